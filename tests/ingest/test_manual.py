@@ -14,7 +14,8 @@ from sdglm.flows._cli import app
 from tests.ingest.helpers import DEMO
 
 DOCS = Path(__file__).parents[2] / "docs"
-PAGES = {name: (DOCS / name).read_text("utf-8") for name in ("your-data.md", "study-file.md")}
+NAMES = ("your-data.md", "formats.md", "redcap.md", "drafts.md", "checks.md", "study-file.md")
+PAGES = {name: (DOCS / name).read_text("utf-8") for name in NAMES}
 
 
 def blocks(language):
