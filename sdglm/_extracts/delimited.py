@@ -13,7 +13,7 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from sdglm._extracts.decoding import to_utf8
-from sdglm._extracts.limits import check_shape
+from sdglm._extracts.limits import MAX_UNPACKED_BYTES, check_shape
 from sdglm._extracts.names import tidy
 from sdglm._extracts.sheet import (
     HEADER_SEARCH_ROWS,
@@ -37,6 +37,8 @@ _CHUNK_ROWS = 5_000
 
 def read_delimited(name: str, content: bytes, request: Request) -> Sheet:
     source = request.source
+    # Python's limit on a cell, 128 KiB, is shared by the whole process, so it is only ever raised.
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_UNPACKED_BYTES))
     content, notes = to_utf8(name, content, source.encoding)
     if content.lstrip()[:1] in (b"<", b"{") or content.startswith(b"%PDF"):
         raise unreadable(name, "is a web page, XML, JSON or PDF, not a table. Export it as CSV")
