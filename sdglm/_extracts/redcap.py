@@ -46,6 +46,7 @@ class Field:
     heading: str  # in an export with labels
     choices: dict[str, str]  # code -> label
     checkbox: bool = False
+    identifier: bool = False  # the dictionary marks it as one that identifies a person
 
 
 def has_several_rows_a_record(names: list[str]) -> bool:
@@ -63,7 +64,12 @@ def read_dictionary(file: SourceFile) -> list[Field]:
     if not is_dictionary(sheet):
         raise unreadable(file.name, "is not a REDCap data dictionary. Correct `dictionary`")
     rows = (sheet.row(index) for index in np.flatnonzero(~sheet.blank()).tolist())
-    fields = [each for row in rows for each in _fields(*(row[found[0]] for found in positions))]
+    marks = sheet.positions("identifier?") or sheet.positions("identifier")
+    fields = [
+        replace(each, identifier=any(fold(row[mark]) in ("y", "yes") for mark in marks))
+        for row in rows
+        for each in _fields(*(row[found[0]] for found in positions))
+    ]
     forms = dict.fromkeys(field.form for field in fields)
     return fields + [Field(f"{form}_complete", form, "Complete?", _STATUS) for form in forms]
 
