@@ -126,9 +126,8 @@ def test_a_stored_workspace_still_opens(stored, start, new_workspace, hospital, 
     log_odds = np.dot([row["estimate"] for row in rows], [1, 70, 1, 0])
     assert scored["prediction"] == pytest.approx(1 / (1 + np.exp(-log_odds)))
 
-    # A later estimator may give other digits, and then says so.
-    again = cli("reproduce", run["run_id"], status=None)
-    assert again["same_cohort"] and again["largest_difference"] is not None
+    again = cli("reproduce", run["run_id"])
+    assert again["same_cohort"] and again["largest_difference"] < 1e-4
 
     new_workspace(old.root)
     hospital.add_wave(2)

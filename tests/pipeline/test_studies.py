@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 
+from tests.released.compare import assert_study_as_released
+
 pytestmark = pytest.mark.xdist_group("flows")
 
 
@@ -51,6 +53,7 @@ def test_knee_agrees_with_statsmodels_on_the_responders(cli, reference_data):
     assert gap[with_data].abs().max() < 0.5
     np.testing.assert_allclose(ours["std_error"][with_data], theirs.bse[with_data], rtol=0.2)
     assert done.json["promotion"]["outcome"] == "promoted"
+    assert_study_as_released("nhs-knee", done.json)
 
 
 def test_pain(cli, reference_data):
@@ -61,3 +64,4 @@ def test_pain(cli, reference_data):
         row["conf_low"] < row["estimate"] < row["conf_high"] for row in output["coefficients"]
     )
     assert output["promotion"]["outcome"] == "promoted"
+    assert_study_as_released("choir-pain", output)
