@@ -16,6 +16,8 @@ MISSING_WORDS = frozenset(
     | {f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz_"}  # SAS and Stata
     | {"[not completed]"}  # REDCap
 )
+# Stands before whatever a reader could not decode. Unicode keeps it free for such a use.
+UNREADABLE = "\uffff"
 
 _EXPONENT = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)[eE][+-]?\d{1,3}", re.ASCII)
 _EITHER_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
@@ -91,14 +93,14 @@ def marks_shown(texts: Iterable[str]) -> set[str]:
     return marks
 
 
-def read_number(text: str, mark: str = ".") -> float | None:
-    """`mark` settles the spellings that are a number under either decimal mark."""
+def read_number(text: str, mark: str = ".", *, strict: bool = False) -> float | None:
+    """`mark` settles what is a number under either decimal mark. `strict` allows no other."""
     if text.isdigit() and text.isascii():
         return _finite(text)
     text = _plain_digits(text)
     if _EXPONENT.fullmatch(text):
         return _finite(text.replace(",", "."))
-    for decimal in (mark, "," if mark == "." else "."):
+    for decimal in [mark] if strict else [mark, "," if mark == "." else "."]:
         if _SPELLINGS[decimal].fullmatch(text):
             return _finite(re.sub(rf"[^\d{decimal}-]", "", text).replace(",", "."))
     return None

@@ -9,8 +9,9 @@ import numpy as np
 from sdglm._arrays import Flags, Ints
 from sdglm._errors import InputError, Note
 from sdglm._extracts import redcap
-from sdglm._extracts.cells import EMPTY, Cell, marks_shown, needs_mark, read_number
+from sdglm._extracts.cells import EMPTY, Cell
 from sdglm._extracts.column import Column
+from sdglm._extracts.decimals import read_cells
 from sdglm._extracts.formats import read_sheets
 from sdglm._extracts.names import fold
 from sdglm._extracts.sheet import Request, Sheet, unreadable
@@ -69,7 +70,7 @@ class Extract:
                 if positions:
                     index, texts = sheet.distinct(positions[0])
                     codes.append(index + len(cells))
-                    cells += self._cells(file, texts, sheet.labels.get(sheet.header[positions[0]]))
+                    cells += self._cells(file, sheet.header[positions[0]], texts)
                 else:
                     codes.append(np.zeros(len(sheet.lines), np.int64))
             rows = np.arange(len(self))
@@ -78,34 +79,13 @@ class Extract:
             )
         return replace(self._columns[fold(name)], name=name, heading=name)
 
-    def _cells(self, file: int, texts: list[str], labels: dict[str, str] | None) -> list[Cell]:
-        unsettled = {text for text in texts if needs_mark(text)}
-        mark = self._decimal_mark(self.sheets[file], texts, unsettled) if unsettled else "."
-        cells = [
-            Cell(text, None, "", True, file)
-            if mark is None and text in unsettled
-            else Cell(text, read_number(text, mark or "."), "", False, file)
-            for text in texts
-        ]
+    def _cells(self, file: int, heading: str, texts: list[str]) -> list[Cell]:
+        sheet = self.sheets[file]
+        cells = read_cells(heading, texts, sheet, self.source, self.notes)
+        labels = sheet.labels.get(heading)
         if labels:
             cells = [cell._replace(label=labels.get(cell.level, "")) for cell in cells]
-        return cells
-
-    def _decimal_mark(self, sheet: Sheet, texts: list[str], unsettled: set[str]) -> str | None:
-        """From the setting, else the column's other numbers, else the file's."""
-        if self.source.decimal:
-            return self.source.decimal
-        marks = marks_shown(texts)
-        if marks:
-            return marks.pop() if len(marks) == 1 else None
-        written = {"," if "," in text else "." for text in unsettled}
-        start = sheet.sliced(0, 500)
-        plain = (i for i, each in enumerate(start.columns) if not each.type.num_fields)
-        marks = marks_shown(text for i in plain for text in start.distinct(i)[1])
-        if len(marks) != 1:
-            return None if "," in written else sheet.usual_mark
-        # A list such as 1,2 or a code such as 715.16 must not turn a score into thousands.
-        return marks.pop() if marks in (written, {sheet.usual_mark}) else None
+        return [cell._replace(file=file) for cell in cells] if file else cells
 
 
 def read_extract(

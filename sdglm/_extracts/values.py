@@ -12,6 +12,7 @@ from sdglm._errors import Note
 from sdglm._extracts.cells import EMPTY, MISSING_WORDS, Cell, cell_of
 from sdglm._extracts.column import Column, quoted
 from sdglm._extracts.dates import readings
+from sdglm._extracts.decimals import refuse_doubtful, refuse_unreadable
 from sdglm._extracts.names import fold, matches_any, natural_order, rules_for
 from sdglm._extracts.sentinels import likely_code
 from sdglm._study.sources import Code, Source
@@ -30,6 +31,7 @@ class CodeSet:
 
     def __init__(self, codes: list[Code] | tuple[Code, ...]) -> None:
         self._levels = {fold(cell_of(code).level) for code in codes}
+        self._levels |= {fold(code) for code in codes if isinstance(code, str)}  # such as 1,2
         self._numbers = {float(code) for code in codes if not isinstance(code, str)}
 
     def __contains__(self, cell: Cell) -> bool:
@@ -49,6 +51,7 @@ def clean(column: Column, source: Source) -> Column:
     missing, valid = listed(column, source.missing), listed(column, source.valid)
     rules = rules_for(column.name, source.recode) or rules_for(column.heading, source.recode)
     exact = {cell_of(old).level: cell_of(new) for rule in rules for old, new in rule.items()}
+    exact |= {old: cell_of(new) for rule in rules for old, new in rule.items() if "," in old}
     folded = {fold(old): new for old, new in exact.items()}
 
     def cleaned(cell: Cell) -> Cell:
@@ -66,6 +69,7 @@ def clean(column: Column, source: Source) -> Column:
 
 def read_values(column: Column, source: Source, kind: Kind, notes: list[Note]) -> pd.Series:
     """A cleaned column as floats or as a categorical."""
+    refuse_unreadable(column)
     cells = [cell for cell in column.cells if cell.text]
     if kind != "number":
         labelled = bool(cells) and all(cell.label for cell in cells)
@@ -74,10 +78,7 @@ def read_values(column: Column, source: Source, kind: Kind, notes: list[Note]) -
             return _categories(column, notes)
     if all(cell.text.casefold() in _SWITCHES for cell in cells):
         return pd.Series(column.map(lambda cell: _SWITCHES.get(cell.text.casefold()), float))
-    for cell in cells:
-        if cell.doubtful:
-            remedy = f'Set `decimal` in [{column.section}] to "." or ","'
-            raise column.refusal(cell, "has a decimal mark or a thousands separator", remedy)
+    refuse_doubtful(column, source)
     words = [cell for cell in cells if cell.number is None]
     if not words:
         if kind == "covariate" and 2 * sum(bool(cell.label) for cell in cells) > len(cells):
