@@ -1,6 +1,7 @@
 """The `sdglm` command. Exit status: 0 done, 2 the input is at fault, 1 anything else."""
 
 import sys
+from typing import Any
 
 import typer
 
@@ -18,7 +19,7 @@ from sdglm.flows._commands import (
     validate,
 )
 from sdglm.tasks._environment import collect_garbage_less_often, keep_freed_memory
-from sdglm.tasks._failure import RunError, in_public_words
+from sdglm.tasks._failure import RunError, in_public_words, input_report
 
 _COMMANDS = (
     run.demo,
@@ -53,10 +54,10 @@ def main() -> None:
     try:
         app(prog_name="sdglm")
     except InputError as error:
-        _fail(str(error), 2)
+        _refuse(input_report(error))
     except RunError as error:
         if error.input_fault:
-            _fail(error.private_message(), 2)
+            _refuse(error.private_report())
         _fail(str(error), 1)
     except OSError as error:
         _fail(f"{in_public_words(error)} ({error})", 1)
@@ -68,8 +69,12 @@ def main() -> None:
         _fail(str(in_public_words(error)), 1)
 
 
-def _fail(message: str, status: int) -> None:
+def _refuse(report: dict[str, Any]) -> None:
+    _fail(report["error"], 2, report)
+
+
+def _fail(message: str, status: int, report: dict[str, Any] | None = None) -> None:
     output.print_error(message)
     if "--json" in sys.argv:
-        output.print_json({"error": message})
+        output.print_json(report or {"error": message})
     sys.exit(status)

@@ -1,18 +1,75 @@
 """Errors and warnings, each with a wording that may leave the secure area."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import Enum
+from typing import Literal
+
+SEE_CHECK = " Run `sdglm check` to see it."
+
+
+class Group(Enum):
+    """The headings under which faults are reported, in order."""
+
+    FILES = "Files that cannot be read"
+    NAMES = "Names that match no column"
+    TICK_BOXES = "Tick boxes, which need a recode"
+    CODES = "Codes for a missing value"
+    VALUES = "Values in doubt"
+    PREDICTORS = "Columns that cannot be predictors"
+    MODEL = "The model"
+    OTHER = "Other problems"
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A line for one of the study file's tables of rules, such as [table.missing]."""
+
+    section: str
+    key: Literal["missing", "valid", "recode"]
+    column: str
+    heading: str  # differs from `column` in long form
+    values: tuple[float | str, ...] | dict[str, int]
+    condition: str  # when it is the right line
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One thing that is wrong with the input."""
+
+    message: str
+    public: str
+    group: Group = Group.OTHER
+    section: str | None = None
+    column: str | None = None
+    cells: tuple[str, ...] = ()  # the values at fault
+    fact: str = ""  # the message without its remedy
+    options: tuple[Rule, ...] = ()  # each would mend it
+    settled: bool = False  # the data show that the first option is the right one
+
+    def under(self, group: Group) -> "Fault":
+        return replace(self, group=group) if self.group is Group.OTHER else self
 
 
 class InputError(ValueError):
     """The input is at fault. The message gives the cause and the remedy.
 
     The message may quote a cell, so it is for the user's terminal only. Logs, Prefect and
-    MLflow get `public`.
+    MLflow get `public`. One error may report several `faults`, with `lines` for the study file;
+    these are as private as the message.
     """
 
-    def __init__(self, message: str, *, public: str | None = None) -> None:
+    def __init__(
+        self,
+        message: str,
+        *,
+        public: str | None = None,
+        faults: tuple[Fault, ...] = (),
+        lines: str = "",
+    ) -> None:
         super().__init__(message)
         self.public = public or "The input is at fault. Run `sdglm check` to see the cause."
+        self.faults = faults or (Fault(message, self.public),)
+        self.lines = lines
 
 
 class SdglmWarning(UserWarning):

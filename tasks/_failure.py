@@ -12,7 +12,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sdglm._errors import InputError
 from sdglm.tasks._files import json_bytes
@@ -33,14 +33,30 @@ class RunError(RuntimeError):
         self.input_fault = False
         self.details: tuple[str, str] | None = None  # a store, and a name in it
 
-    def private_message(self) -> str:
-        """The original wording, for the user's terminal."""
+    def private_report(self) -> dict[str, Any]:
+        """The original wording, for the user's terminal, as `input_report` gives it."""
         from sdglm.tasks._store import Store
 
         with suppress(OSError, ValueError):
             if self.details and (data := Store(self.details[0]).read(self.details[1])):
-                return str(json.loads(data)["message"])
-        return str(self)
+                record = json.loads(data)
+                return {"error": record["message"], **record.get("report", {})}
+        return {"error": str(self)}
+
+
+def input_report(error: InputError) -> dict[str, Any]:
+    """A refusal as `--json` prints it. It may quote cells."""
+    problems = [
+        {
+            "group": fault.group.name.lower(),
+            "source": fault.section,
+            "column": fault.column,
+            "message": fault.message,
+            "mended_by_paste": fault.settled and bool(error.lines),
+        }
+        for fault in error.faults
+    ]
+    return {"error": str(error), "problems": problems, "paste": error.lines}
 
 
 @contextmanager
@@ -83,7 +99,9 @@ def in_public_words(error: BaseException) -> RunError:
 def _recorded(error: Exception, store: "Store") -> RunError:
     failure = in_public_words(error)
     name = f"errors/{uuid.uuid4().hex}.json"
-    record = {"message": str(error), "traceback": traceback.format_exception(error)}
+    record: dict[str, Any] = {"message": str(error), "traceback": traceback.format_exception(error)}
+    if isinstance(error, InputError):
+        record["report"] = input_report(error)
     with suppress(Exception):  # the store may be what failed
         store.write(name, json_bytes(record))
         failure.details = (store.location, name)

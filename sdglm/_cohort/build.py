@@ -9,34 +9,44 @@ import pandas as pd
 
 from sdglm._arrays import Flags, Ints
 from sdglm._cohort import guards, timing
-from sdglm._cohort.cohort import Cohort
+from sdglm._cohort.cohort import MISSING_A_COVARIATE, Cohort
 from sdglm._cohort.digest import digest, in_canonical_order
 from sdglm._cohort.ids import near_miss_notes, read_ids
 from sdglm._cohort.outcome import derive
+from sdglm._cohort.review import review
 from sdglm._cohort.roles import assign_roles
 from sdglm._cohort.selection import Choice, select
-from sdglm._cohort.sources import open_source
+from sdglm._cohort.sources import Extracts, open_source
 from sdglm._design.cells import plain_error
-from sdglm._errors import Note
+from sdglm._errors import Group, InputError, Note
 from sdglm._extracts.names import fold
 from sdglm._extracts.snapshot import Snapshot
-from sdglm._extracts.values import Kind
+from sdglm._faults import Faults
 from sdglm._study import Study
 
 
 def build_cohort(study: Study, snapshot: Snapshot, as_of: date | None = None) -> Cohort:
-    return _Builder(study, snapshot, as_of).build()
+    """The cohort, or one `InputError` for all the faults that can be seen."""
+    extracts = Extracts(snapshot)
+
+    def build(study: Study) -> Cohort:
+        return _Builder(study, extracts, as_of).build()
+
+    try:
+        return build(study)
+    except InputError as error:
+        raise review(study, extracts, as_of, build, error) from None
 
 
 class _Builder:
-    def __init__(self, study: Study, snapshot: Snapshot, as_of: date | None) -> None:
+    def __init__(self, study: Study, extracts: Extracts, as_of: date | None) -> None:
         self.study, self.as_of = study, as_of
         self.notes: list[Note] = []
-        self.table, variables = open_source(study, snapshot, study.table, as_of)
+        self.table, variables = open_source(study, extracts, study.table, as_of)
         self.sources = {"table": variables}
         self.surveys = None
         if study.surveys:
-            self.surveys, answers = open_source(study, snapshot, study.surveys, as_of)
+            self.surveys, answers = open_source(study, extracts, study.surveys, as_of)
             self.sources |= {"pre": answers, "post": answers}
         self._require_patients(len(self.table))
         self.selection = select(study, variables, self.sources.get("pre"), len(self.table))
@@ -56,8 +66,7 @@ class _Builder:
         )
         due = len(self.records["table"])
         before = self._baseline()
-        kind: Kind = "category" if study.model.family == "multinomial" else "any"
-        after = self._read(selection.after, kind if before is None else "number")
+        after = self._read(selection.after)
         outcome = derive(study, selection, before, after)
         if before is not None and selection.after.origin == "table":
             self.notes += guards.swap_notes(1 - len(before) / due, after.isna().mean())
@@ -92,7 +101,8 @@ class _Builder:
     def _surveys_in_use(self) -> Ints:
         return np.concatenate([self.records.get(key, np.empty(0, int)) for key in ("pre", "post")])
 
-    def _read(self, choice: Choice, kind: Kind) -> pd.Series:
+    def _read(self, choice: Choice) -> pd.Series:
+        kind = self.selection.kind_of(choice, self.study.model.family)
         records = self.records[choice.origin]
         return self.sources[choice.origin].read(choice.variable, records, kind, self.notes)
 
@@ -116,16 +126,17 @@ class _Builder:
             return None
         if choice.origin == "pre":
             self._retain(self.records["pre"] >= 0, "No pre-op survey")
-        scores = self._read(choice, "number")
+        scores = self._read(choice)
         self._retain(scores.notna().to_numpy(), "No pre-op score")
         return scores.dropna().reset_index(drop=True)
 
     def _predictors(self, after: pd.Series, outcome: pd.Series) -> pd.DataFrame:
-        selection, columns = self.selection, {}
+        selection, columns, faults = self.selection, {}, Faults()
         for choice in selection.predictors:
-            values = self._read(choice, "covariate" if choice in selection.covariates else "any")
-            guards.check_values(self.study, choice, values, after, outcome)
-            columns[choice.name] = values
+            with faults.gathering(Group.PREDICTORS):
+                columns[choice.name] = self._read(choice)
+                guards.check_values(self.study, choice, columns[choice.name], after, outcome)
+        faults.refuse()
         if cluster := selection.cluster:
             if cluster.name in columns:
                 raise plain_error(
@@ -149,10 +160,13 @@ class _Builder:
         gaps = frame[names].isna().sum()
         if not gaps.any():
             return frame
+        faults = Faults()
         for name in gaps.index[gaps == total]:
-            raise plain_error(f"Column {name!r} is empty for the whole cohort. Leave it out.")
+            with faults.gathering(Group.PREDICTORS):
+                raise plain_error(f"Column {name!r} is empty for the whole cohort. Leave it out.")
+        faults.refuse()
         complete = frame[names].notna().all(axis=1).to_numpy()
-        removed = self._retain(complete, "Missing a covariate", int(after[complete].notna().sum()))
+        removed = self._retain(complete, MISSING_A_COVARIATE, int(after[complete].notna().sum()))
         gaps = gaps[gaps > 0]
         counted = ", ".join(f"{name!r} ({count:,})" for name, count in gaps.items())
         fact = "patients were left out for a missing value of"

@@ -9,6 +9,8 @@ from sdglm._design.roles import Roles
 from sdglm._errors import Note
 from sdglm._settings import FamilyName
 
+MISSING_A_COVARIATE = "Missing a covariate"  # the label of that step of the attrition
+
 
 @dataclass(frozen=True)
 class AttritionStep:

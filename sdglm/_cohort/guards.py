@@ -9,9 +9,10 @@ from sdglm._cohort.selection import Choice, Selection
 from sdglm._cohort.variables import Variables
 from sdglm._design.cells import is_categorical, plain_error
 from sdglm._design.encoders import require_few_levels
-from sdglm._errors import Note
+from sdglm._errors import Group, Note
 from sdglm._extracts.column import quoted
 from sdglm._extracts.names import fold, matches_any
+from sdglm._faults import Faults
 from sdglm._study import Study
 
 _AFTERWARDS = re.compile(
@@ -38,23 +39,30 @@ def sounds_like_id(name: str) -> bool:
 
 
 def check_names(study: Study, selection: Selection, sources: dict[str, Variables]) -> None:
-    after, table = selection.after, study.table
-    outcome_inputs = set(map(fold, sources[after.origin].inputs(after.variable)))
+    faults = Faults()
     for choice in selection.predictors:
-        source = sources[choice.origin].source
-        inputs = sources[choice.origin].inputs(choice.variable)
-        if choice == after:
-            raise _refusal(choice, "is the outcome")
-        if choice.origin == after.origin and outcome_inputs & set(map(fold, inputs)):
-            raise _refusal(choice, "is part of the outcome")
-        if choice.origin == "post" or any(matches_any(n, table.post_surgery) for n in inputs):
-            raise _refusal(choice, "is from after the operation")
-        if fold(choice.variable) == fold(source.id or "") or [fold(choice.variable)] == [
-            fold(name) for name in source.key
-        ]:
-            raise _refusal(choice, "is an id")
-        if any(map(sounds_post_surgery, inputs)) and not _vouched(study, choice):
-            raise _refusal(choice, "is named as if it were from after the operation", vouch=True)
+        with faults.gathering(Group.PREDICTORS):
+            _check_name(study, choice, selection.after, sources)
+    faults.refuse()
+
+
+def _check_name(study: Study, choice: Choice, after: Choice, sources: dict[str, Variables]) -> None:
+    table = study.table
+    outcome_inputs = set(map(fold, sources[after.origin].inputs(after.variable)))
+    source = sources[choice.origin].source
+    inputs = sources[choice.origin].inputs(choice.variable)
+    if choice == after:
+        raise _refusal(choice, "is the outcome")
+    if choice.origin == after.origin and outcome_inputs & set(map(fold, inputs)):
+        raise _refusal(choice, "is part of the outcome")
+    if choice.origin == "post" or any(matches_any(n, table.post_surgery) for n in inputs):
+        raise _refusal(choice, "is from after the operation")
+    if fold(choice.variable) == fold(source.id or "") or [fold(choice.variable)] == [
+        fold(name) for name in source.key
+    ]:
+        raise _refusal(choice, "is an id")
+    if any(map(sounds_post_surgery, inputs)) and not _vouched(study, choice):
+        raise _refusal(choice, "is named as if it were from after the operation", vouch=True)
 
 
 def check_values(

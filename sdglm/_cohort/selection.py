@@ -7,8 +7,12 @@ import numpy as np
 
 from sdglm._cohort.variables import Variables
 from sdglm._design.cells import plain_error
+from sdglm._errors import Group
 from sdglm._extracts.extract import no_such_column
 from sdglm._extracts.names import expand, fold, matches
+from sdglm._extracts.values import Kind
+from sdglm._faults import Faults
+from sdglm._settings import FamilyName
 from sdglm._study import Study
 
 Origin = Literal["table", "pre", "post"]
@@ -19,6 +23,9 @@ class Choice:
     name: str  # in the analysis table
     origin: Origin
     variable: str  # in its source
+
+
+UNKNOWN = Choice("", "table", "")  # stands in for a name that matches no column
 
 
 @dataclass(frozen=True)
@@ -34,9 +41,20 @@ class Selection:
     def predictors(self) -> tuple[Choice, ...]:
         return tuple(dict.fromkeys((*self.covariates, *self.surrogates, *self.items)))
 
+    def kind_of(self, choice: Choice, family: FamilyName | None) -> Kind:
+        """How a choice's cells are to be read."""
+        if self.before and choice in (self.before, self.after):
+            return "number"
+        if choice == self.after:
+            return "category" if family == "multinomial" else "any"
+        return "covariate" if choice in self.covariates else "any"
+
 
 class _Catalogue:
-    def __init__(self, table: Variables, surveys: Variables | None, rows: int) -> None:
+    def __init__(
+        self, table: Variables, surveys: Variables | None, rows: int, faults: Faults
+    ) -> None:
+        self._faults = faults
         self._table, self._surveys, self._rows = table, surveys, rows
         self._chosen: dict[tuple[Origin, str], Choice] = {}
 
@@ -61,15 +79,20 @@ class _Catalogue:
         return [self._chosen.setdefault((c.origin, fold(c.variable)), c) for c in found]
 
     def one(self, pattern: str, key: str, survey: Origin, *, table_first: bool) -> Choice:
-        first, *others = self.find(pattern, key, survey, table_first=table_first)
-        if others:
-            raise plain_error(
-                f"{key} matches both {first.name!r} and {others[0].name!r}. Name one column."
-            )
-        return first
+        with self._faults.gathering(Group.NAMES):
+            first, *others = self.find(pattern, key, survey, table_first=table_first)
+            if others:
+                raise plain_error(
+                    f"{key} matches both {first.name!r} and {others[0].name!r}. Name one column."
+                )
+            return first
+        return UNKNOWN
 
     def several(self, patterns: tuple[str, ...], key: str) -> tuple[Choice, ...]:
-        found = (c for each in patterns for c in self.find(each, key, "pre", table_first=True))
+        found = []
+        for pattern in patterns:
+            with self._faults.gathering(Group.NAMES):
+                found += self.find(pattern, key, "pre", table_first=True)
         return tuple(dict.fromkeys(found))
 
     def _belongs_to_table(self, name: str) -> bool:
@@ -82,9 +105,20 @@ class _Catalogue:
 
 
 def select(study: Study, table: Variables, surveys: Variables | None, rows: int) -> Selection:
+    faults = Faults()
+    selection = find_selection(study, table, surveys, rows, faults)
+    faults.refuse()
+    return selection
+
+
+def find_selection(
+    study: Study, table: Variables, surveys: Variables | None, rows: int, faults: Faults
+) -> Selection:
+    """As much as can be found. The rest is added to `faults`."""
     for variables in filter(None, (table, surveys)):
-        _check_rules(variables)
-    catalogue, outcome, surrogate = _Catalogue(table, surveys, rows), study.outcome, study.surrogate
+        _check_rules(variables, faults)
+    catalogue = _Catalogue(table, surveys, rows, faults)
+    outcome, surrogate = study.outcome, study.surrogate
     covariates = catalogue.several(study.model.covariates, "`covariates` in [model]")
     items = catalogue.several(surrogate.items, "`items` in [surrogate]")
     columns = catalogue.several(surrogate.columns, "`columns` in [surrogate]")
@@ -95,8 +129,9 @@ def select(study: Study, table: Variables, surveys: Variables | None, rows: int)
         before = catalogue.one(outcome.pre, "`pre` in [outcome]", "pre", table_first=False)
     key = f"`{'post' if outcome.post else 'column'}` in [outcome]"
     after = catalogue.one(outcome.post or outcome.column or "", key, "post", table_first=False)
-    if before == after or after.origin == "pre" or (before and before.origin == "post"):
-        raise plain_error("[outcome] needs `pre` from before the operation and `post` from after.")
+    if before == after != UNKNOWN or after.origin == "pre" or (before and before.origin == "post"):
+        message = "[outcome] needs `pre` from before the operation and `post` from after."
+        faults.add(plain_error(message).faults)
     if study.model.cluster:
         cluster = catalogue.one(
             study.model.cluster, "`cluster` in [model]", "pre", table_first=True
@@ -106,11 +141,12 @@ def select(study: Study, table: Variables, surveys: Variables | None, rows: int)
     return Selection(before, after, covariates, items, columns, cluster)
 
 
-def _check_rules(variables: Variables) -> None:
+def _check_rules(variables: Variables, faults: Faults) -> None:
     """A rule for a mistyped column would otherwise do nothing, in silence."""
     source, extract = variables.source, variables.extract
     for key in ("missing", "valid", "recode", "categorical"):
         for pattern in getattr(source, key):
             if not any(matches(name, pattern) for name in variables.names):
                 place = f"`{key}` in [{extract.section}]"
-                raise no_such_column(pattern, place, extract.sheets[-1].name, variables.names)
+                with faults.gathering(Group.NAMES):
+                    raise no_such_column(pattern, place, extract.sheets[-1].name, variables.names)

@@ -2,22 +2,44 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from copy import copy
 from datetime import date
 
 from sdglm._cohort.records import Records
 from sdglm._cohort.variables import Variables
 from sdglm._errors import Note
-from sdglm._extracts.extract import read_extract
+from sdglm._extracts.extract import Extract, read_extract
 from sdglm._extracts.sheet import unreadable
 from sdglm._extracts.snapshot import Snapshot
 from sdglm._study import Study
 from sdglm._study.sources import Surveys, Table
 
 
+class Extracts:
+    """A snapshot's sources, parsed once however many rules for their values are tried."""
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        self._snapshot = snapshot
+        self._parsed: dict[str, Extract] = {}
+
+    def read(self, study: Study, source: Table | Surveys) -> Extract:
+        section = "table" if isinstance(source, Table) else "surveys"
+        if section not in self._parsed:
+            self._parsed[section] = _parse(study, self._snapshot, section, source)
+        extract = copy(self._parsed[section])
+        extract.source, extract.notes = source, list(extract.notes)
+        return extract
+
+
 def open_source(
-    study: Study, snapshot: Snapshot, source: Table | Surveys, as_of: date | None
+    study: Study, extracts: Extracts, source: Table | Surveys, as_of: date | None
 ) -> tuple[Records, Variables]:
-    section = "table" if isinstance(source, Table) else "surveys"
+    extract = extracts.read(study, source)
+    records = Records(extract, study, as_of)
+    return records, Variables(extract, records.names, records.column, study)
+
+
+def _parse(study: Study, snapshot: Snapshot, section: str, source: Table | Surveys) -> Extract:
     extract = read_extract(snapshot, section, source, column_names(study))
     if extract.blank.all():
         raise unreadable(extract.sheets[-1].name, "has a header but no rows. Export it again")
@@ -28,8 +50,7 @@ def open_source(
             "remove one if it is a copy."
         )
         extract.notes.append(Note.plain("identical-files", message))
-    records = Records(extract, study, as_of)
-    return records, Variables(extract, records.names, records.column, study)
+    return extract
 
 
 def column_names(study: Study) -> Iterator[str]:

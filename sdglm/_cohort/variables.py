@@ -1,20 +1,23 @@
 """What a source offers a study: its columns, its scores and the patient's age."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Floats, Ints
-from sdglm._design.cells import plain_error
-from sdglm._errors import Note
+from sdglm._design.cells import is_categorical, plain_error
+from sdglm._errors import Fault, Group, Note
+from sdglm._extracts.codes import placeholder_faults
 from sdglm._extracts.column import Column
 from sdglm._extracts.dates import read_dates
 from sdglm._extracts.extract import Extract
 from sdglm._extracts.names import fold, matches_any
-from sdglm._extracts.values import Kind, read_values
-from sdglm._instruments.answers import read_answers
+from sdglm._extracts.values import Kind, listed, only_answers, read_values
+from sdglm._faults import Faults
+from sdglm._instruments.answers import has_known_label, read_answers
 from sdglm._instruments.scorer import Scorer, make_scorer
 from sdglm._study import Study
 
@@ -23,14 +26,24 @@ ColumnReader = Callable[[str, Ints], Column]
 
 
 class Variables:
-    def __init__(self, extract: Extract, columns: list[str], column: ColumnReader, study: Study):
+    def __init__(
+        self,
+        extract: Extract,
+        columns: list[str],
+        column: ColumnReader,
+        study: Study,
+        faults: Faults | None = None,
+    ):
+        """Given `faults`, a score that cannot be made is added to them instead of raised."""
+        self.doubts: list[Fault] = []  # what was read with a warning, and could be mended
         self.extract, self.column = extract, column
         self.source = source = extract.source
         self.scorers: dict[str, Scorer] = {}
         derived = list(source.scores)
         for name, score in source.scores.items():
             place = f"[{extract.section}.scores.{name}]"
-            self.scorers[fold(name)] = make_scorer(place, score, study.instruments, columns)
+            with faults.gathering(Group.NAMES) if faults is not None else nullcontext():
+                self.scorers[fold(name)] = make_scorer(place, score, study.instruments, columns)
         self._birth_date: str | None = getattr(source, "birth_date", None)
         derived += [AGE] if self._birth_date else []
         for name in derived:
@@ -44,13 +57,19 @@ class Variables:
     def read(self, name: str, records: Ints, kind: Kind, notes: list[Note]) -> pd.Series:
         """A variable's values in these records, where -1 is no record."""
         if scorer := self.scorers.get(fold(name)):
-            return pd.Series(scorer.score(partial(self._answers, scorer, records, notes), notes))
+            return pd.Series(self._score(scorer, records, notes))
+        if fold(name) in map(fold, self.source.scores):  # its fault is already among `faults`
+            return pd.Series(np.full(len(records), np.nan))
         if self._birth_date and fold(name) == AGE:
             return pd.Series(self._ages(self._birth_date, records))
         item = self.as_item(name)
         if item and kind != "category" and not matches_any(name, self.source.categorical):
             return pd.Series(self._answers(item[0], records, notes, item[1]))
-        return read_values(self.column(name, records), self.source, kind, notes)
+        column = only_answers(self.column(name, records), self.source, notes)
+        values = column.read(partial(read_values, source=self.source, kind=kind, notes=notes))
+        if is_categorical(values):
+            self.doubts += placeholder_faults(column, listed(column, self.source.valid))
+        return values
 
     def inputs(self, name: str) -> list[str]:
         """The columns that a variable is worked out from, and itself."""
@@ -63,14 +82,24 @@ class Variables:
         found = ((scorer, column) for scorer in self.scorers.values() for column in scorer.columns)
         return next((each for each in found if fold(each[1]) == fold(name)), None)
 
+    def _score(self, scorer: Scorer, records: Ints, notes: list[Note]) -> Floats:
+        faults, answers = Faults(), {}
+        for name in (name for name, item in scorer.columns.items() if item.scored):
+            with faults.gathering():
+                answers[name] = self._answers(scorer, records, notes, name)
+        faults.refuse()
+        return scorer.score(answers.__getitem__, notes)
+
     def _answers(self, scorer: Scorer, records: Ints, notes: list[Note], name: str) -> Floats:
-        return read_answers(self.column(name, records), scorer.columns[name], scorer.version, notes)
+        item, column = scorer.columns[name], self.column(name, records)
+        column = only_answers(column, self.source, notes, partial(has_known_label, item))
+        return column.read(partial(read_answers, item=item, version=scorer.version, notes=notes))
 
     def _ages(self, birth_date: str, records: Ints) -> Floats:
         """In completed years."""
         self.extract.require(birth_date, "birth_date")
         births = self.column(birth_date, records)
-        born = pd.Series(read_dates(births, self.extract, births=True))
+        born = pd.Series(births.read(partial(read_dates, extract=self.extract, births=True)))
         days = pd.Series(np.full(len(records), "NaT", "datetime64[s]"))
         for name in filter(self.extract.__contains__, self.source.date):
             days = days.fillna(pd.Series(read_dates(self.column(name, records), self.extract)))

@@ -5,14 +5,30 @@ import re
 import numpy as np
 
 from sdglm._arrays import Floats
+from sdglm._extracts.cells import Cell
+from sdglm._extracts.no_answer import means_no_answer
 
 _HIGH = re.compile(r"[789]|9+[6-9](\.9+)?|7{2,}|8{2,}")
 _LOW = re.compile(r"-([1-9]|9+[6-9](\.9+)?|7{2,}|8{2,})")
+_SURE_CODE = re.compile(r"-1|-?(9|9+[6-9](\.9+)?|7{2,}|8{2,})")
+_NO_DATE = re.compile(r"\b(0000|1899|9999)\b|1900-01-0[01]|\b0?[01][/.]0?1[/.]1900")
 _FEWEST_FOR_SHORT_CODES = 10  # among fewer values, a 9 or a 99 can stand apart by chance
 
 
-def likely_code(values: Floats, vouched: list[float]) -> float | None:
-    """A customary code at either end of the values, well apart from the rest."""
+def is_mark(text: str) -> bool:
+    """Such as the * of a suppressed value, or a spreadsheet's #DIV/0!."""
+    return bool(re.fullmatch(r"[*?_–—-]+|#\S+[!?]", text))
+
+
+def stands_for_nothing(cell: Cell) -> bool:
+    """Whether a cell that does not fit its column is a customary way to write no value."""
+    if cell.number is not None:
+        return bool(_SURE_CODE.fullmatch(cell.level))
+    return is_mark(cell.text) or means_no_answer(cell.text) or bool(_NO_DATE.search(cell.text))
+
+
+def likely_codes(values: Floats, vouched: list[float]) -> list[float]:
+    """The customary codes at one end of the values, well apart from the rest; outermost first."""
     distinct, counts = np.unique(values, return_counts=True)
     high = _run(distinct[::-1], _HIGH, vouched)
     low = _run(distinct, _LOW, vouched)
@@ -23,14 +39,14 @@ def likely_code(values: Floats, vouched: list[float]) -> float | None:
         piled = counts[-length:].sum() >= 3 and gap > 1 and gap >= width / 3
         enough = code > 100 or len(values) >= _FEWEST_FOR_SHORT_CODES
         if code >= 9 and enough and gap > 1 and (gap >= width or piled):
-            return float(code)
+            return [float(each) for each in distinct[::-1][:length]]
     for length in range(1, min(low, len(distinct) - 1) + 1):
         code, rest = distinct[0], distinct[length:]
         gap = rest[0] - distinct[length - 1]
         lone_negative = length == 1 and rest[0] >= 0 and (gap > 1 or len(rest) > 3)
         if code not in (-2, -3, -4, -5, -6) and (lone_negative or gap > rest[-1] - rest[0] > 0):
-            return float(code)
-    return None
+            return [float(each) for each in distinct[:length]]
+    return []
 
 
 def _run(ordered: Floats, pattern: re.Pattern[str], vouched: list[float]) -> int:

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal
 
@@ -10,11 +11,14 @@ import pandas as pd
 
 from sdglm._errors import Note
 from sdglm._extracts.cells import EMPTY, MISSING_WORDS, Cell, cell_of
+from sdglm._extracts.codes import code_fault
 from sdglm._extracts.column import Column, quoted
 from sdglm._extracts.dates import readings
 from sdglm._extracts.decimals import refuse_doubtful, refuse_unreadable
 from sdglm._extracts.names import fold, matches_any, natural_order, rules_for
-from sdglm._extracts.sentinels import likely_code
+from sdglm._extracts.no_answer import means_no_answer
+from sdglm._extracts.sentinels import is_mark, likely_codes
+from sdglm._faults import refusal_of
 from sdglm._study.sources import Code, Source
 
 # "number" and "category" insist. "covariate" takes labelled codes as categories; "any" as numbers.
@@ -67,6 +71,34 @@ def clean(column: Column, source: Source) -> Column:
     return replace(column, cells=[cleaned(cell) for cell in column.cells])
 
 
+def only_answers(
+    column: Column,
+    source: Source,
+    notes: list[Note],
+    is_scored: Callable[[Cell], bool] = lambda cell: False,
+) -> Column:
+    """Empty the codes whose labels mean no answer, unless `valid` or an instrument knows them."""
+    valid = listed(column, source.valid)
+    unanswered = {
+        cell
+        for cell in column.cells
+        if cell.label and means_no_answer(cell.label) and cell not in valid and not is_scored(cell)
+    }
+    if not unanswered:
+        return column
+    by_level = {cell.level: cell for cell in column.cells if cell in unanswered}
+    cells = [by_level[level] for level in sorted(by_level, key=natural_order)]
+    labels = ", ".join(f"{cell.level} ({cell.label[:60]!r})" for cell in cells)
+    fact = f"Column {column.name!r} has codes whose labels mean no answer"
+    message = (
+        f"{fact}: {labels}. They are {column.share(cells):.1%} of its values, and were read as "
+        f"missing. To confirm that, add {column.setting('missing', *cells)}; to keep them, list "
+        f"them under [{column.section}.valid] instead."
+    )
+    notes.append(Note("no-answer-label", message, f"{fact}. They were read as missing."))
+    return replace(column, cells=[EMPTY if cell in unanswered else cell for cell in column.cells])
+
+
 def read_values(column: Column, source: Source, kind: Kind, notes: list[Note]) -> pd.Series:
     """A cleaned column as floats or as a categorical."""
     refuse_unreadable(column)
@@ -87,7 +119,7 @@ def read_values(column: Column, source: Source, kind: Kind, notes: list[Note]) -
                 f"read as numbers. If it holds categories, {_as_category(column)}."
             )
             notes.append(Note.plain("partly-labelled", message))
-        return _numbers(column, source, notes)
+        return _numbers(column, source, kind, notes)
     if kind != "number" and len(words) == len(cells):
         _refuse_disguised(column, words)
         return _categories(column, notes)
@@ -127,19 +159,12 @@ def _refuse_disguised(column: Column, words: list[Cell]) -> None:
         raise column.refusal(words[0], "is a number with a unit", remedy)
 
 
-def _numbers(column: Column, source: Source, notes: list[Note]) -> pd.Series:
+def _numbers(column: Column, source: Source, kind: Kind, notes: list[Note]) -> pd.Series:
     values = column.map(lambda cell: cell.number, float)
     valid = listed(column, source.valid)
     vouched = [cell.number for cell in column.cells if cell.number is not None and cell in valid]
-    code = likely_code(values[~np.isnan(values)], vouched)
-    if code is not None:
-        cell = next(cell for cell in column.cells if cell.number == code)
-        raise column.refusal(
-            cell,
-            "lies far from the other values and looks like a code for a missing one",
-            f"If it is, add {column.setting('missing', cell)}; if it is a real value, add "
-            f"{column.setting('valid', cell)}",
-        )
+    if codes := likely_codes(values[~np.isnan(values)], vouched):
+        raise refusal_of([code_fault(column, codes, covariate=kind == "covariate")])
     if any(cell.padded for cell in column.cells):
         message = (
             f"Column {column.name!r} has leading zeros and was read as numbers. If they are "
@@ -172,9 +197,12 @@ def _categories(column: Column, notes: list[Note]) -> pd.Series:
             "were merged; to keep them apart, export them with a letter in front."
         )
         notes.append(Note.plain("merged-levels", message))
-    if marks := [name for name in usual.values() if re.fullmatch(r"[*?_–—-]+|#\S+[!?]", name)]:
+    if marks := [name for name in usual.values() if is_mark(name)]:
         advice = f"If it means no value, list it under [{column.section}.missing]."
-        message = f"Column {column.name!r} has the level {marks[0]!r}. {advice}"
+        line = column.setting("missing", *map(cell_of, marks))
+        message = (
+            f"Column {column.name!r} has the level {marks[0]!r}. If it means no value, add {line}."
+        )
         public = f"Column {column.name!r} has a level that is only a mark. {advice}"
         notes.append(Note("placeholder-level", message, public))
     levels = sorted(usual.values(), key=natural_order)

@@ -54,6 +54,10 @@ def may_be_recoded(column: Column, item: Item) -> bool:
     return item.flipped_before_v12 or numbered or bool(_label_codes(column, item))
 
 
+def has_known_label(item: Item, cell: Cell) -> bool:
+    return any(_on_scale(cell, scale) is not None for scale in item.scales)
+
+
 def _is_numbered(cell: Cell, item: Item) -> bool:
     return cell.label.isdecimal() and item.low <= float(cell.label) <= item.high
 

@@ -31,6 +31,7 @@ _HEADLINES = {
     "list-or-decimal": "Some categories may have been read as numbers",
     "missing-covariates": "Some patients’ characteristics were not recorded",
     "near-miss-ids": "Some surveys may not have been matched to their patient",
+    "no-answer-label": "Some answers were counted as missing",
     "no-direction": "What is known before treatment says little about the outcome",
     "no-responders-in-level": "Some groups have no responders",
     "no-standard-errors": "There are no confidence intervals",

@@ -1,0 +1,129 @@
+"""Once a study is refused: find its other faults, and try the advice before giving it."""
+
+from collections.abc import Callable
+from datetime import date
+from functools import partial
+
+import numpy as np
+
+from sdglm._arrays import Ints
+from sdglm._cohort import guards
+from sdglm._cohort.advice import lines_to_paste, settled_rules, with_rules
+from sdglm._cohort.cohort import MISSING_A_COVARIATE, Cohort
+from sdglm._cohort.records import Records
+from sdglm._cohort.selection import UNKNOWN, find_selection
+from sdglm._cohort.sources import Extracts
+from sdglm._cohort.variables import Variables
+from sdglm._design.problem import problem_from_table
+from sdglm._errors import Fault, Group, InputError
+from sdglm._extracts.codes import LARGE_SHARE
+from sdglm._extracts.column import Column
+from sdglm._extracts.dates import read_dates
+from sdglm._extracts.extract import Extract
+from sdglm._extracts.values import clean
+from sdglm._faults import Faults, refusal_of
+from sdglm._study import Study
+from sdglm._study.sources import Surveys, Table
+
+_MOST_ROUNDS = 6  # mending one fault can uncover another, but seldom more than twice over
+
+
+def review(
+    study: Study,
+    extracts: Extracts,
+    as_of: date | None,
+    build: Callable[[Study], Cohort],
+    first: InputError,
+) -> InputError:
+    """One error for `first` and for every other fault that can be seen."""
+    faults, mended, cohort = Faults(), study, None
+    faults.add(first.faults)
+    for _ in range(_MOST_ROUNDS):
+        _scan(mended, extracts, as_of, faults)
+        before, mended = mended, with_rules(study, settled_rules(faults))
+        if mended == before:
+            break
+        with faults.gathering():
+            cohort = build(mended)
+        if cohort is not None:
+            with faults.gathering(Group.MODEL):
+                problem_from_table(cohort.table, cohort.roles, mended.settings(cohort.family))
+            break
+    found = list(faults)
+    lines = lines_to_paste(study, found)
+    return refusal_of(found, _advice(found, cohort) if lines else "", lines)
+
+
+def _advice(faults: list[Fault], cohort: Cohort | None) -> str:
+    sentences = []
+    if cohort is not None:
+        sentences.append(
+            f"With the lines below, the cohort has {cohort.rows:,} patients, of whom "
+            f"{cohort.responders:,} responded."
+        )
+        lost = sum(step.removed for step in cohort.attrition if step.label == MISSING_A_COVARIATE)
+        if lost:
+            share = lost / (lost + cohort.rows)
+            sentences += [f"That loses {share:.0%} of the patients:"] * (share >= LARGE_SHARE)
+            sentences += [n.message for n in cohort.notes if n.code == "missing-covariates"]
+    if any(fault.options and not fault.settled for fault in faults):
+        sentences.append("The data cannot settle the lines that start with #: choose among them.")
+    sentences.append("Check these against your codebook, and paste them at the study file's end:")
+    return "\n".join(sentences)
+
+
+def _scan(study: Study, extracts: Extracts, as_of: date | None, faults: Faults) -> None:
+    """Read each variable by itself, in every record, so that no fault hides another."""
+    table, rows = _open(study, extracts, study.table, as_of, faults)
+    surveys, answers = _open(study, extracts, study.surveys, as_of, faults)
+    if table is None:
+        return
+    # While the surveys cannot be read, a name that the table lacks may well be theirs.
+    unknown = Faults() if study.surveys and not surveys else faults
+    selection = find_selection(study, table, surveys, rows, unknown)
+    sources = {"table": table} | ({"pre": surveys, "post": surveys} if surveys else {})
+    with faults.gathering():
+        guards.check_names(study, selection, sources)
+    for choice in (selection.before, selection.after, *selection.predictors):
+        if choice and choice != UNKNOWN:
+            records = np.arange(rows if choice.origin == "table" else answers)
+            kind = selection.kind_of(choice, study.model.family)
+            with faults.gathering():
+                sources[choice.origin].read(choice.variable, records, kind, [])
+    faults.add(doubt for source in sources.values() for doubt in source.doubts)
+
+
+def _open(
+    study: Study,
+    extracts: Extracts,
+    source: Table | Surveys | None,
+    as_of: date | None,
+    faults: Faults,
+) -> tuple[Variables | None, int]:
+    """A source's variables and its number of records, as far as it can be read."""
+    if source is None:
+        return None, 0
+    with faults.gathering(Group.FILES):
+        extract = extracts.read(study, source)
+        with faults.gathering():
+            records = Records(extract, study, as_of)
+            return Variables(extract, records.names, records.column, study, faults), len(records)
+        # The rows cannot be made into records, but their cells can still be judged.
+        rows = np.flatnonzero(~extract.blank)
+        _scan_dates(extract, rows, faults)
+        if not getattr(source, "question", None):
+            column = partial(_cells, extract, rows)
+            return Variables(extract, extract.names, column, study, faults), len(rows)
+    return None, 0
+
+
+def _cells(extract: Extract, rows: Ints, name: str, entries: Ints) -> Column:
+    return clean(extract.column(name).take(rows[entries]), extract.source)
+
+
+def _scan_dates(extract: Extract, rows: Ints, faults: Faults) -> None:
+    for name in (*extract.source.date, extract.source.updated):
+        if name and name in extract:
+            with faults.gathering():
+                column = _cells(extract, rows, name, np.arange(len(rows)))
+                column.read(partial(read_dates, extract=extract))
