@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -180,7 +181,8 @@ covariates = {plain + KNEE_BOXES}
 """
     error = refused(folder, study)
     cohort = folder.cohort(pasted(study, error))
-    raw = pd.read_csv(path, usecols=[score, *plain, *KNEE_BOXES], dtype=dict.fromkeys(plain, str))
+    with zipfile.ZipFile(path) as archive, archive.open(path.stem) as file:
+        raw = pd.read_csv(file, dtype=dict.fromkeys(plain, str))
     raw = raw[raw[score].notna() & ~raw[plain].isin(["*", "9"]).any(axis=1)]
     assert cohort.rows == len(raw) > 40_000 and f"{len(raw):,} patients" in str(error)
     assert cohort.table[KNEE_BOXES].sum().equals((raw[KNEE_BOXES] == 1).sum().astype(float))
