@@ -1,5 +1,6 @@
 """Whom and what each row of an extract is about."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -38,13 +39,24 @@ def identify(extract: Extract, rows: Ints, study: Study) -> pd.DataFrame:
     if question:
         about["question"] = reader.required(question, "question").comparable()
     event = source.event if isinstance(source, Surveys) else redcap.EVENT
-    about["event"] = reader.optional(event).map(lambda cell: redcap.unique_name(cell.level), str)
+    about["event"] = _event_names(reader.optional(event))
     form = reader.optional(redcap.INSTRUMENT)
     about["form"] = form.map(lambda cell: redcap.unique_name(cell.level), str)
     about["instance"] = reader.optional(redcap.INSTANCE).map(lambda cell: cell.number, float)
     about["thing"] = _things(about, reader, question)
     about["key"] = group_numbers(about[["thing", "question"]]) if question else about["thing"]
     return about
+
+
+def _event_names(events: Column) -> Any:
+    """Names lose their punctuation, which must not make one event of "Day -7" and "Day 7"."""
+    before_zero: dict[str, bool] = {}
+    for cell in events.cells:
+        negative = bool(re.search(r"(?<![^ (])-\d", fold(cell.level)))
+        if before_zero.setdefault(redcap.unique_name(cell.level), negative) != negative:
+            remedy = f"Give one of them another name under [{events.section}.recode]"
+            raise events.refusal(cell, "differs from another event only by a minus sign", remedy)
+    return events.map(lambda cell: redcap.unique_name(cell.level), str)
 
 
 def group_numbers(parts: pd.DataFrame, *, sort: bool = True) -> Ints:

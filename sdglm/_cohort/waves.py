@@ -120,11 +120,13 @@ class Waves:
 
     def events_named(self, patterns: tuple[str, ...]) -> list[str]:
         names = [redcap.unique_name(pattern) for pattern in patterns]
-        spellings = (*names, *(f"{name}_arm_*" for name in names))
         return [
             event
             for event in filter(None, self.rows["event"].unique())
-            if matches_any(event, spellings) or matches_any(f"{event}_arm_1", spellings)
+            if any(
+                matches_any(spelling, names)
+                for spelling in (event, redcap.without_arm(event), f"{event}_arm_1")
+            )
         ]
 
     def event_ranks(self, patterns: tuple[str, ...], key: str) -> dict[str, int]:
@@ -137,11 +139,23 @@ class Waves:
             if not named:  # not an error, since a later event may have no rows yet
                 message = f"No row has the event {pattern!r} of `{key}`. Check its spelling."
                 self.extract.notes.append(Note.plain("unknown-event", message))
+        self._note_namesakes(chosen, patterns, key)
         if not chosen and len(events):
             public = f"No row has an event named by `{key}` in [{self.extract.section}]."
             found = f"The events are {self._event_list()}" if any(events) else "No event was found"
             raise InputError(f"{public} {found}. Correct it.", public=public)
         return chosen
+
+    def _note_namesakes(self, chosen: dict[str, int], patterns: tuple[str, ...], key: str) -> None:
+        """REDCap shortens names, and tells two that then agree apart by a letter at the end."""
+        names = {redcap.unique_name(pattern) for pattern in patterns}
+        for event in sorted(set(self.rows["event"].unique()) - set(chosen)):
+            if event[-1:].isalpha() and redcap.without_arm(event[:-1]) in names - {event[:-1]}:
+                message = (
+                    f"`{key}` does not take the event {event!r}, which is another event whose name "
+                    "starts the same. Write the whole name of the one that you mean."
+                )
+                self.extract.notes.append(Note.plain("similar-event", message))
 
     def _event_list(self) -> str:
         return ", ".join(sorted(self.rows["event"].unique())[:20])
@@ -163,6 +177,9 @@ class Waves:
         identifying = (self.source.id or "", *self.source.key, self.source.updated or "")
         if fold(name) in map(fold, identifying) or self.extract.is_repeated(name):
             return
+        sheets = self.extract.sheets
+        if any(each.columns[p].type.num_fields for each in sheets for p in each.positions(name)):
+            return  # lists and structures, which no study can use
         cells = self.cells(name, shared["row"].to_numpy())
         values = cells.comparable()
         if fold(name) in map(fold, self.source.date):

@@ -9,6 +9,7 @@ from sdglm._errors import Note
 from sdglm._extracts.cells import Cell
 from sdglm._extracts.column import Column
 from sdglm._extracts.extract import Extract
+from sdglm._extracts.typed import SheetFrom1960
 
 _ORDERS = ("dmy", "mdy")
 _MONTH_NAMES = "january february march april may june july august september october november"
@@ -22,9 +23,12 @@ _TIME = re.compile(
     r" ?(?:z|[a-z]{3,4}|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?)?$"
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_PERIOD = re.compile(r"(?:19|20)\d\d(?:-\d\d|-?[whqm]\d\d?)?", re.IGNORECASE)
+_CLOCK = re.compile(r"-?\d+:\d\d:\d\d(?:\.\d+)?")
 _EXCEL_DAY_ZERO = datetime(1899, 12, 30)
 # Earlier serial numbers (before 1982) are more likely days since 1960, as SAS and Stata count.
 _FIRST_SERIAL = 30_000
+_LAST_SERIAL = 100_000
 _ENOUGH_TO_JUDGE = 5
 
 Readings = dict[str, datetime]  # by order; the key is "" where the order is not in doubt
@@ -32,6 +36,7 @@ Readings = dict[str, datetime]  # by order; the key is "" where the order is not
 
 def read_dates(column: Column, extract: Extract, *, births: bool = False) -> Any:
     """A datetime64 array, with NaT for an empty cell."""
+    _refuse_bare_counts(column, extract)
     setting = extract.source.date_order
     orders: dict[int, str | None] = {}
     moments: list[datetime | None] = []
@@ -43,11 +48,7 @@ def read_dates(column: Column, extract: Extract, *, births: bool = False) -> Any
             moments.append(None)
             continue
         if not found:
-            raise column.refusal(
-                cell,
-                "is not a date" + (" with a four-digit year" if births else ""),
-                f"Write it as 2024-03-31, or add {column.setting('missing', cell)}",
-            )
+            raise _no_date(column, cell, births)
         if "" not in found and cell.file not in orders:
             orders[cell.file] = setting or _settle(column, extract, cell.file)
         moment = found.get("") or _in_order(column, cell, found, orders[cell.file])
@@ -59,6 +60,44 @@ def read_dates(column: Column, extract: Extract, *, births: bool = False) -> Any
     for spelled in spellings.values():
         _refuse_swapped(column, spelled)
     return column.spread(moments, "datetime64[s]")
+
+
+def is_clock_time(cell: Cell) -> bool:
+    """Whether a cell is a time of day or a duration, with no date."""
+    return bool(_CLOCK.fullmatch(cell.text))
+
+
+def _no_date(column: Column, cell: Cell, births: bool) -> Exception:
+    if is_clock_time(cell) or _PERIOD.fullmatch(cell.text):
+        what = "a time" if is_clock_time(cell) else "a period, such as a year or a month,"
+        remedy = (
+            "Name a column that holds the day or, if this means no date, add "
+            + column.setting("missing", cell)
+        )
+        return column.refusal(cell, f"is {what} and not a date", remedy)
+    return column.refusal(
+        cell,
+        "is not a date" + (" with a four-digit year" if births else ""),
+        f"Write it as 2024-03-31, or add {column.setting('missing', cell)}",
+    )
+
+
+def _refuse_bare_counts(column: Column, extract: Extract) -> None:
+    """In a SAS or Stata file, a small number could count from 1960 or, as Excel does, from 1900."""
+    counts = [
+        cell
+        for cell in column.cells
+        if cell.number is not None and isinstance(extract.sheets[cell.file], SheetFrom1960)
+    ]
+    files = {cell.file for cell in counts if not _PERIOD.fullmatch(cell.text)}
+    files -= {cell.file for cell in counts if _FIRST_SERIAL <= (cell.number or 0) < _LAST_SERIAL}
+    for cell in counts:
+        if cell.file in files and abs(cell.number or 0) < _FIRST_SERIAL:
+            remedy = (
+                "Give the column one, such as %td in Stata or DATE9. in SAS or, if the number "
+                f"means no date, add {column.setting('missing', cell)}"
+            )
+            raise column.refusal(cell, "is not a date, but a number with no date format", remedy)
 
 
 def _refuse_swapped(column: Column, spelled: list[tuple[Cell, bool, bool]]) -> None:
@@ -82,7 +121,7 @@ def readings(cell: Cell, *, births: bool = False, year_first: bool = False) -> R
             return {"": datetime.fromisoformat(cell.text).replace(tzinfo=None, microsecond=0)}
         except ValueError:
             pass
-    if cell.number is not None and cell.number < 100_000:
+    if cell.number is not None and cell.number < _LAST_SERIAL:
         if cell.number < (2_100 if births else _FIRST_SERIAL):  # a bare year is no serial number
             return {}
         return {"": _EXCEL_DAY_ZERO + timedelta(seconds=round(cell.number * 86_400))}

@@ -102,7 +102,9 @@ def read_extract(
         raise unreadable(f"`path` in [{section}]", "matches only the dictionary. Name the export")
     dictionaries = map(redcap.read_dictionary, snapshot.with_role(f"{section}-dictionary"))
     fields = list({field.name: field for each in dictionaries for field in each}.values())
-    return Extract(section, source, [redcap.as_raw_export(sheet, fields) for sheet in sheets])
+    return Extract(
+        section, source, [redcap.as_raw_export(sheet, fields, request) for sheet in sheets]
+    )
 
 
 def no_such_column(name: str, named_by: str, where: str, known: Iterable[str]) -> InputError:

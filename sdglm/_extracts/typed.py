@@ -1,16 +1,28 @@
 """Formats whose columns have types: Parquet, SAS, SPSS and Stata."""
 
 import io
+import math
 import warnings
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from sdglm._errors import InputError
 from sdglm._extracts.cells import as_text, cell_of
 from sdglm._extracts.limits import check_shape, check_size
-from sdglm._extracts.names import tidy
+from sdglm._extracts.names import fold, tidy
+from sdglm._extracts.no_answer import means_no_answer
 from sdglm._extracts.sheet import Request, Sheet, unreadable
+from sdglm._extracts.time_formats import TimeFormat, time_format
+
+Columns = dict[str, list[Any]]
+_ANY_BYTES = "ISO-8859-1"  # the encoding in which every byte is a letter
+
+
+class SheetFrom1960(Sheet):
+    """From SAS or Stata, where a bare number in a date's column is no spreadsheet's serial."""
 
 
 def read_parquet(name: str, content: bytes) -> Sheet:
@@ -29,41 +41,102 @@ def read_parquet(name: str, content: bytes) -> Sheet:
     except (pa.ArrowException, OSError, UnicodeError):
         raise unreadable(name, "is not a whole Parquet file. Export it again") from None
     header = [tidy(heading) for heading in table.column_names]
-    return Sheet(name, header, list(table.columns), np.arange(table.num_rows) + 1)
+    columns = [_within_calendar(column) for column in table.columns]
+    return Sheet(name, header, columns, np.arange(table.num_rows) + 1)
+
+
+def _within_calendar(column: Any) -> Any:
+    """Dates beyond Python's years, such as a database's "infinity", become text."""
+    if pa.types.is_date(column.type) or pa.types.is_timestamp(column.type):
+        try:
+            pc.min_max(column).as_py()
+        except (ValueError, OverflowError):
+            return pa.array([_date_text(cell) for cell in column], pa.string())
+    return column
+
+
+def _date_text(cell: Any) -> str:
+    try:
+        return as_text(cell.as_py())
+    except (ValueError, OverflowError):
+        return f"out of range: {cell.value}"
 
 
 def read_statistical(name: str, content: bytes, kind: str, request: Request) -> Sheet:
     """Special and user-defined missing values are missing; value labels are kept."""
     import pyreadstat
 
-    def read(**options: Any) -> Any:
+    def read(encoding: str | None) -> Any:
         reader = getattr(pyreadstat, f"read_{kind}")
-        options |= {"encoding": request.source.encoding, "output_format": "dict"}
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                return reader(io.BytesIO(content), **options)
-        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError, OverflowError):
-            problem = "is damaged or in another encoding. Export it again, or set `encoding`"
-            raise unreadable(name, problem) from None
+        options = {"encoding": encoding, "output_format": "dict"}
+        with warnings.catch_warnings(action="ignore"):
+            _, about = reader(io.BytesIO(content), metadataonly=True, **options)
+            check_shape(name, about.number_rows or 0, about.number_columns)
+            row_bytes = sum(about.variable_storage_width.values())
+            if kind == "xport" and _is_cut_short(content, row_bytes):
+                raise unreadable(name, "is cut short. Copy it again")
+            # pyreadstat knows few date formats, and stops at one date that is out of range.
+            return reader(io.BytesIO(content), disable_datetime_conversion=True, **options)
 
-    _, about = read(metadataonly=True)
-    check_shape(name, about.number_rows or 0, about.number_columns)
-    if kind == "xport" and _is_cut_short(content, sum(about.variable_storage_width.values())):
-        raise unreadable(name, "is cut short. Copy it again")
-    data, about = read()
-    for heading, storage in about.readstat_variable_types.items():
-        if storage == "float":  # Stata's default type: 27.3, and not 27.299999237
-            data[heading] = [
-                float(str(np.float32(cell))) if isinstance(cell, float) else cell
-                for cell in data[heading]
-            ]
-    columns = [pa.array([as_text(cell) for cell in cells], pa.string()) for cells in data.values()]
-    labels = {
-        tidy(heading): {cell_of(code).level: tidy(label) for code, label in known.items()}
+    for encoding in (request.source.encoding, _ANY_BYTES):
+        try:
+            data, about = read(encoding)
+        except InputError:
+            raise
+        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError, OverflowError):
+            continue
+        if encoding != request.source.encoding:
+            data = _decoded_again(name, data, about, request)
+        return _statistical_sheet(name, kind, data, about)
+    raise unreadable(name, "is damaged or in another encoding. Export it again, or set `encoding`")
+
+
+def _decoded_again(name: str, data: Columns, about: Any, request: Request) -> Columns:
+    """Text cut in the middle of a letter is common in notes. It matters only in a used column."""
+
+    def decoded(value: Any, errors: str = "backslashreplace") -> Any:
+        if not isinstance(value, str):
+            return value
+        return value.encode(_ANY_BYTES).decode(request.source.encoding or "utf-8", errors)
+
+    for heading, cells in data.items():
+        if fold(decoded(heading)) in request.expected:
+            try:
+                for value in (*cells, *about.variable_value_labels.get(heading, {}).values()):
+                    decoded(value, "strict")
+            except UnicodeError:
+                problem = f"has text in another encoding in column {heading!r}. Set `encoding`"
+                raise unreadable(name, problem) from None
+    about.variable_value_labels = {
+        decoded(heading): {decoded(code): decoded(label) for code, label in known.items()}
         for heading, known in about.variable_value_labels.items()
     }
+    return {decoded(heading): [decoded(cell) for cell in cells] for heading, cells in data.items()}
+
+
+def _statistical_sheet(name: str, kind: str, data: Columns, about: Any) -> Sheet:
+    columns, labels = [], {}
+    for stored_as, (heading, cells) in zip(about.column_names, data.items(), strict=True):
+        known = about.variable_value_labels.get(heading, {})
+        if about.readstat_variable_types[stored_as] == "float":
+            # Stata's default type: 27.3, and not 27.299999237
+            cells = [float(str(np.float32(c))) if isinstance(c, float) else c for c in cells]
+        if found := time_format(kind, about.original_variable_types.get(stored_as) or ""):
+            cells = _as_times(cells, found, known)
+        columns.append(pa.array([as_text(cell) for cell in cells], pa.string()))
+        if known:
+            labels[tidy(heading)] = {cell_of(c).level: tidy(label) for c, label in known.items()}
     lines = np.arange(len(columns[0]) if columns else 0) + 1
-    return Sheet(name, [tidy(heading) for heading in data], columns, lines, labels)
+    sheet = Sheet if kind == "sav" else SheetFrom1960
+    return sheet(name, [tidy(heading) for heading in data], columns, lines, labels)
+
+
+def _as_times(cells: list[Any], found: TimeFormat, labels: dict[Any, str]) -> list[Any]:
+    """A code that is labelled as no answer is no date."""
+    numbers = {cell for cell in cells if isinstance(cell, int | float) and math.isfinite(cell)}
+    reasons = {code for code, label in labels.items() if means_no_answer(label)}
+    texts = found.spell(numbers - reasons)
+    return [None if cell in reasons else texts.get(cell, cell) for cell in cells]
 
 
 def _is_cut_short(content: bytes, row_bytes: int) -> bool:

@@ -43,6 +43,7 @@ _HEADLINES = {
     "repeated-patients": "The intervals may be too narrow",
     "row-names": "The columns of an extract may be shifted",
     "separation": "Some groups are too small to judge",
+    "similar-event": "Surveys may have been taken from the wrong visit",
     "swapped-scores": "The scores before and after may be the wrong way round",
     "thin-level": "Some groups are too small to judge",
     "uneven-weights": "The results lean on a few responders",
