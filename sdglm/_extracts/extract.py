@@ -16,6 +16,7 @@ from sdglm._extracts.formats import read_sheets
 from sdglm._extracts.names import fold
 from sdglm._extracts.sheet import Request, Sheet, unreadable
 from sdglm._extracts.snapshot import Snapshot
+from sdglm._extracts.typed import is_sas_catalogue, with_sas_labels
 from sdglm._study.loading import suggestion
 from sdglm._study.sources import Source
 
@@ -100,7 +101,12 @@ def read_extract(
     ]
     if not sheets:
         raise unreadable(f"`path` in [{section}]", "matches only the dictionary. Name the export")
-    dictionaries = map(redcap.read_dictionary, snapshot.with_role(f"{section}-dictionary"))
+    dictionaries = []
+    for file in snapshot.with_role(f"{section}-dictionary"):
+        if is_sas_catalogue(file.content):
+            sheets = [with_sas_labels(sheet, file.name, file.content) for sheet in sheets]
+        else:
+            dictionaries.append(redcap.read_dictionary(file))
     fields = list({field.name: field for each in dictionaries for field in each}.values())
     return Extract(
         section, source, [redcap.as_raw_export(sheet, fields, request) for sheet in sheets]

@@ -143,7 +143,7 @@ def as_raw_export(sheet: Sheet, fields: list[Field], request: Request) -> Sheet:
 
 def _is_export(sheet: Sheet) -> bool:
     """Whether a table that has no dictionary shows that it is REDCap's."""
-    own = r"redcap_\w+|record[_ ]id|repeat instrument|event name|complete\?|\w+___\w+"
+    own = r"redcap_\w+|repeat instrument|event name|complete\?|\w+___\w+"
     if any(re.fullmatch(own, fold(heading)) for heading in sheet.header):
         return True
     statuses = (p for p, heading in enumerate(sheet.header) if fold(heading).endswith("_complete"))

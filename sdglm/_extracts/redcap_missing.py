@@ -79,7 +79,7 @@ def without_missing_codes(sheet: Sheet, choices: Choices, request: Request) -> S
     for position, heading in enumerate(sheet.header):
         name = fold(heading)
         own = name in identifying or name.startswith("redcap_") or _BOX.fullmatch(name)
-        if own or columns[position].type.num_fields:
+        if own or not _is_text_or_number(columns[position].type):
             continue
         index, texts = sheet.distinct(position)
         found = _codes_among(texts, choices.get(name, {}), codes)
@@ -94,6 +94,11 @@ def without_missing_codes(sheet: Sheet, choices: Choices, request: Request) -> S
 
 def emptied(column: Any, rows: Flags) -> Any:
     return column.take(pa.array(np.arange(len(rows)), mask=rows))
+
+
+def _is_text_or_number(kind: Any) -> bool:
+    checks = ("string", "large_string", "dictionary", "integer", "floating")
+    return any(getattr(pa.types, f"is_{each}")(kind) for each in checks)
 
 
 def _named_in_study(texts: set[str], heading: str, source: Source) -> set[str]:

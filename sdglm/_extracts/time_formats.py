@@ -92,10 +92,15 @@ def time_format(kind: str, display: str) -> TimeFormat | None:
     """None for a format of plain numbers. Stata's %ty is one, since it holds the year itself."""
     if kind == "dta":
         return _stata_format(display)
-    name = display.upper().rstrip("0123456789.")
+    name = format_name(display)
     counts = _matching(_SPSS_COUNTS if kind == "sav" else _SAS_COUNTS, name)
     zero = _SPSS_ZERO if kind == "sav" else _SAS_AND_STATA_ZERO
     return TimeFormat(counts, _matching(_PERIODS_SHOWN, name), zero) if counts else None
+
+
+def format_name(display: str) -> str:
+    """A SAS or SPSS format without its width and decimals."""
+    return display.upper().rstrip("0123456789.")
 
 
 def _stata_format(display: str) -> TimeFormat | None:

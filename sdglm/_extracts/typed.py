@@ -3,6 +3,7 @@
 import io
 import math
 import warnings
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,18 @@ from sdglm._extracts.limits import check_shape, check_size
 from sdglm._extracts.names import fold, tidy
 from sdglm._extracts.no_answer import means_no_answer
 from sdglm._extracts.sheet import Request, Sheet, unreadable
-from sdglm._extracts.time_formats import TimeFormat, time_format
+from sdglm._extracts.time_formats import TimeFormat, format_name, time_format
 
+_SAS_CATALOGUE = bytes(12) + b"\xc2\xea\x81\x63"
 Columns = dict[str, list[Any]]
 _ANY_BYTES = "ISO-8859-1"  # the encoding in which every byte is a letter
 
 
+@dataclass(frozen=True, repr=False)
 class SheetFrom1960(Sheet):
     """From SAS or Stata, where a bare number in a date's column is no spreadsheet's serial."""
+
+    formats: dict[str, str] = field(default_factory=dict)  # header -> the name of its format
 
 
 def read_parquet(name: str, content: bytes) -> Sheet:
@@ -125,10 +130,35 @@ def _statistical_sheet(name: str, kind: str, data: Columns, about: Any) -> Sheet
             cells = _as_times(cells, found, known)
         columns.append(pa.array([as_text(cell) for cell in cells], pa.string()))
         if known:
-            labels[tidy(heading)] = {cell_of(c).level: tidy(label) for c, label in known.items()}
+            labels[tidy(heading)] = _by_level(known)
     lines = np.arange(len(columns[0]) if columns else 0) + 1
-    sheet = Sheet if kind == "sav" else SheetFrom1960
-    return sheet(name, [tidy(heading) for heading in data], columns, lines, labels)
+    header = [tidy(heading) for heading in data]
+    if kind == "sav":
+        return Sheet(name, header, columns, lines, labels)
+    formats = {tidy(h): format_name(f or "") for h, f in about.original_variable_types.items()}
+    return SheetFrom1960(name, header, columns, lines, labels, formats=formats)
+
+
+def _by_level(labels: dict[Any, str]) -> dict[str, str]:
+    return {cell_of(code).level: tidy(label) for code, label in labels.items()}
+
+
+def is_sas_catalogue(content: bytes) -> bool:
+    return content.startswith(_SAS_CATALOGUE)
+
+
+def with_sas_labels(sheet: Sheet, name: str, catalogue: bytes) -> Sheet:
+    """SAS keeps value labels apart from the data, in a catalogue of formats."""
+    import pyreadstat
+
+    try:
+        _, about = pyreadstat.read_sas7bcat(io.BytesIO(catalogue), output_format="dict")
+    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError):
+        raise unreadable(name, "is a damaged SAS catalogue. Copy it again") from None
+    known = {format_name(each): _by_level(labels) for each, labels in about.value_labels.items()}
+    formats = sheet.formats if isinstance(sheet, SheetFrom1960) else {}
+    labels = {heading: known[each] for heading, each in formats.items() if each in known}
+    return replace(sheet, labels=sheet.labels | labels)
 
 
 def _as_times(cells: list[Any], found: TimeFormat, labels: dict[Any, str]) -> list[Any]:

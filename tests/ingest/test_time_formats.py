@@ -9,8 +9,10 @@ import pyreadstat
 import pytest
 from pyarrow import parquet
 
+from sdglm._extracts.extract import read_extract
 from sdglm._extracts.formats import read_sheets
 from sdglm._extracts.sheet import Request
+from sdglm._extracts.snapshot import Snapshot, SourceFile
 from sdglm._study.sources import Source
 from tests.ingest.helpers import patients, single
 
@@ -128,3 +130,16 @@ def test_spss_user_missing_ranges_texts_and_dates(folder):
     content = write(folder, "sav", frame, missing_ranges=ranges, variable_format={"day": "DATE11"})
     sheet = read_sheets("table", content, Request(Source(path="table")))[0]
     assert set(sheet.row(0)) <= {"", "nan"} and sheet.row(1) == ["1", "a", DAY]
+
+
+def test_a_sas_catalogue_gives_the_columns_their_labels(reference_data):
+    samples = reference_data / "stat-formats"
+    files = [
+        SourceFile.of(role, name, (samples / name).read_bytes())
+        for role, name in [
+            ("table", "missing_test.sas7bdat"),
+            ("table-dictionary", "missing_formats.sas7bcat"),
+        ]
+    ]
+    extract = read_extract(Snapshot(tuple(files)), "table", Source(path="table"))
+    assert extract.sheets[0].labels == {"var1": {"A": "missing"}}
