@@ -52,9 +52,7 @@ def refuse_doubtful(column: Column, source: Source) -> None:
     if cell is None:
         return
     section = f"[{column.section}]"
-    choices = (
-        f"If the column holds choices, add {quoted(column.name)} to `categorical` in {section}"
-    )
+    choices = f"If it holds choices, add {quoted(column.name)} to `categorical` in {section}"
     if source.decimal:
         problem = f'is not a number with `decimal = "{source.decimal}"`'
         remedy = f"{choices}; otherwise correct the cell or `decimal`"

@@ -5,6 +5,7 @@ import re
 from contextlib import suppress
 
 from sdglm._errors import Note
+from sdglm._extracts.cells import UNREADABLE
 from sdglm._extracts.sheet import unreadable
 
 _MARKS = (
@@ -18,6 +19,8 @@ _CODE_PAGES = [
     f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 932, 936, 949)
 ]
 _BINARY = re.compile(rb"[\x01-\x08\x0e-\x1a]")
+_MOST_CONTROL_BYTES = 0.03  # a few may be pasted into a remark; random bytes have 8%
+_SAMPLE_BYTES = 2**16
 _STRAY = re.compile("[\udc80-\udcff]")
 _NOT_WESTERN = re.compile(rb"[\x81\x83\x88\x8d\x8f\x90\x9d]")  # unassigned in cp1252, or ƒ and ˆ
 _WORD_BREAK = re.compile(rb"[\x00-?]")  # no double-byte character holds one of these
@@ -33,6 +36,8 @@ def to_utf8(name: str, content: bytes, encoding: str | None) -> tuple[bytes, tup
         try:
             text = content.decode(known or "utf-8")
         except UnicodeError as error:
+            if known and not known.lower().startswith(("utf-16", "utf-32")):
+                return to_utf8(name, marking_bad_bytes(content, known).encode(), "utf-8")
             if known:
                 row = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
                 problem = f"is not {known} text near row {row}. Export it again, or set `encoding`"
@@ -43,12 +48,23 @@ def to_utf8(name: str, content: bytes, encoding: str | None) -> tuple[bytes, tup
         content = text.lstrip("\ufeff").encode(errors="replace")
     content = content.rstrip(b"\x00\x1a")
     # Fixed-width exports pad a text with NULs; other control bytes mean a binary file.
-    if b"\x00" in content and _BINARY.search(content):
+    if b"\x00" in content and _is_binary(content):
         raise unreadable(name, "is not in a format that sdglm reads. Export it as CSV")
     content = content.replace(b"\x00", b"")
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return content, notes
+
+
+def _is_binary(content: bytes) -> bool:
+    start = content[:_SAMPLE_BYTES]
+    crowded = len(_BINARY.findall(start)) > _MOST_CONTROL_BYTES * len(start)
+    return crowded or bool(_BINARY.search(start.partition(b"\n")[0]))
+
+
+def marking_bad_bytes(content: bytes, encoding: str) -> str:
+    """They are refused later, and only in a column that the study uses."""
+    return content.decode(encoding, "replace").replace("\ufffd", UNREADABLE)
 
 
 def _unmarked_utf16(content: bytes) -> str | None:
@@ -86,4 +102,4 @@ def _from_code_page(name: str, content: bytes) -> tuple[str, str]:
     for page in ["cp1252", *guesses] if western else [*guesses, "cp1252"]:
         with suppress(UnicodeError):
             return content.decode(page), page
-    raise unreadable(name, 'is in an unknown encoding. Set `encoding`, such as "cp850"')
+    return marking_bad_bytes(content, "cp1252"), "cp1252"

@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -12,25 +13,38 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
+from sdglm._errors import InputError
 from sdglm._extracts.decoding import to_utf8
 from sdglm._extracts.limits import MAX_UNPACKED_BYTES, check_shape
+from sdglm._extracts.margins import locate_header, without_margins
 from sdglm._extracts.names import tidy
+from sdglm._extracts.printed import find_ruler, printed_header, read_printed
 from sdglm._extracts.sheet import (
-    HEADER_SEARCH_ROWS,
     Request,
     Rows,
     Sheet,
     expected_names,
-    find_header,
+    header_search_rows,
     is_blank,
     text_columns,
     unreadable,
-    without_margins,
+)
+from sdglm._extracts.spaced import (
+    has_row_names,
+    read_spaced,
+    spaced_lines,
+    split_spaced,
+    with_row_names_noted,
 )
 
 _SEP_LINE = re.compile(rb'"?sep=([\t -~])"?[,;\t ]*\n', re.IGNORECASE)
-# What sqlcmd, psql and SQL*Plus print under a result.
-_ROW_COUNT = re.compile(rb"\n\(?\d+ rows?( affected| selected)?[).]\s*(Completion time:.*)?\Z")
+# What sqlcmd, psql, SQL*Plus, Db2 and MySQL print under a result, and may print after that.
+_ROW_COUNT = re.compile(
+    rb"\n *(?:\((\d+) (?:[^\d\s,;|()]+(?:\(\w+\))? ?){1,3}\)"
+    rb"|(\d+) (?:row|record)(?:s|\(s\))?(?: affected| selected| in set|(?=[).]))[^\n]{0,40})"
+    rb"[ \t,;]*(?:\n\s*(?:(?:Completion time|Time|Elapsed):|SQL>|mysql>)[^\n]*)*\s*\Z"
+)
+_ESCAPED_QUOTE = re.compile(rb'(?<!\\)\\"')
 _SAMPLE_BYTES = 2**21
 _CHUNK_ROWS = 5_000
 
@@ -45,35 +59,87 @@ def read_delimited(name: str, content: bytes, request: Request) -> Sheet:
     delimiter = source.delimiter
     if declared := _SEP_LINE.match(content):  # a spreadsheet does not count this line as a row
         content, delimiter = content[declared.end() :], delimiter or declared[1].decode()
-    content = _without_footer(content, source.footer_rows)
+    content, stated_rows = _without_footer(content, source.footer_rows)
+    sheet = _read_layout(name, content, delimiter, stated_rows, request)
+    return without_margins(replace(sheet, notes=(*notes, *sheet.notes)), 0)
+
+
+def _read_layout(
+    name: str, content: bytes, delimiter: str | None, stated_rows: int | None, request: Request
+) -> Sheet:
     sample = content[:_SAMPLE_BYTES].decode(errors="ignore")
-    count = max(HEADER_SEARCH_ROWS, source.header_row or 0)
+    count = header_search_rows(request)
     tried = {each: _first_rows(sample, each, count) for each in delimiter or ",;\t|"}
-    delimiter = max(tried, key=lambda each: _fit(tried[each], request))
-    rows, ends = tried[delimiter]
-    check_shape(name, 0, max(map(len, rows), default=0) or sample.count(delimiter))
+    best = max(tried, key=lambda each: _fit(tried[each][0], request))
+    rows, ends = tried[best]
+    names_found = _fit(rows, request)[0]
+    if (ruler := find_ruler(sample)) and delimiter in (None, " ", "|"):
+        if expected_names(printed_header(sample, ruler), request) >= names_found:
+            sheet = read_printed(name, content.decode(), ruler)
+            if stated_rows not in (None, len(sheet.lines)) and not request.source.footer_rows:
+                problem = f"has {len(sheet.lines):,} rows but says that it has {stated_rows:,}"
+                raise unreadable(name, f"{problem}. A cell may take two lines. Export it as CSV")
+            return sheet
+    if delimiter == " " or not (delimiter or names_found):
+        spaced = [split_spaced(line) for _, line in spaced_lines(sample)[:count]]
+        if delimiter or _is_spaced(spaced, rows, request):
+            return read_spaced(name, content.decode(), locate_header(name, spaced, request))
+    check_shape(name, 0, max(map(len, rows), default=0) or sample.count(best))
     if not rows and sample.strip():
         raise unreadable(name, "starts with a cell too long for a header. Check that it is a table")
-    top = find_header(name, rows, request)
+    return _read_separated(name, content, best, rows, ends, request)
+
+
+def _is_spaced(spaced: Rows, separated: Rows, request: Request) -> bool:
+    """Spaces are the last resort, since a single column of words has them too."""
+    names_found, regular_rows, _ = _fit(spaced, request)
+    if request.expected:
+        return names_found > 1
+    first = next((row for row in separated if row), [])
+    filled = sum(map(bool, spaced))
+    return len(first) == 1 and _fit(separated, request)[1] < filled and regular_rows > filled / 2
+
+
+def _read_separated(
+    name: str, content: bytes, delimiter: str, rows: Rows, ends: list[int], request: Request
+) -> Sheet:
+    top = locate_header(name, rows, request)
     header = [tidy(heading) for heading in rows[top]]
     body = b"".join(content.split(b"\n", ends[top])[ends[top] :])
     check_shape(name, body.count(b"\n"), len(header))
-    columns = _regular(body, delimiter, len(header)) or _irregular(
-        name, body, delimiter, header, top + 2
+    first_line = body[: body.find(b"\n")].decode()
+    # Without R's quotes, a surplus comma is more likely a decimal one.
+    row_names = (delimiter != "," or first_line.startswith('"')) and has_row_names(
+        header, [row for row in rows[top + 1 : -1] or rows[top + 1 :] if row], first_line
     )
+    header = [""] * row_names + header
+    try:
+        columns = _columns(name, body, delimiter, header, top + 2)
+    except InputError:
+        if b'\\"' not in body:
+            raise
+        # R and MySQL escape a quote with a backslash.
+        columns = _columns(name, _ESCAPED_QUOTE.sub(b'""', body), delimiter, header, top + 2)
     lines = np.arange(len(columns[0])) + top + 2
-    mark = None if delimiter == ";" else "."
-    return without_margins(Sheet(name, header, columns, lines, usual_mark=mark, notes=notes), 0)
+    sheet = Sheet(name, header, columns, lines, usual_mark=None if delimiter == ";" else ".")
+    return with_row_names_noted(sheet, first_line) if row_names else sheet
 
 
-def _without_footer(content: bytes, footer_rows: int) -> bytes:
-    content = content.rstrip(b"\n")
-    if count := _ROW_COUNT.search(content, max(len(content) - 200, 0)):
-        content = content[: count.start()].rstrip(b"\n")
+def _columns(name: str, body: bytes, delimiter: str, header: list[str], first: int) -> list[Any]:
+    return _regular(body, delimiter, len(header)) or _irregular(
+        name, body, delimiter, header, first
+    )
+
+
+def _without_footer(content: bytes, footer_rows: int) -> tuple[bytes, int | None]:
+    """Also the number of rows that a database tool reported."""
+    content, stated_rows = content.rstrip(b"\n"), None
+    if count := _ROW_COUNT.search(content, max(len(content) - 300, 0)):
+        content, stated_rows = content[: count.start()].rstrip(b"\n"), int(count[1] or count[2])
     while footer_rows and content:
         content, _, last = content.rpartition(b"\n")
         footer_rows -= bool(last.strip(b' \t,;|"'))
-    return content + b"\n"
+    return content + b"\n", stated_rows
 
 
 def _first_rows(sample: str, delimiter: str, count: int) -> tuple[Rows, list[int]]:
@@ -89,9 +155,9 @@ def _first_rows(sample: str, delimiter: str, count: int) -> tuple[Rows, list[int
     return rows, ends
 
 
-def _fit(sampled: tuple[Rows, list[int]], request: Request) -> tuple[int, int, int]:
+def _fit(sampled: Rows, request: Request) -> tuple[int, int, int]:
     """The right delimiter shows the expected names, and gives rows of one width."""
-    rows = [row for row in sampled[0] if len(row) > 1]
+    rows = [row for row in sampled if len(row) > 1]
     width, count = (Counter(map(len, rows)).most_common(1) or [(0, 0)])[0]
     return max((expected_names(row[:2000], request) for row in rows), default=0), count, width
 
@@ -99,7 +165,7 @@ def _fit(sampled: tuple[Rows, list[int]], request: Request) -> tuple[int, int, i
 def _regular(body: bytes, delimiter: str, width: int) -> list[Any] | None:
     """Read with Arrow, which is fast but lenient, if every line is one whole row."""
     last_line = body[body.rfind(b"\n", 0, -1) + 1 :]
-    if f'{delimiter} "'.encode() in body or last_line.count(b'"') % 2:
+    if f'{delimiter} "'.encode() in body or b'\\"' in body or last_line.count(b'"') % 2:
         return None
     names = [str(position) for position in range(width)]
     try:
@@ -128,8 +194,7 @@ def _checked_rows(
     name: str, body: str, delimiter: str, header: list[str], first: int
 ) -> Iterator[list[str]]:
     named = max(position for position, heading in enumerate(header) if heading) + 1
-    if delimiter != " ":
-        body = re.sub(rf'" +(?={re.escape(delimiter)}|\n)', '"', body)
+    body = re.sub(rf'" +(?={re.escape(delimiter)}|\n)', '"', body)
     reader = csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True, strict=True)
     number, surplus = first, None
     try:

@@ -1,6 +1,5 @@
 """One table of one file, and how to find its header and its last row."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
@@ -12,13 +11,14 @@ import pyarrow.compute as pc
 
 from sdglm._arrays import Flags, Ints
 from sdglm._errors import InputError, Note
-from sdglm._extracts.cells import MISSING_WORDS, as_text, read_number
+from sdglm._extracts.cells import MISSING_WORDS, UNREADABLE, as_text, read_number
 from sdglm._extracts.names import fold, tidy
 from sdglm._study.sources import Source
 
 HEADER_SEARCH_ROWS = 100
 Rows = Sequence[Sequence[str]]
-_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean):?")
+# Bytes that are not UTF-8, a date after the year 9999, or an unknown time zone.
+_NOT_CONVERTIBLE = (pa.ArrowException, ValueError, OverflowError, KeyError)
 
 
 @dataclass(frozen=True)
@@ -45,21 +45,17 @@ class Sheet:
 
     def distinct(self, position: int) -> tuple[Ints, list[str]]:
         """Each row's index into the column's distinct texts, and those texts."""
-        column = self.columns[position]
-        if pa.types.is_dictionary(column.type):
-            column = column.cast(column.type.value_type)
-        if pa.types.is_float32(column.type):  # 27.3, and not 27.299999237
-            column = column.cast(pa.string()).cast(pa.float64())
+        column = _plain(self.columns[position])
         try:
             values = pc.unique(column)
             codes = pc.index_in(column, value_set=values, skip_nulls=False)
-            return np.asarray(codes, np.int64), [tidy(as_text(v)) for v in values.to_pylist()]
-        except (pa.ArrowException, ValueError, OverflowError):
-            raise unreadable(
-                self.name,
-                f"has values of type {column.type} in column {self.header[position]!r}, which "
-                "cannot be read. Export them as text",
-            ) from None
+        except pa.ArrowException:  # lists, records and the like
+            return np.asarray(column.is_valid(), np.int64), ["", f"{UNREADABLE}{column.type}"]
+        try:
+            texts = [tidy(as_text(value)) for value in values.to_pylist()]
+        except _NOT_CONVERTIBLE:
+            texts = [_text_of(value) for value in values]
+        return np.asarray(codes, np.int64), texts
 
     def blank(self) -> Flags:
         """The rows that hold nothing, or that repeat the header as joined files do."""
@@ -67,23 +63,46 @@ class Sheet:
         for heading, column in zip(self.header, self.columns, strict=True):
             if not len(rows):
                 break
-            cells = column.take(rows)
-            if pa.types.is_dictionary(cells.type):
-                cells = cells.cast(cells.type.value_type)
-            empty = pc.is_null(cells, nan_is_null=True)
-            if pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type):
-                words = pa.array([*MISSING_WORDS, heading.lower()], cells.type)
-                trimmed = pc.utf8_lower(pc.utf8_trim(cells, " \t\r\n\xa0\ufeff"))
-                empty = pc.or_(empty, pc.is_in(trimmed, words))
+            try:
+                empty = _is_empty(_plain(column.take(rows)), heading)
+            except pa.ArrowException:  # bytes that are not text, or a type that Arrow only stores
+                empty = np.asarray(column.is_valid())[rows] == 0
             rows = rows[np.asarray(empty)]
         return np.isin(np.arange(len(self.lines)), rows)
 
     def row(self, index: int) -> list[str]:
-        return [tidy(as_text(column[index].as_py())) for column in self.columns]
+        return [_text_of(column[index]) for column in self.columns]
 
     def sliced(self, start: int, stop: int) -> "Sheet":
         columns = [column[start:stop] for column in self.columns]
         return replace(self, columns=columns, lines=self.lines[start:stop])
+
+
+def _plain(column: Any) -> Any:
+    """The column in a type that Arrow can compare."""
+    if pa.types.is_dictionary(column.type):
+        column = column.cast(column.type.value_type)
+    if pa.types.is_string_view(column.type):
+        return column.cast(pa.large_string())
+    if pa.types.is_float32(column.type):  # 27.3, and not 27.299999237
+        return column.cast(pa.string()).cast(pa.float64())
+    return column
+
+
+def _is_empty(cells: Any, heading: str) -> Any:
+    empty = pc.is_null(cells, nan_is_null=True)
+    if pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type):
+        words = pa.array([*MISSING_WORDS, heading.lower()], cells.type)
+        trimmed = pc.utf8_lower(pc.utf8_trim(cells, " \t\r\n\xa0\ufeff"))
+        empty = pc.or_(empty, pc.is_in(trimmed, words))
+    return empty
+
+
+def _text_of(value: Any) -> str:
+    try:
+        return tidy(as_text(value.as_py()))
+    except _NOT_CONVERTIBLE:
+        return f"{UNREADABLE}{value.type}"
 
 
 def unreadable(name: str, problem: str) -> InputError:
@@ -98,6 +117,10 @@ def is_blank(row: Sequence[str]) -> bool:
 
 def expected_names(row: Sequence[str], request: Request) -> int:
     return len({fold(cell) for cell in row} & request.expected)
+
+
+def header_search_rows(request: Request) -> int:
+    return max(HEADER_SEARCH_ROWS, request.source.header_row or 0)
 
 
 def find_header(name: str, rows: Rows, request: Request) -> int:
@@ -121,23 +144,3 @@ def find_header(name: str, rows: Rows, request: Request) -> int:
 def text_columns(rows: Rows, width: int) -> list[Any]:
     columns = [pa.array(cells, pa.string()) for cells in zip_longest(*rows, fillvalue="")]
     return (columns + [pa.array([""] * len(rows), pa.string())] * width)[:width]
-
-
-def without_margins(sheet: Sheet, footer_rows: int) -> Sheet:
-    """Without Qualtrics' extra header rows and the footer. A row of totals is refused."""
-    top = range(min(2, len(sheet.lines)))
-    start = max((i + 1 for i in top if sheet.row(i)[0].startswith('{"ImportId"')), default=0)
-    filled = np.flatnonzero(~sheet.blank())
-    if footer_rows:
-        return sheet.sliced(start, filled[-footer_rows] if footer_rows < len(filled) else 0)
-    if len(filled) > 1:
-        texts = ((i, text) for i, text in enumerate(sheet.row(filled[-1])) if text)
-        position, word = next(texts, (0, ""))
-        column = sheet.columns[position]
-        if _TOTAL.fullmatch(word.casefold()) and column.to_pylist().count(word) <= 1:
-            raise unreadable(
-                sheet.name,
-                f"ends with what looks like a row of totals (row {sheet.lines[filled[-1]]}). Set "
-                "`footer_rows = 1` to leave it out",
-            )
-    return sheet.sliced(start, len(sheet.lines))

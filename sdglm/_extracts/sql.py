@@ -15,6 +15,7 @@ from pyarrow import parquet
 from sdglm._design.cells import plain_error
 from sdglm._errors import InputError
 from sdglm._extracts.cells import as_text
+from sdglm._extracts.decoding import marking_bad_bytes
 from sdglm._extracts.limits import check_shape, check_size
 from sdglm._extracts.snapshot import TransientSourceError
 from sdglm._study.sources import Source
@@ -42,6 +43,7 @@ def run_query(source: Source, as_of: date | None) -> bytes:
         try:
             if engine.name == "sqlite":
                 connection.exec_driver_sql("PRAGMA query_only = ON")
+            _accept_odd_values(engine.driver, connection.connection.driver_connection)
             options = connection.execution_options(postgresql_readonly=True, yield_per=_BATCH_ROWS)
             return _as_parquet(options.execute(query))
         except sa.exc.SQLAlchemyError as error:
@@ -89,6 +91,34 @@ def _connect(engine: sa.Engine, variable: str) -> sa.Connection:
     )
 
 
+def _accept_odd_values(driver: str, connection: Any) -> None:
+    """Drivers raise on a value that Python cannot hold, even in a column that nobody uses."""
+    if driver == "pysqlite":
+        connection.text_factory = lambda text: marking_bad_bytes(text, "utf-8")
+    elif driver == "psycopg":
+        from psycopg import DataError, adapt, pq
+
+        class Lenient(adapt.Loader):
+            """Gives the database's own text for such as the date 'infinity'."""
+
+            def __init__(self, oid: int, context: Any = None) -> None:
+                super().__init__(oid, context)
+                self.strict = usual[oid](oid, context)
+
+            def load(self, data: Any) -> Any:
+                try:
+                    return self.strict.load(data)
+                except DataError:
+                    return bytes(data).decode()
+
+        kinds = ("date", "time", "timetz", "timestamp", "timestamptz", "interval")
+        adapters = connection.adapters
+        oids = [adapters.types[kind].oid for kind in kinds]
+        usual = {oid: adapters.get_loader(oid, pq.Format.TEXT) for oid in oids}
+        for oid in oids:
+            adapters.register_loader(oid, Lenient)
+
+
 def _query_failure(error: sa.exc.SQLAlchemyError, url: sa.URL) -> Exception:
     cause = getattr(error, "orig", None) or error
     state = getattr(cause, "sqlstate", None) or getattr(cause, "pgcode", None) or ""
@@ -105,8 +135,6 @@ def _as_parquet(result: sa.CursorResult[Any]) -> bytes:
     """All as text, since a column's type can differ from one batch to the next."""
     schema = pa.schema([(str(name), pa.string()) for name in result.keys()])  # noqa: SIM118
     check_shape("The query's result", 0, len(schema))
-    if len(set(schema.names)) < len(schema):
-        raise plain_error("The query gives two columns the same name. Rename one with AS.")
     sink, rows, size = pa.BufferOutputStream(), 0, 0
     with parquet.ParquetWriter(sink, schema) as writer:
         for batch in result.partitions(_BATCH_ROWS):

@@ -3,23 +3,23 @@
 import io
 import re
 import zipfile
+from xml.etree.ElementTree import ParseError
 
 import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from sdglm._extracts.cells import as_text
 from sdglm._extracts.limits import check_shape
-from sdglm._extracts.names import fold, tidy
+from sdglm._extracts.margins import without_margins
+from sdglm._extracts.merged import Grid, Merge, opendocument_merges, unmerge
+from sdglm._extracts.names import fold
 from sdglm._extracts.sheet import (
     HEADER_SEARCH_ROWS,
     Request,
-    Rows,
     Sheet,
     expected_names,
-    find_header,
     text_columns,
     unreadable,
-    without_margins,
 )
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>/]*>')
@@ -41,17 +41,22 @@ def read_workbook(name: str, content: bytes, request: Request) -> Sheet:
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         tabs = {title: _rows(name, book, title) for title in _titles(name, book, request)}
-    except CalamineError:
+        title = _choose(name, {title: rows for title, rows in tabs.items() if rows}, request)
+        rows, merges = tabs[title], _merges(content, book, title)
+    except (CalamineError, ParseError):
         problem = "is damaged or has a password. Save it again without one, or as CSV"
         raise unreadable(name, problem) from None
-    rows = _choose(name, {title: rows for title, rows in tabs.items() if rows}, request)
-    top = find_header(
-        name, rows[: max(HEADER_SEARCH_ROWS, request.source.header_row or 0)], request
-    )
-    header = [tidy(heading) for heading in rows[top]]
+    header, top = unmerge(name, rows, merges, request)
     columns = text_columns(rows[top + 1 :], len(header))
     sheet = Sheet(name, header, columns, np.arange(top + 1, len(rows)) + 1)
     return without_margins(sheet, request.source.footer_rows)
+
+
+def _merges(content: bytes, book: CalamineWorkbook, title: str) -> list[Merge]:
+    corners = book.get_sheet_by_name(title).merged_cell_ranges
+    if corners is None:
+        return opendocument_merges(content, title)
+    return [(range(top, low + 1), range(left, right + 1)) for (top, left), (low, right) in corners]
 
 
 def _titles(name: str, book: CalamineWorkbook, request: Request) -> list[str]:
@@ -66,13 +71,13 @@ def _titles(name: str, book: CalamineWorkbook, request: Request) -> list[str]:
     return found
 
 
-def _rows(name: str, book: CalamineWorkbook, title: str) -> Rows:
+def _rows(name: str, book: CalamineWorkbook, title: str) -> Grid:
     tab = book.get_sheet_by_name(title)
     check_shape(name, tab.total_height, tab.total_width)
     return [[as_text(cell) for cell in row] for row in tab.to_python(skip_empty_area=False)]
 
 
-def _choose(name: str, tabs: dict[str, Rows], request: Request) -> Rows:
+def _choose(name: str, tabs: dict[str, Grid], request: Request) -> str:
     """The only sheet with data, or the only one with the study's columns."""
     scores = {
         title: max(expected_names(row, request) for row in rows[:HEADER_SEARCH_ROWS])
@@ -81,4 +86,6 @@ def _choose(name: str, tabs: dict[str, Rows], request: Request) -> Rows:
     likely = [title for title in tabs if scores[title] >= max(scores.values()) * 0.75]
     if len(likely) > 1:
         raise unreadable(name, f"has several sheets. Set `sheet` to one of {likely}")
-    return tabs[likely[0]] if likely else []
+    if not likely:
+        raise unreadable(name, "is empty. Export it again")
+    return likely[0]

@@ -84,3 +84,8 @@ def test_sqlite(folder, monkeypatch):
     CLEAN.to_sql("patients", sa.create_engine(url, poolclass=sa.NullPool))
     from_query = folder.cohort(study("SELECT * FROM patients"))
     assert from_query.digest == folder.cohort(single(), table=CLEAN).digest
+
+
+def test_columns_that_the_study_does_not_use(folder, warehouse):
+    odd = "'infinity'::date AS a, '-infinity'::timestamptz AS a, '24:00'::time, '[1]'::jsonb"
+    assert folder.cohort(study(f"SELECT *, {odd} FROM patients")).rows == 40

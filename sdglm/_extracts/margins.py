@@ -1,0 +1,124 @@
+"""What surrounds a table's rows: a second header, question texts, rulers and a footer."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyarrow.compute as pc
+
+from sdglm._errors import Note
+from sdglm._extracts.cells import MISSING_WORDS, read_number
+from sdglm._extracts.names import fold, tidy
+from sdglm._extracts.sheet import Request, Rows, Sheet, find_header, unreadable
+
+_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean):?")
+_DIGITS = re.compile(r"[\d\W_T]*\d[\d\W_TZ]*")  # a number, a date or a time
+_DASHES = r"^\s*(-+|=+)\s*$"
+_SAMPLED_ROWS = 200
+
+
+def locate_header(name: str, rows: Rows, request: Request) -> int:
+    """As `find_header`, but the upper of SurveyMonkey's two rows."""
+    top = find_header(name, rows, request)
+    if top and not request.source.header_row and _is_survey_monkey(rows[top - 1], rows[top]):
+        return top - 1
+    return top
+
+
+def joined_header(upper: Sequence[str], lower: Sequence[str], spans: list[range]) -> list[str]:
+    """Under a heading that spans columns, each takes its own name, or both if that is shared."""
+    header = [tidy(heading) for heading in upper]
+    taken = Counter([*map(fold, upper), *(fold(lower[i]) for span in spans for i in span)])
+    for span in spans:
+        for position in span:
+            if own := tidy(lower[position]):
+                shared = taken[fold(own)] > 1
+                header[position] = f"{tidy(upper[span[0]])} - {own}" if shared else own
+    return header
+
+
+def without_margins(sheet: Sheet, footer_rows: int) -> Sheet:
+    """Only the rows of data. A row of totals is refused."""
+    sheet = _without_second_header(_without_rulers(sheet))
+    filled = np.flatnonzero(~sheet.blank())
+    if footer_rows:
+        return sheet.sliced(0, filled[-footer_rows] if footer_rows < len(filled) else 0)
+    if len(filled) > 1:
+        texts = ((i, text) for i, text in enumerate(sheet.row(filled[-1])) if text)
+        position, word = next(texts, (0, ""))
+        column = sheet.columns[position]
+        if _TOTAL.fullmatch(word.casefold()) and column.to_pylist().count(word) <= 1:
+            raise unreadable(
+                sheet.name,
+                f"ends with what looks like a row of totals (row {sheet.lines[filled[-1]]}). Set "
+                "`footer_rows = 1` to leave it out",
+            )
+    return sheet
+
+
+def _without_rulers(sheet: Sheet) -> Sheet:
+    """The dashes under the header, and their copies on later pages."""
+    first = sheet.row(0) if len(sheet.lines) else []
+    dashes = all(re.match(_DASHES, cell) for i, cell in enumerate(first) if cell or sheet.header[i])
+    if not (dashes and any(len(cell) > 1 for cell in first)):
+        return sheet
+    ruled = np.ones(len(sheet.lines), bool)
+    for column, cell in zip(sheet.columns, first, strict=True):
+        ruled &= np.asarray(pc.equal(pc.utf8_trim_whitespace(column), cell))
+    columns = [column.filter(~ruled) for column in sheet.columns]
+    return replace(sheet, columns=columns, lines=sheet.lines[~ruled])
+
+
+def _without_second_header(sheet: Sheet) -> Sheet:
+    count = len(sheet.lines)
+    rows = [sheet.row(index) for index in range(min(2, count))]
+    for index, row in enumerate(rows):
+        if any(cell.startswith(('{"ImportId"', "{'ImportId'")) for cell in row):  # Qualtrics
+            return sheet.sliced(index + 1, count)
+    if rows and _is_survey_monkey(sheet.header, rows[0]):
+        starts = [position for position, heading in enumerate(sheet.header) if heading]
+        spans = map(range, starts, [*starts[1:], len(sheet.header)])
+        header = joined_header(sheet.header, rows[0], [span for span in spans if len(span) > 1])
+        return replace(sheet, header=header).sliced(1, count)
+    if rows and _holds_questions(rows[0], sheet.sliced(1, _SAMPLED_ROWS)):
+        advice = "was taken for question texts, and left out. If it is a patient's, move it down."
+        note = Note(
+            "question-row",
+            f"Row {sheet.lines[0]} of {sheet.name} {advice}",
+            f"The row under an extract's header {advice}",
+        )
+        return replace(sheet, notes=(*sheet.notes, note)).sliced(1, count)
+    return sheet
+
+
+def _is_survey_monkey(upper: Sequence[str], lower: Sequence[str]) -> bool:
+    """Its second row names the parts of each question, and is empty under the respondent's id."""
+    if not upper or not lower or tidy(lower[0]):
+        return False
+    if {"response", "open-ended response"} & set(map(fold, lower)):
+        return any(map(tidy, upper[1:])) and bool(tidy(upper[0]))
+    starts = [fold(cell).replace(" ", "").replace("_", "") for cell in upper[:2]]
+    return starts == ["respondentid", "collectorid"] and not any(map(tidy, lower[:4]))
+
+
+def _holds_questions(row: list[str], below: Sheet) -> bool:
+    """Words, each its own, above columns of numbers. A patient's "unknown" would recur."""
+    said = {i: cell for i, cell in enumerate(row) if cell.casefold() not in MISSING_WORDS}
+    if any(_is_figure(cell) for cell in said.values()):
+        return False
+    numeric = []
+    for position, heading in enumerate(below.header):
+        texts = [t for t in below.distinct(position)[1] if t.casefold() not in MISSING_WORDS]
+        if said.get(position) in texts and said[position] != heading:
+            return False
+        if texts and 2 * sum(map(_is_figure, texts)) >= len(texts):
+            numeric.append(position)
+    questions = {said[i] for i in numeric if i in said}
+    repeats_header = all(fold(cell) == fold(below.header[i]) for i, cell in said.items())
+    return len(questions) > max(1, len(numeric) / 2) and not repeats_header
+
+
+def _is_figure(text: str) -> bool:
+    return read_number(text) is not None or bool(_DIGITS.fullmatch(text))
