@@ -37,7 +37,7 @@ _DICTIONARY_HEADINGS = (
 )
 _TAG = re.compile(r"</?[a-zA-Z][^<>]*>")
 _ENTITY = re.compile(r"&#?\w+;")
-_CHOICE_HEADING = re.compile(r"(.*)\(choice='?(.*?)'?\)")
+_CHOICE_HEADING = re.compile(r"(.*)\(choice ?= ?'?(.*?)'?\)")
 _ARM = re.compile(r"_arm_\d+$")
 _FIXED_CHOICES = {"yesno": "1, Yes | 0, No", "truefalse": "1, True | 0, False"}
 _STATUS = {"0": "Incomplete", "1": "Unverified", "2": "Complete"}
@@ -160,17 +160,18 @@ def _raw_header(sheet: Sheet, fields: list[Field]) -> list[str]:
     named = defaultdict(list)
     for field in fields:
         named[_wording(field.heading)].append(field)
-    header, form, box = [], None, None
+    header, form, last = [], None, None
     for heading in sheet.header:
         # Forms share labels. Columns come form by form, so the form in hand is the likeliest.
         waiting = named.get(_wording(heading)) or _shortened(_wording(heading), named)
         found = next((f for f in waiting if f.form == form), waiting[0] if waiting else None)
         if found:
             waiting.remove(found)
-            form, box = found.form, found if found.checkbox else None
+            form, last = found.form, found
             header.append(found.name)
         else:
-            header.append(_reason_box(heading, box) or _OWN_HEADINGS.get(fold(heading), heading))
+            reason = _reason_box(heading, fields, last)
+            header.append(reason or _OWN_HEADINGS.get(fold(heading), heading))
     for index, heading in enumerate(header):
         following = (f.form for name in header[index:] for f in fields if f.name == name)
         if fold(heading) == "survey timestamp" and (form := next(following, None)):
@@ -187,13 +188,16 @@ def _shortened(wording: str, named: dict[str, list[Field]]) -> list[Field]:
     return fitting[0] if len(fitting) == 1 else []
 
 
-def _reason_box(heading: str, last: Field | None) -> str | None:
-    """The raw name of a missing-data code's box, which follows the field's own boxes."""
-    found = _CHOICE_HEADING.fullmatch(heading)
-    if not (last and found and _wording(last.heading).startswith(_wording(f"{found[1]}(choice="))):
+def _reason_box(heading: str, fields: list[Field], last: Field | None) -> str | None:
+    """The raw name of a missing-data code's box, which the dictionary does not list."""
+    found = _CHOICE_HEADING.fullmatch(fold(heading))
+    if not (found and (code := code_labelled(found[2]))):
         return None
-    code = code_labelled(found[2])
-    return box_name(last.name.partition("___")[0], code) if code else None
+    start = _wording(f"{found[1]}(choice=")
+    boxes = [f for f in fields if f.checkbox and _wording(f.heading).startswith(start)]
+    # Of fields that share a label, it belongs to the one that it follows.
+    owners = {box.name.partition("___")[0] for box in ([last] if last in boxes else boxes) if box}
+    return box_name(owners.pop(), code) if len(owners) == 1 else None
 
 
 def _labels(field: Field) -> dict[str, str]:

@@ -170,4 +170,4 @@ def _is_labelled_code(text: str) -> bool:
     if not found:
         return False
     label, code = found.groups()
-    return _OFFERED.get(code) == fold(label) or means_no_answer(label)
+    return _OFFERED.get(code.upper()) == fold(label) or means_no_answer(label)

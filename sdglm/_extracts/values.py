@@ -13,7 +13,7 @@ from sdglm._errors import Note
 from sdglm._extracts.cells import EMPTY, MISSING_WORDS, Cell, cell_of
 from sdglm._extracts.codes import code_fault
 from sdglm._extracts.column import Column, quoted
-from sdglm._extracts.dates import readings
+from sdglm._extracts.dates import is_clock_time, readings
 from sdglm._extracts.decimals import refuse_doubtful, refuse_unreadable
 from sdglm._extracts.names import fold, matches_any, natural_order, rules_for
 from sdglm._extracts.no_answer import means_no_answer
@@ -152,6 +152,9 @@ def _refuse_disguised(column: Column, words: list[Cell]) -> None:
     if all(readings(cell) for cell in words):
         remedy = "Leave the column out of the model; `birth_date` in [table] gives an age"
         raise column.refusal(words[0], "is a date", remedy)
+    if len(words) > _MOST_NUMBERED_LEVELS and all(map(is_clock_time, words)):
+        remedy = f"Export hours as a number or, if these are categories, {_as_category(column)}"
+        raise column.refusal(words[0], "is a time", remedy)
     if len(words) > _MOST_NUMBERED_LEVELS and all(
         _WITH_UNIT.fullmatch(cell.text) for cell in words
     ):

@@ -1,5 +1,7 @@
 """What REDCap, and R after it, do to codes, labels, headings and event names."""
 
+import io
+
 import pandas as pd
 import pytest
 
@@ -63,6 +65,22 @@ def test_missing_data_codes_are_missing(folder, study, export):
     found = folder.cohort(study, export=export).table
     pd.testing.assert_frame_equal(found, expected)
     assert "MSK" in set(found["clinic"])
+
+
+def test_a_codes_box_is_found_in_any_place_and_case(folder):
+    expected = folder.cohort(WITH_DICTIONARY, export=PLAIN, dictionary=FIELDS).digest
+    export = pd.read_csv(io.StringIO(CODED_LABELS)).iloc[:, ::-1].rename(columns=str.upper)
+    assert folder.cohort(WITH_DICTIONARY, export=export).digest == expected
+
+
+@pytest.mark.parametrize("code", ["0", "9", "NASK", "-999"])
+def test_an_item_that_has_no_answer_is_not_scored(folder, code):
+    dictionary = DICTIONARY.replace("5, Extreme", "5, Extreme | 0, Refused | 9, Don&#39;t know")
+    export = RAW.replace("2024-01-02,1,", "2024-01-02,{},")
+    expected = folder.cohort(BY_EVENT, export=export.format(""), dictionary=dictionary).table
+    pd.testing.assert_frame_equal(
+        folder.cohort(BY_EVENT, export=export.format(code)).table, expected
+    )
 
 
 def test_labels_lose_their_html(folder):

@@ -84,6 +84,12 @@ def test_a_period_or_a_time_is_no_date(folder, shown, stored, said):
     assert said in message and "'born'" in message
 
 
+def test_times_of_day_do_not_become_categories(folder):
+    frame = CLEAN.assign(start=30_000.0 + 300 * np.arange(40))
+    write(folder, "xport", frame, variable_format={"start": "TIME5."})
+    assert "is a time" in folder.refusal(single(covariates=["start"]))
+
+
 def test_a_code_labelled_as_no_date_is_missing(folder):
     options = {
         "variable_format": {"born": "%td"},
