@@ -12,8 +12,17 @@ from pydantic import ValidationError
 
 from sdglm._design.cells import plain_error
 from sdglm._design.formula import ModelFormula
+from sdglm._design.formula_outcome import outcome_of
 from sdglm._design.problem import Problem, problem_from_table
 from sdglm._design.roles import Roles
+from sdglm._design.tables import (
+    as_frame,
+    as_numbers,
+    numbered_text_notes,
+    numbers_in_text,
+    read_cells,
+    read_ids,
+)
 from sdglm._errors import Note, SdglmWarning
 from sdglm._inference.ranking import rank_candidates
 from sdglm._inference.result import Result, assemble
@@ -26,11 +35,11 @@ Columns = str | Sequence[str] | None
 
 def fit(
     formula: str,
-    data: pd.DataFrame,
+    data: Any,
     *,
     surrogate: Columns = None,
     items: Columns = None,
-    family: FamilyName = "gaussian",
+    family: FamilyName | None = None,
     method: Method = "debiased",
     dimension: int | str = "auto",
     cluster: str | None = None,
@@ -50,10 +59,11 @@ def fit(
 
     Args:
         formula: Such as `"y ~ age + C(sex)"`. A formula is code: never take one from a stranger.
-        data: A row for each patient. The outcome is missing for non-responders.
+        data: A pandas, polars, Arrow or other table, with a row for each patient. The outcome is
+            missing for non-responders.
         surrogate: Observed surrogate columns. They help to impute and never enter the model.
         items: Pre-surgery items from which to build a surrogate. They may have gaps.
-        family: gaussian, binomial, poisson or multinomial.
+        family: gaussian (the default), binomial, poisson or multinomial.
         method: debiased (the paper's), balanced, doubly-robust, dml-kernel, dml-logistic or
             complete-case.
         dimension: Of the index, or "auto" to choose from 1 to 3 by cross-validation.
@@ -76,7 +86,7 @@ def fit(
     """
     own_regressor = hasattr(link, "fit") and hasattr(link, "predict")
     settings = _settings(
-        family=family,
+        family="gaussian" if family is None else family,
         method=method,
         dimension=int(dimension) if isinstance(dimension, np.integer) else dimension,
         bootstrap=bootstrap,
@@ -93,7 +103,7 @@ def fit(
     )
     workers = _workers(n_jobs)
     with _numerics():
-        problem = _problem(formula, data, surrogate, items, cluster, settings)
+        problem = _problem(formula, data, surrogate, items, cluster, settings, bool(family))
         result = result_of(run_stages(problem, settings, workers))
     _warn(result.notes)
     return result
@@ -101,11 +111,11 @@ def fit(
 
 def rank_surrogates(
     formula: str,
-    data: pd.DataFrame,
+    data: Any,
     *,
     surrogate: Columns = None,
     items: Columns = None,
-    family: FamilyName = "gaussian",
+    family: FamilyName | None = None,
     cluster: str | None = None,
     reduction: Reduction = "sliced",
     folds: int = 5,
@@ -115,9 +125,11 @@ def rank_surrogates(
 
     The candidates are each column of `surrogate`, the score built from `items`, and all together.
     """
-    settings = _settings(family=family, reduction=reduction, folds=folds, seed=seed)
+    settings = _settings(
+        family="gaussian" if family is None else family, reduction=reduction, folds=folds, seed=seed
+    )
     with _numerics():
-        problem = _problem(formula, data, surrogate, items, cluster, settings)
+        problem = _problem(formula, data, surrogate, items, cluster, settings, bool(family))
         ranking = rank_candidates(problem, settings)
     _warn(problem.notes)
     return ranking
@@ -147,20 +159,36 @@ def _workers(n_jobs: int) -> int:
 
 def _problem(
     formula: str,
-    data: pd.DataFrame,
+    data: Any,
     surrogate: Columns,
     items: Columns,
     cluster: str | None,
     settings: Settings,
+    family_stated: bool,
 ) -> Problem:
-    if not isinstance(data, pd.DataFrame):
-        raise plain_error(f"data must be a pandas DataFrame, not a {type(data).__name__}.")
-    model = ModelFormula.parse(formula)
-    name, outcome = model.outcome(data)
-    table = data.copy(deep=False)
-    table[name] = outcome.array
-    roles = Roles(name, model.covariates(data), _names(items), _names(surrogate), cluster)
-    return problem_from_table(table, roles, settings, model.learn)
+    data = as_frame(data)
+    named = ModelFormula.parse(formula, data)
+    roles = Roles(named.left.text, named.covariates, _names(items), _names(surrogate), cluster)
+    predictors = (*roles.covariates, *roles.items, *roles.surrogates)
+    table, notes = read_cells(data, (*named.left.columns, *predictors))
+    # Again, since only now is it known which columns hold True and False.
+    model = ModelFormula.parse(formula, table)
+    outcome, outcome_notes = outcome_of(model.left, table)
+    if settings.family != "multinomial" and numbers_in_text(outcome):
+        outcome = as_numbers(outcome, roles.outcome)
+    declared = {factor.categories_of for factor in model.factors}
+    notes += numbered_text_notes(table, [name for name in predictors if name not in declared])
+    table[roles.outcome] = outcome
+    if cluster and cluster not in table:
+        table[cluster] = read_ids(data, cluster)
+    problem = problem_from_table(table, roles, settings, model.learn)
+    if not family_stated and np.isin(problem.sample.y, (0, 1)).all():
+        message = (
+            f"The outcome {roles.outcome!r} is 0 or 1 and was fitted as gaussian, the default. "
+            "Pass family='binomial' for log odds, or family='gaussian' for differences in risk."
+        )
+        notes.append(Note.plain("default-family", message))
+    return replace(problem, notes=(*model.notes, *notes, *outcome_notes, *problem.notes))
 
 
 def _names(columns: Columns) -> tuple[str, ...]:

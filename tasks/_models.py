@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from sdglm._cohort import read_new_patients
-from sdglm._errors import InputError
+from sdglm._errors import InputError, Note
 from sdglm._inference.predictor import Predictor
 from sdglm._study import Study, load_study
 from sdglm.tasks._environment import without_credentials
@@ -24,11 +24,12 @@ class StoredModel:
     study: Study | None  # says how to read new patients; None if it is not at hand
     outcome_meaning: str
 
-    def score(self, path: Path) -> pd.DataFrame:
+    def score(self, path: Path) -> tuple[pd.DataFrame, list[Note]]:
         """A row for each of the file's patients, led by its id or else its row number."""
         predictor = self.predictor
         kinds = {name: name in predictor.categorical for name in predictor.covariates}
-        return predictor.predict(read_new_patients(self.study, path, kinds)).reset_index()
+        scores, notes = predictor.score(read_new_patients(self.study, path, kinds))
+        return scores.reset_index(), notes
 
 
 def model_of_run(workspace: Workspace, run: str) -> StoredModel:

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sdglm._inference.predictor import Predictor
@@ -13,7 +14,8 @@ class _Model:
         self._predictor = predictor
 
     def predict(self, model_input: Any, params: object = None) -> pd.DataFrame:
-        return self._predictor.predict(pd.DataFrame(model_input))
+        plain = isinstance(model_input, dict | list | np.ndarray)
+        return self._predictor.predict(pd.DataFrame(model_input) if plain else model_input)
 
 
 def _load_pyfunc(data_path: str) -> _Model:

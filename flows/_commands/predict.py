@@ -41,14 +41,16 @@ def predict(
         raise InputError("--output would overwrite the patients' file. Choose another name.")
     place = Workspace.at(workspace)
     model = model_of_run(place, run) if run else champion_model(place, study)
-    scores = model.score(patients.expanduser())
+    scores, notes = model.score(patients.expanduser())
 
     origin = f"version {model.version}, the champion" if model.version else f"run {model.run_id}"
     output.say(f"Model: {origin}. {model.outcome_meaning}", stderr=True)
+    output.print_notes(notes)
     if to:
         write_atomically(to, safe_csv(scores).encode("utf-8-sig"))
     if as_json:
         rows = scores.to_dict("records")
-        output.print_json({"run_id": model.run_id, "version": model.version, "predictions": rows})
+        found = {"predictions": rows, "warnings": [note.message for note in notes]}
+        output.print_json({"run_id": model.run_id, "version": model.version, **found})
     elif not to:
         typer.echo(safe_csv(scores).encode(), nl=False)

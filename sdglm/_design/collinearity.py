@@ -1,5 +1,7 @@
 """Standardise a design, and find the columns and patients that the responders cannot inform."""
 
+import re
+
 import numpy as np
 
 from sdglm._arrays import Flags, Floats
@@ -52,6 +54,8 @@ def independent_columns(x: Floats, terms: tuple[str, ...]) -> tuple[list[int], l
             if others
             else f"The term {terms[j]!r} is constant and was left out."
         )
+        if re.search(r"\bc[rcs]\(", terms[j]) and "constraints" not in terms[j]:
+            message += " A cr() or cc() basis holds an intercept, unless constraints='center'."
         notes.append(Note.plain("collinear", message))
     return [j for j in range(len(terms)) if j not in dependent], notes
 

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from sdglm._arrays import Floats
+from sdglm._arrays import Flags, Floats
 from sdglm._design.cells import is_categorical, level_name, plain_error, plain_frame
 from sdglm._design.roles import Roles
 from sdglm._errors import InputError
@@ -15,12 +15,21 @@ INTERCEPT = "Intercept"
 MISSING_LEVEL = "(missing)"
 MOST_LEVELS = 500
 
+Levels = tuple[str, ...] | None  # None for a number
+
 
 class Encoder(Protocol):
     @property
     def terms(self) -> tuple[str, ...]: ...
 
+    @property
+    def levels(self) -> dict[str, Levels]:
+        """Of each column that it reads."""
+
     def encode(self, frame: pd.DataFrame) -> Floats: ...
+
+    def encode_new(self, frame: pd.DataFrame) -> tuple[Floats, dict[str, Flags]]:
+        """For prediction: the design, and any groups of rows that it cannot describe."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +77,13 @@ class ColumnEncoder:
     @property
     def terms(self) -> tuple[str, ...]:
         return (INTERCEPT, *(term for each in self.covariates for term in each.terms))
+
+    @property
+    def levels(self) -> dict[str, Levels]:
+        return {each.name: each.levels for each in self.covariates}
+
+    def encode_new(self, frame: pd.DataFrame) -> tuple[Floats, dict[str, Flags]]:
+        return self.encode(frame), {}
 
     def encode(self, frame: pd.DataFrame) -> Floats:
         frame = plain_frame(frame, [each.name for each in self.covariates])

@@ -18,6 +18,7 @@ from sdglm._design.outcome import code_outcome
 from sdglm._design.outliers import outlier_notes
 from sdglm._design.roles import Roles
 from sdglm._design.sample import Sample, canonical_order, leverage
+from sdglm._design.scope import Scope, levels_left_out, limits_of, ties_of
 from sdglm._errors import InputError, Note
 from sdglm._settings import FamilyName, Settings
 
@@ -37,6 +38,7 @@ class Problem:
     classes: tuple[str, ...]  # of a multinomial outcome; the first is the reference
     encoder: Encoder
     kept: tuple[int, ...]  # the encoder's columns that are in the design
+    scope: Scope
     surrogate_names: tuple[str, ...]  # the source of each column of `sample.observed`
     surrogate_spread: Floats  # what standardised each of them
     item_names: tuple[str, ...]
@@ -65,7 +67,8 @@ def problem_from_table(
 ) -> Problem:
     """`learn` makes the design's encoder; by default it has the covariates' main effects."""
     learn = learn or partial(ColumnEncoder.learn, roles=roles)
-    frame, notes = _usable_rows(table, roles)
+    everyone = _plain_columns(table, roles)
+    frame, notes = _usable_rows(everyone, roles)
     y, classes = code_outcome(frame[roles.outcome].dropna(), roles.outcome, settings.family)
     frame, encoder, raw, support_notes = _supported_design(frame, roles, learn)
     responded = frame[roles.outcome].notna().to_numpy()
@@ -75,9 +78,12 @@ def problem_from_table(
         raise plain_error("The model has no term that varies. Add an intercept or a covariate.")
     if len(kept) < x.shape[1]:
         x, scaling = x[:, kept], scaling[np.ix_(kept, kept)]
+    indicators = roles.missing_covariates == "indicator"
+    left_out = levels_left_out(everyone, frame, encoder, gaps_are_a_level=indicators)
+    scope = Scope(limits_of(frame, encoder), left_out, ties_of(raw, kept, x, scaling))
     levels = levels_of(frame[list(roles.covariates)], raw, encoder.terms)
     thin, thin_notes = thin_levels(levels, x, y, responded, settings.family)
-    del raw, levels
+    del everyone, raw, levels
     observed, surrogates, spread, surrogate_notes = standardised_block(
         frame, roles.surrogates, x, "surrogate"
     )
@@ -107,6 +113,7 @@ def problem_from_table(
         classes=tuple(classes),
         encoder=encoder,
         kept=tuple(kept),
+        scope=scope,
         surrogate_names=surrogates,
         surrogate_spread=spread,
         item_names=item_names,
@@ -122,7 +129,7 @@ def _terms(columns: tuple[str, ...], classes: tuple[str, ...]) -> tuple[str, ...
     return tuple(f"{name}: {column}" for name in classes[1:] for column in columns) or columns
 
 
-def _usable_rows(table: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, list[Note]]:
+def _plain_columns(table: pd.DataFrame, roles: Roles) -> pd.DataFrame:
     predictors = (*roles.covariates, *roles.surrogates, *roles.items)
     if roles.outcome in predictors:
         raise plain_error(
@@ -133,6 +140,10 @@ def _usable_rows(table: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, list[
         if roles.cluster in frame:
             raise plain_error(f"The cluster column {roles.cluster!r} cannot also be in the model.")
         frame[roles.cluster] = _cluster_codes(table, roles.cluster)
+    return frame
+
+
+def _usable_rows(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, list[Note]]:
     gaps = [name for name in roles.covariates if frame[name].hasnans]
     if roles.missing_covariates == "indicator" or not gaps:
         return frame, []

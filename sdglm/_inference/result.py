@@ -98,7 +98,7 @@ class Result:
         return table.set_index("term").iloc[0]
 
     def predict(
-        self, new_data: pd.DataFrame, *, interval: bool = False, alpha: float = 0.05
+        self, new_data: Any, *, interval: bool = False, alpha: float = 0.05
     ) -> pd.Series | pd.DataFrame:
         """The mean outcome from the covariates alone; a multinomial has a column for each class."""
         table = self._predictor.predict(new_data, alpha)
@@ -169,6 +169,7 @@ def assemble(
             found.estimates,
             found.covariance,
             found.degrees,
+            problem.scope,
         ),
     )
 

@@ -57,8 +57,8 @@ def test_a_level_without_responders_is_named_and_left_out():
     result = fit(data)
     assert "'rare' of 'group'" in warned(result, "no-responders-in-level")
     np.testing.assert_allclose(result.params, fit(data[data["group"] != "rare"]).params)
-    with pytest.raises(sdglm.InputError, match="'group' has the level 'rare'"):
-        result.predict(data)
+    with pytest.warns(sdglm.SdglmWarning, match="'rare' of 'group'"):
+        assert result.predict(data).isna().equals(data["group"] == "rare")
     with pytest.raises(sdglm.InputError, match="'rare' of 'group'"):
         fit(with_level(patients(400), 0, 150))
 

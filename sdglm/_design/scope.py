@@ -1,0 +1,129 @@
+"""Whom a fit applies to. It is stored with the model, so it holds no patient's value."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sdglm._arrays import Flags, Floats
+from sdglm._design.encoders import MISSING_LEVEL, Encoder, Levels, as_levels
+from sdglm._errors import Note
+
+_MARGIN = 0.25  # of a covariate's range: further out than this, a prediction is a guess
+_SLACK = 1e-4  # of a term's SD; well above what the test for collinearity lets through
+
+
+@dataclass(frozen=True)
+class Tie:
+    """A term that was left out because the kept terms gave its value for every patient."""
+
+    term: int  # among the encoder's
+    multipliers: tuple[float, ...]  # of the kept terms
+    tolerance: float
+
+
+@dataclass(frozen=True)
+class Scope:
+    limits: dict[str, tuple[float, float]] = field(default_factory=dict)  # of numeric covariates
+    left_out: dict[str, tuple[str, ...]] = field(default_factory=dict)  # levels, by covariate
+    ties: tuple[Tie, ...] = ()
+
+    @classmethod
+    def from_stored(cls, stored: dict[str, Any]) -> "Scope":
+        return cls(
+            {name: (low, high) for name, (low, high) in stored["limits"].items()},
+            {name: tuple(levels) for name, levels in stored["left_out"].items()},
+            tuple(Tie(t["term"], tuple(t["multipliers"]), t["tolerance"]) for t in stored["ties"]),
+        )
+
+    def readable_levels(self, encoder: Encoder) -> dict[str, Levels]:
+        """The model's levels and those that it left out. Any other is a mistake in the data."""
+        return {
+            name: None if known is None else known + self.left_out.get(name, ())
+            for name, known in encoder.levels.items()
+        }
+
+    def groups_left_out(self, frame: pd.DataFrame) -> dict[str, Flags]:
+        """Each group in words, with its rows."""
+        groups = {}
+        for name, levels in self.left_out.items():
+            for level in levels:
+                rows = frame[name].isna() if level == MISSING_LEVEL else frame[name] == level
+                groups[f"the level {level!r} of {name!r}"] = rows.to_numpy()
+        return groups
+
+    def broken_ties(self, x: Floats, kept: Sequence[int], terms: Sequence[str]) -> dict[str, Flags]:
+        """Rows whose prediction would need the coefficient of a term that was left out."""
+        return {
+            f"such a value of the term {terms[tie.term]!r}": (
+                np.abs(x[:, tie.term] - x[:, list(kept)] @ tie.multipliers) > tie.tolerance
+            )
+            for tie in self.ties
+        }
+
+    def range_notes(self, frame: pd.DataFrame) -> list[Note]:
+        notes = []
+        for name, (low, high) in self.limits.items():
+            if far := int(((frame[name] < low) | (frame[name] > high)).sum()):
+                public = (
+                    f"Column {name!r} is far outside the range that the model was fitted on "
+                    f"(below {low:g} or above {high:g}), where a prediction is an extrapolation. "
+                    "Check its units and its codes for missing values."
+                )
+                notes.append(Note("extrapolation", f"{public} Patients: {far:,}.", public))
+        return notes
+
+
+def limits_of(frame: pd.DataFrame, encoder: Encoder) -> dict[str, tuple[float, float]]:
+    """Each number's range, widened and then rounded outward so that it gives no one away."""
+    limits = {}
+    for name, levels in encoder.levels.items():
+        if levels is not None or frame[name].nunique() < 2:
+            continue
+        low, high = float(frame[name].min()), float(frame[name].max())
+        margin, step = _MARGIN * (high - low), _round_step((high - low) / 2)
+        ends = math.floor((low - margin) / step), math.ceil((high + margin) / step)
+        limits[name] = (float(f"{ends[0] * step:.15g}"), float(f"{ends[1] * step:.15g}"))
+    return limits
+
+
+def levels_left_out(
+    everyone: pd.DataFrame, fitted: pd.DataFrame, encoder: Encoder, *, gaps_are_a_level: bool
+) -> dict[str, tuple[str, ...]]:
+    """The levels that only patients who were left out have."""
+    left_out = {}
+    for name, known in encoder.levels.items() if len(fitted) < len(everyone) else ():
+        lost = []
+        if known is not None:
+            given = as_levels(everyone[name].dropna()).cat.categories
+            lost = [level for level in given if level not in known]
+        if gaps_are_a_level and everyone[name].hasnans and not fitted[name].hasnans:
+            lost.append(MISSING_LEVEL)
+        if lost:
+            left_out[name] = tuple(lost)
+    return left_out
+
+
+def ties_of(raw: Floats, kept: Sequence[int], x: Floats, scaling: Floats) -> tuple[Tie, ...]:
+    """`x` is the kept columns of `raw`, standardised by `scaling`."""
+    dropped = [j for j in range(raw.shape[1]) if j not in kept]
+    if not dropped:
+        return ()
+    solutions = np.linalg.lstsq(x, raw[:, dropped])[0]
+    ties = []
+    for j, solution in zip(dropped, solutions.T, strict=True):
+        column = raw[:, j]
+        rounding = 1e-9 * max(abs(column.mean()), 1e-3)
+        seen = 10 * np.abs(column - x @ solution).max()
+        tolerance = _round_step(max(_SLACK * column.std(), rounding, seen))
+        ties.append(Tie(j, tuple((scaling @ solution).tolist()), tolerance))
+    return tuple(ties)
+
+
+def _round_step(most: float) -> float:
+    """The largest of 1, 2 or 5 times a power of ten that is at most `most`."""
+    power = 10.0 ** math.floor(math.log10(most))
+    return next((times * power for times in (5, 2) if times * power <= most), power)
