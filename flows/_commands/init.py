@@ -22,7 +22,7 @@ Destination = Annotated[
 
 def init(extracts: Extracts, destination: Destination = None) -> None:
     """Draft a commented study file from the columns found in some extracts."""
-    from sdglm._cohort.draft import draft_study
+    from sdglm._draft import draft_study
 
     text = draft_study(extracts, destination.absolute().parent if destination else None)
     if destination is None:

@@ -98,11 +98,12 @@ def test_init_drafts_a_linked_study_in_either_form(sdglm, folder):
 
 
 def test_init_finds_a_pair_of_scores_and_quotes_no_value(sdglm, folder):
-    odd = CLEAN.rename(columns={"before": "Pre-op score", "later": "Post-op score", "site": 'a"\\'})
+    names = {"before": "Pre-op score", "later": "Post-op score", "site": 'site"\\'}
+    odd = CLEAN.rename(columns=names)
     _, draft, _ = sdglm("init", folder.write("table.csv", odd))
     assert "Zürich" not in draft and "00001" not in draft
     cohort = folder.cohort(draft)
-    assert cohort.responders == 64 and 'a"\\' in cohort.roles.covariates
+    assert cohort.responders == 64 and 'site"\\' in cohort.roles.covariates
 
 
 def test_init_reads_a_redcap_export_as_both_sources(sdglm, folder):

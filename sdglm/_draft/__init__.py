@@ -1,0 +1,5 @@
+"""Draft a study file from extracts."""
+
+from sdglm._draft.draft import draft_study
+
+__all__ = ["draft_study"]

@@ -1,0 +1,162 @@
+"""Write the draft, with a function for each table. It quotes no patient's value."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from sdglm._draft.files import Files, sort_out
+from sdglm._draft.layout import Layout, lay_out
+from sdglm._draft.lines import column, listing, literal, remark, setting
+from sdglm._draft.outcome import Pair, find_pairs, higher_is_better
+from sdglm._draft.predictors import Predictors
+from sdglm._draft.profile import Profile
+from sdglm._draft.times import moment_of
+from sdglm._extracts import redcap
+
+_LONGEST_NAME_PART = 40
+_OTHER_PAIRS_SHOWN = 5
+
+
+def draft_study(paths: list[Path], folder: Path | None) -> str:
+    """`folder` is where the study file will be; with none, its paths are absolute."""
+    files = sort_out(paths, folder)
+    layout = lay_out(files)
+    pairs = find_pairs(layout)
+    pair = pairs[0] if pairs else None
+    outcome_column = None if pair else layout.after.named(r"^(y|outcome)$")
+    predictors = Predictors(layout, pairs, outcome_column)
+    tables = (
+        _top(files, pair),
+        _table(files, layout, predictors),
+        _surveys(files, layout),
+        _scores(layout, pair),
+        _windows(layout),
+        _outcome(layout, pairs, outcome_column, predictors),
+        _surrogate(layout, pair, predictors),
+        _model(layout, predictors),
+        _left_out(predictors),
+    )
+    return "\n\n".join(filter(None, map("\n".join, tables))) + "\n"
+
+
+def _top(files: Files, pair: Pair | None) -> Iterator[str]:
+    yield "# Drafted by `sdglm init`. Every choice is a guess from the columns' names and values:"
+    yield "# correct them, then run `sdglm check` on this file."
+    parts = (Path(files.table.paths[0]).name.split(".")[0], pair.stem if pair else "")
+    words = [w for part in parts for w in re.findall(r"[^\W_]+", part.lower()[:_LONGEST_NAME_PART])]
+    name = "-".join([*(dict.fromkeys(words) or ["cohort"]), files.fingerprint])
+    yield setting("name", name, "studies with one name share a registered model")
+    yield setting("seed", 1)
+
+
+def _source(files: Files, profile: Profile, *, linked: bool) -> Iterator[str]:
+    yield setting("path", profile.paths, 'a pattern, such as "waves/*.csv", takes in new files')
+    if dictionary := files.dictionaries.get(profile.paths[0]):
+        yield setting("dictionary", dictionary, "REDCap's data dictionary")
+    yield column("id", profile.id, "the patient", required=linked)
+
+
+def _table(files: Files, layout: Layout, predictors: Predictors) -> Iterator[str]:
+    table, events = layout.table, layout.table_events
+    yield "[table]"
+    yield from _source(files, table, linked=layout.surveys is not None)
+    day, needed = table.surgery_date, bool(layout.surveys and not layout.survey_events)
+    if needed and not day:
+        day = next((name for name in table.dates if moment_of(name).side == "unmarked"), None)
+    # A row without the date is left out, so one that nothing needs must be complete.
+    if day and not needed and round(table.columns[day].filled, 6) < 1:
+        yield setting("date", day, "leave out the rows that lack it?", active=False)
+    else:
+        yield column("date", day, "CHECK: the day of the operation", required=needed)
+    if events and events.column == redcap.EVENT:
+        yield setting("events", events.before or ["CHOOSE AN EVENT"], "CHECK: all before surgery")
+    elif events:
+        yield setting("keep", {events.column: events.before}, "CHECK: the rows from before surgery")
+    if predictors.categorical:
+        yield setting("categorical", predictors.categorical, "numbers that name groups")
+
+
+def _surveys(files: Files, layout: Layout) -> Iterator[str]:
+    surveys, events = layout.surveys, layout.survey_events
+    if surveys is None:
+        return
+    yield "[surveys]"
+    yield from _source(files, surveys, linked=True)
+    if surveys.long_form:
+        yield column("question", surveys.long_form[0], "each row is one answer")
+        yield column("answer", surveys.long_form[1], "a code or a label")
+    if events is None:
+        yield column("date", layout.survey_date, "when the survey was answered", required=True)
+        return
+    if events.column != redcap.EVENT:
+        yield column("event", events.column, "the time point")
+    yield setting("pre_event", events.before or ["CHOOSE AN EVENT"])
+    yield setting("post_event", events.after or ["CHOOSE AN EVENT"], "CHECK: the follow-up")
+    if events.others:
+        yield from remark("Other events", events.others)
+
+
+def _scores(layout: Layout, pair: Pair | None) -> Iterator[str]:
+    for name, found in pair.scores.items() if pair else ():
+        yield f"[{'surveys' if layout.surveys else 'table'}.scores.{name}]"
+        yield setting("instrument", found.instrument)
+        if found.instrument.startswith("promis"):
+            yield setting("version", "1.2", 'CHECK: "1.0" and "1.1" reverse the codes of two items')
+        if list(found.columns) != list(found.columns.values()):
+            yield setting("items", found.columns)
+
+
+def _windows(layout: Layout) -> Iterator[str]:
+    if layout.surveys and not layout.survey_events:
+        yield "[windows]  # CHECK: days from the operation, both ends included"
+        yield setting("pre", [-90, 0])
+        yield setting("post", [300, 425])
+
+
+def _outcome(
+    layout: Layout, pairs: list[Pair], outcome_column: str | None, predictors: Predictors
+) -> Iterator[str]:
+    if not pairs:
+        yield "[outcome]  # a column, empty for non-responders; or `pre`, `post` and `mcid`"
+        yield column("column", outcome_column, "the outcome", required=True)
+        return
+    pair, *others = pairs
+    yield "[outcome]"
+    yield column("pre", pair.pre, "the score before surgery")
+    yield column("post", pair.post, "the score afterwards")
+    items = {each.name for each in predictors.items if each.proposed}
+    others = [each for each in others if not each.scores and each.pre not in items]
+    for other in others[:_OTHER_PAIRS_SHOWN]:
+        yield f"# Or from {literal(other.pre)} to {literal(other.post)}?"
+    yield setting("mcid", "half-sd", "or a number; remove it to model the change itself")
+    direction = higher_is_better(pair, layout)
+    yield setting("higher_is_better", direction, "CHECK: false for pain and most symptom scores")
+
+
+def _surrogate(layout: Layout, pair: Pair | None, predictors: Predictors) -> Iterator[str]:
+    yield "[surrogate]"
+    if pair:
+        # The table of an export that is both sources has the surveys' columns too.
+        shared = pair.pre == pair.post and pair.pre in layout.table.extract
+        baseline = f"pre.{pair.pre}" if shared else pair.pre
+        yield setting("columns", [baseline], "the baseline score, which is not shrunk as items are")
+    yield from listing("items", predictors.items, "pre-surgery answers that predict the outcome")
+
+
+def _model(layout: Layout, predictors: Predictors) -> Iterator[str]:
+    table = layout.table
+    yield "[model]"
+    yield from listing("covariates", predictors.covariates, "only what is known before surgery")
+    if table.id and table.rows_a_patient > 1 and not layout.table_events:
+        yield column("cluster", table.id, "a patient can have two operations")
+    yield setting("reference", {"COLUMN": "LEVEL"}, active=False)
+    keeps = "keep patients who lack a covariate"
+    yield setting("missing_covariates", "indicator", keeps, active=predictors.have_many_gaps)
+    yield setting("bootstrap", 500)
+
+
+def _left_out(predictors: Predictors) -> Iterator[str]:
+    if reasons := predictors.left_out:
+        yield "# These columns were not considered as covariates or items."
+        for reason, names in reasons.items():
+            yield from remark(reason, names)

@@ -1,0 +1,61 @@
+"""Tell the rows from before surgery from those after, by REDCap's events or a visit column."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdglm._arrays import Flags
+from sdglm._draft.profile import FEW_LEVELS, Profile
+from sdglm._draft.times import moments_of
+from sdglm._extracts import redcap
+
+_VISIT_COLUMN = r"^(event|visit|time ?point|time|wave|phase|period|stage|interval)( name| type)?$"
+
+
+@dataclass(frozen=True)
+class Events:
+    column: str
+    before: list[str]
+    after: list[str]  # the likeliest follow-up of each arm
+    others: list[str]
+
+    def rows(self, profile: Profile, events: list[str]) -> Flags:
+        flags: Flags = profile.cells(self.column).map(lambda cell: cell.level in events, bool)
+        return flags
+
+
+def find_events(profile: Profile) -> Events | None:
+    is_redcap = redcap.EVENT in profile.extract
+    column = redcap.EVENT if is_redcap else profile.named(_VISIT_COLUMN)
+    if column is None:
+        return None
+    cells = profile.cells(column)
+    labels = {cell.level: cell.label or cell.level for cell in cells.cells if cell.text}
+    if not is_redcap and (len(labels) > FEW_LEVELS or profile.rows_a_patient == 1):
+        return None
+    levels = np.array(cells.map(lambda cell: cell.level, object))
+    arms: dict[str, dict[str, str]] = defaultdict(dict)
+    for event, label in labels.items():
+        name, _, arm = redcap.unique_name(label).partition("_arm_")
+        arms[re.sub(r"\D", "", arm)][event] = name if is_redcap else label
+    before, after = [], []
+    for names in arms.values():
+        moments = moments_of({name: (levels == event).mean() for event, name in names.items()})
+        early = [event for event, name in names.items() if moments[name].side == "before"]
+        if is_redcap and not early:  # REDCap exports a record's events in their order
+            first = max(names, key=lambda event: _times_first(profile, levels == event))
+            early = [first] if moments[names[first]].side != "after" else []
+        rest = [event for event in reversed(names) if event not in early]
+        late = [event for event in rest if moments[names[event]].side == "after"]
+        before += early
+        after += sorted(late or rest, key=lambda event: moments[names[event]].preference)[:1]
+    if not (before or is_redcap):
+        return None
+    return Events(column, before, after, [e for e in labels if e not in (*before, *after)])
+
+
+def _times_first(profile: Profile, rows: Flags) -> int:
+    """For how many patients one of these rows is the first."""
+    return int(rows[np.unique(profile.patients, return_index=True)[1]].sum())

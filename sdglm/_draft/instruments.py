@@ -1,0 +1,44 @@
+"""Recognise the items of a built-in instrument, whatever their names say about time."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdglm._draft.profile import Profile
+from sdglm._draft.times import Moment, Side
+from sdglm._instruments.scorer import BUILT_IN, named_as_items
+
+
+@dataclass(frozen=True)
+class Found:
+    instrument: str
+    columns: dict[str, str]  # item -> column
+
+    @property
+    def score(self) -> str:
+        return f"{self.instrument.replace('-', '_')}_score"
+
+
+def find_instruments(profile: Profile, side: Side) -> list[Found]:
+    """Those with all their scored items at one time on this side, the likeliest time first."""
+    times: dict[Moment, dict[str, str]] = defaultdict(dict)
+    for name, moment in profile.moments.items():
+        if moment.side == side:
+            stem = re.sub(r"(?<![a-z])(q|item|question) ?(?=\d)", "", moment.stem)
+            times[Moment("", side, moment.days, moment.visit)][stem] = name
+    found = []
+    for key, instrument in BUILT_IN.items():
+        for time in sorted(times, key=lambda each: each.preference):
+            stems = named_as_items(instrument, list(times[time]))
+            columns = {item: times[time][stem] for item, stem in stems.items()}
+            complete = all(item.name in columns for item in instrument.scored)
+            if complete and not (key == "eq-5d-3l" and _has_five_levels(profile, columns)):
+                found.append(Found(key, columns))
+    return found
+
+
+def _has_five_levels(profile: Profile, columns: dict[str, str]) -> bool:
+    """The EQ-5D-5L has the same item names and another tariff."""
+    return any(np.isin(profile.numbers(name), (4, 5)).any() for name in columns.values())

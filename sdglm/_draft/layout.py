@@ -1,0 +1,62 @@
+"""Which rows describe the operations, and which hold the answers from before and after."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sdglm._draft.events import Events, find_events
+from sdglm._draft.files import Files
+from sdglm._draft.profile import Profile
+from sdglm._errors import InputError
+from sdglm._extracts import redcap
+from sdglm._extracts.dates import read_dates
+
+_ANSWERED = ("complet", "survey", "submit", "time", "fill", "answer")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """With one row for each operation, all three profiles are the same."""
+
+    table: Profile
+    before: Profile
+    after: Profile
+    surveys: Profile | None = None
+    table_events: Events | None = None
+    survey_events: Events | None = None
+    survey_date: str | None = None
+
+
+def lay_out(files: Files) -> Layout:
+    table, surveys = files.table, files.surveys
+    table_events = find_events(table)
+    if table_events and table_events.before:
+        table = table.within(table_events.rows(table, table_events.before))
+    repeats = table.cells(redcap.INSTANCE).filled()
+    if repeats.any() and not repeats.all():
+        table = table.within(~repeats)
+    if surveys is None and table is not files.table:  # one export holds both
+        surveys = files.table
+    if surveys is None:
+        return Layout(table, table, table, table_events=table_events)
+    if events := find_events(surveys):
+        before, after = (
+            surveys.within(events.rows(surveys, each)) for each in (events.before, events.after)
+        )
+        return Layout(table, before, after, surveys, table_events, events)
+    answers = surveys.within(repeats) if surveys is files.table else surveys
+    dates = sorted(answers.dates, key=lambda name: not any(w in name.lower() for w in _ANSWERED))
+    date = next(iter(dates), None)
+    return Layout(table, _first_surveys(answers, date), answers, surveys, table_events, None, date)
+
+
+def _first_surveys(surveys: Profile, date: str | None) -> Profile:
+    """A question that patients' first surveys lack is asked only afterwards."""
+    if date is None:
+        return surveys
+    try:
+        days = pd.Series(read_dates(surveys.cells(date), surveys.extract)).dt.floor("D")
+    except InputError:  # `sdglm check` explains it
+        return surveys
+    return surveys.within(np.asarray(days == days.groupby(surveys.patients).transform("min")))

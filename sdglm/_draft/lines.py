@@ -1,0 +1,51 @@
+"""Lines of TOML. A user's text reaches a draft only through `literal`, in comments too."""
+
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from sdglm._extracts.column import quoted
+
+Value = str | int | Sequence["Value"] | Mapping[str, "Value"]
+_WIDTH = 100
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A column in a list. One that is not `proposed` is written commented out."""
+
+    name: str
+    comment: str
+    proposed: bool
+
+
+def literal(value: Value) -> str:
+    if isinstance(value, str):
+        return quoted(value)
+    if isinstance(value, int):
+        return str(value).lower()
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(f'{quoted(k)} = {literal(v)}' for k, v in value.items())} }}"
+    return f"[{', '.join(map(literal, value))}]"
+
+
+def setting(key: str, value: Value, comment: str = "", *, active: bool = True) -> str:
+    line = f"{key} = {literal(value)}" + (f"  # {comment}" if comment else "")
+    return line if active else f"# {line}"
+
+
+def column(key: str, name: str | None, comment: str, *, required: bool = False) -> str:
+    """A guess or, with none, a line to fill in. `sdglm check` refuses a required one until then."""
+    return setting(key, name or "CHOOSE A COLUMN", comment, active=bool(name) or required)
+
+
+def listing(key: str, entries: Iterable[Entry], comment: str) -> Iterator[str]:
+    yield f"{key} = [  # {comment}"
+    for entry in sorted(entries, key=lambda each: not each.proposed):
+        yield f"  {'' if entry.proposed else '# '}{literal(entry.name)},  # {entry.comment}"
+    yield "]"
+
+
+def remark(heading: str, names: Sequence[str]) -> Iterator[str]:
+    text = f"{heading}: {', '.join(map(literal, names))}"
+    yield from textwrap.wrap(text, _WIDTH, initial_indent="# ", subsequent_indent="#   ")

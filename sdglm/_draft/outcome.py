@@ -1,0 +1,90 @@
+"""Find the score that was measured both before and after surgery."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sdglm._draft import vocabulary
+from sdglm._draft.instruments import Found, find_instruments
+from sdglm._draft.layout import Layout
+from sdglm._draft.profile import Profile
+from sdglm._draft.screening import not_a_measurement
+from sdglm._draft.times import CHECKBOX, Side, moment_of
+
+_EARLIER: tuple[Side, ...] = ("before", "unmarked")
+
+
+@dataclass(frozen=True)
+class Pair:
+    pre: str
+    post: str
+    stem: str
+    scores: dict[str, Found] = field(default_factory=dict)  # to be worked out from items
+
+
+def find_pairs(layout: Layout) -> list[Pair]:
+    """The likeliest outcome first."""
+    ranked = [(_rank(pair, 0), pair) for pair in _scored_pairs(layout)]
+    earlier = _measurements(layout.before, _EARLIER)
+    if layout.surveys:  # the baseline may be among the operations' columns
+        earlier = _measurements(layout.table, _EARLIER) | earlier
+    later = _measurements(layout.after, ("after", "unmarked") if layout.surveys else ("after",))
+    moments = layout.table.moments | layout.before.moments
+    for post in sorted(later, key=lambda name: layout.after.moments[name].preference):
+        moment = layout.after.moments[post]
+        stem = moment.stem.replace(" ", "")
+        twins = [name for name in earlier if moments[name].stem.replace(" ", "") == stem]
+        if twins and vocabulary.background_rank(moment.stem) not in vocabulary.SINGLE_SUBJECTS:
+            pre = min(twins, key=lambda name: moments[name].side != "before")
+            pair = Pair(pre, post, moment.stem)
+            ranked.append((_rank(pair, earlier[pre]), pair))
+    # Of one score's follow-ups, the sort keeps the preferred one first.
+    return [pair for _, pair in sorted(ranked, key=lambda each: each[0])]
+
+
+def higher_is_better(pair: Pair, layout: Layout) -> bool:
+    """By the score's name, or else by the way that most patients moved."""
+    if (known := vocabulary.higher_is_better(pair.stem)) is not None:
+        return known
+    before, after = layout.before.numbers(pair.pre), layout.after.numbers(pair.post)
+    if np.isnan(before).all() or np.isnan(after).all():
+        return True
+    return bool(np.nanmedian(after) >= np.nanmedian(before))
+
+
+def _rank(pair: Pair, distinct: int) -> tuple[int, ...]:
+    words = pair.stem
+    is_item = words[-1:].isdigit() and distinct <= 11  # an item has at most the answers 0 to 10
+    return (
+        not pair.scores and (is_item or not (vocabulary.is_score(words) or words == "")),
+        vocabulary.is_generic_score(words),
+        not (pair.scores or vocabulary.is_total(words)),
+        not pair.scores,
+        -distinct,
+    )
+
+
+def _measurements(profile: Profile, sides: tuple[Side, ...]) -> dict[str, int]:
+    """The columns of numbers on these sides, with their counts of distinct values."""
+    found = {name: 0 for name in profile.questions if vocabulary.is_score(moment_of(name).stem)}
+    for name, seen in profile.columns.items():
+        is_answer = name not in (profile.long_form or ()) and CHECKBOX not in name
+        if seen.numeric and is_answer and not not_a_measurement(profile, name):
+            found[name] = seen.distinct
+    return {name: count for name, count in found.items() if profile.moments[name].side in sides}
+
+
+def _scored_pairs(layout: Layout) -> list[Pair]:
+    pairs = []
+    earlier = [found for side in _EARLIER for found in find_instruments(layout.before, side)]
+    later = find_instruments(layout.after, "after")
+    for first in earlier:
+        stem = first.instrument.replace("-", " ")
+        for second in (each for each in later if each.instrument == first.instrument):
+            pre, post = f"{first.score}_before", f"{first.score}_after"
+            pairs.append(Pair(pre, post, stem, {pre: first, post: second}))
+        if layout.surveys:
+            # A score cannot take the name of a column.
+            name = first.score + "_from_items" * (first.score in layout.surveys.extract)
+            pairs.append(Pair(name, name, stem, {name: first}))
+    return pairs

@@ -1,0 +1,167 @@
+"""Choose covariates and items. A column is proposed only on evidence that it came first."""
+
+from collections import defaultdict
+
+from sdglm._draft import screening, vocabulary
+from sdglm._draft.instruments import find_instruments
+from sdglm._draft.layout import Layout
+from sdglm._draft.lines import Entry
+from sdglm._draft.outcome import Pair
+from sdglm._draft.profile import FEW_LEVELS, Profile, Seen
+from sdglm._draft.times import words_of
+from sdglm._extracts.names import fold
+
+_MOST_COVARIATES = 8
+_MOSTLY_FILLED = 0.5
+_NEARLY_COMPLETE = 0.9  # with more gaps than this leaves, dropping patients costs too much
+_WHEN = "was it known before surgery?"
+_KINDS = {"text": "text with many values", "doubtful": "needs a setting"}
+
+
+class Predictors:
+    def __init__(self, layout: Layout, pairs: list[Pair], outcome_column: str | None) -> None:
+        self._layout, self._pairs = layout, pairs
+        self._pair = pair = pairs[0] if pairs else None
+        self._post = pair.post if pair else outcome_column
+        self._left_out: dict[str, str] = {}
+        columns = self._screened(layout.table)
+        answers = self._screened(layout.before) if layout.surveys else columns
+        self.items = self._items(answers)
+        taken = {each.name for each in self.items if each.proposed}
+        self.covariates = self._covariates([each for each in columns if each.name not in taken])
+        chosen = {each.name for each in self.covariates if each.proposed}
+        self.items = [each for each in self.items if each.name not in chosen]
+        self._chosen = [each for each in columns if each.name in chosen]
+
+    @property
+    def left_out(self) -> dict[str, list[str]]:
+        """Reason -> columns."""
+        listed = {each.name for each in (*self.items, *self.covariates)}
+        reasons = defaultdict(list)
+        for name, reason in self._left_out.items():
+            if name not in listed:
+                reasons[reason].append(name)
+        return reasons
+
+    @property
+    def categorical(self) -> list[str]:
+        """Covariates such as race, whose numbers only name groups."""
+        coded = (each for each in self._chosen if each.kind == "number" and each.distinct > 2)
+        return [each.name for each in coded if vocabulary.is_nominal(words_of(each.name))]
+
+    @property
+    def have_many_gaps(self) -> bool:
+        return any(each.filled < _NEARLY_COMPLETE for each in self._chosen)
+
+    def _screened(self, profile: Profile) -> list[Seen]:
+        pre = self._pair.pre if self._pair else None
+        events = filter(None, (self._layout.table_events, self._layout.survey_events))
+        in_use = (pre, self._post, *(profile.long_form or ()), *(each.column for each in events))
+        kept = []
+        for name, seen in profile.columns.items():
+            if name in in_use:
+                continue
+            reason = screening.named_as_later(profile, name)
+            reason = reason or screening.not_a_measurement(profile, name)
+            if not reason and not self._layout.surveys and (post := self._follow_up_column()):
+                known = pre if pre in profile.columns else None
+                reason = screening.follows_outcome(profile, name, known, post)
+            if reason:
+                self._left_out.setdefault(name, reason)
+            else:
+                kept.append(seen)
+        return kept
+
+    def _follow_up_column(self) -> str | None:
+        """One that shows who responded: the outcome or, if that is scored, its first item."""
+        if self._pair and (scored := self._pair.scores.get(self._pair.post)):
+            return next(iter(scored.columns.values()))
+        return self._post
+
+    def _items(self, answers: list[Seen]) -> list[Entry]:
+        profile, pair = self._layout.before, self._pair
+        own = self._items_of_outcome(answers)
+        entries = [Entry(name, "an item", True) for name in profile.questions if name in own]
+        paired = {each.pre for each in self._pairs}
+        # Where the baseline score's name has no mark, that is how the file writes a baseline.
+        plain = (
+            pair and pair.pre in profile.moments and profile.moments[pair.pre].side == "unmarked"
+        )
+        for seen in answers:
+            moment = profile.moments[seen.name]
+            if seen.name in own:
+                entries.append(Entry(seen.name, _describe(seen), seen.distinct > 1))
+                continue
+            if not seen.numeric or vocabulary.background_rank(moment.stem) is not None:
+                continue
+            is_score = vocabulary.is_score(moment.stem)
+            if not (is_score or seen.name in paired):
+                continue
+            first = bool(plain or self._layout.surveys or seen.name in paired)
+            first = moment.side == "before" or (moment.side == "unmarked" and first)
+            question = _doubt(seen) or ("" if first else _WHEN)
+            question = question or ("add it to the score's own items?" if own else "")
+            entries.append(Entry(seen.name, _describe(seen, question), not question))
+        return entries
+
+    def _items_of_outcome(self, answers: list[Seen]) -> set[str]:
+        """A built-in instrument's items, or the short scales that are named like the total."""
+        profile, pair = self._layout.before, self._pair
+        if pair is None:
+            return set()
+        if pair.scores:
+            return set(pair.scores[pair.pre].columns.values())
+        family = vocabulary.without_total(pair.stem)
+        side = profile.moments[pair.pre].side if pair.pre in profile.moments else "before"
+        named = {
+            seen.name
+            for seen in answers
+            if family
+            and seen.numeric
+            and seen.distinct <= FEW_LEVELS
+            and seen.filled > _MOSTLY_FILLED
+            and profile.moments[seen.name].side == side
+            and profile.moments[seen.name].stem.startswith(family)
+        }
+        built_in = find_instruments(profile, side)
+        return named or {name for found in built_in for name in found.columns.values()}
+
+    def _covariates(self, columns: list[Seen]) -> list[Entry]:
+        ranks = {each.name: self._rank(each.name) for each in columns}
+        entries: list[Entry] = []
+        subjects: set[int | None] = set()
+        for seen in sorted(columns, key=lambda each: (ranks[each.name] is None, ranks[each.name])):
+            rank, side = ranks[seen.name], self._layout.table.moments[seen.name].side
+            question = _doubt(seen)
+            if side == "unsure" or (rank is None and side != "before"):
+                question = _WHEN
+            elif not question and (
+                rank is None
+                or rank in subjects & vocabulary.SINGLE_SUBJECTS
+                or sum(each.proposed for each in entries) == _MOST_COVARIATES
+            ):
+                question = "does your question need it?"
+            if not question:
+                subjects.add(rank)
+            entries.append(Entry(seen.name, _describe(seen, question), not question))
+        return entries
+
+    def _rank(self, name: str) -> int | None:
+        table = self._layout.table
+        rank = vocabulary.background_rank(table.moments[name].stem)
+        if rank is None and (field := table.fields.get(fold(name))):
+            return vocabulary.background_rank(words_of(field.heading))
+        return rank
+
+
+def _doubt(seen: Seen) -> str:
+    if seen.distinct < 2:
+        return "will it vary in later extracts?"
+    if seen.kind == "text" or (not seen.numeric and seen.distinct > FEW_LEVELS):
+        return "can its values be grouped?"
+    return "is it filled in often enough?" if seen.filled <= _MOSTLY_FILLED else ""
+
+
+def _describe(seen: Seen, question: str = "") -> str:
+    facts = f"{_KINDS.get(seen.kind, seen.kind)}, {seen.filled:.0%} filled"
+    return f"{facts}: {question}" if question else facts

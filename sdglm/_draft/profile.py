@@ -1,0 +1,154 @@
+"""A first look at an extract, with no study to go by: what each column seems to be."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from sdglm._arrays import Flags, Floats
+from sdglm._cohort.guards import name_words
+from sdglm._design.cells import is_categorical
+from sdglm._draft.times import Moment, moment_of, moments_of
+from sdglm._errors import InputError
+from sdglm._extracts.column import Column
+from sdglm._extracts.dates import readings
+from sdglm._extracts.extract import Extract
+from sdglm._extracts.names import fold
+from sdglm._extracts.redcap import Field
+from sdglm._extracts.values import clean, read_values
+
+FEW_LEVELS = 12
+_SAMPLED_CELLS = 200
+_PATIENT = (
+    r"\b(mrn|(patient|pat|pt|person|participant|subject|subj|record|study|nhs) ?(id|num\w*|no))\b"
+)
+_SURGERY = r"\b(surg|op\b|opdate|operat|proc|dos\b)"
+
+# A "doubtful" column needs a setting before it can be read, and `sdglm check` says which.
+Kind = Literal["number", "category", "date", "text", "empty", "doubtful"]
+
+
+@dataclass(frozen=True)
+class Seen:
+    name: str
+    kind: Kind
+    distinct: int
+    filled: float  # as a share of the patients or, with no id, of the rows
+    numeric: bool  # most of its distinct values are numbers, whatever their labels
+
+
+@dataclass(frozen=True)
+class Profile:
+    extract: Extract
+    paths: list[str]
+    fields: dict[str, Field]  # the dictionary's, by folded name
+    rows: Flags  # those of the extract that are looked at
+
+    def within(self, flags: Flags) -> "Profile":
+        """Of some of these rows."""
+        rows = self.rows.copy()
+        rows[rows] = flags
+        return Profile(self.extract, self.paths, self.fields, rows)
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [name for name in self.extract.names if not self.extract.is_repeated(name)]
+
+    @cached_property
+    def columns(self) -> dict[str, Seen]:
+        return {name: self._look_at(name) for name in self.names}
+
+    @cached_property
+    def moments(self) -> dict[str, Moment]:
+        filled = dict.fromkeys(self.questions, 1.0)
+        return moments_of(filled | {name: each.filled for name, each in self.columns.items()})
+
+    @cached_property
+    def forms(self) -> dict[str, str]:
+        """Each column's REDCap form. With no dictionary, a form ends at its status column."""
+        forms, form = {}, ""
+        for name in reversed(self.names):
+            form = name.removesuffix("_complete") if name.endswith("_complete") else form
+            forms[name] = field.form if (field := self.fields.get(fold(name))) else form
+        return dict(reversed(forms.items()))
+
+    def named(self, pattern: str) -> str | None:
+        """The first column whose name has these words."""
+        return next((name for name in self.names if re.search(pattern, name_words(name))), None)
+
+    @cached_property
+    def id(self) -> str | None:
+        first_field = next(iter(self.fields), None)  # REDCap's record id, whatever its name
+        record = next((name for name in self.names if fold(name) == first_field), None)
+        return record or self.named(_PATIENT) or self.named(r"^(id|patient|subject|pid)$")
+
+    @cached_property
+    def patients(self) -> Any:
+        """A number for each row's patient."""
+        if self.id is None:
+            return np.arange(self.rows.sum())
+        return pd.factorize(self.cells(self.id).comparable())[0]
+
+    @property
+    def rows_a_patient(self) -> float:
+        return len(self.patients) / max(len(np.unique(self.patients)), 1)
+
+    @cached_property
+    def dates(self) -> list[str]:
+        dates = (name for name, each in self.columns.items() if each.kind == "date")
+        return [name for name in dates if not re.search("birth|dob|born|death", name_words(name))]
+
+    @property
+    def surgery_date(self) -> str | None:
+        plain = (name for name in self.dates if moment_of(name).side == "unmarked")
+        return next((name for name in plain if re.search(_SURGERY, name_words(name))), None)
+
+    @cached_property
+    def long_form(self) -> tuple[str, str] | None:
+        question = self.named(r"^(question|item|loinc)( (id|code|name))?$")
+        answer = self.named(r"^(answer|response|value|result)( (code|value|text))?$")
+        return (question, answer) if question and answer else None
+
+    @cached_property
+    def questions(self) -> list[str]:
+        if not self.long_form:
+            return []
+        return sorted({cell.level for cell in self.cells(self.long_form[0]).cells} - {""})
+
+    def cells(self, name: str) -> Column:
+        column = self.extract.column(name).take(np.flatnonzero(self.rows))
+        return clean(column, self.extract.source)
+
+    def numbers(self, name: str) -> Floats:
+        values: Floats = self.cells(name).map(lambda cell: cell.number, float)
+        return values
+
+    def _look_at(self, name: str) -> Seen:
+        try:
+            column = self.cells(name)
+        except InputError:
+            return Seen(name, "doubtful", 0, 0, numeric=False)
+        cells = {cell.level: cell for cell in column.cells if cell.text}
+        numbers = sum(cell.number is not None or cell.doubtful for cell in cells.values())
+        with_value = len(np.unique(self.patients[column.filled()]))
+        filled = with_value * self.rows_a_patient / max(len(self.patients), 1)
+        kind = self._kind(column, len(cells))
+        return Seen(name, kind, len(cells), filled, kind != "date" and 2 * numbers > len(cells))
+
+    def _kind(self, column: Column, distinct: int) -> Kind:
+        sample = [cell for cell in column.cells if cell.text][:_SAMPLED_CELLS]
+        if not sample:
+            return "empty"
+        spelled = any(cell.number is None for cell in sample)
+        if (spelled or "date" in name_words(column.name)) and all(map(readings, sample)):
+            return "date"
+        try:
+            values = read_values(column, self.extract.source, "covariate", [])
+        except InputError:
+            return "doubtful"
+        if not is_categorical(values):
+            return "number"
+        return "category" if distinct <= FEW_LEVELS else "text"

@@ -1,0 +1,100 @@
+"""Why a column must not be a predictor. Each function gives the reason, or nothing."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from sdglm._cohort.guards import name_words, sounds_like_id, sounds_post_surgery
+from sdglm._draft import vocabulary
+from sdglm._draft.profile import FEW_LEVELS, Profile
+from sdglm._draft.times import moment_of, words_of
+from sdglm._extracts.names import fold
+
+LATER = "From after surgery"
+_HEALTH_STATE = re.compile(r"[1-59]{5}")  # a digit for each of the EQ-5D's dimensions
+_BOOKKEEPING = re.compile(r"^redcap_|_complete$|_timestamp$")
+_LONG_NUMBER = 100_000  # whole numbers from here on are labels, not clinical measurements
+_ENOUGH_TO_JUDGE = 20
+_BEYOND_CHANCE = 1e-4
+_NEARLY_A_COPY = 0.95  # a correlation that no baseline answer has with a follow-up
+
+
+def not_a_measurement(profile: Profile, name: str) -> str | None:
+    seen, field = profile.columns[name], profile.fields.get(fold(name))
+    if _BOOKKEEPING.search(name):
+        return "REDCap's own"
+    words = name_words(name)
+    personal = sounds_like_id(name) or vocabulary.is_personal(words)
+    if name == profile.id or personal or (field and field.identifier):
+        return "Identifiers"
+    if seen.kind in ("date", "empty"):
+        return "Dates" if seen.kind == "date" else "Empty before surgery"
+    if vocabulary.is_code(words) and (seen.distinct > FEW_LEVELS or "profile" in words):
+        return "Codes"
+    if seen.numeric:
+        values = pd.Series(profile.numbers(name)).dropna()
+        distinct = values.unique()
+        if len(distinct) > 1 and not (distinct % 1).any():
+            if all(_HEALTH_STATE.fullmatch(f"{each:.0f}") for each in distinct if each > 9):
+                return "Codes" if distinct.max() > 9 else None
+            in_sequence = len(distinct) == len(values) == np.ptp(distinct) + 1 > _ENOUGH_TO_JUDGE
+            if in_sequence or np.median(distinct) >= _LONG_NUMBER:
+                return "Identifiers"
+    return None
+
+
+def named_as_later(profile: Profile, name: str) -> str | None:
+    """By its name, its label in the dictionary or its form's name."""
+    field, moment = profile.fields.get(fold(name)), profile.moments[name]
+    if moment.side == "after" or sounds_post_surgery(name):
+        return LATER
+    if moment.side != "before":
+        label = field.heading if field else ""
+        if any(moment_of(text).side == "after" for text in (label, profile.forms[name])):
+            return LATER
+    words = words_of(name)
+    if vocabulary.is_result(words) and (moment.side != "before" or re.search("change|pred", words)):
+        return "Results of surgery, or predictions of them"
+    return None
+
+
+def follows_outcome(profile: Profile, name: str, pre: str | None, post: str) -> str | None:
+    """By its form or its values, in a table that holds the outcome too."""
+    forms = list(dict.fromkeys(profile.forms.values()))
+    own, first, last = (
+        forms.index(profile.forms.get(n or "", forms[0])) for n in (name, pre, post)
+    )
+    if first < last <= own and profile.forms[name]:
+        return LATER
+    responded = profile.cells(post).filled()
+    if _marks_non_response(pd.Series(profile.cells(name).comparable()), responded):
+        return "Known only for responders"
+    if name != pre and profile.columns[name].numeric:
+        values, after = pd.Series(profile.numbers(name)), pd.Series(profile.numbers(post))
+        targets = [after, after - profile.numbers(pre)] if pre else [after]
+        if any(_nearly_copies(values, target) for target in targets):
+            return "Worked out from the outcome"
+    return None
+
+
+def _marks_non_response(values: "pd.Series[str]", responded: np.ndarray) -> bool:
+    """Non-responders share a gap or a filler, such as 0, far more often than responders do."""
+    theirs, others = values[~responded], values[responded]
+    if theirs.empty or others.empty:
+        return False
+    usual = theirs.mode()[0]
+    share, expected = (theirs == usual).mean(), (others == usual).mean()
+    if share == 1:
+        return bool(max(expected, 1 / len(others)) ** len(theirs) < _BEYOND_CHANCE)
+    is_gap = usual == "" and share > 0.5
+    return bool(
+        len(theirs) >= _ENOUGH_TO_JUDGE and (is_gap or share > 0.9) and expected < share / 2
+    )
+
+
+def _nearly_copies(values: "pd.Series[float]", target: "pd.Series[float]") -> bool:
+    both = values.notna() & target.notna()
+    if both.sum() < _ENOUGH_TO_JUDGE or min(values[both].nunique(), target[both].nunique()) < 2:
+        return False
+    return bool(abs(values[both].corr(target[both])) > _NEARLY_A_COPY)

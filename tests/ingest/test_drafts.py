@@ -1,0 +1,196 @@
+"""What `sdglm init` proposes. All data are synthetic, except those of `reference_data`."""
+
+import tomllib
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sdglm._draft import draft_study
+from tests.ingest.helpers import DEMO
+
+COUNT = 200
+
+
+def knees():
+    random = np.random.default_rng(2)
+    before = random.integers(5, 30, COUNT)
+    after = np.where(random.random(COUNT) < 0.6, before + random.integers(0, 19, COUNT), np.nan)
+    table = {"record_id": 7001 + np.arange(COUNT), "age": random.integers(50, 88, COUNT)}
+    return pd.DataFrame(table | {"pre": before, "post": after}), random
+
+
+def dictionary(*rows):
+    heads = ["field_name", "form_name", "field_type", "field_label"]
+    heads += ["select_choices_or_calculations", "identifier"]
+    return pd.DataFrame([(*row, "", "")[:6] for row in rows], columns=heads)
+
+
+@pytest.fixture
+def draft(folder):
+    def run(**tables):
+        paths = [folder.write(f"{name}.csv", table) for name, table in tables.items()]
+        text = draft_study(paths, folder.path)
+        return text, tomllib.loads(text)
+
+    return run
+
+
+def predictors(study):
+    return {*study["model"]["covariates"], *study["surrogate"]["items"]}
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "pre post", "pre_oks post_oks", "OKS Pre-Op|OKS Post-Op", "oksPre oksPost",
+        "preOKS postOKS",
+        "OKSPreOp OKSPostOp", "preoks postoks", "okspre okspost", "oks_baseline oks_followup",
+        "Baseline score|Follow-up score", "bl_oks fu_oks", "oks_bl oks_fu1", "oks_0 oks_12m",
+        "oks_0 oks_12", "oks0 oks12", "oks_m0 oks_m12", "oks_t0 oks_t1", "T1_oks T2_oks",
+        "q1_oks q2_oks",
+        "oks_q1 oks_q2", "oks oks_1yr", "oks oks.follow_up", "oks_1 oks_2", "oks_v1 oks_v3",
+        "phq9_bl phq9_m3", "eq5d_pre eq5d_6mo", "sf12_0 sf12_52wk", "oks_baseline oks",
+        "OKS before surgery|OKS at one year", "koos_preoperative koos_postop_6_months",
+    ],
+)  # fmt: skip
+def test_a_pair_is_found_by_its_naming(draft, folder, names):
+    pre, post = names.split("|" if "|" in names else " ")
+    table = knees()[0]
+    text, study = draft(t=table.iloc[:, ::-1].rename(columns={"pre": pre, "post": post}))
+    assert (study["outcome"]["pre"], study["outcome"]["post"]) == (pre, post)
+    assert study["surrogate"]["columns"] == [pre] and predictors(study) == {"age"}
+    assert folder.cohort(text).responders == table["post"].count()
+
+
+def test_the_follow_up_nearest_a_year_is_the_outcome(draft):
+    table = knees()[0].rename(columns={"pre": "odi_0"})
+    later = table.pop("post")
+    _, study = draft(t=table.assign(odi_6wk=later, odi_12m=later, odi_2y=later))
+    assert study["outcome"]["post"] == "odi_12m" and not study["outcome"]["higher_is_better"]
+    assert predictors(study) == {"age"}
+
+
+def test_nothing_later_nor_an_identifier_nor_a_code_is_proposed(draft):
+    table, random = knees()
+    responded = table["post"].notna()
+    names = ["pain_6wk", "bmi_t2", "postop_opioids", "age_at_death", "score_change", "pain_day1"]
+    names += ["predicted_score", "pre_score_predicted", "days_in_hospital", "baseline_zip", "bmi2"]
+    table = table.assign(
+        **{name: random.integers(20, 60, COUNT) for name in names},
+        pain_score=np.where(responded, random.integers(0, 8, COUNT), np.nan),
+        depression=np.where(responded, random.integers(0, 2, COUNT), 0),
+        total_score=2 * table["post"].fillna(table["post"].mean()),
+        pre_eq5d=random.choice([11111, 21221, 22331, 32211], COUNT),
+        post_eq5d=random.choice([11111, 21221, 11121], COUNT),
+        site=random.integers(10**8, 10**9, COUNT),
+    )
+    text, study = draft(t=table)
+    assert predictors(study) == {"age"} and study["outcome"]["post"] == "post"
+    assert '# "days_in_hospital",  # number, 100% filled: was it known before surgery?' in text
+
+
+@pytest.mark.parametrize("naming", ["oks_q{n}_{when}", "{when}_OKS{n:02d}"])
+def test_an_instrument_is_scored_from_its_items(draft, folder, naming):
+    table, random = knees()
+    responded = table.pop("post").notna()
+    answers = {when: random.integers(0, 5, (12, COUNT)) for when in ("bl", "12m")}
+    for n in range(12):
+        table[naming.format(n=n + 1, when="bl")] = answers["bl"][n]
+        table[naming.format(n=n + 1, when="12m")] = np.where(responded, answers["12m"][n], np.nan)
+    cohort = folder.cohort(draft(t=table.drop(columns="pre"))[0])
+    assert set(cohort.roles.items) == {naming.format(n=n, when="bl") for n in range(1, 13)}
+    change = (answers["12m"] - answers["bl"]).sum(axis=0)[responded]
+    assert sorted(cohort.scores["change"].dropna()) == sorted(change)
+
+
+def test_the_dictionary_is_kept_and_its_marks_labels_and_forms_are_used(draft, folder):
+    table, random = knees()
+    table = table.assign(
+        **{name: random.integers(1, 4, COUNT) for name in ("race", "site", "asa", "smoker")}
+    )
+    fields = dictionary(
+        *[(name, "intake", "text", name) for name in ("record_id", "age", "pre")],
+        ("race", "intake", "radio", "Race", "1, White | 2, Black | 3, Asian"),
+        ("site", "intake", "text", "Site", "", "y"),
+        ("asa", "intake", "text", "ASA grade at 6 months"),
+        ("post", "review", "text", "Score"),
+        ("smoker", "review", "text", "Smoker"),
+    )
+    text, study = draft(t=table, fields=fields)
+    assert predictors(study) == {"age", "race"}
+    assert list(folder.cohort(text).table["race"].cat.categories) == ["Asian", "Black", "White"]
+    assert draft(t=table[["pre", "post", "race"]])[1]["table"]["categorical"] == ["race"]
+
+
+@pytest.mark.parametrize(
+    ("column", "events"),
+    [
+        ("redcap_event_name", ["preop_visit_arm_1", "6_weeks_arm_1", "1_year_arm_1"]),
+        ("redcap_event_name", ["clinic_arm_1", "call_arm_1", "review_arm_1"]),
+        ("timepoint", ["T0", "T1", "T2"]),
+    ],
+)
+def test_events_have_their_real_names(draft, folder, column, events):
+    table, random = knees()
+    later = table.dropna().assign(score=lambda rows: rows["post"], age=np.nan, bmi=30.5)
+    early = table.assign(score=random.integers(0, 48, COUNT), age=np.nan)
+    visits = dict(zip(events, [table.assign(score=table["pre"]), early, later], strict=True))
+    rows = pd.concat(visits, names=[column, None]).reset_index(0).drop(columns=["pre", "post"])
+    text, study = draft(t=rows)
+    assert (study["surveys"]["pre_event"], study["surveys"]["post_event"]) == (
+        events[:1],
+        events[2:],
+    )
+    cohort = folder.cohort(text)
+    assert (cohort.rows, cohort.responders, predictors(study)) == (COUNT, len(later), {"age"})
+    assert cohort.scores["change"].sum() == (later["post"] - later["pre"]).sum()
+
+
+def test_a_question_asked_only_afterwards_is_no_item(draft, folder):
+    table, random = knees()
+    later = table.dropna().assign(completed="2024-01-05", score=table["post"])
+    later["pain_now"] = random.integers(0, 8, len(later))
+    surveys = pd.concat([table.assign(completed="2023-01-02", score=table["pre"]), later])
+    text, study = draft(
+        operations=table[["record_id", "age"]].assign(surgery_date="2023-01-15"),
+        surveys=surveys[["record_id", "completed", "score", "pain_now"]],
+    )
+    assert predictors(study) == {"age"} and folder.cohort(text).responders == len(later)
+
+
+def test_names_differ_between_extracts_of_one_file_name(draft, folder):
+    table = knees()[0]
+    drafts = [draft(study=rows)[0] for rows in (table, table[1:])]
+    assert len({tomllib.loads(text)["name"] for text in drafts} - {"study"}) == 2
+
+
+def test_odd_names_stay_text_and_no_value_is_quoted(draft, folder):
+    table, random = knees()
+    odd = '"]\n[run]\ndask = "x\\ é'
+    table = table.rename(columns={"pre": f"pre {odd}", "post": f"post {odd}"})
+    table[f"note {odd}"], table[f"post note {odd}"] = random.choice(["Zoë", "Yusuf"], (2, COUNT))
+    text, study = draft(**{"é #'s": table})
+    assert "run" not in study and folder.cohort(text).rows == COUNT
+    assert not any(value in text for value in ("Zoë", "Yusuf", "7001"))
+
+
+def test_the_demo_gets_its_baseline_score_and_covariates(folder):
+    roles = folder.cohort(draft_study(list(DEMO.glob("*.csv")), None)).roles
+    written = tomllib.loads((DEMO / "study.toml").read_text("utf-8"))
+    assert set(roles.covariates) == set(written["model"]["covariates"])
+    assert roles.surrogates == ("promis_global_physical_score",)
+
+
+def test_the_pain_registry_needs_no_correction(reference_data, folder):
+    cohort = folder.cohort(draft_study([reference_data / "choir-pain/pain.csv.gz"], None))
+    assert cohort.responders == 7_138 and "fell" in cohort.outcome_meaning
+    assert cohort.roles.surrogates == ("PAIN_INTENSITY_AVERAGE",)
+
+
+def test_redcap_samples_keep_their_dictionaries_and_identifiers_out(reference_data):
+    for sample in (reference_data / "redcap").iterdir():
+        study = tomllib.loads(draft_study(list(sample.glob("d*.csv")), None))
+        fields = pd.read_csv(study["table"]["dictionary"], dtype=str)
+        marked = fields.iloc[:, 0][fields.filter(regex="(?i)^identifier").iloc[:, 0] == "y"]
+        assert not predictors(study) & set(marked), sample.name
