@@ -73,13 +73,13 @@ def _read_layout(
     best = max(tried, key=lambda each: _fit(tried[each][0], request))
     rows, ends = tried[best]
     names_found = _fit(rows, request)[0]
-    if (ruler := find_ruler(sample)) and delimiter in (None, " ", "|"):
-        if expected_names(printed_header(sample, ruler), request) >= names_found:
-            sheet = read_printed(name, content.decode(), ruler)
-            if stated_rows not in (None, len(sheet.lines)) and not request.source.footer_rows:
-                problem = f"has {len(sheet.lines):,} rows but says that it has {stated_rows:,}"
-                raise unreadable(name, f"{problem}. A cell may take two lines. Export it as CSV")
-            return sheet
+    ruler = find_ruler(sample) if delimiter in (None, " ", "|") else None
+    if ruler and expected_names(printed_header(sample, ruler), request) >= names_found:
+        sheet = read_printed(name, content.decode(), ruler)
+        if stated_rows not in (None, len(sheet.lines)) and not request.source.footer_rows:
+            problem = f"has {len(sheet.lines):,} rows but says that it has {stated_rows:,}"
+            raise unreadable(name, f"{problem}. A cell may take two lines. Export it as CSV")
+        return sheet
     if delimiter == " " or not (delimiter or names_found):
         spaced = [split_spaced(line) for _, line in spaced_lines(sample)[:count]]
         if delimiter or _is_spaced(spaced, rows, request):

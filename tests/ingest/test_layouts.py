@@ -58,10 +58,10 @@ LAYOUTS = {
     " 8               70\n 9 Bern\n\n  3 record(s) selected.\n\n",
     "markdown": "| id | site | age |\n|---:|:-----|---|\n| 7 | Zürich Nord | 61 |\n| 8 | | 70 |\n"
     "| 9 | Bern | |\n",
-    "questions": "id,site,age\nYour number,Where?,How old are you?\n7,Zürich Nord,61\n8,,70\n9,Bern,",
-    "surveymonkey": "id,About you,\n,site,age\n7,Zürich Nord,61\n8,,70\n9,Bern,".replace(
-        "\n,site,age", ",Consent\n,site,age,Response"
-    ).replace("61", "61,").replace("70", "70,") + ",",
+    "questions": "id,site,age\nYour number,Where?,How old are you?\n7,Zürich Nord,61\n8,,70\n"
+    "9,Bern,",
+    "surveymonkey": "id,About you,,Consent\n,site,age,Response\n7,Zürich Nord,61,\n8,,70,\n"
+    "9,Bern,,",
 }  # fmt: skip
 
 
