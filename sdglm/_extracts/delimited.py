@@ -14,6 +14,7 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from sdglm._errors import InputError
+from sdglm._extracts.cells import read_number
 from sdglm._extracts.decoding import to_utf8
 from sdglm._extracts.limits import MAX_UNPACKED_BYTES, check_shape
 from sdglm._extracts.margins import locate_header, without_margins
@@ -87,6 +88,14 @@ def _read_layout(
     check_shape(name, 0, max(map(len, rows), default=0) or sample.count(best))
     if not rows and sample.strip():
         raise unreadable(name, "starts with a cell too long for a header. Check that it is a table")
+    try:
+        return _read_separated(name, content, best, rows, ends, request)
+    except InputError:
+        if b'\\"' not in content:
+            raise
+    # R and MySQL escape a quote with a backslash.
+    content = _ESCAPED_QUOTE.sub(b'""', content)
+    rows, ends = _first_rows(content[:_SAMPLE_BYTES].decode(errors="ignore"), best, count)
     return _read_separated(name, content, best, rows, ends, request)
 
 
@@ -96,8 +105,14 @@ def _is_spaced(spaced: Rows, separated: Rows, request: Request) -> bool:
     if request.expected:
         return names_found > 1
     first = next((row for row in separated if row), [])
-    filled = sum(map(bool, spaced))
-    return len(first) == 1 and _fit(separated, request)[1] < filled and regular_rows > filled / 2
+    _, separated_rows, width = _fit(separated, request)
+    header = next((row for row in separated if len(row) == width), [])
+    words = [word for cell in header for word in cell.split()]
+    if len(first) != 1 or (words and all(read_number(word) is None for word in words)):
+        return False  # a delimiter gives a header, perhaps under a title
+    half = sum(map(bool, spaced)) / 2
+    several_cells = sum(len(row) > 1 for row in spaced)
+    return regular_rows > half or separated_rows <= half < several_cells
 
 
 def _read_separated(
@@ -113,22 +128,12 @@ def _read_separated(
         header, [row for row in rows[top + 1 : -1] or rows[top + 1 :] if row], first_line
     )
     header = [""] * row_names + header
-    try:
-        columns = _columns(name, body, delimiter, header, top + 2)
-    except InputError:
-        if b'\\"' not in body:
-            raise
-        # R and MySQL escape a quote with a backslash.
-        columns = _columns(name, _ESCAPED_QUOTE.sub(b'""', body), delimiter, header, top + 2)
+    columns = _regular(body, delimiter, len(header)) or _irregular(
+        name, body, delimiter, header, top + 2
+    )
     lines = np.arange(len(columns[0])) + top + 2
     sheet = Sheet(name, header, columns, lines, usual_mark=None if delimiter == ";" else ".")
     return with_row_names_noted(sheet, first_line) if row_names else sheet
-
-
-def _columns(name: str, body: bytes, delimiter: str, header: list[str], first: int) -> list[Any]:
-    return _regular(body, delimiter, len(header)) or _irregular(
-        name, body, delimiter, header, first
-    )
 
 
 def _without_footer(content: bytes, footer_rows: int) -> tuple[bytes, int | None]:

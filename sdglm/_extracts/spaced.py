@@ -93,9 +93,26 @@ def _aligned(lines: list[str]) -> list[list[str]] | None:
     for line in lines:
         used[: len(line)] |= np.frombuffer(line.encode("utf-32-le"), np.uint32) != ord(" ")
     edges = np.flatnonzero(np.diff(used, prepend=False)).tolist()
-    spans = list(zip(edges[::2], edges[1::2], strict=True))
+    spans = _with_words_joined(list(zip(edges[::2], edges[1::2], strict=True)), lines)
     headings = [lines[0][start:stop].strip() for start, stop in spans]
     # Only row names have no heading.
     if [_unquoted(each) for each in headings[not headings[0] :]] != split_spaced(lines[0]):
         return None
     return [[_unquoted(line[start:stop].strip()) for start, stop in spans] for line in lines]
+
+
+def _with_words_joined(spans: list[tuple[int, int]], lines: list[str]) -> list[tuple[int, int]]:
+    """In a table aligned to the right, as R prints it, a cell's first words have no heading."""
+    headed = [(start, stop) for start, stop in spans if lines[0][start:stop].strip()]
+    cells = (line[start:stop].ljust(stop - start) for start, stop in headed for line in lines)
+    if any(cell.strip() and cell.endswith(" ") for cell in cells):
+        return spans
+    joined = spans[:2]
+    for start, stop in spans[2:]:
+        before, gap = joined[-1]
+        goes_on = all(line[start : start + 1].strip() for line in lines if line[before:gap].strip())
+        if goes_on and start == gap + 1 and not lines[0][before:gap].strip():
+            joined[-1] = (before, stop)
+        else:
+            joined.append((start, stop))
+    return joined

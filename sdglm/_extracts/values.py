@@ -38,8 +38,8 @@ class CodeSet:
         self._levels |= {fold(code) for code in codes if isinstance(code, str)}  # such as 1,2
         self._numbers = {float(code) for code in codes if not isinstance(code, str)}
 
-    def __contains__(self, cell: Cell) -> bool:
-        if not self._levels:
+    def __contains__(self, cell: object) -> bool:
+        if not (self._levels and isinstance(cell, Cell)):
             return False
         words = (cell.text, cell.level, cell.label or cell.text, cell.text.split("T00:00")[0])
         return cell.number in self._numbers or any(fold(w) in self._levels for w in words)

@@ -37,7 +37,7 @@ LAYOUTS = {
     '"3"\t9\t"Bern"\t\n',
     "write.csv": '"","id","site","age"\n"1",7,"Zürich Nord",61\n"2",8,NA,70\n"3",9,"Bern",NA\n',
     "aligned": "  id        site age\n1  7 Zürich Nord  61\n2  8              70\n"
-    "3  9  Bern         NA\n",
+    "3  9        Bern  NA\n",
     "ragged": ' id   site age\n7 "Zürich Nord"   61\n  8 NA 70\n9   Bern NA  \n',
     "sqlcmd": "id,site,age\n--,----,---\n7,Zürich Nord,61\n8,NULL,70\n9,Bern,NULL\n\n"
     "(3 row(s) affected)\n\nCompletion time: 2024-01-01T10:00:00\n",
@@ -69,6 +69,11 @@ LAYOUTS = {
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_a_layout(layout, expected):
     assert [row[:3] for row in read(LAYOUTS[layout], expected)] == TABLE
+
+
+def test_a_title_above_cells_with_spaces():
+    text = "Knee report\nid,at\n7,2024-01-02 10:00\n8,2024-01-03 11:00\n"
+    assert read(text, ())[:2] == [["id", "at"], ["7", "2024-01-02 10:00"]]
 
 
 def test_rs_escaped_quotes_and_bare_times():
