@@ -18,6 +18,8 @@ MISSING_WORDS = frozenset(
 )
 # Stands before whatever a reader could not decode. Unicode keeps it free for such a use.
 UNREADABLE = "\uffff"
+# Stands before the count of a date that no calendar holds, so that a study can call it missing.
+OUT_OF_RANGE = "out of range: "
 
 _EXPONENT = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)[eE][+-]?\d{1,3}", re.ASCII)
 _EITHER_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)

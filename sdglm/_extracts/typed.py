@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sdglm._errors import InputError
-from sdglm._extracts.cells import as_text, cell_of
+from sdglm._extracts.cells import OUT_OF_RANGE, as_text, cell_of
 from sdglm._extracts.limits import check_shape, check_size
 from sdglm._extracts.names import fold, tidy
 from sdglm._extracts.no_answer import means_no_answer
@@ -64,7 +64,7 @@ def _date_text(cell: Any) -> str:
     try:
         return as_text(cell.as_py())
     except (ValueError, OverflowError):
-        return f"out of range: {cell.value}"
+        return f"{OUT_OF_RANGE}{cell.value}"
 
 
 def read_statistical(name: str, content: bytes, kind: str, request: Request) -> Sheet:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sdglm._errors import Note
-from sdglm._extracts.cells import EMPTY, MISSING_WORDS, Cell, cell_of
+from sdglm._extracts.cells import EMPTY, MISSING_WORDS, OUT_OF_RANGE, Cell, cell_of
 from sdglm._extracts.codes import code_fault
 from sdglm._extracts.column import Column, quoted
 from sdglm._extracts.dates import is_clock_time, readings
@@ -149,7 +149,7 @@ def _mixed(column: Column, words: list[Cell], kind: Kind) -> Exception:
 
 def _refuse_disguised(column: Column, words: list[Cell]) -> None:
     """Dates and measurements would otherwise become categories."""
-    if all(readings(cell) for cell in words):
+    if all(readings(cell) or cell.text.startswith(OUT_OF_RANGE) for cell in words):
         remedy = "Leave the column out of the model; `birth_date` in [table] gives an age"
         raise column.refusal(words[0], "is a date", remedy)
     if len(words) > _MOST_NUMBERED_LEVELS and all(map(is_clock_time, words)):
