@@ -65,7 +65,8 @@ def read_ids(frame: pd.DataFrame, name: str) -> pd.Series:
     """Only a blank is missing: a hospital's code can be "NA"."""
     require_columns(frame, [name])
     ids = frame[name].reset_index(drop=True).astype(object)
-    return ids.mask([isinstance(cell, str) and not cell.strip() for cell in ids])
+    blank = pd.Series([isinstance(cell, str) and not cell.strip() for cell in ids], dtype=bool)
+    return ids.mask(blank)
 
 
 def holds_truth_values(column: pd.Series) -> bool:

@@ -77,7 +77,9 @@ def test_a_codes_box_is_found_in_any_place_and_case(folder):
 def test_an_item_that_has_no_answer_is_not_scored(folder, code):
     dictionary = DICTIONARY.replace("5, Extreme", "5, Extreme | 0, Refused | 9, Don&#39;t know")
     export = RAW.replace("2024-01-02,1,", "2024-01-02,{},")
+    export += "2,year_1_arm_1,,,,,,2024-03-02,2,2,2,2,2,2,2\n"
     expected = folder.cohort(BY_EVENT, export=export.format(""), dictionary=dictionary).table
+    assert expected.iloc[:, 0].count() == 1
     pd.testing.assert_frame_equal(
         folder.cohort(BY_EVENT, export=export.format(code)).table, expected
     )

@@ -32,7 +32,13 @@ def fit(formula, data=None, **options):
 # Each draw takes at most one term from a list, so that the design has full rank.
 TERMS = [
     ["age", "center(age)", "standardize(age)", "bs(age, df=4)", "I(age**2)", "np.log(age)"],
-    ["bmi", "scale(bmi, ddof=1)", "cr(bmi, df=3, constraints='center')", "I(1 / bmi)", "I(bmi > 30.05)"],
+    [
+        "bmi",
+        "scale(bmi, ddof=1)",
+        "cr(bmi, df=3, constraints='center')",
+        "I(1 / bmi)",
+        "I(bmi > 30.05)",
+    ],
     ["C(asa)", "C(asa, Sum)", "C(asa, Treatment(2))", "C(asa, levels=[3, 1, 2])", "C(asa, Poly)"],
     ["site", "C(site, Helmert)", "C(site, Treatment('west'))", "I(site == 'north')"],
     ["smokes", "I(~smokes)", "I(smokes & ~alone)", "I(smokes | alone)", "C(smokes)"],
