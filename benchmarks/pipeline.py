@@ -55,17 +55,17 @@ def _demo(folder: Path) -> None:
 
 
 def _overhead(folder: Path) -> None:
-    from sdglm.flows import _servers
-    from sdglm.tasks._workspace import Workspace
+    from sdglm.flows._servers import local
+    from sdglm.tasks._store.workspace import Workspace
 
-    workspace, port, flows = Workspace.at(folder / "workspace"), _servers.claim_port(), []
+    workspace, port, flows = Workspace.at(folder / "workspace"), local.claim_port(), []
     timed(sys.executable, "-c", "import sdglm; sdglm.fit")  # so that neither side compiles
-    with _servers.prefect_server(workspace, port, lasting=False):
+    with local.prefect_server(workspace, port, lasting=False):
         for threads, cores in ((1, "one thread"), (2, "two threads")):
             study = _three_knee_years(folder, threads)
             library = timed(sys.executable, "-m", "benchmarks.pipeline", study, threads)
             command = (SDGLM, "run", study, "--workspace", workspace.root)
-            flows.append(flow := timed(*command, PREFECT_API_URL=_servers.api_url(port)))
+            flows.append(flow := timed(*command, PREFECT_API_URL=local.api_url(port)))
             row(
                 f"`sdglm run` on three knee years against the library, {cores}",
                 "at most 1.3",

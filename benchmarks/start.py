@@ -20,7 +20,7 @@ def _first_use() -> None:
 
 def main() -> None:
     helped, imported, loaded, compiled = side_by_side(
-        lambda: _python("from sdglm.flows._cli import main; main()", "--help"),
+        lambda: _python("from sdglm.flows._cli.app import main; main()", "--help"),
         lambda: _python("import sdglm"),
         lambda: _python("from sdglm import fit"),
         _first_use,

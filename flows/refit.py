@@ -11,14 +11,14 @@ from prefect.states import Completed
 
 from sdglm._errors import InputError
 from sdglm._study import load_study
-from sdglm.flows._analysis import fit, ingest
-from sdglm.flows._launch import current_launch
-from sdglm.flows._preflight import run_options
-from sdglm.flows._tracked import tracked_run
-from sdglm.tasks import _outputs, _publish
-from sdglm.tasks._ingest import SNAPSHOT
-from sdglm.tasks._provenance import record_inputs, record_study
-from sdglm.tasks._workspace import Workspace
+from sdglm.flows._engine.analysis import fit, ingest
+from sdglm.flows._engine.launch import current_launch
+from sdglm.flows._engine.preflight import run_options
+from sdglm.flows._engine.tracked import tracked_run
+from sdglm.tasks import publish, report
+from sdglm.tasks._record.provenance import record_inputs, record_study
+from sdglm.tasks._store.workspace import Workspace
+from sdglm.tasks.ingest import snapshot as take_snapshot
 
 __all__ = ["refit"]
 
@@ -59,15 +59,15 @@ def _refit(path: Path, workspace: Workspace, as_of: date | None) -> State[str]:
     with tracked_run(workspace, "refit", study.name, run_options(study)) as steps:
         run = steps.record
         record_study(run, study, as_of)
-        snapshot = steps.run(SNAPSHOT, study, as_of)
+        snapshot = steps.run(take_snapshot, study, as_of)
         record_inputs(run, snapshot)
         ingested = ingest(steps, snapshot, study, as_of)
         run.tracker.log_params({"family": ingested.settings.family})
         run.checkpoint()
         fitted = fit(steps, ingested, study.run.batch_size)
-        report = partial(_outputs.write, run, study, ingested.cohort, fitted.result, fitted.extras)
-        steps.call("report", _outputs.VERSION, report)
-        promotion = steps.call("publish", _publish.VERSION, partial(_publish.publish, run, study))
+        write = partial(report.write, run, study, ingested.cohort, fitted.result, fitted.extras)
+        steps.call("report", report.VERSION, write)
+        promotion = steps.call("publish", publish.VERSION, partial(publish.publish, run, study))
 
     return Completed(
         name=_STATE_NAMES.get(promotion.outcome, "Completed"),

@@ -9,10 +9,10 @@ from sdglm._study.schema import Run as RunOptions
 from sdglm._validation import SHIFTED_WEIGHT
 from sdglm._validation.plans import SimulationPlan, batches
 from sdglm._validation.simulation_results import simulation_results
-from sdglm.flows._tracked import tracked_run
-from sdglm.tasks._simulation import SIMULATE
-from sdglm.tasks._validation_outputs import VERSION, tables_of, write_results
-from sdglm.tasks._workspace import Workspace
+from sdglm.flows._engine.tracked import tracked_run
+from sdglm.tasks._store.workspace import Workspace
+from sdglm.tasks.simulation import SIMULATE
+from sdglm.tasks.validation_summary import VERSION, tables_of, write_results
 
 __all__ = ["simulate"]
 

@@ -10,15 +10,15 @@ from sdglm._errors import InputError
 from sdglm._study import load_study
 from sdglm._validation.plans import StudyPlan, batches
 from sdglm._validation.study_results import study_results
-from sdglm.flows._analysis import ingest
-from sdglm.flows._launch import current_launch
-from sdglm.flows._preflight import run_options
-from sdglm.flows._tracked import tracked_run
-from sdglm.tasks._ingest import SNAPSHOT
-from sdglm.tasks._provenance import record_inputs, record_study
-from sdglm.tasks._validation import FULL_FIT, MASK, SPLIT
-from sdglm.tasks._validation_outputs import VERSION, tables_of, write_results
-from sdglm.tasks._workspace import Workspace
+from sdglm.flows._engine.analysis import ingest
+from sdglm.flows._engine.launch import current_launch
+from sdglm.flows._engine.preflight import run_options
+from sdglm.flows._engine.tracked import tracked_run
+from sdglm.tasks._record.provenance import record_inputs, record_study
+from sdglm.tasks._store.workspace import Workspace
+from sdglm.tasks.ingest import snapshot as take_snapshot
+from sdglm.tasks.validation import FULL_FIT, MASK, SPLIT
+from sdglm.tasks.validation_summary import VERSION, tables_of, write_results
 
 __all__ = ["validate"]
 
@@ -50,7 +50,7 @@ def validate(
         plan = StudyPlan(scenarios or (), quick, repeats, draws, loaded.seed, response)
         record_study(run, loaded, as_of)
         run.tracker.log_params({f"validate.{name}": value for name, value in asdict(plan).items()})
-        snapshot = steps.run(SNAPSHOT, loaded, as_of)
+        snapshot = steps.run(take_snapshot, loaded, as_of)
         record_inputs(run, snapshot)
         ingested = ingest(steps, snapshot, loaded, as_of)
         cohort, settings = ingested.cohort, ingested.settings

@@ -15,10 +15,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sdglm._errors import InputError
-from sdglm.tasks._files import json_bytes
+from sdglm.tasks._store.files import json_bytes
 
 if TYPE_CHECKING:
-    from sdglm.tasks._store import Store
+    from sdglm.tasks._store.objects import Store
 
 _NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
 _PASSING = {errno.EAGAIN, errno.EBUSY, errno.EIO, errno.ESTALE, errno.EHOSTUNREACH}
@@ -35,7 +35,7 @@ class RunError(RuntimeError):
 
     def private_report(self) -> dict[str, Any]:
         """The original wording, for the user's terminal, as `input_report` gives it."""
-        from sdglm.tasks._store import Store
+        from sdglm.tasks._store.objects import Store
 
         with suppress(OSError, ValueError):
             if self.details and (data := Store(self.details[0]).read(self.details[1])):

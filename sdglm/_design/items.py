@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from sdglm._algebra import unexplained, whitening
 from sdglm._arrays import Floats
 from sdglm._design.cells import is_categorical
 from sdglm._design.encoders import require_few_levels
 from sdglm._errors import Note
-from sdglm._method.algebra import unexplained, whitening
 from sdglm._settings import FamilyName
 
 _INTERACTION_SCALE = 0.5  # so that the ridge shrinks them more than the items

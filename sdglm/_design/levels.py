@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sdglm._algebra import unexplained
 from sdglm._arrays import Flags, Floats
 from sdglm._design.cells import is_categorical, level_name
 from sdglm._design.encoders import as_levels
 from sdglm._errors import Note
-from sdglm._method.algebra import unexplained
 from sdglm._settings import FamilyName
 
 FEW_RESPONDERS = 15

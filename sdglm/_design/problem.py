@@ -22,8 +22,6 @@ from sdglm._design.scope import Scope, levels_left_out, limits_of, ties_of
 from sdglm._errors import InputError, Note
 from sdglm._settings import FamilyName, Settings
 
-SETTINGS = ("family", "contrasts", "folds")
-
 _FEWEST_RESPONDERS = 10
 _FEW_CLUSTERS = 30
 _MOST_UNSUPPORTED = 0.2  # the share of patients that may be left out for lack of responders
@@ -32,6 +30,7 @@ _MOST_UNSUPPORTED = 0.2  # the share of patients that may be left out for lack o
 @dataclass(frozen=True)
 class Problem:
     sample: Sample
+    rows: Ints  # each patient's row in the analysis table
     cluster: Ints | None  # numbered from 0
     family: FamilyName
     outcome: str
@@ -68,9 +67,9 @@ def problem_from_table(
     """`learn` makes the design's encoder; by default it has the covariates' main effects."""
     learn = learn or partial(ColumnEncoder.learn, roles=roles)
     everyone = _plain_columns(table, roles)
-    frame, notes = _usable_rows(everyone, roles)
+    frame, rows, notes = _usable_rows(everyone, roles)
     y, classes = code_outcome(frame[roles.outcome].dropna(), roles.outcome, settings.family)
-    frame, encoder, raw, support_notes = _supported_design(frame, roles, learn)
+    frame, rows, encoder, raw, support_notes = _supported_design(frame, rows, roles, learn)
     responded = frame[roles.outcome].notna().to_numpy()
     x, scaling = standardise(raw)
     kept, collinear_notes = independent_columns(x, encoder.terms)
@@ -107,6 +106,7 @@ def problem_from_table(
     targets, unscale = debiasing_targets(by_outcome, terms, settings)
     return Problem(
         sample=sample,
+        rows=rows[order],
         cluster=cluster,
         family=settings.family,
         outcome=roles.outcome,
@@ -143,10 +143,10 @@ def _plain_columns(table: pd.DataFrame, roles: Roles) -> pd.DataFrame:
     return frame
 
 
-def _usable_rows(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, list[Note]]:
+def _usable_rows(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Ints, list[Note]]:
     gaps = [name for name in roles.covariates if frame[name].hasnans]
     if roles.missing_covariates == "indicator" or not gaps:
-        return frame, []
+        return frame, np.arange(len(frame)), []
     complete = frame[gaps].notna().all(axis=1).to_numpy()
     reason = f"for a missing value of {', '.join(map(repr, gaps))}"
     if not complete.any():
@@ -156,7 +156,7 @@ def _usable_rows(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, list[
         f"{(~complete).sum():,} of {len(frame):,} patients were left out {reason}.",
         f"Some patients were left out {reason}.",
     )
-    return _keep(frame, complete), [note]
+    return _keep(frame, complete), np.flatnonzero(complete), [note]
 
 
 def _cluster_codes(table: pd.DataFrame, name: str) -> Ints:
@@ -177,8 +177,8 @@ def _keep(frame: pd.DataFrame, rows: Flags) -> pd.DataFrame:
 
 
 def _supported_design(
-    frame: pd.DataFrame, roles: Roles, learn: Callable[[pd.DataFrame], Encoder]
-) -> tuple[pd.DataFrame, Encoder, Floats, list[Note]]:
+    frame: pd.DataFrame, rows: Ints, roles: Roles, learn: Callable[[pd.DataFrame], Encoder]
+) -> tuple[pd.DataFrame, Ints, Encoder, Floats, list[Note]]:
     """Leave out patients of a level without responders: nothing identifies its coefficient."""
     encoder = learn(frame)
     responded = frame[roles.outcome].notna().to_numpy()
@@ -192,17 +192,17 @@ def _supported_design(
     raw = encoder.encode(frame)
     beyond = beyond_responders(standardise(raw)[0], responded)
     if not beyond:
-        return frame, encoder, raw, []
+        return frame, rows, encoder, raw, []
     levels = levels_of(frame[list(roles.covariates)], raw, encoder.terms)
     empty = [level for level in levels if not level.members[responded].any()]
     # A level's own members where they can be named; what is left is found in the next round.
-    rows = np.any([level.members for level in empty] or list(beyond.values()), axis=0)
+    lost = np.any([level.members for level in empty] or list(beyond.values()), axis=0)
     cause = (
         f"No responder has the level {', '.join(map(str, empty))}"
         if empty
         else f"The responders cannot estimate {', '.join(repr(encoder.terms[j]) for j in beyond)}"
     )
-    if rows.mean() > _MOST_UNSUPPORTED:
+    if lost.mean() > _MOST_UNSUPPORTED:
         raise plain_error(
             f"{cause}, which concerns over {_MOST_UNSUPPORTED:.0%} of the patients. "
             "Merge levels or leave the covariate out."
@@ -210,11 +210,13 @@ def _supported_design(
     effect = "were left out, and the results do not apply to them"
     note = Note(
         "no-responders-in-level",
-        f"{cause}. The {rows.sum():,} patients concerned {effect}.",
+        f"{cause}. The {lost.sum():,} patients concerned {effect}.",
         f"{cause}. The patients concerned {effect}.",
     )
-    frame, encoder, raw, later = _supported_design(_keep(frame, ~rows), roles, learn)
-    return frame, encoder, raw, [note, *later]
+    frame, rows, encoder, raw, later = _supported_design(
+        _keep(frame, ~lost), rows[~lost], roles, learn
+    )
+    return frame, rows, encoder, raw, [note, *later]
 
 
 def _size_notes(y: Floats, columns: int, family: FamilyName) -> list[Note]:

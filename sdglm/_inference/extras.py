@@ -19,8 +19,6 @@ from sdglm._method.surrogate import Surrogate
 from sdglm._method.weights import Weights
 from sdglm._settings import Settings
 
-SETTINGS = tuple(name for name in Settings.model_fields if name != "regressor")
-
 
 @dataclass(frozen=True)
 class Extras:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from sdglm._algebra import solve, whitening
 from sdglm._arrays import Floats, evenly_spaced
 from sdglm._design.sample import Sample
-from sdglm._method.algebra import solve, whitening
 from sdglm._method.balancing import splines
 from sdglm._method.index import Index
 from sdglm._method.link import whole_link

@@ -15,8 +15,8 @@ from sdglm._design.encoders import ColumnEncoder, Covariate, Encoder
 from sdglm._design.scope import Scope
 from sdglm._design.tables import as_frame, read_as_fitted
 from sdglm._errors import Note, SdglmWarning
+from sdglm._families import FAMILIES
 from sdglm._inference.uncertainty import critical_value
-from sdglm._method.families import FAMILIES
 from sdglm._settings import FamilyName
 
 FORMAT = 2  # 1 had no scope

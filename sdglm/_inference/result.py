@@ -29,8 +29,6 @@ from sdglm._settings import FamilyName, Method, Settings
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SETTINGS = ("method", "interval", "seed")
-
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:

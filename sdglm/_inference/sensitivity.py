@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sdglm._algebra import solve
 from sdglm._arrays import Floats
 from sdglm._design.cells import plain_error
+from sdglm._families import FAMILIES
 from sdglm._inference.uncertainty import Uncertainty, critical_value
-from sdglm._method.algebra import solve
-from sdglm._method.families import FAMILIES
 from sdglm._method.glm import fit_glm
 from sdglm._method.sandwich import covariance_of, influence_columns
 from sdglm._method.stages import Stages

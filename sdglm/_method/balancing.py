@@ -5,9 +5,9 @@ from itertools import combinations
 
 import numpy as np
 
+from sdglm._algebra import solve
 from sdglm._arrays import Floats
 from sdglm._design.sample import Sample
-from sdglm._method.algebra import solve
 from sdglm._method.index import Index
 from sdglm._method.link import whole_link
 

@@ -16,8 +16,6 @@ from sdglm._method.surrogate import Surrogate, refit_surrogate
 from sdglm._method.weights import ordinary_weights, weigh
 from sdglm._settings import Settings
 
-SETTINGS = ("family", "method", "link", "kernel_order", "trim", "seed")
-
 
 @dataclass(frozen=True)
 class Draws:

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
+from sdglm._algebra import solve
 from sdglm._arrays import Floats
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
-from sdglm._method.algebra import solve
-from sdglm._method.families import FAMILIES
+from sdglm._families import FAMILIES
 from sdglm._method.weights import Weights
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sdglm._algebra import whitening
 from sdglm._arrays import Floats, Ints, evenly_spaced
-from sdglm._method.algebra import whitening
 from sdglm._method.projection import Projection, gauss_newton, project_onto, with_bandwidth
 from sdglm._method.reduction import reduce
 from sdglm._settings import Reduction

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdglm._algebra import solve
 from sdglm._arrays import Floats
-from sdglm._method.algebra import solve
-from sdglm._method.families import Family
+from sdglm._families import Family
 
 _MOST_STEPS = 30
 # A Newton step that moves no linear predictor further than this always lowers a logistic or

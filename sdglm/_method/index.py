@@ -4,20 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sdglm._algebra import whitening
 from sdglm._arrays import Floats, Ints
 from sdglm._design.cells import plain_error
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
 from sdglm._errors import Note
-from sdglm._method.algebra import whitening
 from sdglm._method.dimension import fit_projection, needed_directions, select_dimension
 from sdglm._method.folds import draw_folds
 from sdglm._method.projection import Projection, refit_projection
 from sdglm._method.surrogate import Surrogate
 from sdglm._settings import Settings
 from sdglm._smoothing.smoother import Points
-
-SETTINGS = ("method", "dimension", "reduction", "folds", "repeats", "seed")
 
 
 @dataclass(frozen=True)

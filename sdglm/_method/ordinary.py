@@ -6,7 +6,7 @@ from sdglm._arrays import Floats
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
 from sdglm._errors import Note
-from sdglm._method.families import FAMILIES
+from sdglm._families import FAMILIES
 from sdglm._method.glm import GlmFit, fit_glm
 
 

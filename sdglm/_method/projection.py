@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdglm._algebra import solve
 from sdglm._arrays import Floats, evenly_spaced
-from sdglm._method.algebra import solve
 from sdglm._smoothing.local_linear import local_linear
 from sdglm._smoothing.smoother import Points, Smoother
 

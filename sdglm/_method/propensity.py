@@ -6,7 +6,7 @@ import numpy as np
 
 from sdglm._arrays import Floats
 from sdglm._design.sample import Sample
-from sdglm._method.families import FAMILIES
+from sdglm._families import FAMILIES
 from sdglm._method.glm import fit_glm
 from sdglm._method.index import Index, response_indicator
 from sdglm._smoothing.smoother import Points

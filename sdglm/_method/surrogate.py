@@ -4,15 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sdglm._algebra import solve
 from sdglm._arrays import Floats, Ints
 from sdglm._design.collinearity import dependent_columns
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
 from sdglm._errors import Note
-from sdglm._method.algebra import solve
 from sdglm._settings import Settings
-
-SETTINGS = ()
 
 _PENALTIES = np.geomspace(1e-4, 10, 26)  # per responder, on standardised items
 

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdglm._algebra import solve
 from sdglm._arrays import Floats
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
 from sdglm._errors import Note
-from sdglm._method.algebra import solve
+from sdglm._families import FAMILIES
 from sdglm._method.balancing import Balance, balances
-from sdglm._method.families import FAMILIES
 from sdglm._method.glm import GlmFit, fit_glm, score
 from sdglm._method.index import Index, predictors
 from sdglm._method.link import FoldLink, join_folds
@@ -25,8 +25,6 @@ from sdglm._method.ratio_weights import ratio_weights
 from sdglm._method.sandwich import Influence, balanced_scores, covariance_of, influence_columns
 from sdglm._method.surrogate import Surrogate
 from sdglm._settings import Settings
-
-SETTINGS = ("family", "method", "kernel_order", "trim")
 
 # The one-step correction is itself a further Newton step, which squares what this leaves.
 _REFIT_TOLERANCE = 0.1

@@ -11,7 +11,7 @@ from scipy import special
 from sdglm._arrays import Flags, Floats
 from sdglm._design.encoders import INTERCEPT
 from sdglm._design.roles import Roles
-from sdglm._method.families import FAMILIES
+from sdglm._families import FAMILIES
 from sdglm._method.glm import fit_glm
 from sdglm._settings import FamilyName
 from sdglm._validation import SHIFTED_WEIGHT

@@ -15,7 +15,7 @@ from sdglm._design.cells import plain_error
 from sdglm._design.collinearity import dependent_columns
 from sdglm._design.problem import Problem
 from sdglm._design.sample import leverage
-from sdglm._method.families import FAMILIES
+from sdglm._families import FAMILIES
 from sdglm._settings import FamilyName
 
 IMPUTATIONS = 20

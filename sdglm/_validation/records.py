@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Floats
-from sdglm._method.families import FAMILIES
+from sdglm._families import FAMILIES
 from sdglm._settings import FamilyName
 from sdglm._validation.methods import Fit
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Floats
-from sdglm._method.families import FAMILIES
+from sdglm._families import FAMILIES
 from sdglm._method.glm import fit_glm
 from sdglm._method.propensity import logistic_propensity
 from sdglm._method.stages import Stages

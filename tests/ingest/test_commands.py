@@ -5,7 +5,7 @@ import sys
 import pandas as pd
 import pytest
 
-from sdglm.flows._cli import main
+from sdglm.flows._cli.app import main
 from tests.ingest.helpers import DEMO, cohort_of, patients, single
 from tests.ingest.test_redcap import DICTIONARY, REPEATING
 
@@ -31,7 +31,7 @@ def test_check_gives_json_and_loads_no_server_code(tmp_path):
         "-X",
         "importtime",
         "-c",
-        "from sdglm.flows._cli import main; main()",
+        "from sdglm.flows._cli.app import main; main()",
     ]
     done = subprocess.run(
         [*command, "check", DEMO / "study.toml", "--json"],

@@ -10,7 +10,7 @@ import pytest
 from typer.testing import CliRunner
 
 from sdglm._study import Study, schema, sources
-from sdglm.flows._cli import app
+from sdglm.flows._cli.app import app
 from tests.ingest.helpers import DEMO
 
 DOCS = Path(__file__).parents[2] / "docs"

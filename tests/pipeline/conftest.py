@@ -7,9 +7,9 @@ from unittest import mock
 
 import pytest
 
-from sdglm.flows import _servers
-from sdglm.tasks._tracking import connect
-from sdglm.tasks._workspace import Workspace
+from sdglm.flows._servers import local
+from sdglm.tasks._record.tracking import connect
+from sdglm.tasks._store.workspace import Workspace
 from tests.pipeline.hospital import Hospital
 from tests.pipeline.support import Command, Prefect, plain_environment
 
@@ -29,9 +29,9 @@ def forks(tmp_path_factory):
 @pytest.fixture(scope="session")
 def prefect(forks, tmp_path_factory):
     """One real server for every test that has no need of its own."""
-    home, port = Workspace.at(tmp_path_factory.mktemp("prefect")).create(), _servers.claim_port()
-    with _servers.prefect_server(home, port, lasting=False):
-        server = Prefect(_servers.api_url(port))
+    home, port = Workspace.at(tmp_path_factory.mktemp("prefect")).create(), local.claim_port()
+    with local.prefect_server(home, port, lasting=False):
+        server = Prefect(local.api_url(port))
         server.folder = home.root
         yield server
 

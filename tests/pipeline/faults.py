@@ -5,8 +5,8 @@ import signal
 import socket
 from contextlib import contextmanager
 
-from sdglm.flows import _preflight
-from sdglm.tasks._stage import Stage
+from sdglm.flows._engine import preflight
+from sdglm.tasks._stage.stage import Stage
 
 
 def before_calling(owner, name, action):
@@ -37,4 +37,4 @@ def deaf_address():
 
 def skip_the_first_check():
     """As on a worker, where the flow is the first to read the input."""
-    _preflight.preflight = lambda *_: {}
+    preflight.preflight = lambda *_: {}

@@ -3,13 +3,13 @@
 import gc
 from importlib import import_module
 
-from sdglm.tasks._code import package_hash, package_versions
+from sdglm.tasks._stage.code import package_hash, package_versions
 
 for module in (
-    "sdglm.flows._cli",
+    "sdglm.flows._cli.app",
     "sdglm.flows.refit",
-    "sdglm.flows._commands.findings",
-    "sdglm.tasks._estimator",
+    "sdglm.flows._cli.findings",
+    "sdglm.tasks.extras",
     "alembic.command",
     "prefect.flow_engine",
     "prefect.task_engine",

@@ -10,8 +10,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from sdglm.tasks._manifest import FILE, FORMAT
-from sdglm.tasks._workspace import Workspace
+from sdglm.tasks._record.manifest import FILE, FORMAT
+from sdglm.tasks._store.workspace import Workspace
 from tests.pipeline.hospital import Hospital
 from tests.pipeline.support import last_manifest, plain_environment
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import psutil
 
-from sdglm.tasks._manifest import read_manifest, readable_manifests
+from sdglm.tasks._record.manifest import read_manifest, readable_manifests
 
 # Importing these takes longer than most runs, so each command is a fork of a process that has.
 FORKS = multiprocessing.get_context("forkserver")
@@ -56,7 +56,7 @@ class Command:
 
 def _main(arguments, env, folder, fault, charts):
     from sdglm import _report
-    from sdglm.flows._cli import main
+    from sdglm.flows._cli.app import main
 
     os.chdir(folder)
     os.environ.update(env)

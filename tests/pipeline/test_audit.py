@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sdglm.tasks._manifest import FORMAT, read_manifest
-from sdglm.tasks._verify import verify_run
-from sdglm.tasks._workspace import Workspace
+from sdglm.tasks._record.manifest import FORMAT, read_manifest
+from sdglm.tasks._record.verify import verify_run
+from sdglm.tasks._store.workspace import Workspace
 from tests.pipeline.support import files_under, last_manifest
 
 pytestmark = pytest.mark.xdist_group("flows")

@@ -9,9 +9,9 @@ from contextlib import closing
 import psutil
 import pytest
 
-from sdglm.flows._servers import answers, claim_port
-from sdglm.tasks._tracking import connect
-from sdglm.tasks._workspace import Workspace
+from sdglm.flows._servers.local import answers, claim_port
+from sdglm.tasks._record.tracking import connect
+from sdglm.tasks._store.workspace import Workspace
 from tests.pipeline.support import Command, computed, is_alive, processes_in, wait_for
 
 pytestmark = pytest.mark.xdist_group("deployment")
@@ -47,9 +47,9 @@ def test_servers_and_workers_end_with_a_parent_that_is_killed(tmp_path):
     port = claim_port()
     script = f"""
 import time
-from sdglm.flows._processes import worker_processes
-from sdglm.flows._servers import service
-from sdglm.tasks._workspace import Workspace
+from sdglm.flows._engine.processes import worker_processes
+from sdglm.flows._servers.local import service
+from sdglm.tasks._store.workspace import Workspace
 command = ["http.server", "--bind", "127.0.0.1", "{port}"]
 with worker_processes(1) as pool:
     pool.submit(int).result()
@@ -68,7 +68,7 @@ with worker_processes(1) as pool:
 
 
 def test_help_imports_nothing_heavy_and_telemetry_is_off():
-    script = "import os, sys, sdglm.flows._cli; print(os.environ['DO_NOT_TRACK'], *sys.modules)"
+    script = "import os, sys, sdglm.flows._cli.app; print(os.environ['DO_NOT_TRACK'], *sys.modules)"
     switch, *loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert switch == "true"
     assert not {"prefect", "mlflow", "pandas", "numpy", "numba", "pydantic"} & set(loaded)

@@ -10,9 +10,10 @@ from pathlib import Path
 import pytest
 from mlflow import MlflowClient
 
-from sdglm.tasks import _outputs, _task
-from sdglm.tasks._files import sha256
-from sdglm.tasks._manifest import readable_manifests
+from sdglm.flows._engine import prefect_tasks
+from sdglm.tasks import report
+from sdglm.tasks._record.manifest import readable_manifests
+from sdglm.tasks._store.files import sha256
 from tests.pipeline.faults import before_calling, deaf_address, die, in_stage, skip_the_first_check
 from tests.pipeline.support import (
     computed,
@@ -32,13 +33,13 @@ def die_in(name):
     if name == "publish":
         before_calling(MlflowClient, "set_registered_model_alias", die)
     elif name == "report":
-        before_calling(_outputs, "write", lambda *_: while_writing())
+        before_calling(report, "write", lambda *_: while_writing())
     else:
         in_stage(name, die if name in BEFORE_THE_FLOW else while_writing)
 
 
 def retry_at_once():
-    _task.RETRY_DELAYS = (0, 0)
+    prefect_tasks.RETRY_DELAYS = (0, 0)
     os.environ["MLFLOW_HTTP_REQUEST_MAX_RETRIES"] = "0"
 
 

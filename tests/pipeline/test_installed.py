@@ -17,9 +17,9 @@ import psutil
 import pytest
 from mlflow import MlflowClient
 
-from sdglm.flows._servers import HOST, claim_port, service
-from sdglm.tasks._manifest import read_manifest
-from sdglm.tasks._workspace import Workspace
+from sdglm.flows._servers.local import HOST, claim_port, service
+from sdglm.tasks._record.manifest import read_manifest
+from sdglm.tasks._store.workspace import Workspace
 from tests.conftest import ROOT
 from tests.pipeline.support import (
     Command,

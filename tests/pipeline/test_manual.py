@@ -10,9 +10,9 @@ import pytest
 import typer
 
 from sdglm._study.schema import Run
-from sdglm.flows._cli import app
-from sdglm.flows._up import worker_command
-from sdglm.tasks._manifest import Manifest
+from sdglm.flows._cli.app import app
+from sdglm.flows._servers.up import worker_command
+from sdglm.tasks._record.manifest import Manifest
 from tests.conftest import ROOT
 from tests.ingest.helpers import DEMO
 from tests.pipeline.support import Command, example

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from sdglm._study.schema import Gates
-from sdglm.tasks._comparison import RARE_LEVEL, compare
-from sdglm.tasks._findings import Coefficient, CohortFacts, Covariate, Findings
-from sdglm.tasks._gates import Champion, failed_gates
+from sdglm.tasks._record.comparison import RARE_LEVEL, compare
+from sdglm.tasks._record.findings import Coefficient, CohortFacts, Covariate, Findings
+from sdglm.tasks._record.gates import Champion, failed_gates
 from tests.pipeline.support import example, wait_for
 
 pytestmark = pytest.mark.xdist_group("flows")

@@ -9,8 +9,8 @@ import pytest
 
 import sdglm
 from sdglm._errors import InputError
-from sdglm.tasks._files import sha256
-from sdglm.tasks._tracking import connect
+from sdglm.tasks._record.tracking import connect
+from sdglm.tasks._store.files import sha256
 from tests.pipeline.support import Command, computed, files_under, last_manifest
 
 pytestmark = pytest.mark.xdist_group("flows")

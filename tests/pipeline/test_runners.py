@@ -8,7 +8,7 @@ from functools import partial
 
 import pytest
 
-from sdglm.flows._servers import HOST, claim_port
+from sdglm.flows._servers.local import HOST, claim_port
 from tests.pipeline.faults import deaf_address, die, in_stage
 from tests.pipeline.support import FORKS, computed, wait_for
 

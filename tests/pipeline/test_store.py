@@ -15,18 +15,19 @@ import pytest
 from sdglm._errors import InputError, Note
 from sdglm._settings import Settings
 from sdglm._study import load_study
-from sdglm.flows._analysis import fit, ingest
-from sdglm.flows._processes import worker_processes
-from sdglm.flows._steps import Steps
-from sdglm.tasks import _code, _codec, _estimator, _stage
-from sdglm.tasks._ingest import SNAPSHOT
-from sdglm.tasks._stage import Stage
-from sdglm.tasks._store import Store, object_name
+from sdglm.flows._engine.analysis import fit, ingest
+from sdglm.flows._engine.processes import worker_processes
+from sdglm.flows._engine.steps import Steps
+from sdglm.tasks import weights
+from sdglm.tasks._stage import code, stage
+from sdglm.tasks._stage.stage import Stage
+from sdglm.tasks._store import codec
+from sdglm.tasks._store.objects import Store, object_name
+from sdglm.tasks.ingest import snapshot as take_snapshot
 from tests.pipeline.support import files_under
 
 pytestmark = pytest.mark.xdist_group("flows")
 
-SETTINGS = ("seed",)  # what the stages defined here may read
 AFTER_DESIGN = {
     "surrogate",
     "index",
@@ -46,7 +47,11 @@ def store(tmp_path):
 
 def analyse(hospital, store, **options):
     study, steps = load_study(hospital.study), Steps(store, **options)
-    fit(steps, ingest(steps, steps.run(SNAPSHOT, study, None), study, None), study.run.batch_size)
+    fit(
+        steps,
+        ingest(steps, steps.run(take_snapshot, study, None), study, None),
+        study.run.batch_size,
+    )
     return steps.artifacts
 
 
@@ -68,7 +73,7 @@ def test_values_come_back_as_they_were():
     }
     arrays = [np.asfortranarray(np.arange(6.0).reshape(2, 3)), np.empty((3, 0)), np.array([True])]
 
-    again, frame, again_arrays = _codec.decode(_codec.encode((plain, table, arrays)))
+    again, frame, again_arrays = codec.decode(codec.encode((plain, table, arrays)))
 
     assert again == plain
     pd.testing.assert_frame_equal(frame, table)
@@ -84,23 +89,28 @@ class Foreign:
 
 def test_a_stored_file_cannot_name_code_outside_sdglm():
     with pytest.raises(TypeError, match="not one of sdglm's dataclasses"):
-        _codec.decode(_codec.encode(Foreign(1)))
+        codec.decode(codec.encode(Foreign(1)))
 
 
 def test_an_artifact_of_a_later_format_is_refused():
     pq.write_table(pa.table({"layout": ['{"format": 2, "value": 1}']}), file := io.BytesIO())
     with pytest.raises(InputError, match="Upgrade sdglm"):
-        _codec.decode(file.getvalue())
+        codec.decode(file.getvalue())
+
+
+def as_stage(function, name="careless"):
+    function.__module__ = weights.__name__  # only sdglm's own code can be hashed
+    return Stage(name, 1, function)
 
 
 def test_a_stage_cannot_read_a_setting_that_is_not_in_its_key(store):
     with pytest.raises(AttributeError, match="folds"):
-        Stage("careless", 1, lambda settings: settings.folds).run(store, Settings())
+        as_stage(lambda settings: settings.folds).run(store, Settings())
 
 
 def test_a_numerical_breakdown_is_the_inputs_fault(store):
     with pytest.raises(InputError, match="cannot support this model"):
-        Stage("singular", 1, lambda rows: np.linalg.inv(rows)).run(store, [[0.0]])
+        as_stage(lambda rows: np.linalg.inv(rows), "singular").run(store, [[0.0]])
 
 
 @pytest.mark.parametrize(
@@ -138,31 +148,31 @@ def test_a_changed_input_reruns_as_far_as_the_change_reaches(hospital, store):
 
 def test_a_new_task_version_reruns_that_stage(hospital, store, monkeypatch):
     analyse(hospital, store)
-    monkeypatch.setattr(_estimator, "WEIGHTS", replace(_estimator.WEIGHTS, version=99))
+    monkeypatch.setattr(weights, "weights", replace(weights.weights, version=99))
     assert recomputed(hospital, store) == {"weights"}
 
 
 def test_a_new_release_of_numpy_reruns_every_stage(hospital, store, monkeypatch):
     analyse(hospital, store)
-    monkeypatch.setattr(_stage, "library_versions", lambda: {"numpy": "99"})
+    monkeypatch.setattr(stage, "library_versions", lambda: {"numpy": "99"})
     assert recomputed(hospital, store) == AFTER_DESIGN | {"ingest", "design"}
 
 
 def test_changed_code_reruns_the_stages_that_import_it(hospital, store, monkeypatch):
     analyse(hospital, store)
-    source = _code._source
+    source = code._source
 
     def edited(module):
         return source(module) + b"\n# edited" if module.endswith(".debias") else source(module)
 
-    monkeypatch.setattr(_code, "_source", edited)
-    monkeypatch.setattr(_stage, "code_hash", _code.code_hash.__wrapped__)
+    monkeypatch.setattr(code, "_source", edited)
+    monkeypatch.setattr(stage, "code_hash", code.code_hash.__wrapped__)
     assert recomputed(hospital, store) == {"debias", "bootstrap", "assemble", "extras"}
 
 
 def test_the_code_hash_covers_every_module_that_a_fit_can_load():
     importlib.import_module("sdglm._api")
-    covered = _code.closure("sdglm.flows.refit")
+    covered = code.closure("sdglm.flows.refit")
     loaded = [name for name in sys.modules if name.startswith(("sdglm._method.", "sdglm._smooth"))]
     assert {name for name in loaded if name.count(".") == 2} <= set(covered)
 

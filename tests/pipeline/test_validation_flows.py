@@ -9,8 +9,8 @@ import psutil
 import pytest
 import typer
 
-from sdglm.flows._cli import app
-from sdglm.tasks._manifest import readable_manifests
+from sdglm.flows._cli.app import app
+from sdglm.tasks._record.manifest import readable_manifests
 from tests.pipeline.hospital import CELL_MARK, ID_MARK
 from tests.pipeline.support import computed, files_under, is_alive, wait_for
 

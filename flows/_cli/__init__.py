@@ -1,0 +1,5 @@
+"""The command line, with a module for each command. The installed script names `main` here."""
+
+from sdglm.flows._cli.app import main
+
+__all__ = ["main"]

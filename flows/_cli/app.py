@@ -1,0 +1,80 @@
+"""The `sdglm` command. Exit status: 0 done, 2 the input is at fault, 1 anything else."""
+
+import sys
+from typing import Any
+
+import typer
+
+from sdglm._errors import InputError
+from sdglm.flows._cli import (
+    audit,
+    check,
+    deploy,
+    init,
+    output,
+    predict,
+    run,
+    simulate,
+    up,
+    validate,
+)
+from sdglm.tasks._environment import collect_garbage_less_often, keep_freed_memory
+from sdglm.tasks._failure import RunError, in_public_words, input_report
+
+_COMMANDS = (
+    run.demo,
+    init.init,
+    check.check,
+    run.run,
+    predict.predict,
+    audit.runs,
+    audit.verify,
+    audit.reproduce,
+    simulate.simulate,
+    validate.validate,
+    up.up,
+    deploy.deploy,
+)
+
+app = typer.Typer(
+    help="Surrogate-assisted GLMs with valid intervals when most outcomes are missing.",
+    no_args_is_help=True,
+    add_completion=False,
+    # A traceback with local variables would show patients' values.
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in _COMMANDS:
+    app.command()(command)
+
+
+def main() -> None:
+    collect_garbage_less_often()
+    keep_freed_memory()
+    try:
+        app(prog_name="sdglm")
+    except InputError as error:
+        _refuse(input_report(error))
+    except RunError as error:
+        if error.input_fault:
+            _refuse(error.private_report())
+        _fail(str(error), 1)
+    except OSError as error:
+        _fail(f"{in_public_words(error)} ({error})", 1)
+    except Exception as error:
+        from sdglm._cohort import TransientSourceError
+
+        if not isinstance(error, TransientSourceError):
+            sys.excepthook(type(error), error, error.__traceback__)
+        _fail(str(in_public_words(error)), 1)
+
+
+def _refuse(report: dict[str, Any]) -> None:
+    _fail(report["error"], 2, report)
+
+
+def _fail(message: str, status: int, report: dict[str, Any] | None = None) -> None:
+    output.print_error(message)
+    if "--json" in sys.argv:
+        output.print_json(report or {"error": message})
+    sys.exit(status)

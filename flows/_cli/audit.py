@@ -1,0 +1,94 @@
+"""`sdglm runs`, `sdglm verify` and `sdglm reproduce`."""
+
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+from sdglm.flows._cli import output
+from sdglm.flows._cli.options import DEFAULT_WORKSPACE, RunArgument, WorkspaceOption
+from sdglm.flows._cli.output import JsonFlag
+
+
+def runs(
+    study: Annotated[str | None, typer.Option(metavar="NAME", help="Only this study's.")] = None,
+    workspace: WorkspaceOption = DEFAULT_WORKSPACE,
+    as_json: JsonFlag = False,
+) -> None:
+    """List the runs, oldest first."""
+    from rich.table import Column, Table
+
+    from sdglm.tasks._record.listing import list_runs
+    from sdglm.tasks._store.workspace import Workspace
+
+    place = Workspace.at(workspace)
+    rows = [row for row in list_runs(place) if study in (None, row.study)]
+    if as_json:
+        return output.print_json({"runs": [asdict(row) for row in rows]})
+    if not rows:
+        return output.say(f"There are no runs{f' of {study}' if study else ''} in {place.root}.")
+    headers = ("Started", "Study", "As of", "Status", "Patients", "Model")
+    columns = [Column(header, overflow="fold") for header in headers]
+    table = Table(Column("Run", min_width=8), *columns, box=None, pad_edge=False)
+    for row in rows:
+        table.add_row(
+            row.run_id[:8],
+            (row.started or "")[:16].replace("T", " "),
+            row.study if row.kind == "refit" else f"{row.study or ''} ({row.kind or 'unknown'})",
+            str(row.as_of or ""),
+            row.status,
+            f"{row.rows:,}" if row.rows else "",
+            f"v{row.version} {row.promotion}" if row.version else "",
+        )
+    output.console().print(table)
+
+
+def verify(
+    run: RunArgument, workspace: WorkspaceOption = DEFAULT_WORKSPACE, as_json: JsonFlag = False
+) -> None:
+    """Check that no byte of a run has changed or gone."""
+    from sdglm.tasks._record.manifest import find_run
+    from sdglm.tasks._record.verify import verify_run
+    from sdglm.tasks._store.workspace import Workspace
+
+    place = Workspace.at(workspace)
+    found = verify_run(place, find_run(place, run))
+    for what in found.not_checked:
+        output.say(f"Not checked: {what}", style="yellow", stderr=True)
+    if as_json:
+        output.print_json({"intact": not found.problems, **asdict(found)})
+    elif found.problems:
+        output.say(f"Run {found.run_id} is not intact.", style="red")
+        for problem in found.problems:
+            output.say(f"  {problem}")
+    else:
+        output.say(f"Run {found.run_id} is intact: {found.checked} hashes match.")
+    raise typer.Exit(1 if found.problems else 0)
+
+
+def reproduce(
+    run: RunArgument, workspace: WorkspaceOption = DEFAULT_WORKSPACE, as_json: JsonFlag = False
+) -> None:
+    """Compute a run again from its stored snapshot, and compare."""
+    from sdglm.flows._cli.progress import progress_bars
+    from sdglm.flows._engine.reproduce import reproduce_run
+    from sdglm.tasks._record.manifest import find_run, read_manifest
+    from sdglm.tasks._store.workspace import Workspace
+
+    place = Workspace.at(workspace)
+    manifest = read_manifest(find_run(place, run))
+    with progress_bars() as bars:
+        found = reproduce_run(place, manifest, bars)
+    if as_json:
+        output.print_json(asdict(found))
+    else:
+        output.say(f"Run {found.run_id} is {'' if found.reproduced else 'NOT '}reproduced.")
+        output.say(f"The cohort is {'the same' if found.same_cohort else 'different'}.")
+        output.say(f"The largest difference is {found.largest_difference:.2g} standard errors.")
+        stages = ", ".join(found.differing_stages)
+        output.say(
+            f"Bytes differ in: {stages}." if stages else "Every artifact has the same bytes."
+        )
+        if found.changed_software:
+            output.say(f"Since the run: {'; '.join(found.changed_software)}.")
+    raise typer.Exit(0 if found.reproduced else 1)

@@ -1,0 +1,50 @@
+"""`sdglm run` and `sdglm demo`."""
+
+from datetime import date
+from pathlib import Path
+
+from sdglm.flows._cli.options import (
+    DEFAULT_WORKSPACE,
+    AsOfOption,
+    StudyArgument,
+    WorkspaceOption,
+)
+from sdglm.flows._cli.output import JsonFlag
+
+
+def demo(workspace: WorkspaceOption = DEFAULT_WORKSPACE, as_json: JsonFlag = False) -> None:
+    """Run the whole pipeline on a synthetic hospital."""
+    from sdglm import data
+
+    _refit(Path(data.__file__).parent / "demo" / "study.toml", workspace, None, as_json)
+
+
+def run(
+    study: StudyArgument,
+    workspace: WorkspaceOption = DEFAULT_WORKSPACE,
+    as_of: AsOfOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Refit a study, write its report and register its model."""
+    _refit(study, workspace, as_of, as_json)
+
+
+def _refit(path: Path, folder: Path, as_of: date | None, as_json: bool) -> None:
+    from sdglm._study import load_study
+    from sdglm.flows._cli.findings import print_run
+    from sdglm.flows._cli.progress import progress_bars
+    from sdglm.flows._engine.launch import Launch, launched
+    from sdglm.flows._engine.preflight import preflight
+    from sdglm.tasks._record.manifest import read_manifest
+    from sdglm.tasks._store.workspace import Workspace
+
+    study, workspace = load_study(path), Workspace.at(folder)
+    with progress_bars() as bars:
+        bars.start("preflight", 1)
+        launch = Launch(bars, study, preflight(study, workspace, as_of))
+        bars.advance("preflight")
+        with launched(workspace, launch, "sdglm.flows.refit", "sdglm.tasks.extras"):
+            from sdglm.flows.refit import refit
+
+            refit(str(path.expanduser().absolute()), str(workspace.root), as_of)
+    print_run(workspace, read_manifest(workspace.runs / str(launch.run_id)), as_json)

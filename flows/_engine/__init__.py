@@ -1,0 +1,1 @@
+"""Running tasks, with Prefect or without."""

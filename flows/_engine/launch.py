@@ -1,0 +1,140 @@
+"""Calling a flow from the command line, on whichever Prefect server there is."""
+
+import os
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from importlib import import_module
+from uuid import UUID
+
+from sdglm._study import Study
+from sdglm.flows._engine.steps import NoProgress, Progress
+from sdglm.flows._servers import local
+from sdglm.tasks._environment import without_credentials
+from sdglm.tasks._failure import RunError
+from sdglm.tasks._stage.stage import Artifact
+from sdglm.tasks._store.workspace import Workspace
+
+RECORDING_SECONDS = 30
+
+
+@dataclass
+class Launch:
+    """What passes between a command and its flow. Prefect would store it as a parameter."""
+
+    progress: Progress = field(default_factory=NoProgress)
+    study: Study | None = None
+    # Stage name -> its result, from checking the input before any server started.
+    ready: dict[str, Artifact] = field(default_factory=dict)
+    # Filled in by the flow.
+    run_id: str | None = None
+    flow_run_id: UUID | None = None
+    finished_tasks: int = 0
+
+
+_current: ContextVar[Launch] = ContextVar("launch")
+
+
+def current_launch() -> Launch:
+    """A blank one when a worker or Python code called the flow."""
+    return _current.get(None) or Launch()
+
+
+@contextmanager
+def launched(workspace: Workspace, launch: Launch, *preload: str) -> Iterator[None]:
+    """Inside the block, flows use PREFECT_API_URL, `sdglm up` or else a temporary server.
+
+    Import Prefect only inside it. The `preload` modules are imported while a server starts.
+    """
+    url = standing_api_url(workspace.create())
+    with ExitStack() as stack:
+        stack.callback(_current.reset, _current.set(launch))
+        if temporary := url is None:
+            launch.progress.start("server", 1)
+            port = local.claim_port()
+            server = local.prefect_server(
+                workspace, port, lasting=False, meanwhile=lambda: _warm_up(workspace, preload)
+            )
+            stack.enter_context(server)
+            launch.progress.advance("server")
+            url = local.api_url(port)
+        stack.enter_context(connected(url))
+        if temporary:
+            stack.callback(_wait_until_recorded, launch)
+        stack.callback(_send_events)
+        yield
+
+
+def standing_api_url(workspace: Workspace) -> str | None:
+    """The Prefect server that outlives this command. Call it before importing Prefect."""
+    local.bypass_proxies()
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    if url := os.environ.get("PREFECT_API_URL"):
+        return url
+    os.environ["PREFECT_HOME"] = str(workspace.prefect_home)
+    return local.lasting_api_url(workspace)
+
+
+@contextmanager
+def connected(url: str) -> Iterator[None]:
+    from httpx import HTTPError, HTTPStatusError
+    from prefect import get_client
+    from prefect.settings import temporary_settings
+
+    def failure(error: Exception) -> RunError:
+        cause = error.response.status_code if isinstance(error, HTTPStatusError) else None
+        return RunError(
+            f"Prefect at {without_credentials(url)} cannot be reached "
+            f"({cause or type(error).__name__}). Start it, or check PREFECT_API_URL and its "
+            "credentials, then run again: finished work is kept."
+        )
+
+    with temporary_settings({"api.url": url}):
+        try:
+            with get_client(sync_client=True) as client:
+                if error := client.api_healthcheck():
+                    raise failure(error)
+            yield
+        except HTTPError as error:
+            raise failure(error) from None
+
+
+def _warm_up(workspace: Workspace, modules: Sequence[str]) -> None:
+    from sdglm.tasks._record.tracking import connect, tracking_errors
+
+    for module in modules:
+        import_module(module)
+    with suppress(RunError), tracking_errors(workspace):  # the flow reports a failure
+        connect(workspace)
+
+
+def _send_events() -> None:
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    EventsWorker.drain_all(timeout=RECORDING_SECONDS, at_exit=False)
+    APILogWorker.drain_all(timeout=RECORDING_SECONDS, at_exit=False)
+
+
+def _wait_until_recorded(launch: Launch) -> None:
+    """Task runs reach the server as events, after the flow has ended."""
+    from prefect import get_client
+
+    if launch.flow_run_id is None:
+        return
+    finished = {
+        "flow_runs": {"id": {"any_": [str(launch.flow_run_id)]}},
+        "task_runs": {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}},
+    }
+    # A killed Dask worker takes its unsent events with it, so give up once no more arrive.
+    recorded, last_arrival = 0, time.monotonic()
+    with get_client(sync_client=True) as client:
+        while time.monotonic() - last_arrival < RECORDING_SECONDS:
+            count = client.request("POST", "/task_runs/count", json=finished).json()
+            if count >= launch.finished_tasks:
+                return
+            if count > recorded:
+                recorded, last_arrival = count, time.monotonic()
+            time.sleep(0.1)

@@ -1,0 +1,87 @@
+"""Compute a run again from its stored snapshot, with no cache and no server."""
+
+import math
+from dataclasses import dataclass
+
+from sdglm._errors import InputError
+from sdglm._study import Study
+from sdglm.flows._engine.analysis import fit, ingest
+from sdglm.flows._engine.steps import Progress, Steps
+from sdglm.tasks._failure import RunError
+from sdglm.tasks._record.findings import Coefficient, coefficients_of
+from sdglm.tasks._record.manifest import Manifest
+from sdglm.tasks._stage.code import package_hash, package_versions
+from sdglm.tasks._store.objects import Store, object_name
+from sdglm.tasks._store.workspace import Workspace
+
+# In standard errors. The smoothers use single precision, which processors round differently.
+TOLERANCE = 1e-4
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    run_id: str
+    reproduced: bool
+    same_cohort: bool
+    largest_difference: float  # infinite when the two have different terms
+    differing_stages: list[str]  # whose artifacts are not the same byte for byte
+    changed_software: list[str]
+
+
+def reproduce_run(workspace: Workspace, manifest: Manifest, progress: Progress) -> Reproduction:
+    snapshot, findings = manifest.artifact("snapshot"), manifest.findings
+    if snapshot is None or findings is None:
+        raise InputError(
+            f"Run {manifest.run_id} is not a refit that reached its estimates. "
+            "Choose a completed refit from `sdglm runs`."
+        )
+    if (data := manifest.open_store(workspace).intact_bytes(snapshot.sha256)) is None:
+        raise RunError(
+            f"The run's snapshot {object_name(snapshot.sha256)} is missing or damaged. "
+            "Restore it from a backup, or run the study on the same extracts to write it again."
+        )
+    study = Study.model_validate(manifest.study)
+    steps = Steps(Store.in_memory(), study.run.threads, progress)
+    steps.store.write(object_name(snapshot.sha256), data)
+    ingested = ingest(steps, snapshot, study, manifest.as_of)
+    fitted = fit(steps, ingested, study.run.batch_size)
+
+    same_cohort = steps.store.load(ingested.cohort.sha256).digest == findings.cohort.digest
+    again = coefficients_of(steps.store.load(fitted.result.sha256))
+    difference = largest_difference(findings.coefficients, again)
+    recorded = {artifact.sha256 for artifact in manifest.artifacts}
+    differing = [artifact.stage for artifact in steps.artifacts if artifact.sha256 not in recorded]
+    return Reproduction(
+        run_id=manifest.run_id,
+        reproduced=same_cohort and difference <= TOLERANCE,
+        same_cohort=same_cohort,
+        largest_difference=difference,
+        differing_stages=list(dict.fromkeys(differing)),
+        changed_software=_changed_software(manifest),
+    )
+
+
+def largest_difference(before: list[Coefficient], now: list[Coefficient]) -> float:
+    """In standard errors; a term with none is measured in its own units."""
+    if [row.term for row in before] != [row.term for row in now]:
+        return math.inf
+    largest = 0.0
+    for old, new in zip(before, now, strict=True):
+        for name in ("estimate", "std_error", "conf_low", "conf_high", "p_value"):
+            first, second = getattr(old, name), getattr(new, name)
+            if (first is None) != (second is None):
+                return math.inf
+            if first is not None:
+                scale = 1.0 if name == "p_value" else old.std_error or 1.0
+                largest = max(largest, abs(second - first) / scale)
+    return largest
+
+
+def _changed_software(manifest: Manifest) -> list[str]:
+    now = package_versions()
+    changed = [
+        f"{name} {version} is now {now.get(name, 'absent')}"
+        for name, version in manifest.packages.items()
+        if now.get(name) != version
+    ]
+    return changed if manifest.code == package_hash() else ["sdglm's code has changed", *changed]

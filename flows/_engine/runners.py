@@ -1,0 +1,69 @@
+"""Where mapped tasks run: local threads, or an existing Dask cluster."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
+from sdglm._errors import InputError
+from sdglm.tasks._failure import RunError
+from sdglm.tasks._stage.code import package_hash
+
+if TYPE_CHECKING:
+    from prefect.futures import PrefectFuture
+    from prefect.task_runners import TaskRunner
+
+WORKER_WAIT_SECONDS = 120
+
+
+def check_runner(dask: str | None) -> None:
+    if dask and find_spec("prefect_dask") is None:
+        message = "`[run] dask` needs prefect-dask. Install sdglm with its `dask` extra."
+        raise InputError(message, public=message)
+
+
+@contextmanager
+def task_runner(dask: str | None, threads: int) -> Iterator["TaskRunner[Any]"]:
+    check_runner(dask)
+    if not dask:
+        from prefect.task_runners import ThreadPoolTaskRunner
+
+        with ThreadPoolTaskRunner[Any](max_workers=threads) as pool:
+            yield pool
+        return
+
+    from prefect_dask.task_runners import DaskTaskRunner
+
+    runner: Any = DaskTaskRunner(address=dask)
+    with runner:
+        try:
+            _wait_for_a_worker(runner.client)
+        except (OSError, ValueError):
+            raise RunError(
+                f"No Dask scheduler answers at {dask}. Start it, or correct `[run] dask`."
+            ) from None
+        # This also imports sdglm on each worker, which switches telemetry off there.
+        try:
+            theirs = set(runner.client.run(package_hash).values())
+        except Exception:
+            theirs = {None}
+        if theirs - {package_hash()}:
+            raise RunError("A Dask worker lacks this release of sdglm. Install it on them all.")
+        yield runner
+
+
+def result_of(future: "PrefectFuture[Any]", runner: "TaskRunner[Any]") -> Any:
+    """Wait for a task. Dask itself would wait for ever once its last worker has died."""
+    while hasattr(runner, "client"):
+        try:
+            return future.result(timeout=10)
+        except TimeoutError:
+            _wait_for_a_worker(runner.client)
+    return future.result()
+
+
+def _wait_for_a_worker(client: Any) -> None:
+    try:
+        client.wait_for_workers(1, timeout=WORKER_WAIT_SECONDS)
+    except TimeoutError:
+        raise RunError("The Dask cluster has no worker. Start one and run again.") from None

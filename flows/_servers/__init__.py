@@ -1,0 +1,1 @@
+"""Local services, `sdglm up` and `sdglm deploy`."""

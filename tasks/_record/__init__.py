@@ -1,0 +1,1 @@
+"""What is kept of a run: its manifest, comparison, gates, MLflow run and model."""

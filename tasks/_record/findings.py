@@ -1,0 +1,129 @@
+"""What a refit found, in the form that the manifest keeps and the next month compares with."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Literal
+
+import pandas as pd
+from pydantic import BaseModel
+
+from sdglm.tasks._store.files import json_bytes, json_ready, sha256
+
+if TYPE_CHECKING:
+    from sdglm._cohort import Cohort
+    from sdglm._inference.result import Result
+    from sdglm._study import Study
+
+
+class CohortFacts(BaseModel):
+    rows: int
+    responders: int
+    mcid: float | None
+    digest: str
+
+    @property
+    def response_rate(self) -> float:
+        return self.responders / self.rows
+
+
+class Coefficient(BaseModel):
+    """None stands for a number that could not be estimated, or is withheld."""
+
+    term: str
+    estimate: float | None = None
+    std_error: float | None = None
+    conf_low: float | None = None
+    conf_high: float | None = None
+    p_value: float | None = None
+
+
+class Covariate(BaseModel):
+    mean: float | None = None
+    sd: float | None = None
+    levels: dict[str, int] | None = None
+
+
+class Findings(BaseModel):
+    cohort: CohortFacts
+    family: str
+    outcome_meaning: str
+    definition: str  # of the model that the study asks for
+    references: str  # of the reference levels, which new data can change if the study names none
+    covariates: dict[str, Covariate]
+    coefficients: list[Coefficient]
+    withheld: list[str]  # terms that rest on too few responders to leave the secure area
+    min_cell: int  # what counted as too few
+    diagnostics: dict[str, float]
+    fingerprint: str  # of the cohort and the fitted model
+
+    def can_show_beside(self, earlier: "Findings") -> bool:
+        """Whether an earlier run estimated the same thing, and withheld all that this one would."""
+        same = (self.definition, self.references) == (earlier.definition, earlier.references)
+        return same and earlier.min_cell >= self.min_cell
+
+    def public_coefficients(self) -> list[Coefficient]:
+        return [
+            Coefficient(term=row.term) if row.term in self.withheld else row
+            for row in self.coefficients
+        ]
+
+
+class Promotion(BaseModel):
+    outcome: Literal["promoted", "held", "unchanged", "backfilled"]
+    registered: bool  # whether this run added a version to the registry
+    version: str
+    champion: str | None  # the version that has the alias afterwards
+    reasons: list[str] = []
+
+    def sentence(self) -> str:
+        standing = f"Version {self.champion} stays champion" if self.champion else "No champion"
+        if self.outcome == "promoted":
+            return f"Version {self.version} passed the gates and is now the champion."
+        if self.outcome == "held":
+            return f"Version {self.version} is held back. {' '.join(self.reasons)} {standing}."
+        if self.outcome == "backfilled":
+            return f"Version {self.version} is for an earlier date. {standing}."
+        return f"The model is the same as version {self.version}, so nothing was registered."
+
+
+def summarise(
+    study: "Study", cohort: "Cohort", result: "Result", model: bytes, withheld: Sequence[str]
+) -> Findings:
+    roles = cohort.roles
+    definition = [
+        cohort.family,
+        study.outcome.model_dump(mode="json", exclude_defaults=True),
+        sorted(roles.covariates),
+        sorted(roles.reference.items()),
+    ]
+    return Findings(
+        cohort=CohortFacts(
+            rows=cohort.rows, responders=cohort.responders, mcid=cohort.mcid, digest=cohort.digest
+        ),
+        family=cohort.family,
+        outcome_meaning=cohort.outcome_meaning,
+        definition=sha256(json_bytes(definition)),
+        references=sha256(json_bytes(result._predictor.references)),
+        covariates={name: _profile(cohort.table[name]) for name in roles.covariates},
+        coefficients=coefficients_of(result),
+        withheld=list(withheld),
+        min_cell=study.report.min_cell,
+        diagnostics={**result.diagnostics.metrics(), "dimension": result.dimension},
+        fingerprint=sha256(cohort.digest.encode() + model),
+    )
+
+
+def coefficients_of(result: "Result") -> list[Coefficient]:
+    return [Coefficient(**row) for row in json_ready(result.table().to_dict("records"))]
+
+
+def table_of(coefficients: Sequence[Coefficient]) -> pd.DataFrame:
+    table = pd.DataFrame([row.model_dump() for row in coefficients])
+    return table.astype(dict.fromkeys(table.columns.drop("term"), float))
+
+
+def _profile(column: "pd.Series[Any]") -> Covariate:
+    if pd.api.types.is_numeric_dtype(column):
+        values = column.astype(float)
+        return Covariate(mean=json_ready(values.mean()), sd=json_ready(values.std()))
+    counts = column.value_counts()
+    return Covariate(levels=dict(sorted((str(level), int(n)) for level, n in counts.items() if n)))

@@ -1,0 +1,49 @@
+"""What a model must pass to become the champion."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from sdglm._study.schema import Gates
+from sdglm.tasks._record.comparison import moves
+from sdglm.tasks._record.findings import Coefficient, Findings
+
+
+@dataclass(frozen=True)
+class Champion:
+    version: str
+    as_of: date | None
+    definition: str | None
+    references: str | None
+    coefficients: list[Coefficient]
+
+
+def failed_gates(gates: Gates, findings: Findings, champion: Champion | None) -> list[str]:
+    """One sentence for each gate that fails. None gives a count of patients."""
+    reasons = []
+    if findings.cohort.responders < gates.min_responders:
+        reasons.append(f"There are fewer than {gates.min_responders} responders (min_responders).")
+    if (failed := findings.diagnostics["failed_share"]) > gates.max_failed_share:
+        reasons.append(
+            f"{failed:.1%} of the bootstrap replicates failed, above "
+            f"{gates.max_failed_share:.1%} (max_failed_share)."
+        )
+    # Against the champion and not the last run, or a jump held once would pass a month later.
+    # A change to the study's outcome, covariates or reference levels explains any jump.
+    if champion and champion.definition in (findings.definition, None):
+        moved = moves(champion.coefficients, findings.public_coefficients())
+        jumps = [
+            f"{term} by {move:+.1f}" for term, move in moved.items() if abs(move) > gates.max_jump
+        ]
+        if champion.references not in (findings.references, None):
+            reasons.append(
+                "The data changed a reference level, so the coefficients cannot be compared with "
+                "the champion's (max_jump). Name the reference levels in the study."
+            )
+        elif jumps:
+            reasons.append(
+                f"Coefficients moved from the champion's by more than {gates.max_jump:g} "
+                f"standard errors (max_jump): {', '.join(jumps)}."
+            )
+        elif not moved:
+            reasons.append("No coefficient can be compared with the champion's (max_jump).")
+    return reasons

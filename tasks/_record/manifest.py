@@ -1,0 +1,155 @@
+"""A run's manifest: what went in, what came out, and a checksum of itself."""
+
+import json
+from collections import Counter
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel
+
+from sdglm._errors import InputError
+from sdglm.tasks._failure import RunError
+from sdglm.tasks._record.comparison import Comparison
+from sdglm.tasks._record.findings import Findings, Promotion
+from sdglm.tasks._stage.stage import Artifact
+from sdglm.tasks._store.files import json_bytes, sha256
+from sdglm.tasks._store.objects import Blob, Store
+from sdglm.tasks._store.workspace import Workspace, check_format
+
+FORMAT = 1
+FILE = "manifest.json"
+MODEL_FILE = "model.json"
+COEFFICIENTS_FILE = "coefficients.json"
+TABLE_FILE = "coefficients.csv"
+SUMMARY_FILE = "summary.md"
+REPORT_FILE = "report.html"
+
+
+class Input(BaseModel):
+    role: str
+    name: str
+    sha256: str
+    size: int
+
+
+class Manifest(BaseModel):
+    format: int = FORMAT
+    run_id: str
+    kind: str
+    name: str
+    status: Literal["running", "completed", "failed", "killed"] = "running"
+    error: str | None = None
+    started: datetime
+    finished: datetime | None = None
+    as_of: date | None = None
+    seed: int | None = None
+    study: dict[str, Any] | None = None
+    inputs: list[Input] = []
+    code: str
+    packages: dict[str, str]
+    store: str | None = None  # None: the workspace's own, wherever the workspace is moved
+    mlflow_run_id: str | None = None
+    prefect_flow_run_id: str | None = None
+    artifacts: list[Artifact] = []
+    files: dict[str, Blob] = {}
+    findings: Findings | None = None
+    comparison: Comparison | None = None
+    promotion: Promotion | None = None
+
+    @property
+    def data_date(self) -> date:
+        """The day that the run speaks for. No run has data from after it started."""
+        today = self.started.date()
+        return min(self.as_of or today, today)
+
+    @property
+    def lock_name(self) -> str:
+        return run_lock_name(self.kind, self.name)
+
+    def artifact(self, stage: str) -> Artifact | None:
+        return next((artifact for artifact in self.artifacts if artifact.stage == stage), None)
+
+    def input_hashes(self) -> dict[str, str]:
+        """By role and number, such as `surveys.2`."""
+        numbers: Counter[str] = Counter()
+        hashes = {}
+        for each in self.inputs:
+            numbers[each.role] += 1
+            hashes[f"{each.role}.{numbers[each.role]}"] = each.sha256
+        return hashes
+
+    def open_store(self, workspace: Workspace) -> Store:
+        return Store(self.store or str(workspace.store))
+
+    def read_file(self, workspace: Workspace, name: str) -> bytes:
+        """A file of the run's folder, as the run wrote it."""
+        path = workspace.runs / self.run_id / name
+        if not path.is_file() or sha256(data := path.read_bytes()) != self.files[name].sha256:
+            raise RunError(f"{path} is missing or has changed. `sdglm verify` checks the run.")
+        return data
+
+    def sealed(self) -> bytes:
+        return _seal(self.model_dump(mode="json"))
+
+
+def run_lock_name(kind: str, name: str) -> str:
+    """The workspace's lock that a run holds from start to end."""
+    return f"{kind} {name}"
+
+
+def _seal(content: dict[str, Any]) -> bytes:
+    return json_bytes({**content, "checksum": sha256(json_bytes(content))})
+
+
+def read_manifest(folder: Path) -> Manifest:
+    """Raise `RunError` unless the file is byte for byte as it was written."""
+    try:
+        data = (folder / FILE).read_bytes()
+        content = json.loads(data)
+        del content["checksum"]
+        if _seal(content) == data:
+            check_format(content["format"], FORMAT, f"Run {folder.name}")
+            return Manifest.model_validate(content)
+    except FileNotFoundError:
+        raise RunError(f"The manifest of run {folder.name} is missing.") from None
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError):
+        pass
+    raise RunError(f"The manifest of run {folder.name} has changed since it was written.")
+
+
+def run_folders(workspace: Workspace) -> list[Path]:
+    return sorted(workspace.runs.glob("*/"))
+
+
+def readable_manifests(workspace: Workspace) -> list[Manifest]:
+    """Oldest first. One damaged run must not stop the next."""
+    manifests = []
+    for folder in run_folders(workspace):
+        try:
+            manifests.append(read_manifest(folder))
+        except (RunError, InputError):
+            continue
+    return sorted(manifests, key=lambda manifest: manifest.started)
+
+
+def find_run(workspace: Workspace, name: str) -> Path:
+    """The folder of a run, given its id, the start of its id, its MLflow id or `latest`."""
+    found = [folder for folder in run_folders(workspace) if name and folder.name.startswith(name)]
+    if not found:
+        manifests = readable_manifests(workspace)
+        if name == "latest":
+            manifests = [m for m in manifests if m.status == "completed"][-1:]
+        else:
+            manifests = [m for m in manifests if m.mlflow_run_id == name]
+        found = [workspace.runs / manifest.run_id for manifest in manifests]
+    if len(found) > 1:
+        raise InputError(f"{len(found)} runs start with {name}. Give more of the id.")
+    if not found:
+        raise InputError(
+            f"There is no run {name} in {workspace.root}. `sdglm runs` lists the runs, and "
+            "--workspace names another workspace."
+        )
+    return found[0]

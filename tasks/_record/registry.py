@@ -1,0 +1,126 @@
+"""The model registry: one version for each distinct fit, and the `champion` alias."""
+
+import json
+import tempfile
+from datetime import date
+from pathlib import Path
+
+import yaml
+from mlflow import MlflowClient, pyfunc
+from mlflow.entities.model_registry import ModelVersion
+from mlflow.exceptions import MlflowException
+from mlflow.models import Model
+
+from sdglm._study.schema import Gates
+from sdglm.tasks._record.findings import Coefficient, Findings, Promotion
+from sdglm.tasks._record.gates import Champion, failed_gates
+from sdglm.tasks._record.manifest import COEFFICIENTS_FILE, MODEL_FILE
+from sdglm.tasks._record.run import Run
+from sdglm.tasks._record.tracking import read_logged_file
+from sdglm.tasks._stage.code import own_requirement
+
+ALIAS = "champion"
+REGISTERED_MODEL_FILE = f"model/data/{MODEL_FILE}"
+
+
+def register_and_promote(run: Run, findings: Findings, gates: Gates, *, repeat: bool) -> Promotion:
+    """Safe to call again after a failure. `repeat`: the previous run gave this same model."""
+    client, name, day = run.tracker.client, run.manifest.name, run.manifest.data_date
+    champion = _champion(client, name)
+    same_fit = f"name = '{name}' AND tags.`sdglm.fingerprint` = '{findings.fingerprint}'"
+    version = next(iter(client.search_model_versions(same_fit)), None) or _register(run, findings)
+    number = str(version.version)
+    promotion = Promotion(
+        outcome="promoted",
+        registered=version.run_id == run.tracker.run_id,
+        version=number,
+        champion=champion.version if champion else None,
+    )
+
+    def tag(key: str, value: str) -> None:
+        client.set_model_version_tag(name, number, f"sdglm.{key}", value[:5000])
+
+    # A version that passed and is no longer champion was rolled back by hand: respect that.
+    rolled_back = repeat and version.tags.get("sdglm.gates") == "passed"
+    if (promotion.champion == number or rolled_back) and not promotion.registered:
+        promotion.outcome = "unchanged"
+    elif champion and champion.as_of and day < champion.as_of:
+        promotion.outcome = "backfilled"
+    elif reasons := failed_gates(gates, findings, champion):
+        promotion.outcome, promotion.reasons = "held", reasons
+        tag("gates", f"failed: {' '.join(reasons)}")
+    else:
+        tag("as_of", day.isoformat())
+        client.set_registered_model_alias(name, ALIAS, number)
+        tag("gates", "passed")
+        promotion.champion = number
+    return promotion
+
+
+def champion_version(client: MlflowClient, name: str) -> ModelVersion | None:
+    try:
+        number = client.get_registered_model(name).aliases.get(ALIAS)
+    except MlflowException as error:
+        if error.error_code == "RESOURCE_DOES_NOT_EXIST":
+            return None
+        raise
+    return None if number is None else client.get_model_version(name, str(number))
+
+
+def _champion(client: MlflowClient, name: str) -> Champion | None:
+    if (version := champion_version(client, name)) is None:
+        return None
+    rows = json.loads(read_logged_file(client, str(version.run_id), COEFFICIENTS_FILE) or b"[]")
+    as_of = version.tags.get("sdglm.as_of")
+    return Champion(
+        version=str(version.version),
+        as_of=date.fromisoformat(as_of) if as_of else None,
+        definition=version.tags.get("sdglm.definition"),
+        references=version.tags.get("sdglm.references"),
+        coefficients=[Coefficient(**row) for row in rows],
+    )
+
+
+def _register(run: Run, findings: Findings) -> ModelVersion:
+    client, manifest, run_id = run.tracker.client, run.manifest, run.tracker.flush()
+    with tempfile.TemporaryDirectory() as folder:
+        _save_pyfunc(Path(folder), run, findings)
+        client.log_artifacts(run_id, folder, "model")
+    try:
+        client.create_registered_model(manifest.name)
+    except MlflowException as error:
+        if error.error_code != "RESOURCE_ALREADY_EXISTS":
+            raise
+    tags = {
+        "sdglm.run_id": manifest.run_id,
+        "sdglm.as_of": manifest.data_date.isoformat(),
+        "sdglm.fingerprint": findings.fingerprint,
+        "sdglm.model_sha256": manifest.files[MODEL_FILE].sha256,
+        "sdglm.definition": findings.definition,
+        "sdglm.references": findings.references,
+    }
+    source = f"{client.get_run(run_id).info.artifact_uri}/model"
+    return client.create_model_version(
+        manifest.name, source, run_id, tags, description=findings.outcome_meaning
+    )
+
+
+def _save_pyfunc(folder: Path, run: Run, findings: Findings) -> None:
+    """`pyfunc.save_model` would spend seconds listing every installed package's files."""
+    packages, data = run.manifest.packages, f"data/{MODEL_FILE}"
+    # No input example: MLflow would store real rows.
+    model = Model(metadata={"covariates": list(findings.covariates), "family": findings.family})
+    pyfunc.add_to_model(model, "sdglm.tasks._pyfunc", data, python_env="python_env.yaml")
+    model.save(folder / "MLmodel")
+    environment = {
+        "python": packages["python"],
+        "build_dependencies": ["pip"],
+        "dependencies": ["-r requirements.txt"],
+    }
+    for name, content in (
+        (data, run.manifest.read_file(run.workspace, MODEL_FILE)),
+        ("python_env.yaml", yaml.safe_dump(environment).encode()),
+        ("requirements.txt", f"mlflow=={packages['mlflow']}\n{own_requirement()}\n".encode()),
+    ):
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_bytes(content)

@@ -1,0 +1,131 @@
+"""One run's records: its folder, its manifest and its MLflow run."""
+
+import uuid
+from collections import defaultdict
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+from typing import Literal
+
+from sdglm.tasks._failure import RunError
+from sdglm.tasks._record.manifest import FILE, Manifest, readable_manifests
+from sdglm.tasks._record.tracking import Tracker
+from sdglm.tasks._stage.code import package_hash, package_versions
+from sdglm.tasks._stage.stage import Artifact
+from sdglm.tasks._store.files import sha256, write_atomically
+from sdglm.tasks._store.objects import Blob
+from sdglm.tasks._store.workspace import Workspace
+
+
+class Run:
+    """Open a run only while holding `workspace.lock(run_lock_name(kind, name))`."""
+
+    def __init__(
+        self, workspace: Workspace, kind: str, name: str, store: str | None, flow_run_id: str | None
+    ) -> None:
+        self.workspace = workspace
+        started = datetime.now().astimezone()
+        experiment = name if kind == "refit" else f"{name} ({kind})"
+        self.tracker = Tracker(workspace, experiment, f"{kind} {started:%Y-%m-%d %H:%M:%S}")
+        self.manifest = Manifest(
+            run_id=uuid.uuid4().hex,
+            kind=kind,
+            name=name,
+            started=started,
+            code=package_hash(),
+            packages=package_versions(),
+            store=store,
+            prefect_flow_run_id=flow_run_id,
+        )
+        self.store = self.manifest.open_store(workspace)
+        self.earlier = [
+            m for m in readable_manifests(workspace) if (m.kind, m.name) == (kind, name)
+        ]
+
+    @property
+    def folder(self) -> Path:
+        return self.workspace.runs / self.manifest.run_id
+
+    @property
+    def previous(self) -> Manifest | None:
+        """The last completed run for the latest day that is not after this run's."""
+        day = self.manifest.data_date
+        done = [m for m in self.earlier if m.status == "completed" and m.data_date <= day]
+        return max(done, key=lambda m: (m.data_date, m.started), default=None)
+
+    def open(self) -> None:
+        manifest = self.manifest
+        self.tracker.log_params({f"package.{n}": v for n, v in manifest.packages.items()})
+        self.tracker.log_params({"code": manifest.code})
+        self.tracker.set_tags(kind=manifest.kind, prefect_flow_run_id=manifest.prefect_flow_run_id)
+        with suppress(RunError):  # the work is worth doing meanwhile; publishing tries again
+            manifest.run_id = manifest.mlflow_run_id = self.tracker.flush()
+        self.tracker.set_tags(run_id=manifest.run_id)
+        self.checkpoint()
+        self.store.tidy()
+
+    def close_dead_runs(self) -> list[Manifest]:
+        dead = [manifest for manifest in self.earlier if manifest.status == "running"]
+        for manifest in dead:
+            manifest.status, manifest.error = "killed", "The run ended without closing."
+            folder = self.workspace.runs / manifest.run_id
+            write_atomically(folder / FILE, manifest.sealed())
+            for partial in folder.glob(".*.partial"):
+                partial.unlink()
+        return dead
+
+    def checkpoint(self) -> None:
+        """Record what is known so far, in case the process is killed."""
+        try:
+            write_atomically(self.folder / FILE, self.manifest.sealed())
+        except OSError:
+            with suppress(OSError):
+                self.folder.rmdir()  # only if it is empty
+            raise
+        if self.tracker.run_id:
+            with suppress(RunError):
+                self.tracker.flush()
+
+    def write(self, name: str, data: bytes) -> Path:
+        """Add a file to the run's folder and to MLflow. It must be fit to leave the secure area."""
+        write_atomically(path := self.folder / name, data)
+        self.manifest.files[name] = Blob(sha256(data), len(data))
+        self.tracker.log_file(path)
+        return path
+
+    def complete(self) -> None:
+        sealed = self._end("completed")
+        self.tracker.close("FINISHED")
+        write_atomically(self.folder / FILE, sealed)
+
+    def abort(self, status: Literal["failed", "killed"], error: str) -> None:
+        """Leave what record can be left, without hiding the failure that led here."""
+        self.manifest.error = error
+        self.tracker.set_tags(error=error)
+        with suppress(OSError):
+            if self.folder.is_dir():
+                write_atomically(self.folder / FILE, self._end(status))
+        with suppress(RunError, OSError):
+            self.tracker.close(status.upper())
+
+    def _end(self, status: Literal["completed", "failed", "killed"]) -> bytes:
+        manifest = self.manifest
+        manifest.status, manifest.finished = status, datetime.now().astimezone()
+        manifest.mlflow_run_id = self.tracker.run_id
+        stages: dict[str, list[Artifact]] = defaultdict(list)
+        for artifact in manifest.artifacts:
+            stages[artifact.stage].append(artifact)
+        for stage, made in stages.items():
+            self.tracker.log_params({f"task.{stage}": made[0].version})
+            self.tracker.log_metrics(
+                {
+                    f"seconds.{stage}": sum(artifact.seconds for artifact in made),
+                    f"cached.{stage}": sum(artifact.cached for artifact in made) / len(made),
+                }
+            )
+        seconds = (manifest.finished - manifest.started).total_seconds()
+        self.tracker.log_metrics({"seconds.total": seconds})
+        sealed = manifest.sealed()
+        # Held apart from the manifest, so that an edit with a fresh checksum still shows.
+        self.tracker.set_tags(manifest_sha256=sha256(sealed))
+        return sealed

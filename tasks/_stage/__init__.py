@@ -1,0 +1,1 @@
+"""What a task is: its version, its cache key and the hash of its code."""

@@ -1,0 +1,153 @@
+"""A cached stage: a library function whose arguments and result live in the store."""
+
+import inspect
+import time
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Generic, ParamSpec, TypeVar
+
+from numpy.linalg import LinAlgError
+from pydantic import BaseModel
+
+from sdglm._errors import InputError
+from sdglm._settings import Settings
+from sdglm._threads import one_blas_thread
+from sdglm.tasks._stage.code import code_hash, library_versions
+from sdglm.tasks._store import codec
+from sdglm.tasks._store.files import json_bytes, json_ready, sha256
+from sdglm.tasks._store.objects import Blob, Store
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+_STORED_SETTINGS = {name for name, field in Settings.model_fields.items() if not field.exclude}
+
+
+@dataclass(frozen=True)
+class Artifact:
+    """A reference to a stage's stored result, and how it came to be."""
+
+    stage: str
+    version: int
+    sha256: str
+    size: int
+    parents: tuple[str, ...]
+    arguments: dict[str, Any]  # all that the stage was given besides its parents
+    code: str
+    key: str | None  # None for a stage that always runs
+    cached: bool
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Stage(Generic[P, R]):
+    """Wraps `function`, which is given only the settings that `reads` names.
+
+    An `Artifact` among the arguments, or a list of them, reaches the function as its value.
+    Any other argument must be JSON, a date or a pydantic model.
+    """
+
+    name: str
+    version: int  # raise it to discard cached results when the code's hash would not
+    function: Callable[P, R]
+    reads: tuple[str, ...] = ()
+    reads_outside: bool = False  # the result depends on more than the arguments
+
+    def run(
+        self, store: Store, *given: object, executor: Executor | None = None, **keywords: object
+    ) -> Artifact:
+        """Reuse the stored result or compute it: here, or in `executor`."""
+        started = time.perf_counter()
+        named = inspect.signature(self.function).bind(*given, **keywords).arguments
+        arguments = tuple(named.values())
+        parents = {name: found for name, value in named.items() if (found := parent_hashes(value))}
+        others = {name: self._essence(named[name]) for name in named if name not in parents}
+        code = code_hash(self.function.__module__)
+        identity = [self.name, self.version, codec.FORMAT, code, library_versions()]
+        # repr keeps NaN apart from None
+        key = None if self.reads_outside else sha256(json_bytes([identity, parents, repr(others)]))
+
+        blob, cached = store.recall(key) if key else None, True
+        if blob is None:
+            compute = partial(self._compute, store, arguments)
+            blob, held = executor.submit(compute).result() if executor else compute()
+            cached = held and self.reads_outside
+            if key:
+                store.remember(key, blob)
+        return Artifact(
+            stage=self.name,
+            version=self.version,
+            sha256=blob.sha256,
+            size=blob.size,
+            parents=tuple(digest for found in parents.values() for digest in found),
+            arguments=others,
+            code=code,
+            key=key,
+            cached=cached,
+            seconds=round(time.perf_counter() - started, 4),
+        )
+
+    def _compute(self, store: Store, arguments: tuple[object, ...]) -> tuple[Blob, bool]:
+        function: Callable[..., R] = self.function
+        try:
+            with one_blas_thread():
+                value = function(*(self._given(store, argument) for argument in arguments))
+        except (FloatingPointError, LinAlgError) as error:
+            message = (
+                f"These data cannot support this model: the {self.name} stage broke down. Look "
+                "for extreme values, merge thin levels, or use fewer covariates."
+            )
+            raise InputError(message, public=message) from error
+        return store.save(value)
+
+    @property
+    def _settings_read(self) -> set[str]:
+        return set(self.reads)
+
+    def _given(self, store: Store, value: object) -> object:
+        if isinstance(value, list):
+            return [self._given(store, item) for item in value]
+        if isinstance(value, Settings):
+            # Reading a setting that is not in the key must fail, or the cache would go stale.
+            value = value.model_copy()
+            for name in _STORED_SETTINGS - self._settings_read:
+                del value.__dict__[name]
+        return store.load(value.sha256) if isinstance(value, Artifact) else value
+
+    def _essence(self, value: object) -> Any:
+        """The part of an argument that this stage's result depends on."""
+        if isinstance(value, Settings):
+            return value.model_dump(mode="json", include=self._settings_read)
+        if hasattr(value, "ingest_settings"):
+            # A hash, since a study's filters and recodes quote cell values.
+            return sha256(json_bytes(value.ingest_settings()))
+        if isinstance(value, BaseModel):
+            return value.model_dump(mode="json")
+        if hasattr(value, "isoformat"):
+            return value.isoformat()
+        if value is None or isinstance(value, bool | int | float | str | tuple | list | dict):
+            return json_ready(value)
+        raise TypeError(f"A {type(value).__name__} cannot be part of a cache key")
+
+
+EVERY_SETTING = tuple(sorted(_STORED_SETTINGS))
+
+
+def stage(
+    *,
+    version: int,
+    reads: tuple[str, ...] = (),
+    name: str | None = None,
+    reads_outside: bool = False,
+) -> Callable[[Callable[P, R]], Stage[P, R]]:
+    """Make a function a stage, by default under its own name."""
+    return lambda function: Stage(
+        name or function.__name__, version, function, reads, reads_outside
+    )
+
+
+def parent_hashes(*arguments: object) -> list[str]:
+    lists = (each if isinstance(each, list) else [each] for each in arguments)
+    return [item.sha256 for items in lists for item in items if isinstance(item, Artifact)]

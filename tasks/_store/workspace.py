@@ -1,0 +1,123 @@
+"""The folder that holds the store, the runs and the embedded databases."""
+
+import json
+import os
+import re
+import uuid
+from dataclasses import dataclass
+from pathlib import Path
+
+from filelock import BaseFileLock, FileLock, Timeout
+
+from sdglm._errors import InputError
+from sdglm.tasks._store.files import json_bytes, make_private_folder, sha256, write_atomically
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Workspace:
+    root: Path
+
+    @classmethod
+    def at(cls, folder: Path | str) -> "Workspace":
+        """The workspace in `folder`, which need not exist yet. Nothing is written."""
+        workspace = cls(Path(folder).expanduser().resolve())
+        nearest = next(p for p in (workspace.root, *workspace.root.parents) if p.exists())
+        if not nearest.is_dir():
+            raise _fault(f"{nearest} is a file, so it cannot hold a workspace.")
+        if odd := re.search(r"\?|%[0-9a-fA-F]{2}", str(workspace.root)):
+            raise _fault(f'The path of a workspace cannot hold "{odd[0]}", since it goes in URLs.')
+        if workspace._marker.exists():
+            check_format(workspace._read_marker()["format"], FORMAT, f"The workspace {folder}")
+        return workspace
+
+    def create(self) -> "Workspace":
+        try:
+            make_private_folder(self.root)
+            with self.lock("workspace"):
+                if not self._marker.exists():
+                    marker = {"format": FORMAT, "id": uuid.uuid4().hex}
+                    write_atomically(self._marker, json_bytes(marker))
+        except PermissionError:
+            raise _fault(f"You may not write to {self.root}.") from None
+        return self
+
+    @property
+    def id(self) -> str:
+        """Tells this workspace's runs from others' on a shared tracking server."""
+        return str(self._read_marker()["id"])
+
+    @property
+    def store(self) -> Path:
+        return self.root / "store"
+
+    @property
+    def runs(self) -> Path:
+        return self.root / "runs"
+
+    @property
+    def logs(self) -> Path:
+        return self.root / "logs"
+
+    @property
+    def prefect_home(self) -> Path:
+        return self.root / "prefect-home"
+
+    @property
+    def mlflow_database(self) -> Path:
+        return self.root / "mlflow.db"
+
+    @property
+    def mlflow_artifacts(self) -> Path:
+        return self.root / "mlartifacts"
+
+    @property
+    def embedded_tracking_uri(self) -> str:
+        return f"sqlite:///{self.mlflow_database.as_posix()}"
+
+    @property
+    def tracking_uri(self) -> str:
+        return os.environ.get("MLFLOW_TRACKING_URI") or self.embedded_tracking_uri
+
+    @property
+    def has_tracking(self) -> bool:
+        """Whether there is an MLflow store to read. Connecting would create the embedded one."""
+        return self.tracking_uri != self.embedded_tracking_uri or self.mlflow_database.exists()
+
+    def lock(self, name: str) -> BaseFileLock:
+        """A lock between processes, which the system frees when its holder dies."""
+        folder = make_private_folder(self.root / "locks")
+        return FileLock(folder / f"{sha256(name.encode())[:16]}.lock", mode=0o600)
+
+    def is_locked(self, name: str) -> bool:
+        try:
+            with self.lock(name).acquire(blocking=False):
+                return False
+        except Timeout:
+            return True
+
+    @property
+    def _marker(self) -> Path:
+        return self.root / "workspace.json"
+
+    def _read_marker(self) -> dict[str, int]:
+        try:
+            marker = json.loads(self._marker.read_bytes())
+            return {"format": int(marker["format"]), "id": marker["id"]}
+        except PermissionError:
+            raise _fault(f"You may not read {self.root}.") from None
+        except (ValueError, KeyError, TypeError):
+            message = f"{self._marker} is damaged. Delete it: the next run writes a new one."
+            raise InputError(message, public=message) from None
+
+
+def check_format(found: int, known: int, what: str) -> None:
+    if found > known:
+        message = f"{what} was written by a later sdglm (format {found}). Upgrade sdglm."
+        raise InputError(message, public=message)
+
+
+def _fault(cause: str) -> InputError:
+    message = f"{cause} Choose another folder with --workspace."
+    return InputError(message, public=message)

@@ -1,0 +1,66 @@
+"""The last stage: numbers go to MLflow, the model to the registry, a summary to Prefect."""
+
+import re
+
+from prefect.artifacts import create_markdown_artifact
+
+from sdglm._report import public_totals
+from sdglm._study import Study
+from sdglm.tasks._record.findings import Findings, Promotion
+from sdglm.tasks._record.manifest import SUMMARY_FILE
+from sdglm.tasks._record.registry import register_and_promote
+from sdglm.tasks._record.run import Run
+from sdglm.tasks._record.tracking import tracking_errors
+from sdglm.tasks._store.files import sha256
+from sdglm.tasks.report import earlier_runs
+
+VERSION = 1
+
+
+def publish(run: Run, study: Study) -> Promotion:
+    manifest, tracker = run.manifest, run.tracker
+    findings, comparison = manifest.findings, manifest.comparison
+    assert findings
+    tracker.log_params({"cohort_digest": findings.cohort.digest})
+    tracker.log_metrics(_metrics(run, findings, study.report.min_cell))
+    if comparison:
+        tracker.set_tags(previous_run_id=comparison.previous_run_id, new_data=comparison.new_data)
+        tracker.log_metrics({f"move.{term}": move for term, move in comparison.moves.items()})
+        tracker.log_metrics({f"drift.{name}": size for name, size in comparison.drift.items()})
+    tracker.flush()
+
+    repeat = comparison is not None and not comparison.new_model
+    with tracking_errors(run.workspace):
+        promotion = register_and_promote(run, findings, study.gates, repeat=repeat)
+    manifest.promotion = promotion
+    tracker.set_tags(promotion=promotion.outcome, promotion_reason=promotion.sentence())
+    _post_summary(run, promotion)
+    return promotion
+
+
+def _metrics(run: Run, findings: Findings, min_cell: int) -> dict[str, float | None]:
+    cohort = findings.cohort
+    totals = public_totals(cohort.rows, cohort.responders, min_cell, earlier=earlier_runs(run))
+    metrics = {
+        "rows": totals.rows.value,
+        "responders": totals.responders.value,
+        "response_rate": totals.response_rate,
+        "mcid": cohort.mcid,
+        **findings.diagnostics,
+    }
+    for row in findings.public_coefficients():
+        metrics |= {f"estimate.{row.term}": row.estimate, f"std_error.{row.term}": row.std_error}
+    return metrics
+
+
+def _post_summary(run: Run, promotion: Promotion) -> None:
+    manifest = run.manifest
+    summary = manifest.read_file(run.workspace, SUMMARY_FILE).decode()
+    # Terms are the user's text, and must not turn into markup.
+    verdict = re.sub(r"([\\`*_\[\]<>|&#!~])", r"\\\1", promotion.sentence())
+    # A key holds only lower-case letters, digits and dashes.
+    slug = re.sub(r"[^a-z0-9]+", "-", manifest.name.lower()).strip("-")
+    key = slug if slug == manifest.name else f"{slug}-{sha256(manifest.name.encode())[:6]}"
+    create_markdown_artifact(
+        f"{summary}\n{verdict}", key=f"sdglm-{key}", description=f"Run {manifest.run_id}"
+    )

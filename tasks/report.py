@@ -1,0 +1,75 @@
+"""The files of a refit's folder: its model, its coefficient table and its report."""
+
+from sdglm import _report
+from sdglm._study import Study
+from sdglm.tasks._record.comparison import compare
+from sdglm.tasks._record.findings import summarise, table_of
+from sdglm.tasks._record.manifest import (
+    COEFFICIENTS_FILE,
+    MODEL_FILE,
+    REPORT_FILE,
+    SUMMARY_FILE,
+    TABLE_FILE,
+    Manifest,
+)
+from sdglm.tasks._record.run import Run
+from sdglm.tasks._stage.stage import Artifact
+from sdglm.tasks._store.files import json_bytes
+
+VERSION = 1
+
+
+def write(run: Run, study: Study, *artifacts: Artifact) -> None:
+    """Takes the cohort, the result and the extras. Not cached: it depends on earlier runs."""
+    cohort, result, extras = (run.store.load(artifact.sha256) for artifact in artifacts)
+    manifest, previous, min_cell = run.manifest, run.previous, study.report.min_cell
+    model = result._predictor.to_json().encode()
+    withheld = _report.withheld_terms(cohort, result, min_cell)
+    findings = manifest.findings = summarise(study, cohort, result, model, withheld)
+    if previous and previous.findings:
+        manifest.comparison = compare(
+            findings, previous.findings, previous.run_id, previous.data_date
+        )
+    record = _report.RunRecord(
+        manifest.run_id,
+        as_of=manifest.data_date,
+        provenance=_provenance(manifest),
+        changes=manifest.comparison.sentences() if manifest.comparison else [],
+        earlier=earlier_runs(run),
+    )
+    shown = findings.public_coefficients()
+    run.write(MODEL_FILE, model)
+    run.write(COEFFICIENTS_FILE, json_bytes([row.model_dump() for row in shown]))
+    run.write(TABLE_FILE, _report.safe_csv(table_of(shown)).encode("utf-8-sig"))
+    for name, render in (
+        (SUMMARY_FILE, _report.render_summary),
+        (REPORT_FILE, _report.render_report),
+    ):
+        run.write(name, render(study, cohort, result, extras, record).encode())
+
+
+def earlier_runs(run: Run) -> list[_report.EarlierRun]:
+    """Failed runs too, if they got as far as a report: what it gave away is out."""
+    now = run.manifest.findings
+    assert now
+    return [
+        _report.EarlierRun(
+            manifest.data_date,
+            then.cohort.rows,
+            then.cohort.responders,
+            table_of(then.coefficients) if now.can_show_beside(then) else None,
+            tuple(then.withheld),
+        )
+        for manifest in run.earlier
+        if (then := manifest.findings)
+    ]
+
+
+def _provenance(manifest: Manifest) -> dict[str, str]:
+    """No file is named, since a name can hold an id."""
+    packages = ", ".join(f"{name} {version}" for name, version in manifest.packages.items())
+    return {
+        **{f"Input {label} (SHA-256)": digest for label, digest in manifest.input_hashes().items()},
+        "Code (SHA-256)": manifest.code,
+        "Packages": packages,
+    }
