@@ -1,10 +1,13 @@
 """Errors and warnings, each with a wording that may leave the secure area."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Literal
 
 SEE_CHECK = " Run `sdglm check` to see it."
+# For warnings that only record how the input was read. The report shows them last.
+FOR_THE_RECORD = "About the data and the model"
 
 
 class Group(Enum):
@@ -78,13 +81,33 @@ class SdglmWarning(UserWarning):
 
 @dataclass(frozen=True)
 class Note:
-    """A warning kept as data, so that it survives in a cached stage."""
+    """A warning kept as data, so that it survives in a cached stage. A `Concern` makes it."""
 
     code: str
     message: str  # for the terminal: may hold small counts and cell values
     public: str  # for reports and tracking: names columns and model terms only
+    heading: str = ""
 
     @classmethod
     def plain(cls, code: str, message: str) -> "Note":
         """A note that holds no patient count or cell value."""
         return cls(code, message, message)
+
+
+@dataclass(frozen=True)
+class Concern:
+    """A kind of warning. Declare it as a constant beside the check that finds it."""
+
+    code: str  # users' programs test it, so it never changes
+    heading: str  # in the report: what it means to a reader who will not change the model
+
+    def note(self, message: str, *, public: str) -> Note:
+        """`message` may hold a patient count or a cell's value; `public` may not."""
+        return Note(self.code, message, public, self.heading)
+
+    def plain(self, message: str) -> Note:
+        """A note whose one wording holds no patient count or cell value."""
+        return self.note(message, public=message)
+
+    def among(self, notes: Iterable[Note]) -> list[Note]:
+        return [note for note in notes if note.code == self.code]

@@ -261,9 +261,10 @@ def tipping_words(subject: Subject, delta: float) -> str:
 def _warnings(subject: Subject) -> dict[str, list[str]]:
     notes = (*subject.cohort.notes, *subject.result.notes, *subject.extras.notes)
     found: dict[str, list[str]] = {}
+    headings = {note.code: note.heading or _HEADLINES.get(note.code, _OTHER) for note in notes}
     for code, text in dict.fromkeys((note.code, _wording(subject, note)) for note in notes):
         if text:
-            found.setdefault(_HEADLINES.get(code, _OTHER), []).append(text)
+            found.setdefault(headings[code], []).append(text)
     if subject.naming.withheld:
         names = [row.label for row in subject.rows if row.withheld] or subject.naming.withheld
         first = "; ".join(list(names)[:_MOST_NAMES])
