@@ -18,11 +18,16 @@ from sdglm._cohort.roles import assign_roles
 from sdglm._cohort.selection import Choice, select
 from sdglm._cohort.sources import Extracts, open_source
 from sdglm._design.cells import plain_error
-from sdglm._errors import Group, InputError, Note
+from sdglm._errors import Concern, Group, InputError, Note
 from sdglm._extracts.names import fold
 from sdglm._extracts.snapshot import Snapshot
 from sdglm._faults import Faults
 from sdglm._study import Study
+
+MISSING_COVARIATES = Concern(
+    "missing-covariates", "Some patients’ characteristics were not recorded"
+)
+REPEATED_PATIENTS = Concern("repeated-patients", "The intervals may be too narrow")
 
 
 def build_cohort(study: Study, snapshot: Snapshot, as_of: date | None = None) -> Cohort:
@@ -173,7 +178,7 @@ class _Builder:
         advice = 'To keep those who lack a covariate, set `missing_covariates = "indicator"`.'
         message = f"{removed:,} of {total:,} {fact} {counted}. {advice}"
         public = f"Some {fact} {', '.join(map(repr, gaps.index))}."
-        self.notes.append(Note("missing-covariates", message, public))
+        self.notes.append(MISSING_COVARIATES.note(message, public=public))
         return frame[complete]
 
     def _repeat_notes(self) -> list[Note]:
@@ -185,4 +190,4 @@ class _Builder:
             "patients have more than one operation, and these are treated as independent. Set "
             "`cluster` in [model] to the id column to allow for that."
         )
-        return [Note("repeated-patients", f"{repeated:,} {fact}", f"Some {fact}")]
+        return [REPEATED_PATIENTS.note(f"{repeated:,} {fact}", public=f"Some {fact}")]

@@ -9,11 +9,13 @@ from sdglm._cohort.selection import Choice, Selection
 from sdglm._cohort.variables import Variables
 from sdglm._design.cells import is_categorical, plain_error
 from sdglm._design.encoders import require_few_levels
-from sdglm._errors import Group, Note
+from sdglm._errors import Concern, Group, Note
 from sdglm._extracts.column import quoted
 from sdglm._extracts.names import fold, matches_any
 from sdglm._faults import Faults
 from sdglm._study import Study
+
+SWAPPED_SCORES = Concern("swapped-scores", "The scores before and after may be the wrong way round")
 
 _AFTERWARDS = re.compile(
     r"\b(post(?! (code|traumatic|menopaus|grad|secondary|office))\b|post(op|surg)|follow ?up|fu\b"
@@ -138,4 +140,4 @@ def swap_notes(lacking_before: float, lacking_after: float) -> list[Note]:
         "Far more patients lack the pre-op score than the post-op one, and they were left out. "
         "Check that `pre` and `post` in [outcome] are not swapped."
     )
-    return [Note.plain("swapped-scores", message)]
+    return [SWAPPED_SCORES.plain(message)]

@@ -5,8 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from sdglm._errors import Note
+from sdglm._errors import Concern, Note
 from sdglm._extracts.column import Column
+
+NEAR_MISS_IDS = Concern("near-miss-ids", "Some surveys may not have been matched to their patient")
 
 _ROUNDED = re.compile(r"\d[.,]\d+e\+\d+|\de\+\d+", re.IGNORECASE)
 # ="007" is how exports keep a spreadsheet from dropping zeros; 7.0 went through a float.
@@ -45,5 +47,5 @@ def near_miss_notes(*columns: pd.Series) -> list[Note]:
                 "case are", "case is"
             )
             message = f"{count:,} {fact}, such as {first!r} and {second!r}. {advice}"
-            notes.append(Note("near-miss-ids", message, f"Some {fact}. {advice}"))
+            notes.append(NEAR_MISS_IDS.note(message, public=f"Some {fact}. {advice}"))
     return notes

@@ -9,13 +9,15 @@ from sdglm._arrays import Ints
 from sdglm._cohort.attrition import Attrition
 from sdglm._cohort.identity import group_numbers
 from sdglm._cohort.waves import Waves, require_agreement
-from sdglm._errors import Note
+from sdglm._errors import Concern
 from sdglm._extracts.column import Column
 from sdglm._extracts.extract import Extract
 from sdglm._extracts.names import fold
 from sdglm._extracts.redcap import has_several_rows_a_record
 from sdglm._study import Study
 from sdglm._study.sources import Surveys, Table
+
+INCOMPLETE_ROWS = Concern("incomplete-rows", "Some records lack an id, a date or a side")
 
 
 class Records:
@@ -39,7 +41,7 @@ class Records:
                 f"records of [{extract.section}] have no value in a `match` column, and link only "
                 "to others with none."
             )
-            extract.notes.append(Note("incomplete-rows", f"{count:,} {fact}", f"Some {fact}"))
+            extract.notes.append(INCOMPLETE_ROWS.note(f"{count:,} {fact}", public=f"Some {fact}"))
 
     def __len__(self) -> int:
         return len(self.about)
@@ -121,4 +123,6 @@ class Records:
     def _warn(self, count: int, lacking: str) -> None:
         if count:
             fact = f"rows of [{self.extract.section}] have no {lacking} and were left out."
-            self.extract.notes.append(Note("incomplete-rows", f"{count:,} {fact}", f"Some {fact}"))
+            self.extract.notes.append(
+                INCOMPLETE_ROWS.note(f"{count:,} {fact}", public=f"Some {fact}")
+            )

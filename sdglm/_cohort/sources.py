@@ -7,12 +7,14 @@ from datetime import date
 
 from sdglm._cohort.records import Records
 from sdglm._cohort.variables import Variables
-from sdglm._errors import Note
+from sdglm._errors import Concern
 from sdglm._extracts.extract import Extract, read_extract
 from sdglm._extracts.sheet import unreadable
 from sdglm._extracts.snapshot import Snapshot
 from sdglm._study import Study
 from sdglm._study.sources import Surveys, Table
+
+IDENTICAL_FILES = Concern("identical-files", "Some patients may be counted twice")
 
 
 class Extracts:
@@ -49,7 +51,7 @@ def _parse(study: Study, snapshot: Snapshot, section: str, source: Table | Surve
             "Two files of [table] are identical. With no `id` or `key` their rows all count, so "
             "remove one if it is a copy."
         )
-        extract.notes.append(Note.plain("identical-files", message))
+        extract.notes.append(IDENTICAL_FILES.plain(message))
     return extract
 
 

@@ -11,8 +11,11 @@ from sdglm._cohort.records import Records
 from sdglm._cohort.selection import Choice, Selection
 from sdglm._cohort.variables import Variables
 from sdglm._design.cells import plain_error
-from sdglm._errors import InputError, Note
+from sdglm._errors import Concern, InputError, Note
 from sdglm._study import Study
+
+AS_OF_WITHOUT_DATES = Concern("as-of-without-dates", "Some non-responders may still answer")
+OPEN_WINDOWS = Concern("open-windows", "Some non-responders may still answer")
 
 _CENTURY = 36_500
 
@@ -29,7 +32,7 @@ def due(
             f"The as-of date cannot be fully applied without {lacking}: later data may be used, "
             "and patients who are not yet due may count as non-responders."
         )
-        notes.append(Note.plain("as-of-without-dates", message))
+        notes.append(AS_OF_WITHOUT_DATES.plain(message))
     if window is None or not len(table):
         return everyone
     closes = table.about["day"].to_numpy().astype("datetime64[D]") + np.timedelta64(window[1], "D")
@@ -41,7 +44,7 @@ def due(
             "operations have a post-op window that ends after the last date in the extracts. If "
             "it is still open they are not yet due: give --as-of to leave them out."
         )
-        notes.append(Note("open-windows", f"{still_open:,} {fact}", f"Some {fact}"))
+        notes.append(OPEN_WINDOWS.note(f"{still_open:,} {fact}", public=f"Some {fact}"))
     return everyone
 
 

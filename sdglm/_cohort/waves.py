@@ -10,7 +10,7 @@ from sdglm._arrays import Flags, Ints
 from sdglm._cohort.attrition import Attrition
 from sdglm._cohort.identity import group_numbers, identify
 from sdglm._design.cells import plain_error
-from sdglm._errors import InputError, Note
+from sdglm._errors import Concern, InputError
 from sdglm._extracts import redcap
 from sdglm._extracts.column import Column
 from sdglm._extracts.extract import Extract, no_such_column
@@ -18,6 +18,11 @@ from sdglm._extracts.names import fold, matches_any
 from sdglm._extracts.values import CodeSet, clean
 from sdglm._study import Study
 from sdglm._study.sources import Table
+
+COLUMN_NOT_IN_WAVE = Concern("column-not-in-wave", "A column is absent from some extracts")
+KEY_CHANGES_PATIENT = Concern("key-changes-patient", "Some records may belong to another patient")
+SIMILAR_EVENT = Concern("similar-event", "Surveys may have been taken from the wrong visit")
+UNKNOWN_EVENT = Concern("unknown-event", "Some records may have been missed")
 
 
 class Waves:
@@ -57,7 +62,7 @@ class Waves:
         if len(lacking):
             names = ", ".join(self.extract.sheets[file].name for file in lacking[:3])
             fact = f"Column {cells.heading!r} is not in every wave, and counts as missing"
-            note = Note("column-not-in-wave", f"{fact} in {names}.", f"{fact} in the others.")
+            note = COLUMN_NOT_IN_WAVE.note(f"{fact} in {names}.", public=f"{fact} in the others.")
             self.extract.notes.append(note)
 
     def _apply_corrections(self) -> None:
@@ -78,7 +83,7 @@ class Waves:
                 f"rows of [{self.extract.section}] were replaced by a later row with the same "
                 "`key` but another patient's id. Unless that is a correction, add the id to `key`."
             )
-            note = Note("key-changes-patient", f"{count:,} {fact}", f"Some {fact}")
+            note = KEY_CHANGES_PATIENT.note(f"{count:,} {fact}", public=f"Some {fact}")
             self.extract.notes.append(note)
 
     def _require_one_patient_a_key(self) -> None:
@@ -138,7 +143,7 @@ class Waves:
             chosen = dict.fromkeys(named, rank) | chosen
             if not named:  # not an error, since a later event may have no rows yet
                 message = f"No row has the event {pattern!r} of `{key}`. Check its spelling."
-                self.extract.notes.append(Note.plain("unknown-event", message))
+                self.extract.notes.append(UNKNOWN_EVENT.plain(message))
         self._note_namesakes(chosen, patterns, key)
         if not chosen and len(events):
             public = f"No row has an event named by `{key}` in [{self.extract.section}]."
@@ -155,7 +160,7 @@ class Waves:
                     f"`{key}` does not take the event {event!r}, which is another event whose name "
                     "starts the same. Write the whole name of the one that you mean."
                 )
-                self.extract.notes.append(Note.plain("similar-event", message))
+                self.extract.notes.append(SIMILAR_EVENT.plain(message))
 
     def _event_list(self) -> str:
         return ", ".join(sorted(self.rows["event"].unique())[:20])

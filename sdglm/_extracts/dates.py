@@ -5,11 +5,13 @@ from collections import defaultdict
 from datetime import datetime, timedelta
 from typing import Any
 
-from sdglm._errors import Note
+from sdglm._errors import Concern
 from sdglm._extracts.cells import Cell
 from sdglm._extracts.column import Column
 from sdglm._extracts.extract import Extract
 from sdglm._extracts.typed import SheetFrom1960
+
+DATE_ORDER = Concern("date-order", "Some dates may have day and month the wrong way round")
 
 _ORDERS = ("dmy", "mdy")
 _MONTH_NAMES = "january february march april may june july august september october november"
@@ -190,7 +192,7 @@ def _settle(column: Column, extract: Extract, file: int) -> str | None:
     order = shown.pop()
     advice = f"were read as {order}, like the other waves'. Set `date_order` to confirm it."
     message = f"The dates in {extract.sheets[file].name} {advice}"
-    extract.notes.append(Note("date-order", message, f"One wave's dates {advice}"))
+    extract.notes.append(DATE_ORDER.note(message, public=f"One wave's dates {advice}"))
     return order
 
 

@@ -2,12 +2,14 @@
 
 import re
 
-from sdglm._errors import Note
+from sdglm._errors import Concern, Note
 from sdglm._extracts.cells import UNREADABLE, Cell, marks_shown, needs_mark, read_number
 from sdglm._extracts.column import Column, quoted
 from sdglm._extracts.names import matches_any
 from sdglm._extracts.sheet import Sheet
 from sdglm._study.sources import Source
+
+LIST_OR_DECIMAL = Concern("list-or-decimal", "Some categories may have been read as numbers")
 
 _LIST = re.compile(r"\d{1,4}(?:,\d{1,4})+", re.ASCII)
 _MOST_CHOICES = 30  # a question offers no more, so 1,75 is a height
@@ -25,14 +27,14 @@ def read_cells(
                 f"Column {name!r} was read as numbers, as `decimal` says, but may hold lists of "
                 "choices. If it does, add it to `categorical`."
             )
-            notes.append(Note.plain("list-or-decimal", message))
+            notes.append(LIST_OR_DECIMAL.plain(message))
         lists = set()
     if source.decimal == "," and _is_computed(texts):
         message = (
             f"Column {name!r} has decimal points throughout, although `decimal` is a comma, and "
             "was read with them. If it holds codes, add it to `categorical`."
         )
-        notes.append(Note.plain("list-or-decimal", message))
+        notes.append(LIST_OR_DECIMAL.plain(message))
         return [Cell(text, read_number(text)) for text in texts]
     unsettled = {text for text in texts if needs_mark(text)}
     mark = source.decimal or (_inferred_mark(sheet, texts, unsettled) if unsettled else ".")

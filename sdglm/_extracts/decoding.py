@@ -4,9 +4,11 @@ import codecs
 import re
 from contextlib import suppress
 
-from sdglm._errors import Note
+from sdglm._errors import Concern, Note
 from sdglm._extracts.cells import UNREADABLE
 from sdglm._extracts.sheet import unreadable
+
+CODE_PAGE = Concern("code-page", "Some accented letters may be wrong")
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -44,7 +46,7 @@ def to_utf8(name: str, content: bytes, encoding: str | None) -> tuple[bytes, tup
                 raise unreadable(name, problem) from None
             text, page = _mostly_utf8(content) or _from_code_page(name, content)
             advice = f"is not UTF-8, and was read as {page}. Check its accents, and set `encoding`."
-            notes = (Note("code-page", f"{name} {advice}", f"An extract {advice}"),)
+            notes = (CODE_PAGE.note(f"{name} {advice}", public=f"An extract {advice}"),)
         content = text.lstrip("\ufeff").encode(errors="replace")
     content = content.rstrip(b"\x00\x1a")
     # Fixed-width exports pad a text with NULs; other control bytes mean a binary file.

@@ -8,10 +8,12 @@ from dataclasses import replace
 import numpy as np
 import pyarrow.compute as pc
 
-from sdglm._errors import Note
+from sdglm._errors import Concern
 from sdglm._extracts.cells import MISSING_WORDS, read_number
 from sdglm._extracts.names import fold, tidy
 from sdglm._extracts.sheet import Request, Rows, Sheet, find_header, unreadable
+
+QUESTION_ROW = Concern("question-row", "A row of an extract was left out")
 
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean):?")
 _DIGITS = re.compile(r"[\d\W_T]*\d[\d\W_TZ]*")  # a number, a date or a time
@@ -84,10 +86,9 @@ def _without_second_header(sheet: Sheet) -> Sheet:
         return replace(sheet, header=header).sliced(1, count)
     if rows and _holds_questions(rows[0], sheet.sliced(1, _SAMPLED_ROWS)):
         advice = "was taken for question texts, and left out. If it is a patient's, move it down."
-        note = Note(
-            "question-row",
+        note = QUESTION_ROW.note(
             f"Row {sheet.lines[0]} of {sheet.name} {advice}",
-            f"The row under an extract's header {advice}",
+            public=f"The row under an extract's header {advice}",
         )
         return replace(sheet, notes=(*sheet.notes, note)).sliced(1, count)
     return sheet

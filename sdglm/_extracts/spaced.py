@@ -5,10 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from sdglm._errors import Note
+from sdglm._errors import Concern
 from sdglm._extracts.limits import check_shape
 from sdglm._extracts.printed import Lines, misfit, sheet_of
 from sdglm._extracts.sheet import Rows, Sheet
+
+ROW_NAMES = Concern("row-names", "The columns of an extract may be shifted")
 
 # R escapes a quote with a backslash, and other programs double it.
 _QUOTED = r'"(?:[^"\\]|\\"|""|\\)*?"(?=\s|\Z)'
@@ -77,7 +79,7 @@ def with_row_names_noted(sheet: Sheet, first_line: str) -> Sheet:
         "has one heading fewer than it has columns, so its first column was taken for R's row "
         "names. If it is not, add the heading that is missing."
     )
-    note = Note("row-names", f"{sheet.name} {advice}", f"An extract {advice}")
+    note = ROW_NAMES.note(f"{sheet.name} {advice}", public=f"An extract {advice}")
     return replace(sheet, notes=(*sheet.notes, note))
 
 

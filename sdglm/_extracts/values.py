@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from sdglm._errors import Note
+from sdglm._errors import Concern, Note
 from sdglm._extracts.cells import EMPTY, MISSING_WORDS, OUT_OF_RANGE, Cell, cell_of
 from sdglm._extracts.codes import code_fault
 from sdglm._extracts.column import Column, quoted
@@ -20,6 +20,14 @@ from sdglm._extracts.no_answer import means_no_answer
 from sdglm._extracts.sentinels import is_mark, likely_codes
 from sdglm._faults import refusal_of
 from sdglm._study.sources import Code, Source
+
+MERGED_LEVELS = Concern("merged-levels", "Some categories were merged")
+NO_ANSWER_LABEL = Concern("no-answer-label", "Some answers were counted as missing")
+PADDED_NUMBERS = Concern("padded-numbers", "Some categories may have been read as numbers")
+PARTLY_LABELLED = Concern("partly-labelled", "Some categories may have been read as numbers")
+PLACEHOLDER_LEVEL = Concern(
+    "placeholder-level", "Some missing values may have been read as a category"
+)
 
 # "number" and "category" insist. "covariate" takes labelled codes as categories; "any" as numbers.
 Kind = Literal["number", "category", "covariate", "any"]
@@ -95,7 +103,7 @@ def only_answers(
         f"missing. To confirm that, add {column.setting('missing', *cells)}; to keep them, list "
         f"them under [{column.section}.valid] instead."
     )
-    notes.append(Note("no-answer-label", message, f"{fact}. They were read as missing."))
+    notes.append(NO_ANSWER_LABEL.note(message, public=f"{fact}. They were read as missing."))
     return replace(column, cells=[EMPTY if cell in unanswered else cell for cell in column.cells])
 
 
@@ -118,7 +126,7 @@ def read_values(column: Column, source: Source, kind: Kind, notes: list[Note]) -
                 f"Column {column.name!r} has labels for most of its codes but not all, and was "
                 f"read as numbers. If it holds categories, {_as_category(column)}."
             )
-            notes.append(Note.plain("partly-labelled", message))
+            notes.append(PARTLY_LABELLED.plain(message))
         return _numbers(column, source, kind, notes)
     if kind != "number" and len(words) == len(cells):
         _refuse_disguised(column, words)
@@ -173,7 +181,7 @@ def _numbers(column: Column, source: Source, kind: Kind, notes: list[Note]) -> p
             f"Column {column.name!r} has leading zeros and was read as numbers. If they are "
             f"codes, {_as_category(column)}."
         )
-        notes.append(Note.plain("padded-numbers", message))
+        notes.append(PADDED_NUMBERS.plain(message))
     return pd.Series(values)
 
 
@@ -192,14 +200,14 @@ def _categories(column: Column, notes: list[Note]) -> pd.Series:
             f"Column {column.name!r} has levels that differ only in case or punctuation. They "
             f"were merged; to keep them apart, rename them under [{column.section}.recode]."
         )
-        notes.append(Note.plain("merged-levels", message))
+        notes.append(MERGED_LEVELS.plain(message))
     decimals = {cell.text: cell.level for cell in column.cells if _DECIMAL.fullmatch(cell.text)}
     if len(set(decimals.values())) < len(decimals):
         message = (
             f"Column {column.name!r} has codes that differ only in zeros, as 1.1 and 1.10 do. They "
             "were merged; to keep them apart, export them with a letter in front."
         )
-        notes.append(Note.plain("merged-levels", message))
+        notes.append(MERGED_LEVELS.plain(message))
     if marks := [name for name in usual.values() if is_mark(name)]:
         advice = f"If it means no value, list it under [{column.section}.missing]."
         line = column.setting("missing", *map(cell_of, marks))
@@ -207,7 +215,7 @@ def _categories(column: Column, notes: list[Note]) -> pd.Series:
             f"Column {column.name!r} has the level {marks[0]!r}. If it means no value, add {line}."
         )
         public = f"Column {column.name!r} has a level that is only a mark. {advice}"
-        notes.append(Note("placeholder-level", message, public))
+        notes.append(PLACEHOLDER_LEVEL.note(message, public=public))
     levels = sorted(usual.values(), key=natural_order)
     position = {_spelling(level): index for index, level in enumerate(levels)}
     codes = column.spread([position.get(_spelling(name), -1) for name in names], np.int64)

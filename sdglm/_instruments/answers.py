@@ -6,10 +6,12 @@ import numpy as np
 
 from sdglm._arrays import Floats
 from sdglm._design.cells import plain_error
-from sdglm._errors import Note
+from sdglm._errors import Concern, Note
 from sdglm._extracts.cells import Cell
 from sdglm._extracts.column import Column
 from sdglm._instruments.instrument import Item, Scale, words
+
+ITEM_CODING = Concern("item-coding", "A questionnaire may be scored wrongly")
 
 _NUMBERED = re.compile(r"^\d+ | \d+$")  # as in "3 - Good" and "Good (3)"
 
@@ -42,7 +44,9 @@ def read_answers(column: Column, item: Item, version: str | None, notes: list[No
         fact = f"Column {column.name!r} has labels that {item.name} does not know"
         advice = "Their codes were scored as they are, so check that those are the instrument's."
         notes.append(
-            Note("item-coding", f"{fact}, such as {min(unknown)!r}. {advice}", f"{fact}. {advice}")
+            ITEM_CODING.note(
+                f"{fact}, such as {min(unknown)!r}. {advice}", public=f"{fact}. {advice}"
+            )
         )
     answers: Floats = column.spread(codes, float)
     return answers

@@ -8,12 +8,14 @@ import numpy as np
 
 from sdglm._arrays import Floats
 from sdglm._design.cells import plain_error
-from sdglm._errors import Note
+from sdglm._errors import Concern, Note
 from sdglm._extracts.names import expand, fold, matches, matches_any
 from sdglm._instruments import eq5d, joints, promis
 from sdglm._instruments.instrument import Instrument, Item, from_description
 from sdglm._study.loading import suggestion
 from sdglm._study.sources import CustomInstrument, Score
+
+ITEM_CODING = Concern("item-coding", "A questionnaire may be scored wrongly")
 
 BUILT_IN = {
     "promis-global-physical": promis.PHYSICAL,
@@ -150,5 +152,5 @@ def _coding_notes(columns: dict[str, Item], answers: Floats) -> list[Note]:
         else:
             continue
         advice = "Check the score's `items` and `version`, and how the column is coded."
-        notes.append(Note.plain("item-coding", f"{message} {advice}"))
+        notes.append(ITEM_CODING.plain(f"{message} {advice}"))
     return notes
