@@ -3,13 +3,17 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -c requirements.txt
 
-.PHONY: demo test lint bench pin
+.PHONY: demo test test-fast lint bench pin
 
 demo: $(VENV)/.installed
 	$(BIN)/sdglm demo
 
 test: $(VENV)/.dev-installed
 	$(BIN)/pytest -n 2 --dist loadgroup
+
+# Even collecting tests/pipeline would import Prefect and MLflow.
+test-fast: $(VENV)/.dev-installed
+	$(BIN)/pytest -n 2 -m 'not slow' --ignore tests/pipeline
 
 lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check .

@@ -9,6 +9,23 @@ settings.load_profile("seeded")
 
 ROOT = Path(__file__).parent.parent
 
+# What `make test-fast` leaves out: servers, a browser, a compiler or the large public data.
+SLOW_FIXTURES = {"reference_data", "server"}
+SLOW_PATHS = (
+    "tests/pipeline",
+    "tests/method/test_compile.py",
+    "tests/released/test_model.py",
+    "tests/report/test_browser.py",
+)
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` selects
+def pytest_collection_modifyitems(items):
+    for item in items:
+        in_slow_path = any(item.path.is_relative_to(ROOT / path) for path in SLOW_PATHS)
+        if in_slow_path or SLOW_FIXTURES.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
 
 @pytest.fixture(scope="session")
 def reference_data():
