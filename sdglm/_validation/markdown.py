@@ -9,7 +9,7 @@ NONE = "–"
 
 
 def table(columns: Mapping[str, Sequence[object] | pd.Series]) -> str:
-    cells = [[head, *map(_cell, values)] for head, values in columns.items()]
+    cells = [[head, *map(text, values)] for head, values in columns.items()]
     widths = [max(map(len, column)) for column in cells]
     padded = [
         [cell.ljust(width) for cell in (column[0], "-" * width, *column[1:])]
@@ -68,6 +68,6 @@ def failures(rows: pd.DataFrame) -> str:
     )
 
 
-def _cell(value: object) -> str:
+def text(value: object) -> str:
     """A term's name is the user's text, and must not end a cell or open a tag."""
     return " ".join(str(value).split()).replace("|", "\\|").replace("<", "&lt;")

@@ -6,6 +6,7 @@ from sdglm._validation import markdown, paper, summary
 from sdglm._validation.figure import deviance_figure
 from sdglm._validation.methods import PROPOSED
 from sdglm._validation.plans import SimulationPlan
+from sdglm._validation.reading import read_estimates
 from sdglm._validation.results import Results
 from sdglm._validation.targets import simulation_targets
 
@@ -24,8 +25,11 @@ def simulation_results(records: pd.DataFrame, plan: SimulationPlan) -> Results:
     ]
     details = {"terms": terms, "pairs": summary.against(records, PROPOSED), "repeats": records}
     figures = {"deviance": deviance_figure(summary.by_fit(records))}
+    reading = read_estimates(records)
+    if any(scenario.design == "broken" for scenario in plan.scenarios):
+        reading.append("The broken scenarios violate the index model on purpose, to show its cost.")
     targets = simulation_targets(records)
-    return Results(sections, {"methods": methods}, details, targets, plan.full, figures)
+    return Results(sections, reading, {"methods": methods}, details, targets, plan.full, figures)
 
 
 def _coverage_table(terms: pd.DataFrame, methods: pd.DataFrame) -> list[str]:

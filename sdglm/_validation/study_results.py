@@ -8,6 +8,7 @@ from sdglm._validation import markdown, paper, summary
 from sdglm._validation.masking import FEWEST_EXPECTED, NEARLY_COMPLETE, Masking
 from sdglm._validation.methods import COMPLETE_CASE, PROPOSED
 from sdglm._validation.plans import StudyPlan
+from sdglm._validation.reading import read_estimates, read_splits
 from sdglm._validation.response import RESPONSE_RATE, describe
 from sdglm._validation.results import Results
 from sdglm._validation.targets import Target, masking_targets
@@ -21,9 +22,11 @@ def study_results(
 ) -> Results:
     sections = [f"Seed {plan.seed}. A figure after ± is a Monte Carlo standard error."]
     summaries, details, targets = {}, {}, list[Target]()
+    reading = []
     if scores:
         summaries["splits"] = summary.by_split_method(pd.concat(scores), PROPOSED)
         sections += _split_sections(summaries["splits"])
+        reading += read_splits(summaries["splits"])
     sections.append("### Mask and recover")
     if masked:
         records = pd.concat(masked, ignore_index=True)
@@ -31,13 +34,19 @@ def study_results(
         details["masking_terms"] = summary.by_term(records)
         sections += _masking_sections(summaries["masking"], maskings)
         targets = masking_targets(records, maskings)
+        reading += read_estimates(records)
+        reading.append(
+            "The outcomes were hidden by what is known before surgery. This does not show what "
+            "happens if the outcome itself decides who answers."
+        )
     else:
+        reading.append("No outcomes were hidden and recovered, so the intervals were not tested.")
         sections.append(
             "None of its scenarios was chosen."
             if plan.patterns
             else f"Not run: it needs the outcome of at least {NEARLY_COMPLETE:.0%} of the patients."
         )
-    return Results(sections, summaries, details, targets, plan.full)
+    return Results(sections, reading, summaries, details, targets, plan.full)
 
 
 def _split_sections(rows: pd.DataFrame) -> list[str]:

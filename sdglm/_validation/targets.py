@@ -1,4 +1,7 @@
-"""What the intervals and estimates are required to achieve, and whether a run shows it."""
+"""The fixed checks under `targets` in results.json, which programs may read.
+
+They were set for the paper's scenarios and the knee data, so no page shows them.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

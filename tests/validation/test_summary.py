@@ -130,7 +130,9 @@ def test_table_1_stands_beside_the_papers_and_a_short_run_says_so():
     results = simulation_results(simulation(scenarios=plan.scenarios), plan)
     text = " ".join(results.markdown().split())
     assert "| debiased | 10 | 0.950 (0.942) | 0.950 (0.962) | 0.950 (0.966) | 0.950 (0.974)" in text
-    assert "settles no target" in text
+    assert "smaller than the full one" in text
+    assert "target" not in text.lower()
+    assert results.plain()["targets"]
     assert results.figures["deviance"].startswith(b"\x89PNG")
 
 
