@@ -25,6 +25,15 @@ _IDENTIFIER = re.compile(
     r"\b(id|mrn|csn|ssn|uuid|identifier|(patient|nhs|record|case) ?(num\w*|no))\b"
 )
 _ENOUGH_TO_JUDGE = 20
+_FEWEST_TO_A_CLASS = 4  # patients, on average; an outcome with fewer is a measurement
+# Whole numbers are ids if nearly every patient has their own, and they are long or run in sequence.
+_NEARLY_ALL = 0.9
+_SMALLEST_LONG_ID = 1e6
+_SHORTEST_SEQUENCE = 100  # more values than ages or scores have
+_WIDEST_SEQUENCE = 1.5  # its range over its count of values, which allows for gaps
+# The scores seem swapped if over this share lack the pre-op one, and this many times as many.
+_USUAL_LACK_BEFORE = 0.2
+_FAR_MORE = 2
 
 
 def name_words(name: str) -> str:
@@ -59,9 +68,8 @@ def _check_name(study: Study, choice: Choice, after: Choice, sources: dict[str, 
         raise _refusal(choice, "is part of the outcome")
     if choice.origin == "post" or any(matches_any(n, table.post_surgery) for n in inputs):
         raise _refusal(choice, "is from after the operation")
-    if fold(choice.variable) == fold(source.id or "") or [fold(choice.variable)] == [
-        fold(name) for name in source.key
-    ]:
+    is_whole_key = [fold(choice.variable)] == [fold(name) for name in source.key]
+    if is_whole_key or fold(choice.variable) == fold(source.id or ""):
         raise _refusal(choice, "is an id")
     if any(map(sounds_post_surgery, inputs)) and not _vouched(study, choice):
         raise _refusal(choice, "is named as if it were from after the operation", vouch=True)
@@ -99,7 +107,7 @@ def _copies(values: pd.Series, outcome: pd.Series) -> bool:
     classes, distinct = pd.factorize(outcome)
     if len(distinct) < 2:
         return False
-    if len(distinct) < len(outcome) / 4:
+    if len(distinct) < len(outcome) / _FEWEST_TO_A_CLASS:
         return np.array_equal(pd.factorize(values)[0], classes)
     return np.array_equal(values.to_numpy(), outcome.to_numpy())
 
@@ -110,9 +118,10 @@ def _numbers_patients(name: str, values: pd.Series) -> bool:
         return False
     if sounds_like_id(name):
         return True
-    in_sequence = np.ptp(distinct) < 1.5 * len(distinct) and len(distinct) > 100
-    one_each = len(distinct) > max(0.9 * len(values), _ENOUGH_TO_JUDGE)
-    return bool(one_each and (in_sequence or distinct.min() >= 1e6))
+    dense = np.ptp(distinct) < _WIDEST_SEQUENCE * len(distinct)
+    in_sequence = dense and len(distinct) > _SHORTEST_SEQUENCE
+    one_each = len(distinct) > max(_NEARLY_ALL * len(values), _ENOUGH_TO_JUDGE)
+    return bool(one_each and (in_sequence or distinct.min() >= _SMALLEST_LONG_ID))
 
 
 def _vouched(study: Study, choice: Choice) -> bool:
@@ -134,7 +143,7 @@ def _refusal(choice: Choice, problem: str, *, vouch: bool = False) -> Exception:
 
 def swap_notes(lacking_before: float, lacking_after: float) -> list[Note]:
     """In one table, only the shares of patients without each score tell which came first."""
-    if lacking_before <= max(2 * lacking_after, 0.2):
+    if lacking_before <= max(_FAR_MORE * lacking_after, _USUAL_LACK_BEFORE):
         return []
     message = (
         "Far more patients lack the pre-op score than the post-op one, and they were left out. "

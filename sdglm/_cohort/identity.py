@@ -9,11 +9,11 @@ import pandas as pd
 from sdglm._arrays import Ints
 from sdglm._cohort.ids import read_ids
 from sdglm._extracts import redcap
+from sdglm._extracts.cleaning import clean
 from sdglm._extracts.column import Column
 from sdglm._extracts.dates import read_dates
 from sdglm._extracts.extract import Extract
 from sdglm._extracts.names import fold
-from sdglm._extracts.values import clean
 from sdglm._study import Study
 from sdglm._study.sources import Surveys
 

@@ -11,12 +11,13 @@ from sdglm._cohort.ids import read_ids
 from sdglm._cohort.sources import column_names
 from sdglm._cohort.variables import AGE, Variables
 from sdglm._errors import InputError
+from sdglm._extracts.cleaning import clean
 from sdglm._extracts.column import Column
 from sdglm._extracts.extract import no_such_column, read_extract
 from sdglm._extracts.names import fold
 from sdglm._extracts.sheet import unreadable
 from sdglm._extracts.snapshot import Snapshot, expand_path, read_file
-from sdglm._extracts.values import Kind, clean
+from sdglm._extracts.values import Kind
 from sdglm._instruments.answers import may_be_recoded, read_answers
 from sdglm._instruments.instrument import Item
 from sdglm._instruments.scorer import lone_item

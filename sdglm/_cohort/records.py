@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Ints
+from sdglm._cohort.agreement import require_agreement
 from sdglm._cohort.attrition import Attrition
 from sdglm._cohort.identity import group_numbers
-from sdglm._cohort.waves import Waves, require_agreement
+from sdglm._cohort.waves import Waves
 from sdglm._errors import Concern
 from sdglm._extracts.column import Column
 from sdglm._extracts.extract import Extract
@@ -51,11 +52,11 @@ class Records:
         return [*self._questions.values(), *self.extract.names]
 
     def events_named(self, patterns: tuple[str, ...]) -> set[str]:
-        return set(self._waves.events_named(patterns))
+        return set(self._waves.events.named(patterns))
 
     def event_ranks(self, patterns: tuple[str, ...], key: str) -> Ints:
         """The position of the first pattern that names each record's event, or -1."""
-        ranks = self._waves.event_ranks(patterns, key)
+        ranks = self._waves.events.ranks(patterns, key)
         return np.array([ranks.get(event, -1) for event in self.about["event"]], np.int64)
 
     def column(self, name: str, records: Ints) -> Column:

@@ -16,11 +16,11 @@ from sdglm._cohort.sources import Extracts
 from sdglm._cohort.variables import Variables
 from sdglm._design.problem import problem_from_table
 from sdglm._errors import Fault, Group, InputError
+from sdglm._extracts.cleaning import clean
 from sdglm._extracts.codes import LARGE_SHARE
 from sdglm._extracts.column import Column
 from sdglm._extracts.dates import read_dates
 from sdglm._extracts.extract import Extract
-from sdglm._extracts.values import clean
 from sdglm._faults import Faults, refusal_of
 from sdglm._study import Study
 from sdglm._study.sources import Surveys, Table
@@ -64,7 +64,8 @@ def _advice(faults: list[Fault], cohort: Cohort | None) -> str:
         lost = sum(step.removed for step in cohort.attrition if step.label == MISSING_A_COVARIATE)
         if lost:
             share = lost / (lost + cohort.rows)
-            sentences += [f"That loses {share:.0%} of the patients:"] * (share >= LARGE_SHARE)
+            if share >= LARGE_SHARE:
+                sentences.append(f"That loses {share:.0%} of the patients:")
             sentences += [n.message for n in cohort.notes if n.code == "missing-covariates"]
     if any(fault.options and not fault.settled for fault in faults):
         sentences.append("The data cannot settle the lines that start with #: choose among them.")

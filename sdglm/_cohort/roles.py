@@ -12,6 +12,8 @@ from sdglm._extracts.names import fold
 from sdglm._study.loading import suggestion
 from sdglm._study.schema import Model
 
+_MOST_LEVELS_LISTED = 20
+
 
 def assign_roles(frame: pd.DataFrame, outcome: str, selection: Selection, model: Model) -> Roles:
     """An outcome's reference class is made its first category, in place."""
@@ -51,5 +53,5 @@ def _level(column: pd.Series, name: str, wanted: str) -> str:
         if fold(level) == fold(wanted):
             return str(level)
     public = f"`reference` in [model] names a level of {name!r} that no patient has."
-    listing = ", ".join(map(repr, levels[:20]))
+    listing = ", ".join(map(repr, levels[:_MOST_LEVELS_LISTED]))
     raise InputError(f"{public} Instead of {wanted!r}, choose from {listing}.", public=public)

@@ -10,12 +10,13 @@ import pandas as pd
 from sdglm._arrays import Floats, Ints
 from sdglm._design.cells import is_categorical, plain_error
 from sdglm._errors import Fault, Group, Note
+from sdglm._extracts.cleaning import listed, only_answers
 from sdglm._extracts.codes import placeholder_faults
 from sdglm._extracts.column import Column
 from sdglm._extracts.dates import read_dates
 from sdglm._extracts.extract import Extract
 from sdglm._extracts.names import fold, matches_any
-from sdglm._extracts.values import Kind, listed, only_answers, read_values
+from sdglm._extracts.values import Kind, read_values
 from sdglm._faults import Faults
 from sdglm._instruments.answers import has_known_label, read_answers
 from sdglm._instruments.scorer import Scorer, make_scorer
@@ -23,6 +24,7 @@ from sdglm._study import Study
 
 AGE = "age_at_surgery"
 ColumnReader = Callable[[str, Ints], Column]
+_OLDEST = 120  # years
 
 
 class Variables:
@@ -103,10 +105,13 @@ class Variables:
         days = pd.Series(np.full(len(records), "NaT", "datetime64[s]"))
         for name in filter(self.extract.__contains__, self.source.date):
             days = days.fillna(pd.Series(read_dates(self.column(name, records), self.extract)))
-        before_birthday = days.dt.month * 32 + days.dt.day < born.dt.month * 32 + born.dt.day
-        ages: Floats = (days.dt.year - born.dt.year - before_birthday).to_numpy(float)
-        for entry in np.flatnonzero((ages < 0) | (ages > 120))[:1]:
+        earlier_in_month = (days.dt.month == born.dt.month) & (days.dt.day < born.dt.day)
+        before_birthday = (days.dt.month < born.dt.month) | earlier_in_month
+        years = (days.dt.year - born.dt.year).to_numpy(float)
+        ages: Floats = np.where(before_birthday, years - 1, years)
+        for entry in np.flatnonzero((ages < 0) | (ages > _OLDEST))[:1]:
             cell = births.cells[births.codes[entry]]
             remedy = f"Correct it or, if it means no date, add {births.setting('missing', cell)}"
-            raise births.refusal(cell, "gives an age outside 0 to 120 at the operation", remedy)
+            problem = f"gives an age outside 0 to {_OLDEST} at the operation"
+            raise births.refusal(cell, problem, remedy)
         return ages

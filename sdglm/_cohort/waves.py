@@ -7,22 +7,24 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Flags, Ints
+from sdglm._cohort.agreement import require_agreement
 from sdglm._cohort.attrition import Attrition
+from sdglm._cohort.events import Events
 from sdglm._cohort.identity import group_numbers, identify
 from sdglm._design.cells import plain_error
 from sdglm._errors import Concern, InputError
-from sdglm._extracts import redcap
+from sdglm._extracts.cleaning import CodeSet, clean
 from sdglm._extracts.column import Column
 from sdglm._extracts.extract import Extract, no_such_column
-from sdglm._extracts.names import fold, matches_any
-from sdglm._extracts.values import CodeSet, clean
+from sdglm._extracts.names import fold
 from sdglm._study import Study
 from sdglm._study.sources import Table
 
 COLUMN_NOT_IN_WAVE = Concern("column-not-in-wave", "A column is absent from some extracts")
 KEY_CHANGES_PATIENT = Concern("key-changes-patient", "Some records may belong to another patient")
-SIMILAR_EVENT = Concern("similar-event", "Surveys may have been taken from the wrong visit")
-UNKNOWN_EVENT = Concern("unknown-event", "Some records may have been missed")
+
+_MOST_FILES_NAMED = 3
+_NO_ROW = -1
 
 
 class Waves:
@@ -32,7 +34,7 @@ class Waves:
         self, extract: Extract, study: Study, as_of: date | None, attrition: Attrition
     ) -> None:
         self.extract, self.source, self.attrition = extract, extract.source, attrition
-        self._corrected = np.full(len(extract), -1)  # the row that each row replaces
+        self._corrected = np.full(len(extract), _NO_ROW)  # the row that each row replaces
         self.rows = identify(extract, np.flatnonzero(~extract.blank), study)
         attrition.record("Empty row", len(self.rows))
         if as_of:
@@ -44,6 +46,10 @@ class Waves:
         self._require_one_patient_a_key()
         self._drop_repeats()
 
+    @property
+    def events(self) -> Events:
+        return Events(self.extract, self.rows["event"].unique())
+
     def retain(self, flags: Any, label: str) -> int:
         self.rows = self.rows[np.asarray(flags)]
         return self.attrition.record(label, len(self.rows))
@@ -52,7 +58,7 @@ class Waves:
         """A correction from a wave without the column leaves the earlier value standing."""
         lacking = ~self.extract.sheets_with(name)[self.extract.files]
         rows = rows.copy()
-        while (behind := lacking[rows] & (self._corrected[rows] >= 0)).any():
+        while (behind := lacking[rows] & (self._corrected[rows] != _NO_ROW)).any():
             rows[behind] = self._corrected[rows[behind]]
         return clean(self.extract.column(name).take(rows).named(known_as or name), self.source)
 
@@ -60,7 +66,9 @@ class Waves:
         files = np.unique(self.extract.files[cells.rows])
         lacking = files[~self.extract.sheets_with(cells.heading)[files]]
         if len(lacking):
-            names = ", ".join(self.extract.sheets[file].name for file in lacking[:3])
+            names = ", ".join(
+                self.extract.sheets[file].name for file in lacking[:_MOST_FILES_NAMED]
+            )
             fact = f"Column {cells.heading!r} is not in every wave, and counts as missing"
             note = COLUMN_NOT_IN_WAVE.note(f"{fact} in {names}.", public=f"{fact} in the others.")
             self.extract.notes.append(note)
@@ -70,15 +78,14 @@ class Waves:
         shared = rows[rows["key"].duplicated(keep=False)]
         order = ["key", "updated", "file"]
         shared = shared.sort_values([*order, "row"], na_position="first")
-        earlier = shared.groupby("key")["row"].shift(fill_value=-1)
+        earlier = shared.groupby("key")["row"].shift(fill_value=_NO_ROW)
         self._corrected[shared["row"]] = earlier
         version = pd.Series(group_numbers(shared[order], sort=False), shared.index)
         replaced = shared.index[version != version.groupby(shared["key"]).transform("last")]
         self.retain(~rows.index.isin(replaced), "Sent again or corrected later")
-        other = (shared["id"] != shared.groupby("key")["id"].transform("last")) & (
-            shared["id"] != ""
-        )
-        if count := other[replaced].sum():
+        last_id = shared.groupby("key")["id"].transform("last")
+        another_patient = (shared["id"] != last_id) & (shared["id"] != "")
+        if count := another_patient[replaced].sum():
             fact = (
                 f"rows of [{self.extract.section}] were replaced by a later row with the same "
                 "`key` but another patient's id. Unless that is a correction, add the id to `key`."
@@ -102,11 +109,11 @@ class Waves:
     def _filter(self) -> None:
         source, section = self.source, self.extract.section
         if source.events:
-            ranks = self.event_ranks(source.events, "events")
+            ranks = self.events.ranks(source.events, "events")
             self.retain(self.rows["event"].isin(ranks), "From another event")
         elif isinstance(source, Table) and self.rows["event"].nunique() > 1:
             raise InputError(
-                f"[table] has rows of several REDCap events ({self._event_list()}). Name those "
+                f"[table] has rows of several REDCap events ({self.events.listing()}). Name those "
                 "that describe the patient and the operation in `events`.",
                 public="[table] has rows of several REDCap events. Set `events`.",
             )
@@ -122,48 +129,6 @@ class Waves:
             if len(rows) and not kept.any():
                 raise plain_error(f"No row has a value of {name!r} listed in [{section}.keep].")
             self.retain(kept, f"Not selected by {name}")
-
-    def events_named(self, patterns: tuple[str, ...]) -> list[str]:
-        names = [redcap.unique_name(pattern) for pattern in patterns]
-        return [
-            event
-            for event in filter(None, self.rows["event"].unique())
-            if any(
-                matches_any(spelling, names)
-                for spelling in (event, redcap.without_arm(event), f"{event}_arm_1")
-            )
-        ]
-
-    def event_ranks(self, patterns: tuple[str, ...], key: str) -> dict[str, int]:
-        """The events that the patterns name, each with the position of the first that does."""
-        events = self.rows["event"].unique()
-        chosen: dict[str, int] = {}
-        for rank, pattern in enumerate(patterns):
-            named = self.events_named((pattern,))
-            chosen = dict.fromkeys(named, rank) | chosen
-            if not named:  # not an error, since a later event may have no rows yet
-                message = f"No row has the event {pattern!r} of `{key}`. Check its spelling."
-                self.extract.notes.append(UNKNOWN_EVENT.plain(message))
-        self._note_namesakes(chosen, patterns, key)
-        if not chosen and len(events):
-            public = f"No row has an event named by `{key}` in [{self.extract.section}]."
-            found = f"The events are {self._event_list()}" if any(events) else "No event was found"
-            raise InputError(f"{public} {found}. Correct it.", public=public)
-        return chosen
-
-    def _note_namesakes(self, chosen: dict[str, int], patterns: tuple[str, ...], key: str) -> None:
-        """REDCap shortens names, and tells two that then agree apart by a letter at the end."""
-        names = {redcap.unique_name(pattern) for pattern in patterns}
-        for event in sorted(set(self.rows["event"].unique()) - set(chosen)):
-            if event[-1:].isalpha() and redcap.without_arm(event[:-1]) in names - {event[:-1]}:
-                message = (
-                    f"`{key}` does not take the event {event!r}, which is another event whose name "
-                    "starts the same. Write the whole name of the one that you mean."
-                )
-                self.extract.notes.append(SIMILAR_EVENT.plain(message))
-
-    def _event_list(self) -> str:
-        return ", ".join(sorted(self.rows["event"].unique())[:20])
 
     def _drop_repeats(self) -> None:
         """Rows of one survey are merged later, cell by cell. Those of an operation must agree."""
@@ -190,26 +155,6 @@ class Waves:
         if fold(name) in map(fold, self.source.date):
             values = shared["day"].astype("str").fillna("").array
         require_agreement(cells, shared["key"].to_numpy(), values)
-
-
-def require_agreement(cells: Column, groups: Ints, values: Any) -> None:
-    """Refuse two values in one group, since nothing says which is right."""
-    versions = pd.DataFrame({"group": groups, "value": values}).drop_duplicates()
-    clashes = versions[versions["group"].duplicated(keep=False)]
-    if len(clashes):
-        first, second = clashes.index[clashes["group"] == clashes["group"].iloc[0]][:2]
-        file, line = cells.locate(cells.rows[second])
-        thing = "operation" if cells.section == "table" else "survey"
-        advice = (
-            f"If they are two {thing}s, name the columns that tell them apart in `date` or `key`. "
-            "If one corrects the other, name the column with the time of the change in "
-            f'`updated`, or set `conflicts = "last-row"`, all in [{cells.section}].'
-        )
-        raise InputError(
-            f"{cells.place(first)} differs from row {line} of {file}, which seems to be the same "
-            f"{thing}. {advice}",
-            public=f"Two rows for the same {thing} differ. {advice}",
-        )
 
 
 def _after(moments: pd.Series, day: date) -> Flags:

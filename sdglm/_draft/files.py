@@ -8,13 +8,14 @@ from pathlib import Path
 from sdglm._draft.instruments import find_instruments
 from sdglm._draft.profile import Profile
 from sdglm._errors import InputError
-from sdglm._extracts import redcap
 from sdglm._extracts.extract import read_extract
 from sdglm._extracts.names import fold, natural_order
+from sdglm._extracts.redcap_dictionary import is_dictionary, read_dictionary
 from sdglm._extracts.snapshot import Snapshot, SourceFile, read_file
 from sdglm._study.sources import Source
 
 _SHARED_BY_WAVES = 0.6  # of their columns; a wave may add or lose a few
+_FINGERPRINT_LENGTH = 6  # enough to keep the names of two drafts apart
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ def sort_out(paths: list[Path], folder: Path | None) -> Files:
         written = os.path.relpath(path, folder) if folder else str(path.absolute())
         files[Path(written).as_posix()] = read_file("table", str(path), path)
     groups, dictionaries = _group(files)
-    fields = {name: redcap.read_dictionary(files[name]) for name in dictionaries}
+    fields = {name: read_dictionary(files[name]) for name in dictionaries}
     profiles, chosen = [], {}
     for columns, names in groups:
         fits = {
@@ -54,7 +55,7 @@ def sort_out(paths: list[Path], folder: Path | None) -> Files:
         )
     table, *surveys = sorted(profiles, key=_likeness_to_surveys) if profiles[1:] else profiles
     digest = hashlib.sha256("".join(file.sha256 for file in files.values()).encode())
-    return Files(table, next(iter(surveys), None), chosen, digest.hexdigest()[:6])
+    return Files(table, next(iter(surveys), None), chosen, digest.hexdigest()[:_FINGERPRINT_LENGTH])
 
 
 def _group(files: dict[str, SourceFile]) -> tuple[list[tuple[set[str], list[str]]], list[str]]:
@@ -64,7 +65,7 @@ def _group(files: dict[str, SourceFile]) -> tuple[list[tuple[set[str], list[str]
     for name, file in files.items():
         extract = read_extract(Snapshot((file,)), "table", Source(path=(name,)))
         columns = set(map(fold, extract.names))
-        if redcap.is_dictionary(extract.sheets[0]):
+        if is_dictionary(extract.sheets[0]):
             dictionaries.append(name)
         elif extract.blank.all():
             raise InputError(f"{file.name} has a header but no rows. Export it again.")

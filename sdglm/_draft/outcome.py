@@ -1,6 +1,7 @@
 """Find the score that was measured both before and after surgery."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from sdglm._draft.screening import not_a_measurement
 from sdglm._draft.times import CHECKBOX, Side, moment_of
 
 _EARLIER: tuple[Side, ...] = ("before", "unmarked")
+_MOST_ANSWERS_TO_AN_ITEM = 11  # 0 to 10
 
 
 @dataclass(frozen=True)
@@ -52,15 +54,26 @@ def higher_is_better(pair: Pair, layout: Layout) -> bool:
     return bool(np.nanmedian(after) >= np.nanmedian(before))
 
 
-def _rank(pair: Pair, distinct: int) -> tuple[int, ...]:
-    words = pair.stem
-    is_item = words[-1:].isdigit() and distinct <= 11  # an item has at most the answers 0 to 10
-    return (
-        not pair.scores and (is_item or not (vocabulary.is_score(words) or words == "")),
-        vocabulary.is_generic_score(words),
-        not (pair.scores or vocabulary.is_total(words)),
-        not pair.scores,
-        -distinct,
+class _Rank(NamedTuple):
+    """What counts against a pair as the outcome, the weightiest first. The least is the best."""
+
+    is_no_score: bool
+    is_generic: bool
+    is_no_total: bool
+    is_not_built_in: bool
+    coarseness: int
+
+
+def _rank(pair: Pair, distinct: int) -> _Rank:
+    words, built_in = pair.stem, bool(pair.scores)
+    is_item = words[-1:].isdigit() and distinct <= _MOST_ANSWERS_TO_AN_ITEM
+    named_as_score = vocabulary.is_score(words) or words == ""
+    return _Rank(
+        is_no_score=not built_in and (is_item or not named_as_score),
+        is_generic=vocabulary.is_generic_score(words),
+        is_no_total=not (built_in or vocabulary.is_total(words)),
+        is_not_built_in=not built_in,
+        coarseness=-distinct,
     )
 
 
@@ -84,7 +97,8 @@ def _scored_pairs(layout: Layout) -> list[Pair]:
             pre, post = f"{first.score}_before", f"{first.score}_after"
             pairs.append(Pair(pre, post, stem, {pre: first, post: second}))
         if layout.surveys:
-            # A score cannot take the name of a column.
-            name = first.score + "_from_items" * (first.score in layout.surveys.extract)
+            name = first.score
+            if name in layout.surveys.extract:  # a score cannot take the name of a column
+                name += "_from_items"
             pairs.append(Pair(name, name, stem, {name: first}))
     return pairs

@@ -97,9 +97,9 @@ class Predictors:
             is_score = vocabulary.is_score(moment.stem)
             if not (is_score or seen.name in paired):
                 continue
-            first = bool(plain or self._layout.surveys or seen.name in paired)
-            first = moment.side == "before" or (moment.side == "unmarked" and first)
-            question = _doubt(seen) or ("" if first else _WHEN)
+            needs_no_mark = bool(plain or self._layout.surveys or seen.name in paired)
+            is_baseline = moment.side == "before" or (moment.side == "unmarked" and needs_no_mark)
+            question = _doubt(seen) or ("" if is_baseline else _WHEN)
             question = question or ("add it to the score's own items?" if own else "")
             entries.append(Entry(seen.name, _describe(seen, question), not question))
         return entries

@@ -13,12 +13,13 @@ from sdglm._cohort.guards import name_words
 from sdglm._design.cells import is_categorical
 from sdglm._draft.times import Moment, moment_of, moments_of
 from sdglm._errors import InputError
+from sdglm._extracts.cleaning import clean
 from sdglm._extracts.column import Column
-from sdglm._extracts.dates import readings
+from sdglm._extracts.date_spellings import readings
 from sdglm._extracts.extract import Extract
 from sdglm._extracts.names import fold
-from sdglm._extracts.redcap import Field
-from sdglm._extracts.values import clean, read_values
+from sdglm._extracts.redcap_dictionary import Field
+from sdglm._extracts.values import read_values
 
 FEW_LEVELS = 12
 _SAMPLED_CELLS = 200

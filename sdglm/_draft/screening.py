@@ -18,6 +18,10 @@ _LONG_NUMBER = 100_000  # whole numbers from here on are labels, not clinical me
 _ENOUGH_TO_JUDGE = 20
 _BEYOND_CHANCE = 1e-4
 _NEARLY_A_COPY = 0.95  # a correlation that no baseline answer has with a follow-up
+_LARGEST_DIGIT = 9
+# The share of non-responders who must have a gap, or one filler, for it to mark them.
+_MOST_HAVE_A_GAP = 0.5
+_NEARLY_ALL_HAVE_A_FILLER = 0.9
 
 
 def not_a_measurement(profile: Profile, name: str) -> str | None:
@@ -32,16 +36,17 @@ def not_a_measurement(profile: Profile, name: str) -> str | None:
         return "Dates" if seen.kind == "date" else "Empty before surgery"
     if vocabulary.is_code(words) and (seen.distinct > FEW_LEVELS or "profile" in words):
         return "Codes"
-    if seen.numeric:
-        values = pd.Series(profile.numbers(name)).dropna()
-        distinct = values.unique()
-        if len(distinct) > 1 and not (distinct % 1).any():
-            if all(_HEALTH_STATE.fullmatch(f"{each:.0f}") for each in distinct if each > 9):
-                return "Codes" if distinct.max() > 9 else None
-            in_sequence = len(distinct) == len(values) == np.ptp(distinct) + 1 > _ENOUGH_TO_JUDGE
-            if in_sequence or np.median(distinct) >= _LONG_NUMBER:
-                return "Identifiers"
-    return None
+    return _numbers_that_label(pd.Series(profile.numbers(name)).dropna()) if seen.numeric else None
+
+
+def _numbers_that_label(values: "pd.Series[float]") -> str | None:
+    distinct = values.unique()
+    if len(distinct) < 2 or (distinct % 1).any() or distinct.max() <= _LARGEST_DIGIT:
+        return None
+    if all(_HEALTH_STATE.fullmatch(f"{each:.0f}") for each in distinct if each > _LARGEST_DIGIT):
+        return "Codes"
+    in_sequence = len(distinct) == len(values) == np.ptp(distinct) + 1 > _ENOUGH_TO_JUDGE
+    return "Identifiers" if in_sequence or np.median(distinct) >= _LONG_NUMBER else None
 
 
 def named_as_later(profile: Profile, name: str) -> str | None:
@@ -87,10 +92,8 @@ def _marks_non_response(values: "pd.Series[str]", responded: np.ndarray) -> bool
     share, expected = (theirs == usual).mean(), (others == usual).mean()
     if share == 1:
         return bool(max(expected, 1 / len(others)) ** len(theirs) < _BEYOND_CHANCE)
-    is_gap = usual == "" and share > 0.5
-    return bool(
-        len(theirs) >= _ENOUGH_TO_JUDGE and (is_gap or share > 0.9) and expected < share / 2
-    )
+    needed = _MOST_HAVE_A_GAP if usual == "" else _NEARLY_ALL_HAVE_A_FILLER
+    return bool(len(theirs) >= _ENOUGH_TO_JUDGE and share > needed and expected < share / 2)
 
 
 def _nearly_copies(values: "pd.Series[float]", target: "pd.Series[float]") -> bool:

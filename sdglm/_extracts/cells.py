@@ -32,6 +32,8 @@ _SPELLINGS = {
 }
 _WIDE_DIGITS = str.maketrans("０１２３４５６７８９．，＋－−", "0123456789.,+--")
 _PADDED = re.compile(r"0\d+")
+_EXACT_INTEGERS = 2**53  # a float holds every whole number below this
+_SPREADSHEET_DIGITS = 15
 
 
 class Cell(NamedTuple):
@@ -66,7 +68,7 @@ def as_text(value: object) -> str:
         whole = value.is_finite() and value == value.to_integral_value()
         value = int(value) if whole else float(value)
     if isinstance(value, float):
-        if value.is_integer() and abs(value) < 2**53:
+        if value.is_integer() and abs(value) < _EXACT_INTEGERS:
             return str(int(value))
         return f"{value:.14e}" if math.isfinite(value) else str(value)
     if isinstance(value, bytes):
@@ -114,5 +116,5 @@ def _plain_digits(text: str) -> str:
 
 def _finite(text: str) -> float | None:
     # A spreadsheet keeps 15 digits, so no more may tell two formats apart.
-    number = float(text) if len(text) < 16 else float(f"{float(text):.14e}")
+    number = float(text) if len(text) <= _SPREADSHEET_DIGITS else float(f"{float(text):.14e}")
     return number + 0.0 if math.isfinite(number) else None

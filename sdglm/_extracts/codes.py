@@ -11,6 +11,7 @@ from sdglm._extracts.sentinels import is_mark
 LARGE_SHARE = 0.2  # of the patients: losing so many changes whom a result is about
 _FEWEST_UNTICKED = 0.05  # with fewer, the code may as well be a gap in a constant column
 _APART = "lies far from the other values and looks like a code for a missing one"
+_MOST_PATIENTS = 0.5
 
 
 def code_fault(column: Column, codes: list[float], *, covariate: bool) -> Fault:
@@ -25,7 +26,8 @@ def code_fault(column: Column, codes: list[float], *, covariate: bool) -> Fault:
     )
     fault = column.fault(cells, _APART, remedy)
     # Most patients may lack an outcome. In a covariate, so common a 9 may mean "none of these".
-    common = covariate and share >= 0.5 and abs(codes[0]) < 10
+    one_digit = abs(codes[0]) < 10
+    common = covariate and one_digit and share >= _MOST_PATIENTS
     settled = len(others) > 1 and not common
     missing, valid = column.rule("missing", *cells), column.rule("valid", *cells)
     cost = _cost(share) if covariate else ""

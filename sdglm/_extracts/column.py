@@ -16,6 +16,8 @@ from sdglm._faults import refusal_of
 
 T = TypeVar("T")
 _MOST_STRAY_VALUES = 12  # with more, the column is not what the study takes it for
+LONGEST_QUOTE = 60  # characters of a cell that a message shows
+_BEYOND_EXACT = 1e15  # a float does not keep every digit of a longer number
 
 
 @dataclass(frozen=True, repr=False)
@@ -106,7 +108,7 @@ class Column:
         entries = np.flatnonzero(self.map(lambda cell: cell.level == level, bool))
         more = f" (and {len(entries) - 1:,} more)" if len(entries) > 1 else ""
         place = self.place(entries[self.rows[entries].argmin()])
-        fact = f"{place}{more}: {level[:60]!r} {problem}."
+        fact = f"{place}{more}: {level[:LONGEST_QUOTE]!r} {problem}."
         return Fault(
             f"{fact} {remedy}.",
             f"A value in column {self.name!r} {problem}.{SEE_CHECK}",
@@ -123,13 +125,15 @@ class Column:
 
     def setting(self, key: str, *cells: Cell) -> str:
         """The line of a study file that lists these cells under `key`."""
-        codes = (quoted(c[:60]) if isinstance(c, str) else repr(c) for c in map(_code, cells))
+        codes = (
+            quoted(c[:LONGEST_QUOTE]) if isinstance(c, str) else repr(c) for c in map(_code, cells)
+        )
         return f"`{quoted(self.name)} = [{', '.join(codes)}]` under [{self.section}.{key}]"
 
 
 def _code(cell: Cell) -> float | str:
     """The cell as a study file names it."""
-    if cell.number is None or cell.padded or abs(cell.number) >= 1e15:
+    if cell.number is None or cell.padded or abs(cell.number) >= _BEYOND_EXACT:
         return cell.text
     return int(cell.number) if cell.number.is_integer() else cell.number
 

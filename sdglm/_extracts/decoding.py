@@ -3,6 +3,7 @@
 import codecs
 import re
 from contextlib import suppress
+from itertools import islice
 
 from sdglm._errors import Concern, Note
 from sdglm._extracts.cells import UNREADABLE
@@ -10,7 +11,7 @@ from sdglm._extracts.sheet import unreadable
 
 CODE_PAGE = Concern("code-page", "Some accented letters may be wrong")
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -27,11 +28,20 @@ _STRAY = re.compile("[\udc80-\udcff]")
 _NOT_WESTERN = re.compile(rb"[\x81\x83\x88\x8d\x8f\x90\x9d]")  # unassigned in cp1252, or ƒ and ˆ
 _WORD_BREAK = re.compile(rb"[\x00-?]")  # no double-byte character holds one of these
 _FOREIGN_BYTES = re.compile(rb"[\x80-\xff]+")
+# In UTF-16, digits and Latin letters have a zero for every other byte. As shares of all bytes:
+_FEWEST_HIGH_ZEROS = 1 / 4
+_MOST_LOW_ZEROS = 1 / 20
+_UTF16_SAMPLE_BYTES = 2000
+_ACCENTS_TO_A_STRAY = 4  # with fewer, the valid UTF-8 may be chance
+_WORDS_JUDGED = 2000
+_LONGEST_WORD = 200  # bytes
+_MOST_WESTERN_ACCENTS = 0.6  # as a share of a word's bytes; in other scripts it is nearly all
+_FEWEST_BYTES_TO_JUDGE = 8
 
 
 def to_utf8(name: str, content: bytes, encoding: str | None) -> tuple[bytes, tuple[Note, ...]]:
     """The text with \\n for every line end, and a note if its code page had to be inferred."""
-    marked = next((found for mark, found in _MARKS if content.startswith(mark)), None)
+    marked = next((found for mark, found in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf16(content)
     notes: tuple[Note, ...] = ()
     if known or not content.isascii():
@@ -70,9 +80,10 @@ def marking_bad_bytes(content: bytes, encoding: str) -> str:
 
 
 def _unmarked_utf16(content: bytes) -> str | None:
-    start = content[:2000]
+    start = content[:_UTF16_SAMPLE_BYTES]
     even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
+    low, high = sorted((even, odd))
+    if high > _FEWEST_HIGH_ZEROS * len(start) and low < _MOST_LOW_ZEROS * len(start):
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
 
@@ -81,7 +92,8 @@ def _mostly_utf8(content: bytes) -> tuple[str, str] | None:
     """A UTF-8 file to which a Windows program added some rows."""
     text = content.decode(errors="surrogateescape")
     strays = len(_STRAY.findall(text))
-    if len(text) - len(text.encode("ascii", errors="ignore")) < 4 * strays:
+    accents = len(text) - len(text.encode("ascii", errors="ignore"))
+    if accents < _ACCENTS_TO_A_STRAY * strays:
         return None
     mended = _STRAY.sub(lambda byte: bytes([ord(byte[0]) & 255]).decode("cp1252", "replace"), text)
     return mended, "a mixture of UTF-8 and cp1252"
@@ -92,14 +104,15 @@ def _from_code_page(name: str, content: bytes) -> tuple[str, str]:
 
     # Digits and delimiters say nothing of the language, so only the words concerned are judged.
     words: dict[bytes, None] = {}
-    for found, _ in zip(_FOREIGN_BYTES.finditer(content), range(2000), strict=False):
-        before = _WORD_BREAK.split(content[max(found.start() - 200, 0) : found.end()])
-        after = _WORD_BREAK.split(content[found.end() : found.end() + 200])
+    for found in islice(_FOREIGN_BYTES.finditer(content), _WORDS_JUDGED):
+        before = _WORD_BREAK.split(content[max(found.start() - _LONGEST_WORD, 0) : found.end()])
+        after = _WORD_BREAK.split(content[found.end() : found.end() + _LONGEST_WORD])
         words[before[-1] + after[0]] = None
     sample = b" ".join(sorted(words))
     # A few accents among Latin letters are Western European far more often than not.
-    western = len(b"".join(_FOREIGN_BYTES.findall(sample))) < 0.6 * len(sample) or len(sample) < 8
-    western = western and not _NOT_WESTERN.search(sample)
+    accents = len(b"".join(_FOREIGN_BYTES.findall(sample)))
+    few = accents < _MOST_WESTERN_ACCENTS * len(sample) or len(sample) < _FEWEST_BYTES_TO_JUDGE
+    western = few and not _NOT_WESTERN.search(sample)
     guesses = [match.encoding for match in from_bytes(sample, cp_isolation=_CODE_PAGES)]
     for page in ["cp1252", *guesses] if western else [*guesses, "cp1252"]:
         with suppress(UnicodeError):

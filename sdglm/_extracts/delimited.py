@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -48,6 +48,16 @@ _ROW_COUNT = re.compile(
 _ESCAPED_QUOTE = re.compile(rb'(?<!\\)\\"')
 _SAMPLE_BYTES = 2**21
 _CHUNK_ROWS = 5_000
+_LONGEST_FOOTER = 300  # bytes
+_HEADINGS_JUDGED = 2_000
+
+
+class _Fit(NamedTuple):
+    """How well a delimiter splits a sample. The greater is the better."""
+
+    names_found: int
+    regular_rows: int  # those of the commonest width
+    width: int
 
 
 def read_delimited(name: str, content: bytes, request: Request) -> Sheet:
@@ -73,7 +83,7 @@ def _read_layout(
     tried = {each: _first_rows(sample, each, count) for each in delimiter or ",;\t|"}
     best = max(tried, key=lambda each: _fit(tried[each][0], request))
     rows, ends = tried[best]
-    names_found = _fit(rows, request)[0]
+    names_found = _fit(rows, request).names_found
     ruler = find_ruler(sample) if delimiter in (None, " ", "|") else None
     if ruler and expected_names(printed_header(sample, ruler), request) >= names_found:
         sheet = read_printed(name, content.decode(), ruler)
@@ -127,7 +137,8 @@ def _read_separated(
     row_names = (delimiter != "," or first_line.startswith('"')) and has_row_names(
         header, [row for row in rows[top + 1 : -1] or rows[top + 1 :] if row], first_line
     )
-    header = [""] * row_names + header
+    if row_names:
+        header = ["", *header]
     columns = _regular(body, delimiter, len(header)) or _irregular(
         name, body, delimiter, header, top + 2
     )
@@ -139,11 +150,12 @@ def _read_separated(
 def _without_footer(content: bytes, footer_rows: int) -> tuple[bytes, int | None]:
     """Also the number of rows that a database tool reported."""
     content, stated_rows = content.rstrip(b"\n"), None
-    if count := _ROW_COUNT.search(content, max(len(content) - 300, 0)):
+    if count := _ROW_COUNT.search(content, max(len(content) - _LONGEST_FOOTER, 0)):
         content, stated_rows = content[: count.start()].rstrip(b"\n"), int(count[1] or count[2])
     while footer_rows and content:
         content, _, last = content.rpartition(b"\n")
-        footer_rows -= bool(last.strip(b' \t,;|"'))
+        if last.strip(b' \t,;|"'):
+            footer_rows -= 1
     return content + b"\n", stated_rows
 
 
@@ -160,11 +172,12 @@ def _first_rows(sample: str, delimiter: str, count: int) -> tuple[Rows, list[int
     return rows, ends
 
 
-def _fit(sampled: Rows, request: Request) -> tuple[int, int, int]:
+def _fit(sampled: Rows, request: Request) -> _Fit:
     """The right delimiter shows the expected names, and gives rows of one width."""
     rows = [row for row in sampled if len(row) > 1]
     width, count = (Counter(map(len, rows)).most_common(1) or [(0, 0)])[0]
-    return max((expected_names(row[:2000], request) for row in rows), default=0), count, width
+    names = max((expected_names(row[:_HEADINGS_JUDGED], request) for row in rows), default=0)
+    return _Fit(names, count, width)
 
 
 def _regular(body: bytes, delimiter: str, width: int) -> list[Any] | None:

@@ -8,17 +8,21 @@ import numpy as np
 
 from sdglm._arrays import Flags, Ints
 from sdglm._errors import InputError, Note
-from sdglm._extracts import redcap
 from sdglm._extracts.cells import EMPTY, Cell
 from sdglm._extracts.column import Column
 from sdglm._extracts.decimals import read_cells
 from sdglm._extracts.formats import read_sheets
 from sdglm._extracts.names import fold
+from sdglm._extracts.redcap_dictionary import read_dictionary
+from sdglm._extracts.redcap_export import as_raw_export
 from sdglm._extracts.sheet import Request, Sheet, unreadable
 from sdglm._extracts.snapshot import Snapshot
 from sdglm._extracts.typed import is_sas_catalogue, with_sas_labels
 from sdglm._study.loading import suggestion
 from sdglm._study.sources import Source
+
+_MOST_COLUMNS_LISTED = 12
+_LONGEST_NAME_LISTED = 40
 
 
 class Extract:
@@ -106,16 +110,16 @@ def read_extract(
         if is_sas_catalogue(file.content):
             sheets = [with_sas_labels(sheet, file.name, file.content) for sheet in sheets]
         else:
-            dictionaries.append(redcap.read_dictionary(file))
+            dictionaries.append(read_dictionary(file))
     fields = list({field.name: field for each in dictionaries for field in each}.values())
-    return Extract(
-        section, source, [redcap.as_raw_export(sheet, fields, request) for sheet in sheets]
-    )
+    return Extract(section, source, [as_raw_export(sheet, fields, request) for sheet in sheets])
 
 
 def no_such_column(name: str, named_by: str, where: str, known: Iterable[str]) -> InputError:
     names = [each for each in known if each]
-    listing = ", ".join(repr(each[:40]) for each in names[:12]) + ", …" * (len(names) > 12)
+    listing = ", ".join(repr(each[:_LONGEST_NAME_LISTED]) for each in names[:_MOST_COLUMNS_LISTED])
+    if len(names) > _MOST_COLUMNS_LISTED:
+        listing += ", …"
     advice = suggestion(name, names) or f" The columns are {listing}."
     return InputError(
         f"There is no column {name!r} in {where}.{advice} Correct {named_by}.",

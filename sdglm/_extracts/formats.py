@@ -24,6 +24,7 @@ _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _TABLES = {".csv", ".tsv", ".tab", ".gz", ".parquet", ".xlsx", ".xls", ".ods"}
 _TABLES |= {".sas7bdat", ".xpt", ".sav", ".zsav", ".dta"}
 _DAMAGED = (OSError, EOFError, zlib.error, zipfile.BadZipFile, UnicodeError)
+_BINARY_WITHIN = 1000  # bytes; a text whose first heading is PAR1 has no zero among them
 
 
 def read_sheets(name: str, content: bytes, request: Request) -> list[Sheet]:
@@ -47,7 +48,7 @@ def _read_sheet(name: str, content: bytes, request: Request) -> Sheet:
         if content.startswith(b"PK"):
             _check_workbook(name, content)
         return read_workbook(name, content, request)
-    if content.startswith(b"PAR1") and b"\x00" in content[:1000]:
+    if content.startswith(b"PAR1") and b"\x00" in content[:_BINARY_WITHIN]:
         return read_parquet(name, content)
     for kind, signature in _STATISTICAL.items():
         if re.match(signature, content):

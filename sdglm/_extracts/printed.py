@@ -28,7 +28,7 @@ def find_ruler(sample: str) -> int | None:
         quotes += above.count('"')  # an odd number means that this is inside a cell
         if _RULER.fullmatch(line) and not _RULER.fullmatch(above) and not quotes % 2:
             width = len(_DASHES.findall(line))
-            cells = _BAR.split(above) if line.strip("-= \t") else above.split()
+            cells = _BAR.split(above) if _has_joints(line) else above.split()
             if len(cells) >= width > 1:
                 return index
     return None
@@ -43,7 +43,7 @@ def read_printed(name: str, text: str, ruler: int) -> Sheet:
     lines = text.split("\n")
     head, rule = lines[ruler - 1], lines[ruler]
     check_shape(name, len(lines), len(_DASHES.findall(rule)))
-    if not rule.strip("-= \t"):
+    if not _has_joints(rule):
         _refuse_wrapped(name, lines, ruler)
     # A header and its ruler come again on each page.
     body = [
@@ -63,6 +63,11 @@ def sheet_of(name: str, rows: list[tuple[int, list[str]]]) -> Sheet:
     header = [tidy(heading) for heading in rows[0][1]]
     columns = text_columns([row for _, row in rows[1:]], len(header))
     return Sheet(name, header, columns, np.array([number for number, _ in rows[1:]], np.int64))
+
+
+def _has_joints(rule: str) -> bool:
+    """Whether a ruler is more than dashes, and so belongs to cells that have bars between them."""
+    return bool(rule.strip("-= \t"))
 
 
 def _is_border(line: str, rule: str) -> bool:
@@ -91,7 +96,7 @@ def _joined_between_rules(
 
 
 def _rows(name: str, rule: str, lines: Lines) -> Numbered:
-    if rule.strip("-= \t"):
+    if _has_joints(rule):
         return _between_bars(name, rule, lines)
     return _under_dashes(name, rule, lines)
 
@@ -133,7 +138,7 @@ def _goes_on(line: str, joints: list[int], rule: str) -> bool:
 def _under_dashes(name: str, rule: str, lines: Lines) -> Numbered:
     starts = [found.start() for found in _DASHES.finditer(rule.expandtabs())]
     # Tools pad a cell to a number of characters, of bytes, or of places on a screen.
-    for measure in (len, _bytes, _places):
+    for measure in (len, _width_in_bytes, _width_on_screen):
         cut = [_cut_at(line.expandtabs(), starts, measure) for _, line in lines]
         if all(cut):
             yield from zip((number for number, _ in lines), cut, strict=True)
@@ -144,12 +149,12 @@ def _under_dashes(name: str, rule: str, lines: Lines) -> Numbered:
         yield number, line.split()
 
 
-def _bytes(character: str) -> int:
+def _width_in_bytes(character: str) -> int:
     return len(character.encode())
 
 
-def _places(character: str) -> int:
-    return 1 + (unicodedata.east_asian_width(character) in "WF")
+def _width_on_screen(character: str) -> int:
+    return 2 if unicodedata.east_asian_width(character) in ("W", "F") else 1
 
 
 def _cut_at(line: str, starts: list[int], measure: Callable[[str], int]) -> list[str]:

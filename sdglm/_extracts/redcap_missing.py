@@ -60,20 +60,27 @@ def box_name(field: str, code: str) -> str:
     return field + "___" + re.sub(r"\W", "_", code.lower())
 
 
+def _code_of(suffix: str) -> str:
+    """A box's name has an underscore for a minus sign."""
+    return re.sub("^_", "-", suffix)
+
+
 def without_missing_codes(sheet: Sheet, choices: Choices, request: Request) -> Sheet:
     """Each code is emptied, unless the study file says what to do with it."""
-    columns, spent, shown = list(sheet.columns), set(), []
+    columns = list(sheet.columns)
+    spent: set[int] = set()  # the positions of boxes that only say why a field has no answer
+    codes_by_field = []
     for boxes in _checkboxes(sheet):
         reasons = _reason_boxes(sheet, boxes, choices)
         if any(fold(sheet.header[position]) in choices for position in boxes.values()):
-            shown.append({re.sub("^_", "-", suffix) for suffix in reasons if len(suffix) > 1})
+            codes_by_field.append({_code_of(suffix) for suffix in reasons if len(suffix) > 1})
         if reasons and not any(fold(sheet.header[p]) in request.expected for p in reasons.values()):
             unknown = _any_ticked(sheet, list(reasons.values()))
             spent |= set(reasons.values())
             for position in boxes.values():
                 columns[position] = emptied(columns[position], unknown)
     # Every checkbox field has a box for each of the project's codes.
-    codes = set.intersection(*shown) if shown else set()
+    codes = set.intersection(*codes_by_field) if codes_by_field else set()
     source = request.source
     identifying = {fold(name) for name in (source.id or "", *source.key, *list(choices)[:1])}
     for position, heading in enumerate(sheet.header):
@@ -83,7 +90,9 @@ def without_missing_codes(sheet: Sheet, choices: Choices, request: Request) -> S
             continue
         index, texts = sheet.distinct(position)
         found = _codes_among(texts, choices.get(name, {}), codes)
-        if found := found and found - _named_in_study(found, heading, source):
+        if found:
+            found -= _named_in_study(found, heading, source)
+        if found:
             flags = np.array([text in found for text in texts])[index]
             columns[position] = emptied(columns[position], flags)
     kept = [position for position in range(len(columns)) if position not in spent]
@@ -120,7 +129,7 @@ def _checkboxes(sheet: Sheet) -> list[dict[str, int]]:
 def _reason_boxes(sheet: Sheet, boxes: dict[str, int], choices: Choices) -> dict[str, int]:
     """The boxes that say why a field has no answer. REDCap ticks none of the others with one."""
     listed = {suffix for suffix, p in boxes.items() if fold(sheet.header[p]) in choices}
-    usual = {suffix for suffix in boxes if _USUAL_NUMBER.fullmatch(re.sub("^_", "-", suffix))}
+    usual = {suffix for suffix in boxes if _USUAL_NUMBER.fullmatch(_code_of(suffix))}
     if listed:  # a small number that is not listed is more likely a choice that was withdrawn
         found = {each for each in set(boxes) - listed if each in usual or not each.isdigit()}
     else:

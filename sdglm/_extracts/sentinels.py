@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from sdglm._arrays import Floats
+from sdglm._arrays import Floats, Ints
 from sdglm._extracts.cells import Cell
 from sdglm._extracts.no_answer import means_no_answer
 
@@ -13,6 +13,12 @@ _LOW = re.compile(r"-([1-9]|9+[6-9](\.9+)?|7{2,}|8{2,})")
 _SURE_CODE = re.compile(r"-1|-?(9|9+[6-9](\.9+)?|7{2,}|8{2,})")
 _NO_DATE = re.compile(r"\b(0000|1899|9999)\b|1900-01-0[01]|\b0?[01][/.]0?1[/.]1900")
 _FEWEST_FOR_SHORT_CODES = 10  # among fewer values, a 9 or a 99 can stand apart by chance
+_LARGEST_SHORT_CODE = 100
+_SMALLEST_HIGH_CODE = 9  # 7 and 8 are codes only beside a 9
+_SMALLEST_PILE = 3  # equal values, which need less of a gap than a single one
+_GAP_BEFORE_PILE = 3  # the other values' range may be this many times the gap
+_SHORT_SCALE = 3  # with no more values than this, -1 may be the scale's next step
+_ORDINARY_NEGATIVES = (-2, -3, -4, -5, -6)  # codes only beside a more customary one
 
 
 def is_mark(text: str) -> bool:
@@ -32,19 +38,28 @@ def likely_codes(values: Floats, vouched: list[float]) -> list[float]:
     distinct, counts = np.unique(values, return_counts=True)
     high = _run(distinct[::-1], _HIGH, vouched)
     low = _run(distinct, _LOW, vouched)
+    return _high_codes(distinct, counts, high, low) or _low_codes(distinct, low)
+
+
+def _high_codes(distinct: Floats, counts: Ints, high: int, low: int) -> list[float]:
+    """`high` values at the top are spelled like codes, and `low` at the bottom."""
     for length in range(1, min(high, len(distinct) - 1) + 1):
         code, rest = distinct[-1], distinct[min(low, len(distinct) - length - 1) : -length]
         gap, width = distinct[-length] - rest[-1], rest[-1] - rest[0]
-        # A pile of equal values needs less of a gap than a single one.
-        piled = counts[-length:].sum() >= 3 and gap > 1 and gap >= width / 3
-        enough = code > 100 or len(values) >= _FEWEST_FOR_SHORT_CODES
-        if code >= 9 and enough and gap > 1 and (gap >= width or piled):
+        piled = counts[-length:].sum() >= _SMALLEST_PILE and gap >= width / _GAP_BEFORE_PILE
+        apart = gap > 1 and (gap >= width or piled)
+        enough = code > _LARGEST_SHORT_CODE or counts.sum() >= _FEWEST_FOR_SHORT_CODES
+        if code >= _SMALLEST_HIGH_CODE and enough and apart:
             return [float(each) for each in distinct[::-1][:length]]
+    return []
+
+
+def _low_codes(distinct: Floats, low: int) -> list[float]:
     for length in range(1, min(low, len(distinct) - 1) + 1):
         code, rest = distinct[0], distinct[length:]
-        gap = rest[0] - distinct[length - 1]
-        lone_negative = length == 1 and rest[0] >= 0 and (gap > 1 or len(rest) > 3)
-        if code not in (-2, -3, -4, -5, -6) and (lone_negative or gap > rest[-1] - rest[0] > 0):
+        gap, width = rest[0] - distinct[length - 1], rest[-1] - rest[0]
+        lone_negative = length == 1 and rest[0] >= 0 and (gap > 1 or len(rest) > _SHORT_SCALE)
+        if code not in _ORDINARY_NEGATIVES and (lone_negative or gap > width > 0):
             return [float(each) for each in distinct[:length]]
     return []
 

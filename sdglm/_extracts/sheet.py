@@ -19,6 +19,7 @@ HEADER_SEARCH_ROWS = 100
 Rows = Sequence[Sequence[str]]
 # Bytes that are not UTF-8, a date after the year 9999, or an unknown time zone.
 _NOT_CONVERTIBLE = (pa.ArrowException, ValueError, OverflowError, KeyError)
+_HEADER_CANDIDATES = 10  # wide rows; any later one is taken for data
 
 
 @dataclass(frozen=True)
@@ -137,7 +138,8 @@ def find_header(name: str, rows: Rows, request: Request) -> int:
     if expected_names(rows[best], request):
         return best
     # A header has no gaps, so it is as wide as any row. Titles are narrower.
-    words = [i for i in wide[:10] if all(read_number(tidy(cell)) is None for cell in rows[i])]
+    candidates = wide[:_HEADER_CANDIDATES]
+    words = [i for i in candidates if all(read_number(tidy(cell)) is None for cell in rows[i])]
     return max(words, key=filled.__getitem__, default=wide[0])
 
 

@@ -11,17 +11,10 @@ from typing import Self
 from sdglm._errors import InputError
 from sdglm._extracts.limits import check_size
 from sdglm._extracts.names import natural_order
+from sdglm._extracts.transient import SourceChangedError, TransientSourceError
 from sdglm._study import Study
 from sdglm._study.loading import suggestion
 from sdglm._study.sources import Source
-
-
-class TransientSourceError(RuntimeError):
-    """A source could not be read just now, so try again. The message may be logged."""
-
-
-class SourceChangedError(TransientSourceError):
-    """A file changed while it was being read."""
 
 
 @dataclass(frozen=True)

@@ -97,8 +97,9 @@ def _aligned(lines: list[str]) -> list[list[str]] | None:
     edges = np.flatnonzero(np.diff(used, prepend=False)).tolist()
     spans = _with_words_joined(list(zip(edges[::2], edges[1::2], strict=True)), lines)
     headings = [lines[0][start:stop].strip() for start, stop in spans]
-    # Only row names have no heading.
-    if [_unquoted(each) for each in headings[not headings[0] :]] != split_spaced(lines[0]):
+    if not headings[0]:  # only row names have no heading
+        headings = headings[1:]
+    if [_unquoted(each) for each in headings] != split_spaced(lines[0]):
         return None
     return [[_unquoted(line[start:stop].strip()) for start, stop in spans] for line in lines]
 

@@ -17,7 +17,7 @@ from sdglm._errors import InputError
 from sdglm._extracts.cells import as_text
 from sdglm._extracts.decoding import marking_bad_bytes
 from sdglm._extracts.limits import check_shape, check_size
-from sdglm._extracts.snapshot import TransientSourceError
+from sdglm._extracts.transient import TransientSourceError
 from sdglm._study.sources import Source
 
 _BATCH_ROWS = 10_000

@@ -138,4 +138,5 @@ def _clock(seconds: float) -> str:
     """A time of day, or a duration, which may be negative or longer than a day."""
     minutes, rest = divmod(round(abs(seconds), 6), 60)
     hours, minutes = divmod(int(minutes), 60)
-    return f"{'-' * (seconds < 0)}{hours:02}:{minutes:02}:{rest:09.6f}".removesuffix(".000000")
+    sign = "-" if seconds < 0 else ""
+    return f"{sign}{hours:02}:{minutes:02}:{rest:09.6f}".removesuffix(".000000")

@@ -23,6 +23,7 @@ from sdglm._extracts.sheet import (
 )
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>/]*>')
+_NEARLY_AS_MANY = 0.75  # a sheet with this share of the best one's columns could be meant too
 
 
 def check_extent(name: str, archive: zipfile.ZipFile) -> None:
@@ -83,7 +84,7 @@ def _choose(name: str, tabs: dict[str, Grid], request: Request) -> str:
         title: max(expected_names(row, request) for row in rows[:HEADER_SEARCH_ROWS])
         for title, rows in tabs.items()
     }
-    likely = [title for title in tabs if scores[title] >= max(scores.values()) * 0.75]
+    likely = [title for title in tabs if scores[title] >= max(scores.values()) * _NEARLY_AS_MANY]
     if len(likely) > 1:
         raise unreadable(name, f"has several sheets. Set `sheet` to one of {likely}")
     if not likely:

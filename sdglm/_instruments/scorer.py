@@ -8,14 +8,13 @@ import numpy as np
 
 from sdglm._arrays import Floats
 from sdglm._design.cells import plain_error
-from sdglm._errors import Concern, Note
+from sdglm._errors import Note
 from sdglm._extracts.names import expand, fold, matches, matches_any
 from sdglm._instruments import eq5d, joints, promis
+from sdglm._instruments.answers import ITEM_CODING
 from sdglm._instruments.instrument import Instrument, Item, from_description
 from sdglm._study.loading import suggestion
 from sdglm._study.sources import CustomInstrument, Score
-
-ITEM_CODING = Concern("item-coding", "A questionnaire may be scored wrongly")
 
 BUILT_IN = {
     "promis-global-physical": promis.PHYSICAL,
@@ -28,6 +27,7 @@ BUILT_IN = {
 }
 _ENOUGH_TO_JUDGE = 50
 _OPPOSED = -0.2  # a correlation with the other items
+_FEWEST_ITEMS_TO_JUDGE = 3  # of two that disagree, either could be the wrong one
 
 
 @dataclass(frozen=True)
@@ -138,7 +138,7 @@ def _columns(place: str, score: Score, instrument: Instrument, names: list[str])
 
 def _coding_notes(columns: dict[str, Item], answers: Floats) -> list[Note]:
     """Warn of answers that are in range but seem to be coded some other way."""
-    if len(answers) < _ENOUGH_TO_JUDGE or len(columns) < 3:
+    if len(answers) < _ENOUGH_TO_JUDGE or len(columns) < _FEWEST_ITEMS_TO_JUDGE:
         return []
     aligned = (answers - answers.mean(axis=0)) / np.maximum(answers.std(axis=0), 1e-9)
     aligned *= [-1 if item.against else 1 for item in columns.values()]

@@ -16,6 +16,7 @@ from sdglm._study.schema import Study
 
 MAX_STUDY_BYTES = 2**20
 _CREDENTIAL_KEYS = {"url", "password", "user", "username", "dsn", "connection"}
+_LONGEST_NAME = 100
 
 
 def load_study(path: str | Path) -> Study:
@@ -31,7 +32,7 @@ def load_study(path: str | Path) -> Study:
         raise _refusal(f"{path.name} has format {document['format']}. Upgrade sdglm to read it.")
     if "folder" in document:
         raise _refusal(f"{path.name}: unknown key `folder`. Paths start at the study file.")
-    name = re.sub(r"[^\w .-]", "-", path.stem).lstrip(" .-")[:100] or "study"
+    name = re.sub(r"[^\w .-]", "-", path.stem).lstrip(" .-")[:_LONGEST_NAME] or "study"
     try:
         return Study.model_validate({"name": name, **document, "folder": path.absolute().parent})
     except ValidationError as error:

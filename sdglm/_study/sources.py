@@ -14,6 +14,9 @@ from pydantic import (
     model_validator,
 )
 
+_LONGEST_WINDOW = 36_500  # days; a century
+_WIDEST_ITEM_RANGE = 1000  # each answer in the range is listed
+
 
 def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
@@ -153,9 +156,9 @@ class Windows(Section):
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
-        if self.pre and not -36_500 <= self.pre[0] <= self.pre[1] <= 0:
+        if self.pre and not -_LONGEST_WINDOW <= self.pre[0] <= self.pre[1] <= 0:
             raise ValueError("needs `pre` to run forward and end by day 0, such as [-90, 0]")
-        if self.post and not 0 < self.post[0] <= self.post[1] <= 36_500:
+        if self.post and not 0 < self.post[0] <= self.post[1] <= _LONGEST_WINDOW:
             raise ValueError("needs `post` to run forward from after day 0, such as [300, 425]")
         target = self.post_target
         if target is not None and not (self.post and self.post[0] <= target <= self.post[1]):
@@ -177,7 +180,7 @@ class CustomInstrument(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         low, high = self.range
-        if not low < high <= low + 1000:
+        if not low < high <= low + _WIDEST_ITEM_RANGE:
             raise ValueError("needs `range` to run from the lowest answer to the highest")
         if len(set(self.items)) < len(self.items):
             raise ValueError("lists an item twice")

@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 
 from sdglm._cohort import Snapshot, SourceFile
 from sdglm._extracts import limits
+from sdglm._extracts.cleaning import clean
 from sdglm._extracts.extract import read_extract
-from sdglm._extracts.values import clean
 from sdglm._study.sources import Source
 from tests.ingest.helpers import Folder, note, patients, removed, single
 
