@@ -75,6 +75,11 @@ class InputError(ValueError):
         self.lines = lines
 
 
+def plain_error(message: str) -> InputError:
+    """An error whose message holds no patient count or cell value."""
+    return InputError(message, public=message)
+
+
 class SdglmWarning(UserWarning):
     """Something about the data limits how far a result can be trusted."""
 

@@ -17,8 +17,7 @@ from sdglm._cohort.review import review
 from sdglm._cohort.roles import assign_roles
 from sdglm._cohort.selection import Choice, select
 from sdglm._cohort.sources import Extracts, open_source
-from sdglm._design.cells import plain_error
-from sdglm._errors import Concern, Group, InputError, Note
+from sdglm._errors import Concern, Group, InputError, Note, plain_error
 from sdglm._extracts.names import fold
 from sdglm._extracts.snapshot import Snapshot
 from sdglm._faults import Faults
@@ -84,7 +83,10 @@ class _Builder:
         for name in frame.select_dtypes("category").columns:
             frame[name] = frame[name].cat.remove_unused_categories()
         roles = assign_roles(frame, target, selection, study.model)
-        frame, scores = in_canonical_order(frame, roles.cluster, outcome.scores)
+        ids = None
+        if study.table.id:
+            ids = self.table.about[["id"]].take(self.records["table"]).set_axis(frame.index)
+        frame, scores, ids = in_canonical_order(frame, roles.cluster, outcome.scores, ids)
         sources = [each for each in (self.surveys, self.table) if each is not None]
         if self.surveys is not None:
             timing.account_for_surveys(self.table, self.surveys, linked, self._surveys_in_use())
@@ -101,6 +103,7 @@ class _Builder:
             digest=digest(frame),
             as_of=self.as_of,
             scores=scores,
+            ids=ids,
         )
 
     def _surveys_in_use(self) -> Ints:

@@ -34,6 +34,8 @@ class Cohort:
     as_of: date | None
     # Row by row beside `table`: the "pre" score and the "change", if the outcome is made of them.
     scores: pd.DataFrame | None = field(default=None, repr=False)
+    # Row by row beside `table`: the patient's "id", if the study names one. Only for the store.
+    ids: pd.DataFrame | None = field(default=None, repr=False)
 
     @property
     def rows(self) -> int:

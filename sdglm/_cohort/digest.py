@@ -11,9 +11,11 @@ from sdglm._extracts.names import fold
 
 
 def in_canonical_order(
-    table: pd.DataFrame, cluster: str | None, scores: pd.DataFrame | None
-) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """Both sorted by the table's values. Clusters, which may be patient ids, become numbers."""
+    table: pd.DataFrame, cluster: str | None, scores: pd.DataFrame | None, ids: pd.DataFrame | None
+) -> tuple[pd.DataFrame, pd.DataFrame | None, pd.DataFrame | None]:
+    """All sorted by the table's values. Clusters, which may be patient ids, become numbers."""
+    if ids is not None:  # so that patients who are alike have an order too
+        table = table.loc[ids.sort_values("id").index]
     names = sorted(table.columns, key=lambda name: (name == cluster, fold(name)))
     if scores is not None:
         table = table.loc[scores.loc[table.index].sort_values(list(scores.columns)).index]
@@ -22,7 +24,9 @@ def in_canonical_order(
         table[cluster] = pd.factorize(table[cluster])[0]
     if scores is not None:
         scores = scores.loc[table.index].reset_index(drop=True)
-    return table.reset_index(drop=True), scores
+    if ids is not None:
+        ids = ids.loc[table.index].reset_index(drop=True)
+    return table.reset_index(drop=True), scores, ids
 
 
 def digest(table: pd.DataFrame) -> str:

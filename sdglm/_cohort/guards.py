@@ -7,9 +7,9 @@ import pandas as pd
 
 from sdglm._cohort.selection import Choice, Selection
 from sdglm._cohort.variables import Variables
-from sdglm._design.cells import is_categorical, plain_error
+from sdglm._design.cells import is_categorical
 from sdglm._design.encoders import require_few_levels
-from sdglm._errors import Concern, Group, Note
+from sdglm._errors import Concern, Group, Note, plain_error
 from sdglm._extracts.column import quoted
 from sdglm._extracts.names import fold, matches_any
 from sdglm._faults import Faults

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from sdglm._cohort.selection import Selection
-from sdglm._design.cells import is_categorical, plain_error
+from sdglm._design.cells import is_categorical
+from sdglm._errors import plain_error
 from sdglm._extracts.cells import cell_of
 from sdglm._extracts.column import quoted
 from sdglm._extracts.names import rules_for

@@ -3,10 +3,10 @@
 import pandas as pd
 
 from sdglm._cohort.selection import Selection
-from sdglm._design.cells import is_categorical, plain_error
+from sdglm._design.cells import is_categorical
 from sdglm._design.encoders import as_levels
 from sdglm._design.roles import Roles
-from sdglm._errors import InputError
+from sdglm._errors import InputError, plain_error
 from sdglm._extracts.cells import cell_of
 from sdglm._extracts.names import fold
 from sdglm._study.loading import suggestion

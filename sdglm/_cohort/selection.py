@@ -6,8 +6,7 @@ from typing import Literal
 import numpy as np
 
 from sdglm._cohort.variables import Variables
-from sdglm._design.cells import plain_error
-from sdglm._errors import Group
+from sdglm._errors import Group, plain_error
 from sdglm._extracts.extract import no_such_column
 from sdglm._extracts.names import expand, fold, matches
 from sdglm._extracts.values import Kind

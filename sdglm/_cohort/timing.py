@@ -10,8 +10,7 @@ from sdglm._cohort import linking
 from sdglm._cohort.records import Records
 from sdglm._cohort.selection import Choice, Selection
 from sdglm._cohort.variables import Variables
-from sdglm._design.cells import plain_error
-from sdglm._errors import Concern, InputError, Note
+from sdglm._errors import Concern, InputError, Note, plain_error
 from sdglm._study import Study
 
 AS_OF_WITHOUT_DATES = Concern("as-of-without-dates", "Some non-responders may still answer")

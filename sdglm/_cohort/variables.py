@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Floats, Ints
-from sdglm._design.cells import is_categorical, plain_error
-from sdglm._errors import Fault, Group, Note
+from sdglm._design.cells import is_categorical
+from sdglm._errors import Fault, Group, Note, plain_error
 from sdglm._extracts.cleaning import listed, only_answers
 from sdglm._extracts.codes import placeholder_faults
 from sdglm._extracts.column import Column

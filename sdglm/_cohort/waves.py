@@ -11,8 +11,7 @@ from sdglm._cohort.agreement import require_agreement
 from sdglm._cohort.attrition import Attrition
 from sdglm._cohort.events import Events
 from sdglm._cohort.identity import group_numbers, identify
-from sdglm._design.cells import plain_error
-from sdglm._errors import Concern, InputError
+from sdglm._errors import Concern, InputError, plain_error
 from sdglm._extracts.cleaning import CodeSet, clean
 from sdglm._extracts.column import Column
 from sdglm._extracts.extract import Extract, no_such_column

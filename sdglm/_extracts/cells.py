@@ -7,8 +7,7 @@ from datetime import date, time
 from decimal import Decimal
 from typing import NamedTuple
 
-from sdglm._design.cells import level_name
-from sdglm._extracts.names import tidy
+from sdglm._extracts.names import level_name, tidy
 
 # "None" is not among them: it is an answer on most pain scales.
 MISSING_WORDS = frozenset(

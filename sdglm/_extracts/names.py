@@ -54,3 +54,8 @@ def rules_for(name: str, rules: Mapping[str, T]) -> list[T]:
     """The rule under the column's own name, or else those of every pattern that matches it."""
     exact = [rule for pattern, rule in rules.items() if fold(pattern) == fold(name)]
     return exact or [rules[pattern] for pattern in sorted(rules) if matches(name, pattern)]
+
+
+def level_name(value: object) -> str:
+    """3.0 and 3 are the same level, however the column was typed."""
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)

@@ -12,8 +12,7 @@ import pyarrow as pa
 import sqlalchemy as sa
 from pyarrow import parquet
 
-from sdglm._design.cells import plain_error
-from sdglm._errors import InputError
+from sdglm._errors import InputError, plain_error
 from sdglm._extracts.cells import as_text
 from sdglm._extracts.decoding import marking_bad_bytes
 from sdglm._extracts.limits import check_shape, check_size

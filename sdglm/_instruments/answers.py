@@ -5,8 +5,7 @@ import re
 import numpy as np
 
 from sdglm._arrays import Floats
-from sdglm._design.cells import plain_error
-from sdglm._errors import Concern, Note
+from sdglm._errors import Concern, Note, plain_error
 from sdglm._extracts.cells import Cell
 from sdglm._extracts.column import Column
 from sdglm._instruments.instrument import Item, Scale, words

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from sdglm._arrays import Floats
-from sdglm._design.cells import plain_error
+from sdglm._errors import plain_error
 from sdglm._extracts.names import fold
 from sdglm._study.sources import CustomInstrument
 

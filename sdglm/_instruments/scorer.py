@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdglm._arrays import Floats
-from sdglm._design.cells import plain_error
-from sdglm._errors import Note
+from sdglm._errors import Note, plain_error
 from sdglm._extracts.names import expand, fold, matches, matches_any
 from sdglm._instruments import eq5d, joints, promis
 from sdglm._instruments.answers import ITEM_CODING

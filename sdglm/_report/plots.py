@@ -6,7 +6,7 @@ from collections.abc import Callable
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sdglm._design.cells import plain_error
+from sdglm._errors import plain_error
 from sdglm._inference.result import Result
 from sdglm._report import bins, charts
 from sdglm._report.canvas import LITERAL, NotebookFigure, wrapped

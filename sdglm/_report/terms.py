@@ -5,9 +5,8 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from sdglm._design.cells import level_name
 from sdglm._design.encoders import INTERCEPT, MISSING_LEVEL, ColumnEncoder, Covariate, Encoder
-from sdglm._extracts.names import fold
+from sdglm._extracts.names import fold, level_name
 from sdglm._inference.result import Result
 
 

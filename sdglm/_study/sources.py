@@ -15,7 +15,7 @@ from pydantic import (
 )
 
 _LONGEST_WINDOW = 36_500  # days; a century
-_WIDEST_ITEM_RANGE = 1000  # each answer in the range is listed
+_WIDEST_ITEM_RANGE = 1000  # a wider one is a slip, since no item has so many answers
 
 
 def _listed(value: Any) -> Any:
