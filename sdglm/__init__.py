@@ -7,7 +7,7 @@ from sdglm._errors import InputError, SdglmWarning
 
 if TYPE_CHECKING:
     from sdglm._api import fit, rank_surrogates
-    from sdglm._inference.result import Result
+    from sdglm._result import Result
 
 __all__ = ["InputError", "Result", "SdglmWarning", "fit", "rank_surrogates"]
 

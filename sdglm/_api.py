@@ -24,10 +24,12 @@ from sdglm._design.tables import (
     read_ids,
 )
 from sdglm._errors import Note, SdglmWarning
+from sdglm._families import FAMILIES
 from sdglm._inference.ranking import rank_candidates
-from sdglm._inference.result import Result, assemble
+from sdglm._inference.result import assemble
 from sdglm._method.stages import Stages, run_stages
-from sdglm._settings import FamilyName, Interval, LinkName, Method, Reduction, Settings
+from sdglm._result import Result
+from sdglm._settings import FamilyName, Interval, LinkName, MethodName, Reduction, Settings
 from sdglm._threads import one_blas_thread, usable_cores
 
 Columns = str | Sequence[str] | None
@@ -40,7 +42,7 @@ def fit(
     surrogate: Columns = None,
     items: Columns = None,
     family: FamilyName | None = None,
-    method: Method = "debiased",
+    method: MethodName = "debiased",
     dimension: int | str = "auto",
     cluster: str | None = None,
     bootstrap: int = 500,
@@ -137,8 +139,8 @@ def rank_surrogates(
 
 def result_of(stages: Stages) -> Result:
     s = stages
-    result = assemble(s.problem, s.surrogate, s.index, s.weights, s.estimate, s.draws, s.settings)
-    return replace(result, _stages=stages)
+    fitted = assemble(s.problem, s.surrogate, s.index, s.weights, s.estimate, s.draws, s.settings)
+    return Result.of(replace(fitted, _stages=stages))
 
 
 def _settings(**given: Any) -> Settings:
@@ -174,7 +176,7 @@ def _problem(
     # Again, since only now is it known which columns hold True and False.
     model = ModelFormula.parse(formula, table)
     outcome, outcome_notes = outcome_of(model.left, table)
-    if settings.family != "multinomial" and numbers_in_text(outcome):
+    if not FAMILIES[settings.family].has_classes and numbers_in_text(outcome):
         outcome = as_numbers(outcome, roles.outcome)
     declared = {factor.categories_of for factor in model.factors}
     notes += numbered_text_notes(table, [name for name in predictors if name not in declared])

@@ -4,14 +4,16 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat
 
+# A test holds these two equal to their registries, FAMILIES and METHODS.
 FamilyName = Literal["gaussian", "binomial", "poisson", "multinomial"]
-Method = Literal[
+MethodName = Literal[
     "debiased", "balanced", "doubly-robust", "dml-kernel", "dml-logistic", "complete-case"
 ]
 Reduction = Literal["sliced", "mave", "sir"]
 LinkName = Literal["kernel", "random-forest", "gradient-boosting", "nearest-neighbours"]
 Trim = Literal["noise", "rate"] | Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Interval = Literal["normal", "percentile"]
+MissingCovariates = Literal["drop", "indicator"]
 
 
 class ModelOptions(BaseModel):
@@ -19,7 +21,7 @@ class ModelOptions(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    method: Method = "debiased"
+    method: MethodName = "debiased"
     dimension: Literal["auto"] | Annotated[int, Field(ge=1, strict=True)] = "auto"
     reduction: Reduction = "sliced"
     link: LinkName = "kernel"

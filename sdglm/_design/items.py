@@ -10,7 +10,7 @@ from sdglm._arrays import Floats
 from sdglm._design.cells import is_categorical
 from sdglm._design.encoders import require_few_levels
 from sdglm._errors import Note
-from sdglm._settings import FamilyName
+from sdglm._families import Family
 
 _INTERACTION_SCALE = 0.5  # so that the ridge shrinks them more than the items
 _RESPONDERS_PER_COLUMN = 20
@@ -46,7 +46,7 @@ def standardised_block(frame: pd.DataFrame, names: tuple[str, ...], x: Floats, k
     return Block(values, tuple(sources), spread, notes)
 
 
-def with_severity_terms(items: Floats, x: Floats, responders: int, family: FamilyName) -> Floats:
+def with_severity_terms(items: Floats, x: Floats, responders: int, family: Family) -> Floats:
     """Add the items' first principal component, the overall severity, times each covariate.
 
     Severity matters more in some groups than in others. Where it also drives response, a
@@ -62,7 +62,7 @@ def with_severity_terms(items: Floats, x: Floats, responders: int, family: Famil
     # Whitened, so that the ridge penalty ignores how the covariates are coded.
     terms = [_INTERACTION_SCALE * severity * ((x - x.mean(axis=0)) @ whitening(x))]
     # And its square, since a score bends at its floor and ceiling. Other families' links do that.
-    if family == "gaussian":
+    if family.linear:
         # As wide as the component itself, so that the ridge shrinks the two alike.
         terms.append((values[-1] / 2) ** 0.5 * severity.clip(-_FARTHEST, _FARTHEST) ** 2)
     return np.hstack([items, *(term - term.mean(axis=0) for term in terms)])

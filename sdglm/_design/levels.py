@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -11,10 +12,12 @@ from sdglm._arrays import Flags, Floats
 from sdglm._design.cells import is_categorical, level_name
 from sdglm._design.encoders import as_levels
 from sdglm._errors import Note
-from sdglm._settings import FamilyName
+from sdglm._families import Family
 
+# With fewer responders than this, or fewer with the rarest outcome, a level is thin.
 FEW_RESPONDERS = 15
 FEW_EVENTS = 5
+_FIRST_LOOK = 20  # rows: enough to tell cheaply that most numeric terms have over two values
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,9 @@ def levels_of(frame: pd.DataFrame, x: Floats, terms: tuple[str, ...]) -> Iterato
             for code, level in enumerate(levels.categories):
                 yield Level(str(name), level, levels.codes.to_numpy() == code)
     for term, values in zip(terms, x.T, strict=True):
-        if len(set(values[:20])) > 2 or (term.startswith(tuple(covered)) and ":" not in term):
+        if len(set(values[:_FIRST_LOOK])) > 2 or (
+            term.startswith(tuple(covered)) and ":" not in term
+        ):
             continue
         distinct = np.sort(pd.unique(values))
         if len(distinct) == 2:
@@ -56,24 +61,23 @@ def levels_of(frame: pd.DataFrame, x: Floats, terms: tuple[str, ...]) -> Iterato
 
 
 def thin_levels(
-    levels: Iterator[Level], x: Floats, y: Floats, responded: Flags, family: FamilyName
+    levels: Iterator[Level], x: Floats, y: Floats, responded: Flags, family: Family
 ) -> tuple[tuple[ThinLevel, ...], list[Note]]:
+    @cache  # most designs have no thin level, and never need it
+    def residual_variance() -> Floats:
+        squares: Floats = (unexplained(y, x[responded]) ** 2).sum(axis=0)
+        return squares / (len(y) - x.shape[1])
+
     thin, notes, seen = [], [], set()
     for level in levels:
         outcomes = y[level.members[responded]]
-        events = outcomes.sum(axis=0)
-        rest = len(outcomes) - events.sum()
-        fewest = {"gaussian": np.inf, "poisson": events[0]}.get(family, min(events.min(), rest))
+        fewest = family.fewest_events(outcomes)
         if (len(outcomes) >= FEW_RESPONDERS and fewest >= FEW_EVENTS) or level.members.all():
             continue
         if (key := level.members.tobytes()) in seen:
             continue
         seen.add(key)
-        if family == "gaussian":
-            residuals = unexplained(y, x[responded])
-            least = (residuals**2).sum(axis=0) / (len(y) - x.shape[1]) / len(outcomes)
-        else:
-            least = 1 / (events + 0.5) + (0 if family == "poisson" else 1 / (rest + 0.5))
+        least = family.least_variance(outcomes, residual_variance())
         centre = x[level.members].mean(axis=0)
         direction = np.linalg.solve(x.T @ x, centre)
         thin.append(ThinLevel(centre, direction / (centre @ direction), least))

@@ -20,6 +20,7 @@ from sdglm._design.roles import Roles
 from sdglm._design.sample import Sample, canonical_order, leverage
 from sdglm._design.scope import Scope, levels_left_out, limits_of, ties_of
 from sdglm._errors import InputError, Note
+from sdglm._families import FAMILIES, Family
 from sdglm._settings import FamilyName, Settings
 
 _FEWEST_RESPONDERS = 10
@@ -66,6 +67,7 @@ def problem_from_table(
 ) -> Problem:
     """`learn` makes the design's encoder; by default it has the covariates' main effects."""
     learn = learn or partial(ColumnEncoder.learn, roles=roles)
+    family = FAMILIES[settings.family]
     everyone = _plain_columns(table, roles)
     frame, rows, notes = _usable_rows(everyone, roles)
     y, classes = code_outcome(frame[roles.outcome].dropna(), roles.outcome, settings.family)
@@ -81,16 +83,16 @@ def problem_from_table(
     left_out = levels_left_out(everyone, frame, encoder, gaps_are_a_level=indicators)
     scope = Scope(limits_of(frame, encoder), left_out, ties_of(raw, kept, x, scaling))
     levels = levels_of(frame[list(roles.covariates)], raw, encoder.terms)
-    thin, thin_notes = thin_levels(levels, x, y, responded, settings.family)
+    thin, thin_notes = thin_levels(levels, x, y, responded, family)
     del everyone, raw, levels
     observed, surrogates, spread, surrogate_notes = standardised_block(
         frame, roles.surrogates, x, "surrogate"
     )
     items, item_names, _, item_notes = standardised_block(frame, roles.items, x, "item")
-    items = with_severity_terms(items, x, len(y), settings.family)
+    items = with_severity_terms(items, x, len(y), family)
     notes += support_notes + collinear_notes + thin_notes + surrogate_notes + item_notes
     notes += outlier_notes(frame.drop(columns=[roles.cluster] if roles.cluster else []))
-    notes += _size_notes(y, len(kept), settings.family)
+    notes += _size_notes(y, len(kept), family)
 
     order = canonical_order([x, observed, items], y, responded)
     x, y = x.take(order, axis=0), y[(np.cumsum(responded) - 1)[order[: len(y)]]]
@@ -219,10 +221,9 @@ def _supported_design(
     return frame, rows, encoder, raw, [note, *later]
 
 
-def _size_notes(y: Floats, columns: int, family: FamilyName) -> list[Note]:
-    events = y.sum(axis=0)
-    if family in ("binomial", "multinomial"):
-        size, what = min(events.min(), len(y) - events.sum()), "responders with the rarest outcome"
+def _size_notes(y: Floats, columns: int, family: Family) -> list[Note]:
+    if family.counts_patients:
+        size, what = family.fewest_events(y), "responders with the rarest outcome"
     else:
         size, what = len(y), "responders"
     if size >= 5 * columns:

@@ -1,9 +1,8 @@
 """Which column of the analysis table plays which part."""
 
 from dataclasses import dataclass, field
-from typing import Literal
 
-MissingCovariates = Literal["drop", "indicator"]
+from sdglm._settings import MissingCovariates
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,12 @@
 """The same coefficients under every method."""
 
-from typing import get_args
-
 import numpy as np
 import pandas as pd
 
 from sdglm._errors import Note
 from sdglm._inference.uncertainty import Uncertainty, measure_uncertainty
+from sdglm._method.methods import METHODS
 from sdglm._method.stages import Stages, with_method
-from sdglm._settings import Method
 
 _WIDE_GAP = 2.0  # in standard errors of the doubly robust estimate
 
@@ -41,7 +39,7 @@ def uncertainty_of(stages: Stages) -> Uncertainty:
 def compare_methods(stages: Stages) -> pd.DataFrame:
     """No further bootstrap is run, so another method has errors only if they are analytic."""
     tables, source = [], stages
-    for method in get_args(Method):
+    for method in METHODS:
         try:
             other = stages if method == stages.settings.method else with_method(source, method)
         except (FloatingPointError, np.linalg.LinAlgError):

@@ -10,7 +10,8 @@ from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
 from sdglm._errors import Note
 from sdglm._inference.index_check import check_index
-from sdglm._method.index import Index, predictors, response_indicator
+from sdglm._method.fitted_index import Index, predictors, response_indicator
+from sdglm._method.methods import Method
 from sdglm._method.ratio_weights import weight_smoother
 from sdglm._method.sandwich import influence_columns
 from sdglm._method.surrogate import Surrogate
@@ -83,7 +84,7 @@ def direction_names(d: int) -> list[str]:
     return [f"index {k + 1}" for k in range(d)]
 
 
-def diagnostic_notes(found: Diagnostics, method: str) -> list[Note]:
+def diagnostic_notes(found: Diagnostics, method: Method) -> list[Note]:
     messages = {}
     if found.poor_overlap_share > 0.1:
         messages["poor-overlap"] = (
@@ -92,7 +93,7 @@ def diagnostic_notes(found: Diagnostics, method: str) -> list[Note]:
         )
     # With many patients any model is rejected, so the departure must also be sizeable.
     if found.index_p_value < 0.01 and found.index_missed_share > 0.02:
-        remedy = "" if method == "doubly-robust" else " or the method 'doubly-robust'"
+        remedy = "" if method.survives_wrong_index else " or the method 'doubly-robust'"
         messages["index-model"] = (
             "The outcome depends on the covariates in a way that the index misses, which can "
             f"bias the estimates. Try a larger dimension{remedy}."

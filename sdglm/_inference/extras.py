@@ -12,7 +12,7 @@ from sdglm._inference.ranking import rank_candidates
 from sdglm._inference.sensitivity import Sensitivity, shift_non_responders
 from sdglm._method.bootstrap import Draws
 from sdglm._method.debias import Estimate
-from sdglm._method.index import Index
+from sdglm._method.fitted_index import Index
 from sdglm._method.link import FoldLink
 from sdglm._method.stages import Stages
 from sdglm._method.surrogate import Surrogate

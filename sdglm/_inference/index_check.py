@@ -9,7 +9,7 @@ from sdglm._algebra import solve, whitening
 from sdglm._arrays import Floats, evenly_spaced
 from sdglm._design.sample import Sample
 from sdglm._method.balancing import splines
-from sdglm._method.index import Index
+from sdglm._method.fitted_index import Index
 from sdglm._method.link import whole_link
 
 _MOST_ROWS, _MOST_COLUMNS, _ROWS_PER_COLUMN = 5_000, 150, 5

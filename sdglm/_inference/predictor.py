@@ -16,7 +16,7 @@ from sdglm._design.scope import Scope
 from sdglm._design.tables import as_frame, read_as_fitted
 from sdglm._errors import Note, SdglmWarning
 from sdglm._families import FAMILIES
-from sdglm._inference.uncertainty import critical_value
+from sdglm._inference.quantiles import critical_value
 from sdglm._settings import FamilyName
 
 FORMAT = 2  # 1 had no scope

@@ -1,8 +1,8 @@
-"""What `sdglm.fit` returns, and the last stage, which puts it together."""
+"""The record of a fit, and the last stage, which puts it together."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,27 +15,24 @@ from sdglm._inference.comparison import coefficient_table, compare_methods
 from sdglm._inference.diagnostics import Diagnostics, diagnose, diagnostic_notes, direction_names
 from sdglm._inference.predictor import Predictor
 from sdglm._inference.sensitivity import Sensitivity, shift_non_responders
-from sdglm._inference.summary import Summary, summarise
 from sdglm._inference.uncertainty import Uncertainty, measure_uncertainty
 from sdglm._method.bootstrap import Draws
 from sdglm._method.debias import Estimate
-from sdglm._method.index import Index
+from sdglm._method.fitted_index import Index
+from sdglm._method.methods import METHODS
 from sdglm._method.ordinary import fit_ordinary
 from sdglm._method.stages import Stages
 from sdglm._method.surrogate import Surrogate
 from sdglm._method.weights import Weights
-from sdglm._settings import FamilyName, Method, Settings
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from sdglm._settings import FamilyName, MethodName, Settings
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Result:
-    """A fitted model. Its names follow statsmodels where statsmodels has one."""
+class Fitted:
+    """A fit's numbers, as the report and the tasks read them. `sdglm.Result` adds their display."""
 
     family: FamilyName
-    method: Method
+    method: MethodName
     outcome: str
     directions: pd.DataFrame  # Γ̂: an orthonormal basis, in the units of the data
     contrasts: pd.DataFrame  # those named in `fit`, each debiased with its own weights
@@ -84,9 +81,6 @@ class Result:
         """term, estimate, std_error, conf_low, conf_high and p_value, on the link scale."""
         return coefficient_table(self._terms, self._uncertainty, alpha)
 
-    def summary(self, alpha: float = 0.05) -> Summary:
-        return summarise(self, alpha)
-
     def contrast(
         self, multipliers: Mapping[str, float] | Sequence[float], alpha: float = 0.05
     ) -> pd.Series:
@@ -115,20 +109,11 @@ class Result:
         assert self._stages is not None
         return compare_methods(self._stages)
 
-    def plot(self, kind: str = "forest") -> "Figure":
-        """One of the report's plots: forest, comparison, link, overlap, weights or sensitivity."""
-        from sdglm._report import plot_result
-
-        return plot_result(self, kind)
-
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
-
     def _series(self, values: Floats) -> "pd.Series[Any]":
         return pd.Series(values, list(self._terms))
+
+
+Result = Fitted
 
 
 def assemble(
@@ -139,17 +124,17 @@ def assemble(
     estimate: Estimate,
     draws: Sequence[Draws],
     settings: Settings,
-) -> Result:
+) -> Fitted:
     every, notes = measure_uncertainty(
         problem, estimate.values, estimate.covariance, draws, settings
     )
     own, contrasts = np.vsplit(np.eye(len(estimate.values)), [len(problem.terms)])
     found, tried = every.combine(own), sum(len(batch.values) for batch in draws)
     diagnostics = diagnose(problem, surrogate, index, weights, tried, tried - len(found.draws))
-    notes += diagnostic_notes(diagnostics, settings.method)
+    notes += diagnostic_notes(diagnostics, METHODS[settings.method])
     if index.projection is not None:
         notes += fit_ordinary(problem, problem.sample)[1]  # whether the responders are separated
-    return Result(
+    return Fitted(
         family=problem.family,
         method=settings.method,
         outcome=problem.outcome,

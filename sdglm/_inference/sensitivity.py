@@ -10,7 +10,8 @@ from sdglm._algebra import solve
 from sdglm._arrays import Floats
 from sdglm._design.cells import plain_error
 from sdglm._families import FAMILIES
-from sdglm._inference.uncertainty import Uncertainty, critical_value
+from sdglm._inference.quantiles import USUAL_ALPHA, critical_value
+from sdglm._inference.uncertainty import Uncertainty
 from sdglm._method.glm import fit_glm
 from sdglm._method.sandwich import covariance_of, influence_columns
 from sdglm._method.stages import Stages
@@ -30,13 +31,13 @@ def shift_non_responders(
     """The default grid is ±2 on a log or logit scale, and ±1 SD of a gaussian outcome."""
     problem = stages.problem
     if deltas is None:
-        deltas = list(_GRID * (problem.sample.y.std() / 2 if problem.family == "gaussian" else 1))
+        deltas = list(_GRID * FAMILIES[problem.family].sensitivity_unit(problem.sample.y))
     grid = np.unique(np.append(np.asarray(deltas, dtype=np.float64), 0.0))
     if not np.isfinite(grid).all():
         raise plain_error("Every shift of a sensitivity analysis must be a finite number.")
     estimates, variances = _path(stages, grid)
     errors = np.sqrt(uncertainty.errors[: len(problem.terms)] ** 2 + variances)
-    reach = critical_value(0.05, uncertainty.degrees) * errors
+    reach = critical_value(USUAL_ALPHA, uncertainty.degrees) * errors
     low, high = estimates - reach, estimates + reach
     paths = {
         "delta": np.repeat(grid, len(problem.terms)),

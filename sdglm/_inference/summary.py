@@ -3,15 +3,14 @@
 import textwrap
 from dataclasses import dataclass
 from html import escape
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-if TYPE_CHECKING:
-    from sdglm._inference.result import Result
+from sdglm._families import FAMILIES
+from sdglm._inference.result import Fitted
 
-RATIO_NAMES = {"binomial": "odds ratio", "multinomial": "odds ratio", "poisson": "rate ratio"}
+RATIO_NAMES = {str(name): each.ratio_name for name, each in FAMILIES.items() if each.ratio_name}
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,7 +30,7 @@ class Summary:
         return f"<div>{heading}{self._table.to_html(border=0)}{warnings}</div>"
 
 
-def summarise(result: "Result", alpha: float) -> Summary:
+def summarise(result: Fitted, alpha: float) -> Summary:
     found, classes = result.diagnostics, result._predictor.classes
     if found.replicates:
         errors = f"{found.replicates:,} bootstrap replicates, {found.failed_replicates:,} failed"
@@ -53,8 +52,8 @@ def summarise(result: "Result", alpha: float) -> Summary:
     table = table.set_index("term").rename_axis(None)
     low, high = f"{alpha / 2:.4g}", f"{1 - alpha / 2:.4g}"
     shown = table.set_axis(["estimate", "std error", f"[{low}", f"{high}]", "p"], axis=1)
-    if result.family in RATIO_NAMES:
-        shown[RATIO_NAMES[result.family]] = np.exp(table["estimate"].clip(upper=700))
+    if ratio := FAMILIES[result.family].ratio_name:
+        shown[ratio] = np.exp(table["estimate"].clip(upper=700))
     text = shown.map(lambda value: "-" if np.isnan(value) else f"{value:#.4g}")
     text["p"] = [f"{p:.3f}" if p >= 0.001 else "<0.001" if p >= 0 else "-" for p in shown["p"]]
     return Summary(tuple(facts), text, tuple(note.message for note in result.notes))

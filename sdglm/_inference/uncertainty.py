@@ -7,9 +7,9 @@ import numpy as np
 from scipy import special
 
 from sdglm._arrays import Floats
-from sdglm._design.cells import plain_error
 from sdglm._design.problem import Problem
 from sdglm._errors import Note
+from sdglm._inference.quantiles import USUAL_ALPHA, critical_value
 from sdglm._method.bootstrap import Draws
 from sdglm._settings import Settings
 
@@ -99,15 +99,9 @@ class Uncertainty:
     def _widened(self) -> Floats:
         """The draws, spread as far as a thin level or few clusters spread the normal interval."""
         spread = np.maximum(_pulled_in(self.draws).std(axis=0, ddof=1), 1e-150)
-        heavier = critical_value(0.05, self.degrees) / critical_value(0.05, np.inf)
+        heavier = critical_value(USUAL_ALPHA, self.degrees) / critical_value(USUAL_ALPHA, np.inf)
         factor = np.maximum(self.errors / spread, 1) * heavier
         return np.asarray(self.estimates + (self.draws - self.estimates) * factor)
-
-
-def critical_value(alpha: float, degrees: float) -> float:
-    if not 0 < alpha < 1:
-        raise plain_error("alpha must lie between 0 and 1: 0.05 gives 95% intervals.")
-    return float(-special.stdtrit(degrees, alpha / 2))
 
 
 def measure_uncertainty(

@@ -8,7 +8,7 @@ import numpy as np
 from sdglm._algebra import solve
 from sdglm._arrays import Floats
 from sdglm._design.sample import Sample
-from sdglm._method.index import Index
+from sdglm._method.fitted_index import Index
 from sdglm._method.link import whole_link
 
 _RIDGE = 0.1  # in responders, on standardised columns
@@ -27,7 +27,7 @@ class Balance:
     counts: Floats
     gram: Floats  # Σ R a B Bᵀ, with the ridge
 
-    def weights(self, a: Floats) -> Floats:
+    def alpha(self, a: Floats) -> Floats:
         """α = a (A + Bλ) for the responders, such that Σ R α B = Σ A B."""
         n1 = len(self.base)
         excess = self.counts.copy()
@@ -46,7 +46,16 @@ class Balance:
         return explained, rest / (1 - np.minimum(leverage, _MOST_LEVERAGE))
 
 
-def balances(sample: Sample, t: Floats, index: Index, base: Floats) -> list[Balance]:
+def balanced_alpha(
+    sample: Sample, t: Floats, index: Index, a: Floats, base: Floats
+) -> tuple[Floats, list[Balance]]:
+    """α for every column of A, from these base weights, and each outcome column's balance."""
+    found = _balances(sample, t, index, base)
+    parts = np.hsplit(a, len(found))
+    return np.hstack([each.alpha(part) for each, part in zip(found, parts, strict=True)]), found
+
+
+def _balances(sample: Sample, t: Floats, index: Index, base: Floats) -> list[Balance]:
     """B = [splines of U, g'(U) T, g'(U) items] for each outcome column."""
     assert index.projection is not None
     n1, counts = len(sample.y), sample.counts

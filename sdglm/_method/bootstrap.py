@@ -1,4 +1,4 @@
-"""Stage 6: replicates that refit the surrogate, Γ, the links, the weights and β."""
+"""Stage 6: the resamples, and the loop that runs a replicate on each."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,13 +7,11 @@ import numpy as np
 
 from sdglm._arrays import Floats
 from sdglm._design.problem import Problem
-from sdglm._method.debias import Estimate, one_step
+from sdglm._method.debias import Estimate
+from sdglm._method.fitted_index import Index
 from sdglm._method.folds import stream
-from sdglm._method.index import Index, predictors, refit_index
-from sdglm._method.link import impute
-from sdglm._method.ordinary import fit_ordinary
-from sdglm._method.surrogate import Surrogate, refit_surrogate
-from sdglm._method.weights import ordinary_weights, weigh
+from sdglm._method.replicate import refit
+from sdglm._method.surrogate import Surrogate
 from sdglm._settings import Settings
 
 
@@ -57,26 +55,3 @@ def resamples(problem: Problem, seed: int, start: int, stop: int) -> Iterator[Fl
         drawn = (generator.random(units) * units).astype(np.int64)
         counts = np.bincount(drawn, minlength=units).astype(np.float64)
         yield counts if problem.cluster is None else counts[problem.cluster]
-
-
-def refit(
-    problem: Problem,
-    surrogate: Surrogate,
-    index: Index,
-    estimate: Estimate,
-    settings: Settings,
-    counts: Floats,
-) -> Floats:
-    """The whole estimator under these counts, holding d and the tuning constants."""
-    rows = (counts > 0).nonzero()[0]
-    sample = problem.sample.take(rows, counts.take(rows))
-    if len(sample.y) < 2:
-        raise FloatingPointError("the resample has almost no responders")
-    if index.projection is None:
-        fit, _ = fit_ordinary(problem, sample, estimate.initial)
-        return one_step(problem, sample, ordinary_weights(problem, fit))
-    t = predictors(sample, refit_surrogate(sample, surrogate))
-    index = refit_index(sample, t, index, rows)
-    imputed = [impute(sample, index, settings, repeat) for repeat in range(len(index.fold))]
-    weights = weigh(problem, sample, t, index, imputed, settings, estimate.initial)[0]
-    return one_step(problem, sample, weights)

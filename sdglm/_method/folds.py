@@ -7,6 +7,7 @@ import pandas as pd
 
 from sdglm._arrays import Floats, Ints
 from sdglm._design.problem import Problem
+from sdglm._families import FAMILIES
 
 _STREAMS = {"folds": 0, "resample": 1, "regressor": 2}
 
@@ -23,8 +24,9 @@ def stream(
 def draw_folds(problem: Problem, folds: int, repeats: int, seed: int) -> Ints:
     """(repeat, patient). Whole clusters are dealt out, stratified on response and class."""
     sample = problem.sample
+    in_classes = FAMILIES[problem.family].counts_patients
     stratum = np.full(len(sample.x), len(sample.x))
-    stratum[: len(sample.y)] = _classes(sample.y) if problem.family.endswith("nomial") else 0
+    stratum[: len(sample.y)] = _classes(sample.y) if in_classes else 0
     unit = np.arange(len(stratum)) if problem.cluster is None else problem.cluster
     unit_stratum = np.full(unit.max() + 1, len(stratum))
     np.minimum.at(unit_stratum, unit, stratum)

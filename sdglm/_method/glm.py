@@ -8,6 +8,9 @@ from sdglm._algebra import solve
 from sdglm._arrays import Floats
 from sdglm._families import Family
 
+# Tolerances, as the furthest that one more step would move a linear predictor.
+EXACT = 1e-9
+CLOSE = 1e-5  # far below any standard error, and above what rounding can cause
 _MOST_STEPS = 30
 # A Newton step that moves no linear predictor further than this always lowers a logistic or
 # Poisson deviance, so only longer steps need the deviance to be computed.
@@ -27,7 +30,7 @@ def fit_glm(
     target: Floats,
     counts: Floats,
     start: Floats | None = None,
-    tolerance: float = 1e-9,
+    tolerance: float = EXACT,
 ) -> GlmFit:
     """Stop once the next step would move no linear predictor by more than `tolerance`."""
     beta = _cold_start(family, x, target, counts) if start is None else start
@@ -51,7 +54,7 @@ def fit_glm(
             step, move = step * share, move * share
         beta, eta = beta + step, eta + move
     # Rounding can keep the steps from ever falling below a very small tolerance.
-    return GlmFit(beta, mean, information, bool(size <= max(tolerance, 1e-5)))
+    return GlmFit(beta, mean, information, bool(size <= max(tolerance, CLOSE)))
 
 
 def score(x: Floats, residuals: Floats, counts: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """Stage 2: Γ, its dimension, the bandwidths and the folds."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,37 +11,14 @@ from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
 from sdglm._errors import Note
 from sdglm._method.dimension import fit_projection, needed_directions, select_dimension
+from sdglm._method.fitted_index import Index, predictors, response_indicator
 from sdglm._method.folds import draw_folds
-from sdglm._method.projection import Projection, refit_projection
+from sdglm._method.methods import METHODS
+from sdglm._method.projection import refit_projection
 from sdglm._method.surrogate import Surrogate
 from sdglm._settings import Settings
-from sdglm._smoothing.smoother import Points
 
-
-@dataclass(frozen=True)
-class Index:
-    """With no projection there is nothing to impute, and the estimate is an ordinary GLM."""
-
-    projection: Projection | None
-    u: Floats  # (patient, direction)
-    fold: Ints  # (repeat, patient)
-    folds: int
-    responders: int  # in the full sample: sets the tuning constants, also in a resample
-    response: Projection | None = None  # the index of the `dml-kernel` propensity
-    directions: Floats | None = None  # Γ̂, kept for the user even when nothing is missing
-    notes: tuple[Note, ...] = ()
-
-    def points(self, sample: Sample, repeat: int) -> Points:
-        return Points(self.u, sample.counts, self.fold[repeat], self.folds)
-
-
-def predictors(sample: Sample, z: Floats) -> Floats:
-    """T: the design, then the surrogates."""
-    return np.concatenate([sample.x, z], axis=1) if z.shape[1] else sample.x
-
-
-def response_indicator(sample: Sample) -> Floats:
-    return (np.arange(len(sample.x)) < len(sample.y)).astype(np.float64)[:, None]
+__all__ = ["Index", "estimate_index", "index_for_method", "refit_index"]
 
 
 def estimate_index(problem: Problem, surrogate: Surrogate, settings: Settings) -> Index:
@@ -50,7 +27,7 @@ def estimate_index(problem: Problem, surrogate: Surrogate, settings: Settings) -
     fold = draw_folds(problem, settings.folds, settings.repeats, settings.seed)
     bare = Index(None, np.empty((len(t), 0)), fold, settings.folds, n1)
     q = whitening(t[:n1]).shape[1]
-    if settings.method == "complete-case" or q == 0:
+    if not METHODS[settings.method].needs_index or q == 0:
         return bare
     notes = []
     if settings.dimension == "auto":
@@ -81,11 +58,11 @@ def index_for_method(
 ) -> Index:
     """What `settings.method` needs, reusing an index that was estimated for any method."""
     sample = problem.sample
-    if settings.method == "complete-case" or len(sample.y) == len(sample.x):
+    if not METHODS[settings.method].needs_index or len(sample.y) == len(sample.x):
         return Index(None, index.u[:, :0], index.fold, index.folds, index.responders)
     if index.projection is None:
         return estimate_index(problem, surrogate, settings)
-    if settings.method != "dml-kernel":
+    if not METHODS[settings.method].needs_response_index:
         return replace(index, response=None)
     t, r = predictors(sample, surrogate.values), response_indicator(sample)
     d = select_dimension(t, r, index.fold[0], settings.reduction).dimension

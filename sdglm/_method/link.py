@@ -9,7 +9,7 @@ from sdglm._arrays import Floats, Ints
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
 from sdglm._families import FAMILIES
-from sdglm._method.index import Index
+from sdglm._method.fitted_index import Index
 from sdglm._method.regressors import regress_by_fold
 from sdglm._settings import Settings
 from sdglm._smoothing.local_linear import LocalFit, local_linear

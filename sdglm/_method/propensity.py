@@ -7,8 +7,8 @@ import numpy as np
 from sdglm._arrays import Floats
 from sdglm._design.sample import Sample
 from sdglm._families import FAMILIES
+from sdglm._method.fitted_index import Index, response_indicator
 from sdglm._method.glm import fit_glm
-from sdglm._method.index import Index, response_indicator
 from sdglm._smoothing.smoother import Points
 
 FLOOR = 0.001  # the paper's
@@ -31,14 +31,19 @@ def _logistic_propensities(sample: Sample, t: Floats, each: Iterable[Floats]) ->
         yield np.maximum(fitted[: len(sample.y), 0], FLOOR)
 
 
-def cross_fitted_propensity(sample: Sample, t: Floats, index: Index, repeat: int) -> Floats:
-    """The baselines' propensity: kernel regression on its own index if there is one."""
+def cross_fitted_logistic(sample: Sample, t: Floats, index: Index, repeat: int) -> Floats:
+    """Each responder's P(R = 1 | t), by logistic regression on the other folds."""
     n1, fold = len(sample.y), index.fold[repeat]
-    if index.response is None:
-        training = (sample.counts * (fold != k) for k in range(index.folds))
-        by_fold = np.array(list(_logistic_propensities(sample, t, training)))
-        return np.asarray(by_fold[fold[:n1], np.arange(n1)])
-    points = Points(index.response.place(t), sample.counts, fold, index.folds)
+    training = (np.where(fold == k, 0.0, sample.counts) for k in range(index.folds))
+    by_fold = np.array(list(_logistic_propensities(sample, t, training)))
+    return np.asarray(by_fold[fold[:n1], np.arange(n1)])
+
+
+def cross_fitted_kernel(sample: Sample, t: Floats, index: Index, repeat: int) -> Floats:
+    """The same by kernel regression on the index of response."""
+    assert index.response is not None
+    points = Points(index.response.place(t), sample.counts, index.fold[repeat], index.folds)
+    responders = points.part(slice(len(sample.y)))
     values = np.column_stack([response_indicator(sample), np.ones(len(t))])
-    responding, everyone = index.response.smoother.sums(points, values, points.part(slice(n1))).T
+    responding, everyone = index.response.smoother.sums(points, values, responders).T
     return np.asarray(np.maximum(responding / np.maximum(everyone, 1e-300), FLOOR))

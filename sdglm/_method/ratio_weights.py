@@ -7,7 +7,7 @@ import numpy as np
 from sdglm._arrays import Floats, Ints
 from sdglm._compile import CODES, MATRIX, OUT, REAL, VECTOR, compiled
 from sdglm._design.sample import Sample
-from sdglm._method.index import Index
+from sdglm._method.fitted_index import Index
 from sdglm._method.sandwich import Influence, influence_columns
 from sdglm._settings import Settings
 from sdglm._smoothing.smoother import Smoother

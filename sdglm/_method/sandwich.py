@@ -16,6 +16,9 @@ class Influence(NamedTuple):
     x: Floats
     inverse: Floats
 
+    def columns(self) -> Floats:
+        return influence_columns(self.x, self.inverse)
+
 
 def influence_columns(x: Floats, inverse: Floats) -> Floats:
     """A = X H⁻¹: a column for each outcome column and, within that, for each target."""

@@ -10,11 +10,12 @@ import numpy as np
 from sdglm._design.problem import Problem
 from sdglm._method.bootstrap import Draws, run_replicates
 from sdglm._method.debias import Estimate, debias
-from sdglm._method.index import Index, estimate_index, index_for_method
+from sdglm._method.fitted_index import Index
+from sdglm._method.index import estimate_index, index_for_method
 from sdglm._method.link import FoldLink, fit_link
 from sdglm._method.surrogate import Surrogate, build_surrogate
 from sdglm._method.weights import Weights, estimate_weights
-from sdglm._settings import Method, Settings
+from sdglm._settings import MethodName, Settings
 
 FEWEST_FOR_THREADS = 5_000  # patients; with fewer, waiting for the GIL costs more than a core gains
 
@@ -52,7 +53,7 @@ def from_index(
     return Stages(problem, settings, surrogate, index, links, weights, estimate)
 
 
-def with_method(stages: Stages, method: Method, bootstrap: int = 0) -> Stages:
+def with_method(stages: Stages, method: MethodName, bootstrap: int = 0) -> Stages:
     """Another method on the same surrogate, folds and Γ."""
     problem, surrogate = stages.problem, stages.surrogate
     settings = stages.settings.model_copy(update={"method": method, "bootstrap": bootstrap})

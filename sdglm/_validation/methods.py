@@ -16,18 +16,18 @@ from sdglm._design.roles import Roles
 from sdglm._errors import InputError
 from sdglm._inference.comparison import uncertainty_of
 from sdglm._method.stages import Stages, run_stages, with_draws, with_method
-from sdglm._settings import Method, Settings
+from sdglm._settings import MethodName, Settings
 from sdglm._validation.imputation import impute_and_pool
 
 PROPOSED, WITHOUT_Z, IMPUTATION = "debiased", "debiased-no-z", "multiple-imputation"
 COMPLETE_CASE = "complete-case"
-BASELINES: tuple[Method, ...] = ("dml-kernel", "dml-logistic")
-ANALYTIC: tuple[Method, ...] = ("balanced", "doubly-robust", "complete-case")
+BASELINES: tuple[MethodName, ...] = ("dml-kernel", "dml-logistic")
+ANALYTIC: tuple[MethodName, ...] = ("balanced", "doubly-robust", "complete-case")
 METHODS: tuple[str, ...] = (PROPOSED, WITHOUT_Z, *BASELINES, *ANALYTIC, IMPUTATION)
 # What a data set can cause. Anything else is a bug, and stops the run.
 FAILURES = (InputError, FloatingPointError, np.linalg.LinAlgError)
 
-_ON_THE_SAME_INDEX: dict[str, Method] = {method: method for method in (*BASELINES, *ANALYTIC)}
+_ON_THE_SAME_INDEX: dict[str, MethodName] = {method: method for method in (*BASELINES, *ANALYTIC)}
 _COLUMNS = ("estimate", "std_error", "conf_low", "conf_high")
 
 

@@ -1,0 +1,40 @@
+"""α = (A + Bλ) / π̂: balancing on top of a logistic model of response on T and the items."""
+
+import numpy as np
+
+from sdglm._method.methods.method import Alpha, Given, Method, corrected_using
+from sdglm._settings import Settings
+
+
+class DoublyRobust(Method):
+    name = "doubly-robust"
+
+    needs_index = True
+    needs_response_index = False
+    analytic_errors = True
+    weights_depend_on_folds = False
+
+    trims = False
+    negative_weights = True
+    survives_wrong_index = True
+
+    label = "Doubly robust"
+    assumption = (
+        "Outcomes are missing at random given the covariates and surrogates, "
+        "and either the index model or the logistic model of response is right."
+    )
+
+    def sentence(self, settings: Settings) -> str:
+        return corrected_using(
+            "balancing weights built on a logistic model of response (doubly robust)"
+        )
+
+    def alpha(self, given: Given) -> Alpha:
+        from sdglm._method.balancing import balanced_alpha
+        from sdglm._method.propensity import logistic_propensity
+
+        sample = given.sample
+        base = 1 / logistic_propensity(sample, np.hstack([given.t, sample.items]), sample.counts)
+        a = given.influence.columns()
+        values, balances = balanced_alpha(sample, given.t, given.fitted_index, a, base)
+        return Alpha(values, balances=balances)

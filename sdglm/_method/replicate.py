@@ -1,0 +1,35 @@
+"""One replicate: the surrogate, Γ, the links, the weights and β, fitted again to a resample."""
+
+from sdglm._arrays import Floats
+from sdglm._design.problem import Problem
+from sdglm._method.debias import Estimate, one_step
+from sdglm._method.fitted_index import Index, predictors
+from sdglm._method.index import refit_index
+from sdglm._method.link import impute
+from sdglm._method.ordinary import fit_ordinary
+from sdglm._method.surrogate import Surrogate, refit_surrogate
+from sdglm._method.weights import fit_correction, ordinary_weights
+from sdglm._settings import Settings
+
+
+def refit(
+    problem: Problem,
+    surrogate: Surrogate,
+    index: Index,
+    estimate: Estimate,
+    settings: Settings,
+    counts: Floats,
+) -> Floats:
+    """The whole estimator under these counts, holding d and the tuning constants."""
+    rows = (counts > 0).nonzero()[0]
+    sample = problem.sample.take(rows, counts.take(rows))
+    if len(sample.y) < 2:
+        raise FloatingPointError("the resample has almost no responders")
+    if index.projection is None:
+        fit, _ = fit_ordinary(problem, sample, estimate.initial)
+        return one_step(problem, sample, ordinary_weights(problem, fit))
+    t = predictors(sample, refit_surrogate(sample, surrogate))
+    index = refit_index(sample, t, index, rows)
+    imputed = [impute(sample, index, settings, repeat) for repeat in range(len(index.fold))]
+    correction = fit_correction(problem, sample, t, index, imputed, settings, estimate.initial)
+    return one_step(problem, sample, correction.weights)
