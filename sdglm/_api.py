@@ -23,7 +23,7 @@ from sdglm._design.tables import (
     read_cells,
     read_ids,
 )
-from sdglm._errors import Note, SdglmWarning
+from sdglm._errors import Concern, Note, SdglmWarning
 from sdglm._families import FAMILIES
 from sdglm._inference.ranking import rank_candidates
 from sdglm._inference.result import assemble
@@ -31,6 +31,8 @@ from sdglm._method.stages import Stages, run_stages
 from sdglm._result import Result
 from sdglm._settings import FamilyName, Interval, LinkName, MethodName, Reduction, Settings
 from sdglm._threads import one_blas_thread, usable_cores
+
+DEFAULT_FAMILY = Concern("default-family", "The kind of model may not suit the outcome")
 
 Columns = str | Sequence[str] | None
 
@@ -189,7 +191,7 @@ def _problem(
             f"The outcome {roles.outcome!r} is 0 or 1 and was fitted as gaussian, the default. "
             "Pass family='binomial' for log odds, or family='gaussian' for differences in risk."
         )
-        notes.append(Note.plain("default-family", message))
+        notes.append(DEFAULT_FAMILY.plain(message))
     return replace(problem, notes=(*model.notes, *notes, *outcome_notes, *problem.notes))
 
 

@@ -7,6 +7,8 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
+TINY = 1e-300  # keeps a divisor or a logarithm's argument above 0, and changes no other number
+
 
 def evenly_spaced(n: int, most: int) -> Ints:
     """At most `most` of `n` row numbers. Rows are in canonical order, so this is no lottery."""

@@ -5,7 +5,9 @@ import re
 import numpy as np
 
 from sdglm._arrays import Flags, Floats
-from sdglm._errors import Note
+from sdglm._errors import Concern, Note
+
+COLLINEAR = Concern("collinear", "Some characteristics cannot be told apart")
 
 _TOLERANCE = 1e-10  # on 1 - R² of a column given the earlier ones
 
@@ -56,7 +58,7 @@ def independent_columns(x: Floats, terms: tuple[str, ...]) -> tuple[list[int], l
         )
         if re.search(r"\bc[rcs]\(", terms[j]) and "constraints" not in terms[j]:
             message += " A cr() or cc() basis holds an intercept, unless constraints='center'."
-        notes.append(Note.plain("collinear", message))
+        notes.append(COLLINEAR.plain(message))
     return [j for j in range(len(terms)) if j not in dependent], notes
 
 

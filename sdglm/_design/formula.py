@@ -25,7 +25,9 @@ from sdglm._design.spelling import (
     with_quoted_names,
 )
 from sdglm._design.tables import holds_truth_values
-from sdglm._errors import InputError, Note
+from sdglm._errors import Concern, InputError, Note
+
+FORMULA_POWER = Concern("formula-power", "The formula may not mean what was intended")
 
 _ONE_OUTCOME = "Write the formula with one outcome, as in 'y ~ age + C(sex)'."
 _LARGEST_CODE = 1e4  # whole numbers up to this are passed as integers, whose products can overflow
@@ -202,7 +204,7 @@ def _power_notes(tokens: list[Any]) -> Iterator[Note]:
                 f"In a formula, {sign.token} crosses terms, so it leaves {base.token!r} as it is. "
                 f"For a square, write I({base.token}**2)."
             )
-            yield Note.plain("formula-power", message)
+            yield FORMULA_POWER.plain(message)
 
 
 def _check_factor(factor: Expression, typed: pd.DataFrame) -> None:

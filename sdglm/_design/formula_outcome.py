@@ -6,7 +6,9 @@ import pandas as pd
 from sdglm._design.cells import plain_error, plain_frame
 from sdglm._design.expressions import Expression
 from sdglm._design.tables import holds_truth_values
-from sdglm._errors import InputError, Note
+from sdglm._errors import Concern, InputError, Note
+
+OUTCOME_EXPRESSION = Concern("outcome-expression", "The outcome may not be what was intended")
 
 _MAKES_GAPS = {"where", "mask", "replace", "nan", "NA"}  # on purpose, unlike the log of 0
 _READS_GAPS = {"isna", "isnull", "notna", "notnull", "isnan", "isfinite", "fillna", "nan_to_num"}
@@ -40,7 +42,7 @@ def outcome_of(left: Expression, data: pd.DataFrame) -> tuple[pd.Series, list[No
             f"{_listed(left.columns)}. They still count as non-responders. To fill in outcomes, "
             "make the column beforehand."
         )
-        notes.append(Note.plain("outcome-expression", message))
+        notes.append(OUTCOME_EXPRESSION.plain(message))
     return outcome.mask(unknown), notes
 
 
@@ -52,7 +54,7 @@ def _lost_responders(left: Expression, answered: pd.Series) -> list[Note]:
     problem += _listed(left.columns, "and")
     if left.uses & _MAKES_GAPS and not infinite.any():
         public = f"{problem}. They count as non-responders."
-        return [Note("outcome-expression", f"{public} Patients: {lost:,}.", public)]
+        return [OUTCOME_EXPRESSION.note(f"{public} Patients: {lost:,}.", public=public)]
     public = (
         f"{problem}, and they would pass for non-responders. Choose a transformation that is "
         "defined for every answer, or correct the values."
@@ -72,7 +74,7 @@ def _partial_answers(left: Expression, gaps: pd.DataFrame) -> list[Note]:
         f"Some patients have {latest!r} but lack {_listed(tuple(gaps.columns[lacking.any()]))}, "
         f"so {left.text!r} is missing and they count as non-responders."
     )
-    return [Note("outcome-expression", f"{public} Patients: {count:,}.", public)]
+    return [OUTCOME_EXPRESSION.note(f"{public} Patients: {count:,}.", public=public)]
 
 
 def _listed(names: tuple[str, ...], word: str = "or") -> str:

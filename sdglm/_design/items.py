@@ -9,19 +9,36 @@ from sdglm._algebra import unexplained, whitening
 from sdglm._arrays import Floats
 from sdglm._design.cells import is_categorical
 from sdglm._design.encoders import require_few_levels
-from sdglm._errors import Note
+from sdglm._design.roles import Roles
+from sdglm._errors import FOR_THE_RECORD, Concern, Note
 from sdglm._families import Family
 
+CONSTANT_ITEM = Concern("constant-item", FOR_THE_RECORD)
+CONSTANT_SURROGATE = Concern("constant-surrogate", FOR_THE_RECORD)
+_CONSTANT = {"item": CONSTANT_ITEM, "surrogate": CONSTANT_SURROGATE}
+SURROGATE_GAPS = Concern("surrogate-gaps", "Some baseline scores were filled in")
+
 _INTERACTION_SCALE = 0.5  # so that the ridge shrinks them more than the items
-_RESPONDERS_PER_COLUMN = 20
+_RESPONDERS_PER_COLUMN = 20  # with fewer, the severity terms add more noise than they remove bias
+_NOTHING_NEW = 1e-4  # in SDs: items this close to the covariates' span have no severity to add
+_GAP_RIDGE = 0.01  # on the items' covariance, which a total beside its parts makes singular
 _FARTHEST = 3.0  # in SDs: the square of an outlier would set the surrogate
 
 
 class Block(NamedTuple):
     values: Floats  # with the gaps filled in
-    sources: tuple[str, ...]  # the table's column behind each column of `values`
+    sources: tuple[str, ...]  # the table's column behind each of the first columns of `values`
     spread: Floats  # what each was divided by
     notes: list[Note]
+
+
+def surrogate_blocks(
+    frame: pd.DataFrame, roles: Roles, x: Floats, responders: int, family: Family
+) -> tuple[Block, Block]:
+    """The observed surrogates, and the items followed by their severity terms."""
+    observed = standardised_block(frame, roles.surrogates, x, "surrogate")
+    items = standardised_block(frame, roles.items, x, "item")
+    return observed, items._replace(values=with_severity_terms(items.values, x, responders, family))
 
 
 def standardised_block(frame: pd.DataFrame, names: tuple[str, ...], x: Floats, kind: str) -> Block:
@@ -30,11 +47,13 @@ def standardised_block(frame: pd.DataFrame, names: tuple[str, ...], x: Floats, k
         column = frame[name]
         if column.nunique() < 2:
             message = f"The {kind} {name!r} is empty or constant, and was left out."
-            notes.append(Note.plain(f"constant-{kind}", message))
+            notes.append(_CONSTANT[kind].plain(message))
             continue
         if kind == "surrogate" and column.hasnans:
             public = f"The surrogate {name!r} has gaps, filled from the other pre-surgery data."
-            notes.append(Note("surrogate-gaps", f"{public} Gaps: {column.isna().sum():,}.", public))
+            notes.append(
+                SURROGATE_GAPS.note(f"{public} Gaps: {column.isna().sum():,}.", public=public)
+            )
         blocks.append(_numbers(column, name))
         sources += [name] * blocks[-1].shape[1]
     values, spread = np.hstack(blocks), np.empty(0)
@@ -55,7 +74,7 @@ def with_severity_terms(items: Floats, x: Floats, responders: int, family: Famil
     """
     if responders < _RESPONDERS_PER_COLUMN * (items.shape[1] + 2 * x.shape[1]):
         return items
-    if not items.shape[1] or np.abs(unexplained(items, x)).max() < 1e-4:
+    if not items.shape[1] or np.abs(unexplained(items, x)).max() < _NOTHING_NEW:
         return items
     values, vectors = np.linalg.eigh(items.T @ items / len(items))
     severity = items @ (vectors[:, -1:] / values[-1] ** 0.5)
@@ -86,7 +105,8 @@ def _fill_gaps(values: Floats, x: Floats) -> None:
     values[gaps] = 0
     gaps = gaps[rows]
     residuals = unexplained(values, x)
-    precision = np.linalg.inv(residuals.T @ residuals / len(x) + 0.01 * np.eye(values.shape[1]))
+    covariance = residuals.T @ residuals / len(x)
+    precision = np.linalg.inv(covariance + _GAP_RIDGE * np.eye(values.shape[1]))
     # The conditional mean given what a patient did answer, once for each pattern of gaps.
     patterns, members = np.unique(gaps, axis=0, return_inverse=True)
     groups = np.split(rows[np.argsort(members)], np.cumsum(np.bincount(members))[:-1])

@@ -11,8 +11,10 @@ from sdglm._algebra import unexplained
 from sdglm._arrays import Flags, Floats
 from sdglm._design.cells import is_categorical, level_name
 from sdglm._design.encoders import as_levels
-from sdglm._errors import Note
+from sdglm._errors import Concern, Note
 from sdglm._families import Family
+
+THIN_LEVEL = Concern("thin-level", "Some groups are too small to judge")
 
 # With fewer responders than this, or fewer with the rarest outcome, a level is thin.
 FEW_RESPONDERS = 15
@@ -90,8 +92,7 @@ def _thin_note(level: Level, responders: int, fewest: float) -> Note:
     counts = f"{level.members.sum():,} patients, {responders:,} responders"
     if fewest < FEW_EVENTS:
         counts += f", {fewest:g} with the rarest outcome"
-    return Note(
-        "thin-level",
+    return THIN_LEVEL.note(
         f"The level {level} is thin ({counts}). {advice}",
-        f"The level {level} has few responders or few events. {advice}",
+        public=f"The level {level} has few responders or few events. {advice}",
     )

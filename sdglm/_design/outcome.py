@@ -8,8 +8,13 @@ import pandas as pd
 from sdglm._arrays import Floats, Ints
 from sdglm._design.cells import is_categorical, plain_error
 from sdglm._design.encoders import as_levels
-from sdglm._families import FAMILIES
+from sdglm._errors import Concern, Note
+from sdglm._families import FAMILIES, Family
 from sdglm._settings import FamilyName
+
+FEW_RESPONDERS = Concern("few-responders", "There are few responders for a model of this size")
+
+_PER_TERM = 5  # responders, or events: the usual least for a stable regression
 
 
 def code_outcome(observed: pd.Series, name: str, family: FamilyName) -> tuple[Floats, list[str]]:
@@ -48,3 +53,17 @@ class _Column:
     def classes(self) -> tuple[Ints, list[str]]:
         levels = as_levels(self.cells).cat
         return levels.codes.to_numpy(dtype=np.int64), list(levels.categories)
+
+
+def size_notes(y: Floats, columns: int, family: Family) -> list[Note]:
+    if family.counts_patients:
+        size, what = family.fewest_events(y), "responders with the rarest outcome"
+    else:
+        size, what = len(y), "responders"
+    if size >= _PER_TERM * columns:
+        return []
+    message = (
+        f"There are fewer than {_PER_TERM} {what} for each of the {columns} terms. "
+        "Estimates are unstable; consider fewer covariates."
+    )
+    return [FEW_RESPONDERS.plain(message)]

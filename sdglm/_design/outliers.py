@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 
 from sdglm._design.cells import is_categorical
-from sdglm._errors import Note
+from sdglm._errors import Concern, Note
+
+OUTLIER = Concern("outlier", "The data hold an extreme value")
 
 _FAR = 10  # in widths of the middle 90%, which is over 30 SD for a normal variable
 
@@ -22,10 +24,9 @@ def outlier_notes(frame: pd.DataFrame) -> list[Note]:
             extreme = ordered[0] if ordered[0] < low - reach else ordered[-1]
             advice = "It can dominate the fit: correct it, mark it missing or transform the column."
             notes.append(
-                Note(
-                    "outlier",
+                OUTLIER.note(
                     f"Column {name!r} holds the extreme value {extreme:g}. {advice}",
-                    f"Column {name!r} holds an extreme value. {advice}",
+                    public=f"Column {name!r} holds an extreme value. {advice}",
                 )
             )
     return notes

@@ -4,7 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdglm._arrays import Flags, Floats, Ints
+from sdglm._arrays import TINY, Flags, Floats, Ints
+
+_NO_VARIANCE = 1e-11  # an eigenvalue this far below the largest is rounding
+_ROWS_AT_ONCE = 65_536  # bounds the memory of a copy of the design
+# Keys are rounded to these decimals, so that rounding error cannot decide the order.
+_KEY_DECIMALS, _MIX_DECIMALS = 10, 8
 
 
 @dataclass(frozen=True)
@@ -30,12 +35,25 @@ class Sample:
         )
 
 
+def ordered_sample(
+    x: Floats, y: Floats, observed: Floats, items: Floats, responded: Flags
+) -> tuple[Sample, Ints]:
+    """The sample in canonical order, and the given row behind each of its patients."""
+    order = canonical_order([x, observed, items], y, responded)
+    row_of_y = np.flatnonzero(responded).searchsorted(order[: len(y)])
+    x = x.take(order, axis=0)
+    # Half an event and half a non-event for each coefficient, in responders' units.
+    pseudo = leverage(x) * len(x) / len(y)
+    return Sample(x, y[row_of_y], observed[order], items[order], np.ones(len(x)), pseudo), order
+
+
 def leverage(x: Floats) -> Floats:
     """The hat matrix's diagonal, for a design of any rank."""
     values, vectors = np.linalg.eigh(x.T @ x)
-    keep = values > 1e-11 * values[-1]
+    keep = values > _NO_VARIANCE * values[-1]
     whitening = vectors[:, keep] / np.sqrt(values[keep])
-    blocks = (x[start : start + 65_536] @ whitening for start in range(0, len(x), 65_536))
+    starts = range(0, len(x), _ROWS_AT_ONCE)
+    blocks = (x[start : start + _ROWS_AT_ONCE] @ whitening for start in starts)
     return np.concatenate([np.einsum("ij,ij->i", block, block) for block in blocks])
 
 
@@ -49,7 +67,7 @@ def canonical_order(blocks: list[Floats], y: Floats, responded: Flags) -> Ints:
     outcomes = np.zeros((len(responded), y.shape[1]))
     outcomes[responded] = (y - y.mean(axis=0)) / y.std(axis=0)
     everything = np.hstack([*blocks, outcomes, responded[:, None]])
-    key = np.round(np.log(leverage(everything) + 1e-300), 10)
+    key = np.round(np.log(leverage(everything) + TINY), _KEY_DECIMALS)
     # Symmetric data tie on leverage; any fixed mix of the columns tells such patients apart.
-    mix = np.round(everything @ np.sqrt(np.arange(2, everything.shape[1] + 2)), 8)
+    mix = np.round(everything @ np.sqrt(np.arange(2, everything.shape[1] + 2)), _MIX_DECIMALS)
     return np.lexsort((mix, key, ~responded))

@@ -10,7 +10,9 @@ import pandas as pd
 
 from sdglm._arrays import Flags, Floats
 from sdglm._design.encoders import MISSING_LEVEL, Encoder, Levels, as_levels
-from sdglm._errors import Note
+from sdglm._errors import Concern, Note
+
+EXTRAPOLATION = Concern("extrapolation", "Some non-responders are unlike any responder")
 
 _MARGIN = 0.25  # of a covariate's range: further out than this, a prediction is a guess
 _SLACK = 1e-4  # of a term's SD; well above what the test for collinearity lets through
@@ -73,7 +75,7 @@ class Scope:
                     f"(below {low:g} or above {high:g}), where a prediction is an extrapolation. "
                     "Check its units and its codes for missing values."
                 )
-                notes.append(Note("extrapolation", f"{public} Patients: {far:,}.", public))
+                notes.append(EXTRAPOLATION.note(f"{public} Patients: {far:,}.", public=public))
         return notes
 
 

@@ -10,9 +10,12 @@ import pyarrow
 
 from sdglm._design.cells import is_categorical, level_name, plain_error, require_columns
 from sdglm._design.encoders import MISSING_LEVEL, Levels, require_known_levels
-from sdglm._errors import InputError, Note
+from sdglm._errors import Concern, InputError, Note
 from sdglm._extracts.cells import MISSING_WORDS, cell_of, needs_mark
 from sdglm._extracts.names import fold
+
+WORDS_AS_MISSING = Concern("missing-words", "Some missing values may have been read as a category")
+NUMBERS_AS_TEXT = Concern("numbers-as-text", "Some numbers may have been read as categories")
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 _MOST_NUMBERED_LEVELS = 8  # more numbers than this, held as text, are likely a measurement
@@ -57,7 +60,7 @@ def read_cells(frame: pd.DataFrame, names: Iterable[str]) -> tuple[pd.DataFrame,
                 f"Column {name!r} holds a word for no value, such as 'NA', which was read as "
                 "missing. If it is an answer, make the column categorical."
             )
-            notes.append(Note.plain("missing-words", message))
+            notes.append(WORDS_AS_MISSING.plain(message))
     return pd.DataFrame(columns, index=pd.RangeIndex(len(frame)), copy=False), notes
 
 
@@ -85,7 +88,7 @@ def numbered_text_notes(frame: pd.DataFrame, names: Iterable[str]) -> list[Note]
         "with pandas.to_numeric; if not, make it categorical."
     )
     return [
-        Note.plain("numbers-as-text", f"Column {name!r} {advice}")
+        NUMBERS_AS_TEXT.plain(f"Column {name!r} {advice}")
         for name in names
         if numbers_in_text(frame[name]) and frame[name].nunique() > _MOST_NUMBERED_LEVELS
     ]

@@ -3,10 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from sdglm._errors import Note
+from sdglm._errors import Concern, Note
 from sdglm._inference.uncertainty import Uncertainty, measure_uncertainty
 from sdglm._method.methods import METHODS
 from sdglm._method.stages import Stages, with_method
+
+ESTIMATORS_DISAGREE = Concern(
+    "estimators-disagree", "The ways of correcting for non-response disagree"
+)
 
 _WIDE_GAP = 2.0  # in standard errors of the doubly robust estimate
 
@@ -65,4 +69,4 @@ def gap_notes(comparison: pd.DataFrame) -> list[Note]:
         f"The balanced and doubly robust estimates of {gap.idxmax()!r} differ by {gap.max():.1f} "
         "standard errors, so the index model may be wrong. Prefer the doubly robust ones."
     )
-    return [Note.plain("estimators-disagree", message)]
+    return [ESTIMATORS_DISAGREE.plain(message)]

@@ -8,7 +8,7 @@ import pandas as pd
 from sdglm._arrays import Floats
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
-from sdglm._errors import Note
+from sdglm._errors import Concern, Note
 from sdglm._inference.index_check import check_index
 from sdglm._method.fitted_index import Index, predictors, response_indicator
 from sdglm._method.methods import Method
@@ -18,6 +18,18 @@ from sdglm._method.surrogate import Surrogate
 from sdglm._method.weights import Weights
 from sdglm._smoothing.smoother import Points
 
+POOR_OVERLAP = Concern("poor-overlap", "Some non-responders are unlike any responder")
+INDEX_MODEL = Concern("index-model", "The correction for non-response may be incomplete")
+UNEVEN_WEIGHTS = Concern("uneven-weights", "The results lean on a few responders")
+
+MOST_EXTRAPOLATED = 0.1  # the share of non-responders with poor overlap that passes in silence
+LEAST_EFFECTIVE = 0.2  # the effective sample, as a share of the responders
+# With many patients any model is rejected, so the departure must also be sizeable.
+_INDEX_P_VALUE, _INDEX_MISSED_SHARE = 0.01, 0.02
+_LOW_RESPONSE = 0.1  # of the overall rate: where the local rate is lower, overlap is poor
+_FINEST_SHARE, _FINEST_COUNT = 0.01, 20  # a published share gives no smaller step away
+_HISTOGRAM_ROWS = 5_000  # enough for shares to 1%
+_CONSTANT_SD = 1e-6  # a standardised column that varies less is the intercept
 _INDEX_EDGES = np.array([-np.inf, *np.arange(-2.5, 2.6, 0.5), np.inf])  # in SDs of the index
 _WEIGHT_EDGES = np.array([-np.inf, 0, 0.5, 0.75, 0.95, 1.05, 1.5, 2, 3, np.inf])  # times 1/ρ
 
@@ -55,7 +67,7 @@ class Diagnostics:
 
 def _coarse(share: float, patients: int) -> float:
     """In steps of 1%, or of 20 patients if that is more, so that it gives no small count away."""
-    step = max(0.01, 20 / max(patients, 20))
+    step = max(_FINEST_SHARE, _FINEST_COUNT / max(patients, _FINEST_COUNT))
     return float(min(np.round(share / step) * step, 1.0))
 
 
@@ -85,25 +97,28 @@ def direction_names(d: int) -> list[str]:
 
 
 def diagnostic_notes(found: Diagnostics, method: Method) -> list[Note]:
-    messages = {}
-    if found.poor_overlap_share > 0.1:
-        messages["poor-overlap"] = (
+    notes = []
+    if found.poor_overlap_share > MOST_EXTRAPOLATED:
+        message = (
             "Over a tenth of the non-responders have almost no similar responder along the "
             "index. Their outcomes are extrapolated."
         )
-    # With many patients any model is rejected, so the departure must also be sizeable.
-    if found.index_p_value < 0.01 and found.index_missed_share > 0.02:
+        notes.append(POOR_OVERLAP.plain(message))
+    if found.index_p_value < _INDEX_P_VALUE and found.index_missed_share > _INDEX_MISSED_SHARE:
         remedy = "" if method.survives_wrong_index else " or the method 'doubly-robust'"
-        messages["index-model"] = (
+        message = (
             "The outcome depends on the covariates in a way that the index misses, which can "
             f"bias the estimates. Try a larger dimension{remedy}."
         )
-    if len(found.weights) and found.weights["effective_responders"].median() < found.responders / 5:
-        messages["uneven-weights"] = (
+        notes.append(INDEX_MODEL.plain(message))
+    effective = np.nan if found.weights.empty else found.weights["effective_responders"].median()
+    if effective < LEAST_EFFECTIVE * found.responders:
+        message = (
             "A few responders carry most of the weight: the effective sample is under a fifth of "
             "the responders. The estimates are unstable."
         )
-    return [Note.plain(code, message) for code, message in messages.items()]
+        notes.append(UNEVEN_WEIGHTS.plain(message))
+    return notes
 
 
 def _overlap(sample: Sample, index: Index, imputed: Floats) -> pd.DataFrame:
@@ -133,7 +148,7 @@ def _poor_overlap_share(sample: Sample, index: Index) -> float:
     points = Points(index.u, sample.counts, index.fold[0], 1)
     values = np.hstack([response_indicator(sample), np.ones((n, 1))])
     seen, everyone = weight_smoother(index, 2).sums(points, values, points.part(slice(n1, None))).T
-    return float(np.mean((seen < 1) | (seen < 0.1 * everyone * n1 / n)))
+    return float(np.mean((seen < 1) | (seen < _LOW_RESPONSE * everyone * n1 / n)))
 
 
 def _weight_tables(
@@ -158,7 +173,7 @@ def _weight_tables(
         "imbalance_before": before,
         "imbalance_after": after,
     }
-    step = 1 + len(seen) // 5_000
+    step = 1 + len(seen) // _HISTOGRAM_ROWS
     relative = alpha[::step] / np.where(seen[::step] == 0, np.nan, seen[::step]) * (n1 / n)
     counts = np.histogram(relative[np.isfinite(relative)], _WEIGHT_EDGES)[0]
     histogram = {
@@ -173,7 +188,7 @@ def _balance(values: Floats, names: list[str], weights: Floats) -> pd.DataFrame:
     """Responders' mean less everyone's, in SDs, without and with the weights for a plain mean."""
     mean = np.ones(len(values)) @ values / len(values)
     spread = np.sqrt(np.maximum(np.einsum("ij,ij->j", values, values) / len(values) - mean**2, 0))
-    varies, seen = spread > 1e-6, values[: len(weights)]
+    varies, seen = spread > _CONSTANT_SD, values[: len(weights)]
     table = {
         name: (each @ seen / each.sum() - mean)[varies] / spread[varies]
         for name, each in (("before", np.ones(len(seen))), ("after", weights))

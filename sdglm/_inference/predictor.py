@@ -14,10 +14,12 @@ from sdglm._design.cells import plain_error
 from sdglm._design.encoders import ColumnEncoder, Covariate, Encoder
 from sdglm._design.scope import Scope
 from sdglm._design.tables import as_frame, read_as_fitted
-from sdglm._errors import Note, SdglmWarning
+from sdglm._errors import Concern, Note, SdglmWarning
 from sdglm._families import FAMILIES
 from sdglm._inference.quantiles import critical_value
 from sdglm._settings import FamilyName
+
+NO_PREDICTION = Concern("no-prediction", "Some patients have no prediction")
 
 FORMAT = 2  # 1 had no scope
 COLUMNS = ("prediction", "conf_low", "conf_high")
@@ -149,4 +151,4 @@ def _no_prediction(group: str, rows: Flags) -> Note:
         f"The fit holds no patient with {group}, so such patients get no prediction. "
         "Refit once some have responded, or without that covariate."
     )
-    return Note("no-prediction", f"{public} Patients: {rows.sum():,}.", public)
+    return NO_PREDICTION.note(f"{public} Patients: {rows.sum():,}.", public=public)

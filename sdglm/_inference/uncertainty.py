@@ -8,17 +8,24 @@ from scipy import special
 
 from sdglm._arrays import Floats
 from sdglm._design.problem import Problem
-from sdglm._errors import Note
+from sdglm._errors import FOR_THE_RECORD, Concern, Note
 from sdglm._inference.quantiles import USUAL_ALPHA, critical_value
 from sdglm._method.bootstrap import Draws
 from sdglm._settings import Settings
 
+FAILED_REPLICATES = Concern("failed-replicates", "The intervals may be too narrow")
+FEW_REPLICATES = Concern("few-replicates", "The intervals are approximate")
+NO_PERCENTILES = Concern("no-percentiles", FOR_THE_RECORD)
+NO_STANDARD_ERRORS = Concern("no-standard-errors", "There are no confidence intervals")
+
 # Draws beyond this many robust SDs are pulled in, so that one replicate cannot set an interval.
 # It takes 0.01% off the variance of normal draws.
 _FARTHEST = 4.0
-_FEW_DRAWS = 50
-_MANY_FAILED = 0.05
-_NORMAL_DRAWS = 20_000
+_MIDDLE_80 = 2.563  # the width of the middle 80% of a normal distribution, in SDs
+_FEW_DRAWS = 50  # with fewer, a standard error is itself uncertain by over 10%
+_MANY_FAILED = 0.05  # as many as a 95% interval leaves out
+_NORMAL_DRAWS = 20_000  # for the largest |t| under analytic errors
+_LEAST_ERROR = 1e-150  # stands in for an error of 0; its square is still a number
 
 
 @dataclass(frozen=True)
@@ -80,7 +87,7 @@ class Uncertainty:
         return adjusted
 
     def _sizes(self) -> Floats:
-        return np.abs(self.estimates) / np.maximum(self.errors, 1e-150)
+        return np.abs(self.estimates) / np.maximum(self.errors, _LEAST_ERROR)
 
     def _null_sizes(self) -> Floats:
         """Draws of |t| when every true value is its estimate."""
@@ -88,17 +95,17 @@ class Uncertainty:
             centred = _pulled_in(self.draws)
             centred -= centred.mean(axis=0)
         else:
-            scale = np.maximum(self.errors, 1e-150)
+            scale = np.maximum(self.errors, _LEAST_ERROR)
             values, vectors = np.linalg.eigh(self.covariance / np.outer(scale, scale))
             root = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
             centred = (
                 np.random.default_rng(self.seed).normal(size=(_NORMAL_DRAWS, len(root))) @ root
             )
-        return np.asarray(np.abs(centred) / np.maximum(centred.std(axis=0, ddof=1), 1e-150))
+        return np.asarray(np.abs(centred) / np.maximum(centred.std(axis=0, ddof=1), _LEAST_ERROR))
 
     def _widened(self) -> Floats:
         """The draws, spread as far as a thin level or few clusters spread the normal interval."""
-        spread = np.maximum(_pulled_in(self.draws).std(axis=0, ddof=1), 1e-150)
+        spread = np.maximum(_pulled_in(self.draws).std(axis=0, ddof=1), _LEAST_ERROR)
         heavier = critical_value(USUAL_ALPHA, self.degrees) / critical_value(USUAL_ALPHA, np.inf)
         factor = np.maximum(self.errors / spread, 1) * heavier
         return np.asarray(self.estimates + (self.draws - self.estimates) * factor)
@@ -123,7 +130,8 @@ def measure_uncertainty(
     degrees = np.inf
     if problem.cluster is not None:
         degrees = len(np.unique(problem.cluster[: len(problem.sample.y)])) - 1.0
-        covariance = covariance * (1 + (len(draws) > 1) / degrees)
+        if len(draws) > 1:  # the analytic covariance has this factor, G / (G − 1), already
+            covariance = covariance * (1 + 1 / degrees)
     covariance = _with_thin_floor(problem, covariance)
     percentile = settings.interval == "percentile" and len(draws) > 1
     uncertainty = Uncertainty(
@@ -134,7 +142,7 @@ def measure_uncertainty(
 
 def _pulled_in(draws: Floats) -> Floats:
     low, centre, high = np.quantile(draws, [0.1, 0.5, 0.9], axis=0)
-    reach = _FARTHEST * (high - low) / 2.563  # the middle 80% of a normal is 2.563 SD wide
+    reach = _FARTHEST * (high - low) / _MIDDLE_80
     reach = np.where(reach > 0, reach, np.inf)
     return np.clip(draws, centre - reach, centre + reach)
 
@@ -154,21 +162,25 @@ def _with_thin_floor(problem: Problem, covariance: Floats) -> Floats:
 
 
 def _notes(tried: int, succeeded: int, analytic: bool, settings: Settings) -> list[Note]:
-    found = {}
+    notes = []
     if tried - succeeded > _MANY_FAILED * tried:
-        found["failed-replicates"] = (
+        message = (
             f"{tried - succeeded} of {tried} bootstrap replicates failed, so the intervals may be "
             "too narrow. Merge thin levels or use fewer covariates."
         )
+        notes.append(FAILED_REPLICATES.plain(message))
     if 1 < succeeded < _FEW_DRAWS:
-        found["few-replicates"] = (
+        message = (
             f"The standard errors rest on only {succeeded} replicates. Use 500 to report them."
         )
+        notes.append(FEW_REPLICATES.plain(message))
     if succeeded < 2 and not analytic:
-        found["no-standard-errors"] = (
+        message = (
             f"The method {settings.method!r} has no valid standard errors without a bootstrap, "
             "so none are given. Set `bootstrap`, or use the method 'balanced'."
         )
+        notes.append(NO_STANDARD_ERRORS.plain(message))
     elif succeeded < 2 and settings.interval == "percentile":
-        found["no-percentiles"] = "Percentile intervals need a bootstrap; these are normal ones."
-    return [Note.plain(code, message) for code, message in found.items()]
+        message = "Percentile intervals need a bootstrap; these are normal ones."
+        notes.append(NO_PERCENTILES.plain(message))
+    return notes

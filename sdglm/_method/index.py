@@ -9,7 +9,7 @@ from sdglm._arrays import Floats, Ints
 from sdglm._design.cells import plain_error
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
-from sdglm._errors import Note
+from sdglm._errors import Concern
 from sdglm._method.dimension import fit_projection, needed_directions, select_dimension
 from sdglm._method.fitted_index import Index, predictors, response_indicator
 from sdglm._method.folds import draw_folds
@@ -17,6 +17,10 @@ from sdglm._method.methods import METHODS
 from sdglm._method.projection import refit_projection
 from sdglm._method.surrogate import Surrogate
 from sdglm._settings import Settings
+
+NO_DIRECTION = Concern(
+    "no-direction", "What is known before treatment says little about the outcome"
+)
 
 __all__ = ["Index", "estimate_index", "index_for_method", "refit_index"]
 
@@ -38,7 +42,7 @@ def estimate_index(problem: Problem, surrogate: Surrogate, settings: Settings) -
                 f"No direction predicts {problem.outcome!r} clearly better than its mean in "
                 "held-out data. The fit goes on with d = 1; expect little gain over complete cases."
             )
-            notes.append(Note.plain("no-direction", message))
+            notes.append(NO_DIRECTION.plain(message))
     elif (d := settings.dimension) > q:
         raise plain_error(
             f"The dimension is {d}, but the covariates and surrogates span only {q}. Lower it."

@@ -5,9 +5,11 @@ import numpy as np
 from sdglm._arrays import Floats
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
-from sdglm._errors import Note
+from sdglm._errors import Concern, Note
 from sdglm._families import FAMILIES
 from sdglm._method.glm import GlmFit, fit_glm
+
+SEPARATION = Concern("separation", "Some groups are too small to judge")
 
 
 def fit_ordinary(
@@ -31,4 +33,4 @@ def fit_ordinary(
         f"{', '.join(map(repr, names))} separates the outcomes, so maximum likelihood has no "
         "finite answer. The estimates are Firth-type penalised ones."
     )
-    return guarded, (Note.plain("separation", message),)
+    return guarded, (SEPARATION.plain(message),)

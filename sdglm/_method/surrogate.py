@@ -9,8 +9,10 @@ from sdglm._arrays import Floats, Ints
 from sdglm._design.collinearity import dependent_columns
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
-from sdglm._errors import Note
+from sdglm._errors import FOR_THE_RECORD, Concern, Note
 from sdglm._settings import Settings
+
+REDUNDANT_SURROGATE = Concern("redundant-surrogate", FOR_THE_RECORD)
 
 _PENALTIES = np.geomspace(1e-4, 10, 26)  # per responder, on standardised items
 
@@ -42,10 +44,9 @@ def build_surrogate(problem: Problem, settings: Settings) -> Surrogate:
     elif problem.item_names:
         dropped.append("built from the items")
     notes = [
-        Note.plain(
-            "redundant-surrogate",
+        REDUNDANT_SURROGATE.plain(
             f"The surrogate {name} adds nothing to the covariates and other surrogates, "
-            "and was left out.",
+            "and was left out."
         )
         for name in dropped
     ]

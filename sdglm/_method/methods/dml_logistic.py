@@ -14,7 +14,7 @@ class DmlLogistic(Method):
 
     trims = False
     negative_weights = False
-    survives_wrong_index = True
+    survives_wrong_index = False
 
     label = "DML, logistic"
     assumption = (

@@ -45,7 +45,7 @@ class Method(ABC):
 
     trims: bool
     negative_weights: bool  # whether some are to be expected
-    survives_wrong_index: bool  # given a right model of response
+    survives_wrong_index: bool  # with valid errors, given a right model of response
 
     label: str  # in a table or a legend
     assumption: str  # a sentence: when its estimates are unbiased
