@@ -2,8 +2,10 @@
 
 import inspect
 import re
+import tomllib
 
 import pytest
+import yaml
 
 import sdglm
 from tests.conftest import ROOT
@@ -47,3 +49,9 @@ def test_the_api_page_names_everything_public():
     public = {*sdglm.__all__, *inspect.signature(sdglm.fit).parameters, *members}
     named = set(re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text("utf-8")))
     assert {name for name in public - named if not name.startswith("_")} == set()
+
+
+def test_the_citation_has_the_packages_version_and_licence():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    assert (citation["version"], citation["license"]) == (project["version"], project["license"])

@@ -4,6 +4,7 @@ import configparser
 import json
 import re
 import shlex
+import shutil
 import tomllib
 
 import pytest
@@ -33,15 +34,29 @@ def parses(name, *arguments):
     return typer.main.get_command(app).commands[name].make_context(name, list(arguments)).params
 
 
-def test_the_readme_leads_from_extracts_to_a_champion(start, workspace, tmp_path):
-    files = {path.name: path for path in DEMO.glob("*.csv")} | {"study.toml": tmp_path / "s.toml"}
-    draft, check, run, *serving = (words(line, files) for line in commands("../README.md"))
+def test_the_worked_example_leads_from_extracts_to_what_it_shows(start, workspace, tmp_path):
+    files = {path.name: shutil.copy(path, tmp_path) for path in DEMO.glob("*.csv")}
+    files |= {name: tmp_path / name for name in ("study.toml", "scores.csv")}
+    draft, check, *in_workspace = (words(line, files) for line in commands("example.md"))
 
-    Command(draft, {}).finish()
-    Command(check, {}).finish()
+    done = [Command(each, {}).finish() for each in (draft, check)]
+    done += [start(workspace, *each, charts=False).finish() for each in in_workspace]
 
-    assert "is now the champion" in start(workspace, *run, charts=False).finish().stdout
-    assert all(parses(*each) for each in serving)  # test_installed.py runs them
+    printed = [line.split() for each in done for line in each.stdout.splitlines()]
+    shown = [line.split() for line in example("example.md", "text").splitlines()]
+    assert [line for line in shown if line not in printed] == []
+    drafted = tomllib.loads(files["study.toml"].read_text("utf-8"))
+    for table, keys in tomllib.loads(example("example.md", "toml")).items():
+        assert keys.items() <= drafted[table].items()
+    assert files["scores.csv"].exists()
+
+
+def test_the_readme_starts_as_the_worked_example_does():
+    readme, worked = (
+        [words(line, {}) for line in commands(page)] for page in ("../README.md", "example.md")
+    )
+    assert readme[:3] == worked[:3]
+    assert all(parses(*each) for each in readme[3:])  # test_installed.py runs them
 
 
 @pytest.mark.parametrize("line", commands("audit.md", "deployment.md"))
