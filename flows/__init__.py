@@ -1,3 +1,6 @@
 """Prefect flows and the command line."""
 
-import sdglm.tasks  # noqa: F401  (switches telemetry off before Prefect is imported)
+from sdglm.tasks._environment import prepare_environment
+
+# Prefect and MLflow read these as they are imported, and every flow and command starts here.
+prepare_environment()

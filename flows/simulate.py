@@ -2,17 +2,16 @@
 
 from dataclasses import asdict
 
-import pandas as pd
 from prefect import flow
 
 from sdglm._study.schema import Run as RunOptions
 from sdglm._validation import SHIFTED_WEIGHT
 from sdglm._validation.plans import SimulationPlan, batches
-from sdglm._validation.simulation_results import simulation_results
+from sdglm.flows._engine.steps import call
 from sdglm.flows._engine.tracked import tracked_run
 from sdglm.tasks._store.workspace import Workspace
 from sdglm.tasks.simulation import SIMULATE
-from sdglm.tasks.validation_summary import VERSION, tables_of, write_results
+from sdglm.tasks.validation_summary import summarise_simulation
 
 __all__ = ["simulate"]
 
@@ -38,16 +37,18 @@ def simulate(
         plan = SimulationPlan(scenarios or (), quick, repeats, draws, seed, shifted_weight)
         run.manifest.seed = seed
         run.tracker.log_params(asdict(plan))
-        calls = [
-            (scenario.name, shifted_weight, seed, plan.methods(scenario), *batch)
+        records = steps.fan_out(
+            call(
+                SIMULATE,
+                name=scenario.name,
+                shifted_weight=shifted_weight,
+                seed=seed,
+                draws=plan.methods(scenario),
+                start=start,
+                stop=stop,
+            ).named(f"{scenario.name}, repeats {start + 1} to {stop}")
             for scenario in plan.scenarios
-            for batch in batches(plan.effort(scenario).repeats)
-        ]
-        made = steps.map(SIMULATE, calls)
-
-        def summarise() -> None:
-            records = pd.concat(tables_of(run, made), ignore_index=True)
-            write_results(run, simulation_results(records, plan))
-
-        steps.call("summarise", VERSION, summarise)
+            for start, stop in batches(plan.effort(scenario).repeats)
+        )
+        steps.act(summarise_simulation, run=run, plan=plan, records=records)
     return run.manifest.run_id

@@ -1,6 +1,4 @@
-"""Versioned stages, the artifact store and tracking."""
+"""The pipeline's versioned tasks, a module for each, with their store and their records.
 
-from sdglm.tasks._environment import prepare_environment
-
-# Prefect and MLflow read these as they are imported, and every route to them starts here.
-prepare_environment()
+Import nothing here: MLflow passes through this file to load a registered model (`_pyfunc`).
+"""

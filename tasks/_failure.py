@@ -1,24 +1,16 @@
 """Failures in words that may reach Prefect and MLflow.
 
-An exception's text can quote a cell, so only text known to be safe is passed on. The rest goes
-to the store.
+An exception's text can quote a cell, so only text known to be safe is passed on. `_shield`
+puts the rest in the store.
 """
 
 import errno
-import json
 import os
 import traceback
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sdglm._errors import InputError
-from sdglm.tasks._store.files import json_bytes
-
-if TYPE_CHECKING:
-    from sdglm.tasks._store.objects import Store
 
 _NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
 _PASSING = {errno.EAGAIN, errno.EBUSY, errno.EIO, errno.ESTALE, errno.EHOSTUNREACH}
@@ -32,16 +24,6 @@ class RunError(RuntimeError):
         self.transient = transient
         self.input_fault = False
         self.details: tuple[str, str] | None = None  # a store, and a name in it
-
-    def private_report(self) -> dict[str, Any]:
-        """The original wording, for the user's terminal, as `input_report` gives it."""
-        from sdglm.tasks._store.objects import Store
-
-        with suppress(OSError, ValueError):
-            if self.details and (data := Store(self.details[0]).read(self.details[1])):
-                record = json.loads(data)
-                return {"error": record["message"], **record.get("report", {})}
-        return {"error": str(self)}
 
 
 def input_report(error: InputError) -> dict[str, Any]:
@@ -57,19 +39,6 @@ def input_report(error: InputError) -> dict[str, Any]:
         for fault in error.faults
     ]
     return {"error": str(error), "problems": problems, "paste": error.lines}
-
-
-@contextmanager
-def shielded(store: "Store") -> Iterator[None]:
-    """Let no exception out but a `RunError`."""
-    try:
-        yield
-    except Exception as error:
-        failure = error if isinstance(error, RunError) else _recorded(error, store)
-        try:
-            raise failure from None
-        finally:
-            failure.__context__ = None  # Dask would send it along
 
 
 def in_public_words(error: BaseException) -> RunError:
@@ -94,16 +63,3 @@ def in_public_words(error: BaseException) -> RunError:
         isinstance(error, OSError) and error.errno in _PASSING
     )
     return RunError(f"{kind}{place}.", transient=passing)
-
-
-def _recorded(error: Exception, store: "Store") -> RunError:
-    failure = in_public_words(error)
-    name = f"errors/{uuid.uuid4().hex}.json"
-    record: dict[str, Any] = {"message": str(error), "traceback": traceback.format_exception(error)}
-    if isinstance(error, InputError):
-        record["report"] = input_report(error)
-    with suppress(Exception):  # the store may be what failed
-        store.write(name, json_bytes(record))
-        failure.details = (store.location, name)
-        failure.args = (f"{failure} The full text is in {store.location}/{name}.",)
-    return failure

@@ -2,8 +2,6 @@
 
 import re
 
-from prefect.artifacts import create_markdown_artifact
-
 from sdglm._report import public_totals
 from sdglm._study import Study
 from sdglm.tasks._record.findings import Findings, Promotion
@@ -11,22 +9,24 @@ from sdglm.tasks._record.manifest import SUMMARY_FILE
 from sdglm.tasks._record.registry import register_and_promote
 from sdglm.tasks._record.run import Run
 from sdglm.tasks._record.tracking import tracking_errors
+from sdglm.tasks._stage.action import action
 from sdglm.tasks._store.files import sha256
 from sdglm.tasks.report import earlier_runs
 
-VERSION = 1
 
-
-def publish(run: Run, study: Study) -> Promotion:
-    manifest, tracker = run.manifest, run.tracker
-    findings, comparison = manifest.findings, manifest.comparison
-    assert findings
+@action(version=1)
+def publish(run: Run, study: Study, findings: Findings) -> Promotion:
+    """Register the model, and make it the champion if it passes the study's gates."""
+    manifest, tracker, comparison = run.manifest, run.tracker, run.manifest.comparison
     tracker.log_params({"cohort_digest": findings.cohort.digest})
     tracker.log_metrics(_metrics(run, findings, study.report.min_cell))
+    shown = findings.public_coefficients()
+    tracker.log_by_term("estimate", {row.term: row.estimate for row in shown})
+    tracker.log_by_term("std_error", {row.term: row.std_error for row in shown})
     if comparison:
         tracker.set_tags(previous_run_id=comparison.previous_run_id, new_data=comparison.new_data)
-        tracker.log_metrics({f"move.{term}": move for term, move in comparison.moves.items()})
-        tracker.log_metrics({f"drift.{name}": size for name, size in comparison.drift.items()})
+        tracker.log_by_term("move", comparison.moves)
+        tracker.log_by_term("drift", comparison.drift)
     tracker.flush()
 
     repeat = comparison is not None and not comparison.new_model
@@ -40,20 +40,22 @@ def publish(run: Run, study: Study) -> Promotion:
 
 def _metrics(run: Run, findings: Findings, min_cell: int) -> dict[str, float | None]:
     cohort = findings.cohort
-    totals = public_totals(cohort.rows, cohort.responders, min_cell, earlier=earlier_runs(run))
-    metrics = {
+    totals = public_totals(
+        cohort.rows, cohort.responders, min_cell, earlier=earlier_runs(run, findings)
+    )
+    return {
         "rows": totals.rows.value,
         "responders": totals.responders.value,
         "response_rate": totals.response_rate,
         "mcid": cohort.mcid,
         **findings.diagnostics,
     }
-    for row in findings.public_coefficients():
-        metrics |= {f"estimate.{row.term}": row.estimate, f"std_error.{row.term}": row.std_error}
-    return metrics
 
 
 def _post_summary(run: Run, promotion: Promotion) -> None:
+    # Imported late, so that telemetry is off by then however this module was reached.
+    from prefect.artifacts import create_markdown_artifact
+
     manifest = run.manifest
     summary = manifest.read_file(run.workspace, SUMMARY_FILE).decode()
     # Terms are the user's text, and must not turn into markup.

@@ -1,9 +1,12 @@
 """The files of a refit's folder: its model, its coefficient table and its report."""
 
 from sdglm import _report
+from sdglm._cohort import Cohort
+from sdglm._inference.extras import Extras
+from sdglm._inference.result import Result
 from sdglm._study import Study
 from sdglm.tasks._record.comparison import compare
-from sdglm.tasks._record.findings import summarise, table_of
+from sdglm.tasks._record.findings import Findings, summarise, table_of
 from sdglm.tasks._record.manifest import (
     COEFFICIENTS_FILE,
     MODEL_FILE,
@@ -13,15 +16,13 @@ from sdglm.tasks._record.manifest import (
     Manifest,
 )
 from sdglm.tasks._record.run import Run
-from sdglm.tasks._stage.stage import Artifact
+from sdglm.tasks._stage.action import action
 from sdglm.tasks._store.files import json_bytes
 
-VERSION = 1
 
-
-def write(run: Run, study: Study, *artifacts: Artifact) -> None:
-    """Takes the cohort, the result and the extras. Not cached: it depends on earlier runs."""
-    cohort, result, extras = (run.store.load(artifact.sha256) for artifact in artifacts)
+@action(version=1)
+def report(run: Run, study: Study, cohort: Cohort, result: Result, extras: Extras) -> Findings:
+    """Write the run's files, and compare it with the study's previous run."""
     manifest, previous, min_cell = run.manifest, run.previous, study.report.min_cell
     model = result._predictor.to_json().encode()
     withheld = _report.withheld_terms(cohort, result, min_cell)
@@ -35,7 +36,7 @@ def write(run: Run, study: Study, *artifacts: Artifact) -> None:
         as_of=manifest.data_date,
         provenance=_provenance(manifest),
         changes=manifest.comparison.sentences() if manifest.comparison else [],
-        earlier=earlier_runs(run),
+        earlier=earlier_runs(run, findings),
     )
     shown = findings.public_coefficients()
     run.write(MODEL_FILE, model)
@@ -46,12 +47,11 @@ def write(run: Run, study: Study, *artifacts: Artifact) -> None:
         (REPORT_FILE, _report.render_report),
     ):
         run.write(name, render(study, cohort, result, extras, record).encode())
+    return findings
 
 
-def earlier_runs(run: Run) -> list[_report.EarlierRun]:
+def earlier_runs(run: Run, now: Findings) -> list[_report.EarlierRun]:
     """Failed runs too, if they got as far as a report: what it gave away is out."""
-    now = run.manifest.findings
-    assert now
     return [
         _report.EarlierRun(
             manifest.data_date,

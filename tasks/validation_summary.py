@@ -4,12 +4,15 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from sdglm._validation.masking import Masking
+from sdglm._validation.plans import SimulationPlan, StudyPlan
 from sdglm._validation.results import Results
+from sdglm._validation.simulation_results import simulation_results
+from sdglm._validation.study_results import study_results
 from sdglm.tasks._record.run import Run
-from sdglm.tasks._stage.stage import Artifact
+from sdglm.tasks._stage.action import action
 from sdglm.tasks._store.files import json_bytes
 
-VERSION = 1
 MARKDOWN_FILE = "results.md"
 JSON_FILE = "results.json"
 
@@ -17,11 +20,25 @@ _TRACKED = ("failed", "rmse", "coverage", "width", "excess_deviance", "auc")
 _TRACKED_OF_SPLITS = ("imputed_deviance", "observed_deviance", "calibration_slope")
 
 
-def tables_of(run: Run, batches: Sequence[Artifact]) -> list[pd.DataFrame]:
-    return [run.store.load(batch.sha256) for batch in batches]
+@action(version=1, name="summarise")
+def summarise_simulation(run: Run, plan: SimulationPlan, records: Sequence[pd.DataFrame]) -> None:
+    """Each scenario's error and coverage under each method, from the batches' records."""
+    _write(run, simulation_results(pd.concat(records, ignore_index=True), plan))
 
 
-def write_results(run: Run, results: Results) -> None:
+@action(version=1, name="summarise")
+def summarise_validation(
+    run: Run,
+    plan: StudyPlan,
+    maskings: list[Masking],
+    scores: list[pd.DataFrame],
+    masked: list[pd.DataFrame],
+) -> None:
+    """How each method did on the study's half splits, and where outcomes were hidden."""
+    _write(run, study_results(scores, masked, maskings, plan))
+
+
+def _write(run: Run, results: Results) -> None:
     run.write(MARKDOWN_FILE, results.markdown().encode())
     run.write(JSON_FILE, json_bytes(results.plain()))
     for name, table in (results.summaries | results.details).items():

@@ -57,7 +57,9 @@ def main() -> None:
         _refuse(input_report(error))
     except RunError as error:
         if error.input_fault:
-            _refuse(error.private_report())
+            from sdglm.tasks._shield import private_report
+
+            _refuse(private_report(error))
         _fail(str(error), 1)
     except OSError as error:
         _fail(f"{in_public_words(error)} ({error})", 1)

@@ -36,8 +36,10 @@ def deploy(
             "workspace, or set PREFECT_API_URL."
         )
     with connected(url):
+        from sdglm.flows.refit import refit
+
         path = study.expanduser().absolute()
-        made = deploy_study(path, name, place.create(), pool, cron, timezone)
+        made = deploy_study(refit, path, name, place.create(), pool, cron, timezone)
     if as_json:
         return output.print_json(asdict(made))
     output.say(f'Deployed {made.name} with the schedule "{made.cron}" ({made.timezone}).')

@@ -46,7 +46,8 @@ class Bars:
 
     def advance(self, name: str, *, cached: bool = False) -> None:
         task = self._tasks[name]
-        self._cached[name] += cached
+        if cached:
+            self._cached[name] += 1
         reused = self._cached[name]
         note = "cached" if reused == task.total else f"{reused} cached" if reused else ""
         self._display.update(task.id, advance=1, cached=note)

@@ -32,9 +32,9 @@ def run(
 def _refit(path: Path, folder: Path, as_of: date | None, as_json: bool) -> None:
     from sdglm._study import load_study
     from sdglm.flows._cli.findings import print_run
+    from sdglm.flows._cli.preflight import preflight
     from sdglm.flows._cli.progress import progress_bars
     from sdglm.flows._engine.launch import Launch, launched
-    from sdglm.flows._engine.preflight import preflight
     from sdglm.tasks._record.manifest import read_manifest
     from sdglm.tasks._store.workspace import Workspace
 

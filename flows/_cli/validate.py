@@ -47,9 +47,10 @@ def validate(
     """
     from sdglm._study import load_study
     from sdglm._validation.plans import StudyPlan
+    from sdglm.flows._cli.preflight import preflight
     from sdglm.flows._cli.progress import progress_bars
     from sdglm.flows._engine.launch import Launch, launched
-    from sdglm.flows._engine.preflight import preflight, run_options
+    from sdglm.flows._engine.runners import run_options
     from sdglm.tasks._store.objects import Store
     from sdglm.tasks._store.workspace import Workspace
 

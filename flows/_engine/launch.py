@@ -12,6 +12,7 @@ from uuid import UUID
 from sdglm._study import Study
 from sdglm.flows._engine.steps import NoProgress, Progress
 from sdglm.flows._servers import local
+from sdglm.flows._servers.prefect_private import send_waiting_events
 from sdglm.tasks._environment import without_credentials
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._stage.stage import Artifact
@@ -63,7 +64,7 @@ def launched(workspace: Workspace, launch: Launch, *preload: str) -> Iterator[No
         stack.enter_context(connected(url))
         if temporary:
             stack.callback(_wait_until_recorded, launch)
-        stack.callback(_send_events)
+        stack.callback(send_waiting_events, RECORDING_SECONDS)
         yield
 
 
@@ -108,14 +109,6 @@ def _warm_up(workspace: Workspace, modules: Sequence[str]) -> None:
         import_module(module)
     with suppress(RunError), tracking_errors(workspace):  # the flow reports a failure
         connect(workspace)
-
-
-def _send_events() -> None:
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
-
-    EventsWorker.drain_all(timeout=RECORDING_SECONDS, at_exit=False)
-    APILogWorker.drain_all(timeout=RECORDING_SECONDS, at_exit=False)
 
 
 def _wait_until_recorded(launch: Launch) -> None:

@@ -3,12 +3,15 @@
 from collections.abc import Callable
 from functools import cache
 from typing import Any
+from uuid import UUID
 
 from prefect import State, Task
 from prefect.cache_policies import NO_CACHE
 from prefect.states import Completed
 
-from sdglm.tasks._failure import RunError, shielded
+from sdglm.tasks._failure import RunError
+from sdglm.tasks._shield import shielded
+from sdglm.tasks._stage.action import Action
 from sdglm.tasks._stage.stage import Artifact, Stage
 from sdglm.tasks._store.objects import Store
 
@@ -19,21 +22,26 @@ def stage_task(stage: Stage[Any, Any]) -> Task[..., State[Artifact]]:
     return _task(_run_stage, stage.name, stage.version, RETRY_DELAYS)
 
 
-def action_task(name: str, version: int) -> Task[..., Any]:
-    """A task for work that is not cached, such as publishing."""
-    return _task(_run_action, name, version, RETRY_DELAYS)
+def action_task(action: Action[Any, Any]) -> Task[..., Any]:
+    return _task(_run_action, action.name, action.version, RETRY_DELAYS)
 
 
-def _run_stage(action: Callable[[], Artifact], store: Store, parents: list[str]) -> State[Artifact]:
-    """Prefect draws the graph of a run from `parents`, which it knows as earlier results."""
+def parent(task_run_id: UUID | None) -> State[str]:
+    """Stands for a finished task run among `parents`, from which Prefect draws the graph."""
+    return Completed(data=str(task_run_id), state_details={"task_run_id": task_run_id})
+
+
+def _run_stage(
+    work: Callable[[], Artifact], store: Store, name: str, parents: list[str]
+) -> State[Artifact]:
     with shielded(store):
-        artifact = action()
+        artifact = work()
     return Completed(name="Cached" if artifact.cached else "Completed", data=artifact)
 
 
-def _run_action(action: Callable[[], object], store: Store) -> object:
+def _run_action(work: Callable[[], object], store: Store, name: str, parents: list[str]) -> object:
     with shielded(store):
-        return action()
+        return work()
 
 
 @cache
@@ -43,6 +51,7 @@ def _task(
     return Task(
         function,
         name=name,
+        task_run_name="{name}",
         version=str(version),
         # Prefect's cache would miss a change to a file, to the library or to `version`.
         cache_policy=NO_CACHE,

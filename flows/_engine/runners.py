@@ -1,11 +1,14 @@
-"""Where mapped tasks run: local threads, or an existing Dask cluster."""
+"""Where a fan-out runs: local threads, or an existing Dask cluster."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sdglm._errors import InputError
+from sdglm._study import Study
+from sdglm._study.schema import Run as RunOptions
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._stage.code import package_hash
 
@@ -14,6 +17,16 @@ if TYPE_CHECKING:
     from prefect.task_runners import TaskRunner
 
 WORKER_WAIT_SECONDS = 120
+_WORKER_CHECK_SECONDS = 10  # how often a waiting flow looks whether any worker is left
+
+
+def run_options(study: Study) -> RunOptions:
+    """The `[run]` table, with a store's folder made absolute."""
+    store = study.run.store
+    if store is None or "://" in store:
+        return study.run
+    folder = (study.folder / Path(store).expanduser()).resolve()
+    return study.run.model_copy(update={"store": str(folder)})
 
 
 def check_runner(dask: str | None) -> None:
@@ -34,6 +47,8 @@ def task_runner(dask: str | None, threads: int) -> Iterator["TaskRunner[Any]"]:
 
     from prefect_dask.task_runners import DaskTaskRunner
 
+    from sdglm.flows._engine.dask_plugin import NoTelemetry
+
     runner: Any = DaskTaskRunner(address=dask)
     with runner:
         try:
@@ -42,12 +57,12 @@ def task_runner(dask: str | None, threads: int) -> Iterator["TaskRunner[Any]"]:
             raise RunError(
                 f"No Dask scheduler answers at {dask}. Start it, or correct `[run] dask`."
             ) from None
-        # This also imports sdglm on each worker, which switches telemetry off there.
         try:
-            theirs = set(runner.client.run(package_hash).values())
-        except Exception:
-            theirs = {None}
-        if theirs - {package_hash()}:
+            runner.client.register_plugin(NoTelemetry())
+            same_code = set(runner.client.run(package_hash).values()) <= {package_hash()}
+        except Exception:  # whatever a worker raises that cannot import sdglm
+            same_code = False
+        if not same_code:
             raise RunError("A Dask worker lacks this release of sdglm. Install it on them all.")
         yield runner
 
@@ -56,7 +71,7 @@ def result_of(future: "PrefectFuture[Any]", runner: "TaskRunner[Any]") -> Any:
     """Wait for a task. Dask itself would wait for ever once its last worker has died."""
     while hasattr(runner, "client"):
         try:
-            return future.result(timeout=10)
+            return future.result(timeout=_WORKER_CHECK_SECONDS)
         except TimeoutError:
             _wait_for_a_worker(runner.client)
     return future.result()

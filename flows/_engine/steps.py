@@ -1,16 +1,23 @@
-"""Runs stages. `TrackedSteps` does the same through Prefect."""
+"""Runs stages. `TrackedSteps` does the same through Prefect.
 
-from collections.abc import Iterator, Sequence
+A flow deals in values, such as a `Problem`, so that mypy can check each call. A stage deals in
+`Artifact`s, which name values in the store. `Steps` translates: it remembers the artifact of each
+value that it hands out, and passes that on when the value comes back as an argument.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Protocol
+from inspect import signature
+from typing import Any, Generic, ParamSpec, Protocol, TypeVar
 
 from sdglm._threads import usable_cores
 from sdglm.tasks._stage.stage import Artifact, Stage
 from sdglm.tasks._store.objects import Store
 
-Call = tuple[object, ...]
-Job = partial[Artifact]
+P = ParamSpec("P")
+R = TypeVar("R")
 
 
 class Progress(Protocol):
@@ -26,8 +33,30 @@ class NoProgress:
         pass
 
 
+@dataclass(frozen=True, eq=False)
+class Call(Generic[R]):
+    """A stage with its arguments, not yet run."""
+
+    stage: Stage[..., R]
+    arguments: Mapping[str, object]
+    label: str = ""
+
+    def named(self, label: str) -> "Call[R]":
+        """Say which fold or batch this is. Prefect shows the label."""
+        return replace(self, label=label)
+
+    @property
+    def name(self) -> str:
+        return f"{self.stage.name} ({self.label})" if self.label else self.stage.name
+
+
+def call(stage: Stage[P, R], /, *positional: P.args, **arguments: P.kwargs) -> Call[R]:
+    """One of the calls for `Steps.fan_out`."""
+    return Call(stage, signature(stage.function).bind(*positional, **arguments).arguments)
+
+
 class Steps:
-    """With `executor`, mapped stages are computed there while a thread waits for each."""
+    """With `executor`, a fan-out is computed there while a thread waits for each call."""
 
     def __init__(
         self,
@@ -40,27 +69,58 @@ class Steps:
         self.threads = threads or usable_cores()
         self.progress = progress or NoProgress()
         self.artifacts: list[Artifact] = []
+        # By the value's id. The value is kept too, so that its id cannot pass to another.
+        self._handed_out: dict[int, tuple[object, Artifact]] = {}
 
-    def run(self, stage: Stage[Any, Any], *arguments: object) -> Artifact:
+    def run(self, stage: Stage[P, R], /, *positional: P.args, **arguments: P.kwargs) -> R:
+        """Run a stage, or reuse its stored result, and give its value."""
+        planned = call(stage, *positional, **arguments)
         self.progress.start(stage.name, 1)
-        return self._keep(self._run_one(stage, partial(stage.run, self.store, *arguments)))
+        value: R = self._keep(planned, self._run_one(planned))
+        return value
 
-    def map(self, stage: Stage[Any, Any], calls: Sequence[Call]) -> list[Artifact]:
-        """Run a stage once for each tuple of arguments, side by side."""
-        if not calls:
+    def fan_out(self, calls: Iterable[Call[R]]) -> list[R]:
+        """Run calls of one stage side by side, and give their values in order."""
+        if not (planned := list(calls)):
             return []
-        self.progress.start(stage.name, len(calls))
-        jobs = [partial(stage.run, self.store, *call, executor=self.executor) for call in calls]
-        return [self._keep(artifact) for artifact in self._run_many(stage, jobs)]
+        self.progress.start(planned[0].stage.name, len(planned))
+        made = zip(planned, self._run_many(planned), strict=True)
+        return [self._keep(each, artifact) for each, artifact in made]
 
-    def _run_one(self, stage: Stage[Any, Any], job: Job) -> Artifact:
-        return job()
+    def adopt(self, artifact: Artifact) -> Any:
+        """The value of an artifact in the store, fit to be a stage's argument."""
+        value = self._load(artifact)
+        if value is None or isinstance(value, int | float | str):
+            # Python shares such objects, so a plain argument could be taken for this one.
+            raise TypeError(f"The stage {artifact.stage} must give a table or a dataclass")
+        self._handed_out[id(value)] = (value, artifact)
+        return value
 
-    def _run_many(self, stage: Stage[Any, Any], jobs: Sequence[Job]) -> Iterator[Artifact]:
+    def artifact_of(self, value: object) -> Artifact:
+        return self._handed_out[id(value)][1]
+
+    def _load(self, artifact: Artifact) -> Any:
+        return self.store.load(artifact.sha256)
+
+    def _job(self, planned: Call[Any], executor: Executor | None = None) -> partial[Artifact]:
+        """The call with artifacts for values, small enough to send to a worker."""
+        arguments = {name: self._stored(value) for name, value in planned.arguments.items()}
+        return partial(planned.stage.run, self.store, executor=executor, **arguments)
+
+    def _stored(self, value: object) -> object:
+        if id(value) in self._handed_out:
+            return self.artifact_of(value)
+        return [self._stored(item) for item in value] if isinstance(value, list) else value
+
+    def _run_one(self, planned: Call[Any]) -> Artifact:
+        return self._job(planned)()
+
+    def _run_many(self, calls: Sequence[Call[Any]]) -> Iterator[Artifact]:
+        jobs = [self._job(each, self.executor) for each in calls]
         with ThreadPoolExecutor(self.threads) as pool:
             yield from pool.map(lambda job: job(), jobs)
 
-    def _keep(self, artifact: Artifact) -> Artifact:
+    def _keep(self, planned: Call[Any], artifact: Artifact) -> Any:
         self.artifacts.append(artifact)
         self.progress.advance(artifact.stage, cached=artifact.cached)
-        return artifact
+        return self.adopt(artifact)

@@ -1,32 +1,41 @@
 """The frame of every flow: one run at a time, recorded whatever becomes of it."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any, TypeVar, cast
+from datetime import date
+from functools import partial
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
 from uuid import UUID
 
 from filelock import Timeout
 from prefect import State, get_client
-from prefect.context import FlowRunContext
 from prefect.exceptions import PrefectException
+from prefect.runtime import flow_run
 from prefect.states import Crashed
 from prefect.task_runners import TaskRunner
 
+from sdglm._errors import InputError
+from sdglm._study import Study, load_study
 from sdglm._study.schema import Run as RunOptions
 from sdglm.flows._engine.launch import Launch, current_launch
-from sdglm.flows._engine.prefect_tasks import action_task, stage_task
+from sdglm.flows._engine.prefect_tasks import action_task, parent, stage_task
 from sdglm.flows._engine.processes import worker_processes
 from sdglm.flows._engine.runners import result_of, task_runner
-from sdglm.flows._engine.steps import Job, Steps
-from sdglm.tasks._failure import RunError, shielded
+from sdglm.flows._engine.steps import Call, Steps
+from sdglm.tasks._failure import RunError
 from sdglm.tasks._record.manifest import Manifest, run_lock_name
-from sdglm.tasks._record.run import Run
-from sdglm.tasks._stage.stage import Artifact, Stage, parent_hashes
+from sdglm.tasks._record.run import Run, run_title
+from sdglm.tasks._shield import shielded
+from sdglm.tasks._stage.action import Action
+from sdglm.tasks._stage.stage import Artifact
 from sdglm.tasks._store.objects import Store
 from sdglm.tasks._store.workspace import Workspace
 
-T = TypeVar("T")
+P = ParamSpec("P")
+R = TypeVar("R")
 
 
 class TrackedSteps(Steps):
@@ -42,45 +51,90 @@ class TrackedSteps(Steps):
         self.artifacts = record.manifest.artifacts
         self._dask, self._launch, self._stack = options.dask, launch, stack
         self._runner: TaskRunner[Any] | None = None
+        self._task_run_ids: dict[Call[Any], UUID | None] = {}
+        # A value's id -> the task runs that gave it. Equal artifacts share one value.
+        self._producers: dict[int, list[State[str]]] = defaultdict(list)
+        self._outcomes: list[object] = []  # of actions, kept so that their ids stay theirs
 
-    def call(self, name: str, version: int, action: Callable[[], T]) -> T:
-        """Run work that is not cached. It is retried, so it must be safe to repeat."""
-        self.progress.start(name, 1)
-        self.record.tracker.log_params({f"task.{name}": version})
+    def act(self, action: Action[P, R], /, *positional: P.args, **arguments: P.kwargs) -> R:
+        """Run a task that is not cached, and give its value."""
+        self.progress.start(action.name, 1)
+        self.record.tracker.log_params({f"task.{action.name}": action.version})
         started = time.perf_counter()
-        state: State[T] = action_task(name, version)(action, self.store, return_state=True)
+        work = partial(action.function, *positional, **arguments)
+        parameters = self._parameters(action.name, work, [*positional, *arguments.values()])
+        state: State[R] = action_task(action)(**parameters, return_state=True)
         self._launch.finished_tasks += 1
-        self.record.tracker.log_metrics({f"seconds.{name}": time.perf_counter() - started})
-        result = state.result()
-        self.progress.advance(name)
-        return result
+        self.record.tracker.log_metrics({f"seconds.{action.name}": time.perf_counter() - started})
+        value = state.result()
+        if value is not None:
+            self._outcomes.append(value)
+            self._producers[id(value)].append(parent(state.state_details.task_run_id))
+        self.progress.advance(action.name)
+        return value
 
-    def _run_one(self, stage: Stage[Any, Any], job: Job) -> Artifact:
-        ready = self._launch.ready.pop(stage.name, None)
-        task, parents = stage_task(stage), parent_hashes(*job.args)
-        state = task(lambda: ready or job(), self.store, parents, return_state=True)
+    def _run_one(self, planned: Call[Any]) -> Artifact:
+        ready, job = self._launch.ready.pop(planned.stage.name, None), self._job(planned)
+        given = self._parameters(planned.name, lambda: ready or job(), planned.arguments.values())
+        state: State[Any] = stage_task(planned.stage)(**given, return_state=True)
         self._launch.finished_tasks += 1
-        return cast(Artifact, state.result())
+        self._task_run_ids[planned] = state.state_details.task_run_id
+        artifact: Artifact = state.result()
+        return artifact
 
-    def _run_many(self, stage: Stage[Any, Any], jobs: Sequence[Job]) -> Iterator[Artifact]:
+    def _run_many(self, calls: Sequence[Call[Any]]) -> Iterator[Artifact]:
         self.record.checkpoint()
         if self._runner is None:
             self._runner = self._stack.enter_context(task_runner(self._dask, self.threads))
-        task = stage_task(stage)
-        futures = [
-            self._runner.submit(
-                task, {"action": job, "store": self.store, "parents": parent_hashes(*job.args)}
-            )
-            for job in jobs
-        ]
-        for future in futures:
+        futures = []
+        for each in calls:
+            job = self._job(each, self.executor)
+            given = self._parameters(each.name, job, each.arguments.values())
+            futures.append(self._runner.submit(stage_task(each.stage), given))
+        for each, future in zip(calls, futures, strict=True):
             try:
                 artifact = result_of(future, self._runner)
             except RunError:
-                self._launch.finished_tasks += not self._dask
+                if not self._dask:  # there, the worker may have died without a word to Prefect
+                    self._launch.finished_tasks += 1
                 raise
             self._launch.finished_tasks += 1
+            self._task_run_ids[each] = future.task_run_id
             yield artifact
+
+    def _keep(self, planned: Call[Any], artifact: Artifact) -> Any:
+        value = super()._keep(planned, artifact)
+        self._producers[id(value)].append(parent(self._task_run_ids.pop(planned)))
+        return value
+
+    def _parameters(
+        self, name: str, work: Callable[[], object], arguments: Iterable[object]
+    ) -> dict[str, Any]:
+        """What Prefect is given. The arguments stay inside `work`, where it does not look."""
+        return {
+            "work": work,
+            "store": self.store,
+            "name": name,
+            "parents": self._parents(arguments),
+        }
+
+    def _parents(self, arguments: Iterable[object]) -> list[State[str]]:
+        found = []
+        for value in arguments:
+            if id(value) in self._producers:
+                found += self._producers[id(value)]
+            elif isinstance(value, list):
+                found += self._parents(value)
+        return found
+
+
+def study_on_record(path: Path, workspace: Workspace, kind: str, as_of: date | None) -> Study:
+    """Load a flow's study. A file that is refused leaves a failed run under the file's name."""
+    try:
+        return current_launch().study or load_study(path)
+    except InputError:
+        with tracked_run(workspace, kind, path.stem, as_of=as_of):
+            raise
 
 
 @contextmanager
@@ -90,18 +144,22 @@ def tracked_run(
     name: str,
     options: RunOptions | None = None,
     *,
+    as_of: date | None = None,
     processes: bool = False,
 ) -> Iterator[TrackedSteps]:
     """Call inside a flow. No exception leaves it with patient data in its text.
 
-    `processes` suits mapped stages that hold the GIL.
+    `processes` suits fanned-out stages that hold the GIL.
     """
-    options, launch, context = options or RunOptions(), current_launch(), FlowRunContext.get()
-    launch.flow_run_id = context.flow_run.id if context and context.flow_run else None
+    options, launch = options or RunOptions(), current_launch()
+    launch.flow_run_id = UUID(flow_run.id)
+    title = run_title(kind, name, as_of)
+    with get_client(sync_client=True) as client:
+        client.update_flow_run(launch.flow_run_id, name=title)
     with ExitStack() as stack:
         stack.enter_context(shielded(Store(str(workspace.store))))
         stack.enter_context(_turn(workspace.create(), run_lock_name(kind, name), launch))
-        record = Run(workspace, kind, name, options.store, str(launch.flow_run_id))
+        record = Run(workspace, kind, name, options.store, flow_run.id, title)
         try:
             with shielded(record.store), ExitStack() as runners:
                 record.open()

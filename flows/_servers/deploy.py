@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import yaml
@@ -12,6 +12,9 @@ import yaml
 from sdglm._errors import InputError
 from sdglm.tasks._environment import without_credentials
 from sdglm.tasks._store.workspace import Workspace
+
+if TYPE_CHECKING:
+    from prefect import Flow
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ def default_pool() -> str:
 
 
 def deploy_study(
+    refit: "Flow[..., Any]",
     study: Path,
     name: str,
     workspace: Workspace,
@@ -45,8 +49,6 @@ def deploy_study(
     from prefect import get_client
     from prefect.client.schemas.actions import DeploymentScheduleCreate
     from prefect.client.schemas.objects import ConcurrencyOptions
-
-    from sdglm.flows.refit import refit
 
     spec = template()
     default, limit = spec["schedules"][0], spec["concurrency_limit"]

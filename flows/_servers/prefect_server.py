@@ -11,16 +11,16 @@ from pathlib import Path
 from filelock import FileLock
 
 from sdglm.flows._servers.local import PREFECT_DATABASE
+from sdglm.flows._servers.prefect_private import migrate_database, server_app
 from sdglm.tasks._environment import collect_garbage_less_often
 
 
 def main(host: str, port: str, kind: str) -> None:
     collect_garbage_less_often()
     import uvicorn
-    from prefect.server.api.server import create_app
 
     _prepare_database(Path(os.environ["PREFECT_HOME"]))
-    app = create_app(ephemeral=kind == "temporary", final=True)
+    app = server_app(temporary=kind == "temporary")
     uvicorn.run(app, host=host, port=int(port), log_level="warning", timeout_graceful_shutdown=3)
 
 
@@ -32,16 +32,8 @@ def _prepare_database(home: Path) -> None:
             unfinished.touch()
             for path in home.glob(f"{PREFECT_DATABASE}*"):
                 path.unlink()
-        asyncio.run(_migrate())
+        asyncio.run(migrate_database())
         unfinished.unlink(missing_ok=True)
-
-
-async def _migrate() -> None:
-    from prefect.server.database import provide_database_interface
-
-    database = provide_database_interface()
-    await database.create_db()
-    await (await database.engine()).dispose()
 
 
 if __name__ == "__main__":

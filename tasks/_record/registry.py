@@ -16,7 +16,7 @@ from sdglm.tasks._record.findings import Coefficient, Findings, Promotion
 from sdglm.tasks._record.gates import Champion, failed_gates
 from sdglm.tasks._record.manifest import COEFFICIENTS_FILE, MODEL_FILE
 from sdglm.tasks._record.run import Run
-from sdglm.tasks._record.tracking import read_logged_file
+from sdglm.tasks._record.tracking import MAX_TAG_LENGTH, read_logged_file
 from sdglm.tasks._stage.code import own_requirement
 
 ALIAS = "champion"
@@ -38,7 +38,7 @@ def register_and_promote(run: Run, findings: Findings, gates: Gates, *, repeat: 
     )
 
     def tag(key: str, value: str) -> None:
-        client.set_model_version_tag(name, number, f"sdglm.{key}", value[:5000])
+        client.set_model_version_tag(name, number, f"sdglm.{key}", value[:MAX_TAG_LENGTH])
 
     # A version that passed and is no longer champion was rolled back by hand: respect that.
     rolled_back = repeat and version.tags.get("sdglm.gates") == "passed"

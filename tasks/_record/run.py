@@ -3,7 +3,7 @@
 import uuid
 from collections import defaultdict
 from contextlib import suppress
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
 from typing import Literal
 
@@ -17,16 +17,33 @@ from sdglm.tasks._store.objects import Blob
 from sdglm.tasks._store.workspace import Workspace
 
 
+def run_title(kind: str, name: str, as_of: date | None) -> str:
+    """What Prefect and MLflow call a run, such as `hips as of 2025-01-31`."""
+    day = as_of or date.today()
+    if kind == "simulate":  # it has no study
+        return f"{name} on {day}"
+    return f"{_experiment(kind, name)} as of {day}"
+
+
+def _experiment(kind: str, name: str) -> str:
+    return name if kind == "refit" else f"{name} ({kind})"
+
+
 class Run:
     """Open a run only while holding `workspace.lock(run_lock_name(kind, name))`."""
 
     def __init__(
-        self, workspace: Workspace, kind: str, name: str, store: str | None, flow_run_id: str | None
+        self,
+        workspace: Workspace,
+        kind: str,
+        name: str,
+        store: str | None,
+        flow_run_id: str | None,
+        title: str,
     ) -> None:
         self.workspace = workspace
         started = datetime.now().astimezone()
-        experiment = name if kind == "refit" else f"{name} ({kind})"
-        self.tracker = Tracker(workspace, experiment, f"{kind} {started:%Y-%m-%d %H:%M:%S}")
+        self.tracker = Tracker(workspace, _experiment(kind, name), title)
         self.manifest = Manifest(
             run_id=uuid.uuid4().hex,
             kind=kind,
@@ -116,11 +133,12 @@ class Run:
         for artifact in manifest.artifacts:
             stages[artifact.stage].append(artifact)
         for stage, made in stages.items():
+            reused = [artifact for artifact in made if artifact.cached]
             self.tracker.log_params({f"task.{stage}": made[0].version})
             self.tracker.log_metrics(
                 {
                     f"seconds.{stage}": sum(artifact.seconds for artifact in made),
-                    f"cached.{stage}": sum(artifact.cached for artifact in made) / len(made),
+                    f"cached.{stage}": len(reused) / len(made),
                 }
             )
         seconds = (manifest.finished - manifest.started).total_seconds()

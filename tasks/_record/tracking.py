@@ -6,7 +6,7 @@ import sqlite3
 import tempfile
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +17,15 @@ from mlflow.exceptions import MlflowException
 
 from sdglm.tasks._environment import without_credentials
 from sdglm.tasks._failure import RunError
+from sdglm.tasks._record.mlflow_private import create_database, follow_moved_workspace
 from sdglm.tasks._store.files import json_bytes, sha256
 from sdglm.tasks._store.workspace import Workspace
 
+# MLflow's limits. Its names may have 250 characters, which leaves room for a prefix and a hash.
+MAX_TAG_LENGTH = 5000
 _MAX_PARAM_LENGTH = 6000
 _MAX_NAME_LENGTH = 200
+_MAX_CAUSE_LENGTH = 300  # of MLflow's own words in a message
 _DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
 _TRY_LATER = {408, 429, 500, 502, 503, 504}
 
@@ -43,14 +47,21 @@ class Tracker:
         self._params |= {safe_name(name): _param(value) for name, value in params.items()}
 
     def log_metrics(self, metrics: Mapping[str, float | None]) -> None:
+        self._add_metrics({safe_name(name): value for name, value in metrics.items()})
+
+    def log_by_term(self, measure: str, values: Mapping[str, float | None]) -> None:
+        """Log `MEASURE.TERM`. A term is spelt the same way under every measure."""
+        self._add_metrics({f"{measure}.{safe_name(term)}": each for term, each in values.items()})
+
+    def _add_metrics(self, metrics: Mapping[str, float | None]) -> None:
         self._metrics |= {
-            safe_name(name): float(value)
+            name: float(value)
             for name, value in metrics.items()
             if value is not None and math.isfinite(value)
         }
 
     def set_tags(self, **tags: object) -> None:
-        self._tags |= {f"sdglm.{name}": str(value)[:5000] for name, value in tags.items()}
+        self._tags |= {f"sdglm.{name}": str(value)[:MAX_TAG_LENGTH] for name, value in tags.items()}
 
     def log_file(self, path: Path) -> None:
         if path not in self._files:
@@ -120,7 +131,7 @@ def connect(workspace: Workspace, uri: str | None = None) -> MlflowClient:
     if not uri.startswith(_DATABASES):
         return MlflowClient(uri, uri)
     if uri == workspace.embedded_tracking_uri:
-        _follow_moved_workspace(workspace)
+        follow_moved_workspace(workspace)
     else:  # MLflow would wait minutes for a database that is down
         try:
             sqlalchemy.create_engine(uri, poolclass=sqlalchemy.NullPool).connect().close()
@@ -131,7 +142,7 @@ def connect(workspace: Workspace, uri: str | None = None) -> MlflowClient:
             ) from None
     with workspace.lock("mlflow"):  # two processes cannot create the tables at once
         if uri == workspace.embedded_tracking_uri:
-            _create_database(workspace.mlflow_database)
+            create_database(workspace.mlflow_database)
         return MlflowClient(uri, uri)
 
 
@@ -143,42 +154,6 @@ def read_logged_file(client: MlflowClient, run_id: str, name: str) -> bytes | No
         return Path(client.download_artifacts(run_id, name, folder)).read_bytes()
 
 
-def _create_database(path: Path) -> None:
-    """Build the tables under another name: MLflow cannot open a half-made database."""
-    if path.exists():
-        return
-    from mlflow.store.db.utils import _initialize_tables
-
-    partial = path.with_name(f".{path.name}.partial")
-    partial.unlink(missing_ok=True)
-    engine = sqlalchemy.create_engine(f"sqlite:///{partial.as_posix()}")
-    try:
-        _initialize_tables(engine)  # type: ignore[no-untyped-call]
-        engine.dispose()
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
-def _follow_moved_workspace(workspace: Workspace) -> None:
-    """MLflow keeps absolute paths, which a moved or restored workspace must not go on using."""
-    if not workspace.mlflow_database.exists():
-        return
-    here = workspace.mlflow_artifacts.as_uri()
-    with closing(sqlite3.connect(workspace.mlflow_database, timeout=60)) as database, database:
-        rows = database.execute("SELECT artifact_location FROM experiments").fetchall()
-        roots = {location.rpartition("/")[0] for (location,) in rows}
-        for old in (root for root in roots - {here} if re.match(r"file:.*/mlartifacts$", root)):
-            for table, column in (
-                ("experiments", "artifact_location"),
-                ("runs", "artifact_uri"),
-                ("model_versions", "source"),
-                ("model_versions", "storage_location"),
-            ):
-                update = f"UPDATE {table} SET {column} = replace({column}, ?, ?)"
-                database.execute(update, (old, here))
-
-
 @contextmanager
 def tracking_errors(workspace: Workspace) -> Iterator[None]:
     """Say what went wrong with MLflow. Its messages are safe: it is given no patient data."""
@@ -186,7 +161,7 @@ def tracking_errors(workspace: Workspace) -> Iterator[None]:
         yield
     except (MlflowException, sqlalchemy.exc.SQLAlchemyError, sqlite3.Error) as error:
         where = without_credentials(workspace.tracking_uri)
-        cause = without_credentials(str(error)).strip().splitlines()[0][:300]
+        cause = without_credentials(str(error)).strip().splitlines()[0][:_MAX_CAUSE_LENGTH]
         if isinstance(error, MlflowException):
             transient = error.get_http_status_code() in _TRY_LATER  # type: ignore[no-untyped-call]
         else:
@@ -209,7 +184,7 @@ def tracking_errors(workspace: Workspace) -> Iterator[None]:
 
 def safe_name(name: str) -> str:
     """A name that MLflow accepts. One that had to change gets a hash, so that none collide."""
-    cleaned = re.sub(r"[^\w. -]+|\.{2,}", "_", name)[:_MAX_NAME_LENGTH]
+    cleaned = re.sub(r"[^\w. -]+|\.{2,}|^\.", "_", name)[:_MAX_NAME_LENGTH]
     return name if cleaned == name else f"{cleaned.strip('_')}-{sha256(name.encode())[:6]}"
 
 

@@ -5,7 +5,7 @@ import signal
 import socket
 from contextlib import contextmanager
 
-from sdglm.flows._engine import preflight
+from sdglm.flows._cli import preflight
 from sdglm.tasks._stage.stage import Stage
 
 

@@ -119,6 +119,17 @@ class Prefect:
 
         return wait_for(ended, 30)
 
+    def graph(self, manifest, count):
+        """Each task run's name -> the names of those that it took an input from."""
+        runs = self.task_runs(manifest, count)
+        names = {run["id"]: run["name"] for run in runs}
+        return {
+            run["name"]: {
+                names[each["id"]] for found in run["task_inputs"].values() for each in found
+            }
+            for run in runs
+        }
+
 
 def example(page, language):
     """All of a manual page's blocks in that language."""

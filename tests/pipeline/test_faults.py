@@ -33,7 +33,7 @@ def die_in(name):
     if name == "publish":
         before_calling(MlflowClient, "set_registered_model_alias", die)
     elif name == "report":
-        before_calling(report, "write", lambda *_: while_writing())
+        before_calling(report, "summarise", lambda *_: while_writing())
     else:
         in_stage(name, die if name in BEFORE_THE_FLOW else while_writing)
 

@@ -9,6 +9,7 @@ import pytest
 
 import sdglm
 from sdglm._errors import InputError
+from sdglm.tasks._record.manifest import FORMAT
 from sdglm.tasks._record.tracking import connect
 from sdglm.tasks._store.files import sha256
 from tests.pipeline.support import Command, computed, files_under, last_manifest
@@ -18,6 +19,25 @@ pytestmark = pytest.mark.xdist_group("flows")
 TASKS = dict.fromkeys(["snapshot", "ingest", "design", "surrogate", "index", "weights"], 1)
 TASKS |= dict.fromkeys(["debias", "assemble", "extras", "report", "publish"], 1)
 TASKS |= {"link": 3, "bootstrap": 2}
+
+LINKS = {"link (fold 1)", "link (fold 2)", "link (fold 3)"}
+BATCHES = {"bootstrap (replicates 1 to 25)", "bootstrap (replicates 26 to 40)"}
+ESTIMATES = {"design", "surrogate", "index", "weights", "debias", *BATCHES}
+GRAPH = {
+    "snapshot": set(),
+    "ingest": {"snapshot"},
+    "design": {"ingest"},
+    "surrogate": {"design"},
+    "index": {"design", "surrogate"},
+    **{link: {"design", "index"} for link in LINKS},
+    "weights": {"design", "surrogate", "index", *LINKS},
+    "debias": {"design", "weights"},
+    **{batch: {"design", "surrogate", "index", "debias"} for batch in BATCHES},
+    "assemble": ESTIMATES,
+    "extras": ESTIMATES | LINKS,
+    "report": {"ingest", "assemble", "extras"},
+    "publish": {"report"},
+}
 
 
 @pytest.fixture(scope="module")
@@ -70,19 +90,22 @@ def test_a_multinomial_study_is_fitted_and_scored(refit, cli, hospital):
 
 def test_prefect_has_a_versioned_task_run_for_each_stage(ran, prefect):
     runs = prefect.task_runs(ran.manifest, sum(TASKS.values()))
-    assert Counter(run["name"].rpartition("-")[0] for run in runs) == TASKS
+    assert Counter(run["name"].split()[0] for run in runs) == TASKS
     assert all(run["task_version"] and run["state_name"] == "Completed" for run in runs)
-    names = {run["id"]: run["name"].rpartition("-")[0] for run in runs}
-    parents = {
-        names[run["id"]]: {names[each["id"]] for each in run["task_inputs"].get("parents", [])}
-        for run in runs
-    }
-    assert parents["weights"] == {"design", "surrogate", "index", "link"}
-    assert parents["bootstrap"] == {"design", "surrogate", "index", "debias"}
     assert prefect.state(ran.manifest)["name"] == "Completed"
     mine = {"id": {"any_": [ran.manifest.prefect_flow_run_id]}}
     [summary] = prefect.post("artifacts/filter", flow_runs=mine)
     assert "champion" in summary["data"]
+
+
+def test_prefects_graph_has_every_edge(ran, prefect):
+    assert prefect.graph(ran.manifest, len(GRAPH)) == GRAPH
+
+
+def test_a_run_is_named_by_its_study_and_day(ran, prefect):
+    title = f"hips as of {ran.manifest.data_date}"
+    assert prefect.get(f"flow_runs/{ran.manifest.prefect_flow_run_id}")["name"] == title
+    assert ran.mlflow.get_run(ran.output["run_id"]).info.run_name == title
 
 
 def test_mlflow_has_the_settings_versions_timings_and_files(ran):
@@ -105,7 +128,7 @@ def test_the_manifest_leads_from_the_result_back_to_the_snapshot(ran):
     for artifact in others:
         assert artifact.parents and set(artifact.parents) <= seen
         seen.add(artifact.sha256)
-    assert (ran.manifest.format, ran.manifest.seed) == (1, 3)
+    assert (ran.manifest.format, ran.manifest.seed) == (FORMAT, 3)
     assert ran.manifest.study["model"]["method"] == "debiased"  # a default, resolved
 
 
@@ -116,6 +139,7 @@ def test_a_second_run_reuses_every_stage_and_registers_nothing(ran, restored, st
     assert computed(second) == set()
     states = Counter(run["state_name"] for run in prefect.task_runs(second, sum(TASKS.values())))
     assert states == {"Cached": sum(TASKS.values()) - 2, "Completed": 2}
+    assert prefect.graph(second, len(GRAPH)) == GRAPH
     assert prefect.state(second)["name"] == "Unchanged"
     assert len(connect(restored).search_model_versions("name = 'hips'")) == 1
     for words in ("No new data", "nothing was registered", "Y = 1", "Odds ratio", "sex[T.male]"):

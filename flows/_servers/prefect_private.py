@@ -1,0 +1,32 @@
+"""All that relies on Prefect's private code. Check it when Prefect is upgraded.
+
+Each function imports what it needs, since Prefect reads its settings as it is imported.
+"""
+
+from typing import Any
+
+
+def send_waiting_events(seconds: float) -> None:
+    """Prefect sends them only as the process exits, by when a temporary server has gone."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    EventsWorker.drain_all(timeout=seconds, at_exit=False)
+    # The public `APILogHandler.flush` gives up after five seconds.
+    APILogWorker.drain_all(timeout=seconds, at_exit=False)
+
+
+def server_app(*, temporary: bool) -> Any:
+    """The API, for uvicorn. A temporary one starts no scheduler and no UI."""
+    from prefect.server.api.server import create_app
+
+    return create_app(ephemeral=temporary, final=True)
+
+
+async def migrate_database() -> None:
+    """What `prefect server database upgrade` does, without a second process's seconds."""
+    from prefect.server.database import provide_database_interface
+
+    database = provide_database_interface()
+    await database.create_db()
+    await (await database.engine()).dispose()
