@@ -21,7 +21,7 @@ TASKS |= dict.fromkeys(["debias", "assemble", "extras", "report", "publish"], 1)
 TASKS |= {"link": 3, "bootstrap": 2}
 
 LINKS = {"link (fold 1)", "link (fold 2)", "link (fold 3)"}
-BATCHES = {"bootstrap (replicates 1 to 25)", "bootstrap (replicates 26 to 40)"}
+BATCHES = {"bootstrap (replicates 1 to 20)", "bootstrap (replicates 21 to 40)"}
 ESTIMATES = {"design", "surrogate", "index", "weights", "debias", *BATCHES}
 GRAPH = {
     "snapshot": set(),

@@ -51,7 +51,9 @@ def running(target, *arguments):
         process.join()
 
 
-def test_dask_gives_the_same_numbers_when_a_worker_is_killed(ran, refit, hospital, tmp_path):
+def test_dask_gives_the_same_numbers_when_a_worker_is_killed(
+    ran, refit, hospital, prefect, tmp_path
+):
     from distributed import Client
 
     port = claim_port()
@@ -67,6 +69,14 @@ def test_dask_gives_the_same_numbers_when_a_worker_is_killed(ran, refit, hospita
         done = refit()
 
         assert wait_for(lambda: doomed.exitcode) == -signal.SIGKILL
+        with Client(address, set_as_default=False) as client:
+            plugins = client.run(lambda dask_worker: list(dask_worker.plugins)).values()
+            assert all("sdglm-no-telemetry" in found for found in plugins)
+    # The killed worker's events are lost, so only the number of edges is certain.
+    mine = {"id": {"any_": [done.manifest.prefect_flow_run_id]}}
+    named = {"name": {"any_": ["assemble"]}}
+    [run] = wait_for(lambda: prefect.post("task_runs/filter", flow_runs=mine, task_runs=named), 30)
+    assert len(run["task_inputs"]["parents"]) == 5 + 14  # single stages, and batches
     assert done.json["coefficients"] == ran.output["coefficients"]
     assert list((tmp_path / "shared-folder" / "objects").glob("*.parquet"))
 
