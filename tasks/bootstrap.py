@@ -1,15 +1,37 @@
 """Stage 7: the bootstrap, fanned out in batches."""
 
+import numpy as np
+
 from sdglm._design.problem import Problem
 from sdglm._method.bootstrap import Draws, run_replicates
 from sdglm._method.debias import Estimate
 from sdglm._method.index import Index
 from sdglm._method.surrogate import Surrogate
 from sdglm._settings import Settings
+from sdglm.tasks._stage.columns import target_names
 from sdglm.tasks._stage.stage import stage
+from sdglm.tasks._store.tables import Column, Table
 
 
-@stage(version=1, reads=("family", "method", "link", "kernel_order", "trim", "seed"))
+def bootstrap_table(draws: Draws, /, problem: Problem, **_: object) -> Table:
+    values = draws.values @ problem.unscale.T
+    meaning = "The replicate's estimate, in the units of the coefficient table; NaN if it failed."
+    return Table(
+        "A bootstrap replicate.",
+        len(values),
+        [
+            Column("replicate", draws.start + np.arange(len(values)), "Its number, from 0."),
+            *(Column(name, values[:, j], meaning) for j, name in enumerate(target_names(problem))),
+        ],
+        in_metadata=("values",),  # on the standardised design
+    )
+
+
+@stage(
+    version=2,
+    reads=("family", "method", "link", "kernel_order", "trim", "seed"),
+    table=bootstrap_table,
+)
 def bootstrap(
     problem: Problem,
     surrogate: Surrogate,

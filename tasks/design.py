@@ -1,11 +1,40 @@
 """The stage from a cohort to the arrays that the estimator reads."""
 
 from sdglm._cohort import Cohort
-from sdglm._design import problem
+from sdglm._design.problem import Problem, problem_from_table
 from sdglm._settings import Settings
+from sdglm.tasks._stage.columns import (
+    ROW_MEANING,
+    numbered,
+    prefixed,
+)
 from sdglm.tasks._stage.stage import stage
+from sdglm.tasks._store.tables import Array, Table
 
 
-@stage(version=1, reads=("family", "contrasts", "folds"))
-def design(cohort: Cohort, settings: Settings) -> problem.Problem:
-    return problem.problem_from_table(cohort.table, cohort.roles, settings)
+def design_table(problem: Problem, /, **_: object) -> Table:
+    outcomes = prefixed("outcome", problem.classes[1:]) or ["outcome"]
+    surrogates = prefixed("surrogate", problem.surrogate_names)
+    items = prefixed("item", problem.item_names)
+    items += numbered("severity", problem.sample.items.shape[1] - len(items))
+    return Table(
+        "A patient in the fit. Responders come first.",
+        len(problem.rows),
+        [
+            Array("rows", ["row"], ROW_MEANING),
+            Array("cluster", ["cluster"], "The patient's cluster, from 0."),
+            Array("sample.y", outcomes, "The outcome; null for a non-responder."),
+            Array("sample.x", problem.columns, "The term's column of the standardised design."),
+            Array("sample.observed", surrogates, "An observed surrogate, standardised."),
+            Array("sample.items", items, "A standardised item, or a term of the items' severity."),
+            Array("sample.counts", ["count"], "How often the patient counts: once."),
+            Array("sample.pseudo", ["pseudo_count"], "What the Firth-type safeguard adds."),
+        ],
+        in_metadata=("surrogate_spread", "targets", "unscale", "thin"),
+    )
+
+
+@stage(version=2, reads=("family", "contrasts", "folds"), table=design_table)
+def design(cohort: Cohort, settings: Settings) -> Problem:
+    """The checked and standardised design, outcome, surrogates and items."""
+    return problem_from_table(cohort.table, cohort.roles, settings)

@@ -11,10 +11,23 @@ from sdglm._method.link import FoldLink
 from sdglm._method.surrogate import Surrogate
 from sdglm._method.weights import Weights
 from sdglm._settings import Settings
+from sdglm.tasks._stage.columns import (
+    COEFFICIENT_MEANINGS,
+)
 from sdglm.tasks._stage.stage import EVERY_SETTING, stage
+from sdglm.tasks._store.tables import Frame, Table
 
 
-@stage(version=1, reads=EVERY_SETTING)
+def extras_table(extras: Extras, /, **_: object) -> Table:
+    return Table(
+        "A coefficient under one method.",
+        len(extras.comparison),
+        [Frame("comparison", "The method.", COEFFICIENT_MEANINGS)],
+        in_metadata=("sensitivity", "ranking"),
+    )
+
+
+@stage(version=2, reads=EVERY_SETTING, table=extras_table)
 def extras(
     problem: Problem,
     surrogate: Surrogate,

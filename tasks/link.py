@@ -1,13 +1,33 @@
 """Stage 4: fit the link, once for each fold."""
 
+import numpy as np
+
 from sdglm._design.problem import Problem
 from sdglm._method.index import Index
 from sdglm._method.link import FoldLink, fit_link
 from sdglm._settings import Settings
+from sdglm.tasks._stage.columns import outcome_keys
 from sdglm.tasks._stage.stage import stage
+from sdglm.tasks._store.tables import Array, Column, Table
 
 
-@stage(version=1, reads=("family", "link", "seed"))
+def link_table(link: FoldLink, /, problem: Problem, index: Index, **_: object) -> Table:
+    width = problem.sample.y.shape[1]
+    fold = index.fold[link.repeat, link.rows].repeat(width)
+    return Table(
+        "A patient in one repeat and, for a multinomial outcome, one class. "
+        "There are no rows if nothing is imputed.",
+        len(fold),
+        [
+            *outcome_keys(problem, problem.rows[link.rows], np.array([link.repeat])),
+            Column("fold", fold, "The patient's fold, from 0."),
+            Array("rows", ["position"], "The patient's place in the design, from 0.", each=width),
+            Array("imputed", ["imputed"], "Q: the outcome expected from the other folds' link."),
+        ],
+    )
+
+
+@stage(version=2, reads=("family", "link", "seed"), table=link_table)
 def link(problem: Problem, index: Index, settings: Settings, number: int) -> FoldLink:
     """One fold's imputed outcomes, from the other folds' responders."""
     return fit_link(problem, index, settings, number)

@@ -10,10 +10,27 @@ from sdglm._method.index import Index
 from sdglm._method.surrogate import Surrogate
 from sdglm._method.weights import Weights
 from sdglm._settings import Settings
+from sdglm.tasks._stage.columns import (
+    COEFFICIENT_MEANINGS,
+)
 from sdglm.tasks._stage.stage import stage
+from sdglm.tasks._store.tables import Column, Lists, Table
 
 
-@stage(version=1, name="assemble", reads=("method", "interval", "seed"))
+def results_table(result: Result, /, **_: object) -> Table:
+    coefficients = result.table()
+    return Table(
+        "A coefficient.",
+        len(coefficients),
+        [
+            *(Column(name, coefficients[name], why) for name, why in COEFFICIENT_MEANINGS.items()),
+            Lists("_uncertainty.draws", "draws", "Its value in each replicate that succeeded."),
+        ],
+        in_metadata=("directions", "contrasts", "diagnostics", "_uncertainty", "_predictor"),
+    )
+
+
+@stage(version=2, name="assemble", reads=("method", "interval", "seed"), table=results_table)
 def results(
     problem: Problem,
     surrogate: Surrogate,

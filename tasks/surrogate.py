@@ -3,10 +3,24 @@
 from sdglm._design.problem import Problem
 from sdglm._method.surrogate import Surrogate, build_surrogate
 from sdglm._settings import Settings
+from sdglm.tasks._stage.columns import row_column
 from sdglm.tasks._stage.stage import stage
+from sdglm.tasks._store.tables import Array, Table
 
 
-@stage(version=1)
+def surrogate_table(surrogate: Surrogate, /, problem: Problem, **_: object) -> Table:
+    return Table(
+        "A patient in the fit.",
+        len(problem.rows),
+        [
+            row_column(problem.rows),
+            Array("values", surrogate.names, "A surrogate Z, standardised, with gaps filled in."),
+        ],
+        in_metadata=("scale",),
+    )
+
+
+@stage(version=2, table=surrogate_table)
 def surrogate(problem: Problem, settings: Settings) -> Surrogate:
     """Z for every patient: the observed surrogates, and a score built from the items."""
     return build_surrogate(problem, settings)

@@ -3,21 +3,44 @@
 import pandas as pd
 
 from sdglm._cohort.cohort import Cohort
-from sdglm._settings import Settings
+from sdglm._settings import FamilyName, Settings
 from sdglm._validation.masking import CompleteData, Masking, complete_data, mask_repeat
 from sdglm._validation.population import Population
 from sdglm._validation.splits import split_repeat
-from sdglm.tasks._stage.stage import EVERY_SETTING, Stage
+from sdglm.tasks._stage.stage import EVERY_SETTING, stage
+from sdglm.tasks._store.tables import Frame, Table
+from sdglm.tasks.simulation import repeats_table
 
 
+@stage(version=2, name="split", reads=EVERY_SETTING, table=repeats_table)
 def split_batch(
     cohort: Cohort, n: int, settings: Settings, methods: list[str], start: int, stop: int
 ) -> pd.DataFrame:
+    """Fit on one half of `n` patients and score on the other, `stop` − `start` times."""
     population = Population.of(cohort.table, cohort.roles, cohort.family)
     repeats = [split_repeat(population, n, settings, i, methods) for i in range(start, stop)]
     return pd.concat(repeats, ignore_index=True)
 
 
+def full_fit_table(data: CompleteData, /, **_: object) -> Table:
+    return Table(
+        "A responder.",
+        len(data.population.table),
+        [
+            Frame("population.table", "A column of the cohort."),
+            Frame("response_terms", "A term of the model that hides outcomes.", prefix="response:"),
+        ],
+        in_metadata=("truth",),
+    )
+
+
+@stage(version=2, name="full-fit", table=full_fit_table)
+def full_fit(cohort: Cohort, family: FamilyName) -> CompleteData:
+    """The responders, and the GLM on all of them, which masking then tries to recover."""
+    return complete_data(cohort, family)
+
+
+@stage(version=2, name="mask", reads=EVERY_SETTING, table=repeats_table)
 def mask_batch(
     data: CompleteData,
     masking: Masking,
@@ -26,10 +49,9 @@ def mask_batch(
     start: int,
     stop: int,
 ) -> pd.DataFrame:
+    """Hide outcomes and fit each method that `draws` names, `stop` − `start` times."""
     repeats = [mask_repeat(data, masking, settings, i, draws) for i in range(start, stop)]
     return pd.concat(repeats, ignore_index=True)
 
 
-SPLIT = Stage("split", 1, split_batch, EVERY_SETTING)
-FULL_FIT = Stage("full-fit", 1, complete_data)
-MASK = Stage("mask", 1, mask_batch, EVERY_SETTING)
+SPLIT, FULL_FIT, MASK = split_batch, full_fit, mask_batch

@@ -2,16 +2,53 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from sdglm._design.problem import Problem
 from sdglm._method.index import Index
 from sdglm._method.link import FoldLink
 from sdglm._method.surrogate import Surrogate
 from sdglm._method.weights import Weights, estimate_weights
 from sdglm._settings import Settings
+from sdglm.tasks._stage.columns import outcome_keys, prefixed, target_names
 from sdglm.tasks._stage.stage import stage
+from sdglm.tasks._store.tables import Array, Column, Table
 
 
-@stage(version=1, reads=("family", "method", "kernel_order", "trim"))
+def weights_table(weights: Weights, /, problem: Problem, **_: object) -> Table:
+    keys = outcome_keys(problem, problem.rows, np.arange(len(weights.alpha)))
+    names, width = prefixed("standardised", target_names(problem)), problem.sample.y.shape[1]
+    return Table(
+        "A patient in one repeat and, for a multinomial outcome, one class.",
+        len(keys[0].values),
+        [
+            *keys,
+            Array("imputed", ["imputed"], "Q: the folds' imputed outcomes, joined."),
+            Array("alpha", names, "α: a responder's weight, for the standardised coefficient."),
+            Array("for_mean", ["for_mean"], "A responder's weight for a plain mean.", each=width),
+        ],
+        in_metadata=("initial", "inverse", "imputation_term", "trimmed_share", "covariance"),
+    )
+
+
+def exported_weights(weights: Weights, problem: Problem) -> Table:
+    """In the user's units. The store keeps the standardised ones, which read back exactly."""
+    y, repeats, names = problem.sample.y, len(weights.alpha), target_names(problem)
+    alpha = np.reshape(weights.alpha, (-1, len(names))) @ problem.unscale.T
+    meaning = "α: how far this estimate moves for each unit of the residual, outcome − imputed."
+    return Table(
+        "A responder in one repeat and, for a multinomial outcome, one class. "
+        "There are no rows if nothing is imputed.",
+        len(alpha),
+        [
+            *outcome_keys(problem, problem.rows[: len(y)], np.arange(repeats)),
+            Column("outcome", np.tile(y.ravel(), repeats), "Y: the outcome as it is modelled."),
+            *(Column(name, alpha[:, j], meaning) for j, name in enumerate(names)),
+        ],
+    )
+
+
+@stage(version=2, reads=("family", "method", "kernel_order", "trim"), table=weights_table)
 def weights(
     problem: Problem,
     surrogate: Surrogate,

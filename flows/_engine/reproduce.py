@@ -1,7 +1,7 @@
 """Compute a run again from its stored snapshot, with no cache and no server."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sdglm._errors import InputError
 from sdglm._study import Study
@@ -11,8 +11,9 @@ from sdglm.tasks._failure import RunError
 from sdglm.tasks._record.findings import Coefficient, coefficients_of
 from sdglm.tasks._record.manifest import Manifest
 from sdglm.tasks._stage.code import package_hash, package_versions
-from sdglm.tasks._store.objects import Store, object_name
+from sdglm.tasks._store.objects import DamagedError, Store
 from sdglm.tasks._store.workspace import Workspace
+from sdglm.tasks.ingest import snapshot_table
 
 # In standard errors. The smoothers use single precision, which processors round differently.
 TOLERANCE = 1e-4
@@ -35,14 +36,17 @@ def reproduce_run(workspace: Workspace, manifest: Manifest, progress: Progress) 
             f"Run {manifest.run_id} is not a refit that reached its estimates. "
             "Choose a completed refit from `sdglm runs`."
         )
-    if (data := manifest.open_store(workspace).intact_bytes(snapshot.sha256)) is None:
+    try:
+        files = manifest.open_store(workspace).load_afresh(snapshot.sha256)
+    except DamagedError:
         raise RunError(
-            f"The run's snapshot {object_name(snapshot.sha256)} is missing or damaged. "
-            "Restore it from a backup, or run the study on the same extracts to write it again."
-        )
+            "The run's snapshot is missing or damaged: `sdglm verify` names the files. Restore "
+            "them from a backup, or run the study on the same extracts to write them again."
+        ) from None
     study = Study.model_validate(manifest.study)
     steps = Steps(Store.in_memory(), study.run.threads, progress)
-    steps.store.write(object_name(snapshot.sha256), data)
+    blob, _ = steps.store.save(files, snapshot_table(files))
+    snapshot = replace(snapshot, sha256=blob.sha256, size=blob.size)
     ingested = ingest(steps, snapshot, study, manifest.as_of)
     fitted = fit(steps, ingested, study.run.batch_size)
 

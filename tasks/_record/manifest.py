@@ -17,7 +17,7 @@ from sdglm.tasks._store.files import json_bytes, sha256
 from sdglm.tasks._store.objects import Blob, Store
 from sdglm.tasks._store.workspace import Workspace, check_format
 
-FORMAT = 1
+FORMAT = 2  # the same keys as format 1, but its artifacts are tables and its inputs are objects
 FILE = "manifest.json"
 MODEL_FILE = "model.json"
 COEFFICIENTS_FILE = "coefficients.json"

@@ -34,10 +34,7 @@ def record_study(run: Run, study: Study, as_of: date | None) -> None:
 
 def record_inputs(run: Run, snapshot: Artifact) -> None:
     run.manifest.inputs = [
-        Input(
-            role=each["role"], name=each["name"], sha256=each["sha256"], size=len(each["content"])
-        )
-        for each in run.store.load(snapshot.sha256)
+        Input(**file) for file in run.store.load_table(snapshot.sha256).to_pylist()
     ]
     hashes = run.manifest.input_hashes()
     run.tracker.log_params({f"input.{label}": digest for label, digest in hashes.items()})

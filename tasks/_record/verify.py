@@ -6,7 +6,7 @@ from pathlib import Path
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._record.manifest import FILE, MODEL_FILE, Manifest, read_manifest
 from sdglm.tasks._store.files import sha256
-from sdglm.tasks._store.objects import Blob, object_name
+from sdglm.tasks._store.objects import Blob, object_name, source_name
 from sdglm.tasks._store.workspace import Workspace
 
 
@@ -37,6 +37,10 @@ def verify_run(workspace: Workspace, folder: Path) -> Verification:
     for digest, stage in {a.sha256: a.stage for a in manifest.artifacts}.items():
         name = object_name(digest)
         found.compare(f"The {stage} artifact {name}", store.read(name), digest)
+    if manifest.format > 1:  # before that, the snapshot held the files itself
+        for digest, role in {each.sha256: each.role for each in manifest.inputs}.items():
+            name = source_name(digest)
+            found.compare(f"The {role} file {name}", store.read(name), digest)
     for name, blob in manifest.files.items():
         path = folder / name
         found.compare(name, path.read_bytes() if path.is_file() else None, blob.sha256)

@@ -3,12 +3,13 @@
 import ast
 import json
 import platform
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
-from importlib.resources import files
+from importlib.machinery import ModuleSpec
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -20,19 +21,12 @@ _READERS = ("charset-normalizer", "pyreadstat", "python-calamine", "statsmodels"
 _OTHERS = ("sdglm", "prefect", "mlflow")
 
 _PARSING = threading.Lock()  # `ast.parse` is not thread-safe in Python 3.11
-_FOLDERS = {
-    "sdglm.tasks": Path(__file__).parents[1],
-    "sdglm.flows": Path(__file__).parents[2] / "flows",
-    "sdglm": Path(str(files("sdglm"))),
-}
 
 
 @cache
 def code_hash(module: str) -> str:
     """Hash a module and all that it imports from sdglm, directly or not."""
-    if _source(module) is None:
-        raise LookupError(f"The source of {module} was not found, so a change to it would not show")
-    return sha256(json_bytes({name: sha256(_source(name) or b"") for name in closure(module)}))
+    return sha256(json_bytes({name: sha256(_source(name)) for name in closure(module)}))
 
 
 def package_hash() -> str:
@@ -44,8 +38,7 @@ def closure(module: str) -> list[str]:
     found: set[str] = set()
     waiting = [module]
     while waiting:
-        name = waiting.pop()
-        if name not in found and _source(name) is not None:
+        if (name := waiting.pop()) not in found:
             found.add(name)
             waiting += _imports(name)
     return sorted(found)
@@ -79,37 +72,46 @@ def _versions(names: tuple[str, ...]) -> dict[str, str]:
 
 
 @cache
-def _path(module: str) -> Path | None:
-    for package, folder in _FOLDERS.items():
-        if module == package or module.startswith(f"{package}."):
-            base = folder.joinpath(*module.removeprefix(package).split("."))
-            candidates = (base / "__init__.py", base.with_suffix(".py"))
-            return next((path for path in candidates if path.is_file()), None)
-    return None
+def _find(module: str) -> ModuleSpec | None:
+    """Ask the import system's finders. `importlib.util.find_spec` would import the parents."""
+    folders = None
+    if parent := module.rpartition(".")[0]:
+        package = _find(parent)
+        if package is None or (folders := package.submodule_search_locations) is None:
+            return None
+    specs = (finder.find_spec(module, folders) for finder in sys.meta_path)
+    return next(filter(None, specs), None)
 
 
 @cache
-def _source(module: str) -> bytes | None:
-    path = _path(module)
-    return path.read_bytes() if path else None
+def _source(module: str) -> bytes:
+    spec = _find(module)
+    if spec is None or not (spec.origin or "").endswith(".py"):
+        raise LookupError(f"The source of {module} was not found, so a change to it would not show")
+    return Path(str(spec.origin)).read_bytes()
 
 
 @cache
 def _imports(module: str) -> tuple[str, ...]:
-    path = _path(module)
-    package = module if path and path.name == "__init__.py" else module.rpartition(".")[0]
-    names: list[str] = []
+    """The modules of sdglm that this one imports."""
     with _PARSING:
-        tree = ast.parse(_source(module) or b"")
+        tree = ast.parse(_source(module))
+    spec = _find(module)
+    assert spec
+    names: list[str] = []
     for node in _statements(tree):
         if isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
+            names += [alias.name for alias in node.names if _is_ours(alias.name)]
         elif isinstance(node, ast.ImportFrom):
-            origin = resolve_name("." * node.level + (node.module or ""), package)
-            for alias in node.names:
-                submodule = f"{origin}.{alias.name}"
-                names.append(submodule if _path(submodule) else origin)
+            origin = resolve_name("." * node.level + (node.module or ""), spec.parent)
+            if _is_ours(origin):
+                submodules = (f"{origin}.{alias.name}" for alias in node.names)
+                names += [name if _find(name) else origin for name in submodules]
     return tuple(names)
+
+
+def _is_ours(module: str) -> bool:
+    return module.partition(".")[0] == "sdglm"
 
 
 def _statements(node: ast.AST) -> Iterator[ast.AST]:

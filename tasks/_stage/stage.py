@@ -5,7 +5,10 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from datetime import date
 from functools import partial
+from pkgutil import resolve_name
+from types import SimpleNamespace
 from typing import Any, Generic, ParamSpec, TypeVar
 
 from numpy.linalg import LinAlgError
@@ -13,16 +16,18 @@ from pydantic import BaseModel
 
 from sdglm._errors import InputError
 from sdglm._settings import Settings
+from sdglm._study import Study
 from sdglm._threads import one_blas_thread
 from sdglm.tasks._stage.code import code_hash, library_versions
 from sdglm.tasks._store import codec
 from sdglm.tasks._store.files import json_bytes, json_ready, sha256
 from sdglm.tasks._store.objects import Blob, Store
+from sdglm.tasks._store.tables import Table
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
-_STORED_SETTINGS = {name for name, field in Settings.model_fields.items() if not field.exclude}
+EVERY_SETTING = ("*",)  # for `reads`
 
 
 @dataclass(frozen=True)
@@ -52,6 +57,7 @@ class Stage(Generic[P, R]):
     name: str
     version: int  # raise it to discard cached results when the code's hash would not
     function: Callable[P, R]
+    table: Callable[..., Table]  # is given the result, then the function's arguments by name
     reads: tuple[str, ...] = ()
     reads_outside: bool = False  # the result depends on more than the arguments
 
@@ -60,10 +66,9 @@ class Stage(Generic[P, R]):
     ) -> Artifact:
         """Reuse the stored result or compute it: here, or in `executor`."""
         started = time.perf_counter()
-        named = inspect.signature(self.function).bind(*given, **keywords).arguments
-        arguments = tuple(named.values())
+        named = dict(inspect.signature(self.function).bind(*given, **keywords).arguments)
         parents = {name: found for name, value in named.items() if (found := parent_hashes(value))}
-        others = {name: self._essence(named[name]) for name in named if name not in parents}
+        others = {name: self._for_key(named[name]) for name in named if name not in parents}
         code = code_hash(self.function.__module__)
         identity = [self.name, self.version, codec.FORMAT, code, library_versions()]
         # repr keeps NaN apart from None
@@ -71,7 +76,7 @@ class Stage(Generic[P, R]):
 
         blob, cached = store.recall(key) if key else None, True
         if blob is None:
-            compute = partial(self._compute, store, arguments)
+            compute = partial(self._compute, store, named)
             blob, held = executor.submit(compute).result() if executor else compute()
             cached = held and self.reads_outside
             if key:
@@ -89,65 +94,72 @@ class Stage(Generic[P, R]):
             seconds=round(time.perf_counter() - started, 4),
         )
 
-    def _compute(self, store: Store, arguments: tuple[object, ...]) -> tuple[Blob, bool]:
+    def __reduce__(self) -> tuple[Callable[[str], Any], tuple[str]]:
+        """A worker finds a stage as it would a function: by the name in its module."""
+        return resolve_name, (f"{self.function.__module__}:{self.function.__name__}",)
+
+    def _compute(self, store: Store, named: dict[str, object]) -> tuple[Blob, bool]:
         function: Callable[..., R] = self.function
-        try:
-            with one_blas_thread():
-                value = function(*(self._given(store, argument) for argument in arguments))
-        except (FloatingPointError, LinAlgError) as error:
-            message = (
-                f"These data cannot support this model: the {self.name} stage broke down. Look "
-                "for extreme values, merge thin levels, or use fewer covariates."
-            )
-            raise InputError(message, public=message) from error
-        return store.save(value)
+        arguments = {name: self._for_function(store, value) for name, value in named.items()}
+        with one_blas_thread():
+            try:
+                result = function(**arguments)
+            except (FloatingPointError, LinAlgError) as error:
+                message = (
+                    f"These data cannot support this model: the {self.name} stage broke down. Look "
+                    "for extreme values, merge thin levels, or use fewer covariates."
+                )
+                raise InputError(message, public=message) from error
+            return store.save(result, self.table(result, **arguments))
 
-    @property
-    def _settings_read(self) -> set[str]:
-        return set(self.reads)
+    def _for_function(self, store: Store, value: object) -> object:
+        match value:
+            case Artifact():
+                return store.load(value.sha256)
+            case list() | tuple() if parent_hashes(value):
+                return [self._for_function(store, item) for item in value]
+            case Settings() if self.reads != EVERY_SETTING:
+                # Reading a setting that is not in the key must fail, or the cache would go stale.
+                # A regressor of the caller's own is for `sdglm.fit` alone.
+                read = {name: getattr(value, name) for name in self.reads}
+                return SettingsInReads(regressor=None, **read)
+        return value
 
-    def _given(self, store: Store, value: object) -> object:
-        if isinstance(value, list):
-            return [self._given(store, item) for item in value]
-        if isinstance(value, Settings):
-            # Reading a setting that is not in the key must fail, or the cache would go stale.
-            value = value.model_copy()
-            for name in _STORED_SETTINGS - self._settings_read:
-                del value.__dict__[name]
-        return store.load(value.sha256) if isinstance(value, Artifact) else value
-
-    def _essence(self, value: object) -> Any:
+    def _for_key(self, value: object) -> Any:
         """The part of an argument that this stage's result depends on."""
-        if isinstance(value, Settings):
-            return value.model_dump(mode="json", include=self._settings_read)
-        if hasattr(value, "ingest_settings"):
-            # A hash, since a study's filters and recodes quote cell values.
-            return sha256(json_bytes(value.ingest_settings()))
-        if isinstance(value, BaseModel):
-            return value.model_dump(mode="json")
-        if hasattr(value, "isoformat"):
-            return value.isoformat()
-        if value is None or isinstance(value, bool | int | float | str | tuple | list | dict):
-            return json_ready(value)
+        match value:
+            case Settings() if self.reads != EVERY_SETTING:
+                return value.model_dump(mode="json", include=set(self.reads))
+            case Study():
+                # A hash, since a study's filters and recodes quote cell values.
+                return sha256(json_bytes(value.ingest_settings()))
+            case BaseModel():
+                return value.model_dump(mode="json")
+            case date():
+                return value.isoformat()
+            case None | bool() | int() | float() | str() | tuple() | list() | dict():
+                return json_ready(value)
         raise TypeError(f"A {type(value).__name__} cannot be part of a cache key")
 
 
-EVERY_SETTING = tuple(sorted(_STORED_SETTINGS))
+class SettingsInReads(SimpleNamespace):
+    """What a stage gets for its `Settings`. To use another setting, add it to `reads`."""
 
 
 def stage(
     *,
     version: int,
+    table: Callable[..., Table],
     reads: tuple[str, ...] = (),
     name: str | None = None,
     reads_outside: bool = False,
 ) -> Callable[[Callable[P, R]], Stage[P, R]]:
     """Make a function a stage, by default under its own name."""
     return lambda function: Stage(
-        name or function.__name__, version, function, reads, reads_outside
+        name or function.__name__, version, function, table, reads, reads_outside
     )
 
 
 def parent_hashes(*arguments: object) -> list[str]:
-    lists = (each if isinstance(each, list) else [each] for each in arguments)
+    lists = (each if isinstance(each, list | tuple) else [each] for each in arguments)
     return [item.sha256 for items in lists for item in items if isinstance(item, Artifact)]

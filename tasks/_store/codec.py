@@ -1,128 +1,69 @@
-"""A stage's result as Parquet, without pickle.
+"""An artifact's bytes: a Parquet table, with the rest of the result as JSON in its metadata."""
 
-The file has one row. Its `layout` column is JSON that describes the value; every array, table
-and byte string in the value has a column of its own, which the layout names.
-"""
-
-import dataclasses
-import importlib
 import json
-from datetime import date, datetime
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from sdglm.tasks._store import format1
+from sdglm.tasks._store.layout import Describer, Rebuilder
+from sdglm.tasks._store.tables import Table, lay_out
 from sdglm.tasks._store.workspace import check_format
 
-FORMAT = 1
+FORMAT = 2
+METADATA_KEY = b"sdglm"
+
+# A column with more distinct values than fit in this is written plainly, which is faster.
+_DICTIONARY_BYTES = 8192
+_LARGEST_METADATA_BYTES = 2**31 - 1  # Parquet's own limit; pyarrow's default is lower
 
 
-def encode(value: object) -> bytes:
-    columns: dict[str, Any] = {}
-    layout = json.dumps({"format": FORMAT, "value": _describe(value, columns)})
-    return _write(pa.table({"layout": [layout], **columns}))
+@dataclass(frozen=True)
+class Encoded:
+    data: bytes
+    sources: dict[str, bytes]  # the files that it refers to, by hash
 
 
-def decode(data: bytes) -> Any:
-    table = _read(data)
-    layout = json.loads(table["layout"][0].as_py())
-    check_format(layout["format"], FORMAT, "A stored artifact")
-    return _rebuild(layout["value"], table)
+def encode(result: object, table: Table) -> Encoded:
+    columns, places = lay_out(table, result)
+    describer = Describer(places, table.in_metadata)
+    content = {"format": FORMAT, "value": describer.describe(result)}
+    text = json.dumps(content, allow_nan=False, separators=(",", ":"))
+    return Encoded(parquet_bytes(columns, {METADATA_KEY: text}), describer.sources)
 
 
-def _write(table: Any) -> bytes:
+def decode(data: bytes, read_source: Callable[[str], bytes]) -> Any:
+    file = _open(data)
+    table, metadata = file.read(use_threads=False), file.metadata.metadata or {}
+    if METADATA_KEY not in metadata:
+        return format1.read_snapshot(table)
+    content = json.loads(metadata[METADATA_KEY])
+    check_format(content["format"], FORMAT, "A stored artifact")
+    return Rebuilder(table, read_source).rebuild(content["value"])
+
+
+def read_table(data: bytes) -> Any:
+    """An artifact's columns alone, as an Arrow table."""
+    return _open(data).read(use_threads=False)
+
+
+def parquet_bytes(table: Any, metadata: dict[bytes, str] | None = None) -> bytes:
     sink = pa.BufferOutputStream()
-    pq.write_table(table, sink, compression="lz4", use_dictionary=False, write_statistics=False)
+    with pq.ParquetWriter(
+        sink,
+        table.schema,
+        compression="zstd",
+        dictionary_pagesize_limit=_DICTIONARY_BYTES,
+        write_statistics=False,
+    ) as writer:
+        writer.write_table(table)
+        # Not in the schema's metadata, which would be written twice.
+        writer.add_key_value_metadata(metadata or {})
     return bytes(sink.getvalue())
 
 
-def _read(data: bytes) -> Any:
-    return pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
-
-
-def _describe(value: object, columns: dict[str, Any]) -> Any:
-    def column(cell: Any) -> str:
-        columns[name := f"c{len(columns)}"] = cell
-        return name
-
-    if isinstance(value, np.ndarray | np.generic):
-        array = np.asarray(value)
-        # BLAS rounds differently for the other memory order, so the order is kept.
-        fortran = array.flags.f_contiguous and not array.flags.c_contiguous
-        flat = pa.array(array.ravel("F" if fortran else "C"))
-        return {
-            "array": column(pa.LargeListArray.from_arrays([0, len(flat)], flat)),
-            "dtype": array.dtype.str,
-            "shape": array.shape if isinstance(value, np.ndarray) else None,
-            "order": "F" if fortran else "C",
-        }
-    if value is None or isinstance(value, bool | int | float | str):
-        return value
-    if isinstance(value, bytes):
-        return {"bytes": column(pa.array([value], pa.large_binary()))}
-    if isinstance(value, pd.DataFrame):
-        table = _write(pa.Table.from_pandas(value, nthreads=1))
-        # Parquet forgets the order of categories, and the first is the reference level.
-        levels = {
-            name: (dtype.categories.tolist(), dtype.ordered)
-            for name, dtype in value.dtypes.items()
-            if isinstance(dtype, pd.CategoricalDtype)
-        }
-        return {
-            "table": column(pa.array([table], pa.large_binary())),
-            "categories": _describe(levels, columns),
-        }
-    if isinstance(value, date):
-        return {"datetime" if isinstance(value, datetime) else "date": value.isoformat()}
-    if type(value) in (tuple, list) and isinstance(value, tuple | list):
-        return {type(value).__name__: [_describe(item, columns) for item in value]}
-    if isinstance(value, dict):
-        return {"dict": [[_describe(part, columns) for part in pair] for pair in value.items()]}
-    if dataclasses.is_dataclass(value):
-        names = [field.name for field in dataclasses.fields(value) if field.init]
-        return {
-            "class": f"{type(value).__module__}:{type(value).__qualname__}",
-            "fields": {name: _describe(getattr(value, name), columns) for name in names},
-        }
-    raise TypeError(f"A {type(value).__name__} cannot be stored")
-
-
-def _rebuild(node: Any, table: Any) -> Any:
-    match node:
-        case {"array": name, "dtype": dtype, "shape": shape, "order": order}:
-            # A copy, since numba would compile each kernel again for a read-only array.
-            flat = np.array(table[name][0].values.to_numpy(zero_copy_only=False), dtype=dtype)
-            return flat[0] if shape is None else flat.reshape(shape, order=order)
-        case {"bytes": name}:
-            return table[name][0].as_py()
-        case {"table": name, "categories": categories}:
-            frame = _read(table[name][0].as_py()).to_pandas(use_threads=False)
-            for key, (levels, ordered) in _rebuild(categories, table).items():
-                frame[key] = frame[key].astype("category").cat.set_categories(levels, ordered)
-            return frame
-        case {"datetime": text}:
-            return datetime.fromisoformat(text)
-        case {"date": text}:
-            return date.fromisoformat(text)
-        case {"tuple": items}:
-            return tuple(_rebuild(item, table) for item in items)
-        case {"list": items}:
-            return [_rebuild(item, table) for item in items]
-        case {"dict": pairs}:
-            return {_rebuild(key, table): _rebuild(item, table) for key, item in pairs}
-        case {"class": name, "fields": fields}:
-            return _dataclass(name)(**{key: _rebuild(item, table) for key, item in fields.items()})
-    return node
-
-
-def _dataclass(name: str) -> Any:
-    """Only sdglm's own dataclasses are built, so a stored file cannot name code to run."""
-    module, _, qualname = name.partition(":")
-    if module.startswith("sdglm."):
-        found = getattr(importlib.import_module(module), qualname, None)
-        if isinstance(found, type) and dataclasses.is_dataclass(found):
-            return found
-    raise TypeError(f"{name} is not one of sdglm's dataclasses")
+def _open(data: bytes) -> Any:
+    return pq.ParquetFile(pa.BufferReader(data), thrift_string_size_limit=_LARGEST_METADATA_BYTES)

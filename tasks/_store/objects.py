@@ -1,6 +1,7 @@
 """The content-addressed store: the only place that holds patient-level data.
 
 objects/SHA256.parquet   an artifact, named by the hash of its bytes
+sources/SHA256           a source file byte for byte, which any number of snapshots share
 keys/KEY.json            the artifact that a stage gave for one cache key; written last
 errors/NAME.json         a failure's full text, which may quote a cell
 """
@@ -18,6 +19,7 @@ from sdglm._errors import InputError
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._store import codec
 from sdglm.tasks._store.files import json_bytes, remove_abandoned_writes, sha256, write_atomically
+from sdglm.tasks._store.tables import Table
 
 # Decoded artifacts by hash, so that a process reads a parent once and not once a batch.
 _LOADED: OrderedDict[str, Any] = OrderedDict()
@@ -29,6 +31,10 @@ _LOADING = threading.Lock()
 class Blob:
     sha256: str
     size: int
+
+
+class DamagedError(RunError):
+    """An object is not in the store as it was written."""
 
 
 @dataclass
@@ -55,32 +61,51 @@ class Store:
     def is_folder(self) -> bool:
         return "://" not in self.location
 
-    def save(self, value: object) -> tuple[Blob, bool]:
-        """Store a value, and say whether the store already held it."""
-        data = codec.encode(value)
-        blob = Blob(sha256(data), len(data))
-        held = self.read(object_name(blob.sha256)) == data
-        if not held:
-            self.write(object_name(blob.sha256), data)
-        return blob, held
+    def save(self, value: object, table: Table) -> tuple[Blob, bool]:
+        """Store a value as that table, and say whether the store already held all of it."""
+        encoded = codec.encode(value, table)
+        blob = Blob(sha256(encoded.data), len(encoded.data))
+        files = {source_name(digest): data for digest, data in encoded.sources.items()}
+        files[object_name(blob.sha256)] = encoded.data  # after the sources that it names
+        lacking = {name: data for name, data in files.items() if self.read(name) != data}
+        for name, data in lacking.items():
+            self.write(name, data)
+        return blob, not lacking
 
     def load(self, digest: str) -> Any:
         with _LOADING:
             if digest not in _LOADED:
-                if (data := self.intact_bytes(digest)) is None:
-                    raise RunError(
-                        f"The artifact {digest[:12]} is missing or damaged in {self.location}. "
-                        "Run again to rebuild it. Dask workers must see the same store."
-                    )
-                _LOADED[digest] = codec.decode(data)
+                _LOADED[digest] = self.load_afresh(digest)
                 if len(_LOADED) > _LOADED_LIMIT:
                     _LOADED.popitem(last=False)
             _LOADED.move_to_end(digest)
             return _LOADED[digest]
 
+    def load_afresh(self, digest: str) -> Any:
+        """From the store's own bytes, whatever this process has read before."""
+        return codec.decode(self._required(object_name(digest), digest), self._source)
+
+    def load_table(self, digest: str) -> Any:
+        """An artifact's columns, as an Arrow table."""
+        return codec.read_table(self._required(object_name(digest), digest))
+
     def intact_bytes(self, digest: str) -> bytes | None:
-        data = self.read(object_name(digest))
+        return self._intact(object_name(digest), digest)
+
+    def _intact(self, name: str, digest: str) -> bytes | None:
+        data = self.read(name)
         return data if data is not None and sha256(data) == digest else None
+
+    def _source(self, digest: str) -> bytes:
+        return self._required(source_name(digest), digest)
+
+    def _required(self, name: str, digest: str) -> bytes:
+        if (data := self._intact(name, digest)) is None:
+            raise DamagedError(
+                f"{name} is missing or damaged in {self.location}. "
+                "Run again to rebuild it. Dask workers must see the same store."
+            )
+        return data
 
     def remember(self, key: str, blob: Blob) -> None:
         self.write(f"keys/{key}.json", json_bytes({"key": key, "sha256": blob.sha256}))
@@ -155,3 +180,7 @@ class Store:
 
 def object_name(digest: str) -> str:
     return f"objects/{digest}.parquet"
+
+
+def source_name(digest: str) -> str:
+    return f"sources/{digest}"

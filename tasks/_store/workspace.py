@@ -12,7 +12,7 @@ from filelock import BaseFileLock, FileLock, Timeout
 from sdglm._errors import InputError
 from sdglm.tasks._store.files import json_bytes, make_private_folder, sha256, write_atomically
 
-FORMAT = 1
+FORMAT = 2
 
 
 @dataclass(frozen=True)
@@ -33,11 +33,15 @@ class Workspace:
         return workspace
 
     def create(self) -> "Workspace":
+        """Make the workspace ready for runs of the present format."""
         try:
             make_private_folder(self.root)
             with self.lock("workspace"):
-                if not self._marker.exists():
-                    marker = {"format": FORMAT, "id": uuid.uuid4().hex}
+                found = self._read_marker() if self._marker.exists() else None
+                # An earlier sdglm would pass over the runs that it cannot read, and compare with
+                # the wrong one. The new number makes it refuse the workspace instead.
+                if found is None or found["format"] < FORMAT:
+                    marker = {"format": FORMAT, "id": found["id"] if found else uuid.uuid4().hex}
                     write_atomically(self._marker, json_bytes(marker))
         except PermissionError:
             raise _fault(f"You may not write to {self.root}.") from None

@@ -43,7 +43,7 @@ def test_runs_lists_the_run(cli, folder):
 def test_verify_finds_any_changed_or_missing_file(cli, workspace, folder):
     assert cli("verify", folder.name[:8], "--json").json["not_checked"] == []
     copies = [p for p in files_under(workspace.mlflow_artifacts) if p.parent.name != "model"]
-    paths = files_under(workspace.store / "objects", folder) + copies
+    paths = files_under(workspace.store / "objects", workspace.store / "sources", folder) + copies
     paths.remove(folder / "manifest.json")
     for path in paths:
         data = bytearray(path.read_bytes())
@@ -77,14 +77,13 @@ def test_reproduce_needs_only_the_snapshot(cli, refit, hospital, workspace):
     shutil.rmtree(hospital.folder)
     snapshot = read_manifest(folder).artifact("snapshot").sha256
     for path in files_under(workspace.store):
-        if path.stem != snapshot:
+        if path.stem != snapshot and path.parent.name != "sources":
             path.unlink()
 
     found = cli("reproduce", folder.name, "--json").json
 
     assert (found["largest_difference"], found["differing_stages"]) == (0, [])
-    [left] = files_under(workspace.store)
-    left.unlink()
+    files_under(workspace.store / "sources")[0].unlink()
     assert "snapshot" in cli("reproduce", folder.name, status=1).stderr
 
 
@@ -99,9 +98,9 @@ def test_reproduce_finds_a_number_that_the_data_do_not_give(cli, folder):
 
 
 def test_a_later_format_is_refused_by_name(cli, workspace, folder):
-    forge(folder, lambda manifest: setattr(manifest, "format", 2))
+    forge(folder, lambda manifest: setattr(manifest, "format", FORMAT + 1))
     assert "Upgrade sdglm" in cli("verify", folder.name, status=2).stderr
-    (workspace.root / "workspace.json").write_text('{"format": 2, "id": "a"}')
+    (workspace.root / "workspace.json").write_text('{"format": 99, "id": "a"}')
     assert "Upgrade sdglm" in cli("runs", status=2).stderr
 
 
@@ -129,6 +128,13 @@ def test_a_stored_workspace_still_opens(stored, start, new_workspace, hospital, 
     again = cli("reproduce", run["run_id"])
     assert again["same_cohort"] and again["largest_difference"] < 1e-4
 
+    marker = old.root / "workspace.json"
+    assert marker.read_bytes() == (stored / marker.name).read_bytes()  # reading changes nothing
+    identity = old.id
+
     new_workspace(old.root)
     hospital.add_wave(2)
     assert cli("run", hospital.study)["comparison"]["previous_run_id"] == run["run_id"]
+    assert json.loads(marker.read_bytes()) == {"format": FORMAT, "id": identity}
+    assert [each["status"] for each in cli("runs")["runs"]] == ["completed"] * 2
+    assert cli("verify", run["run_id"])["intact"]

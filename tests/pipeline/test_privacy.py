@@ -6,7 +6,6 @@ from functools import partial
 import pytest
 
 from sdglm import _report
-from sdglm.tasks._store import codec
 from tests.pipeline.faults import before_calling, in_stage, skip_the_first_check
 from tests.pipeline.hospital import CELL_MARK, ID_MARK
 from tests.pipeline.support import files_under, last_manifest, wait_for
@@ -59,7 +58,7 @@ def test_no_id_or_cell_leaves_the_store(refit, cli, hospital, workspace, prefect
     assert {"mlflow.db", "prefect.db", "report.html", "MLmodel"} <= {path.name for path in outside}
     assert holding_a_mark(outside) == []
     assert len(holding_a_mark(files_under(workspace.store / "errors"))) >= 4
-    [source] = codec.decode(last.open_store(workspace).intact_bytes(last.artifacts[0].sha256))
+    [source] = last.open_store(workspace).load(last.artifacts[0].sha256)
     assert ID_MARK.encode() in source["content"]
 
 

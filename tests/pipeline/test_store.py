@@ -1,30 +1,25 @@
 """The store, its format and its cache keys, with no server."""
 
 import importlib
-import io
+import pickle
 import sys
-from dataclasses import dataclass, replace
-from datetime import date
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 
-from sdglm._errors import InputError, Note
+from sdglm._errors import InputError
 from sdglm._settings import Settings
 from sdglm._study import load_study
-from sdglm.flows._engine.analysis import fit, ingest
-from sdglm.flows._engine.processes import worker_processes
-from sdglm.flows._engine.steps import Steps
 from sdglm.tasks import weights
 from sdglm.tasks._stage import code, stage
 from sdglm.tasks._stage.stage import Stage
-from sdglm.tasks._store import codec
 from sdglm.tasks._store.objects import Store, object_name
+from sdglm.tasks._store.tables import Table
 from sdglm.tasks.ingest import snapshot as take_snapshot
+from sdglm.tasks.simulation import simulate_batch
 from tests.pipeline.support import files_under
+from tests.pipeline.variants import analyse
 
 pytestmark = pytest.mark.xdist_group("flows")
 
@@ -45,67 +40,21 @@ def store(tmp_path):
     return Store(str(tmp_path / "store"))
 
 
-def analyse(hospital, store, **options):
-    study, steps = load_study(hospital.study), Steps(store, **options)
-    fit(
-        steps,
-        ingest(steps, steps.run(take_snapshot, study, None), study, None),
-        study.run.batch_size,
-    )
-    return steps.artifacts
-
-
 def recomputed(hospital, store):
     return {artifact.stage for artifact in analyse(hospital, store) if not artifact.cached}
 
 
-def test_values_come_back_as_they_were():
-    table = pd.DataFrame(
-        {
-            "level": pd.Categorical(["a", None, "c"], ["c", "b", "a"]),
-            "grade": pd.Categorical([1, 2, None], [2, 1], ordered=True),
-            "x": [1.5, np.nan, 0],
-        }
-    )
-    plain = {
-        "note": Note("code", "private", "public"),
-        (1, "key"): [None, True, 2**70, float("inf"), b"\0", date(2024, 2, 29)],
-    }
-    arrays = [np.asfortranarray(np.arange(6.0).reshape(2, 3)), np.empty((3, 0)), np.array([True])]
-
-    again, frame, again_arrays = codec.decode(codec.encode((plain, table, arrays)))
-
-    assert again == plain
-    pd.testing.assert_frame_equal(frame, table)
-    for found, array in zip(again_arrays, arrays, strict=True):
-        np.testing.assert_array_equal(found, array, strict=True)
-        assert found.flags.f_contiguous == array.flags.f_contiguous
-
-
-@dataclass
-class Foreign:
-    x: int
-
-
-def test_a_stored_file_cannot_name_code_outside_sdglm():
-    with pytest.raises(TypeError, match="not one of sdglm's dataclasses"):
-        codec.decode(codec.encode(Foreign(1)))
-
-
-def test_an_artifact_of_a_later_format_is_refused():
-    pq.write_table(pa.table({"layout": ['{"format": 2, "value": 1}']}), file := io.BytesIO())
-    with pytest.raises(InputError, match="Upgrade sdglm"):
-        codec.decode(file.getvalue())
-
-
-def as_stage(function, name="careless"):
+def as_stage(function, name="careless", reads=()):
     function.__module__ = weights.__name__  # only sdglm's own code can be hashed
-    return Stage(name, 1, function)
+    return Stage(name, 1, function, lambda *_, **__: Table("Nothing.", 0, []), reads)
 
 
 def test_a_stage_cannot_read_a_setting_that_is_not_in_its_key(store):
     with pytest.raises(AttributeError, match="folds"):
-        as_stage(lambda settings: settings.folds).run(store, Settings())
+        as_stage(lambda settings: settings.folds, reads=("seed",)).run(store, settings=Settings())
+    careful = as_stage(lambda settings: settings.folds, reads=("folds",))
+    made = careful.run(store, settings=Settings(folds=7))
+    assert (store.load(made.sha256), made.arguments) == (7, {"settings": {"folds": 7}})
 
 
 def test_a_numerical_breakdown_is_the_inputs_fault(store):
@@ -208,9 +157,58 @@ def test_results_depend_on_neither_workers_nor_batch_size(hospital):
     assert result(40, 1) == result(7, 3) == result(1, 2)
 
 
-def test_worker_processes_store_the_same_results(store):
-    stage, calls = Stage("notes", 1, Note.plain), [("a", "b"), ("c", "d")]
-    with worker_processes(1) as pool:
-        made = Steps(store, executor=pool).map(stage, calls)
-    assert [store.load(each.sha256) for each in made] == [Note.plain(*call) for call in calls]
-    assert all(each.cached for each in Steps(store).map(stage, calls))
+def test_a_stage_reaches_a_worker_process_by_its_name():
+    assert pickle.loads(pickle.dumps(simulate_batch)) is simulate_batch
+
+
+@pytest.mark.parametrize(
+    ("task", "library"),
+    [
+        ("ingest", "_extracts.delimited"),
+        ("design", "_design.problem"),
+        ("surrogate", "_method.surrogate"),
+        ("index", "_method.dimension"),
+        ("link", "_smoothing.local_linear"),
+        ("weights", "_method.balancing"),
+        ("debias", "_method.debias"),
+        ("bootstrap", "_method.glm"),
+        ("results", "_inference.uncertainty"),
+        ("extras", "_inference.sensitivity"),
+    ],
+)
+def test_a_stages_hash_covers_its_task_and_the_library_that_it_calls(task, library):
+    module = getattr(importlib.import_module(f"sdglm.tasks.{task}"), task).function.__module__
+    assert {f"sdglm.tasks.{task}", f"sdglm.{library}"} <= set(code.closure(module))
+
+
+def test_a_module_that_cannot_be_found_is_not_hashed(monkeypatch):
+    with pytest.raises(LookupError, match=r"sdglm\.tasks\.moved"):
+        code.code_hash("sdglm.tasks.moved")
+    source = code._source
+
+    def edited(module):
+        return source(module) + b"\nfrom sdglm._moved import name"
+
+    monkeypatch.setattr(code, "_source", edited)
+    monkeypatch.setattr(code, "_imports", code._imports.__wrapped__)
+    with pytest.raises(LookupError, match=r"sdglm\._moved"):
+        code.closure("sdglm._arrays")
+
+
+def test_an_unchanged_wave_is_stored_once(hospital, store, tmp_path):
+    for month in (2, 3):
+        hospital.add_wave(month)
+        take_snapshot.run(store, study=load_study(hospital.study), as_of=None)
+    stored = [path.read_bytes() for path in files_under(tmp_path / "store" / "sources")]
+    assert sorted(stored) == sorted(path.read_bytes() for path in hospital.folder.glob("wave-*"))
+    tables = files_under(tmp_path / "store" / "objects")
+    assert sum(path.stat().st_size for path in tables) < len(stored[0]) / 3
+
+
+def test_a_damaged_source_is_written_again(hospital, store, tmp_path):
+    study = load_study(hospital.study)
+    take_snapshot.run(store, study=study, as_of=None)
+    [source] = files_under(tmp_path / "store" / "sources")
+    source.write_bytes(b"damaged")
+    assert not take_snapshot.run(store, study=study, as_of=None).cached
+    assert source.read_bytes() == (hospital.folder / "wave-01.csv").read_bytes()

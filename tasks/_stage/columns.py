@@ -1,0 +1,51 @@
+"""The names and columns that several stages' tables share."""
+
+import numpy as np
+
+from sdglm._arrays import Ints
+from sdglm._design.problem import Problem
+from sdglm.tasks._store.tables import Column, distinct
+
+ROW_MEANING = "The patient's row in the cohort table, from 0."
+COEFFICIENT_MEANINGS = {
+    "term": "The coefficient's name.",
+    "estimate": "Its estimate, on the link scale.",
+    "std_error": "Its standard error.",
+    "conf_low": "The lower end of its 95% interval.",
+    "conf_high": "The upper end of its 95% interval.",
+    "p_value": "The p-value of the test that it is 0.",
+}
+
+# Columns that stand beside those named by term.
+_RESERVED = ("row", "repeat", "outcome_class", "outcome", "replicate")
+
+
+def row_column(rows: Ints) -> Column:
+    return Column("row", rows, ROW_MEANING)
+
+
+def outcome_keys(problem: Problem, rows: Ints, repeats: Ints) -> list[Column]:
+    """The keys of a table with a row for each repeat, patient and column of the outcome."""
+    width = problem.sample.y.shape[1]
+    keys = [
+        row_column(np.tile(rows.repeat(width), len(repeats))),
+        Column("repeat", repeats.repeat(len(rows) * width), "The split into folds, from 0."),
+    ]
+    if problem.classes:
+        classes = np.tile(problem.classes[1:], len(rows) * len(repeats))
+        meaning = "The class of a multinomial outcome. The reference class has no row."
+        keys.append(Column("outcome_class", classes, meaning))
+    return keys
+
+
+def target_names(problem: Problem) -> list[str]:
+    """What is estimated: the terms of the coefficient table, then the contrasts."""
+    return distinct([*problem.terms, *problem.contrast_names], _RESERVED)
+
+
+def prefixed(prefix: str, names: tuple[str, ...] | list[str]) -> list[str]:
+    return [f"{prefix}:{name}" for name in names]
+
+
+def numbered(prefix: str, count: int) -> list[str]:
+    return [f"{prefix}:{number}" for number in range(count)]

@@ -1,0 +1,180 @@
+"""How a stage's result becomes a table with named, typed and explained columns.
+
+Each task module has a function that gives its `Table`. The table's columns hold the result's large
+fields, and the rest goes in the file's metadata. Reading the file gives back the very same result.
+
+To add a field to a stage's result, add one line:
+
+    an array with a row for each patient   `Array("sample.age", ["age"], "Its meaning.")`
+    a DataFrame with such rows             `Frame("scores", "Its meaning.", prefix="score:")`
+    a small array or DataFrame             its path, in the table's `in_metadata`
+    a new dataclass, at any depth          its tag, in `tags.py`
+    None, numbers, text, dates, and tuples, lists and dicts of those, need nothing
+
+A path is the field's name, after those of the dataclasses that hold it. A path in `in_metadata`
+covers all that is below it. A field that is None adds no column. If the line is forgotten, storing
+the result raises a `TypeError` that names the field. `Column` adds something for readers alone.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+MEANING = b"meaning"  # the key of a column's or a table's description, in Arrow's metadata
+
+# For each field that is held in columns, by path: where it is, as `layout.rebuild` reads it.
+Places = dict[str, dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Column:
+    """A key, or something worked out for readers. It is not read back. None adds no column."""
+
+    name: str
+    values: Any
+    meaning: str
+
+
+@dataclass(frozen=True)
+class Array:
+    """An array of the result, which is cut into rows of one number for each name.
+
+    It fills the first rows, so an array of the responders leaves the others null. The arrays of a
+    tuple each start an equal share of the rows.
+    """
+
+    path: str
+    names: Sequence[str]
+    meaning: str
+    transposed: bool = False  # the array has a column for each row of the table
+    each: int = 1  # how many rows of the table in turn show the same row of the array
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A DataFrame of the result, with the table's rows. The path "" is the result itself."""
+
+    path: str
+    meaning: str  # of a column that `meanings` leaves out
+    meanings: Mapping[str, str] = field(default_factory=dict)
+    prefix: str = ""
+
+
+@dataclass(frozen=True)
+class Lists:
+    """A matrix of the result, of which each row of the table holds one column as a list."""
+
+    path: str
+    name: str
+    meaning: str
+
+
+@dataclass(frozen=True)
+class Table:
+    meaning: str  # what a row is
+    rows: int
+    columns: Sequence[Column | Array | Frame | Lists]
+    in_metadata: tuple[str, ...] = ()
+
+
+def distinct(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
+    """Users name terms, so a name may be in use: it then gets an underscore. SQL ignores case."""
+    used, found = {name.casefold() for name in taken}, []
+    for name in names:
+        free = name
+        while free.casefold() in used:
+            free += "_"
+        used.add(free.casefold())
+        found.append(free)
+    return found
+
+
+def lay_out(table: Table, result: object = None) -> tuple[Any, Places]:
+    """The Arrow table, and where the result's fields are in it."""
+    sheet = _Sheet(table.rows)
+    for part in table.columns:
+        if isinstance(part, Column):
+            if part.values is not None:
+                sheet.add(part.name, part.values, part.meaning)
+        elif (value := attrgetter(part.path)(result) if part.path else result) is None:
+            continue
+        elif isinstance(part, Array):
+            sheet.add_array(part, value)
+        elif isinstance(part, Frame):
+            sheet.add_frame(part, value)
+        else:
+            lists = pa.array(list(value.T), pa.list_(pa.from_numpy_dtype(value.dtype)))
+            sheet.places[part.path] = {"lists": sheet.add(part.name, lists, part.meaning)}
+    schema = pa.schema(sheet.fields, {MEANING: table.meaning})
+    return pa.Table.from_arrays(sheet.arrays, schema=schema), sheet.places
+
+
+class _Sheet:
+    def __init__(self, rows: int) -> None:
+        self.rows = rows
+        self.fields: list[Any] = []
+        self.arrays: list[Any] = []
+        self.places: Places = {}
+
+    def add(self, wanted: str, values: Any, meaning: str) -> str:
+        """Add a column, and give the name that it got."""
+        [name] = distinct([wanted], (each.name for each in self.fields))
+        array = values if isinstance(values, pa.Array) else pa.array(values)
+        if isinstance(array, pa.ChunkedArray):
+            array = array.combine_chunks()
+        if len(array) != self.rows:
+            raise TypeError(f"The column {name} does not have one value for each row")
+        self.fields.append(pa.field(name, array.type, metadata={MEANING: meaning}))
+        self.arrays.append(array)
+        return name
+
+    def add_array(self, part: Array, value: Any) -> None:
+        if isinstance(value, tuple):
+            arrays = {f"{part.path}.{number}": array for number, array in enumerate(value)}
+        else:
+            arrays = {part.path: value}
+        if not arrays:
+            return
+        share = self.rows // len(arrays)
+        blocks = [_as_rows(part, array, share) for array in arrays.values()]
+        names = [
+            self.add(name, pa.concat_arrays(list(_padded(blocks, j, share))), part.meaning)
+            for j, name in enumerate(part.names)
+        ]
+        for number, (path, block) in enumerate(zip(arrays, blocks, strict=True)):
+            self.places[path] = {
+                "columns": names,
+                "rows": [number * share, number * share + len(block), part.each],
+                "transposed": part.transposed,
+            }
+
+    def add_frame(self, part: Frame, frame: pd.DataFrame) -> None:
+        names = [
+            self.add(f"{part.prefix}{name}", column, part.meanings.get(str(name), part.meaning))
+            for name, column in frame.items()
+        ]
+        self.places[part.path] = {"columns": names}
+        if not frame.index.equals(pd.RangeIndex(len(frame))):
+            labels = self.add(f"{part.prefix}label", frame.index, "The row's label in pandas.")
+            self.places[part.path]["labels"] = labels
+
+
+def _as_rows(part: Array, array: Any, most: int) -> Any:
+    width = len(part.names)
+    rows, left_over = divmod(array.size, width) if width else (0, array.size)
+    if left_over or rows * part.each > most:
+        raise TypeError(f"The field {part.path} does not fit the columns that its table names")
+    block = (array.T if part.transposed else array).reshape(rows, width)
+    return block if part.each == 1 else block.repeat(part.each, axis=0)
+
+
+def _padded(blocks: list[Any], column: int, share: int) -> Iterator[Any]:
+    for block in blocks:
+        values = pa.array(np.ascontiguousarray(block[:, column]))
+        yield values
+        yield pa.nulls(share - len(values), values.type)

@@ -1,0 +1,51 @@
+"""The dataclasses that an artifact may hold. A file has only the tag, so a class can move.
+
+They are named and not imported, so that reading a cohort does not load the estimator.
+"""
+
+from pkgutil import resolve_name
+from typing import Any
+
+CLASSES = {
+    "attrition-step": "sdglm._cohort.cohort:AttritionStep",
+    "cohort": "sdglm._cohort.cohort:Cohort",
+    "column-encoder": "sdglm._design.encoders:ColumnEncoder",
+    "complete-data": "sdglm._validation.masking:CompleteData",
+    "covariate": "sdglm._design.encoders:Covariate",
+    "diagnostics": "sdglm._inference.diagnostics:Diagnostics",
+    "draws": "sdglm._method.bootstrap:Draws",
+    "estimate": "sdglm._method.debias:Estimate",
+    "extras": "sdglm._inference.extras:Extras",
+    "fold-link": "sdglm._method.link:FoldLink",
+    "index": "sdglm._method.index:Index",
+    "note": "sdglm._errors:Note",
+    "population": "sdglm._validation.population:Population",
+    "predictor": "sdglm._inference.predictor:Predictor",
+    "problem": "sdglm._design.problem:Problem",
+    "projection": "sdglm._method.projection:Projection",
+    "result": "sdglm._inference.result:Result",
+    "roles": "sdglm._design.roles:Roles",
+    "sample": "sdglm._design.sample:Sample",
+    "scope": "sdglm._design.scope:Scope",
+    "sensitivity": "sdglm._inference.sensitivity:Sensitivity",
+    "smoother": "sdglm._smoothing.smoother:Smoother",
+    "surrogate": "sdglm._method.surrogate:Surrogate",
+    "thin-level": "sdglm._design.levels:ThinLevel",
+    "tie": "sdglm._design.scope:Tie",
+    "uncertainty": "sdglm._inference.uncertainty:Uncertainty",
+    "weights": "sdglm._method.weights:Weights",
+}
+
+
+def tag_of(kind: type) -> str:
+    for tag, name in CLASSES.items():
+        if name.endswith(f":{kind.__name__}") and resolve_name(name) is kind:
+            return tag
+    raise TypeError(f"A {kind.__name__} cannot be stored until it has a tag in _store/tags.py")
+
+
+def class_of(tag: str) -> Any:
+    """Only these are ever built, so a stored file cannot name code to run."""
+    if tag not in CLASSES:
+        raise TypeError(f"An artifact holds a {tag!r}, which has no class in _store/tags.py")
+    return resolve_name(CLASSES[tag])

@@ -1,0 +1,54 @@
+"""The synthetic hospital under each method and family, fitted with no server."""
+
+import numpy as np
+import pandas as pd
+
+from sdglm._study import load_study
+from sdglm.flows._engine.analysis import fit, ingest
+from sdglm.flows._engine.steps import Steps
+from sdglm.tasks.ingest import snapshot
+
+_COLUMN = {"pre": None, "post": None, "mcid": None}
+_CONTRASTS = {"older man": {"age": 10, "sex[T.male]": 1}}
+
+VARIANTS = {
+    "binomial": {},
+    "gaussian, balanced, contrasts": {
+        "outcome": {"mcid": None},
+        "model": {"method": "balanced", "contrasts": _CONTRASTS, "rank_surrogates": True},
+    },
+    "poisson, doubly robust, clusters": {
+        "outcome": _COLUMN | {"column": "visits"},
+        "model": {"family": "poisson", "method": "doubly-robust", "cluster": "surgeon"},
+    },
+    "multinomial, repeats": {
+        "outcome": _COLUMN | {"column": "verdict"},
+        "model": {"family": "multinomial", "repeats": 2},
+    },
+    "kernel propensity, observed surrogates": {
+        "surrogate": {"columns": ["before"]},
+        "model": {"method": "dml-kernel", "repeats": 2},
+    },
+    "logistic propensity": {"model": {"method": "dml-logistic"}},
+    "complete cases, clusters": {"model": {"method": "complete-case", "cluster": "surgeon"}},
+}
+
+
+def variant(hospital, name):
+    wave, rng = hospital.wave(), np.random.default_rng(0)
+    change = wave["after"] - wave["before"]
+    wave["visits"] = (change.abs() // 3).astype("Int64")
+    wave["verdict"] = pd.cut(change, [-np.inf, 6, 10, np.inf], labels=["poor", "fair", "good"])
+    wave["surgeon"] = rng.integers(0, 40, len(wave))
+    wave.loc[:4, "age"] = np.nan  # so that the cohort's rows are not the file's
+    hospital.save(wave)
+    hospital.configure(**VARIANTS[name])
+    return hospital
+
+
+def analyse(hospital, store, **options):
+    """The artifacts of a whole refit."""
+    study, steps = load_study(hospital.study), Steps(store, **options)
+    ingested = ingest(steps, steps.run(snapshot, study, None), study, None)
+    fit(steps, ingested, study.run.batch_size)
+    return steps.artifacts
