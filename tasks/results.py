@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from sdglm._design.problem import Problem
-from sdglm._inference.result import Result, assemble
+from sdglm._inference.result import Fitted, assemble
 from sdglm._method.bootstrap import Draws
 from sdglm._method.debias import Estimate
 from sdglm._method.index import Index
@@ -17,7 +17,7 @@ from sdglm.tasks._stage.stage import stage
 from sdglm.tasks._store.tables import Column, Lists, Table
 
 
-def results_table(result: Result, /, **_: object) -> Table:
+def results_table(result: Fitted, /, **_: object) -> Table:
     coefficients = result.table()
     return Table(
         "A coefficient.",
@@ -39,6 +39,6 @@ def results(
     estimate: Estimate,
     draws: Sequence[Draws],
     settings: Settings,
-) -> Result:
+) -> Fitted:
     """The coefficient table, the diagnostics and the model that scores new patients."""
     return assemble(problem, surrogate, index, weights, estimate, draws, settings)
