@@ -34,6 +34,8 @@ FONT = 9  # points
 NARROW, WIDE = 4.0, 8.6  # inches: a phone, and the page
 
 _ONE_AT_A_TIME = threading.Lock()
+# How far from 0 the log of a ratio may reach for each ladder of ticks to span the axis.
+_REACH_OF_FINE_TICKS, _REACH_OF_THREES = 2.5, 5
 
 
 class TextStyle(TypedDict):
@@ -89,11 +91,11 @@ def effect_ticks(axis: Axis, scale: Scale, low: float, high: float, most: int = 
 
 
 def _ratio_ticks(low: float, high: float, most: int) -> list[float]:
-    tens = range(-6, 7)
+    tens, reach = range(-6, 7), max(-low, high)
     ladders = (
-        [0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10] if max(-low, high) < 2.5 else [],
+        [0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10] if reach < _REACH_OF_FINE_TICKS else [],
         sorted(step * 10.0**power for power in tens for step in (1, 2, 5)),
-        [0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100] if max(-low, high) < 5 else [],
+        [0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100] if reach < _REACH_OF_THREES else [],
         [10.0**power for power in tens],
         [1e-4, 0.01, 1, 100, 1e4],
     )

@@ -15,6 +15,8 @@ from sdglm._settings import FamilyName
 
 _MEANS = {"binomial": "Share with the outcome", "multinomial": "Share outside the reference class"}
 _WIDEST_RATIO = np.log(1000)
+_SHORTEST_MONTH = 28  # days; a shorter trend is labelled by the day
+_MOST_ROOMY_TICKS = 8  # more need smaller type
 
 
 def draw_link(axes: Axes, link: Link, family: FamilyName, index: str) -> None:
@@ -61,7 +63,7 @@ def draw_sensitivity(axes: Axes, path: pd.DataFrame, tipping: float, scale: Scal
 def draw_trend(axes: Axes, days: Sequence[date], path: pd.DataFrame, scale: Scale) -> None:
     places = np.array([day.toordinal() for day in days], dtype=float)
     _draw_path(axes, places, path, scale, marker="o")
-    form = "%b %Y" if places[-1] - places[0] > 27 else "%d %b"
+    form = "%b %Y" if places[-1] - places[0] >= _SHORTEST_MONTH else "%d %b"
     axes.set_xticks(places[[0, -1]], [days[0].strftime(form), days[-1].strftime(form)])
     axes.margins(x=0.12)
     tidy(axes, "", scale.name)
@@ -89,7 +91,7 @@ def _histogram(axes: Axes, bins: pd.DataFrame, xlabel: str, ylabel: str) -> None
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     tidy(axes, xlabel, ylabel)
-    axes.tick_params(axis="x", labelsize=FONT - (2 if len(finite) > 8 else 0.5))
+    axes.tick_params(axis="x", labelsize=FONT - (2 if len(finite) > _MOST_ROOMY_TICKS else 0.5))
 
 
 def _legend(axes: Axes) -> None:

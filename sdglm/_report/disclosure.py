@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from sdglm._report.numbers import ROUNDS_TO_NO_PERCENT
 from sdglm._report.record import EarlierRun
 
 ROUNDING = 5
@@ -127,4 +128,4 @@ def public_share(share: float, size: int, min_cell: int) -> str:
     if share * size < min_cell and min_cell > 1:
         return f"fewer than {min_cell}"
     coarse = public_count(share * size, min_cell).nominal / size
-    return "under 1%" if 0 < coarse < 0.005 else f"about {min(coarse, 1):.0%}"
+    return "under 1%" if 0 < coarse < ROUNDS_TO_NO_PERCENT else f"about {min(coarse, 1):.0%}"

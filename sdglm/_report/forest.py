@@ -58,8 +58,8 @@ def forest(rows: Sequence[Row], table: pd.DataFrame, scale: Scale, width: float 
     edges, top = ((0.32, 0.73), 0.3) if wide else ((0.42, 0.96), 0.05)
     sheet = _sheet(rows, shown, scale, width, edges, top, row_height=0)
     if wide:
-        known = shown["conf_low"].notna().any()
-        sheet.write(0.99, -0.15, scale.name + " (95% CI)" * bool(known), ha="right", weight="bold")
+        heading = scale.column_heading(with_intervals=bool(shown["conf_low"].notna().any()))
+        sheet.write(0.99, -0.15, heading, ha="right", weight="bold")
     for row, y in sheet.places:
         if row.term is None:
             sheet.axes.plot(0, y, "s", color=GREY, markerfacecolor="white", markersize=4.5)
@@ -92,7 +92,8 @@ def comparison(
         name, colour, marker = METHODS[method]
         values = table[table["method"] == method].set_index("term").loc[terms, ENDS].to_numpy()
         places = [y + (k - (len(methods) - 1) / 2) * _PER_METHOD for _, y in sheet.places]
-        _mark(sheet.axes, values, places, colour, marker, name + " (reported)" * (method == own))
+        label = f"{name} (reported)" if method == own else name
+        _mark(sheet.axes, values, places, colour, marker, label)
     sheet.figure.legend(
         loc="upper center", ncols=3 if wide else 2, frameon=False, fontsize=canvas.FONT
     )
@@ -115,7 +116,7 @@ def _sheet(
     for _, members in groupby(rows, key=lambda row: row.heading):
         start = y
         for text, row, heading in _lines(list(members), letters, versus):
-            label = wrapped(text, letters - 2 * heading)
+            label = wrapped(text, letters - 2 if heading else letters)  # bold letters are wider
             height = _PAD + max(_LINE * (label.count("\n") + 1), row_height if row else 0)
             labels.append((y + height / 2, label, heading))
             places += [(row, y + height / 2)] if row else []

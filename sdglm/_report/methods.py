@@ -1,7 +1,7 @@
 """The methods paragraph, from the settings and from what the fit really did."""
 
 from sdglm._inference.result import Result
-from sdglm._report.opening import listed
+from sdglm._report.phrases import listed
 from sdglm._report.subject import Subject
 from sdglm._settings import Settings
 
@@ -69,7 +69,7 @@ def _design(subject: Subject) -> list[str]:
         )
     if cohort.mcid is not None:
         half = subject.study.outcome.mcid == "half-sd"
-        source = ", half the standard deviation of the responders’ change" * half
+        source = ", half the standard deviation of the responders’ change" if half else ""
         sentences.append(
             "The outcome was an improvement of less than the minimal clinically important "
             f"difference ({cohort.mcid:.4g} points{source})."
@@ -112,7 +112,7 @@ def _has_item_score(result: Result) -> bool:
 
 def _correction(result: Result, settings: Settings) -> list[str]:
     chosen = "chosen by cross-validation" if settings.dimension == "auto" else "set in advance"
-    repeats = f", repeated {settings.repeats} times" * (settings.repeats > 1)
+    repeats = f", repeated {settings.repeats} times" if settings.repeats > 1 else ""
     weights = _WEIGHTS[result.method]
     if result.method == "debiased":
         trim = _TRIMS.get(str(settings.trim), f"at {settings.trim}")
@@ -132,12 +132,14 @@ def _intervals(subject: Subject, settings: Settings) -> list[str]:
     if not subject.has_intervals:
         return ["No standard errors were computed."]
     if found.replicates - found.failed_replicates > 1:
-        score = "the item score, " * _has_item_score(subject.result)
-        refitted = f", each refitting {score}the index, the imputation and the weights"
+        refitted = ""
+        if subject.corrected:
+            score = "the item score, " if _has_item_score(subject.result) else ""
+            refitted = f", each refitting {score}the index, the imputation and the weights"
         basis = "percentiles" if settings.interval == "percentile" else "standard errors"
         source = (
             f"The 95% intervals came from the {basis} of {found.replicates:,} "
-            f"bootstrap replicates{refitted * subject.corrected} "
+            f"bootstrap replicates{refitted} "
             f"({found.failed_replicates or 'none'} failed)."
         )
     else:

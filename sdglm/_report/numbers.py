@@ -9,14 +9,23 @@ from sdglm._settings import FamilyName
 NONE = "–"
 ENDS = ["estimate", "conf_low", "conf_high"]
 _LARGEST_EXPONENT = 700
+_OVERFLOWED = 1e300  # a ratio whose exponent was capped
+# Beyond these, a number is written with an exponent.
+_LARGEST_IN_FULL, _SMALLEST_IN_FULL, _MOST_DECIMALS = 1e7, 1e-4, 7
+_NO_DECIMALS_FROM = 100
+_WIDE_INTERVAL = 10  # of a ratio: decimals would not help to tell its ends apart
+ROUNDS_TO_NO_PERCENT = 0.005
+_SMALLEST_P = 0.001
+_P_WITH_TWO_DECIMALS = 0.1
 
 
 def fixed(value: float, decimals: int) -> str:
     if not math.isfinite(value):
         return NONE
-    if value > 1e300:  # a ratio that overflowed
-        return ">1e+300"
-    if abs(value) >= 1e7 or (decimals > 7 and abs(value) < 1e-4):
+    if value > _OVERFLOWED:
+        return f">{_OVERFLOWED:g}"
+    tiny = decimals > _MOST_DECIMALS and abs(value) < _SMALLEST_IN_FULL
+    if tiny or abs(value) >= _LARGEST_IN_FULL:
         return f"{value:.3g}".replace("-", "−")
     return f"{value:z,.{decimals}f}".replace("-", "−")
 
@@ -31,17 +40,26 @@ def decimals_for(size: float, figures: int) -> int:
 def significant(value: float, spread: float | None = None) -> str:
     """As precise as two figures of the spread, or of the value itself; a decimal up to 100."""
     size = abs(value) if spread is None else spread
-    return fixed(value, max(decimals_for(size, 2), int(size < 100)))
+    least = 1 if size < _NO_DECIMALS_FROM else 0
+    return fixed(value, max(decimals_for(size, 2), least))
 
 
 def percent(share: float) -> str:
-    if 0 < share < 0.005:
+    if 0 < share < ROUNDS_TO_NO_PERCENT:
         return "<1%"
-    return ">99%" if 0.995 <= share < 1 else f"{share:.0%}"
+    return ">99%" if 1 - ROUNDS_TO_NO_PERCENT <= share < 1 else f"{share:.0%}"
 
 
 def p_value(p: float) -> str:
-    return "<0.001" if p < 0.001 else fixed(p, 3 if p < 0.1 else 2)
+    if p < _SMALLEST_P:
+        return f"<{_SMALLEST_P}"
+    return fixed(p, 3 if p < _P_WITH_TWO_DECIMALS else 2)
+
+
+def _decimals_of_ratio(ratio: float, width: float) -> int:
+    if ratio >= _NO_DECIMALS_FROM and width > _WIDE_INTERVAL:
+        return 0
+    return max(2, decimals_for(width, 2), decimals_for(ratio, 1))
 
 
 @dataclass(frozen=True)
@@ -62,6 +80,9 @@ class Scale:
     def quantity(self) -> str:
         return {"gaussian": "mean", "poisson": "rate"}.get(self.family, "odds")
 
+    def column_heading(self, *, with_intervals: bool) -> str:
+        return f"{self.name} (95% CI)" if with_intervals else self.name
+
     def shown(self, coefficient: float) -> float:
         return math.exp(min(coefficient, _LARGEST_EXPONENT)) if self.ratio else coefficient
 
@@ -71,11 +92,7 @@ class Scale:
         width = values[2] - values[1] if math.isfinite(high - low) else abs(values[0])
         if not self.ratio:
             return [fixed(value, decimals_for(width, 2)) for value in values]
-        least = max(decimals_for(width, 2), 2)
-        return [
-            fixed(value, 0 if value >= 100 and width > 10 else max(least, decimals_for(value, 1)))
-            for value in values
-        ]
+        return [fixed(value, _decimals_of_ratio(value, width)) for value in values]
 
     def interval(self, estimate: float, low: float, high: float) -> str:
         centre, start, end = self.texts(estimate, low, high)

@@ -7,12 +7,13 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from sdglm._cohort import Cohort
 from sdglm._inference.extras import Extras
 from sdglm._inference.result import Result
-from sdglm._report import attrition, baseline, sections
+from sdglm._report import attrition, baseline, diagnostics, estimates, sensitivity, trend
 from sdglm._report.canvas import report_style
 from sdglm._report.disclosure import ROUNDING
 from sdglm._report.methods import methods_paragraph
 from sdglm._report.numbers import fixed
-from sdglm._report.opening import opening_of, outcome_phrase
+from sdglm._report.opening import opening_of
+from sdglm._report.phrases import outcome_phrase
 from sdglm._report.record import RunRecord
 from sdglm._report.subject import Subject
 from sdglm._study import Study
@@ -52,14 +53,14 @@ def render_report(
             streams=attrition.streams(cohort, totals, min_cell, first_run=not record.earlier),
             leaves_some_out=subject.leaves_some_out,
             baseline=baseline.describe(cohort, totals, subject.naming, min_cell),
-            coefficients=sections.coefficients(subject),
-            comparison=sections.methods_compared(subject),
-            links=sections.links(subject),
-            weights=sections.overlap_and_weights(subject),
-            surrogates=sections.surrogates(subject),
-            sensitivity=sections.sensitivity(subject),
-            shifts=sections.shifts_tried(subject),
-            trend=sections.trend(subject),
+            coefficients=estimates.coefficients(subject),
+            comparison=estimates.methods_compared(subject),
+            links=diagnostics.links(subject),
+            weights=diagnostics.overlap_and_weights(subject),
+            surrogates=diagnostics.surrogates(subject),
+            sensitivity=sensitivity.section(subject),
+            shifts=sensitivity.shifts_tried(subject),
+            trend=trend.section(subject),
             methods=methods_paragraph(subject),
             provenance=_provenance(subject),
         )

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from sdglm._cohort import Cohort
 from sdglm._inference.extras import Extras
 from sdglm._inference.result import Result
+from sdglm._report.estimates import coefficient_table
 from sdglm._report.opening import opening_of
 from sdglm._report.record import RunRecord
-from sdglm._report.sections import coefficient_table
 from sdglm._report.subject import Subject
 from sdglm._study import Study
 

@@ -12,7 +12,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sdglm._cohort import AttritionStep
-from sdglm._report import EarlierRun, public_totals, sections, withheld_terms
+from sdglm._report import (
+    EarlierRun,
+    diagnostics,
+    public_totals,
+    withheld_terms,
+)
 from sdglm._report.attrition import streams
 from sdglm._report.baseline import describe
 from sdglm._report.bins import link_bins
@@ -272,5 +277,5 @@ def test_a_binary_outcome_has_the_same_dots_in_any_family():
     table = patients()
     table["y"] *= np.arange(700) % 8 == 0
     subject = run_on(table, "gaussian").subject()
-    (link,) = sections.link_points(subject).values()
+    (link,) = diagnostics.link_points(subject).values()
     assert len(link.observed) <= table["y"].sum() // 11

@@ -6,9 +6,10 @@ from datetime import date
 import numpy as np
 import pytest
 
-from sdglm._report import sections
+from sdglm._report import diagnostics, sensitivity
 from sdglm._report.methods import methods_paragraph
-from sdglm._report.opening import opening_of, tipping_words
+from sdglm._report.opening import opening_of
+from sdglm._report.sensitivity import tipping_words
 from tests.report.runs import patients, run_on
 
 
@@ -69,7 +70,7 @@ def test_the_sensitivity_table_concludes_what_the_findings_do(run):
     found = run.extras.sensitivity
     found = replace(found, tipping=found.tipping.assign(conclusion="unclear", delta=1.5))
     subject = replace(run, extras=replace(run.extras, sensitivity=found)).subject()
-    assert sections.sensitivity(subject).table.rows == [
+    assert sensitivity.section(subject).table.rows == [
         ["Smoker: yes vs no", "Higher odds", "Borderline already"],
         ["Age, per unit", "No clear link", "4.5 times the odds"],
     ]
@@ -84,7 +85,7 @@ def test_the_sensitivity_analysis_says_what_it_shifts(run):
 
 
 def test_inverse_probabilities_are_not_expected_to_be_negative():
-    checks = sections.overlap_and_weights(run_on(patients(), method="dml-logistic").subject())
+    checks = diagnostics.overlap_and_weights(run_on(patients(), method="dml-logistic").subject())
     assert "Negative weights" not in [row[0] for row in checks.table.rows]
 
 

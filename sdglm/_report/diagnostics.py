@@ -1,0 +1,103 @@
+"""How well the correction worked: the link, overlap, weights and surrogates."""
+
+from functools import partial
+
+import pandas as pd
+
+from sdglm._report import bins, charts
+from sdglm._report.disclosure import public_share
+from sdglm._report.numbers import fixed, p_value, percent, significant
+from sdglm._report.sections import CHART, Picture, Section, Table, chart
+from sdglm._report.subject import Subject
+
+
+def link_points(subject: Subject) -> dict[str, bins.Link]:
+    """By direction of the index. A binary outcome's means are shares, whatever the family."""
+    family = "binomial" if subject.binary else subject.result.family
+    return {
+        name: bins.link_bins(fine, family, max(subject.min_cell, bins.SMALLEST))
+        for name, fine in bins.directions(subject.result.diagnostics).items()
+    }
+
+
+def links(subject: Subject) -> list[Picture]:
+    pictures = []
+    for name, link in link_points(subject).items():
+        if len(link.imputed) > 1:
+            draw = partial(charts.draw_link, link=link, family=subject.result.family, index=name)
+            pictures.append(chart(f"Outcome by {name.lower()}", draw, CHART))
+    return pictures
+
+
+def overlap_and_weights(subject: Subject) -> Section | None:
+    found, min_cell = subject.result.diagnostics, subject.min_cell
+    if not subject.corrected or min(found.responders, found.patients - found.responders) < min_cell:
+        return None
+    pictures = []
+    for name, fine in bins.directions(subject.result.diagnostics).items():
+        if len(table := bins.overlap_bins(fine, min_cell)) > 1:
+            draw = partial(charts.draw_overlap, bins=table, index=name)
+            pictures.append(chart(f"Overlap by {name.lower()}", draw, CHART))
+    if len(table := bins.weight_bins(found, min_cell)) > 1:
+        draw = partial(charts.draw_weights, bins=table)
+        pictures.append(chart("Weights, over all coefficients", draw, CHART))
+    return Section(pictures, Table(["Check", "Result", "How to read it"], _checks(subject)))
+
+
+def _checks(subject: Subject) -> list[list[str]]:
+    found = subject.result.diagnostics
+    typical = found.weights.mean()
+    of_responders = partial(public_share, size=found.responders, min_cell=subject.min_cell)
+    unseen = found.patients - found.responders
+    rows = [
+        [
+            "Non-responders with almost no similar responder",
+            public_share(found.poor_overlap_share, unseen, subject.min_cell),
+            "Their outcomes are extrapolated. Over 10% is a concern.",
+        ],
+        [
+            "Effective share of the responders",
+            percent(min(found.weights["effective_responders"].median() / found.responders, 1)),
+            "Uneven weights waste responders. Under 20% is a concern.",
+        ],
+    ]
+    if not subject.result.method.startswith("dml"):
+        advice = "Some are expected, since the weights are not probabilities."
+        rows.append(["Negative weights", of_responders(typical["negative_share"]), advice])
+    if subject.result.method == "debiased":
+        advice = "Unstable weights are pulled to 1, which relies more on the imputation."
+        rows.append(["Trimmed weights", of_responders(typical["trimmed_share"]), advice])
+    # The covariates' own rows would undo the rounding of their counts.
+    for name, balance in found.balance[found.balance.index.str.fullmatch(r"index \d+")].iterrows():
+        rows.append(
+            [
+                f"Imbalance on {name if subject.result.dimension > 1 else 'the index'}",
+                " → ".join(fixed(balance[when], 2) for when in ("before", "after")),
+                "Responders against the cohort, in standard deviations, before and after "
+                "weighting. Nearer 0 is better.",
+            ]
+        )
+    if pd.notna(found.index_p_value):
+        rows.append(
+            [
+                "Variation that the index misses",
+                f"{percent(found.index_missed_share)} (p {p_value(found.index_p_value)})",
+                "Over 2%, with p under 0.01, is a concern.",
+            ]
+        )
+    return rows
+
+
+def surrogates(subject: Subject) -> Table | None:
+    if subject.extras.ranking is None:
+        return None
+    rows = [
+        [
+            subject.naming.of(row["surrogate"]),
+            str(row["dimension"]),
+            f"{fixed(100 * row['gain'], 1)}% ± {significant(100 * row['gain_std_error'], 1)}",
+            row["verdict"],
+        ]
+        for row in subject.extras.ranking.to_dict("records")
+    ]
+    return Table(["Surrogate", "Dimension", "Error removed (± SE)", "Verdict"], rows)

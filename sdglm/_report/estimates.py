@@ -1,0 +1,59 @@
+"""The coefficients, under the study's method and under every other."""
+
+from functools import partial
+
+from sdglm._report.forest import METHODS, WITHHELD, comparison, forest
+from sdglm._report.numbers import ENDS, p_value
+from sdglm._report.sections import Section, Table, both_widths
+from sdglm._report.subject import Subject
+
+_MOST_COMPARED = 24
+
+
+def coefficients(subject: Subject) -> Section:
+    draw = partial(forest, subject.rows, subject.result.table(), subject.scale)
+    pictures = [both_widths("Forest plot", draw)] if subject.shown else []
+    return Section(pictures, coefficient_table(subject))
+
+
+def coefficient_table(subject: Subject) -> Table:
+    scale, table = subject.scale, subject.coefficients
+    labelled = {row.term: row.label for row in subject.rows if row.term}
+    labelled |= {term: term for term in table.index if term not in labelled}
+    rows = [
+        [label, WITHHELD, "", ""]
+        if term in subject.naming.withheld
+        else [
+            label,
+            scale.interval(*subject.ends(term)),
+            p_value(table["p_value"][term]),
+            p_value(table["adjusted"][term]),
+        ]
+        for term, label in labelled.items()
+    ]
+    for contrast in subject.result.contrasts.to_dict("records"):
+        hidden = set(subject.study.model.contrasts[contrast["term"]]) & set(subject.naming.withheld)
+        numbers = scale.interval(*(contrast[end] for end in ENDS)), p_value(contrast["p_value"])
+        rows.append([f"Contrast: {contrast['term']}", *((WITHHELD, "") if hidden else numbers), ""])
+    estimate = scale.column_heading(with_intervals=subject.has_intervals)
+    return Table(["Comparison", estimate, "p", "Adjusted p"], rows)
+
+
+def methods_compared(subject: Subject) -> Section | None:
+    if subject.complete or not subject.shown:
+        return None
+    table, scale = subject.extras.comparison, subject.scale
+    methods = [method for method in METHODS if method in set(table["method"])]
+    values = table.set_index(["term", "method"])[ENDS].T
+    rows = [
+        [row.label, *(scale.interval(*values[term, method]) for method in methods)]
+        for term, row in subject.shown.items()
+    ]
+    drawn = subject.by_evidence[:_MOST_COMPARED]
+    chosen = [row for term, row in subject.shown.items() if term in drawn]
+    draw = partial(comparison, chosen, table, scale, subject.result.method)
+    return Section(
+        [both_widths("The estimates under each method", draw)],
+        Table([scale.name, *(METHODS[method][0] for method in methods)], rows),
+        len(chosen) < len(subject.shown),
+    )

@@ -1,0 +1,99 @@
+"""The clearest comparisons, each as a sentence with its caveats."""
+
+import math
+from dataclasses import dataclass
+
+from sdglm._report.phrases import listed, outcome_phrase
+from sdglm._report.subject import Subject
+from sdglm._report.terms import Row
+
+_MOST_FINDINGS = 8
+_MODEST_SHIFT = math.log(2)  # twice or half the odds or rate; about a third of an SD of a score
+_SIGNIFICANCE = 0.05  # to match the 95% intervals
+
+
+@dataclass(frozen=True)
+class Finding:
+    who: str
+    what: str
+    caveat: str
+
+
+def findings_of(subject: Subject) -> list[Finding]:
+    return [_finding(subject, term) for term in _clear_terms(subject)[:_MOST_FINDINGS]]
+
+
+def _clear_terms(subject: Subject) -> list[str]:
+    return [term for term in subject.by_evidence if subject.coefficients["clear"][term]]
+
+
+def _finding(subject: Subject, term: str) -> Finding:
+    row, scale, ends = subject.shown[term], subject.scale, subject.ends(term)
+    direction = "higher" if ends[0] > 0 else "lower"
+    about = outcome_phrase(subject)
+    if row.outcome_class:
+        about = f"{row.outcome_class} rather than {subject.result._predictor.classes[0]}"
+    estimate, low, high = scale.texts(*ends)
+    quantity = f"{scale.quantity} of" if scale.ratio else scale.quantity
+    what = f"{direction} {quantity} {about}"
+    numbers = f"{scale.name.lower()} {estimate}, 95% CI {low} to {high}"
+    return Finding(
+        _who(row), f"{what} ({numbers}).{_usual_step(subject, term)}", _caveat(subject, term)
+    )
+
+
+def _usual_step(subject: Subject, term: str) -> str:
+    """An odds ratio of 1.01 a year looks like nothing until it is given for ten years."""
+    name = subject.shown[term].column
+    if subject.shown[term].kind != "number" or name not in subject.cohort.table:
+        return ""
+    step = 10.0 ** round(math.log10(subject.cohort.table[name].astype(float).std()))
+    if step == 1:
+        return ""
+    estimate = subject.scale.texts(*(end * step for end in subject.ends(term)))[0]
+    return f" For {step:,g} units it is {estimate}."
+
+
+def _who(row: Row) -> str:
+    if row.kind == "number":
+        return f"{row.covariate}, each unit higher"
+    return f"{row.covariate}, {row.level} vs {row.reference}"
+
+
+def _caveat(subject: Subject, term: str) -> str:
+    caveats, unit = [], 1.0
+    if subject.coefficients["adjusted"][term] > _SIGNIFICANCE:
+        caveats.append("Could be chance, given the number of comparisons.")
+    if not subject.scale.ratio:
+        unit = subject.cohort.table[subject.cohort.roles.outcome].std() / 2
+    if subject.shows_sensitivity and abs(subject.tipping[term]) < _MODEST_SHIFT * unit:
+        caveats.append("Would not hold if non-responders fared modestly differently.")
+    return " ".join(caveats)
+
+
+def remarks_on_findings(subject: Subject) -> list[str]:
+    if not subject.shown:
+        return ["No comparison between groups of patients can be shown."]
+    if not subject.has_intervals:
+        return ["This run has no confidence intervals, so no finding can be called clear."]
+    clear, remarks = _clear_terms(subject), []
+    if len(clear) > _MOST_FINDINGS:
+        remarks.append(
+            f"These are the clearest {_MOST_FINDINGS} of {len(clear)}; the forest plot has all."
+        )
+    linked = {subject.shown[term].covariate for term in clear}
+    others = [
+        name
+        for name in dict.fromkeys(row.covariate for row in subject.shown.values())
+        if name not in linked
+    ]
+    if others:
+        remarks.append(
+            f"No clear link was found for {listed(others)}, which does not show that there is none."
+        )
+    if clear:
+        remarks.append(
+            "Each finding holds the other characteristics equal. It is an association, and need "
+            "not be a cause."
+        )
+    return remarks
