@@ -91,12 +91,7 @@ class Note:
     code: str
     message: str  # for the terminal: may hold small counts and cell values
     public: str  # for reports and tracking: names columns and model terms only
-    heading: str = ""
-
-    @classmethod
-    def plain(cls, code: str, message: str) -> "Note":
-        """A note that holds no patient count or cell value."""
-        return cls(code, message, message)
+    heading: str = FOR_THE_RECORD  # a note that was stored in format 1 has none
 
 
 @dataclass(frozen=True)

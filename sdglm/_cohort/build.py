@@ -17,15 +17,13 @@ from sdglm._cohort.review import review
 from sdglm._cohort.roles import assign_roles
 from sdglm._cohort.selection import Choice, select
 from sdglm._cohort.sources import Extracts, open_source
+from sdglm._design.patients import MISSING_COVARIATES
 from sdglm._errors import Concern, Group, InputError, Note, plain_error
 from sdglm._extracts.names import fold
 from sdglm._extracts.snapshot import Snapshot
 from sdglm._faults import Faults
 from sdglm._study import Study
 
-MISSING_COVARIATES = Concern(
-    "missing-covariates", "Some patients’ characteristics were not recorded"
-)
 REPEATED_PATIENTS = Concern("repeated-patients", "The intervals may be too narrow")
 
 

@@ -10,6 +10,7 @@ from sdglm._errors import plain_error
 from sdglm._extracts.cells import cell_of
 from sdglm._extracts.column import quoted
 from sdglm._extracts.names import rules_for
+from sdglm._families import FAMILIES
 from sdglm._settings import FamilyName
 from sdglm._study import Study
 
@@ -98,7 +99,8 @@ def _as_given(study: Study, selection: Selection, values: pd.Series) -> Outcome:
     if is_categorical(values):
         if family is None and values.nunique() > 2:
             family = "multinomial"
-        if family != "multinomial" and values.nunique() > 1:
+        takes_words = family is not None and FAMILIES[family].has_classes
+        if not takes_words and values.nunique() > 1:
             section = "table" if selection.after.origin == "table" else "surveys"
             raise plain_error(
                 f"The outcome {name!r} holds words. Say which count as 1 and as 0, as in "
@@ -106,8 +108,4 @@ def _as_given(study: Study, selection: Selection, values: pd.Series) -> Outcome:
                 f"[{section}.recode]."
             )
     family = family or ("binomial" if values.dropna().isin([0, 1]).all() else "gaussian")
-    meanings = {
-        "binomial": f"Y = 1 means that {name} is {coded_as_one(study)}.",
-        "multinomial": f"Y is the class of {name}; each class is compared with the reference.",
-    }
-    return Outcome(name, values, family, meanings.get(family, f"Y is {name}."))
+    return Outcome(name, values, family, FAMILIES[family].meaning(name, coded_as_one(study)))

@@ -14,6 +14,7 @@ from sdglm._cohort.records import Records
 from sdglm._cohort.selection import UNKNOWN, find_selection
 from sdglm._cohort.sources import Extracts
 from sdglm._cohort.variables import Variables
+from sdglm._design.patients import MISSING_COVARIATES
 from sdglm._design.problem import problem_from_table
 from sdglm._errors import Fault, Group, InputError
 from sdglm._extracts.cleaning import clean
@@ -66,7 +67,7 @@ def _advice(faults: list[Fault], cohort: Cohort | None) -> str:
             share = lost / (lost + cohort.rows)
             if share >= LARGE_SHARE:
                 sentences.append(f"That loses {share:.0%} of the patients:")
-            sentences += [n.message for n in cohort.notes if n.code == "missing-covariates"]
+            sentences += [note.message for note in MISSING_COVARIATES.among(cohort.notes)]
     if any(fault.options and not fault.settled for fault in faults):
         sentences.append("The data cannot settle the lines that start with #: choose among them.")
     sentences.append("Check these against your codebook, and paste them at the study file's end:")

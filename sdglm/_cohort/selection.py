@@ -10,6 +10,7 @@ from sdglm._errors import Group, plain_error
 from sdglm._extracts.extract import no_such_column
 from sdglm._extracts.names import expand, fold, matches
 from sdglm._extracts.values import Kind
+from sdglm._families import FAMILIES
 from sdglm._faults import Faults
 from sdglm._settings import FamilyName
 from sdglm._study import Study
@@ -45,7 +46,7 @@ class Selection:
         if self.before and choice in (self.before, self.after):
             return "number"
         if choice == self.after:
-            return "category" if family == "multinomial" else "any"
+            return "category" if family and FAMILIES[family].has_classes else "any"
         return "covariate" if choice in self.covariates else "any"
 
 

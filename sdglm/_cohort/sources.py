@@ -7,14 +7,14 @@ from datetime import date
 
 from sdglm._cohort.records import Records
 from sdglm._cohort.variables import Variables
-from sdglm._errors import Concern
+from sdglm._errors import FOR_THE_RECORD, Concern
 from sdglm._extracts.extract import Extract, read_extract
 from sdglm._extracts.sheet import unreadable
 from sdglm._extracts.snapshot import Snapshot
 from sdglm._study import Study
 from sdglm._study.sources import Surveys, Table
 
-IDENTICAL_FILES = Concern("identical-files", "Some patients may be counted twice")
+IDENTICAL_FILES = Concern("identical-files", FOR_THE_RECORD)
 
 
 class Extracts:

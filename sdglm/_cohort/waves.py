@@ -11,7 +11,7 @@ from sdglm._cohort.agreement import require_agreement
 from sdglm._cohort.attrition import Attrition
 from sdglm._cohort.events import Events
 from sdglm._cohort.identity import group_numbers, identify
-from sdglm._errors import Concern, InputError, plain_error
+from sdglm._errors import FOR_THE_RECORD, Concern, InputError, plain_error
 from sdglm._extracts.cleaning import CodeSet, clean
 from sdglm._extracts.column import Column
 from sdglm._extracts.extract import Extract, no_such_column
@@ -19,7 +19,7 @@ from sdglm._extracts.names import fold
 from sdglm._study import Study
 from sdglm._study.sources import Table
 
-COLUMN_NOT_IN_WAVE = Concern("column-not-in-wave", "A column is absent from some extracts")
+COLUMN_NOT_IN_WAVE = Concern("column-not-in-wave", FOR_THE_RECORD)
 KEY_CHANGES_PATIENT = Concern("key-changes-patient", "Some records may belong to another patient")
 
 _MOST_FILES_NAMED = 3

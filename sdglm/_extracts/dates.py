@@ -4,7 +4,7 @@ from collections import defaultdict
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
-from sdglm._errors import Concern
+from sdglm._errors import FOR_THE_RECORD, Concern
 from sdglm._extracts.cells import Cell
 from sdglm._extracts.column import Column
 from sdglm._extracts.date_spellings import (
@@ -21,7 +21,7 @@ from sdglm._extracts.date_spellings import (
 from sdglm._extracts.extract import Extract
 from sdglm._extracts.typed import SheetFrom1960
 
-DATE_ORDER = Concern("date-order", "Some dates may have day and month the wrong way round")
+DATE_ORDER = Concern("date-order", FOR_THE_RECORD)
 
 _ENOUGH_TO_JUDGE = 5
 # Systems write a day in 1900 or 1970, where their clocks start, for no date.

@@ -5,11 +5,11 @@ import re
 from contextlib import suppress
 from itertools import islice
 
-from sdglm._errors import Concern, Note
+from sdglm._errors import FOR_THE_RECORD, Concern, Note
 from sdglm._extracts.cells import UNREADABLE
 from sdglm._extracts.sheet import unreadable
 
-CODE_PAGE = Concern("code-page", "Some accented letters may be wrong")
+CODE_PAGE = Concern("code-page", FOR_THE_RECORD)
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from sdglm._errors import Concern, Note
+from sdglm._errors import FOR_THE_RECORD, Concern, Note
 from sdglm._extracts.cells import OUT_OF_RANGE, Cell, cell_of
 from sdglm._extracts.cleaning import listed
 from sdglm._extracts.codes import code_fault
@@ -19,12 +19,10 @@ from sdglm._extracts.sentinels import is_mark, likely_codes
 from sdglm._faults import refusal_of
 from sdglm._study.sources import Source
 
-MERGED_LEVELS = Concern("merged-levels", "Some categories were merged")
-PADDED_NUMBERS = Concern("padded-numbers", "Some categories may have been read as numbers")
+MERGED_LEVELS = Concern("merged-levels", FOR_THE_RECORD)
+PADDED_NUMBERS = Concern("padded-numbers", FOR_THE_RECORD)
 PARTLY_LABELLED = Concern("partly-labelled", "Some categories may have been read as numbers")
-PLACEHOLDER_LEVEL = Concern(
-    "placeholder-level", "Some missing values may have been read as a category"
-)
+PLACEHOLDER_LEVEL = Concern("placeholder-level", FOR_THE_RECORD)
 
 # "number" and "category" insist. "covariate" takes labelled codes as categories; "any" as numbers.
 Kind = Literal["number", "category", "covariate", "any"]

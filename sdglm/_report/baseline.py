@@ -9,7 +9,7 @@ import pandas as pd
 from sdglm._cohort import Cohort
 from sdglm._design.cells import is_categorical
 from sdglm._design.encoders import INTERCEPT, MISSING_LEVEL, ColumnEncoder, Covariate, as_levels
-from sdglm._inference.result import Result
+from sdglm._inference.result import Fitted
 from sdglm._report.disclosure import Count, Totals, partition
 from sdglm._report.numbers import percent, significant
 from sdglm._report.terms import Naming, level_label
@@ -65,7 +65,7 @@ def is_flag(column: pd.Series) -> bool:
     return pd.api.types.is_numeric_dtype(column) and bool(column.dropna().isin([0, 1]).all())
 
 
-def withheld_terms(cohort: Cohort, result: Result, min_cell: int) -> tuple[str, ...]:
+def withheld_terms(cohort: Cohort, result: Fitted, min_cell: int) -> tuple[str, ...]:
     """The coefficient of a level with one responder is, in effect, that patient's outcome."""
     predictor, seen = result._predictor, cohort.table[cohort.table[cohort.roles.outcome].notna()]
     assert isinstance(predictor.encoder, ColumnEncoder)

@@ -8,7 +8,6 @@ import pandas as pd
 from sdglm._inference.diagnostics import Diagnostics
 from sdglm._report.disclosure import merged_bins, public_count
 from sdglm._report.numbers import decimals_for
-from sdglm._settings import FamilyName
 
 SMALLEST = 11  # a mean of fewer is mostly noise
 _TAIL = 0.25  # how far beyond its edge an open-ended bin is drawn
@@ -40,10 +39,11 @@ def overlap_bins(fine: pd.DataFrame, min_cell: int) -> pd.DataFrame:
     return table
 
 
-def link_bins(fine: pd.DataFrame, family: FamilyName, min_cell: int) -> Link:
+def link_bins(fine: pd.DataFrame, min_cell: int, *, shares: bool) -> Link:
+    """`shares` says that a mean is a share of the bin's patients, and so a count too."""
     seen, everyone = fine["responders"], fine["responders"] + fine["non_responders"]
     sizes = [seen]
-    if family in ("binomial", "multinomial"):  # a share of a bin is a count too
+    if shares:
         events = (fine["observed"].fillna(0) * seen).round()
         sizes = [events, seen - events]
     observed = _means(fine, "observed", seen, sizes, min_cell)

@@ -8,26 +8,25 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from sdglm._families import Family
 from sdglm._report.bins import Link
 from sdglm._report.canvas import BLUE, FONT, GREY, ORANGE, effect_ticks, tidy
 from sdglm._report.numbers import ENDS, Scale, percent
-from sdglm._settings import FamilyName
 
-_MEANS = {"binomial": "Share with the outcome", "multinomial": "Share outside the reference class"}
 _WIDEST_RATIO = np.log(1000)
 _SHORTEST_MONTH = 28  # days; a shorter trend is labelled by the day
 _MOST_ROOMY_TICKS = 8  # more need smaller type
 
 
-def draw_link(axes: Axes, link: Link, family: FamilyName, index: str) -> None:
+def draw_link(axes: Axes, link: Link, family: Family, index: str) -> None:
     imputed, observed = link.imputed, link.observed
     axes.plot(imputed["position"], imputed["mean"], color=ORANGE, label="Fitted, all patients")
     axes.plot(observed["position"], observed["mean"], "o", color=BLUE, label="Seen in responders")
     axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    if family in _MEANS:
+    if family.counts_patients:
         axes.set_ylim(0, min(1.03, 1.15 * max([*imputed["mean"], *observed["mean"], 0.01])))
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    tidy(axes, f"{index} (standard deviations)", _MEANS.get(family, "Mean outcome"))
+    tidy(axes, f"{index} (standard deviations)", family.mean_label)
     _legend(axes)
 
 

@@ -4,6 +4,9 @@ from functools import partial
 
 import pandas as pd
 
+from sdglm._families import FAMILIES
+from sdglm._inference.diagnostics import LEAST_EFFECTIVE, MOST_EXTRAPOLATED
+from sdglm._method.methods import METHODS
 from sdglm._report import bins, charts
 from sdglm._report.disclosure import public_share
 from sdglm._report.numbers import fixed, p_value, percent, significant
@@ -13,18 +16,18 @@ from sdglm._report.subject import Subject
 
 def link_points(subject: Subject) -> dict[str, bins.Link]:
     """By direction of the index. A binary outcome's means are shares, whatever the family."""
-    family = "binomial" if subject.binary else subject.result.family
+    shares = subject.binary or FAMILIES[subject.result.family].counts_patients
     return {
-        name: bins.link_bins(fine, family, max(subject.min_cell, bins.SMALLEST))
+        name: bins.link_bins(fine, max(subject.min_cell, bins.SMALLEST), shares=shares)
         for name, fine in bins.directions(subject.result.diagnostics).items()
     }
 
 
 def links(subject: Subject) -> list[Picture]:
-    pictures = []
+    family, pictures = FAMILIES[subject.result.family], []
     for name, link in link_points(subject).items():
         if len(link.imputed) > 1:
-            draw = partial(charts.draw_link, link=link, family=subject.result.family, index=name)
+            draw = partial(charts.draw_link, link=link, family=family, index=name)
             pictures.append(chart(f"Outcome by {name.lower()}", draw, CHART))
     return pictures
 
@@ -45,7 +48,7 @@ def overlap_and_weights(subject: Subject) -> Section | None:
 
 
 def _checks(subject: Subject) -> list[list[str]]:
-    found = subject.result.diagnostics
+    found, method = subject.result.diagnostics, METHODS[subject.result.method]
     typical = found.weights.mean()
     of_responders = partial(public_share, size=found.responders, min_cell=subject.min_cell)
     unseen = found.patients - found.responders
@@ -53,18 +56,18 @@ def _checks(subject: Subject) -> list[list[str]]:
         [
             "Non-responders with almost no similar responder",
             public_share(found.poor_overlap_share, unseen, subject.min_cell),
-            "Their outcomes are extrapolated. Over 10% is a concern.",
+            f"Their outcomes are extrapolated. Over {MOST_EXTRAPOLATED:.0%} is a concern.",
         ],
         [
             "Effective share of the responders",
             percent(min(found.weights["effective_responders"].median() / found.responders, 1)),
-            "Uneven weights waste responders. Under 20% is a concern.",
+            f"Uneven weights waste responders. Under {LEAST_EFFECTIVE:.0%} is a concern.",
         ],
     ]
-    if not subject.result.method.startswith("dml"):
+    if method.negative_weights:
         advice = "Some are expected, since the weights are not probabilities."
         rows.append(["Negative weights", of_responders(typical["negative_share"]), advice])
-    if subject.result.method == "debiased":
+    if method.trims:
         advice = "Unstable weights are pulled to 1, which relies more on the imputation."
         rows.append(["Trimmed weights", of_responders(typical["trimmed_share"]), advice])
     # The covariates' own rows would undo the rounding of their counts.

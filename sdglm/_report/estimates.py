@@ -2,7 +2,8 @@
 
 from functools import partial
 
-from sdglm._report.forest import METHODS, WITHHELD, comparison, forest
+from sdglm._method.methods import METHODS
+from sdglm._report.forest import WITHHELD, comparison, forest
 from sdglm._report.numbers import ENDS, p_value
 from sdglm._report.sections import Section, Table, both_widths
 from sdglm._report.subject import Subject
@@ -54,6 +55,6 @@ def methods_compared(subject: Subject) -> Section | None:
     draw = partial(comparison, chosen, table, scale, subject.result.method)
     return Section(
         [both_widths("The estimates under each method", draw)],
-        Table([scale.name, *(METHODS[method][0] for method in methods)], rows),
+        Table([scale.name, *(METHODS[method].label for method in methods)], rows),
         len(chosen) < len(subject.shown),
     )

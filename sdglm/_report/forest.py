@@ -2,26 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import cycle, groupby
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sdglm._method.methods import METHODS
 from sdglm._report import canvas
 from sdglm._report.canvas import FAINT, GREY, INK, LITERAL, NARROW, WIDE, wrapped
 from sdglm._report.numbers import ENDS, Scale
 from sdglm._report.terms import Row
 
-METHODS = {
-    "debiased": ("Debiased", canvas.BLUE, "o"),
-    "balanced": ("Balanced", canvas.GREEN, "s"),
-    "doubly-robust": ("Doubly robust", canvas.PINK, "D"),
-    "dml-kernel": ("DML, kernel", canvas.SKY, "P"),
-    "dml-logistic": ("DML, logistic", canvas.YELLOW, "X"),
-    "complete-case": ("Responders only", canvas.ORANGE, "v"),
-}
+# By a method's place in the registry. There is a marker more, so that a seventh differs too.
+_COLOURS = (canvas.BLUE, canvas.GREEN, canvas.PINK, canvas.SKY, canvas.YELLOW, canvas.ORANGE)
+_MARKERS = "osDPXv^"
+_STYLES = dict(zip(METHODS, zip(cycle(_COLOURS), cycle(_MARKERS)), strict=False))
 WITHHELD = "too few responders to show"
 
 _LINE, _PAD, _PER_METHOD, _AXIS = 0.155, 0.075, 0.085, 0.62  # inches
@@ -89,7 +86,7 @@ def comparison(
     edges, top = ((0.32, 0.98), 0.5) if wide else ((0.42, 0.96), 0.7)
     sheet = _sheet(rows, shown, scale, width, edges, top, _PER_METHOD * len(methods), versus=True)
     for k, method in enumerate(methods):
-        name, colour, marker = METHODS[method]
+        name, (colour, marker) = METHODS[method].label, _STYLES[method]
         values = table[table["method"] == method].set_index("term").loc[terms, ENDS].to_numpy()
         places = [y + (k - (len(methods) - 1) / 2) * _PER_METHOD for _, y in sheet.places]
         label = f"{name} (reported)" if method == own else name

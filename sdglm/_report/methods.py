@@ -1,16 +1,14 @@
 """The methods paragraph, from the settings and from what the fit really did."""
 
-from sdglm._inference.result import Result
+from sdglm._design.items import CONSTANT_ITEM
+from sdglm._families import FAMILIES
+from sdglm._inference.result import Fitted
+from sdglm._method.methods import METHODS
+from sdglm._method.methods.complete_case import CompleteCase
 from sdglm._report.phrases import listed
 from sdglm._report.subject import Subject
 from sdglm._settings import Settings
 
-_MODELS = {
-    "gaussian": "linear",
-    "binomial": "logistic",
-    "poisson": "Poisson",
-    "multinomial": "multinomial logistic",
-}
 _REDUCTIONS = {
     "sliced": "sliced regression",
     "mave": "minimum average variance estimation",
@@ -22,17 +20,6 @@ _LINKS = {
     "gradient-boosting": "gradient boosting",
     "nearest-neighbours": "nearest neighbours",
 }
-_WEIGHTS = {
-    "debiased": "the kernel weights of Park, Liang, Zhao and Zhong (arXiv:2210.09362)",
-    "balanced": "weights that balance responders and the cohort along the index",
-    "doubly-robust": "balancing weights built on a logistic model of response (doubly robust)",
-    "dml-kernel": "inverse probabilities of response, from kernel regression",
-    "dml-logistic": "inverse probabilities of response, from logistic regression",
-}
-_TRIMS = {
-    "noise": "where they could not be told from noise",
-    "rate": "at the paper’s rate",
-}
 
 
 def methods_paragraph(subject: Subject) -> str:
@@ -43,7 +30,7 @@ def methods_paragraph(subject: Subject) -> str:
     elif subject.complete:
         sentences.append("No outcome was missing, so this is an ordinary maximum likelihood fit.")
     else:
-        sentences.append("It was fitted to the responders alone (a complete-case analysis).")
+        sentences.append(CompleteCase().sentence(settings))
     if not subject.corrected and subject.scale.ratio:
         # Said of every such fit, since separation can describe a level that is not shown.
         sentences.append("A Firth-type penalty is applied if the outcomes are separated.")
@@ -81,7 +68,8 @@ def _model(subject: Subject) -> list[str]:
     roles, classes = subject.cohort.roles, subject.result._predictor.classes
     covariates = ", ".join(dict.fromkeys(row.covariate for row in subject.rows))
     covariates = covariates or "an intercept alone"
-    sentences = [f"We fitted a {_MODELS[subject.result.family]} regression on {covariates}."]
+    model = FAMILIES[subject.result.family].model_name
+    sentences = [f"We fitted a {model} regression on {covariates}."]
     if classes:
         sentences.append(f"The reference class was {classes[0]}.")
     if roles.missing_covariates == "indicator":
@@ -99,31 +87,27 @@ def _surrogates(subject: Subject) -> list[str]:
     used = set(subject.result.directions.index) - set(roles.covariates)
     parts = [subject.naming.of(name) for name in roles.surrogates if name in used]
     if _has_item_score(subject.result):
-        items = len(roles.items) - sum(n.code == "constant-item" for n in subject.result.notes)
+        items = len(roles.items) - len(CONSTANT_ITEM.among(subject.result.notes))
         parts.append(f"a score built by ridge regression from {items} baseline items")
     if not parts:
         return ["No surrogate was used."]
     return [f"The surrogate, used only to impute, was {listed(parts)}."]
 
 
-def _has_item_score(result: Result) -> bool:
+def _has_item_score(result: Fitted) -> bool:
     return any(name.startswith("item score") for name in result.directions.index)
 
 
-def _correction(result: Result, settings: Settings) -> list[str]:
+def _correction(result: Fitted, settings: Settings) -> list[str]:
     chosen = "chosen by cross-validation" if settings.dimension == "auto" else "set in advance"
     repeats = f", repeated {settings.repeats} times" if settings.repeats > 1 else ""
-    weights = _WEIGHTS[result.method]
-    if result.method == "debiased":
-        trim = _TRIMS.get(str(settings.trim), f"at {settings.trim}")
-        weights += f", of order {settings.kernel_order} and trimmed {trim}"
     return [
         "Outcomes were assumed missing at random, given the covariates and any surrogate.",
         f"These were reduced by {_REDUCTIONS[settings.reduction]}, refined by profile least "
         f"squares, to an index of dimension {result.dimension} ({chosen}), from which outcomes "
         "were imputed by "
         f"{_LINKS[settings.link]} with {settings.folds}-fold cross-fitting{repeats}.",
-        f"The coefficients were then corrected in one step, using {weights}.",
+        METHODS[result.method].sentence(settings),
     ]
 
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from sdglm._inference.summary import RATIO_NAMES
+from sdglm._families import FAMILIES
 from sdglm._settings import FamilyName
 
 NONE = "–"
@@ -70,15 +70,15 @@ class Scale:
 
     @property
     def ratio(self) -> bool:
-        return self.family in RATIO_NAMES
+        return FAMILIES[self.family].ratio_name is not None
 
     @property
     def name(self) -> str:
-        return RATIO_NAMES.get(self.family, "difference").capitalize()
+        return (FAMILIES[self.family].ratio_name or "difference").capitalize()
 
     @property
     def quantity(self) -> str:
-        return {"gaussian": "mean", "poisson": "rate"}.get(self.family, "odds")
+        return FAMILIES[self.family].quantity
 
     def column_heading(self, *, with_intervals: bool) -> str:
         return f"{self.name} (95% CI)" if with_intervals else self.name

@@ -44,7 +44,8 @@ def _score_name(subject: Subject) -> str:
 def _question(subject: Subject) -> str:
     mcid, outcome = subject.cohort.mcid, subject.study.outcome
     if mcid is not None:
-        return f"Which patients do not improve by at least {mcid:.4g} points on {_score_name(subject)}?"
+        score = _score_name(subject)
+        return f"Which patients do not improve by at least {mcid:.4g} points on {score}?"
     if outcome.column:
         what = subject.naming.of(outcome.column)
     else:

@@ -6,7 +6,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from sdglm._cohort import Cohort
 from sdglm._inference.extras import Extras
-from sdglm._inference.result import Result
+from sdglm._inference.result import Fitted
 from sdglm._report import attrition, baseline, diagnostics, estimates, sensitivity, trend
 from sdglm._report.canvas import report_style
 from sdglm._report.disclosure import ROUNDING
@@ -29,7 +29,7 @@ _TEMPLATES.filters |= {"fixed": fixed}
 
 
 def render_report(
-    study: Study, cohort: Cohort, result: Result, extras: Extras, record: RunRecord
+    study: Study, cohort: Cohort, result: Fitted, extras: Extras, record: RunRecord
 ) -> str:
     subject = Subject(study, cohort, result, extras, record)
     totals, min_cell = subject.totals, subject.min_cell

@@ -8,7 +8,7 @@ import pandas as pd
 from sdglm._cohort import Cohort
 from sdglm._extracts.names import fold
 from sdglm._inference.extras import Extras
-from sdglm._inference.result import Result
+from sdglm._inference.result import Fitted
 from sdglm._report.baseline import is_flag, withheld_terms
 from sdglm._report.disclosure import Totals, public_totals
 from sdglm._report.numbers import Scale
@@ -21,7 +21,7 @@ from sdglm._study import Study
 class Subject:
     study: Study
     cohort: Cohort
-    result: Result
+    result: Fitted
     extras: Extras
     record: RunRecord
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from sdglm._cohort import Cohort
 from sdglm._inference.extras import Extras
-from sdglm._inference.result import Result
+from sdglm._inference.result import Fitted
 from sdglm._report.estimates import coefficient_table
 from sdglm._report.opening import opening_of
 from sdglm._report.record import RunRecord
@@ -18,7 +18,7 @@ _NUMBERED = re.compile(r"^(\d+)(?=[.)] )")
 
 
 def render_summary(
-    study: Study, cohort: Cohort, result: Result, extras: Extras, record: RunRecord
+    study: Study, cohort: Cohort, result: Fitted, extras: Extras, record: RunRecord
 ) -> str:
     subject = Subject(study, cohort, result, extras, record)
     opening, table = opening_of(subject), coefficient_table(subject)

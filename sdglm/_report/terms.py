@@ -7,7 +7,7 @@ from typing import Literal
 
 from sdglm._design.encoders import INTERCEPT, MISSING_LEVEL, ColumnEncoder, Covariate, Encoder
 from sdglm._extracts.names import fold, level_name
-from sdglm._inference.result import Result
+from sdglm._inference.result import Fitted
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def level_label(level: str) -> str:
     return "not recorded" if level == MISSING_LEVEL else level
 
 
-def rows_of(result: Result, naming: Naming) -> list[Row]:
+def rows_of(result: Fitted, naming: Naming) -> list[Row]:
     """Every term but the intercept, each reference level before the levels compared with it."""
     predictor = result._predictor
     kept = {predictor.encoder.terms[j] for j in predictor.kept}

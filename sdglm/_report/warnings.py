@@ -3,58 +3,24 @@
 import re
 from dataclasses import replace
 
+from sdglm._design.levels import THIN_LEVEL
 from sdglm._errors import FOR_THE_RECORD, Note
+from sdglm._method.ordinary import SEPARATION
 from sdglm._report.phrases import MOST_NAMES
 from sdglm._report.subject import Subject
-
-# What a warning means to a reader who will not change the model. Any other goes under FOR_THE_RECORD.
-_HEADLINES = {
-    "as-of-without-dates": "Some non-responders may still answer",
-    "collinear": "Some characteristics cannot be told apart",
-    "estimators-disagree": "The ways of correcting for non-response disagree",
-    "failed-replicates": "The intervals may be too narrow",
-    "few-clusters": "The intervals are approximate",
-    "few-replicates": "The intervals are approximate",
-    "few-responders": "There are few responders for a model of this size",
-    "incomplete-rows": "Some records lack an id, a date or a side",
-    "index-model": "The correction for non-response may be incomplete",
-    "item-coding": "A questionnaire may be scored wrongly",
-    "key-changes-patient": "Some records may belong to another patient",
-    "list-or-decimal": "Some categories may have been read as numbers",
-    "missing-covariates": "Some patients’ characteristics were not recorded",
-    "near-miss-ids": "Some surveys may not have been matched to their patient",
-    "no-answer-label": "Some answers were counted as missing",
-    "no-direction": "What is known before treatment says little about the outcome",
-    "no-responders-in-level": "Some groups have no responders",
-    "no-standard-errors": "There are no confidence intervals",
-    "open-windows": "Some non-responders may still answer",
-    "outlier": "The data hold an extreme value",
-    "partly-labelled": "Some categories may have been read as numbers",
-    "poor-overlap": "Some non-responders are unlike any responder",
-    "question-row": "A row of an extract was left out",
-    "repeated-patients": "The intervals may be too narrow",
-    "row-names": "The columns of an extract may be shifted",
-    "separation": "Some groups are too small to judge",
-    "similar-event": "Surveys may have been taken from the wrong visit",
-    "swapped-scores": "The scores before and after may be the wrong way round",
-    "thin-level": "Some groups are too small to judge",
-    "uneven-weights": "The results lean on a few responders",
-    "unknown-event": "Some records may have been missed",
-}
 
 
 def warnings_by_heading(subject: Subject) -> dict[str, list[str]]:
     notes = (*subject.cohort.notes, *subject.result.notes, *subject.extras.notes)
     found: dict[str, list[str]] = {}
-    headings = {
-        note.code: note.heading or _HEADLINES.get(note.code, FOR_THE_RECORD) for note in notes
-    }
-    for code, text in dict.fromkeys((note.code, _wording(subject, note)) for note in notes):
+    for heading, text in dict.fromkeys((note.heading, _wording(subject, note)) for note in notes):
         if text:
-            found.setdefault(headings[code], []).append(text)
+            found.setdefault(heading, []).append(text)
     if subject.naming.withheld:
-        found.setdefault(_HEADLINES["thin-level"], []).append(_what_is_withheld(subject))
-    return dict(sorted(found.items(), key=lambda item: item[0] == FOR_THE_RECORD))
+        found.setdefault(THIN_LEVEL.heading, []).append(_what_is_withheld(subject))
+    if FOR_THE_RECORD in found:
+        found[FOR_THE_RECORD] = found.pop(FOR_THE_RECORD)  # last
+    return found
 
 
 def _what_is_withheld(subject: Subject) -> str:
@@ -69,7 +35,7 @@ def _what_is_withheld(subject: Subject) -> str:
 
 def _wording(subject: Subject, note: Note) -> str:
     """To say that a hidden level is separated would say that its few responders fared alike."""
-    if note.code != "separation":
+    if note.code != SEPARATION.code:
         return relabelled(subject, note.public)
     hidden = {row.column for row in subject.rows if row.withheld}
     named = [

@@ -6,8 +6,7 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator, model_validator
 
-from sdglm._design.roles import MissingCovariates
-from sdglm._settings import FamilyName, ModelOptions, Settings
+from sdglm._settings import FamilyName, MissingCovariates, ModelOptions, Settings
 from sdglm._study.sources import (
     Code,
     CustomInstrument,

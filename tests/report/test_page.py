@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sdglm._errors import Note
+from sdglm._errors import Concern
 from sdglm._report import EarlierRun
 from sdglm._report.methods import methods_paragraph
 from sdglm._report.numbers import Scale
@@ -122,10 +122,11 @@ def test_the_summary_has_the_findings_and_the_table(run, page):
 
 def test_only_the_public_wording_of_a_note_is_shown():
     run = run_on(patients(), method="complete-case")
-    note = Note("new", "patient MRN-77", "An id is repeated.")
+    note = Concern("new", "Ids are in doubt").note("patient MRN-77", public="An id is repeated.")
     run = replace(run, cohort=replace(run.cohort, notes=(note,)))
     for text in (run.html(), run.summary()):
         assert "An id is repeated." in text
+        assert "Ids are in doubt" in text
         assert "MRN-77" not in text
 
 
