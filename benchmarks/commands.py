@@ -16,15 +16,16 @@ SDGLM = Path(sys.executable).with_name("sdglm")
 @dataclass(frozen=True, order=True)
 class Timed:
     seconds: float
+    cpu_seconds: float
     megabytes: float
     log: str
 
     def __str__(self) -> str:
-        return f"{self.seconds:.1f} s, {self.megabytes:.0f} MB"
+        return f"{self.seconds:.1f} s ({self.cpu_seconds:.1f} s of CPU), {self.megabytes:.0f} MB"
 
 
 def timed(*command: object, **env: str) -> Timed:
-    """Wall time and peak memory of a whole process, start-up included."""
+    """Wall time, CPU time and peak memory of a whole process, start-up included."""
     kept = {k: v for k, v in os.environ.items() if not k.startswith(("PREFECT_", "MLFLOW_"))}
     started = time.perf_counter()
     with subprocess.Popen(
@@ -38,4 +39,5 @@ def timed(*command: object, **env: str) -> Timed:
         _, status, usage = os.wait4(child.pid, 0)
     if status:
         raise RuntimeError(log)
-    return Timed(time.perf_counter() - started, usage.ru_maxrss / 1024, log)
+    cpu_seconds = usage.ru_utime + usage.ru_stime
+    return Timed(time.perf_counter() - started, cpu_seconds, usage.ru_maxrss / 1024, log)

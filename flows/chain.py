@@ -17,7 +17,7 @@ from sdglm.tasks import design, ingest
 
 if TYPE_CHECKING:
     from sdglm._inference.extras import Extras
-    from sdglm._inference.result import Result
+    from sdglm._inference.result import Fitted
 
 # Not derived from the number of cores, so that cached batches serve on any machine.
 DEFAULT_BATCH_SIZE = 25
@@ -31,8 +31,8 @@ class Prepared:
 
 
 @dataclass(frozen=True)
-class Fitted:
-    result: "Result"
+class Estimates:
+    result: "Fitted"
     extras: "Extras"
 
 
@@ -44,7 +44,7 @@ def prepare(steps: Steps, files: ingest.StoredFiles, study: Study, as_of: date |
     return Prepared(cohort, problem, settings)
 
 
-def estimate(steps: Steps, prepared: Prepared, batch_size: int | None) -> Fitted:
+def estimate(steps: Steps, prepared: Prepared, batch_size: int | None) -> Estimates:
     """Stages 2 to 7, and the results. `z` and `gamma` are the method's Z and Γ."""
     # Imported late: compiling the estimator should not delay a message about bad input.
     from sdglm.tasks import bootstrap, debias, extras, index, link, results, surrogate, weights
@@ -77,7 +77,7 @@ def estimate(steps: Steps, prepared: Prepared, batch_size: int | None) -> Fitted
         estimate=debiased, draws=draws, settings=settings,
     )
     # fmt: on
-    return Fitted(result, further)
+    return Estimates(result, further)
 
 
 def _fold_labels(settings: Settings) -> list[str]:

@@ -62,15 +62,15 @@ def refit(
         run.checkpoint()
 
         # surrogate, index, link per fold, weights, debias, bootstrap fan-out, results, extras
-        fitted = chain.estimate(steps, prepared, loaded.run.batch_size)
+        estimates = chain.estimate(steps, prepared, loaded.run.batch_size)
 
         findings = steps.act(
             report,
             run=run,
             study=loaded,
             cohort=prepared.cohort,
-            result=fitted.result,
-            extras=fitted.extras,
+            result=estimates.result,
+            extras=estimates.extras,
         )
         promotion = steps.act(publish, run=run, study=loaded, findings=findings)
 

@@ -3,7 +3,7 @@
 from sdglm import _report
 from sdglm._cohort import Cohort
 from sdglm._inference.extras import Extras
-from sdglm._inference.result import Result
+from sdglm._inference.result import Fitted
 from sdglm._study import Study
 from sdglm.tasks._record.comparison import compare
 from sdglm.tasks._record.findings import Findings, summarise, table_of
@@ -21,7 +21,7 @@ from sdglm.tasks._store.files import json_bytes
 
 
 @action(version=1)
-def report(run: Run, study: Study, cohort: Cohort, result: Result, extras: Extras) -> Findings:
+def report(run: Run, study: Study, cohort: Cohort, result: Fitted, extras: Extras) -> Findings:
     """Write the run's files, and compare it with the study's previous run."""
     manifest, previous, min_cell = run.manifest, run.previous, study.report.min_cell
     model = result._predictor.to_json().encode()

@@ -10,7 +10,7 @@ from sdglm.tasks._store.files import json_bytes, json_ready, sha256
 
 if TYPE_CHECKING:
     from sdglm._cohort import Cohort
-    from sdglm._inference.result import Result
+    from sdglm._inference.result import Fitted
     from sdglm._study import Study
 
 
@@ -86,7 +86,7 @@ class Promotion(BaseModel):
 
 
 def summarise(
-    study: "Study", cohort: "Cohort", result: "Result", model: bytes, withheld: Sequence[str]
+    study: "Study", cohort: "Cohort", result: "Fitted", model: bytes, withheld: Sequence[str]
 ) -> Findings:
     roles = cohort.roles
     definition = [
@@ -112,7 +112,7 @@ def summarise(
     )
 
 
-def coefficients_of(result: "Result") -> list[Coefficient]:
+def coefficients_of(result: "Fitted") -> list[Coefficient]:
     return [Coefficient(**row) for row in json_ready(result.table().to_dict("records"))]
 
 

@@ -33,3 +33,17 @@ def test_it_gives_the_predictions_that_it_gave(tmp_path):
     printed = subprocess.check_output(command, env=env, cwd=tmp_path)
     found = pd.DataFrame(json.loads(printed)).reset_index(drop=True)
     pd.testing.assert_frame_equal(found, pd.DataFrame(RELEASED), rtol=1e-12)
+
+
+def test_loading_it_leaves_the_host_alone(tmp_path):
+    program = f"""
+import os, sys
+before = dict(os.environ)
+from sdglm.tasks._pyfunc import _load_pyfunc
+assert len(_load_pyfunc({str(MODEL / "data" / "model.json")!r}).predict({PATIENTS!r})) == 3
+assert dict(os.environ) == before
+heavy = {{"numba", "prefect", "mlflow", "sdglm._method.bootstrap"}} & set(sys.modules)
+assert not heavy, heavy
+"""
+    env = {name: value for name, value in plain_environment().items() if name not in NO_TELEMETRY}
+    subprocess.run([sys.executable, "-c", program], env=env, cwd=tmp_path, check=True)
