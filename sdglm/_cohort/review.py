@@ -76,19 +76,19 @@ def _advice(faults: list[Fault], cohort: Cohort | None) -> str:
 
 def _scan(study: Study, extracts: Extracts, as_of: date | None, faults: Faults) -> None:
     """Read each variable by itself, in every record, so that no fault hides another."""
-    table, rows = _open(study, extracts, study.table, as_of, faults)
-    surveys, answers = _open(study, extracts, study.surveys, as_of, faults)
+    table, operations = _open(study, extracts, study.table, as_of, faults)
+    surveys, survey_count = _open(study, extracts, study.surveys, as_of, faults)
     if table is None:
         return
     # While the surveys cannot be read, a name that the table lacks may well be theirs.
     unknown = Faults() if study.surveys and not surveys else faults
-    selection = find_selection(study, table, surveys, rows, unknown)
+    selection = find_selection(study, table, surveys, operations, unknown)
     sources = {"table": table} | ({"pre": surveys, "post": surveys} if surveys else {})
     with faults.gathering():
         guards.check_names(study, selection, sources)
     for choice in (selection.before, selection.after, *selection.predictors):
         if choice and choice != UNKNOWN:
-            records = np.arange(rows if choice.origin == "table" else answers)
+            records = np.arange(operations if choice.origin == "table" else survey_count)
             kind = selection.kind_of(choice, study.model.family)
             with faults.gathering():
                 sources[choice.origin].read(choice.variable, records, kind, [])

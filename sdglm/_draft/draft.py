@@ -15,6 +15,7 @@ from sdglm._extracts import redcap
 
 _LONGEST_NAME_PART = 40
 _OTHER_PAIRS_SHOWN = 5
+_DECIMALS_OF_A_SHARE = 6  # beyond them is rounding error
 
 
 def draft_study(paths: list[Path], folder: Path | None) -> str:
@@ -64,7 +65,7 @@ def _table(files: Files, layout: Layout, predictors: Predictors) -> Iterator[str
     if needed and not day:
         day = next((name for name in table.dates if moment_of(name).side == "unmarked"), None)
     # A row without the date is left out, so one that nothing needs must be complete.
-    if day and not needed and round(table.columns[day].filled, 6) < 1:
+    if day and not needed and round(table.columns[day].filled, _DECIMALS_OF_A_SHARE) < 1:
         yield setting("date", day, "leave out the rows that lack it?", active=False)
     else:
         yield column("date", day, "CHECK: the day of the operation", required=needed)

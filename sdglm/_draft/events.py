@@ -8,7 +8,7 @@ import numpy as np
 
 from sdglm._arrays import Flags
 from sdglm._draft.profile import FEW_LEVELS, Profile
-from sdglm._draft.times import moments_of
+from sdglm._draft.series import moments_of
 from sdglm._extracts import redcap
 
 _VISIT_COLUMN = r"^(event|visit|time ?point|time|wave|phase|period|stage|interval)( name| type)?$"
@@ -42,18 +42,30 @@ def find_events(profile: Profile) -> Events | None:
         arms[re.sub(r"\D", "", arm)][event] = name if is_redcap else label
     before, after = [], []
     for names in arms.values():
-        moments = moments_of({name: (levels == event).mean() for event, name in names.items()})
-        early = [event for event, name in names.items() if moments[name].side == "before"]
-        if is_redcap and not early:  # REDCap exports a record's events in their order
-            first = max(names, key=lambda event: _times_first(profile, levels == event))
-            early = [first] if moments[names[first]].side != "after" else []
-        rest = [event for event in reversed(names) if event not in early]
-        late = [event for event in rest if moments[names[event]].side == "after"]
+        early, follow_up = _sides_of_arm(profile, levels, names, is_redcap=is_redcap)
         before += early
-        after += sorted(late or rest, key=lambda event: moments[names[event]].preference)[:1]
+        after += follow_up
     if not (before or is_redcap):
         return None
     return Events(column, before, after, [e for e in labels if e not in (*before, *after)])
+
+
+def _sides_of_arm(
+    profile: Profile, levels: np.ndarray, names: dict[str, str], *, is_redcap: bool
+) -> tuple[list[str], list[str]]:
+    """An arm's events before surgery, and its likeliest follow-up if it has one.
+
+    `levels` has each row's event, and `names` the words by which each of the arm's is judged.
+    """
+    by_name = moments_of({name: (levels == event).mean() for event, name in names.items()})
+    moments = {event: by_name[name] for event, name in names.items()}
+    early = [event for event in names if moments[event].side == "before"]
+    if is_redcap and not early:  # REDCap exports a record's events in their order
+        first = max(names, key=lambda event: _times_first(profile, levels == event))
+        early = [first] if moments[first].side != "after" else []
+    rest = [event for event in reversed(names) if event not in early]
+    late = [event for event in rest if moments[event].side == "after"]
+    return early, sorted(late or rest, key=lambda event: moments[event].preference)[:1]
 
 
 def _times_first(profile: Profile, rows: Flags) -> int:

@@ -48,7 +48,8 @@ def lay_out(files: Files) -> Layout:
     answers = surveys.within(repeats) if surveys is files.table else surveys
     dates = sorted(answers.dates, key=lambda name: not any(w in name.lower() for w in _ANSWERED))
     date = next(iter(dates), None)
-    return Layout(table, _first_surveys(answers, date), answers, surveys, table_events, None, date)
+    before = _first_surveys(answers, date)
+    return Layout(table, before, answers, surveys, table_events, survey_date=date)
 
 
 def _first_surveys(surveys: Profile, date: str | None) -> Profile:

@@ -11,7 +11,8 @@ import pandas as pd
 from sdglm._arrays import Flags, Floats
 from sdglm._cohort.guards import name_words
 from sdglm._design.cells import is_categorical
-from sdglm._draft.times import Moment, moment_of, moments_of
+from sdglm._draft.series import moments_of
+from sdglm._draft.times import Moment, moment_of
 from sdglm._errors import InputError
 from sdglm._extracts.cleaning import clean
 from sdglm._extracts.column import Column
@@ -137,7 +138,8 @@ class Profile:
         with_value = len(np.unique(self.patients[column.filled()]))
         filled = with_value * self.rows_a_patient / max(len(self.patients), 1)
         kind = self._kind(column, len(cells))
-        return Seen(name, kind, len(cells), filled, kind != "date" and 2 * numbers > len(cells))
+        numeric = kind != "date" and numbers > len(cells) / 2
+        return Seen(name, kind, len(cells), filled, numeric)
 
     def _kind(self, column: Column, distinct: int) -> Kind:
         sample = [cell for cell in column.cells if cell.text][:_SAMPLED_CELLS]

@@ -19,6 +19,7 @@ _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean):?")
 _DIGITS = re.compile(r"[\d\W_T]*\d[\d\W_TZ]*")  # a number, a date or a time
 _DASHES = r"^\s*(-+|=+)\s*$"
 _SAMPLED_ROWS = 200
+_RESPONDENT_COLUMNS = 4  # SurveyMonkey's first: two ids and two dates
 
 
 def locate_header(name: str, rows: Rows, request: Request) -> int:
@@ -101,7 +102,9 @@ def _is_survey_monkey(upper: Sequence[str], lower: Sequence[str]) -> bool:
     if {"response", "open-ended response"} & set(map(fold, lower)):
         return any(map(tidy, upper[1:])) and bool(tidy(upper[0]))
     starts = [fold(cell).replace(" ", "").replace("_", "") for cell in upper[:2]]
-    return starts == ["respondentid", "collectorid"] and not any(map(tidy, lower[:4]))
+    return starts == ["respondentid", "collectorid"] and not any(
+        map(tidy, lower[:_RESPONDENT_COLUMNS])
+    )
 
 
 def _holds_questions(row: list[str], below: Sheet) -> bool:
@@ -114,7 +117,7 @@ def _holds_questions(row: list[str], below: Sheet) -> bool:
         texts = [t for t in below.distinct(position)[1] if t.casefold() not in MISSING_WORDS]
         if said.get(position) in texts and said[position] != heading:
             return False
-        if texts and 2 * sum(map(_is_figure, texts)) >= len(texts):
+        if texts and sum(map(_is_figure, texts)) >= len(texts) / 2:
             numeric.append(position)
     questions = {said[i] for i in numeric if i in said}
     repeats_header = all(fold(cell) == fold(below.header[i]) for i, cell in said.items())

@@ -25,18 +25,10 @@ def unmerge(name: str, rows: Grid, merges: list[Merge], request: Request) -> tup
     ]
     top = locate_header(name, rows[: header_search_rows(request)], request)
     upper, lower = _header_rows(rows, merges, top)
-    header = [tidy(heading) for heading in rows[upper]]
     if lower > upper:
-        spans = [across for down, across in merges if down.stop == lower and len(across) > 1]
-        for down, across in merges:
-            if upper in down:
-                header[across.start] = tidy(rows[down.start][across.start])
-        spanned = {position for span in spans for position in span}
-        plain = [
-            heading if position in spanned else tidy(rows[lower][position]) or heading
-            for position, heading in enumerate(header)
-        ]
-        header = joined_header(plain, rows[lower], spans)
+        header = _two_row_header(rows, merges, upper, lower)
+    else:
+        header = [tidy(heading) for heading in rows[upper]]
     for down, across in merges:
         value = rows[down.start][across.start]
         if down.start < upper and upper in down:
@@ -46,6 +38,20 @@ def unmerge(name: str, rows: Grid, merges: list[Merge], request: Request) -> tup
             for row in down:
                 rows[row][across.start : across.stop] = [value] * len(across)
     return header, lower
+
+
+def _two_row_header(rows: Grid, merges: list[Merge], upper: int, lower: int) -> list[str]:
+    header = [tidy(heading) for heading in rows[upper]]
+    spans = [across for down, across in merges if down.stop == lower and len(across) > 1]
+    for down, across in merges:
+        if upper in down:
+            header[across.start] = tidy(rows[down.start][across.start])
+    spanned = {position for span in spans for position in span}
+    plain = [
+        heading if position in spanned else tidy(rows[lower][position]) or heading
+        for position, heading in enumerate(header)
+    ]
+    return joined_header(plain, rows[lower], spans)
 
 
 def _header_rows(rows: Grid, merges: list[Merge], top: int) -> tuple[int, int]:

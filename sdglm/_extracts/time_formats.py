@@ -63,7 +63,10 @@ class TimeFormat:
         if self.counts in _PERIODS:
             per_year = _PERIODS[self.counts][0]
             years = {number: divmod(int(number // 1), per_year) for number in numbers}
-            return {n: _period(self.counts, 1960 + y, part) for n, (y, part) in years.items()}
+            return {
+                number: _period(self.counts, self.zero.year + year, part)
+                for number, (year, part) in years.items()
+            }
         seconds = {number: self._seconds(number) for number in numbers}
         daily = "days" in self.counts
         if self.counts == "clock" or (not daily and all(0 <= s <= _DAY for s in seconds.values())):
