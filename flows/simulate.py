@@ -10,7 +10,7 @@ from sdglm._validation.plans import SimulationPlan, batches
 from sdglm.flows._engine.steps import call
 from sdglm.flows._engine.tracked import tracked_run
 from sdglm.tasks._store.workspace import Workspace
-from sdglm.tasks.simulation import SIMULATE
+from sdglm.tasks.simulation import simulate_batch
 from sdglm.tasks.validation_summary import summarise_simulation
 
 __all__ = ["simulate"]
@@ -39,7 +39,7 @@ def simulate(
         run.tracker.log_params(asdict(plan))
         records = steps.fan_out(
             call(
-                SIMULATE,
+                simulate_batch,
                 name=scenario.name,
                 shifted_weight=shifted_weight,
                 seed=seed,

@@ -14,7 +14,7 @@ from sdglm.flows._engine.tracked import study_on_record, tracked_run
 from sdglm.tasks._record.provenance import record_inputs, record_study
 from sdglm.tasks._store.workspace import Workspace
 from sdglm.tasks.ingest import snapshot
-from sdglm.tasks.validation import FULL_FIT, MASK, SPLIT
+from sdglm.tasks.validation import full_fit, mask_batch, split_batch
 from sdglm.tasks.validation_summary import summarise_validation
 
 __all__ = ["validate"]
@@ -52,7 +52,7 @@ def validate(
 
         scores = steps.fan_out(
             call(
-                SPLIT,
+                split_batch,
                 cohort=cohort,
                 n=n,
                 settings=settings,
@@ -65,12 +65,12 @@ def validate(
         )
         families = list(dict.fromkeys(masking.family for masking in maskings))
         fits = steps.fan_out(
-            call(FULL_FIT, cohort=cohort, family=family).named(family) for family in families
+            call(full_fit, cohort=cohort, family=family).named(family) for family in families
         )
         full = dict(zip(families, fits, strict=True))
         masked = steps.fan_out(
             call(
-                MASK,
+                mask_batch,
                 data=full[masking.family],
                 masking=masking,
                 settings=settings,

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sdglm._arrays import Floats
 from sdglm._design.problem import Problem
 from sdglm._method.bootstrap import Draws, run_replicates
 from sdglm._method.debias import Estimate
@@ -14,14 +15,17 @@ from sdglm.tasks._store.tables import Column, Table
 
 
 def bootstrap_table(draws: Draws, /, problem: Problem, **_: object) -> Table:
-    values = draws.values @ problem.unscale.T
+    return replicates_table(draws.start, draws.values @ problem.unscale.T, target_names(problem))
+
+
+def replicates_table(start: int, values: Floats, names: list[str]) -> Table:
     meaning = "The replicate's estimate, in the units of the coefficient table; NaN if it failed."
     return Table(
         "A bootstrap replicate.",
         len(values),
         [
-            Column("replicate", draws.start + np.arange(len(values)), "Its number, from 0."),
-            *(Column(name, values[:, j], meaning) for j, name in enumerate(target_names(problem))),
+            Column("replicate", start + np.arange(len(values)), "Its number, from 0."),
+            *(Column(name, values[:, j], meaning) for j, name in enumerate(names)),
         ],
         in_metadata=("values",),  # on the standardised design
     )

@@ -3,11 +3,7 @@
 from sdglm._cohort import Cohort
 from sdglm._design.problem import Problem, problem_from_table
 from sdglm._settings import Settings
-from sdglm.tasks._stage.columns import (
-    ROW_MEANING,
-    numbered,
-    prefixed,
-)
+from sdglm.tasks._stage.columns import KEY_MEANINGS, numbered, prefixed
 from sdglm.tasks._stage.stage import stage
 from sdglm.tasks._store.tables import Array, Table
 
@@ -21,7 +17,7 @@ def design_table(problem: Problem, /, **_: object) -> Table:
         "A patient in the fit. Responders come first.",
         len(problem.rows),
         [
-            Array("rows", ["row"], ROW_MEANING),
+            Array("rows", ["row"], KEY_MEANINGS["row"]),
             Array("cluster", ["cluster"], "The patient's cluster, from 0."),
             Array("sample.y", outcomes, "The outcome; null for a non-responder."),
             Array("sample.x", problem.columns, "The term's column of the standardised design."),

@@ -40,6 +40,3 @@ def simulate_batch(
     scenario = replace(SCENARIOS[name], shifted_weight=shifted_weight)
     repeats = [simulate_repeat(scenario, seed, number, draws) for number in range(start, stop)]
     return pd.concat(repeats, ignore_index=True)
-
-
-SIMULATE = simulate_batch

@@ -52,6 +52,3 @@ def mask_batch(
     """Hide outcomes and fit each method that `draws` names, `stop` − `start` times."""
     repeats = [mask_repeat(data, masking, settings, i, draws) for i in range(start, stop)]
     return pd.concat(repeats, ignore_index=True)
-
-
-SPLIT, FULL_FIT, MASK = split_batch, full_fit, mask_batch

@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
+from sdglm._arrays import Floats
 from sdglm._design.problem import Problem
 from sdglm._method.index import Index
 from sdglm._method.link import FoldLink
 from sdglm._method.surrogate import Surrogate
 from sdglm._method.weights import Weights, estimate_weights
 from sdglm._settings import Settings
-from sdglm.tasks._stage.columns import outcome_keys, prefixed, target_names
+from sdglm.tasks._stage.columns import KEY_MEANINGS, outcome_keys, prefixed, target_names
 from sdglm.tasks._stage.stage import stage
 from sdglm.tasks._store.tables import Array, Column, Table
 
@@ -31,18 +33,19 @@ def weights_table(weights: Weights, /, problem: Problem, **_: object) -> Table:
     )
 
 
-def exported_weights(weights: Weights, problem: Problem) -> Table:
-    """In the user's units. The store keeps the standardised ones, which read back exactly."""
-    y, repeats, names = problem.sample.y, len(weights.alpha), target_names(problem)
-    alpha = np.reshape(weights.alpha, (-1, len(names))) @ problem.unscale.T
+def exported_weights(stored: pd.DataFrame, names: list[str], y: Floats, unscale: Floats) -> Table:
+    """The responders' rows of the stored table, in the user's units and beside their outcomes."""
+    standardised = stored.reindex(columns=prefixed("standardised", names)).dropna(how="all")
+    responders, alpha = stored.loc[standardised.index], standardised.to_numpy(float) @ unscale.T
+    keys = {key: meaning for key, meaning in KEY_MEANINGS.items() if key in stored}
     meaning = "α: how far this estimate moves for each unit of the residual, outcome − imputed."
     return Table(
         "A responder in one repeat and, for a multinomial outcome, one class. "
         "There are no rows if nothing is imputed.",
         len(alpha),
         [
-            *outcome_keys(problem, problem.rows[: len(y)], np.arange(repeats)),
-            Column("outcome", np.tile(y.ravel(), repeats), "Y: the outcome as it is modelled."),
+            *(Column(key, responders[key], meaning) for key, meaning in keys.items()),
+            Column("outcome", np.resize(y, len(alpha)), "Y: the outcome as it is modelled."),
             *(Column(name, alpha[:, j], meaning) for j, name in enumerate(names)),
         ],
     )

@@ -71,24 +71,26 @@ def reproduce(
 ) -> None:
     """Compute a run again from its stored snapshot, and compare."""
     from sdglm.flows._cli.progress import progress_bars
-    from sdglm.flows._engine.reproduce import reproduce_run
-    from sdglm.tasks._record.manifest import find_run, read_manifest
+    from sdglm.flows._reproduce import reproduce_run
+    from sdglm.tasks._record.manifest import FORMAT, find_run, read_manifest
     from sdglm.tasks._store.workspace import Workspace
 
     place = Workspace.at(workspace)
     manifest = read_manifest(find_run(place, run))
     with progress_bars() as bars:
-        found = reproduce_run(place, manifest, bars)
+        found, _ = reproduce_run(place, manifest, bars)
     if as_json:
         output.print_json(asdict(found))
     else:
         output.say(f"Run {found.run_id} is {'' if found.reproduced else 'NOT '}reproduced.")
         output.say(f"The cohort is {'the same' if found.same_cohort else 'different'}.")
         output.say(f"The largest difference is {found.largest_difference:.2g} standard errors.")
-        stages = ", ".join(found.differing_stages)
-        output.say(
-            f"Bytes differ in: {stages}." if stages else "Every artifact has the same bytes."
-        )
+        if manifest.format < FORMAT:
+            output.say(f"The run's artifacts are of format {manifest.format}, so all bytes differ.")
+        elif found.differing_stages:
+            output.say(f"Bytes differ in: {', '.join(found.differing_stages)}.")
+        else:
+            output.say("Every artifact has the same bytes.")
         if found.changed_software:
             output.say(f"Since the run: {'; '.join(found.changed_software)}.")
     raise typer.Exit(0 if found.reproduced else 1)

@@ -6,7 +6,11 @@ from sdglm._arrays import Ints
 from sdglm._design.problem import Problem
 from sdglm.tasks._store.tables import Column, distinct
 
-ROW_MEANING = "The patient's row in the cohort table, from 0."
+KEY_MEANINGS = {
+    "row": "The patient's row in the cohort table, from 0.",
+    "repeat": "The split into folds, from 0.",
+    "outcome_class": "The class of a multinomial outcome. The reference class has no row.",
+}
 COEFFICIENT_MEANINGS = {
     "term": "The coefficient's name.",
     "estimate": "Its estimate, on the link scale.",
@@ -17,11 +21,11 @@ COEFFICIENT_MEANINGS = {
 }
 
 # Columns that stand beside those named by term.
-_RESERVED = ("row", "repeat", "outcome_class", "outcome", "replicate")
+_RESERVED = (*KEY_MEANINGS, "outcome", "replicate")
 
 
 def row_column(rows: Ints) -> Column:
-    return Column("row", rows, ROW_MEANING)
+    return Column("row", rows, KEY_MEANINGS["row"])
 
 
 def outcome_keys(problem: Problem, rows: Ints, repeats: Ints) -> list[Column]:
@@ -29,12 +33,11 @@ def outcome_keys(problem: Problem, rows: Ints, repeats: Ints) -> list[Column]:
     width = problem.sample.y.shape[1]
     keys = [
         row_column(np.tile(rows.repeat(width), len(repeats))),
-        Column("repeat", repeats.repeat(len(rows) * width), "The split into folds, from 0."),
+        Column("repeat", repeats.repeat(len(rows) * width), KEY_MEANINGS["repeat"]),
     ]
     if problem.classes:
         classes = np.tile(problem.classes[1:], len(rows) * len(repeats))
-        meaning = "The class of a multinomial outcome. The reference class has no row."
-        keys.append(Column("outcome_class", classes, meaning))
+        keys.append(Column("outcome_class", classes, KEY_MEANINGS["outcome_class"]))
     return keys
 
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from sdglm.tasks._store import format1
-from sdglm.tasks._store.layout import Describer, Rebuilder
+from sdglm.tasks._store.layout import Describer, Rebuilder, rebuild_array
 from sdglm.tasks._store.tables import Table, lay_out
 from sdglm.tasks._store.workspace import check_format
 
@@ -43,6 +43,15 @@ def decode(data: bytes, read_source: Callable[[str], bytes]) -> Any:
     content = json.loads(metadata[METADATA_KEY])
     check_format(content["format"], FORMAT, "A stored artifact")
     return Rebuilder(table, read_source).rebuild(content["value"])
+
+
+def read_array(data: bytes, path: str) -> Any:
+    """One array of the result. No class is built, so it does not matter how they have changed."""
+    file = _open(data)
+    node = json.loads(file.metadata.metadata[METADATA_KEY])["value"]
+    for name in path.split("."):
+        node = node["fields"][name]
+    return rebuild_array(file.read(use_threads=False), node)
 
 
 def read_table(data: bytes) -> Any:

@@ -55,7 +55,7 @@ class Describer:
         # BLAS rounds differently for the other memory order, so the order is kept.
         fortran = array.flags.f_contiguous and not array.flags.c_contiguous
         return {
-            "array": self._place(path) or {"values": self.describe(array.ravel().tolist())},
+            "array": self._place(path) or {"values": [_plain(x) for x in array.ravel().tolist()]},
             "dtype": array.dtype.str,
             "shape": array.shape,
             "order": "F" if fortran else "C",
@@ -100,6 +100,11 @@ class Describer:
         )
 
 
+def _plain(number: Any) -> Any:
+    """JSON lacks NaN and infinity. numpy reads them back from text."""
+    return str(number) if isinstance(number, float) and not math.isfinite(number) else number
+
+
 def _below(path: str, name: object) -> str:
     return f"{path}.{name}" if path else str(name)
 
@@ -128,26 +133,13 @@ class Rebuilder:
                 return datetime.fromisoformat(text)
             case {"date": text}:
                 return date.fromisoformat(text)
-            case {"array": place, "dtype": dtype, "shape": shape, "order": order}:
-                # A copy, since numba would compile each kernel again for a read-only array.
-                return np.array(self._numbers(place, shape), dtype, order=order)
+            case {"array": _}:
+                return rebuild_array(self._table, node)
             case {"frame": _}:
                 return self._frame(node)
             case {"type": tag, "fields": fields}:
                 return class_of(tag)(**{name: self.rebuild(x) for name, x in fields.items()})
         raise TypeError("An artifact's metadata holds something that is not of its format")
-
-    def _numbers(self, place: dict[str, Any], shape: list[int]) -> Any:
-        if 0 in shape:
-            return np.empty(shape)
-        if "values" in place:
-            return np.reshape(self.rebuild(place["values"]), shape)
-        if "lists" in place:
-            flat = self._table[place["lists"]].combine_chunks().flatten()
-            return flat.to_numpy().reshape(shape[::-1]).T
-        start, stop, each = place["rows"]
-        columns = [self._table[name][start:stop].to_numpy()[::each] for name in place["columns"]]
-        return (np.array(columns) if place["transposed"] else np.array(columns).T).reshape(shape)
 
     def _frame(self, node: dict[str, Any]) -> pd.DataFrame:
         place = node["frame"]
@@ -167,7 +159,8 @@ class Rebuilder:
 
     def _column(self, values: Any, dtype: Any) -> "pd.Series[Any]":
         if isinstance(dtype, str):
-            return pd.Series(values, dtype=dtype)
+            column: pd.Series[Any] = pd.Series(values, dtype=dtype)
+            return column
         levels = self._labels(dtype["categories"])
         return pd.Series(values, dtype="category").cat.set_categories(levels, dtype["ordered"])
 
@@ -178,3 +171,20 @@ class Rebuilder:
             return pd.MultiIndex.from_arrays([self._labels(level) for level in node["levels"]])
         labels = self._column(self.rebuild(node["labels"]), node["dtype"])
         return pd.Index(labels, dtype=labels.dtype, name=node["name"])
+
+
+def rebuild_array(table: Any, node: dict[str, Any]) -> Any:
+    place, shape = node["array"], node["shape"]
+    if 0 in shape:
+        numbers = np.empty(shape)
+    elif "values" in place:
+        numbers = np.array(place["values"], node["dtype"])
+    elif "lists" in place:
+        numbers = table[place["lists"]].combine_chunks().flatten().to_numpy()
+        numbers = numbers.reshape(shape[::-1]).T
+    else:
+        start, stop, each = place["rows"]
+        columns = [table[name][start:stop].to_numpy()[::each] for name in place["columns"]]
+        numbers = np.array(columns) if place["transposed"] else np.array(columns).T
+    # A copy, since numba would compile each kernel again for a read-only array.
+    return np.array(numbers.reshape(shape), node["dtype"], order=node["order"])

@@ -89,6 +89,10 @@ class Store:
         """An artifact's columns, as an Arrow table."""
         return codec.read_table(self._required(object_name(digest), digest))
 
+    def load_array(self, digest: str, path: str) -> Any:
+        """One array of an artifact's value, such as `sample.y`."""
+        return codec.read_array(self._required(object_name(digest), digest), path)
+
     def intact_bytes(self, digest: str) -> bytes | None:
         return self._intact(object_name(digest), digest)
 

@@ -27,7 +27,7 @@ import pyarrow as pa
 
 MEANING = b"meaning"  # the key of a column's or a table's description, in Arrow's metadata
 
-# For each field that is held in columns, by path: where it is, as `layout.rebuild` reads it.
+# For each field that is held in columns, by path: where it is, as `layout.py` reads it.
 Places = dict[str, dict[str, Any]]
 
 
@@ -101,9 +101,11 @@ def lay_out(table: Table, result: object = None) -> tuple[Any, Places]:
         if isinstance(part, Column):
             if part.values is not None:
                 sheet.add(part.name, part.values, part.meaning)
-        elif (value := attrgetter(part.path)(result) if part.path else result) is None:
             continue
-        elif isinstance(part, Array):
+        value: Any = attrgetter(part.path)(result) if part.path else result
+        if value is None:
+            continue
+        if isinstance(part, Array):
             sheet.add_array(part, value)
         elif isinstance(part, Frame):
             sheet.add_frame(part, value)

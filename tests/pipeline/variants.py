@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sdglm._study import load_study
-from sdglm.flows._engine.analysis import fit, ingest
+from sdglm.flows import chain
 from sdglm.flows._engine.steps import Steps
 from sdglm.tasks.ingest import snapshot
 
@@ -49,6 +49,6 @@ def variant(hospital, name):
 def analyse(hospital, store, **options):
     """The artifacts of a whole refit."""
     study, steps = load_study(hospital.study), Steps(store, **options)
-    ingested = ingest(steps, steps.run(snapshot, study, None), study, None)
-    fit(steps, ingested, study.run.batch_size)
+    files = steps.run(snapshot, study=study, as_of=None)
+    chain.estimate(steps, chain.prepare(steps, files, study, None), study.run.batch_size)
     return steps.artifacts

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 from sdglm._errors import InputError
 from sdglm._study import Study
-from sdglm.flows._engine.analysis import fit, ingest
+from sdglm.flows import chain
 from sdglm.flows._engine.steps import Progress, Steps
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._record.findings import Coefficient, coefficients_of
 from sdglm.tasks._record.manifest import Manifest
 from sdglm.tasks._stage.code import package_hash, package_versions
+from sdglm.tasks._stage.stage import Artifact
 from sdglm.tasks._store.objects import DamagedError, Store
 from sdglm.tasks._store.workspace import Workspace
 from sdglm.tasks.ingest import snapshot_table
@@ -29,13 +30,23 @@ class Reproduction:
     changed_software: list[str]
 
 
-def reproduce_run(workspace: Workspace, manifest: Manifest, progress: Progress) -> Reproduction:
-    snapshot, findings = manifest.artifact("snapshot"), manifest.findings
-    if snapshot is None or findings is None:
+def snapshot_of(manifest: Manifest) -> Artifact:
+    """The snapshot of a run that can be reproduced or exported."""
+    snapshot = manifest.artifact("snapshot")
+    if snapshot is None or manifest.findings is None:
         raise InputError(
             f"Run {manifest.run_id} is not a refit that reached its estimates. "
             "Choose a completed refit from `sdglm runs`."
         )
+    return snapshot
+
+
+def reproduce_run(
+    workspace: Workspace, manifest: Manifest, progress: Progress
+) -> tuple[Reproduction, Steps]:
+    """How the run compares, and the steps that were taken, whose store is in memory."""
+    snapshot, findings = snapshot_of(manifest), manifest.findings
+    assert findings
     try:
         files = manifest.open_store(workspace).load_afresh(snapshot.sha256)
     except DamagedError:
@@ -46,16 +57,16 @@ def reproduce_run(workspace: Workspace, manifest: Manifest, progress: Progress) 
     study = Study.model_validate(manifest.study)
     steps = Steps(Store.in_memory(), study.run.threads, progress)
     blob, _ = steps.store.save(files, snapshot_table(files))
-    snapshot = replace(snapshot, sha256=blob.sha256, size=blob.size)
-    ingested = ingest(steps, snapshot, study, manifest.as_of)
-    fitted = fit(steps, ingested, study.run.batch_size)
+    files = steps.adopt(replace(snapshot, sha256=blob.sha256, size=blob.size))
+    prepared = chain.prepare(steps, files, study, manifest.as_of)
+    fitted = chain.estimate(steps, prepared, study.run.batch_size)
 
-    same_cohort = steps.store.load(ingested.cohort.sha256).digest == findings.cohort.digest
-    again = coefficients_of(steps.store.load(fitted.result.sha256))
+    same_cohort = prepared.cohort.digest == findings.cohort.digest
+    again = coefficients_of(fitted.result)
     difference = largest_difference(findings.coefficients, again)
     recorded = {artifact.sha256 for artifact in manifest.artifacts}
     differing = [artifact.stage for artifact in steps.artifacts if artifact.sha256 not in recorded]
-    return Reproduction(
+    found = Reproduction(
         run_id=manifest.run_id,
         reproduced=same_cohort and difference <= TOLERANCE,
         same_cohort=same_cohort,
@@ -63,6 +74,7 @@ def reproduce_run(workspace: Workspace, manifest: Manifest, progress: Progress) 
         differing_stages=list(dict.fromkeys(differing)),
         changed_software=_changed_software(manifest),
     )
+    return found, steps
 
 
 def largest_difference(before: list[Coefficient], now: list[Coefficient]) -> float:

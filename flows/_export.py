@@ -1,0 +1,133 @@
+"""Write a run's tables to a folder, for someone who will check them with their own tools."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from sdglm._errors import InputError
+from sdglm._report import safe_csv
+from sdglm.flows._engine.steps import Progress
+from sdglm.flows._reproduce import Reproduction, reproduce_run, snapshot_of
+from sdglm.tasks._record.manifest import Manifest
+from sdglm.tasks._stage.stage import Artifact
+from sdglm.tasks._store.codec import parquet_bytes
+from sdglm.tasks._store.files import json_bytes, sha256, write_atomically
+from sdglm.tasks._store.objects import DamagedError, Store
+from sdglm.tasks._store.tables import MEANING, lay_out
+from sdglm.tasks._store.workspace import Workspace
+from sdglm.tasks.bootstrap import replicates_table
+from sdglm.tasks.weights import exported_weights
+
+# Each exported table, and the stage that gives it.
+STAGES = {
+    "cohort": "ingest",
+    "surrogate": "surrogate",
+    "index": "index",
+    "link": "link",
+    "weights": "weights",
+    "debias": "debias",
+    "bootstrap": "bootstrap",
+}
+DICTIONARY_FILE = "dictionary.csv"
+RECORD_FILE = "export.json"
+
+
+@dataclass(frozen=True)
+class Export:
+    run_id: str
+    rows: dict[str, int]  # of each table
+    files: dict[str, str]  # each file's SHA-256
+    recomputed: Reproduction | None  # None if the tables are those that the run stored
+
+
+def export_run(
+    workspace: Workspace, manifest: Manifest, folder: Path, progress: Progress, *, overwrite: bool
+) -> Export:
+    snapshot_of(manifest)
+    _check_destination(workspace, folder, overwrite=overwrite)
+    tables, recomputed = None, None
+    if manifest.format > 1:
+        with suppress(DamagedError):
+            tables = joined_tables(manifest.open_store(workspace), manifest.artifacts)
+    if tables is None:
+        recomputed, steps = reproduce_run(workspace, manifest, progress)
+        tables = joined_tables(steps.store, steps.artifacts)
+
+    files = {f"{name}.parquet": parquet_bytes(table) for name, table in tables.items()}
+    files[DICTIONARY_FILE] = safe_csv(_dictionary(tables)).encode("utf-8-sig")
+    export = Export(
+        manifest.run_id,
+        rows={name: len(table) for name, table in tables.items()},
+        files={name: sha256(data) for name, data in files.items()},
+        recomputed=recomputed,
+    )
+    try:
+        # The record goes first and comes last, so a folder that has one is whole.
+        (folder / RECORD_FILE).unlink(missing_ok=True)
+        for name, data in (files | {RECORD_FILE: json_bytes(asdict(export))}).items():
+            write_atomically(folder / name, data)
+    except PermissionError:
+        raise _fault(f"You may not write to {folder}.") from None
+    return export
+
+
+def joined_tables(store: Store, artifacts: Sequence[Artifact]) -> dict[str, Any]:
+    """Arrow tables, with the folds and batches joined and the patients in the cohort's order."""
+
+    def stored(stage: str) -> list[Any]:
+        return [store.load_table(each.sha256) for each in artifacts if each.stage == stage]
+
+    parts = {name: stored(stage) for name, stage in STAGES.items()}
+    names = parts["debias"][0]["term"].to_pylist()
+    design = next(each.sha256 for each in artifacts if each.stage == "design")
+    y, unscale = (store.load_array(design, path) for path in ("sample.y", "unscale"))
+    weights = exported_weights(parts["weights"][0].to_pandas(), names, y, unscale)
+    parts["weights"] = [lay_out(weights)[0]]
+    if not parts["bootstrap"]:
+        parts["bootstrap"] = [lay_out(replicates_table(0, unscale[:0], names))[0]]
+    return {name: _in_order(pa.concat_tables(tables)) for name, tables in parts.items()}
+
+
+def _in_order(table: Any) -> Any:
+    """The sort is stable, so a patient's repeats and classes stay in their order."""
+    key = table.column_names[0]
+    return table.sort_by(key) if key in ("row", "replicate") else table
+
+
+def _dictionary(tables: dict[str, Any]) -> pd.DataFrame:
+    """A line for each table, which says what a row is, then a line for each of its columns."""
+    lines = []
+    for name, table in tables.items():
+        lines.append((name, "", "", table.schema.metadata[MEANING].decode()))
+        for field in table.schema:
+            kind = field.type.value_type if pa.types.is_dictionary(field.type) else field.type
+            plain = str(kind).removeprefix("large_")
+            lines.append((name, field.name, plain, field.metadata[MEANING].decode()))
+    return pd.DataFrame(lines, columns=["table", "column", "type", "meaning"])
+
+
+def _check_destination(workspace: Workspace, folder: Path, *, overwrite: bool) -> None:
+    try:
+        nearest = next(path for path in (folder, *folder.parents) if path.exists())
+        names = [*(f"{name}.parquet" for name in STAGES), DICTIONARY_FILE, RECORD_FILE]
+        present = [name for name in names if (folder / name).exists()]
+    except PermissionError:
+        raise _fault(f"You may not read {folder}.") from None
+    if not nearest.is_dir():
+        raise _fault(f"{nearest} is a file.")
+    if any(folder.is_relative_to(own) for own in (workspace.runs, workspace.mlflow_artifacts)):
+        raise _fault(f"{folder} is among the runs' files, which must hold no patient's data.")
+    if present and not overwrite:
+        raise InputError(
+            f"{folder} already has {', '.join(present)}. Choose another folder with --to, or add "
+            "--overwrite."
+        )
+
+
+def _fault(cause: str) -> InputError:
+    return InputError(f"{cause} Choose another folder with --to.")
