@@ -11,30 +11,14 @@ import pandas as pd
 from pydantic import ValidationError
 
 from sdglm._design.cells import plain_error
-from sdglm._design.formula import ModelFormula
-from sdglm._design.formula_outcome import outcome_of
-from sdglm._design.problem import Problem, problem_from_table
-from sdglm._design.roles import Roles
-from sdglm._design.tables import (
-    as_frame,
-    as_numbers,
-    numbered_text_notes,
-    numbers_in_text,
-    read_cells,
-    read_ids,
-)
-from sdglm._errors import Concern, Note, SdglmWarning
-from sdglm._families import FAMILIES
+from sdglm._design.from_formula import Columns, problem_from_formula
+from sdglm._errors import Note, SdglmWarning
 from sdglm._inference.ranking import rank_candidates
 from sdglm._inference.result import assemble
 from sdglm._method.stages import Stages, run_stages
 from sdglm._result import Result
 from sdglm._settings import FamilyName, Interval, LinkName, MethodName, Reduction, Settings
 from sdglm._threads import one_blas_thread, usable_cores
-
-DEFAULT_FAMILY = Concern("default-family", "The kind of model may not suit the outcome")
-
-Columns = str | Sequence[str] | None
 
 
 def fit(
@@ -107,7 +91,9 @@ def fit(
     )
     workers = _workers(n_jobs)
     with _numerics():
-        problem = _problem(formula, data, surrogate, items, cluster, settings, bool(family))
+        problem = problem_from_formula(
+            formula, data, surrogate, items, cluster, settings, family_stated=family is not None
+        )
         result = result_of(run_stages(problem, settings, workers))
     _warn(result.notes)
     return result
@@ -133,13 +119,16 @@ def rank_surrogates(
         family="gaussian" if family is None else family, reduction=reduction, folds=folds, seed=seed
     )
     with _numerics():
-        problem = _problem(formula, data, surrogate, items, cluster, settings, bool(family))
+        problem = problem_from_formula(
+            formula, data, surrogate, items, cluster, settings, family_stated=family is not None
+        )
         ranking = rank_candidates(problem, settings)
     _warn(problem.notes)
     return ranking
 
 
 def result_of(stages: Stages) -> Result:
+    """The public result, which keeps the stages for `compare` and `sensitivity`."""
     s = stages
     fitted = assemble(s.problem, s.surrogate, s.index, s.weights, s.estimate, s.draws, s.settings)
     return Result.of(replace(fitted, _stages=stages))
@@ -159,46 +148,6 @@ def _workers(n_jobs: int) -> int:
     if not isinstance(n_jobs, int | np.integer) or (n_jobs < 1 and n_jobs != -1):
         raise plain_error("n_jobs must be 1 or more, or -1 for every core.")
     return int(n_jobs) if n_jobs > 0 else usable_cores()
-
-
-def _problem(
-    formula: str,
-    data: Any,
-    surrogate: Columns,
-    items: Columns,
-    cluster: str | None,
-    settings: Settings,
-    family_stated: bool,
-) -> Problem:
-    data = as_frame(data)
-    named = ModelFormula.parse(formula, data)
-    roles = Roles(named.left.text, named.covariates, _names(items), _names(surrogate), cluster)
-    predictors = (*roles.covariates, *roles.items, *roles.surrogates)
-    table, notes = read_cells(data, (*named.left.columns, *predictors))
-    # Again, since only now is it known which columns hold True and False.
-    model = ModelFormula.parse(formula, table)
-    outcome, outcome_notes = outcome_of(model.left, table)
-    if not FAMILIES[settings.family].has_classes and numbers_in_text(outcome):
-        outcome = as_numbers(outcome, roles.outcome)
-    declared = {factor.categories_of for factor in model.factors}
-    notes += numbered_text_notes(table, [name for name in predictors if name not in declared])
-    table[roles.outcome] = outcome
-    if cluster and cluster not in table:
-        table[cluster] = read_ids(data, cluster)
-    problem = problem_from_table(table, roles, settings, model.learn)
-    if not family_stated and np.isin(problem.sample.y, (0, 1)).all():
-        message = (
-            f"The outcome {roles.outcome!r} is 0 or 1 and was fitted as gaussian, the default. "
-            "Pass family='binomial' for log odds, or family='gaussian' for differences in risk."
-        )
-        notes.append(DEFAULT_FAMILY.plain(message))
-    return replace(problem, notes=(*model.notes, *notes, *outcome_notes, *problem.notes))
-
-
-def _names(columns: Columns) -> tuple[str, ...]:
-    if columns is None:
-        return ()
-    return (columns,) if isinstance(columns, str) else tuple(dict.fromkeys(columns))
 
 
 @contextmanager

@@ -10,16 +10,20 @@ from sdglm._errors import Concern, Note
 COLLINEAR = Concern("collinear", "Some characteristics cannot be told apart")
 
 _TOLERANCE = 1e-10  # on 1 - R² of a column given the earlier ones
+_SMALL_COLUMN = 1e-6  # a sum of squares below this share of the largest is judged against that
+_CONSTANT = 1e-12  # a spread this small beside the mean is rounding
+_INVOLVED = 1e-6  # the least multiplier for which a term is named in a dependence
+_OUTSIDE = 1e-4  # in SDs: how far a patient must lie from the responders' span
 
 
 def standardise(x: Floats) -> tuple[Floats, Floats]:
     """x @ scaling, and scaling. Columns are centred when the first is an intercept."""
     has_intercept = bool((x[:, 0] == 1).all())
-    centre = x.mean(axis=0) * has_intercept
+    centre = x.mean(axis=0) if has_intercept else np.zeros(x.shape[1])
     centre[0] = 0
     scaled = x - centre
     spread = np.sqrt(np.einsum("ij,ij->j", scaled, scaled) / len(x))
-    constant = spread <= 1e-12 * np.abs(centre)
+    constant = spread <= _CONSTANT * np.abs(centre)
     spread[constant] = np.inf
     scaled /= spread
     scaling = np.diag(1 / spread)
@@ -36,7 +40,7 @@ def dependent_columns(gram: Floats) -> dict[int, Floats]:
         inverse = lower_inverse[: len(kept), : len(kept)]
         along = inverse @ gram[kept, j]
         left = gram[j, j] - along @ along
-        if left > _TOLERANCE * max(gram[j, j], 1e-6 * gram.diagonal().max()):
+        if left > _TOLERANCE * max(gram[j, j], _SMALL_COLUMN * gram.diagonal().max()):
             lower_inverse[len(kept), : len(kept) + 1] = np.append(-along @ inverse, 1) / left**0.5
             kept.append(j)
         else:
@@ -49,7 +53,7 @@ def independent_columns(x: Floats, terms: tuple[str, ...]) -> tuple[list[int], l
     dependent = dependent_columns(x.T @ x)
     notes = []
     for j, combination in dependent.items():
-        others = [terms[k] for k in np.flatnonzero(np.abs(combination[:j]) > 1e-6)]
+        others = [terms[k] for k in np.flatnonzero(np.abs(combination[:j]) > _INVOLVED)]
         message = (
             f"The term {terms[j]!r} is determined by {', '.join(map(repr, others))} and was left "
             "out, so their coefficients include its effect."
@@ -65,5 +69,7 @@ def independent_columns(x: Floats, terms: tuple[str, ...]) -> tuple[list[int], l
 def beyond_responders(x: Floats, responded: Flags) -> dict[int, Flags]:
     """For each column that the responders cannot estimate, the patients whom it concerns."""
     seen = x[responded]
-    beyond = {j: np.abs(x @ null) > 1e-4 for j, null in dependent_columns(seen.T @ seen).items()}
+    beyond = {
+        j: np.abs(x @ null) > _OUTSIDE for j, null in dependent_columns(seen.T @ seen).items()
+    }
     return {j: rows & ~responded for j, rows in beyond.items() if (rows & ~responded).any()}

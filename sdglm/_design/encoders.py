@@ -14,6 +14,7 @@ from sdglm._errors import InputError
 INTERCEPT = "Intercept"
 MISSING_LEVEL = "(missing)"
 MOST_LEVELS = 500
+_ALWAYS_ALLOWED = 20  # with more levels, a column with one for every other row is an id
 
 Levels = tuple[str, ...] | None  # None for a number
 
@@ -113,7 +114,7 @@ def require_known_levels(name: str, found: list[str], known: tuple[str, ...]) ->
 
 
 def require_few_levels(name: str, levels: int, rows: int) -> None:
-    if levels > MOST_LEVELS or (levels > 20 and levels > rows / 2):
+    if levels > MOST_LEVELS or (levels > _ALWAYS_ALLOWED and levels > rows / 2):
         raise plain_error(
             f"Column {name!r} has too many levels to be a covariate or an item (the limit is "
             f"{MOST_LEVELS}, and half the rows). If it is an id, leave it out; else group them."

@@ -8,6 +8,7 @@ from sdglm._errors import Concern, Note
 
 OUTLIER = Concern("outlier", "The data hold an extreme value")
 
+_TAIL = 20  # one value in this many, at each end, lies outside the middle 90%
 _FAR = 10  # in widths of the middle 90%, which is over 30 SD for a normal variable
 
 
@@ -18,7 +19,7 @@ def outlier_notes(frame: pd.DataFrame) -> list[Note]:
             continue
         values = column.dropna().to_numpy()
         ordered = np.sort(values)
-        low, high = ordered[len(values) // 20], ordered[-1 - len(values) // 20]
+        low, high = ordered[len(values) // _TAIL], ordered[-1 - len(values) // _TAIL]
         reach = _FAR * (high - low)
         if reach > 0 and (ordered[0] < low - reach or ordered[-1] > high + reach):
             extreme = ordered[0] if ordered[0] < low - reach else ordered[-1]

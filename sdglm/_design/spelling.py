@@ -63,7 +63,8 @@ def with_quoted_names(text: str, columns: Collection[str]) -> str:
     def quoted(found: re.Match[str]) -> str:
         parts = (found["name"] or "").split(".")
         called = text[found.end() :].lstrip().startswith("(")
-        for end in range(len(parts) - called, 1, -1):
+        longest = len(parts) - 1 if called else len(parts)  # a call's last part is a method
+        for end in range(longest, 1, -1):
             if (name := ".".join(parts[:end])) in columns:
                 return ".".join([f"`{name}`", *parts[end:]])
         return found[0]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from sdglm._arrays import Floats
+from sdglm._arrays import TINY, Floats
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
 from sdglm._errors import Concern, Note
@@ -161,7 +161,7 @@ def _weight_tables(
     # The weights should make responders stand in for everyone on A × any function of U.
     f = np.repeat(np.hstack([np.ones((n, 1)), index.u, index.u**2]), m, axis=0)
     wanted, squares = f.T @ a, a * a
-    scale = np.sqrt(n * (f * f).T @ squares) + 1e-300
+    scale = np.sqrt(n * (f * f).T @ squares) + TINY
     before, after = (
         np.abs((f[: n1 * m].T @ weighted - wanted) / scale).max(axis=0)
         for weighted in (seen * (n / n1), alpha)

@@ -12,7 +12,11 @@ from sdglm._method.balancing import splines
 from sdglm._method.fitted_index import Index
 from sdglm._method.link import whole_link
 
+# These bound the test's time, and keep its statistic close to chi-squared.
 _MOST_ROWS, _MOST_COLUMNS, _ROWS_PER_COLUMN = 5_000, 150, 5
+_RIDGE = 1e-9  # the splines and the slope terms can be collinear
+_LEFT_OVER = 1e-4  # a direction with less variance, once U is accounted for, is not tested
+_EXACT_FIT = 1e-6  # residuals this small beside the outcome's SD leave nothing to test
 
 
 class IndexCheck(NamedTuple):
@@ -40,13 +44,13 @@ def check_index(sample: Sample, t: Floats, index: Index, imputed: Floats) -> Ind
     fitted = [splines(u, index.responders), *(column[:, None] * white for column in slopes.T)]
     basis = np.hstack(fitted)
     both = np.hstack([sample.y[rows] - imputed[rows], omitted])
-    both -= basis @ solve(basis.T @ basis, basis.T @ both, 1e-9)
+    both -= basis @ solve(basis.T @ basis, basis.T @ both, _RIDGE)
     residuals, omitted = np.hsplit(both, [sample.y.shape[1]])
     values, vectors = np.linalg.eigh(omitted.T @ omitted / len(rows))
-    omitted = omitted @ vectors[:, values > 1e-4]
+    omitted = omitted @ vectors[:, values > _LEFT_OVER]
     scores = np.hstack([column[:, None] * omitted for column in residuals.T])
     degrees = scores.shape[1]
-    if not 0 < degrees < len(rows) / 2 or residuals.std() < 1e-6 * sample.y.std():
+    if not 0 < degrees < len(rows) / 2 or residuals.std() < _EXACT_FIT * sample.y.std():
         return IndexCheck()
     total = scores.sum(axis=0)
     statistic = float(total @ solve(scores.T @ scores, total))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sdglm._arrays import Floats
+from sdglm._arrays import TINY, Floats
 from sdglm._design.problem import Problem
 from sdglm._method.dimension import select_dimension
 from sdglm._method.folds import draw_folds
@@ -13,7 +13,7 @@ from sdglm._method.surrogate import build_surrogate, held_out_item_score
 from sdglm._settings import Settings
 
 NO_SURROGATE, ALL_TOGETHER, ITEM_SCORE = "(none)", "(all together)", "item score"
-_LEAST_GAIN = 0.005
+_LEAST_GAIN = 0.005  # of the held-out error: with many patients any gain is significant
 
 
 def rank_candidates(problem: Problem, settings: Settings) -> pd.DataFrame:
@@ -33,7 +33,7 @@ def rank_candidates(problem: Problem, settings: Settings) -> pd.DataFrame:
     if len(candidates) > 1:
         candidates[ALL_TOGETHER] = np.hstack(list(candidates.values()))
     alone = select_dimension(sample.x[:n1], sample.y, fold[:n1], settings.reduction)
-    baseline = max(alone.errors.mean(), 1e-300)
+    baseline = max(alone.errors.mean(), TINY)
     rows = [(NO_SURROGATE, alone.dimension, baseline, 0.0, 0.0, "reference")]
     for name, z in candidates.items():
         found = select_dimension(
@@ -48,7 +48,7 @@ def rank_candidates(problem: Problem, settings: Settings) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=columns)
     # Among those that help, the paper prefers the one that needs the fewest directions.
     helps = table["verdict"] == "helps"
-    order = np.lexsort((-table["gain"], table["dimension"] * helps, ~helps))
+    order = np.lexsort((-table["gain"], table["dimension"].where(helps, 0), ~helps))
     return table.take(order).reset_index(drop=True)
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from sdglm._arrays import Floats
 from sdglm._design.contrasts import contrast_vector
+from sdglm._design.encoders import INTERCEPT
 from sdglm._design.problem import Problem
 from sdglm._errors import Note
 from sdglm._inference.comparison import coefficient_table, compare_methods
@@ -97,7 +98,9 @@ class Fitted:
         if interval:
             return table
         classes = list(self._predictor.classes)
-        return table.iloc[:, ::3].set_axis(classes, axis=1) if classes else table["prediction"]
+        if not classes:
+            return table["prediction"]
+        return table[[f"prediction[{name}]" for name in classes]].set_axis(classes, axis=1)
 
     def sensitivity(self, deltas: Sequence[float] | None = None) -> Sensitivity:
         """Each coefficient when non-responders' outcomes are shifted by δ on the link scale."""
@@ -163,7 +166,8 @@ def _directions(problem: Problem, surrogate: Surrogate, index: Index) -> pd.Data
     basis = np.empty((len(names), 0)) if index.directions is None else index.directions.copy()
     basis[:p] *= problem.unscale.diagonal()[:p, None]
     basis[p : p + len(observed)] /= problem.surrogate_spread[observed, None]
-    rows = [*range(p, len(names)), *range(names[0] == "Intercept", p)]
+    first_covariate = 1 if names[0] == INTERCEPT else 0
+    rows = [*range(p, len(names)), *range(first_covariate, p)]
     orthonormal, upper = np.linalg.qr(basis[rows])
     return pd.DataFrame(
         orthonormal * np.sign(upper.diagonal()),

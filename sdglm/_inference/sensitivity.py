@@ -12,11 +12,11 @@ from sdglm._design.cells import plain_error
 from sdglm._families import FAMILIES
 from sdglm._inference.quantiles import USUAL_ALPHA, critical_value
 from sdglm._inference.uncertainty import Uncertainty
-from sdglm._method.glm import fit_glm
+from sdglm._method.glm import CLOSE, fit_glm
 from sdglm._method.sandwich import covariance_of, influence_columns
 from sdglm._method.stages import Stages
 
-_GRID = np.linspace(-2, 2, 17)
+_GRID = np.linspace(-2, 2, 17)  # in the family's sensitivity units
 
 
 @dataclass(frozen=True)
@@ -72,9 +72,9 @@ def _path(stages: Stages, grid: Floats) -> tuple[Floats, Floats]:
         target = fitted.copy()
         target[n1:] += family.mean(family.link(imputed) + grid[row]) - imputed
         start = starts.get(grid[row] > 0, beta)
-        fit = fit_glm(family, sample.x, target, sample.counts, start, 1e-5)
+        fit = fit_glm(family, sample.x, target, sample.counts, start, CLOSE)
         if not fit.converged:  # a thin level was pushed out of the family's range
-            fit = fit_glm(family, sample.x, family.inside(target, n1), sample.counts, beta, 1e-5)
+            fit = fit_glm(family, sample.x, family.inside(target, n1), sample.counts, beta, CLOSE)
         starts[grid[row] > 0] = fit.coefficients
         a = influence_columns(sample.x, solve(fit.information, unscale.T))
         scores = np.einsum("ikj,ik->ij", a.reshape(len(a), m, k), target - fit.mean)

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from sdglm._families import FAMILIES
+from sdglm._inference.quantiles import USUAL_ALPHA
 from sdglm._inference.result import Fitted
 
 RATIO_NAMES = {str(name): each.ratio_name for name, each in FAMILIES.items() if each.ratio_name}
+_LARGEST_EXPONENT = 700  # exp overflows just above it
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,13 +49,13 @@ def summarise(result: Fitted, alpha: float) -> Summary:
     if classes:
         facts.append(f"Reference class: {classes[0]}")
     table = result.table(alpha)
-    if alpha == 0.05:  # the level at which the named contrasts are kept
+    if alpha == USUAL_ALPHA:  # the level at which the named contrasts are kept
         table = pd.concat([table, result.contrasts])
     table = table.set_index("term").rename_axis(None)
     low, high = f"{alpha / 2:.4g}", f"{1 - alpha / 2:.4g}"
     shown = table.set_axis(["estimate", "std error", f"[{low}", f"{high}]", "p"], axis=1)
     if ratio := FAMILIES[result.family].ratio_name:
-        shown[ratio] = np.exp(table["estimate"].clip(upper=700))
+        shown[ratio] = np.exp(table["estimate"].clip(upper=_LARGEST_EXPONENT))
     text = shown.map(lambda value: "-" if np.isnan(value) else f"{value:#.4g}")
     text["p"] = [f"{p:.3f}" if p >= 0.001 else "<0.001" if p >= 0 else "-" for p in shown["p"]]
     return Summary(tuple(facts), text, tuple(note.message for note in result.notes))

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from sdglm._algebra import solve
-from sdglm._arrays import Floats
+from sdglm._arrays import TINY, Floats
 from sdglm._design.sample import Sample
 from sdglm._method.fitted_index import Index
 from sdglm._method.link import whole_link
@@ -15,7 +15,8 @@ _RIDGE = 0.1  # in responders, on standardised columns
 # Each level counts as if it had this many more responders, typical of its patients. A lone one
 # where the link is flat would otherwise need an enormous weight to balance the level.
 _PSEUDO_RESPONDERS = 0.25
-_MOST_LEVERAGE = 0.9
+_MOST_LEVERAGE = 0.9  # so that no residual is inflated more than tenfold
+_KNOT_SPAN, _MOST_KNOTS = 3.0, 6  # the knots cover this many SDs of the index
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def _balances(sample: Sample, t: Floats, index: Index, base: Floats) -> list[Bal
     found = []
     for slope in slopes.transpose(1, 0, 2):
         # Scaled by direction and not by column, so that the ridge ignores how T is coded.
-        slope = slope / (np.sqrt(counts @ slope**2 / counts.sum()) + 1e-300)
+        slope = slope / (np.sqrt(counts @ slope**2 / counts.sum()) + TINY)
         basis = np.hstack([smooth, *(column[:, None] * moving for column in slope.T)])
         gram = (basis.T * weights) @ basis
         gram += _RIDGE * weights.sum() / counts[:n1].sum() * np.eye(len(gram))
@@ -77,8 +78,8 @@ def _balances(sample: Sample, t: Floats, index: Index, base: Floats) -> list[Bal
 
 def splines(u: Floats, responders: int) -> Floats:
     """A constant, U, products of its columns, and smooth bumps that flatten in the tails."""
-    knots = int(np.clip(round(responders**0.25) - 1, 1, 6))
-    spacing = 3.0 / knots
+    knots = int(np.clip(round(responders**0.25) - 1, 1, _MOST_KNOTS))
+    spacing = _KNOT_SPAN / knots
     centres = (np.arange(knots) - (knots - 1) / 2) * spacing
     bumps = [_cubic_b_spline((column[:, None] - centres) / spacing) for column in u.T]
     products = [a * b for a, b in combinations(u.T, 2)]

@@ -12,12 +12,19 @@ from sdglm._settings import Reduction
 from sdglm._smoothing.local_linear import local_linear
 from sdglm._smoothing.smoother import Points
 
-MOST_AUTOMATIC = 3
+MOST_AUTOMATIC = 3  # beyond it the kernel sums take quadratic time
 _WIDTHS = (0.8, 1.2, 1.8, 2.7)  # times n^(-1/(d+4))
-_FIRST_WIDTH = 2.5
+_FIRST_WIDTH = 2.5  # wide, so that a poor start can still be turned
 # Rows used for a starting value, and for tuning. The final steps use every responder.
 _START_ROWS, _TUNING_ROWS = 1_000, 5_000
-_RESPONDERS_PER_PARAMETER = 5
+_RESPONDERS_PER_PARAMETER = 5  # of Γ: with fewer, no further direction is tried
+_START_ROWS_PER_COLUMN = 40  # more rows for a wide T
+_FIRST_STEPS, _FINAL_STEPS, _TUNING_STEPS = 3, 10, 2  # of Gauss-Newton, at most
+_WORTH_A_STEP = 0.02  # of one patient's share of the criterion
+_CLEAR = 2.0  # standard errors of a difference in held-out error
+_LEAST_GAIN = 0.005  # of the held-out error: with many patients any gain is significant
+_ROUNDING = 1e-9  # of the outcome's variance: errors closer than this are equal
+# The points at which a starting value's local fits are made.
 _ANCHORS, _TUNING_ANCHORS = 200, 100
 
 
@@ -40,7 +47,7 @@ def fit_projection(
     rule = len(t) ** (-1 / (d + 4))
     start = _start(t, y, white, d, reduction, _ANCHORS)
     basis = start if needed == d else _start(t, y, white, needed, reduction, _ANCHORS)
-    basis = _completed(_refine(basis, white, t, y, _FIRST_WIDTH * rule, steps=3), start)
+    basis = _completed(_refine(basis, white, t, y, _FIRST_WIDTH * rule, _FIRST_STEPS), start)
     projection = project_onto(basis, white, t, everyone, rule)
     points = Points(projection.place(t), counts, fold, int(fold.max()) + 1)
     errors = [
@@ -50,9 +57,10 @@ def fit_projection(
     # The widest within two standard errors of the best: Γ has seen these rows, which flatters
     # a narrow kernel.
     excess = np.array(errors) - min(errors, key=np.sum)
-    close = excess.mean(axis=1) <= 2 * excess.std(axis=1) / len(y) ** 0.5 + 1e-9 * y.var()
+    noise = _CLEAR * excess.std(axis=1) / len(y) ** 0.5
+    close = excess.mean(axis=1) <= noise + _ROUNDING * y.var()
     bandwidth = max(np.compress(close, _WIDTHS)) * rule
-    basis = _completed(_refine(basis[:, :needed], white, t, y, bandwidth, steps=10), start)
+    basis = _completed(_refine(basis[:, :needed], white, t, y, bandwidth, _FINAL_STEPS), start)
     # The sign is arbitrary; this one makes the index rise with the outcome.
     basis = basis * np.where((y[:, -1] - y[:, -1].mean()) @ t @ white @ basis < 0, -1, 1)
     return project_onto(basis, white, t, everyone, bandwidth)
@@ -69,7 +77,7 @@ def _start(
 ) -> Floats:
     if d == white.shape[1] == 1:
         return np.eye(1)
-    rows = evenly_spaced(len(t), max(_START_ROWS, 40 * t.shape[1]))
+    rows = evenly_spaced(len(t), max(_START_ROWS, _START_ROWS_PER_COLUMN * t.shape[1]))
     return reduce((t[rows] - t.mean(axis=0)) @ white, y[rows], d, reduction, anchors)
 
 
@@ -86,8 +94,7 @@ def _refine(
         if criterion >= lowest:
             step = step / 2
             continue
-        # A gain far below one patient's share of the criterion is not worth another step.
-        settled = lowest - criterion < 0.02 * criterion / len(t)
+        settled = lowest - criterion < _WORTH_A_STEP * criterion / len(t)
         best, lowest, step = trial.directions, criterion, onward
         if settled:
             break
@@ -134,14 +141,14 @@ def needed_directions(t: Floats, y: Floats, fold: Ints, d: int, reduction: Reduc
     """How many of d directions given by the user clearly move the mean."""
     if d == 1:
         return 1
-    found = select_dimension(t, y, fold, reduction, margin=2.0).dimension
+    found = select_dimension(t, y, fold, reduction, margin=_CLEAR).dimension
     return d if found == MOST_AUTOMATIC else min(found, d)
 
 
 def _clearly_lower(errors: Floats, current: Floats, baseline: Floats, margin: float) -> bool:
     gain = min(current, baseline, key=np.sum) - errors
     noise = margin * gain.std() / len(gain) ** 0.5
-    return bool(gain.mean() > max(noise, 0.005 * current.mean(), 1e-9 * baseline.mean()))
+    return bool(gain.mean() > max(noise, _LEAST_GAIN * current.mean(), _ROUNDING * baseline.mean()))
 
 
 def _cross_validate(t: Floats, y: Floats, fold: Ints, d: int, reduction: Reduction) -> Floats:
@@ -156,7 +163,7 @@ def _cross_validate(t: Floats, y: Floats, fold: Ints, d: int, reduction: Reducti
             continue
         bandwidth = _FIRST_WIDTH * len(seen_t) ** (-1 / (d + 4))
         basis = _start(seen_t, seen_y, white, d, reduction, _TUNING_ANCHORS)
-        basis = _refine(basis, white, seen_t, seen_y, bandwidth, steps=2)
+        basis = _refine(basis, white, seen_t, seen_y, bandwidth, _TUNING_STEPS)
         projection = project_onto(basis, white, seen_t, t, bandwidth)
         points = Points(projection.place(t), np.ones(len(t)), fold, 1)
         source, at = points.part(np.flatnonzero(~test)), points.part(np.flatnonzero(test))

@@ -34,4 +34,7 @@ def predictors(sample: Sample, z: Floats) -> Floats:
 
 
 def response_indicator(sample: Sample) -> Floats:
-    return (np.arange(len(sample.x)) < len(sample.y)).astype(np.float64)[:, None]
+    """R, as a column."""
+    r = np.zeros((len(sample.x), 1))
+    r[: len(sample.y)] = 1
+    return r

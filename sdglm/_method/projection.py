@@ -10,12 +10,17 @@ from sdglm._arrays import Floats, evenly_spaced
 from sdglm._smoothing.local_linear import local_linear
 from sdglm._smoothing.smoother import Points, Smoother
 
-_DAMPING = 0.01
+_DAMPING = 0.01  # of the mean curvature, so that a flat direction takes no wild step
 _LONGEST_STEP = 0.75  # as the tangent of the angle through which Γ turns
 _WIDEST = 6.0  # in robust SDs: an outlier is placed here rather than coarsening the grid
 # A replicate takes further steps while the last one turned Γ by more than this. With few
 # responders a single step falls short, and the intervals come out too narrow.
 _SETTLED_TURN, _MOST_REFIT_STEPS = 0.25, 5
+_SCALING_ROWS = 20_000  # enough for a robust SD to 1%
+_TAIL = 100  # one row in this many, at each end, is pulled in for the robust SD
+_NO_SPREAD = 1e-8  # an index whose bulk varies less, on whitened T, is left unscaled
+_MARGIN = 0.3  # in SDs, beyond the furthest patient: room for a replicate's Γ to turn
+_NO_FOLDS = np.zeros(0, np.int64)
 
 
 @dataclass(frozen=True)
@@ -38,11 +43,11 @@ def project_onto(
     """Scale an orthonormal basis of the whitened space to a robust SD of 1 over `t`."""
     d = basis.shape[1]
     directions = whitening @ basis
-    u = t[evenly_spaced(len(t), 20_000)] @ directions
+    u = t[evenly_spaced(len(t), _SCALING_ROWS)] @ directions
     ordered = np.sort(u, axis=0)
-    tail = 1 + len(u) // 100
+    tail = 1 + len(u) // _TAIL
     bulk = u.clip(ordered[tail], ordered[-1 - tail])
-    scale = np.where(bulk.std(axis=0) > 1e-8, bulk.std(axis=0), 1.0)
+    scale = np.where(bulk.std(axis=0) > _NO_SPREAD, bulk.std(axis=0), 1.0)
     directions = directions / scale
     # The point whose index is the bulk's mean, as near to T's mean as possible.
     centre = t.mean(axis=0)
@@ -50,7 +55,7 @@ def project_onto(
     centre = centre - directions @ np.linalg.solve(directions.T @ directions, excess)
     reach = np.abs(everyone @ directions - centre @ directions).max()
     free = whitening @ np.linalg.qr(basis, mode="complete")[0][:, d:] / scale.mean()
-    limit = min(np.ceil(reach * 2 + 0.6) / 2, _WIDEST)
+    limit = min(np.ceil((reach + _MARGIN) * 2) / 2, _WIDEST)  # in half SDs, so that grids recur
     return Projection(directions, free, centre, Smoother(float(limit), bandwidth))
 
 
@@ -70,7 +75,7 @@ def gauss_newton(projection: Projection, t: Floats, y: Floats, counts: Floats) -
     across -= fit.means
     root = np.sqrt(counts)[:, None]
     # A patient held at the grid's edge does not move with Γ.
-    slope = fit.slope * (root * (np.abs(u) < projection.smoother.limit))[:, None, :]
+    slope = fit.slope * np.where(np.abs(u) < projection.smoother.limit, root, 0.0)[:, None, :]
     residuals *= root
     if y.shape[1] > 1:
         slope, residuals = _with_reference_class(slope), _with_reference_class(residuals)
@@ -83,9 +88,6 @@ def gauss_newton(projection: Projection, t: Floats, y: Floats, counts: Floats) -
     length = float(turn.dot(turn)) ** 0.5
     turn *= _LONGEST_STEP / max(length, _LONGEST_STEP)
     return Step(projection.free.dot(turn.reshape(u.shape[1], -1).T), length, criterion)
-
-
-_NO_FOLDS = np.zeros(0, np.int64)
 
 
 def _with_reference_class(values: Floats) -> Floats:

@@ -4,14 +4,15 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from sdglm._arrays import Floats
+from sdglm._arrays import TINY, Floats
 from sdglm._design.sample import Sample
 from sdglm._families import FAMILIES
 from sdglm._method.fitted_index import Index, response_indicator
 from sdglm._method.glm import fit_glm
 from sdglm._smoothing.smoother import Points
 
-FLOOR = 0.001  # the paper's
+FLOOR = 0.001  # the paper's least probability of response
+_TOLERANCE = 1e-2  # on the log odds: 1% of a weight
 
 
 def logistic_propensity(sample: Sample, t: Floats, counts: Floats) -> Floats:
@@ -27,7 +28,7 @@ def _logistic_propensities(sample: Sample, t: Floats, each: Iterable[Floats]) ->
     target = FAMILIES["binomial"].safeguard(response_indicator(sample), sample.pseudo * rate)
     start = None
     for counts in each:
-        start, fitted, *_ = fit_glm(FAMILIES["binomial"], t, target, counts, start, 1e-2)
+        start, fitted, *_ = fit_glm(FAMILIES["binomial"], t, target, counts, start, _TOLERANCE)
         yield np.maximum(fitted[: len(sample.y), 0], FLOOR)
 
 
@@ -46,4 +47,4 @@ def cross_fitted_kernel(sample: Sample, t: Floats, index: Index, repeat: int) ->
     responders = points.part(slice(len(sample.y)))
     values = np.column_stack([response_indicator(sample), np.ones(len(t))])
     responding, everyone = index.response.smoother.sums(points, values, responders).T
-    return np.asarray(np.maximum(responding / np.maximum(everyone, 1e-300), FLOOR))
+    return np.asarray(np.maximum(responding / np.maximum(everyone, TINY), FLOOR))

@@ -15,7 +15,9 @@ from sdglm._smoothing.smoother import Smoother
 # The "noise" rule trims fully below the first number of standard errors and not at all above the
 # second. A jump instead of a ramp would let rounding decide a weight.
 NOISE_RAMP = (2.0, 3.0)
-WIDTH = 1.5
+WIDTH = 1.5  # times n1^(-1/(d + 2 order))
+_SHARPEST_RAMP = 1e-12  # a rule with one threshold is a ramp this narrow
+_LEAST_SQUARE = 1e-24  # keeps a column of A that is all 0 from giving 0/0
 
 
 def weight_smoother(index: Index, order: int) -> Smoother:
@@ -80,12 +82,12 @@ def _trimmed_ratio(
     for k in range(len(sizes1)):
         n0, n1 = n0 + sizes0[k], n1 + sizes1[k]
     odds = n0 / n1
-    steepness = 1 / max(high - low, 1e-12)
+    steepness = 1 / max(high - low, _SHARPEST_RAMP)
     for i in range(len(a)):
         others0, others1 = n0 - sizes0[fold[i]], n1 - sizes1[fold[i]]
         to_means = others1 / others0 if others0 > 0 else 0.0
         for j in range(a.shape[1]):
-            size = abs(sum1[i, j]) / math.sqrt(max(squared_scale[i, j], 0.0) + 1e-24)
+            size = abs(sum1[i, j]) / math.sqrt(max(squared_scale[i, j], 0.0) + _LEAST_SQUARE)
             trust = min(max((size - low) * steepness, 0.0), 1.0)
             ratio = to_means * sum0[i, j] / (sum1[i, j] if trust > 0 else 1.0)
             weighted[i, j] = a[i, j] * (1 + odds * (1 + trust * (ratio - 1)))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdglm._arrays import Floats, evenly_spaced
+from sdglm._arrays import TINY, Floats, evenly_spaced
 from sdglm._settings import Reduction
 from sdglm._smoothing.smoother import bell
 
@@ -12,6 +12,13 @@ _LOCAL_RIDGE = 0.5  # in patients: a whitened predictor has variance 1
 # still be found.
 _FADING = (1.0, 1.0, 0.5, 0.0)
 _MAVE_ROUNDS = 25
+_MAVE_SETTLED = 1e-4  # the sine of the angle through which a round turns the basis
+_MAVE_RIDGE = 0.01  # in patients, on the local slopes
+_MAVE_DAMPING = 1e-8  # towards the last basis, where the data say nothing
+_SPARSE_ANCHORS = 0.2  # this share, with the fewest neighbours, is weighted down
+_FINAL_WIDTH = 1.5  # times n^(-1/(d+4))
+# The first kernel is on all of T. It widens as √q beyond this many columns, or it would be empty.
+_FIRST_WIDTH, _WIDENS_FROM = 1.4, 10
 
 
 def reduce(t: Floats, y: Floats, d: int, method: Reduction, anchors: int) -> Floats:
@@ -79,7 +86,7 @@ class _LocalMoments:
 
 
 def _final_bandwidth(n: int, d: int) -> float:
-    return float(1.5 * n ** (-1 / (d + 4)))
+    return float(_FINAL_WIDTH * n ** (-1 / (d + 4)))
 
 
 def _gradient_directions(t: Floats, y: Floats, d: int, points: int) -> Floats:
@@ -88,9 +95,10 @@ def _gradient_directions(t: Floats, y: Floats, d: int, points: int) -> Floats:
     anchors = evenly_spaced(n, points)
     moments = _LocalMoments(t, y)
     values, vectors = np.ones(q), np.eye(q)
-    widths = np.geomspace(1.4 * max(1, q / 10) ** 0.5, _final_bandwidth(n, d), len(_FADING))
+    first = _FIRST_WIDTH * max(1, q / _WIDENS_FROM) ** 0.5
+    widths = np.geomspace(first, _final_bandwidth(n, d), len(_FADING))
     for bandwidth, kept in zip(widths, _FADING, strict=True):
-        stretch = kept * np.minimum(values / max(values[d - 1], 1e-300), 1) ** 0.5
+        stretch = kept * np.minimum(values / max(values[d - 1], TINY), 1) ** 0.5
         stretch[:d] = 1
         u = t @ (vectors * stretch)
         mass, scatter, cross = moments.around(_closeness(u, u[anchors], bandwidth))
@@ -110,16 +118,18 @@ def _mave(t: Floats, y: Floats, basis: Floats, points: int) -> Floats:
     for _ in range(_MAVE_ROUNDS):
         u = t @ basis
         mass, scatter, cross = moments.around(_closeness(u, u[anchors], _final_bandwidth(n, d)))
-        slopes = np.linalg.solve(basis.T @ scatter @ basis + 0.01 * np.eye(d), basis.T @ cross)
-        weighted = slopes / np.maximum(mass, np.quantile(mass, 0.2))[:, None, None]
+        slopes = np.linalg.solve(
+            basis.T @ scatter @ basis + _MAVE_RIDGE * np.eye(d), basis.T @ cross
+        )
+        weighted = slopes / np.maximum(mass, np.quantile(mass, _SPARSE_ANCHORS))[:, None, None]
         outer = weighted @ slopes.transpose(0, 2, 1)
         normal = np.einsum("aij,akl->ikjl", scatter, outer, optimize=True).reshape(q * d, -1)
         target = (cross @ weighted.transpose(0, 2, 1)).sum(axis=0).ravel()
-        damping = 1e-8 * np.trace(normal) + 1e-300
+        damping = _MAVE_DAMPING * np.trace(normal) + TINY
         updated = np.linalg.solve(
             normal + damping * np.eye(q * d), target + damping * basis.ravel()
         )
         previous, basis = basis, np.linalg.qr(updated.reshape(q, d))[0]
-        if np.linalg.norm(basis - previous @ (previous.T @ basis)) < 1e-4:
+        if np.linalg.norm(basis - previous @ (previous.T @ basis)) < _MAVE_SETTLED:
             break
     return basis

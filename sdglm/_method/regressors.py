@@ -9,6 +9,9 @@ from sdglm._method.folds import stream
 from sdglm._settings import Settings
 from sdglm._smoothing.smoother import Points
 
+_TREES = 50  # few, since every replicate grows them again
+_NEIGHBOUR_RATE = 0.6  # a prediction averages about n to this power of the n responders
+
 
 def regress_by_fold(source: Points, y: Floats, at: Points, settings: Settings) -> Floats:
     imputed = np.empty((len(at.u), y.shape[1]))
@@ -44,11 +47,11 @@ def _named_regressor(name: str, n: int) -> Any:
     from sklearn.ensemble import GradientBoostingRegressor, RandomForestRegressor
     from sklearn.neighbors import KNeighborsRegressor
 
-    neighbours = max(1, min(n, round(n**0.6)))
+    neighbours = max(1, min(n, round(n**_NEIGHBOUR_RATE)))
     if name == "random-forest":
-        return RandomForestRegressor(n_estimators=50, min_samples_leaf=max(1, neighbours // 2))
+        return RandomForestRegressor(n_estimators=_TREES, min_samples_leaf=max(1, neighbours // 2))
     if name == "gradient-boosting":
         return GradientBoostingRegressor(
-            n_estimators=50, max_depth=2, min_samples_leaf=max(1, neighbours // 2)
+            n_estimators=_TREES, max_depth=2, min_samples_leaf=max(1, neighbours // 2)
         )
     return KNeighborsRegressor(n_neighbors=neighbours)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdglm._algebra import solve
-from sdglm._arrays import Floats, Ints
+from sdglm._arrays import TINY, Floats, Ints
 from sdglm._design.collinearity import dependent_columns
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
@@ -15,6 +15,9 @@ from sdglm._settings import Settings
 REDUNDANT_SURROGATE = Concern("redundant-surrogate", FOR_THE_RECORD)
 
 _PENALTIES = np.geomspace(1e-4, 10, 26)  # per responder, on standardised items
+_DEGREE_COST = 1.4  # the usual factor, which stops GCV interpolating when items are many
+_NONE_SPARE = 1e-9  # stands in for the spare degrees of freedom when none are left
+_ROUNDING = 1e-12  # of the outcome's spread: anything smaller is 0
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ def build_surrogate(problem: Problem, settings: Settings) -> Surrogate:
     if any(j not in redundant for j in range(p + s, known.shape[1])):
         penalty = _choose_penalty(sample)
         built = _predict_from_items(sample, penalty)
-        scale = 1 / np.maximum(built.std(axis=0), 1e-12 * sample.y.std(axis=0))
+        scale = 1 / np.maximum(built.std(axis=0), _ROUNDING * sample.y.std(axis=0))
         names += [f"item score for {name}" for name in problem.classes[1:]] or ["item score"]
     elif problem.item_names:
         dropped.append("built from the items")
@@ -70,8 +73,9 @@ def held_out_item_score(sample: Sample, penalty: float, fold: Ints) -> Floats:
     score = np.empty_like(sample.y)
     for k in np.unique(fold[: len(score)]):
         own = np.flatnonzero(fold[: len(score)] == k)
-        score[own] = _predict_from_items(replace(sample, counts=1.0 * (fold != k)), penalty)[own]
-    score /= np.maximum(score.std(axis=0), 1e-300)
+        others = replace(sample, counts=np.where(fold == k, 0.0, 1.0))
+        score[own] = _predict_from_items(others, penalty)[own]
+    score /= np.maximum(score.std(axis=0), TINY)
     return score
 
 
@@ -106,7 +110,6 @@ def _choose_penalty(sample: Sample) -> float:
         explained * (values + 2 * penalties) / (values + penalties) ** 2
     ).sum(axis=1)
     used = sample.x.shape[1] + sample.observed.shape[1] + (values / (values + penalties)).sum(1)
-    # The usual 1.4 keeps the criterion from interpolating when items outnumber responders.
-    spare = np.maximum(n1 - 1.4 * used, 1e-9)
-    criterion = np.maximum(error, 1e-12 * np.trace(outcomes)) / spare**2
-    return float(penalties[criterion.argmin() if spare.max() > 1e-9 else -1, 0])
+    spare = np.maximum(n1 - _DEGREE_COST * used, _NONE_SPARE)
+    criterion = np.maximum(error, _ROUNDING * np.trace(outcomes)) / spare**2
+    return float(penalties[criterion.argmin() if spare.max() > _NONE_SPARE else -1, 0])

@@ -11,7 +11,10 @@ from sdglm._smoothing.binning import gather, spread
 
 # dimension -> (nodes per bandwidth, most nodes per axis)
 _RESOLUTION = {1: (4.0, 401), 2: (2.0, 81), 3: (2.0, 33)}
-_BLOCK_CELLS = 1 << 16
+_BLOCK_CELLS = 1 << 16  # of a block of exact kernel weights, which then stays in the cache
+_FEWEST_BLOCK_ROWS = 8
+_FEWEST_NODES = 9
+_DENORMAL = 1e-30  # products of smaller kernel values underflow, which is slow
 _NEGLIGIBLE = -80.0  # as an exponent; smaller ones underflow, which is slow
 
 
@@ -75,7 +78,7 @@ class Smoother:
         left, right = _with_half_square(here, -1) * power, _with_half_square(there, -2).T
         counted = values * source.counts[:, None]
         sums = np.empty((len(here), values.shape[1]))
-        rows = max(8, _BLOCK_CELLS // max(len(there), 1))
+        rows = max(_FEWEST_BLOCK_ROWS, _BLOCK_CELLS // max(len(there), 1))
         for start in range(0, len(here), rows):
             block = slice(start, start + rows)
             weight = bell(left[block].dot(right))
@@ -111,14 +114,14 @@ def _fourth_order(distance: Floats) -> Floats:
 def _grid_kernel(half_width: float, order: int, power: int, d: int) -> Floats:
     """The kernel between the nodes of one axis; `half_width` is in bandwidths."""
     per_bandwidth, most = _RESOLUTION[d]
-    nodes = min(max(2 * int(half_width * per_bandwidth) + 3, 9), most)
+    nodes = min(max(2 * int(half_width * per_bandwidth) + 3, _FEWEST_NODES), most)
     distance = np.arange(-1, nodes + 1, dtype=np.float64) * (2 * half_width / (nodes - 1))
     exact = (np.exp(-0.5 * distance**2) * (_fourth_order(distance) if order == 4 else 1)) ** power
     # Binning and interpolating each blur by step²/6. Sharpening the kernel undoes that on average.
     sharpened = exact[1:-1] - np.diff(exact, 2) / 6
     if order == 2 or power == 2:
         sharpened = np.maximum(sharpened, 0)
-    sharpened[np.abs(sharpened) < 1e-30] = 0  # denormal numbers are slow
+    sharpened[np.abs(sharpened) < _DENORMAL] = 0
     steps = np.arange(nodes)
     matrix: Floats = sharpened[np.abs(steps[:, None] - steps)]
     return matrix

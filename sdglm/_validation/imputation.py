@@ -5,6 +5,7 @@ model is the outcome's GLM on the covariates, the surrogates and the items.
 """
 
 import warnings
+from collections.abc import Callable
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
@@ -19,6 +20,26 @@ from sdglm._families import FAMILIES
 from sdglm._settings import FamilyName
 
 IMPUTATIONS = 20
+_LARGEST_RATE = 1e15  # NumPy cannot draw a count from a much larger one
+
+
+class _Imputer(NamedTuple):
+    """The comparator's own model of a family."""
+
+    model: str  # its class in statsmodels
+    draw: Callable[[np.random.Generator, Floats, float], Floats]  # outcomes from means and an SD
+
+
+# A family that is not here is validated without this comparator.
+IMPUTABLE: dict[FamilyName, _Imputer] = {
+    "gaussian": _Imputer("OLS", lambda rng, mean, sd: rng.normal(mean, sd)),
+    "binomial": _Imputer(
+        "Logit", lambda rng, mean, _: np.where(rng.random(len(mean)) < mean, 1.0, 0.0)
+    ),
+    "poisson": _Imputer(
+        "Poisson", lambda rng, mean, _: rng.poisson(np.minimum(mean, _LARGEST_RATE)).astype(float)
+    ),
+}
 
 
 class Pooled(NamedTuple):
@@ -52,10 +73,10 @@ def impute_and_pool(problem: Problem, rng: np.random.Generator) -> Pooled:
     estimates, variances = [], []
     for _ in range(IMPUTATIONS):
         # A draw from the posterior, in which only the gaussian family has an unknown scale.
-        stretch = np.sqrt(spare / rng.chisquare(spare)) if family == "gaussian" else 1.0
+        stretch = np.sqrt(spare / rng.chisquare(spare)) if FAMILIES[family].linear else 1.0
         drawn = model.params + stretch * root @ rng.normal(size=len(root))
         mean = FAMILIES[family].mean((others @ drawn)[:, None])[:, 0]
-        filled = _outcomes(family, mean, stretch * np.sqrt(model.scale), rng)
+        filled = IMPUTABLE[family].draw(rng, mean, stretch * np.sqrt(model.scale))
         fit = _fit(family, sample.x, np.concatenate([y, filled]), pseudo)
         estimates.append(scaling @ fit.params)
         variances.append(np.diag(scaling @ fit.cov_params() @ scaling.T))
@@ -77,20 +98,13 @@ def _fit(family: FamilyName, x: Floats, y: Floats, pseudo: Floats) -> Any:
     from statsmodels.discrete.discrete_model import Logit, Poisson
     from statsmodels.regression.linear_model import OLS
 
-    if family == "gaussian":
-        return OLS(y, x, hasconst=True).fit(method="qr")
+    model_of = {"OLS": OLS, "Logit": Logit, "Poisson": Poisson}[IMPUTABLE[family].model]
+    if FAMILIES[family].linear:
+        return model_of(y, x, hasconst=True).fit(method="qr")
     target = FAMILIES[family].safeguard(y[:, None], pseudo)[:, 0]
-    model = (Logit if family == "binomial" else Poisson)(target, x, check_rank=False, hasconst=True)
+    model = model_of(target, x, check_rank=False, hasconst=True)
     with warnings.catch_warnings(action="ignore"):  # convergence is checked below
         fit = model.fit(disp=False, tol=1e-4)
     if not fit.mle_retvals["converged"]:
         raise FloatingPointError("a statsmodels fit did not converge")
     return fit
-
-
-def _outcomes(family: FamilyName, mean: Floats, spread: float, rng: np.random.Generator) -> Floats:
-    if family == "gaussian":
-        return rng.normal(mean, spread)
-    if family == "binomial":
-        return (rng.random(len(mean)) < mean).astype(np.float64)
-    return rng.poisson(np.minimum(mean, 1e15)).astype(np.float64)

@@ -10,22 +10,16 @@ from pydantic import BaseModel
 from sdglm._arrays import Floats
 from sdglm._cohort.cohort import Cohort
 from sdglm._design.cells import plain_error
+from sdglm._families import FAMILIES
 from sdglm._settings import FamilyName, Settings
 from sdglm._validation.methods import COMPLETE_CASE, generator
 from sdglm._validation.population import Population
 from sdglm._validation.records import Answer, record
 from sdglm._validation.response import RESPONSE_RATE, response_chance, response_terms
 
-NEARLY_COMPLETE = 0.9
+NEARLY_COMPLETE = 0.9  # the response rate from which the responders can stand for the cohort
 # A level with fewer expected responders is often absent. It stays in the fit but is not scored.
 FEWEST_EXPECTED = 5
-
-_OUTCOME_NAMES: dict[FamilyName, str] = {
-    "binomial": "binary",
-    "gaussian": "continuous",
-    "poisson": "count",
-    "multinomial": "categorical",
-}
 
 
 class Masking(BaseModel, frozen=True):
@@ -38,7 +32,7 @@ class Masking(BaseModel, frozen=True):
 
     @property
     def name(self) -> str:
-        return f"{_OUTCOME_NAMES[self.family]}-{self.n}-{self.model}"
+        return f"{FAMILIES[self.family].outcome_kind}-{self.n}-{self.model}"
 
 
 @dataclass(frozen=True)
@@ -63,7 +57,7 @@ def outcomes_of(cohort: Cohort) -> tuple[FamilyName, ...]:
     """The families to mask: none if much is missing already, and two if there is an MCID."""
     if cohort.responders < NEARLY_COMPLETE * cohort.rows:
         return ()
-    if cohort.mcid is None or cohort.family == "gaussian":
+    if cohort.mcid is None or FAMILIES[cohort.family].linear:
         return (cohort.family,)
     return cohort.family, "gaussian"
 

@@ -15,14 +15,17 @@ from sdglm._design.problem import Problem, problem_from_table
 from sdglm._design.roles import Roles
 from sdglm._errors import InputError
 from sdglm._inference.comparison import uncertainty_of
+from sdglm._method.methods import METHODS as ESTIMATORS
 from sdglm._method.stages import Stages, run_stages, with_draws, with_method
 from sdglm._settings import MethodName, Settings
 from sdglm._validation.imputation import impute_and_pool
 
 PROPOSED, WITHOUT_Z, IMPUTATION = "debiased", "debiased-no-z", "multiple-imputation"
 COMPLETE_CASE = "complete-case"
-BASELINES: tuple[MethodName, ...] = ("dml-kernel", "dml-logistic")
-ANALYTIC: tuple[MethodName, ...] = ("balanced", "doubly-robust", "complete-case")
+ANALYTIC = tuple(name for name, method in ESTIMATORS.items() if method.analytic_errors)
+# The rest need a bootstrap, as the proposed method does.
+BASELINES = tuple(name for name in ESTIMATORS if name not in (PROPOSED, *ANALYTIC))
+OWN_INDEX = (WITHOUT_Z, *(name for name, each in ESTIMATORS.items() if each.needs_response_index))
 METHODS: tuple[str, ...] = (PROPOSED, WITHOUT_Z, *BASELINES, *ANALYTIC, IMPUTATION)
 # What a data set can cause. Anything else is a bug, and stops the run.
 FAILURES = (InputError, FloatingPointError, np.linalg.LinAlgError)
@@ -114,9 +117,10 @@ class Contest:
             return run_stages(
                 problem_from_table(self._table, bare, settings, self._learn), settings
             )
-        if method == COMPLETE_CASE:  # it needs no index, so it must not fail with one
-            return run_stages(self.problem, settings.model_copy(update={"method": method}))
-        return with_method(self.proposed, _ON_THE_SAME_INDEX[method], draws)
+        name = _ON_THE_SAME_INDEX[method]
+        if not ESTIMATORS[name].needs_index:  # so it must not fail with one
+            return run_stages(self.problem, settings.model_copy(update={"method": name}))
+        return with_method(self.proposed, name, draws)
 
     def _imputed(self) -> Fit:
         estimates, errors, degrees = impute_and_pool(

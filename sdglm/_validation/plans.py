@@ -10,9 +10,9 @@ from sdglm._design.cells import plain_error
 from sdglm._settings import FamilyName
 from sdglm._validation import SHIFTED_WEIGHT, paper
 from sdglm._validation.designs import SCENARIOS, Scenario
-from sdglm._validation.imputation import require_statsmodels
+from sdglm._validation.imputation import IMPUTABLE, require_statsmodels
 from sdglm._validation.masking import NEARLY_COMPLETE, Masking, complete_data, outcomes_of
-from sdglm._validation.methods import BASELINES, IMPUTATION, METHODS, PROPOSED, WITHOUT_Z
+from sdglm._validation.methods import BASELINES, IMPUTATION, METHODS, OWN_INDEX, PROPOSED, WITHOUT_Z
 from sdglm._validation.response import ResponseModel, response_chance, standard_models
 from sdglm._validation.splits import split_name
 
@@ -129,12 +129,11 @@ class StudyPlan:
         return splits, [masking for masking in maskings if masking.name in names]
 
     def split_methods(self, family: FamilyName) -> list[str]:
-        return [method for method in METHODS if (method, family) != (IMPUTATION, "multinomial")]
+        return [method for method in METHODS if method != IMPUTATION or family in IMPUTABLE]
 
     def masking_methods(self, family: FamilyName) -> dict[str, int]:
-        """Method -> bootstrap draws. Two methods are left out: each needs its own slow Γ."""
-        slow = (WITHOUT_Z, "dml-kernel")
-        methods = [method for method in self.split_methods(family) if method not in slow]
+        """Method -> bootstrap draws. Those that need a slow Γ of their own are left out."""
+        methods = [method for method in self.split_methods(family) if method not in OWN_INDEX]
         return dict.fromkeys(methods, 0) | {PROPOSED: self.masking.draws}
 
     @property

@@ -17,6 +17,7 @@ from sdglm._validation.records import linear_predictor, mean_deviance
 
 _DEVIANCES = ("imputed_deviance", "observed_deviance", "weighted_deviance")
 SCORES = (*_DEVIANCES, "auc", "calibration_gap", "calibration_slope")
+_SAME_SCORE = 1e-10  # linear predictors closer than this differ only by rounding
 
 
 def split_name(n: int) -> str:
@@ -68,8 +69,8 @@ class Referee:
             "imputed_deviance": mean_deviance(family, everyone, self._imputed),
             "observed_deviance": mean_deviance(family, eta, y),
             "weighted_deviance": mean_deviance(family, eta, y, self._weights),
-            "auc": auc(eta[:, 0], y[:, 0]) if family == "binomial" else np.nan,
-            **({} if family == "multinomial" else calibration(family, eta, y)),
+            "auc": auc(eta[:, 0], y[:, 0]) if FAMILIES[family].binary else np.nan,
+            **({} if FAMILIES[family].has_classes else calibration(family, eta, y)),
         }
 
 
@@ -84,7 +85,7 @@ def auc(score: Floats, y: Floats) -> float:
 def calibration(family: FamilyName, eta: Floats, y: Floats) -> dict[str, float]:
     """The observed mean less the predicted one, and the slope of the outcome on the predictor."""
     line = fit_glm(FAMILIES[family], np.column_stack([np.ones(len(y)), eta]), y, np.ones(len(y)))
-    known = line.converged and np.ptp(eta) > 1e-10
+    known = line.converged and np.ptp(eta) > _SAME_SCORE
     return {
         "calibration_gap": float((y - FAMILIES[family].mean(eta)).mean()),
         "calibration_slope": float(line.coefficients[1, 0]) if known else np.nan,
