@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from sdglm._design.cells import plain_error
 from sdglm._design.from_formula import Columns, problem_from_formula
-from sdglm._errors import Note, SdglmWarning
+from sdglm._errors import Note, SdglmWarning, plain_error
 from sdglm._inference.ranking import rank_candidates
 from sdglm._inference.result import assemble
 from sdglm._method.stages import Stages, run_stages

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from sdglm._errors import InputError
+from sdglm._errors import InputError, plain_error
 
 
 def require_columns(frame: pd.DataFrame, names: Iterable[str]) -> None:
@@ -23,11 +23,6 @@ def require_columns(frame: pd.DataFrame, names: Iterable[str]) -> None:
             raise plain_error(f"The data have two columns named {name!r}. Rename one.")
 
 
-def plain_error(message: str) -> InputError:
-    """An error whose message holds no patient count or cell value."""
-    return InputError(message, public=message)
-
-
 def plain_frame(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
     """These columns in plain types, with a fresh index."""
     names = list(dict.fromkeys(names))
@@ -38,11 +33,6 @@ def plain_frame(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
 
 def is_categorical(column: pd.Series) -> bool:
     return isinstance(column.dtype, pd.CategoricalDtype)
-
-
-def level_name(value: object) -> str:
-    """3.0 and 3 are the same level, however the column was typed."""
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
 
 
 def _plain(column: pd.Series, name: str) -> pd.Series:

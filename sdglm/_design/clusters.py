@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Ints
-from sdglm._design.cells import plain_error, require_columns
-from sdglm._errors import Concern, Note
+from sdglm._design.cells import require_columns
+from sdglm._errors import Concern, Note, plain_error
 
 FEW_CLUSTERS = Concern("few-clusters", "The intervals are approximate")
 

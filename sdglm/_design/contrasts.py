@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Floats
-from sdglm._design.cells import plain_error
+from sdglm._errors import plain_error
 from sdglm._settings import Settings
 
 

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Flags, Floats
-from sdglm._design.cells import is_categorical, level_name, plain_error, plain_frame
+from sdglm._design.cells import is_categorical, plain_frame
 from sdglm._design.roles import Roles
-from sdglm._errors import InputError
+from sdglm._errors import InputError, plain_error
+from sdglm._extracts.names import level_name
 
 INTERCEPT = "Intercept"
 MISSING_LEVEL = "(missing)"

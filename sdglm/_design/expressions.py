@@ -14,10 +14,10 @@ from formulaic.materializers import PandasMaterializer
 from formulaic.transforms import TRANSFORMS
 from formulaic.utils.stateful_transforms import stateful_eval
 
-from sdglm._design.cells import plain_error, require_columns
+from sdglm._design.cells import require_columns
 from sdglm._design.spelling import QUOTED, check_operators, remedy_for, unknown_function
 from sdglm._design.tables import holds_truth_values
-from sdglm._errors import InputError
+from sdglm._errors import InputError, plain_error
 
 CONTEXT = {"pd": pd}  # beside formulaic's transforms and `np`
 

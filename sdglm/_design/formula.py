@@ -15,7 +15,7 @@ from formulaic.errors import FormulaicError
 from formulaic.parser.algos import tokenize
 
 from sdglm._arrays import Flags, Floats
-from sdglm._design.cells import is_categorical, level_name, plain_error, plain_frame
+from sdglm._design.cells import is_categorical, plain_frame
 from sdglm._design.encoders import Levels, require_few_levels
 from sdglm._design.expressions import CONTEXT, Expression
 from sdglm._design.spelling import (
@@ -25,7 +25,8 @@ from sdglm._design.spelling import (
     with_quoted_names,
 )
 from sdglm._design.tables import holds_truth_values
-from sdglm._errors import Concern, InputError, Note
+from sdglm._errors import Concern, InputError, Note, plain_error
+from sdglm._extracts.names import level_name
 
 FORMULA_POWER = Concern("formula-power", "The formula may not mean what was intended")
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from sdglm._design.cells import plain_error, plain_frame
+from sdglm._design.cells import plain_frame
 from sdglm._design.expressions import Expression
 from sdglm._design.tables import holds_truth_values
-from sdglm._errors import Concern, InputError, Note
+from sdglm._errors import Concern, InputError, Note, plain_error
 
 OUTCOME_EXPRESSION = Concern("outcome-expression", "The outcome may not be what was intended")
 

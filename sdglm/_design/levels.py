@@ -9,9 +9,10 @@ import pandas as pd
 
 from sdglm._algebra import unexplained
 from sdglm._arrays import Flags, Floats
-from sdglm._design.cells import is_categorical, level_name
+from sdglm._design.cells import is_categorical
 from sdglm._design.encoders import as_levels
 from sdglm._errors import Concern, Note
+from sdglm._extracts.names import level_name
 from sdglm._families import Family
 
 THIN_LEVEL = Concern("thin-level", "Some groups are too small to judge")
@@ -67,8 +68,8 @@ def thin_levels(
 ) -> tuple[tuple[ThinLevel, ...], list[Note]]:
     @cache  # most designs have no thin level, and never need it
     def residual_variance() -> Floats:
-        squares: Floats = (unexplained(y, x[responded]) ** 2).sum(axis=0)
-        return squares / (len(y) - x.shape[1])
+        squares = (unexplained(y, x[responded]) ** 2).sum(axis=0)
+        return np.asarray(squares / (len(y) - x.shape[1]))
 
     thin, notes, seen = [], [], set()
     for level in levels:

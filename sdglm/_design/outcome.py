@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Floats, Ints
-from sdglm._design.cells import is_categorical, plain_error
+from sdglm._design.cells import is_categorical
 from sdglm._design.encoders import as_levels
-from sdglm._errors import Concern, Note
+from sdglm._errors import Concern, Note, plain_error
 from sdglm._families import FAMILIES, Family
 from sdglm._settings import FamilyName
 
@@ -45,14 +45,14 @@ class _Column:
                 f"The outcome {self.name!r} holds text. Code it as numbers (0 and 1 for the "
                 "binomial family), or use the multinomial family."
             )
-        y = self.cells.astype(float).to_numpy(dtype=np.float64)
+        y = np.asarray(self.cells.astype(float), dtype=np.float64)
         if not np.isfinite(y).all():
             raise plain_error(f"The outcome {self.name!r} holds an infinite value. Correct it.")
         return y
 
     def classes(self) -> tuple[Ints, list[str]]:
         levels = as_levels(self.cells).cat
-        return levels.codes.to_numpy(dtype=np.int64), list(levels.categories)
+        return np.asarray(levels.codes, dtype=np.int64), list(levels.categories)
 
 
 def size_notes(y: Floats, columns: int, family: Family) -> list[Note]:

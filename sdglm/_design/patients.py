@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Flags, Floats, Ints
-from sdglm._design.cells import is_categorical, plain_error, plain_frame
+from sdglm._design.cells import is_categorical, plain_frame
 from sdglm._design.clusters import cluster_codes
 from sdglm._design.collinearity import beyond_responders, standardise
 from sdglm._design.encoders import Encoder
 from sdglm._design.levels import levels_of
 from sdglm._design.roles import Roles
-from sdglm._errors import Concern, InputError, Note
+from sdglm._errors import Concern, InputError, Note, plain_error
 
 MISSING_COVARIATES = Concern(
     "missing-covariates", "Some patients’ characteristics were not recorded"

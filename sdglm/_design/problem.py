@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Flags, Floats, Ints
-from sdglm._design.cells import plain_error
 from sdglm._design.clusters import cluster_notes
 from sdglm._design.collinearity import independent_columns, standardise
 from sdglm._design.contrasts import debiasing_targets
@@ -22,7 +21,7 @@ from sdglm._design.patients import plain_columns, supported_design, usable_rows
 from sdglm._design.roles import Roles
 from sdglm._design.sample import Sample, ordered_sample
 from sdglm._design.scope import Scope, levels_left_out, limits_of, ties_of
-from sdglm._errors import Note
+from sdglm._errors import Note, plain_error
 from sdglm._families import FAMILIES, Family
 from sdglm._settings import FamilyName, Settings
 

@@ -6,8 +6,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from sdglm._design.cells import plain_error
-from sdglm._errors import InputError
+from sdglm._errors import InputError, plain_error
 
 QUOTED = r"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import pyarrow
 
-from sdglm._design.cells import is_categorical, level_name, plain_error, require_columns
+from sdglm._design.cells import is_categorical, require_columns
 from sdglm._design.encoders import MISSING_LEVEL, Levels, require_known_levels
-from sdglm._errors import Concern, InputError, Note
+from sdglm._errors import Concern, InputError, Note, plain_error
 from sdglm._extracts.cells import MISSING_WORDS, cell_of, needs_mark
-from sdglm._extracts.names import fold
+from sdglm._extracts.names import fold, level_name
 
 WORDS_AS_MISSING = Concern("missing-words", "Some missing values may have been read as a category")
 NUMBERS_AS_TEXT = Concern("numbers-as-text", "Some numbers may have been read as categories")

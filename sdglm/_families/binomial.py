@@ -3,7 +3,7 @@
 import numpy as np
 
 from sdglm._arrays import Floats
-from sdglm._design.cells import plain_error
+from sdglm._errors import plain_error
 from sdglm._families.family import EDGE, OutcomeColumn, bounded_exp, weighted_gram
 from sdglm._families.multinomial import Multinomial
 

@@ -25,7 +25,7 @@ UNEVEN_WEIGHTS = Concern("uneven-weights", "The results lean on a few responders
 MOST_EXTRAPOLATED = 0.1  # the share of non-responders with poor overlap that passes in silence
 LEAST_EFFECTIVE = 0.2  # the effective sample, as a share of the responders
 # With many patients any model is rejected, so the departure must also be sizeable.
-_INDEX_P_VALUE, _INDEX_MISSED_SHARE = 0.01, 0.02
+INDEX_P_VALUE, INDEX_MISSED_SHARE = 0.01, 0.02
 _LOW_RESPONSE = 0.1  # of the overall rate: where the local rate is lower, overlap is poor
 _FINEST_SHARE, _FINEST_COUNT = 0.01, 20  # a published share gives no smaller step away
 _HISTOGRAM_ROWS = 5_000  # enough for shares to 1%
@@ -104,7 +104,7 @@ def diagnostic_notes(found: Diagnostics, method: Method) -> list[Note]:
             "index. Their outcomes are extrapolated."
         )
         notes.append(POOR_OVERLAP.plain(message))
-    if found.index_p_value < _INDEX_P_VALUE and found.index_missed_share > _INDEX_MISSED_SHARE:
+    if found.index_p_value < INDEX_P_VALUE and found.index_missed_share > INDEX_MISSED_SHARE:
         remedy = "" if method.survives_wrong_index else " or the method 'doubly-robust'"
         message = (
             "The outcome depends on the covariates in a way that the index misses, which can "

@@ -10,11 +10,10 @@ import pandas as pd
 from scipy import special
 
 from sdglm._arrays import Flags, Floats
-from sdglm._design.cells import plain_error
 from sdglm._design.encoders import ColumnEncoder, Covariate, Encoder
 from sdglm._design.scope import Scope
 from sdglm._design.tables import as_frame, read_as_fitted
-from sdglm._errors import Concern, Note, SdglmWarning
+from sdglm._errors import Concern, Note, SdglmWarning, plain_error
 from sdglm._families import FAMILIES
 from sdglm._inference.quantiles import critical_value
 from sdglm._settings import FamilyName

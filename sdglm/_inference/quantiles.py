@@ -2,7 +2,7 @@
 
 from scipy import special
 
-from sdglm._design.cells import plain_error
+from sdglm._errors import plain_error
 
 USUAL_ALPHA = 0.05  # wherever the caller gives no level
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sdglm._algebra import solve
 from sdglm._arrays import Floats
-from sdglm._design.cells import plain_error
+from sdglm._errors import plain_error
 from sdglm._families import FAMILIES
 from sdglm._inference.quantiles import USUAL_ALPHA, critical_value
 from sdglm._inference.uncertainty import Uncertainty

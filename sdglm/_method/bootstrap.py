@@ -7,6 +7,7 @@ import numpy as np
 
 from sdglm._arrays import Floats
 from sdglm._design.problem import Problem
+from sdglm._method.allocator import keep_freed_memory
 from sdglm._method.debias import Estimate
 from sdglm._method.fitted_index import Index
 from sdglm._method.folds import stream
@@ -31,9 +32,7 @@ def run_replicates(
     stop: int,
 ) -> Draws:
     """Replicates `start` to `stop` − 1. Each depends on the seed and its own number alone."""
-    # Freeing one large block teaches glibc to keep a replicate's arrays. Otherwise it hands them
-    # back and faults them in again, which also makes threads wait for each other.
-    np.empty(30 << 20, np.uint8)
+    keep_freed_memory()
     values = np.full((stop - start, len(estimate.values)), np.nan)
     with np.errstate(all="ignore"):
         for row, counts in enumerate(resamples(problem, settings.seed, start, stop)):

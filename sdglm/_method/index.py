@@ -6,10 +6,9 @@ import numpy as np
 
 from sdglm._algebra import whitening
 from sdglm._arrays import Floats, Ints
-from sdglm._design.cells import plain_error
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
-from sdglm._errors import Concern
+from sdglm._errors import Concern, plain_error
 from sdglm._method.dimension import fit_projection, needed_directions, select_dimension
 from sdglm._method.fitted_index import Index, predictors, response_indicator
 from sdglm._method.folds import draw_folds

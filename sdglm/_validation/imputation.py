@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdglm._arrays import Floats
-from sdglm._design.cells import plain_error
 from sdglm._design.collinearity import dependent_columns
 from sdglm._design.problem import Problem
 from sdglm._design.sample import leverage
+from sdglm._errors import plain_error
 from sdglm._families import FAMILIES
 from sdglm._settings import FamilyName
 

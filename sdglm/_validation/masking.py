@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from sdglm._arrays import Floats
 from sdglm._cohort.cohort import Cohort
-from sdglm._design.cells import plain_error
+from sdglm._errors import plain_error
 from sdglm._families import FAMILIES
 from sdglm._settings import FamilyName, Settings
 from sdglm._validation.methods import COMPLETE_CASE, generator

@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 from sdglm._cohort.cohort import Cohort
-from sdglm._design.cells import plain_error
+from sdglm._errors import plain_error
 from sdglm._settings import FamilyName
 from sdglm._validation import SHIFTED_WEIGHT, paper
 from sdglm._validation.designs import SCENARIOS, Scenario

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Floats, Ints
-from sdglm._design.cells import plain_error, plain_frame
+from sdglm._design.cells import plain_frame
 from sdglm._design.encoders import ColumnEncoder, as_levels
 from sdglm._design.outcome import code_outcome
 from sdglm._design.roles import Roles
+from sdglm._errors import plain_error
 from sdglm._settings import FamilyName, Settings
 from sdglm._validation.methods import Contest
 

@@ -7,8 +7,9 @@ import pandas as pd
 from scipy import optimize, special
 
 from sdglm._arrays import Floats
-from sdglm._design.cells import plain_error, plain_frame
+from sdglm._design.cells import plain_frame
 from sdglm._design.items import standardised_block
+from sdglm._errors import plain_error
 from sdglm._validation.population import Population
 
 SCORE = "score"

@@ -44,7 +44,7 @@ class Method(ABC):
     weights_depend_on_folds: bool  # if not, one α serves every repeat
 
     trims: bool
-    negative_weights: bool  # whether some are to be expected
+    negative_weights: bool  # whether a weight can be below 0
     survives_wrong_index: bool  # with valid errors, given a right model of response
 
     label: str  # in a table or a legend
