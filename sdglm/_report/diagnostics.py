@@ -5,7 +5,12 @@ from functools import partial
 import pandas as pd
 
 from sdglm._families import FAMILIES
-from sdglm._inference.diagnostics import LEAST_EFFECTIVE, MOST_EXTRAPOLATED
+from sdglm._inference.diagnostics import (
+    INDEX_MISSED_SHARE,
+    INDEX_P_VALUE,
+    LEAST_EFFECTIVE,
+    MOST_EXTRAPOLATED,
+)
 from sdglm._method.methods import METHODS
 from sdglm._report import bins, charts
 from sdglm._report.disclosure import public_share
@@ -85,7 +90,7 @@ def _checks(subject: Subject) -> list[list[str]]:
             [
                 "Variation that the index misses",
                 f"{percent(found.index_missed_share)} (p {p_value(found.index_p_value)})",
-                "Over 2%, with p under 0.01, is a concern.",
+                f"Over {INDEX_MISSED_SHARE:.0%}, with p under {INDEX_P_VALUE}, is a concern.",
             ]
         )
     return rows

@@ -206,7 +206,7 @@ def test_a_dot_on_the_link_stands_for_enough_events():
             "imputed": [0.1, 0.3, 0.6],
         }
     )
-    assert link_bins(fine, "binomial", 11).observed["mean"].tolist() == [0.16, 0.6]
+    assert link_bins(fine, 11, shares=True).observed["mean"].tolist() == [0.16, 0.6]
 
 
 def test_a_share_does_not_stand_in_for_a_small_count():
