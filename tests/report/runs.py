@@ -15,10 +15,10 @@ from sdglm._cohort import AttritionStep, Cohort
 from sdglm._design.problem import problem_from_table
 from sdglm._design.roles import Roles
 from sdglm._inference.extras import Extras, analyse
-from sdglm._inference.result import Result
 from sdglm._method.stages import run_stages
 from sdglm._report import RunRecord, render_report, render_summary
 from sdglm._report.subject import Subject
+from sdglm._result import Result
 from sdglm._study import Study
 
 
