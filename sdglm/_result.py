@@ -1,7 +1,7 @@
 """What `sdglm.fit` returns: the record of a fit, with its summary and its plots."""
 
-from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Self
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from sdglm._inference.result import Fitted
 from sdglm._inference.summary import Summary, summarise
@@ -13,10 +13,6 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, repr=False, eq=False)
 class Result(Fitted):
     """A fitted model. Its names follow statsmodels where statsmodels has one."""
-
-    @classmethod
-    def of(cls, fitted: Fitted) -> Self:
-        return cls(**{each.name: getattr(fitted, each.name) for each in fields(fitted)})
 
     def summary(self, alpha: float = 0.05) -> Summary:
         return summarise(self, alpha)

@@ -116,9 +116,6 @@ class Fitted:
         return pd.Series(values, list(self._terms))
 
 
-Result = Fitted
-
-
 def assemble(
     problem: Problem,
     surrogate: Surrogate,
