@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -129,7 +130,7 @@ def result_of(stages: Stages) -> Result:
     """The public result, which keeps the stages for `compare` and `sensitivity`."""
     s = stages
     fitted = assemble(s.problem, s.surrogate, s.index, s.weights, s.estimate, s.draws, s.settings)
-    return Result(**(vars(fitted) | {"_stages": stages}))
+    return replace(Result(**vars(fitted)), _stages=stages)
 
 
 def _settings(**given: Any) -> Settings:
