@@ -1,6 +1,6 @@
-"""The store's size after 60 monthly refits: `python -m benchmarks.store`.
+"""What the store takes for 60 monthly waves, and for one refit: `python -m benchmarks.store`.
 
-The knee data is cut into 60 waves, and each refit reads all that have arrived.
+The knee data is cut into 60 waves. A snapshot is taken as each arrives, and the last is fitted.
 """
 
 import tempfile
@@ -24,25 +24,24 @@ def main() -> None:
     with zipfile.ZipFile(path) as archive:
         [member] = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
         header, *lines = archive.read(member).splitlines(keepends=True)
-    knee, sizes = load_study(KNEE_STUDY), {}
+    knee = load_study(KNEE_STUDY)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         table = knee.table.model_copy(update={"path": ("wave-*.csv",)})
         model = knee.model.model_copy(update={"bootstrap": REPLICATES})
         study = knee.model_copy(update={"folder": folder, "table": table, "model": model})
+        steps = Steps(Store(str(folder / "store")))
         for wave in range(WAVES):
             (folder / f"wave-{wave}.csv").write_bytes(b"".join([header, *lines[wave::WAVES]]))
-            steps = Steps(Store(str(folder / "store")), threads=1)
             files = steps.run(snapshot, study=study, as_of=None)
-            chain.estimate(steps, chain.prepare(steps, files, study, None), None)
-            sizes |= {(each.stage, each.sha256): each.size for each in steps.artifacts}
+        chain.estimate(steps, chain.prepare(steps, files, study, None), None)
         totals = Counter[str]()
-        for (stage, _), size in sizes.items():
-            totals[stage] += size
-        for label, pattern in (("the waves", "wave-*"), ("the whole store", "store/*/*")):
+        for artifact in steps.artifacts:
+            totals[artifact.stage] += artifact.size
+        for label, pattern in (("the waves", "wave-*"), ("sources", "store/sources/*")):
             totals[label] = sum(file.stat().st_size for file in folder.glob(pattern))
     for label, size in totals.most_common():
-        print(f"{label:16} {size / 1e6:6.1f} MB")
+        print(f"{label:16} {size / 1e6:6.2f} MB")
 
 
 if __name__ == "__main__":
