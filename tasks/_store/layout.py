@@ -166,11 +166,13 @@ class Rebuilder:
 
     def _labels(self, node: dict[str, Any]) -> "pd.Index[Any]":
         if "range" in node:
-            return pd.RangeIndex(*node["range"]).rename(node["name"])
+            start, stop, step = node["range"]
+            return pd.RangeIndex(start, stop, step, name=node["name"])
         if "levels" in node:
             return pd.MultiIndex.from_arrays([self._labels(level) for level in node["levels"]])
         labels = self._column(self.rebuild(node["labels"]), node["dtype"])
-        return pd.Index(labels, dtype=labels.dtype, name=node["name"])
+        index: pd.Index[Any] = pd.Index(labels, dtype=labels.dtype, name=node["name"])
+        return index
 
 
 def rebuild_array(table: Any, node: dict[str, Any]) -> Any:

@@ -128,6 +128,10 @@ def test_a_stored_workspace_still_opens(stored, start, new_workspace, hospital, 
     again = cli("reproduce", run["run_id"])
     assert again["same_cohort"] and again["largest_difference"] < 1e-4
 
+    exported = cli("export", run["run_id"], "--to", tmp_path / "tables")
+    assert exported["rows"]["cohort"] == 400
+    assert (exported["recomputed"] is None) == (stored.name != "format-1")
+
     marker = old.root / "workspace.json"
     assert marker.read_bytes() == (stored / marker.name).read_bytes()  # reading changes nothing
     identity = old.id
