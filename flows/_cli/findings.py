@@ -1,15 +1,19 @@
 """What a refit found, for the terminal."""
 
 from dataclasses import asdict
+from typing import cast
 
 import numpy as np
 import pandas as pd
 from rich.table import Column, Table
 
-from sdglm._inference.summary import RATIO_NAMES
+from sdglm._families import FAMILIES
+from sdglm._settings import FamilyName
 from sdglm.flows._cli import output
 from sdglm.tasks._record.manifest import REPORT_FILE, Manifest
 from sdglm.tasks._store.workspace import Workspace
+
+_LARGEST_EXPONENT = 700  # exp overflows just above it
 
 
 def print_run(workspace: Workspace, manifest: Manifest, as_json: bool) -> None:
@@ -58,14 +62,14 @@ def print_run(workspace: Workspace, manifest: Manifest, as_json: bool) -> None:
 
 
 def _coefficients(family: str, *frames: pd.DataFrame) -> Table:
-    ratio = RATIO_NAMES.get(family)
+    ratio = FAMILIES[cast(FamilyName, family)].ratio_name
     headers = ["Estimate", "SE", *([ratio.capitalize()] if ratio else []), "95% interval", "p"]
     numbers = [Column(header, justify="right", no_wrap=True) for header in headers]
     table = Table(Column("Term", overflow="fold"), *numbers, box=None, pad_edge=False)
     for term, estimate, error, low, high, p in pd.concat(frames).itertuples(index=False):
         cells = [_number(estimate), _number(error)]
         if ratio:
-            estimate, low, high = np.exp(np.minimum([estimate, low, high], 700))
+            estimate, low, high = np.exp(np.minimum([estimate, low, high], _LARGEST_EXPONENT))
             cells.append(_number(estimate))
         interval = "-" if np.isnan(low) else f"{_number(low)} to {_number(high)}"
         p_text = "-" if np.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}"

@@ -11,7 +11,6 @@ from sdglm._families import FAMILIES
 from sdglm._inference.quantiles import USUAL_ALPHA
 from sdglm._inference.result import Fitted
 
-RATIO_NAMES = {str(name): each.ratio_name for name, each in FAMILIES.items() if each.ratio_name}
 _LARGEST_EXPONENT = 700  # exp overflows just above it
 
 
