@@ -1,4 +1,4 @@
-"""Print the tables of docs/performance.md: `python -m benchmarks [GROUP ...]`."""
+"""Print the tables of docs/tables/benchmarks.md: `python -m benchmarks [GROUP ...]`."""
 
 import os
 import platform
@@ -13,7 +13,7 @@ def main(chosen: list[str]) -> None:
         sys.exit(f"No benchmark is called {unknown.pop()!r}. Choose from {', '.join(GROUPS)}.")
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
-    print("| Case | Target | Measured |\n|---|---|---|", flush=True)
+    print("| Case | Measured |\n|---|---|", flush=True)
     for group in chosen or GROUPS:
         # A process each, since a command's peak memory starts at that of its parent.
         code = f"from benchmarks.{group} import main; main()"

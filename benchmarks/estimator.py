@@ -81,22 +81,19 @@ def _machines_ceiling() -> float:
 
 
 def main() -> None:
-    for d, target in ((1, "at most 0.25"), (2, "at most 1.0")):
+    for d in (1, 2):
         for n in (1000, 50_000):
             row(
                 f"One replicate, d = {d}, n = {n:,}",
-                target,
                 _against_both(*alone(_replicate, n, d)),
             )
     (own, imputed), peak = alone(_whole_fit)
     measured = f"{own / imputed:.2f} of MICE ({own:.2f} s, {peak:.0f} MB)"
-    row("`fit`, 500 replicates, d chosen, n = 1,000", "under 1", measured)
-    row(
-        "`balanced`, analytic, d chosen, n = 50,000", "at most 10", _against_both(*alone(_balanced))
-    )
+    row("`fit`, 500 replicates, d chosen, n = 1,000", measured)
+    row("`balanced`, analytic, d chosen, n = 50,000", _against_both(*alone(_balanced)))
     if usable_cores() < 2:
         return
     (one, two), peak = alone(_two_cores, 50_000)
     measured = f"{one / two:.2f} times ({two:.2f} s, {peak:.0f} MB)"
-    row("`fit` on two cores against one, n = 50,000", "at least 1.7", measured)
-    row("Two separate processes against one", "", f"{_machines_ceiling():.2f} times")
+    row("`fit` on two cores against one, n = 50,000", measured)
+    row("Two separate processes against one", f"{_machines_ceiling():.2f} times")

@@ -24,10 +24,10 @@ def _enlarged(study: Path, folder: Path, times: int) -> Path:
 
 def main() -> None:
     if not KNEE_STUDY.is_file():
-        return row("`sdglm check`", "", "not run: set SDGLM_REFERENCE_DATA")
+        return row("`sdglm check`", "not run: set SDGLM_REFERENCE_DATA")
     with tempfile.TemporaryDirectory() as folder:
         studies = KNEE_STUDY, _enlarged(KNEE_STUDY, Path(folder), 10)
         one, ten = (min(timed(SDGLM, "check", each) for _ in range(REPEATS)) for each in studies)
-    row("`sdglm check` on a knee file", "under 4 s", str(one))
+    row("`sdglm check` on a knee file", str(one))
     growth = f"{ten.seconds / one.seconds:.1f} times ({ten})"
-    row("The same at ten times the size", "at most 10 times", growth)
+    row("The same at ten times the size", growth)

@@ -64,5 +64,5 @@ def _with_peak(case: Callable[..., Any], *arguments: object) -> tuple[Any, float
     return case(*arguments), peak_megabytes()
 
 
-def row(case: str, target: str, measured: str) -> None:
-    print(f"| {case} | {target} | {measured} |", flush=True)
+def row(case: str, measured: str) -> None:
+    print(f"| {case} | {measured} |", flush=True)

@@ -51,7 +51,7 @@ def _demo(folder: Path) -> None:
     caches = {"NUMBA_CACHE_DIR": str(folder / "numba"), "MPLCONFIGDIR": str(folder / "fonts")}
     for case, limit in (("the first time, compiling included", 60), ("the second time", 30)):
         demo = timed(SDGLM, "demo", "--workspace", folder / "workspace", **caches)
-        row(f"`sdglm demo`, {case}", f"under {limit} s", str(demo))
+        row(f"`sdglm demo`, {case}", str(demo))
 
 
 def _overhead(folder: Path) -> None:
@@ -68,13 +68,11 @@ def _overhead(folder: Path) -> None:
             flows.append(flow := timed(*command, PREFECT_API_URL=local.api_url(port)))
             row(
                 f"`sdglm run` on three knee years against the library, {cores}",
-                "at most 1.3",
                 f"{flow.seconds / library.seconds:.2f} ({flow} against {library})",
             )
     one, two = (float(re.findall(r"Bootstrap: ([\d.]+) s", flow.log)[-1]) for flow in flows)
     row(
         "The flow's bootstrap on three knee years, two threads against one",
-        "at least 1.7",
         f"{one / two:.2f} ({two:.1f} s against {one:.1f} s)",
     )
 

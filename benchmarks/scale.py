@@ -20,10 +20,8 @@ def _fit(n: int) -> tuple[float, float]:
 def main() -> None:
     ((small, idle), small_peak), ((large, _), peak) = (alone(_fit, n) for n in (10**5, 10**6))
     case = f"n = 100,000 to 1,000,000, p = 25, {REPLICATES} replicates"
-    row(
-        f"{case}: time", "at most 12", f"{large / small:.1f} times ({small:.1f} s to {large:.0f} s)"
-    )
+    row(f"{case}: time", f"{large / small:.1f} times ({small:.1f} s to {large:.0f} s)")
     growth = (peak - idle) / (small_peak - idle)
     whole = f"{peak / small_peak:.1f} times ({small_peak:,.0f} MB to {peak:,.0f} MB, data included)"
     measured = f"{whole}; {growth:.1f} times beyond the imports"
-    row("The same: peak memory", "at most 12; under 2 GB", measured)
+    row("The same: peak memory", measured)

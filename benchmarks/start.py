@@ -26,7 +26,7 @@ def main() -> None:
         _first_use,
         rounds=3,
     )
-    row("`sdglm --help`", "under 0.5 s", f"{helped:.2f} s")
+    row("`sdglm --help`", f"{helped:.2f} s")
     later = f"the first use of `fit` then loads for {loaded:.1f} s"
-    row("`import sdglm`", "under 1 s", f"{imported:.2f} s; {later}")
-    row("Compiling the kernels, once", "under 10 s", f"{compiled - loaded:.1f} s")
+    row("`import sdglm`", f"{imported:.2f} s; {later}")
+    row("Compiling the kernels, once", f"{compiled - loaded:.1f} s")

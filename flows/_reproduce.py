@@ -1,12 +1,13 @@
 """Compute a run again from its stored snapshot, with no cache and no server."""
 
 import math
+import os
 from dataclasses import dataclass, replace
 
 from sdglm._errors import InputError
 from sdglm._study import Study
-from sdglm.flows import chain
 from sdglm.flows._engine.steps import Progress, Steps
+from sdglm.flows._prepare import prepare
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._record.findings import Coefficient, coefficients_of
 from sdglm.tasks._record.manifest import Manifest
@@ -45,6 +46,10 @@ def reproduce_run(
     workspace: Workspace, manifest: Manifest, progress: Progress
 ) -> tuple[Reproduction, Steps]:
     """How the run compares, and the steps that were taken, whose store is in memory."""
+    # The flow's module loads Prefect, which is slow and would make a folder in the user's home.
+    os.environ.setdefault("PREFECT_HOME", str(workspace.prefect_home))
+    from sdglm.flows.refit import estimate
+
     snapshot, findings = snapshot_of(manifest), manifest.findings
     assert findings
     try:
@@ -58,11 +63,11 @@ def reproduce_run(
     steps = Steps(Store.in_memory(), study.run.threads, progress)
     blob, _ = steps.store.save(files, snapshot_table(files))
     files = steps.adopt(replace(snapshot, sha256=blob.sha256, size=blob.size))
-    prepared = chain.prepare(steps, files, study, manifest.as_of)
-    fitted = chain.estimate(steps, prepared, study.run.batch_size)
+    prepared = prepare(steps, files, study, manifest.as_of)
+    result, _ = estimate(steps, prepared.problem, prepared.settings, study.run.batch_size)
 
     same_cohort = prepared.cohort.digest == findings.cohort.digest
-    again = coefficients_of(fitted.result)
+    again = coefficients_of(result)
     difference = largest_difference(findings.coefficients, again)
     recorded = {artifact.sha256 for artifact in manifest.artifacts}
     differing = [artifact.stage for artifact in steps.artifacts if artifact.sha256 not in recorded]

@@ -2,17 +2,13 @@
 
 Each stage is a versioned task in the module of its name in `tasks/`:
 
-    1 ingest      snapshot the extracts, build the cohort, check the design    chain.prepare
-    2 surrogate   Z, for every patient                                         chain.estimate
+    1 ingest      snapshot the extracts, build the cohort, check the design
+    2 surrogate   Z, for every patient
     3 index       Γ, the directions along which the outcome varies
     4 link        one task for each fold
     5 weights     on the responders' residuals
     6 debias      the one-step correction
     7 bootstrap   one task for each batch of replicates
-      results and extras, then report and publish
-
-The calls of stages 1 to 7 are in `chain.py`, beside this file, since commands that must not load
-Prefect run them too.
 """
 
 from datetime import date
@@ -23,17 +19,32 @@ from prefect import State, flow
 from prefect.runtime import deployment, flow_run
 from prefect.states import Completed
 
-from sdglm.flows import chain
+from sdglm._design.problem import Problem
+from sdglm._inference.extras import Extras
+from sdglm._inference.result import Fitted
+from sdglm._settings import Settings
 from sdglm.flows._engine.runners import run_options
+from sdglm.flows._engine.steps import Steps, call
 from sdglm.flows._engine.tracked import study_on_record, tracked_run
 from sdglm.tasks._record.provenance import record_inputs, record_study
 from sdglm.tasks._store.workspace import Workspace
-from sdglm.tasks.ingest import snapshot
+from sdglm.tasks.bootstrap import bootstrap
+from sdglm.tasks.debias import debias
+from sdglm.tasks.design import design
+from sdglm.tasks.extras import extras
+from sdglm.tasks.index import index
+from sdglm.tasks.ingest import ingest, snapshot
+from sdglm.tasks.link import link
 from sdglm.tasks.publish import publish
 from sdglm.tasks.report import report
+from sdglm.tasks.results import results
+from sdglm.tasks.surrogate import surrogate
+from sdglm.tasks.weights import weights
 
 __all__ = ["refit"]
 
+# Not derived from the number of cores, so that cached batches serve on any machine.
+DEFAULT_BATCH_SIZE = 25
 _STATE_NAMES = {"held": "Held", "unchanged": "Unchanged"}
 
 
@@ -57,20 +68,16 @@ def refit(
 
         files = steps.run(snapshot, study=loaded, as_of=as_of)
         record_inputs(run, steps.artifact_of(files))
-        prepared = chain.prepare(steps, files, loaded, as_of)  # ingest, design
-        run.tracker.log_params({"family": prepared.settings.family})
+        cohort = steps.run(ingest, files=files, study=loaded, as_of=as_of)
+        settings = loaded.settings(cohort.family)
+        problem = steps.run(design, cohort=cohort, settings=settings)
+        run.tracker.log_params({"family": settings.family})
         run.checkpoint()
 
-        # surrogate, index, link per fold, weights, debias, bootstrap fan-out, results, extras
-        estimates = chain.estimate(steps, prepared, loaded.run.batch_size)
+        result, further = estimate(steps, problem, settings, loaded.run.batch_size)
 
         findings = steps.act(
-            report,
-            run=run,
-            study=loaded,
-            cohort=prepared.cohort,
-            result=estimates.result,
-            extras=estimates.extras,
+            report, run=run, study=loaded, cohort=cohort, result=result, extras=further
         )
         promotion = steps.act(publish, run=run, study=loaded, findings=findings)
 
@@ -79,6 +86,51 @@ def refit(
         message=promotion.sentence(),
         data=run.manifest.run_id,
     )
+
+
+def estimate(
+    steps: Steps, problem: Problem, settings: Settings, batch_size: int | None
+) -> tuple[Fitted, Extras]:
+    """Stages 2 to 7, and the results. `sdglm reproduce` runs them too, with no server."""
+    # fmt: off
+    z = steps.run(surrogate, problem=problem, settings=settings)
+    gamma = steps.run(index, problem=problem, surrogate=z, settings=settings)
+    links = steps.fan_out(
+        call(link, problem=problem, index=gamma, settings=settings, number=number).named(label)
+        for number, label in enumerate(_fold_labels(settings))
+    )
+    alpha = steps.run(
+        weights, problem=problem, surrogate=z, index=gamma, links=links, settings=settings
+    )
+    debiased = steps.run(debias, problem=problem, weights=alpha)
+    draws = steps.fan_out(
+        call(
+            bootstrap, problem=problem, surrogate=z, index=gamma, estimate=debiased,
+            settings=settings, start=start, stop=stop,
+        ).named(f"replicates {start + 1} to {stop}")
+        for start, stop in _batches(settings.bootstrap, batch_size or DEFAULT_BATCH_SIZE)
+    )
+    result = steps.run(
+        results, problem=problem, surrogate=z, index=gamma, weights=alpha,
+        estimate=debiased, draws=draws, settings=settings,
+    )
+    further = steps.run(
+        extras, problem=problem, surrogate=z, index=gamma, links=links, weights=alpha,
+        estimate=debiased, draws=draws, settings=settings,
+    )
+    # fmt: on
+    return result, further
+
+
+def _fold_labels(settings: Settings) -> list[str]:
+    folds = [f"fold {number + 1}" for number in range(settings.folds)]
+    if settings.repeats == 1:
+        return folds
+    return [f"repeat {number + 1}, {fold}" for number in range(settings.repeats) for fold in folds]
+
+
+def _batches(total: int, size: int) -> list[tuple[int, int]]:
+    return [(start, min(start + size, total)) for start in range(0, total, size)]
 
 
 def _scheduled_day(timezone: str) -> date | None:

@@ -7,10 +7,10 @@ from pathlib import Path
 from prefect import flow
 
 from sdglm._validation.plans import StudyPlan, batches
-from sdglm.flows import chain
 from sdglm.flows._engine.runners import run_options
 from sdglm.flows._engine.steps import call
 from sdglm.flows._engine.tracked import study_on_record, tracked_run
+from sdglm.flows._prepare import prepare
 from sdglm.tasks._record.provenance import record_inputs, record_study
 from sdglm.tasks._store.workspace import Workspace
 from sdglm.tasks.ingest import snapshot
@@ -46,7 +46,7 @@ def validate(
         run.tracker.log_params({f"validate.{name}": value for name, value in asdict(plan).items()})
         files = steps.run(snapshot, study=loaded, as_of=as_of)
         record_inputs(run, steps.artifact_of(files))
-        prepared = chain.prepare(steps, files, loaded, as_of)
+        prepared = prepare(steps, files, loaded, as_of)
         cohort, settings = prepared.cohort, prepared.settings
         splits, maskings = plan.scenarios(cohort)
 

@@ -4,9 +4,9 @@ from datetime import date
 
 from sdglm._cohort import TransientSourceError
 from sdglm._study import Study
-from sdglm.flows import chain
 from sdglm.flows._engine.runners import check_runner, run_options
 from sdglm.flows._engine.steps import Steps
+from sdglm.flows._prepare import prepare
 from sdglm.tasks._stage.stage import Artifact
 from sdglm.tasks._store.objects import Store
 from sdglm.tasks._store.workspace import Workspace
@@ -21,7 +21,7 @@ def preflight(study: Study, workspace: Workspace, as_of: date | None) -> dict[st
     try:
         with steps.store.all_or_nothing():
             files = steps.run(snapshot, study=study, as_of=as_of)
-            chain.prepare(steps, files, study, as_of)
+            prepare(steps, files, study, as_of)
             workspace.create()
     except TransientSourceError:
         return {}  # the flow retries it

@@ -43,7 +43,7 @@ def _refit(path: Path, folder: Path, as_of: date | None, as_json: bool) -> None:
         bars.start("preflight", 1)
         launch = Launch(bars, study, preflight(study, workspace, as_of))
         bars.advance("preflight")
-        with launched(workspace, launch, "sdglm.flows.refit", "sdglm.tasks.extras"):
+        with launched(workspace, launch, "sdglm.flows.refit"):
             from sdglm.flows.refit import refit
 
             refit(str(path.expanduser().absolute()), str(workspace.root), as_of)

@@ -9,7 +9,6 @@ for module in (
     "sdglm.flows._cli.app",
     "sdglm.flows.refit",
     "sdglm.flows._cli.findings",
-    "sdglm.tasks.extras",
     "alembic.command",
     "prefect.flow_engine",
     "prefect.task_engine",

@@ -7,8 +7,9 @@ import sys
 import pytest
 
 from sdglm._study import load_study
-from sdglm.flows import chain, refit
+from sdglm.flows import refit
 from sdglm.flows._engine.steps import Steps
+from sdglm.flows._prepare import prepare
 from sdglm.tasks._environment import NO_TELEMETRY
 from sdglm.tasks._record.tracking import Tracker
 from sdglm.tasks._store.objects import Store
@@ -23,8 +24,8 @@ def test_values_come_back_as_their_artifacts_in_the_order_that_the_flow_document
     study, steps = load_study(hospital.study), Steps(Store.in_memory())
 
     files = steps.run(snapshot, study=study, as_of=None)
-    prepared = chain.prepare(steps, files, study, None)
-    chain.estimate(steps, prepared, study.run.batch_size)
+    prepared = prepare(steps, files, study, None)
+    refit.estimate(steps, prepared.problem, prepared.settings, study.run.batch_size)
 
     assert prepared.cohort.rows == 400
     assert steps.artifact_of(prepared.problem).parents == (

@@ -11,6 +11,7 @@ import pytest
 from sdglm._errors import InputError
 from sdglm._settings import Settings
 from sdglm._study import load_study
+from sdglm.flows import refit
 from sdglm.tasks import weights
 from sdglm.tasks._stage import code, stage
 from sdglm.tasks._stage.stage import Stage
@@ -97,7 +98,7 @@ def test_a_changed_input_reruns_as_far_as_the_change_reaches(hospital, store):
 
 def test_a_new_task_version_reruns_that_stage(hospital, store, monkeypatch):
     analyse(hospital, store)
-    monkeypatch.setattr(weights, "weights", replace(weights.weights, version=99))
+    monkeypatch.setattr(refit, "weights", replace(weights.weights, version=99))
     assert recomputed(hospital, store) == {"weights"}
 
 

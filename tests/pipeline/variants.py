@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from sdglm._study import load_study
-from sdglm.flows import chain
 from sdglm.flows._engine.steps import Steps
+from sdglm.flows._prepare import prepare
+from sdglm.flows.refit import estimate
 from sdglm.tasks.ingest import snapshot
 
 _COLUMN = {"pre": None, "post": None, "mcid": None}
@@ -50,5 +51,6 @@ def analyse(hospital, store, **options):
     """The artifacts of a whole refit."""
     study, steps = load_study(hospital.study), Steps(store, **options)
     files = steps.run(snapshot, study=study, as_of=None)
-    chain.estimate(steps, chain.prepare(steps, files, study, None), study.run.batch_size)
+    prepared = prepare(steps, files, study, None)
+    estimate(steps, prepared.problem, prepared.settings, study.run.batch_size)
     return steps.artifacts

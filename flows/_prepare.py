@@ -1,0 +1,26 @@
+"""A refit's first stages, for what needs a study's cohort and no estimate. It loads no Prefect."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from sdglm._cohort import Cohort
+from sdglm._design.problem import Problem
+from sdglm._settings import Settings
+from sdglm._study import Study
+from sdglm.flows._engine.steps import Steps
+from sdglm.tasks.design import design
+from sdglm.tasks.ingest import StoredFiles, ingest
+
+
+@dataclass(frozen=True)
+class Prepared:
+    cohort: Cohort
+    problem: Problem
+    settings: Settings
+
+
+def prepare(steps: Steps, files: StoredFiles, study: Study, as_of: date | None) -> Prepared:
+    """The cohort and its arrays. Bad input is refused here."""
+    cohort = steps.run(ingest, files=files, study=study, as_of=as_of)
+    settings = study.settings(cohort.family)
+    return Prepared(cohort, steps.run(design, cohort=cohort, settings=settings), settings)
