@@ -49,7 +49,7 @@ def _three_knee_years(folder: Path, threads: int) -> Path:
 def _demo(folder: Path) -> None:
     # Empty caches, as after an install.
     caches = {"NUMBA_CACHE_DIR": str(folder / "numba"), "MPLCONFIGDIR": str(folder / "fonts")}
-    for case, limit in (("the first time, compiling included", 60), ("the second time", 30)):
+    for case in ("the first time, compiling included", "the second time"):
         demo = timed(SDGLM, "demo", "--workspace", folder / "workspace", **caches)
         row(f"`sdglm demo`, {case}", str(demo))
 
