@@ -16,7 +16,7 @@ from sdglm._inference.ranking import rank_candidates
 from sdglm._inference.result import assemble
 from sdglm._method.stages import Stages, run_stages
 from sdglm._result import Result
-from sdglm._settings import FamilyName, Interval, LinkName, MethodName, Reduction, Settings
+from sdglm._settings import FamilyName, Interval, LinkName, MethodName, MissingBaseline, MissingCovariates, Reduction, Settings
 from sdglm._threads import one_blas_thread, usable_cores
 
 
@@ -41,6 +41,8 @@ def fit(
     repeats: int = 1,
     interval: Interval = "normal",
     contrasts: Mapping[str, Mapping[str, float]] | None = None,
+    missing_covariates: MissingCovariates = "drop",
+    missing_baseline: MissingBaseline = "drop",
 ) -> Result:
     """Fit a GLM whose outcome is missing for the non-responders.
 
@@ -91,7 +93,7 @@ def fit(
     workers = _workers(n_jobs)
     with _numerics():
         problem = problem_from_formula(
-            formula, data, surrogate, items, cluster, settings, family_stated=family is not None
+            formula, data, surrogate, items, cluster, settings, family_stated=family is not None, missing_covariates=missing_covariates, missing_baseline=missing_baseline
         )
         result = result_of(run_stages(problem, settings, workers))
     _warn(result.notes)

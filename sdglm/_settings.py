@@ -1,8 +1,8 @@
 """The estimator's settings, shared by `sdglm.fit` and the study file."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, FiniteFloat
+from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, model_validator
 
 # A test holds these two equal to their registries, FAMILIES and METHODS.
 FamilyName = Literal["gaussian", "binomial", "poisson", "multinomial"]
@@ -13,7 +13,33 @@ Reduction = Literal["sliced", "mave", "sir"]
 LinkName = Literal["kernel", "random-forest", "gradient-boosting", "nearest-neighbours"]
 Trim = Literal["noise", "rate"] | Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Interval = Literal["normal", "percentile"]
-MissingCovariates = Literal["drop", "indicator"]
+MissingCovariates = Literal["drop", "indicator", "impute"]
+MissingBaseline = Literal["drop", "impute"]
+Ceiling = Literal["keep", "exclude", "success"]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False, strict=True)]
+Score = Annotated[float, Field(allow_inf_nan=False, strict=True)]
+
+
+class OutcomeOptions(BaseModel):
+    """The keys that a study's `[outcome]` table shares with `sdglm.fit`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    mcid: Literal["half-sd"] | Positive | None = None
+    higher_is_better: bool = True
+    range: tuple[Score, Score] | None = None  # `score_range` in `sdglm.fit`
+    ceiling: Ceiling = "keep"
+    acceptable: Score | None = None
+
+    @model_validator(mode="after")
+    def _one_rule(self) -> Self:
+        if self.mcid is not None and self.acceptable is not None:
+            raise ValueError("needs `mcid` or `acceptable`, not both")
+        if self.ceiling != "keep" and self.mcid is None:
+            raise ValueError("needs an `mcid` for `ceiling`, which is about who cannot reach it")
+        if self.range and self.range[0] >= self.range[1]:
+            raise ValueError("needs the score's range as its lowest value and then its highest")
+        return self
 
 
 class ModelOptions(BaseModel):

@@ -20,7 +20,7 @@ from sdglm._design.tables import (
 )
 from sdglm._errors import Concern
 from sdglm._families import FAMILIES
-from sdglm._settings import Settings
+from sdglm._settings import MissingBaseline, MissingCovariates, Settings
 
 DEFAULT_FAMILY = Concern("default-family", "The kind of model may not suit the outcome")
 
@@ -36,10 +36,12 @@ def problem_from_formula(
     settings: Settings,
     *,
     family_stated: bool,
+    missing_covariates: MissingCovariates = "drop",
+    missing_baseline: MissingBaseline = "drop",
 ) -> Problem:
     data = as_frame(data)
     named = ModelFormula.parse(formula, data)
-    roles = Roles(named.left.text, named.covariates, _names(items), _names(surrogate), cluster)
+    roles = Roles(named.left.text, named.covariates, _names(items), _names(surrogate), cluster, missing_covariates=missing_covariates, missing_baseline=missing_baseline)
     predictors = (*roles.covariates, *roles.items, *roles.surrogates)
     table, notes = read_cells(data, (*named.left.columns, *predictors))
     # Again, since only now is it known which columns hold True and False.

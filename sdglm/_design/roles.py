@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from sdglm._settings import MissingCovariates
+from sdglm._design.outcome_rule import OutcomeRule
+from sdglm._settings import MissingBaseline, MissingCovariates
 
 
 @dataclass(frozen=True)
@@ -14,3 +15,7 @@ class Roles:
     cluster: str | None = None
     reference: dict[str, str] = field(default_factory=dict)  # covariate -> reference level
     missing_covariates: MissingCovariates = "drop"
+    interim: tuple[str, ...] = ()  # those of `surrogates` measured after surgery, in time order
+    rule: OutcomeRule | None = None  # if the outcome is made from scores
+    baseline: str | None = None  # the earlier score's name; in the table only if it is a predictor
+    missing_baseline: MissingBaseline = "drop"

@@ -19,6 +19,7 @@ CLASSES = {
     "fold-link": "sdglm._method.link:FoldLink",
     "index": "sdglm._method.fitted_index:Index",
     "note": "sdglm._errors:Note",
+    "outcome-rule": "sdglm._design.outcome_rule:OutcomeRule",
     "population": "sdglm._validation.population:Population",
     "predictor": "sdglm._inference.predictor:Predictor",
     "problem": "sdglm._design.problem:Problem",

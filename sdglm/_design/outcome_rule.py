@@ -1,0 +1,104 @@
+"""The rule that makes the outcome from a patient's scores, in `sdglm.fit` and in a study."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sdglm._arrays import Flags, Floats
+from sdglm._errors import plain_error
+from sdglm._settings import Ceiling, FamilyName, OutcomeOptions
+
+_DIGITS = 10  # scores are compared after rounding, so that 32.4 - 28.3 reaches an MCID of 4.1
+
+
+@dataclass(frozen=True)
+class OutcomeRule:
+    """With `mcid` or `acceptable`, Y is 1 for a poor outcome. With neither, Y is the change."""
+
+    mcid: float | None = None
+    higher_is_better: bool = True
+    acceptable: float | None = None
+    score_range: tuple[float, float] | None = None
+    ceiling: Ceiling = "keep"
+
+    @classmethod
+    def of(cls, options: OutcomeOptions, before: Floats, after: Floats) -> "OutcomeRule":
+        """Half an SD is taken before anyone is left out, since it decides who would be."""
+        mcid = _half_sd(change_of(before, after)) if options.mcid == "half-sd" else options.mcid
+        return cls(
+            mcid, options.higher_is_better, options.acceptable, options.range, options.ceiling
+        )
+
+    @property
+    def is_flag(self) -> bool:
+        return self.mcid is not None or self.acceptable is not None
+
+    @property
+    def family(self) -> FamilyName:
+        """The default."""
+        return "binomial" if self.is_flag else "gaussian"
+
+    @property
+    def best(self) -> float | None:
+        if self.score_range is None:
+            return None
+        return max(self.score_range) if self.higher_is_better else min(self.score_range)
+
+    def outcome(self, before: Floats, after: Floats, poor: Flags | None = None) -> Floats:
+        """NaN where a score that is needed is. `poor` patients have Y = 1 whatever their scores."""
+        if self.acceptable is not None:
+            y = self._falls_short(self.acceptable, after, 0)
+        elif self.mcid is not None:
+            y = self._falls_short(before, after, self.mcid)
+            if self.ceiling == "success":
+                y[self.at_best(after) & ~np.isnan(y)] = 0
+        else:
+            y = change_of(before, after)
+        if poor is None or not poor.any():
+            return y
+        if not self.is_flag:
+            raise plain_error(
+                "A change in score has no value that stands for a poor outcome. Set `mcid` or "
+                "`acceptable`, or leave out the patients whose follow-up ended early."
+            )
+        return np.where(poor, 1.0, y)
+
+    def out_of_reach(self, before: Floats) -> Flags:
+        """Who would miss the MCID even with the best score."""
+        if self.mcid is None or self.best is None:
+            return np.zeros(len(before), dtype=bool)
+        return np.asarray(self._falls_short(before, self.best, self.mcid) == 1)
+
+    def excluded(self, before: Floats) -> Flags:
+        return self.out_of_reach(before) & (self.ceiling == "exclude")
+
+    def at_best(self, scores: Floats) -> Flags:
+        if self.best is None:
+            return np.zeros(len(scores), dtype=bool)
+        return np.asarray(change_of(self.best, scores) == 0)
+
+    def _falls_short(self, start: Floats | float, end: Floats | float, wanted: float) -> Floats:
+        gain = change_of(start, end) * (1 if self.higher_is_better else -1)
+        return np.where(np.isnan(gain), np.nan, gain < wanted)
+
+
+def change_of(before: Floats | float, after: Floats | float) -> Floats:
+    return np.asarray(np.round(np.subtract(after, before), _DIGITS) + 0.0)  # never -0.0
+
+
+def score_table(before: Floats, after: Floats, poor: Flags | None = None) -> pd.DataFrame:
+    """The scores that go beside an analysis table. "poor" is there only if someone is."""
+    scores = pd.DataFrame({"pre": before, "change": change_of(before, after), "post": after})
+    return scores.assign(poor=poor) if poor is not None and poor.any() else scores
+
+
+def _half_sd(change: Floats) -> float:
+    known = pd.Series(change).dropna()
+    if known.nunique() < 2:
+        raise plain_error(
+            "The change is the same for every responder, so it has no SD to take half of. Check "
+            "which columns hold the two scores."
+        )
+    # Sorted, so that the order of the rows cannot move the last digit.
+    return float(known.sort_values().std() / 2)
