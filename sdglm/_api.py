@@ -16,7 +16,16 @@ from sdglm._inference.ranking import rank_candidates
 from sdglm._inference.result import assemble
 from sdglm._method.stages import Stages, run_stages
 from sdglm._result import Result
-from sdglm._settings import FamilyName, Interval, LinkName, MethodName, MissingBaseline, MissingCovariates, Reduction, Settings
+from sdglm._settings import (
+    FamilyName,
+    Interval,
+    LinkName,
+    MethodName,
+    MissingBaseline,
+    MissingCovariates,
+    Reduction,
+    Settings,
+)
 from sdglm._threads import one_blas_thread, usable_cores
 
 
@@ -93,7 +102,15 @@ def fit(
     workers = _workers(n_jobs)
     with _numerics():
         problem = problem_from_formula(
-            formula, data, surrogate, items, cluster, settings, family_stated=family is not None, missing_covariates=missing_covariates, missing_baseline=missing_baseline
+            formula,
+            data,
+            surrogate,
+            items,
+            cluster,
+            settings,
+            family_stated=family is not None,
+            missing_covariates=missing_covariates,
+            missing_baseline=missing_baseline,
         )
         result = result_of(run_stages(problem, settings, workers))
     _warn(result.notes)

@@ -41,7 +41,15 @@ def problem_from_formula(
 ) -> Problem:
     data = as_frame(data)
     named = ModelFormula.parse(formula, data)
-    roles = Roles(named.left.text, named.covariates, _names(items), _names(surrogate), cluster, missing_covariates=missing_covariates, missing_baseline=missing_baseline)
+    roles = Roles(
+        named.left.text,
+        named.covariates,
+        _names(items),
+        _names(surrogate),
+        cluster,
+        missing_covariates=missing_covariates,
+        missing_baseline=missing_baseline,
+    )
     predictors = (*roles.covariates, *roles.items, *roles.surrogates)
     table, notes = read_cells(data, (*named.left.columns, *predictors))
     # Again, since only now is it known which columns hold True and False.
