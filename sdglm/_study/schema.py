@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, FiniteFloat, field_validator, model_validator
 
 from sdglm._settings import FamilyName, MissingCovariates, ModelOptions, Settings
 from sdglm._study.sources import (
@@ -16,9 +16,11 @@ from sdglm._study.sources import (
     Surveys,
     Table,
     Windows,
+    added,
 )
 
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False, strict=True)]
+Number = Annotated[FiniteFloat, Field(strict=True)]
 Count = Annotated[int, Field(ge=1, strict=True)]
 
 
@@ -28,13 +30,49 @@ class Outcome(Section):
     post: Name | None = None
     mcid: Literal["half-sd"] | Positive | None = None
     higher_is_better: bool = True
+    range: tuple[Number, Number] | None = added(None)
+    ceiling: Literal["keep", "exclude", "success"] = added("keep")
+    acceptable: Number | None = added(None)
+    # A column of dates, such as of death -> what becomes of those who have one before follow-up.
+    ends_follow_up: dict[Name, Literal["exclude", "poor"]] = added({})
+    poor_value: Code | None = added(None)
+
+    @property
+    def has_threshold(self) -> bool:
+        """Whether Y is 1 for falling short of something."""
+        return self.mcid is not None or self.acceptable is not None
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        if bool(self.pre) != bool(self.post) or bool(self.column) == bool(self.post):
+        needs_pre = bool(self.post) and self.acceptable is None
+        unpaired = (self.pre and not self.post) or (needs_pre and not self.pre)
+        if unpaired or bool(self.column) == bool(self.post):
             raise ValueError("needs either `column`, or both `pre` and `post`")
         if self.column and self.mcid is not None:
             raise ValueError("needs `pre` and `post` for an `mcid`, which applies to a change")
+        if self.mcid is not None and self.acceptable is not None:
+            raise ValueError("needs either `mcid` or `acceptable`, since each defines the outcome")
+        if self.range and self.range[0] >= self.range[1]:
+            raise ValueError("needs `range` to run from the lowest score to the highest")
+        if self.ceiling != "keep" and self.mcid is None:
+            raise ValueError(
+                "needs an `mcid` for `ceiling`, which is for those who cannot reach it"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _poor_is_defined(self) -> Self:
+        needed = "poor" in self.ends_follow_up.values() and not self.has_threshold
+        if needed and self.poor_value is None:
+            raise ValueError(
+                "needs `poor_value` to count a poor outcome: the later score, or the value of "
+                "`column`, that such a patient is given, such as the worst possible"
+            )
+        if not needed and self.poor_value is not None:
+            raise ValueError(
+                'takes `poor_value` only with "poor" in `ends_follow_up`, and with no `mcid` or '
+                "`acceptable`, for which a poor outcome is Y = 1. Remove it"
+            )
         return self
 
 
@@ -42,12 +80,14 @@ class Surrogate(Section):
     items: Names = ()
     columns: Names = ()
     exclude: Names = ()
+    interim: Names = added(())
 
 
 class Model(ModelOptions):
     covariates: Names
     reference: dict[str, Code] = Field(default_factory=dict)
     missing_covariates: MissingCovariates = "drop"
+    missing_baseline: Literal["drop", "impute"] = added("drop")
     cluster: Name | None = None
     family: FamilyName | None = None
 
@@ -111,9 +151,34 @@ class Study(Section):
             )
         return self
 
+    @model_validator(mode="after")
+    def _later_times_are_known(self) -> Self:
+        dated = self.table.date and self.surveys and self.surveys.date
+        if self.windows.interim and not dated:
+            raise ValueError(
+                "`interim` in [windows] needs `date` in both [table] and [surveys]. In a file "
+                "with a column for each time point, list the columns in `interim` in [surrogate]"
+            )
+        if len({name.casefold() for name in self.time_points}) < len(self.time_points):
+            raise ValueError("Two interim time points differ only in case. Spell them alike")
+        if self.outcome.ends_follow_up and not self.windows.post:
+            raise ValueError(
+                "`ends_follow_up` in [outcome] needs `date` in [table] and `post` in [windows], "
+                "to tell whether a date came before follow-up"
+            )
+        if self.model.missing_baseline == "impute" and not self.outcome.pre:
+            raise ValueError("`missing_baseline` in [model] needs `pre` in [outcome]")
+        return self
+
+    @property
+    def time_points(self) -> list[str]:
+        """The interim ones: those with a window in time order, and then the others by name."""
+        windows, events = self.windows.interim, self.surveys.interim_event if self.surveys else {}
+        return sorted(windows, key=windows.__getitem__) + sorted(events.keys() - windows.keys())
+
     def settings(self, family: FamilyName | None = None) -> Settings:
         """The estimator's settings. Pass `Cohort.family`, which may depend on the data."""
-        default: FamilyName = "gaussian" if self.outcome.mcid is None else "binomial"
+        default: FamilyName = "binomial" if self.outcome.has_threshold else "gaussian"
         options = self.model.model_dump(include=set(ModelOptions.model_fields))
         return Settings(**options, family=family or self.model.family or default, seed=self.seed)
 

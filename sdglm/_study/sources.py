@@ -1,9 +1,12 @@
 """The tables of a study file that say where the data are and how to read them."""
 
 import codecs
+import re
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -26,6 +29,21 @@ def _date_as_text(value: Any) -> Any:
     return value.isoformat() if hasattr(value, "isoformat") else value
 
 
+def _time_point(name: str) -> str:
+    if not re.fullmatch(r"\w[\w -]*", name) or name.casefold() in ("pre", "post", "table"):
+        raise ValueError(
+            "needs each time point named with letters and digits, such as `month3`, and not "
+            "`pre`, `post` or `table`"
+        )
+    return name
+
+
+def added(default: Any) -> Any:
+    """A key newer than the first release. Unused, it is not dumped, so stored hashes hold."""
+    return Field(default=default, exclude_if=lambda value: value == default)
+
+
+TimePoint = Annotated[str, AfterValidator(_time_point)]
 Name = Annotated[str, Field(min_length=1)]
 Names = Annotated[tuple[Name, ...], BeforeValidator(_listed)]
 Code = Annotated[StrictInt | FiniteFloat | str, BeforeValidator(_date_as_text)]
@@ -134,6 +152,7 @@ class Surveys(Source):
     event: Name = "redcap_event_name"
     pre_event: Names = ()
     post_event: Names = ()
+    interim_event: dict[TimePoint, Annotated[Names, Field(min_length=1)]] = added({})
     match: Names = ()
 
     @model_validator(mode="after")
@@ -153,6 +172,7 @@ class Windows(Section):
     pre: tuple[StrictInt, StrictInt] | None = None
     post: tuple[StrictInt, StrictInt] | None = None
     post_target: StrictInt | None = None
+    interim: dict[TimePoint, tuple[StrictInt, StrictInt]] = added({})
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -163,6 +183,24 @@ class Windows(Section):
         target = self.post_target
         if target is not None and not (self.post and self.post[0] <= target <= self.post[1]):
             raise ValueError("needs `post_target` to lie inside the `post` window")
+        return self
+
+    @model_validator(mode="after")
+    def _interim_in_between(self) -> Self:
+        for name, (first, last) in self.interim.items():
+            if not 0 < first <= last <= _LONGEST_WINDOW:
+                raise ValueError(f"needs `{name}` to run forward from after day 0, as in [60, 135]")
+            if self.post and last >= self.post[0]:
+                raise ValueError(
+                    f"needs the interim window `{name}` to end before `post` starts, since a "
+                    "surrogate must come before the outcome"
+                )
+        for earlier, later in pairwise(sorted(self.interim, key=self.interim.__getitem__)):
+            if self.interim[earlier][1] >= self.interim[later][0]:
+                raise ValueError(
+                    f"has interim windows `{earlier}` and `{later}` that overlap. Both ends of a "
+                    "window count, so end one before the other starts"
+                )
         return self
 
 
