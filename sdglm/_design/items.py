@@ -6,9 +6,17 @@ import numpy as np
 import pandas as pd
 
 from sdglm._algebra import unexplained, whitening
-from sdglm._arrays import Floats
+from sdglm._arrays import Flags, Floats
 from sdglm._design.cells import is_categorical
 from sdglm._design.encoders import require_few_levels
+from sdglm._design.patterns import (
+    ENOUGH_RESPONDERS,
+    Measurement,
+    Patterns,
+    find_patterns,
+    forms_among,
+    too_sparse,
+)
 from sdglm._design.roles import Roles
 from sdglm._errors import FOR_THE_RECORD, Concern, Note
 from sdglm._families import Family
@@ -16,8 +24,10 @@ from sdglm._families import Family
 CONSTANT_ITEM = Concern("constant-item", FOR_THE_RECORD)
 CONSTANT_SURROGATE = Concern("constant-surrogate", FOR_THE_RECORD)
 _CONSTANT = {"item": CONSTANT_ITEM, "surrogate": CONSTANT_SURROGATE}
-SURROGATE_GAPS = Concern("surrogate-gaps", "Some baseline scores were filled in")
+SURROGATE_GAPS = Concern("surrogate-gaps", "Some patients lack a measurement")
+FILLED_GAPS = Concern("filled-gaps", "The correction for missing measurements may be incomplete")
 
+_MOST_MERGED = 0.1  # the share of patients in patterns too rare to keep that passes in silence
 _INTERACTION_SCALE = 0.5  # so that the ridge shrinks them more than the items
 _RESPONDERS_PER_COLUMN = 20  # with fewer, the severity terms add more noise than they remove bias
 _NOTHING_NEW = 1e-4  # in SDs: items this close to the covariates' span have no severity to add
@@ -30,6 +40,8 @@ class Block(NamedTuple):
     sources: tuple[str, ...]  # the table's column behind each of the first columns of `values`
     spread: Floats  # what each was divided by
     notes: list[Note]
+    gaps: Flags  # where those first columns were filled in
+    patterns: Patterns = Patterns()  # over the surrogates and the items together
 
 
 def surrogate_blocks(
@@ -38,7 +50,76 @@ def surrogate_blocks(
     """The observed surrogates, and the items followed by their severity terms."""
     observed = standardised_block(frame, roles.surrogates, x, "surrogate")
     items = standardised_block(frame, roles.items, x, "item")
-    return observed, items._replace(values=with_severity_terms(items.values, x, responders, family))
+    outcome = pd.factorize(frame[roles.outcome])[0].astype(np.int64)
+    responded, columns = outcome >= 0, x.shape[1] + len(observed.sources)
+    sparse = too_sparse(_measurements(observed, items, responded), outcome, columns)
+    observed = _with_indicators(observed, items, sparse, responded)
+    # The indicators have moved the items' columns along, so the measurements are told by who
+    # lacks them.
+    measurements = [
+        each
+        for each in _measurements(observed, items, responded)
+        if not any(np.array_equal(each.lacked, other.lacked) for other in sparse)
+    ]
+    patterns, merged = find_patterns(measurements, responded)
+    if merged.mean() > _MOST_MERGED:
+        message = (
+            "The surrogates' gaps fall in so many patterns that over a tenth of the patients had "
+            "one filled in by its expected value, which can bias the estimates. Use fewer "
+            "surrogates with gaps, or give the questions of one form as `items`."
+        )
+        observed.notes.append(FILLED_GAPS.plain(message))
+    if patterns.member is not None:
+        responders = int(responded[patterns.member == 0].sum())
+    values = with_severity_terms(items.values, x, responders, family)
+    # The severity terms are made from all the items, so whoever lacks a form lacks them too.
+    first = len(observed.sources)
+    severity = tuple(range(first + len(items.sources), first + values.shape[1]))
+    lacking = tuple(
+        each + severity if each and each[-1] >= first else each for each in patterns.lacking
+    )
+    patterns = patterns._replace(lacking=lacking)
+    return observed._replace(patterns=patterns), items._replace(values=values)
+
+
+def _measurements(observed: Block, items: Block, responded: Flags) -> list[Measurement]:
+    """Each surrogate with gaps, then each form of items that some patients lack whole."""
+    found, first = [], len(observed.sources)
+    for name in dict.fromkeys(observed.sources):
+        columns = tuple(j for j, source in enumerate(observed.sources) if source == name)
+        if observed.gaps[:, columns[0]].any():
+            found.append(Measurement(columns, observed.gaps[:, columns[0]]))
+    # A categorical item has several columns, and counts once.
+    _, starts, item_of = np.unique(items.sources, return_index=True, return_inverse=True)
+    for form in forms_among(items.gaps[:, starts], responded) if items.gaps.any() else ():
+        places = first + np.flatnonzero(np.isin(item_of, form.columns))
+        found.append(Measurement(tuple(places.tolist()), form.lacked))
+    return found
+
+
+def _with_indicators(
+    observed: Block, items: Block, sparse: list[Measurement], responded: Flags
+) -> Block:
+    """A measurement too sparse for a pattern stays filled in, beside a flag of who lacks it."""
+    sources = (*observed.sources, *items.sources)
+    for columns, lacked in sparse:
+        if lacked.sum() < ENOUGH_RESPONDERS:  # too few to matter
+            continue
+        name = sources[columns[0]]
+        message = (
+            f"Too few responders have {name!r} beside the other surrogates to learn what its gaps "
+            "mean. They were filled in by their expected values, which can bias the estimates. "
+            "Compare with a fit that leaves it out."
+        )
+        observed.notes.append(FILLED_GAPS.plain(message))
+        if min((lacked & responded).sum(), (~lacked & responded).sum()) >= ENOUGH_RESPONDERS:
+            observed = observed._replace(
+                values=np.column_stack([observed.values, (lacked - lacked.mean()) / lacked.std()]),
+                sources=(*observed.sources, f"lacks {name}"),
+                spread=np.append(observed.spread, lacked.std()),
+                gaps=np.column_stack([observed.gaps, np.zeros_like(lacked)]),
+            )
+    return observed
 
 
 def standardised_block(frame: pd.DataFrame, names: tuple[str, ...], x: Floats, kind: str) -> Block:
@@ -50,19 +131,20 @@ def standardised_block(frame: pd.DataFrame, names: tuple[str, ...], x: Floats, k
             notes.append(_CONSTANT[kind].plain(message))
             continue
         if kind == "surrogate" and column.hasnans:
-            public = f"The surrogate {name!r} has gaps, filled from the other pre-surgery data."
+            public = f"The surrogate {name!r} has gaps."
             notes.append(
                 SURROGATE_GAPS.note(f"{public} Gaps: {column.isna().sum():,}.", public=public)
             )
         blocks.append(_numbers(column, name))
         sources += [name] * blocks[-1].shape[1]
     values, spread = np.hstack(blocks), np.empty(0)
+    gaps = np.isnan(values)
     if sources:
         values -= np.nanmean(values, axis=0)
         spread = np.sqrt(np.nanmean(values**2, axis=0))
         values /= spread
         _fill_gaps(values, x)
-    return Block(values, tuple(sources), spread, notes)
+    return Block(values, tuple(sources), spread, notes, gaps)
 
 
 def with_severity_terms(items: Floats, x: Floats, responders: int, family: Family) -> Floats:

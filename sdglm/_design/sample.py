@@ -1,10 +1,11 @@
 """The arrays that the estimator works on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sdglm._arrays import TINY, Flags, Floats, Ints
+from sdglm._design.patterns import Patterns
 
 _NO_VARIANCE = 1e-11  # an eigenvalue this far below the largest is rounding
 _ROWS_AT_ONCE = 65_536  # bounds the memory of a copy of the design
@@ -22,6 +23,28 @@ class Sample:
     items: Floats
     counts: Floats
     pseudo: Floats  # pseudo-observations that the Firth-type safeguard adds to each patient
+    # Where surrogates have gaps: the fields of `Patterns`. Columns count through `observed` and
+    # then `items`. A column that a patient's pattern lacks holds a filler, which nothing reads.
+    pattern: Ints | None = None
+    lacking: tuple[tuple[int, ...], ...] = ()
+    own_level: tuple[bool, ...] = ()
+
+    def complete_rows(self) -> Ints:
+        """The patients who lack no surrogate."""
+        return np.arange(len(self.x)) if self.pattern is None else np.flatnonzero(self.pattern == 0)
+
+    def complete_part(self) -> "Sample":
+        """Those patients alone."""
+        if self.pattern is None:
+            return self
+        rows = self.complete_rows()
+        return replace(self.take(rows, self.counts[rows]), pattern=None)
+
+    def counting_complete(self) -> "Sample":
+        """Every row, but only those patients count."""
+        if self.pattern is None:
+            return self
+        return replace(self, counts=self.counts * (self.pattern == 0), pattern=None)
 
     def take(self, rows: Ints, counts: Floats) -> "Sample":
         """These rows, which must be in increasing order."""
@@ -32,19 +55,32 @@ class Sample:
             self.items.take(rows, axis=0),
             counts,
             self.pseudo.take(rows),
+            None if self.pattern is None else self.pattern.take(rows),
+            self.lacking,
+            self.own_level,
         )
 
 
 def ordered_sample(
-    x: Floats, y: Floats, observed: Floats, items: Floats, responded: Flags
+    x: Floats,
+    y: Floats,
+    observed: Floats,
+    items: Floats,
+    responded: Flags,
+    patterns: Patterns | None = None,
 ) -> tuple[Sample, Ints]:
     """The sample in canonical order, and the given row behind each of its patients."""
-    order = canonical_order([x, observed, items], y, responded)
+    member, lacking, own_level = patterns or Patterns()
+    has_gaps = [] if member is None else [(member > 0)[:, None].astype(np.float64)]
+    order = canonical_order([x, observed, items, *has_gaps], y, responded)
     row_of_y = np.flatnonzero(responded).searchsorted(order[: len(y)])
     x = x.take(order, axis=0)
     # Half an event and half a non-event for each coefficient, in responders' units.
     pseudo = leverage(x) * len(x) / len(y)
-    return Sample(x, y[row_of_y], observed[order], items[order], np.ones(len(x)), pseudo), order
+    sample = Sample(x, y[row_of_y], observed[order], items[order], np.ones(len(x)), pseudo)
+    if member is not None:
+        sample = replace(sample, pattern=member[order], lacking=lacking, own_level=own_level)
+    return sample, order
 
 
 def leverage(x: Floats) -> Floats:

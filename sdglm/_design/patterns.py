@@ -1,0 +1,99 @@
+"""Group the patients by which surrogates, and which whole forms of items, they lack."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sdglm._arrays import Flags, Ints
+
+ENOUGH_RESPONDERS = 15  # for a pattern to have a level of its own, as for a covariate's level
+_FEWEST_PATIENTS = 10  # a rarer pattern joins the nearest one, and its further gaps are filled
+_MOST_PATTERNS = 12  # with gaps; each costs a regression in every replicate
+# The index is fitted on the responders who lack nothing. It wants this many for each column, or
+# else half of all the responders, and never fewer than the columns plus the spare ones.
+_RESPONDERS_PER_COLUMN, _WANTED_RESPONDERS, _SPARE_RESPONDERS = 4, 30, 10
+# Items are a form if this share of the patients lack them all, beyond what chance would give.
+_FORM_SHARE = 0.05
+_FORMS_TRIED = 30  # the commonest sets of skipped items
+_DROPOUT_RESPONSE = 0.5  # a lone item is a form if those who lack it respond this much less often
+
+
+class Measurement(NamedTuple):
+    """A surrogate, or a form of items, that some patients lack."""
+
+    columns: tuple[int, ...]  # among the surrogates' columns followed by the items'
+    lacked: Flags  # by each patient
+
+
+class Patterns(NamedTuple):
+    member: Ints | None = None  # each patient's pattern; 0 lacks nothing. None if all are in it
+    lacking: tuple[tuple[int, ...], ...] = ()  # each pattern's columns, the shortest first
+    own_level: tuple[bool, ...] = ()  # whether each has enough responders to set its own level
+
+
+def forms_among(gaps: Flags, responded: Flags) -> list[Measurement]:
+    """Sets of items that are missing together. Scattered gaps make none."""
+    sets, sizes = np.unique(gaps[gaps.any(axis=1)], axis=0, return_counts=True)
+    common = sets[np.argsort(-sizes, kind="stable")[:_FORMS_TRIED]]
+    forms, others = [], np.ones(len(gaps), dtype=bool)
+    least = max(_FORM_SHARE * len(gaps), _FEWEST_PATIENTS)
+    # The longest first, or every part of a form would pass for a form itself.
+    for items in sorted(common, key=lambda items: -items.sum()):
+        lacked = gaps[:, items].all(axis=1)
+        if (lacked & others).sum() < least:
+            continue
+        if items.all() and len(items) == 1:
+            is_form = True
+        elif items.sum() == 1:
+            rest = responded[others & ~lacked]
+            usual = rest.sum() / max(len(rest), 1)
+            is_form = responded[others & lacked].mean() < _DROPOUT_RESPONSE * usual
+        else:
+            by_chance = others.sum() * gaps[np.ix_(others, items)].mean(axis=0).prod()
+            is_form = (lacked & others).sum() - by_chance >= least
+        if is_form:
+            forms.append(Measurement(tuple(np.flatnonzero(items).tolist()), lacked))
+            others &= ~lacked
+    return forms
+
+
+def too_sparse(
+    measurements: Sequence[Measurement], outcome: Ints, columns: int
+) -> list[Measurement]:
+    """Those to set aside so that enough responders lack none of the rest.
+
+    `outcome` numbers the distinct outcomes, with −1 for a non-responder.
+    """
+    responded = outcome >= 0
+    wanted = min(max(_RESPONDERS_PER_COLUMN * columns, _WANTED_RESPONDERS), responded.sum() / 2)
+    wanted = max(wanted, columns + _SPARE_RESPONDERS)
+    kept, aside = sorted(measurements, key=lambda each: each.lacked[responded].sum()), []
+    while kept:
+        complete = outcome[responded & ~np.any([each.lacked for each in kept], axis=0)]
+        if len(complete) >= wanted and np.ptp(complete):
+            break
+        aside.append(kept.pop())
+    return aside
+
+
+def find_patterns(measurements: Sequence[Measurement], responded: Flags) -> tuple[Patterns, Flags]:
+    """The patterns, and the patients whose own was too rare to keep."""
+    if not measurements:
+        return Patterns(), np.zeros(len(responded), dtype=bool)
+    table = np.column_stack([each.lacked for each in measurements])
+    rows, row_of, sizes = np.unique(table, axis=0, return_inverse=True, return_counts=True)
+    lacks = [
+        frozenset(j for k in np.flatnonzero(row) for j in measurements[k].columns) for row in rows
+    ]
+    common = [lacks[k] for k in np.argsort(-sizes, kind="stable") if sizes[k] >= _FEWEST_PATIENTS]
+    kept = [frozenset[int](), *sorted([each for each in common if each][:_MOST_PATTERNS], key=len)]
+    # The last pattern that lacks nothing which these patients have.
+    nearest = [max(k for k, other in enumerate(kept) if other <= own) for own in lacks]
+    member = np.array(nearest, dtype=np.int64)[row_of]
+    merged = np.array([own not in kept for own in lacks])[row_of]
+    if len(kept) == 1:
+        return Patterns(), merged
+    own_level = np.bincount(member[responded], minlength=len(kept)) >= ENOUGH_RESPONDERS
+    lacking = tuple(tuple(sorted(each)) for each in kept)
+    return Patterns(member, lacking, tuple(own_level.tolist())), merged
