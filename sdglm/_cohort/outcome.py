@@ -2,17 +2,26 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
+from sdglm._arrays import Flags, Floats
 from sdglm._cohort.selection import Selection
+from sdglm._design.ceilings import ceiling_notes, require_in_range
 from sdglm._design.cells import is_categorical
-from sdglm._errors import plain_error
+from sdglm._design.outcome_rule import OutcomeRule, score_table
+from sdglm._design.tables import as_numbers
+from sdglm._errors import Note, plain_error
 from sdglm._extracts.cells import cell_of
 from sdglm._extracts.column import quoted
 from sdglm._extracts.names import rules_for
 from sdglm._families import FAMILIES
-from sdglm._settings import FamilyName
+from sdglm._settings import FamilyName, OutcomeOptions
 from sdglm._study import Study
+
+MCID_OUT_OF_REACH = "Too near the best score to reach the MCID"  # a step of the attrition
+
+_RANGE_KEY = "`range` in [outcome]"
 
 
 @dataclass(frozen=True)
@@ -21,13 +30,22 @@ class Outcome:
     values: pd.Series
     family: FamilyName
     meaning: str
+    excluded: Flags  # by `ceiling = "exclude"`
     mcid: float | None = None
     scores: pd.DataFrame | None = None
+    rule: OutcomeRule | None = None
+    notes: tuple[Note, ...] = ()
 
 
 def derive(
-    study: Study, selection: Selection, before: pd.Series | None, after: pd.Series
+    study: Study,
+    selection: Selection,
+    before: pd.Series | None,
+    after: pd.Series,
+    poor: Flags | None = None,
+    known_range: tuple[float, float] | None = None,
 ) -> Outcome:
+    """`poor` patients fall short whatever their scores. `known_range` is the instrument's."""
     name = selection.after.name
     if after.isna().all():
         linking = (
@@ -37,35 +55,63 @@ def derive(
             f"There are no responders: {name!r} is missing for every patient. Check that "
             f"[outcome] names the right column, and its missing-value codes.{linking}"
         )
-    if before is None:
+    stated = study.outcome
+    if before is None and stated.acceptable is None:
+        if stated.range:
+            require_in_range(_numbers(after, name), name, stated.range, _RANGE_KEY)
         return _as_given(study, selection, after)
-    # Rounded, so that 32.4 - 28.3 reaches an MCID of 4.1.
-    change = (after - before).round(10) + 0.0
-    scores = pd.DataFrame({"pre": before, "change": change})
+    later, earlier = _numbers(after, name), np.full(len(after), np.nan)
+    require_in_range(later, name, stated.range, _RANGE_KEY)
+    if before is not None and selection.before:
+        earlier = _numbers(before, selection.before.name)
+        require_in_range(earlier, selection.before.name, stated.range, _RANGE_KEY)
+    shared = {key: getattr(stated, key) for key in OutcomeOptions.model_fields}
+    options = OutcomeOptions(**shared | {"range": stated.range or known_range})
+    rule = OutcomeRule.of(options, earlier, later, _RANGE_KEY)
+    return Outcome(
+        name=rule.outcome_name(name),
+        values=pd.Series(rule.outcome(earlier, later, poor), index=after.index),
+        family=study.model.family or rule.family,
+        meaning=_meaning(rule, selection, half_sd=stated.mcid == "half-sd"),
+        excluded=rule.excluded(earlier),
+        mcid=rule.mcid,
+        scores=score_table(earlier, later).set_axis(after.index).pipe(_needed, study),
+        rule=rule,
+        notes=tuple(ceiling_notes(rule, earlier, later, _RANGE_KEY)),
+    )
+
+
+def _needed(scores: pd.DataFrame, study: Study) -> pd.DataFrame:
+    """With every baseline known, the later score follows from the other two."""
+    known = study.outcome.acceptable is None and study.model.missing_baseline == "drop"
+    return scores.drop(columns="post") if known else scores
+
+
+def _numbers(column: pd.Series, name: str) -> Floats:
+    return as_numbers(column, name).to_numpy(np.float64)
+
+
+def _meaning(rule: OutcomeRule, selection: Selection, *, half_sd: bool) -> str:
+    name = selection.after.name
+    if rule.acceptable is not None:
+        side = "below" if rule.higher_is_better else "above"
+        return (
+            f"Y = 1 means that the acceptable state was not reached: {name} was {side} "
+            f"{rule.acceptable:g}."
+        )
     if selection.before and selection.before.variable != selection.after.variable:
         name = f"the score (from {selection.before.name} to {name})"
-    rule, family = study.outcome, study.model.family
     if rule.mcid is None:
         better = "positive" if rule.higher_is_better else "negative"
-        meaning = f"Y is the change in {name}, after minus before; a {better} change is better."
-        return Outcome(
-            f"change in {selection.after.name}", change, family or "gaussian", meaning, None, scores
-        )
-    mcid = _half_sd(change) if rule.mcid == "half-sd" else rule.mcid
-    gain = change if rule.higher_is_better else -change
-    missed = (gain < mcid).astype(float).mask(gain.isna())
+        return f"Y is the change in {name}, after minus before; a {better} change is better."
     verb = "rose" if rule.higher_is_better else "fell"
-    basis = " (half the SD of the change)" if rule.mcid == "half-sd" else ""
-    meaning = (
-        f"Y = 1 means that the MCID was not reached: {name} {verb} by less than {mcid:.4g}{basis}."
+    basis = " (half the SD of the change)" if half_sd else ""
+    short = (
+        f" and did not end on the best score, {rule.best:g}" if rule.ceiling == "success" else ""
     )
-    return Outcome(
-        f"missed MCID in {selection.after.name}",
-        missed,
-        family or "binomial",
-        meaning,
-        mcid,
-        scores,
+    return (
+        f"Y = 1 means that the MCID was not reached: {name} {verb} by less than "
+        f"{rule.mcid:.4g}{basis}{short}."
     )
 
 
@@ -84,16 +130,6 @@ def coded_as_one(study: Study) -> str:
     return " or ".join(answers)
 
 
-def _half_sd(change: pd.Series) -> float:
-    if change.nunique() < 2:
-        raise plain_error(
-            "The change is the same for every responder, so it has no SD to take half of. Check "
-            "`pre` and `post` in [outcome]."
-        )
-    # Sorted, so that the order of the rows cannot move the last digit.
-    return float(change.dropna().sort_values().std() / 2)
-
-
 def _as_given(study: Study, selection: Selection, values: pd.Series) -> Outcome:
     name, family = selection.after.name, study.model.family
     if is_categorical(values):
@@ -108,4 +144,5 @@ def _as_given(study: Study, selection: Selection, values: pd.Series) -> Outcome:
                 f"[{section}.recode]."
             )
     family = family or ("binomial" if values.dropna().isin([0, 1]).all() else "gaussian")
-    return Outcome(name, values, family, FAMILIES[family].meaning(name, coded_as_one(study)))
+    meaning = FAMILIES[family].meaning(name, coded_as_one(study))
+    return Outcome(name, values, family, meaning, excluded=np.zeros(len(values), dtype=bool))

@@ -23,9 +23,20 @@ class OutcomeRule:
     ceiling: Ceiling = "keep"
 
     @classmethod
-    def of(cls, options: OutcomeOptions, before: Floats, after: Floats) -> "OutcomeRule":
-        """Half an SD is taken before anyone is left out, since it decides who would be."""
+    def of(
+        cls, options: OutcomeOptions, before: Floats, after: Floats, range_key: str
+    ) -> "OutcomeRule":
+        """`range_key` says how a range is stated."""
+        # Taken before anyone is left out, since it decides who would be.
         mcid = _half_sd(change_of(before, after)) if options.mcid == "half-sd" else options.mcid
+        if options.range:
+            _require_attainable(mcid, options.acceptable, *options.range)
+        elif options.ceiling != "keep":
+            # The best score seen can change with new data, and would change the outcome with it.
+            raise plain_error(
+                f'`ceiling = "{options.ceiling}"` needs the lowest and highest possible score. '
+                f"State {range_key}."
+            )
         return cls(
             mcid, options.higher_is_better, options.acceptable, options.range, options.ceiling
         )
@@ -45,8 +56,13 @@ class OutcomeRule:
             return None
         return max(self.score_range) if self.higher_is_better else min(self.score_range)
 
+    def outcome_name(self, score: str) -> str:
+        if self.acceptable is not None:
+            return f"missed acceptable state in {score}"
+        return f"change in {score}" if self.mcid is None else f"missed MCID in {score}"
+
     def outcome(self, before: Floats, after: Floats, poor: Flags | None = None) -> Floats:
-        """NaN where a score that is needed is. `poor` patients have Y = 1 whatever their scores."""
+        """NaN where a score that is needed is. A flag is 1 for `poor` patients, scores or no."""
         if self.acceptable is not None:
             y = self._falls_short(self.acceptable, after, 0)
         elif self.mcid is not None:
@@ -55,14 +71,7 @@ class OutcomeRule:
                 y[self.at_best(after) & ~np.isnan(y)] = 0
         else:
             y = change_of(before, after)
-        if poor is None or not poor.any():
-            return y
-        if not self.is_flag:
-            raise plain_error(
-                "A change in score has no value that stands for a poor outcome. Set `mcid` or "
-                "`acceptable`, or leave out the patients whose follow-up ended early."
-            )
-        return np.where(poor, 1.0, y)
+        return np.where(poor, 1.0, y) if poor is not None and self.is_flag else y
 
     def out_of_reach(self, before: Floats) -> Flags:
         """Who would miss the MCID even with the best score."""
@@ -87,10 +96,19 @@ def change_of(before: Floats | float, after: Floats | float) -> Floats:
     return np.asarray(np.round(np.subtract(after, before), _DIGITS) + 0.0)  # never -0.0
 
 
-def score_table(before: Floats, after: Floats, poor: Flags | None = None) -> pd.DataFrame:
-    """The scores that go beside an analysis table. "poor" is there only if someone is."""
-    scores = pd.DataFrame({"pre": before, "change": change_of(before, after), "post": after})
-    return scores.assign(poor=poor) if poor is not None and poor.any() else scores
+def score_table(before: Floats, after: Floats) -> pd.DataFrame:
+    """The scores that go beside an analysis table, row by row."""
+    return pd.DataFrame({"pre": before, "change": change_of(before, after), "post": after})
+
+
+def _require_attainable(
+    mcid: float | None, acceptable: float | None, low: float, high: float
+) -> None:
+    scale = f"the score, which runs from {low:g} to {high:g}. Correct it, or the range."
+    if mcid is not None and mcid > high - low:
+        raise plain_error(f"`mcid` is more than the whole range of {scale}")
+    if acceptable is not None and not low <= acceptable <= high:
+        raise plain_error(f"`acceptable` lies outside the range of {scale}")
 
 
 def _half_sd(change: Floats) -> float:

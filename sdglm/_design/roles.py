@@ -19,3 +19,5 @@ class Roles:
     rule: OutcomeRule | None = None  # if the outcome is made from scores
     baseline: str | None = None  # the earlier score's name; in the table only if it is a predictor
     missing_baseline: MissingBaseline = "drop"
+    # A 0/1 column. With 1, death or revision decided the outcome, and no survey did.
+    certain: str | None = None

@@ -37,6 +37,13 @@ class Instrument:
     def scored(self) -> tuple[Item, ...]:
         return tuple(item for item in self.items if item.scored)
 
+    @property
+    def score_range(self) -> tuple[float, float]:
+        """The scores of the worst and of the best answer to every item, the lower first."""
+        ends = [(i.high, i.low) if i.against else (i.low, i.high) for i in self.scored]
+        low, high = sorted(self.score(np.array(ends, dtype=float).T).round(10).tolist())
+        return low, high
+
 
 def words(label: str) -> str:
     """A label without its case or punctuation. Signs stay, since <5 is not >5."""
