@@ -3,6 +3,7 @@
 import inspect
 import re
 import tomllib
+from dataclasses import fields
 
 import pytest
 import yaml
@@ -22,8 +23,12 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
+# The audit page's example needs an exported run, so tests/pipeline/test_export.py runs it.
+SELF_CONTAINED = [page for page in PAGES if examples(page) and page.name != "audit.md"]
+
+
 @pytest.mark.filterwarnings("error::sdglm.SdglmWarning")
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda p: p.name)
+@pytest.mark.parametrize("page", SELF_CONTAINED, ids=lambda page: page.name)
 def test_python_examples_run_without_warnings(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(examples(page)), {})
@@ -45,7 +50,7 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_api_page_names_everything_public():
-    members = [*sdglm.Result.__annotations__, *vars(sdglm.Result)]
+    members = [*(field.name for field in fields(sdglm.Result)), *dir(sdglm.Result)]
     public = {*sdglm.__all__, *inspect.signature(sdglm.fit).parameters, *members}
     named = set(re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text("utf-8")))
     assert {name for name in public - named if not name.startswith("_")} == set()
