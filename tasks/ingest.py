@@ -41,12 +41,19 @@ def cohort_table(cohort: Cohort, /, **_: object) -> Table:
     meanings = {
         **dict.fromkeys(roles.items, "An item, from which a surrogate is built."),
         **dict.fromkeys(roles.surrogates, "An observed surrogate."),
+        **dict.fromkeys(roles.interim, "A surrogate that was measured after the operation."),
         **dict.fromkeys(roles.covariates, "A covariate."),
         roles.outcome: f"The outcome; null for a non-responder. {cohort.outcome_meaning}",
     }
     if roles.cluster:
         meanings[roles.cluster] = "The cluster, as a number."
-    scores = {"pre": "The score before surgery.", "change": "The change in the score."}
+    if roles.certain:
+        meanings[roles.certain] = "1 if follow-up ended early, which counts as a poor outcome."
+    scores = {
+        "pre": "The score before surgery.",
+        "change": "The change in the score.",
+        "post": "The score after surgery.",
+    }
     return Table(
         "An operation in the cohort. One that the fit left out is in no other table.",
         cohort.rows,

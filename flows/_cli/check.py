@@ -1,7 +1,7 @@
 """`sdglm check`."""
 
 from dataclasses import asdict
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sdglm.flows._cli import output
 from sdglm.flows._cli.options import AsOfOption, StudyArgument
@@ -37,16 +37,14 @@ def check(study: StudyArgument, as_of: AsOfOption = None, as_json: JsonFlag = Fa
                 "terms": list(problem.terms),
                 "items": list(cohort.roles.items),
                 "surrogates": list(cohort.roles.surrogates),
+                "interim": _completeness(cohort),
+                "counted_poor": cohort.counted_poor,
                 "warnings": [note.message for note in notes],
             }
         )
     _print_attrition(cohort)
-    share = cohort.responders / cohort.rows
-    output.say(
-        f"{loaded.name}: {cohort.rows:,} patients, of whom {cohort.responders:,} responded "
-        f"({share:.0%})",
-        style="bold",
-    )
+    _print_interim(cohort)
+    output.say(f"{loaded.name}: {_response(cohort)}", style="bold")
     output.say(f"{cohort.outcome_meaning}\n")
     roles = cohort.roles
     lists = {"Terms": problem.terms, "Items": roles.items, "Surrogates": roles.surrogates}
@@ -55,18 +53,65 @@ def check(study: StudyArgument, as_of: AsOfOption = None, as_json: JsonFlag = Fa
             output.say(f"{title + ':':<12}{', '.join(names)}")
 
 
-def _print_attrition(cohort: "Cohort") -> None:
-    from rich.table import Column, Table
+def _response(cohort: "Cohort") -> str:
+    responded = f"{cohort.responders:,} responded ({cohort.responders / cohort.could_respond:.0%})"
+    if not cohort.counted_poor:
+        return f"{cohort.rows:,} patients, of whom {responded}"
+    return (
+        f"{cohort.rows:,} patients, of whom {cohort.counted_poor:,} count as a poor outcome. Of "
+        f"the other {cohort.could_respond:,}, {responded}"
+    )
 
+
+def _completeness(cohort: "Cohort") -> list[dict[str, Any]]:
+    """Who has each interim measurement. It helps through the non-responders who do."""
+    responded = cohort.responded
+    silent = ~responded & ~cohort.poor
+    return [
+        {
+            "name": name,
+            "patients": int(known.sum()),
+            "share": float(known.mean()),
+            "responders": int(known[responded].sum()),
+            "non_responders": int(known[silent].sum()),
+        }
+        for name, known in cohort.table[list(cohort.roles.interim)].notna().items()
+    ]
+
+
+def _print_interim(cohort: "Cohort") -> None:
+    rows = [
+        [
+            each["name"],
+            f"{each['patients']:,}",
+            f"{each['share']:.0%}",
+            f"{each['responders']:,}",
+            f"{each['non_responders']:,}",
+        ]
+        for each in _completeness(cohort)
+    ]
+    _print_table("Interim", ["Known for", "Share", "Responders", "Non-responders"], rows)
+
+
+def _print_attrition(cohort: "Cohort") -> None:
     for source, title in _SOURCES.items():
-        steps = [step for step in cohort.attrition if step.source == source]
-        if not steps:
-            continue
         headers = ["Removed", "Left", *(["Responders"] if source == "table" else [])]
+        rows = []
+        for step in (step for step in cohort.attrition if step.source == source):
+            counts = (step.removed or None, step.remaining, step.responders)[: len(headers)]
+            label = f"{step.label}: {step.poor:,}" if step.poor else step.label
+            rows.append([label, *("" if count is None else f"{count:,}" for count in counts)])
+        _print_table(title, headers, rows)
+
+
+def _print_table(title: str, headers: list[str], rows: list[list[str]]) -> None:
+    from rich.table import Column, Table
+    from rich.text import Text
+
+    if rows:
         numbers = [Column(header, justify="right") for header in headers]
         table = Table(title, *numbers, box=None, pad_edge=False)
-        for step in steps:
-            counts = (step.removed or None, step.remaining, step.responders)[: len(headers)]
-            table.add_row(step.label, *("" if count is None else f"{count:,}" for count in counts))
+        for row in rows:
+            table.add_row(*map(Text, row))  # a column's name is never markup
         output.console().print(table)
         output.say()

@@ -1,5 +1,7 @@
 """The running account of a source's rows."""
 
+from dataclasses import replace
+
 from sdglm._cohort.cohort import AttritionStep
 
 
@@ -16,3 +18,11 @@ class Attrition:
                 AttritionStep(last.source, label, removed, int(remaining), responders)
             )
         return removed
+
+    def know_responders(self, responders: int) -> None:
+        """Among the rows that are left."""
+        self.steps[-1] = replace(self.steps[-1], responders=responders)
+
+    def record_poor(self, label: str, count: int) -> None:
+        if count:
+            self.steps.append(replace(self.steps[-1], label=label, removed=0, poor=count))

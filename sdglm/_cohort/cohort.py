@@ -19,6 +19,7 @@ class AttritionStep:
     removed: int
     remaining: int
     responders: int | None = None  # among the remaining, once the outcome is known
+    poor: int | None = None  # how many this step keeps, and counts as having a poor outcome
 
 
 @dataclass(frozen=True)
@@ -42,5 +43,28 @@ class Cohort:
         return len(self.table)
 
     @property
+    def poor(self) -> "pd.Series[bool]":
+        """Whose outcome is a poor one because their follow-up ended, and not from a survey."""
+        certain = self.roles.certain
+        return self.table[certain] == 1 if certain else pd.Series(False, self.table.index)
+
+    @property
+    def responded(self) -> "pd.Series[bool]":
+        """Who gave the later score, even if their outcome awaits an imputed baseline."""
+        known = self.table[self.roles.outcome].notna()
+        if self.scores is not None and "post" in self.scores:
+            known |= self.scores["post"].notna()
+        return known & ~self.poor
+
+    @property
     def responders(self) -> int:
-        return int(self.table[self.roles.outcome].notna().sum())
+        return int(self.responded.sum())
+
+    @property
+    def counted_poor(self) -> int:
+        return int(self.poor.sum())
+
+    @property
+    def could_respond(self) -> int:
+        """The denominator of the response rate."""
+        return self.rows - self.counted_poor

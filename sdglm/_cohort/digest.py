@@ -29,7 +29,9 @@ def in_canonical_order(
     return table.reset_index(drop=True), scores, ids
 
 
-def digest(table: pd.DataFrame) -> str:
+def digest(table: pd.DataFrame, scores: pd.DataFrame | None = None) -> str:
+    if scores is not None:
+        table = table.join(scores.add_prefix("score:"))
     state = hashlib.sha256()
     for name in sorted(table.columns, key=fold):
         column, levels = table[name], None

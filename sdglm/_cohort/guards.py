@@ -1,4 +1,4 @@
-"""Refuse a predictor that is an id, or that was not known before the operation; doubt a swap."""
+"""Refuse a predictor that is an id, from the wrong time or the outcome itself; doubt a swap."""
 
 import re
 
@@ -12,6 +12,7 @@ from sdglm._design.encoders import require_few_levels
 from sdglm._errors import Concern, Group, Note, plain_error
 from sdglm._extracts.column import quoted
 from sdglm._extracts.names import fold, matches_any
+from sdglm._extracts.time_words import moment_of
 from sdglm._faults import Faults
 from sdglm._study import Study
 
@@ -34,6 +35,8 @@ _WIDEST_SEQUENCE = 1.5  # its range over its count of values, which allows for g
 # The scores seem swapped if over this share lack the pre-op one, and this many times as many.
 _USUAL_LACK_BEFORE = 0.2
 _FAR_MORE = 2
+_SAME_TIME = 1.05  # "1y", "12m" and "52w" are not quite the same number of days
+_NOTHING_LEFT = 1e-9  # of the outcome's variance, after a regression on its own parts
 
 
 def name_words(name: str) -> str:
@@ -53,33 +56,83 @@ def check_names(study: Study, selection: Selection, sources: dict[str, Variables
     faults = Faults()
     for choice in selection.predictors:
         with faults.gathering(Group.PREDICTORS):
-            _check_name(study, choice, selection.after, sources)
+            _check_name(study, choice, selection, sources)
+    for choice in selection.interim:
+        with faults.gathering(Group.PREDICTORS):
+            if problem := _not_interim(study, choice, selection, sources):
+                raise _interim_refusal(choice.name, problem)
+    if (cluster := selection.cluster) and cluster.origin in study.time_points:
+        message = (
+            "`cluster` in [model] cannot come from an interim survey. Name the table's column."
+        )
+        faults.add(plain_error(message).faults)
     faults.refuse()
 
 
-def _check_name(study: Study, choice: Choice, after: Choice, sources: dict[str, Variables]) -> None:
-    table = study.table
-    outcome_inputs = set(map(fold, sources[after.origin].inputs(after.variable)))
-    source = sources[choice.origin].source
-    inputs = sources[choice.origin].inputs(choice.variable)
+def _check_name(
+    study: Study, choice: Choice, selection: Selection, sources: dict[str, Variables]
+) -> None:
+    after, inputs = selection.after, sources[choice.origin].inputs(choice.variable)
     if choice == after:
         raise _refusal(choice, "is the outcome")
-    if choice.origin == after.origin and outcome_inputs & set(map(fold, inputs)):
+    if _overlap(choice, after, sources):
         raise _refusal(choice, "is part of the outcome")
-    if choice.origin == "post" or any(matches_any(n, table.post_surgery) for n in inputs):
+    if any(_overlap(choice, each, sources) for each in selection.interim):
+        raise _refusal(choice, "is among the interim measurements, from after the operation")
+    later = (*study.table.post_surgery, *study.outcome.ends_follow_up)
+    if choice.origin not in ("table", "pre") or any(matches_any(n, later) for n in inputs):
         raise _refusal(choice, "is from after the operation")
-    is_whole_key = [fold(choice.variable)] == [fold(name) for name in source.key]
-    if is_whole_key or fold(choice.variable) == fold(source.id or ""):
+    if _is_id(choice, sources):
         raise _refusal(choice, "is an id")
     if any(map(sounds_post_surgery, inputs)) and not _vouched(study, choice):
         raise _refusal(choice, "is named as if it were from after the operation", vouch=True)
+
+
+def _not_interim(
+    study: Study, choice: Choice, selection: Selection, sources: dict[str, Variables]
+) -> str | None:
+    """Why a choice cannot be an interim surrogate. Listing a column says that it came later."""
+    if choice == selection.after:
+        return "is the outcome"
+    if _overlap(choice, selection.after, sources):
+        return "is part of the outcome"
+    if choice.origin == "post":
+        return "is from the outcome's own survey"
+    if _is_id(choice, sources):
+        return "is an id"
+    if choice.origin != "table":
+        return None
+    if selection.before and _overlap(choice, selection.before, sources):
+        return "is from before the operation"
+    if fold(choice.variable) in map(fold, study.outcome.ends_follow_up):
+        return "already decides the outcome, in `ends_follow_up`"
+    if fold(choice.variable) in map(fold, study.table.date):
+        return "is the day of the operation"
+    window = study.windows.post
+    last_day = window[1] if window else moment_of(selection.after.variable).days
+    if last_day and (moment_of(choice.variable).days or 0) > last_day * _SAME_TIME:
+        return "is named as if it were measured after the outcome"
+    return None
+
+
+def _overlap(one: Choice, other: Choice, sources: dict[str, Variables]) -> bool:
+    """Whether two variables are made from a column in common."""
+    if one.origin != other.origin:
+        return False
+    ours, theirs = (sources[one.origin].inputs(each.variable) for each in (one, other))
+    return not set(map(fold, ours)).isdisjoint(map(fold, theirs))
+
+
+def _is_id(choice: Choice, sources: dict[str, Variables]) -> bool:
+    source = sources[choice.origin].source
+    is_whole_key = [fold(choice.variable)] == [fold(name) for name in source.key]
+    return is_whole_key or fold(choice.variable) == fold(source.id or "")
 
 
 def check_values(
     study: Study, choice: Choice, values: pd.Series, after: pd.Series, outcome: pd.Series
 ) -> None:
     """`after` is the same patients' post-op score, from which `outcome` was made."""
-    present, responded = values.notna().to_numpy(), after.notna().to_numpy()
     if is_categorical(values):
         require_few_levels(choice.name, len(values.cat.categories), len(values))
     if _vouched(study, choice):
@@ -90,16 +143,58 @@ def check_values(
             "looks like an id (if it numbers a few groups, list it in `categorical`)",
             vouch=True,
         )
+    if problem := _gives_outcome_away(values, after, outcome):
+        raise _refusal(choice, problem, vouch=True)
+
+
+def check_interim_values(
+    choice: Choice, values: pd.Series, after: pd.Series, outcome: pd.Series
+) -> None:
+    if values.isna().all():
+        where = "" if choice.origin == "table" else " (check its time point's window or event)"
+        raise _interim_refusal(choice.name, f"is empty for the whole cohort{where}")
+    if is_categorical(values):
+        require_few_levels(choice.name, len(values.cat.categories), len(values))
+    elif _numbers_patients(choice.name, values.dropna()):
+        raise _interim_refusal(choice.name, "looks like an id")
+    if problem := _gives_outcome_away(values, after, outcome):
+        raise _interim_refusal(choice.name, problem)
+
+
+def check_interim_together(
+    columns: pd.DataFrame, before: pd.Series | None, after: pd.Series
+) -> None:
+    """A total that comes ready-made does not name its items, but they still add up to it."""
+    numbers = columns.select_dtypes("number")
+    if numbers.empty or is_categorical(after):
+        return
+    known = np.column_stack([after, numbers, *([] if before is None else [before])])
+    known = known[~np.isnan(known).any(axis=1)]
+    if len(known) < _ENOUGH_TO_JUDGE + known.shape[1]:
+        return
+    known = known - known.mean(axis=0)
+    y, x = known[:, 0], known[:, 1:]
+    slopes = np.linalg.lstsq(x, y)[0]
+    if np.var(y - x @ slopes) < _NOTHING_LEFT * np.var(y):
+        name = numbers.columns[np.argmax((np.abs(slopes) * x.std(axis=0))[: numbers.shape[1]])]
+        raise _interim_refusal(
+            str(name), "is part of the outcome, which the interim columns give exactly"
+        )
+
+
+def _gives_outcome_away(values: pd.Series, after: pd.Series, outcome: pd.Series) -> str | None:
+    present, responded = values.notna().to_numpy(), after.notna().to_numpy()
     if min(present.sum(), (~responded).sum()) >= _ENOUGH_TO_JUDGE:
-        # Chance alone would leave a pre-op value with dozens of the non-responders.
+        # Chance alone would leave an earlier value with dozens of the non-responders.
         expected = present[responded].mean() * (~responded).sum() if responded.any() else 0
         if expected >= _ENOUGH_TO_JUDGE and not present[~responded].any():
-            raise _refusal(choice, "has values only for those who responded", vouch=True)
+            return "has values only for those who responded"
     both = present & responded
     if both.sum() >= _ENOUGH_TO_JUDGE and any(
         _copies(values[both], y[both]) for y in (after, outcome)
     ):
-        raise _refusal(choice, "is a copy of the outcome", vouch=True)
+        return "is a copy of the outcome"
+    return None
 
 
 def _copies(values: pd.Series, outcome: pd.Series) -> bool:
@@ -139,6 +234,13 @@ def _refusal(choice: Choice, problem: str, *, vouch: bool = False) -> Exception:
             "`pre_surgery` in [table]."
         )
     return plain_error(message)
+
+
+def _interim_refusal(name: str, problem: str) -> Exception:
+    return plain_error(
+        f"{name!r} {problem}, so it cannot be an interim surrogate. Remove it from `interim` in "
+        "[surrogate] or, if a pattern matched it, list it in `exclude`."
+    )
 
 
 def swap_notes(lacking_before: float, lacking_after: float) -> list[Note]:

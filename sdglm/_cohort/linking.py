@@ -8,8 +8,9 @@ import pandas as pd
 from sdglm._arrays import Flags, Ints
 
 Window = tuple[int, int]
-# Which of some surveys have the score. Those win before any date is compared.
-Scored = Callable[[Ints], Flags]
+# Which of some surveys have the score, or how many answers each has. That decides
+# before any date is compared.
+Scored = Callable[[Ints], Flags | Ints]
 
 
 def candidates(

@@ -11,7 +11,7 @@ from sdglm._cohort import guards
 from sdglm._cohort.advice import lines_to_paste, settled_rules, with_rules
 from sdglm._cohort.cohort import MISSING_A_COVARIATE, Cohort
 from sdglm._cohort.records import Records
-from sdglm._cohort.selection import UNKNOWN, find_selection
+from sdglm._cohort.selection import UNKNOWN, by_origin, find_selection
 from sdglm._cohort.sources import Extracts
 from sdglm._cohort.variables import Variables
 from sdglm._design.patients import MISSING_COVARIATES
@@ -83,15 +83,16 @@ def _scan(study: Study, extracts: Extracts, as_of: date | None, faults: Faults) 
     # While the surveys cannot be read, a name that the table lacks may well be theirs.
     unknown = Faults() if study.surveys and not surveys else faults
     selection = find_selection(study, table, surveys, operations, unknown)
-    sources = {"table": table} | ({"pre": surveys, "post": surveys} if surveys else {})
+    sources = by_origin(study, table, surveys)
     with faults.gathering():
         guards.check_names(study, selection, sources)
-    for choice in (selection.before, selection.after, *selection.predictors):
+    for choice in (selection.before, selection.after, *selection.predictors, *selection.interim):
         if choice and choice != UNKNOWN:
             records = np.arange(operations if choice.origin == "table" else survey_count)
-            kind = selection.kind_of(choice, study.model.family)
+            source, may_be_dates = sources[choice.origin], choice in selection.interim
             with faults.gathering():
-                sources[choice.origin].read(choice.variable, records, kind, [])
+                if not (may_be_dates and source.holds_dates(choice.variable, records)):
+                    source.read(choice.variable, records, selection.kind_of(choice, study), [])
     faults.add(doubt for source in sources.values() for doubt in source.doubts)
 
 

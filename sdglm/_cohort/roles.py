@@ -2,9 +2,11 @@
 
 import pandas as pd
 
+from sdglm._cohort.ending import COUNTED_AS_POOR
 from sdglm._cohort.selection import Selection
 from sdglm._design.cells import is_categorical
 from sdglm._design.encoders import as_levels
+from sdglm._design.outcome_rule import OutcomeRule
 from sdglm._design.roles import Roles
 from sdglm._errors import InputError, plain_error
 from sdglm._extracts.cells import cell_of
@@ -15,7 +17,15 @@ from sdglm._study.schema import Model
 _MOST_LEVELS_LISTED = 20
 
 
-def assign_roles(frame: pd.DataFrame, outcome: str, selection: Selection, model: Model) -> Roles:
+def assign_roles(
+    frame: pd.DataFrame,
+    outcome: str,
+    selection: Selection,
+    model: Model,
+    rule: OutcomeRule | None,
+    *,
+    any_poor: bool,
+) -> Roles:
     """An outcome's reference class is made its first category, in place."""
     covariates = tuple(choice.name for choice in selection.covariates)
     known = {fold(name): name for name in (*covariates, outcome)}
@@ -36,14 +46,21 @@ def assign_roles(frame: pd.DataFrame, outcome: str, selection: Selection, model:
             )
         others = frame[outcome].cat.categories.drop(first)
         frame[outcome] = frame[outcome].cat.reorder_categories([first, *others])
+    interim = tuple(choice.name for choice in selection.interim)
+    certain = (COUNTED_AS_POOR,) if any_poor else ()
     return Roles(
         outcome=outcome,
         covariates=covariates,
         items=tuple(choice.name for choice in selection.items),
-        surrogates=tuple(choice.name for choice in selection.surrogates),
+        surrogates=(*(choice.name for choice in selection.surrogates), *certain, *interim),
         cluster=selection.cluster.name if selection.cluster else None,
         reference=reference,
         missing_covariates=model.missing_covariates,
+        interim=interim,
+        rule=rule,
+        baseline=selection.before.name if selection.before else None,
+        missing_baseline=model.missing_baseline,
+        certain=COUNTED_AS_POOR if any_poor else None,
     )
 
 

@@ -1,7 +1,6 @@
 """Find the variables that a study names, in the table or in a survey."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -12,10 +11,10 @@ from sdglm._extracts.names import expand, fold, matches
 from sdglm._extracts.values import Kind
 from sdglm._families import FAMILIES
 from sdglm._faults import Faults
-from sdglm._settings import FamilyName
 from sdglm._study import Study
+from sdglm._study.loading import suggestion
 
-Origin = Literal["table", "pre", "post"]
+Origin = str  # "table", "pre", "post", or the name of an interim time point
 
 
 @dataclass(frozen=True)
@@ -26,6 +25,7 @@ class Choice:
 
 
 UNKNOWN = Choice("", "table", "")  # stands in for a name that matches no column
+_NAME_A_POINT = "Time points are named by `interim` in [windows] or `interim_event` in [surveys]."
 
 
 @dataclass(frozen=True)
@@ -36,14 +36,22 @@ class Selection:
     items: tuple[Choice, ...]
     surrogates: tuple[Choice, ...]
     cluster: Choice | None
+    interim: tuple[Choice, ...] = ()  # surrogates from after the operation, in time order
+
+    @property
+    def time_points(self) -> list[str]:
+        """The interim ones in use, in time order."""
+        return list(dict.fromkeys(each.origin for each in self.interim if each.origin != "table"))
 
     @property
     def predictors(self) -> tuple[Choice, ...]:
+        """All that must be known before the operation."""
         return tuple(dict.fromkeys((*self.covariates, *self.surrogates, *self.items)))
 
-    def kind_of(self, choice: Choice, family: FamilyName | None) -> Kind:
+    def kind_of(self, choice: Choice, study: Study) -> Kind:
         """How a choice's cells are to be read."""
-        if self.before and choice in (self.before, self.after):
+        family, is_score = study.model.family, self.before or study.outcome.has_threshold
+        if is_score and choice in (self.before, self.after):
             return "number"
         if choice == self.after:
             return "category" if family and FAMILIES[family].has_classes else "any"
@@ -52,20 +60,22 @@ class Selection:
 
 class _Catalogue:
     def __init__(
-        self, table: Variables, surveys: Variables | None, rows: int, faults: Faults
+        self, study: Study, table: Variables, surveys: Variables | None, rows: int, faults: Faults
     ) -> None:
+        self._points = study.time_points
         self._faults = faults
         self._table, self._surveys, self._rows = table, surveys, rows
         self._chosen: dict[tuple[Origin, str], Choice] = {}
 
     def find(self, pattern: str, key: str, survey: Origin, *, table_first: bool) -> list[Choice]:
-        """`pre.NAME` and `post.NAME` insist on a survey; a bare name may be in either source."""
+        """`pre.NAME`, `post.NAME` and `POINT.NAME` name a survey; a bare name, either source."""
         in_table = expand(pattern, self._table.names)
         in_surveys = expand(pattern, self._surveys.names) if self._surveys else []
         prefix, _, rest = pattern.partition(".")
-        if self._surveys and prefix in ("pre", "post") and not (in_table or in_surveys):
-            origin: Origin = "pre" if prefix == "pre" else "post"
-            found = [Choice(f"{prefix}.{n}", origin, n) for n in expand(rest, self._surveys.names)]
+        origin = next((each for each in self._points if fold(each) == fold(prefix)), prefix)
+        names_a_survey = origin in ("pre", "post", *self._points) and not (in_table or in_surveys)
+        if self._surveys and names_a_survey:
+            found = [Choice(f"{origin}.{n}", origin, n) for n in expand(rest, self._surveys.names)]
         else:
             both = set(map(fold, in_table)) & set(map(fold, in_surveys))
             tabled = {name for name in both if table_first and self._belongs_to_table(name)}
@@ -95,6 +105,34 @@ class _Catalogue:
                 found += self.find(pattern, key, "pre", table_first=True)
         return tuple(dict.fromkeys(found))
 
+    def interim(self, patterns: tuple[str, ...], excluded: tuple[Choice, ...]) -> list[Choice]:
+        """`exclude` takes only from patterns, so it can keep a column out of `items` alone."""
+        key, found = "`interim` in [surrogate]", []
+        for pattern in patterns:
+            with self._faults.gathering(Group.NAMES):
+                self._require_time_point(pattern, key)
+                choices = self.find(pattern, key, "pre", table_first=True)
+                if any(choice.origin == "pre" for choice in choices):
+                    point = next(iter(self._points), "month3")
+                    raise plain_error(
+                        f"{pattern!r} in {key} would come from the pre-op survey. Say which "
+                        f'interim survey is meant, as in "{point}.{pattern.removeprefix("pre.")}". '
+                        + _NAME_A_POINT
+                    )
+                found += [c for c in choices if c not in excluded or fold(c.name) == fold(pattern)]
+        return list(dict.fromkeys(found))
+
+    def _require_time_point(self, pattern: str, key: str) -> None:
+        prefix, _, rest = pattern.partition(".")
+        if self._surveys is None or expand(pattern, [*self._table.names, *self._surveys.names]):
+            return
+        known = ("pre", "post", *map(fold, self._points))
+        if fold(prefix) not in known and expand(rest, self._surveys.names):
+            raise plain_error(
+                f"{key} names the time point {prefix!r}, which the study does not have."
+                f"{suggestion(prefix, self._points)} {_NAME_A_POINT}"
+            )
+
     def _belongs_to_table(self, name: str) -> bool:
         """One REDCap export can be both sources, so that the table has the surveys' columns."""
         if self._surveys and self._surveys.as_item(name):
@@ -117,7 +155,7 @@ def find_selection(
     """As much as can be found. The rest is added to `faults`."""
     for variables in filter(None, (table, surveys)):
         _check_rules(variables, faults)
-    catalogue = _Catalogue(table, surveys, rows, faults)
+    catalogue = _Catalogue(study, table, surveys, rows, faults)
     outcome, surrogate = study.outcome, study.surrogate
     covariates = catalogue.several(study.model.covariates, "`covariates` in [model]")
     items = catalogue.several(surrogate.items, "`items` in [surrogate]")
@@ -129,7 +167,11 @@ def find_selection(
         before = catalogue.one(outcome.pre, "`pre` in [outcome]", "pre", table_first=False)
     key = f"`{'post' if outcome.post else 'column'}` in [outcome]"
     after = catalogue.one(outcome.post or outcome.column or "", key, "post", table_first=False)
-    if before == after != UNKNOWN or after.origin == "pre" or (before and before.origin == "post"):
+    if after.origin in study.time_points:
+        message = f"{key} cannot be an interim measurement. Name one from the post-op survey."
+        faults.add(plain_error(message).faults)
+    misplaced = after.origin == "pre" or (before and before.origin not in ("table", "pre"))
+    if before == after != UNKNOWN or misplaced:
         message = "[outcome] needs `pre` from before the operation and `post` from after."
         faults.add(plain_error(message).faults)
     if study.model.cluster:
@@ -138,7 +180,24 @@ def find_selection(
         )
     columns = tuple(choice for choice in columns if choice not in excluded)
     items = tuple(choice for choice in items if choice not in (*excluded, *columns))
-    return Selection(before, after, covariates, items, columns, cluster)
+    interim = _in_time_order(catalogue.interim(surrogate.interim, excluded), study)
+    return Selection(before, after, covariates, items, columns, cluster, interim)
+
+
+def _in_time_order(choices: list[Choice], study: Study) -> tuple[Choice, ...]:
+    """As listed, but with each survey's columns together, and surveys in their windows' order."""
+    groups: dict[Choice | Origin, list[Choice]] = {}
+    for choice in choices:
+        groups.setdefault(choice if choice.origin == "table" else choice.origin, []).append(choice)
+    windows = study.windows.interim
+    by_window = (point for point in study.time_points if point in windows and point in groups)
+    order = [next(by_window) if group in windows else group for group in groups]
+    return tuple(choice for group in order for choice in groups[group])
+
+
+def by_origin(study: Study, table: Variables, surveys: Variables | None) -> dict[Origin, Variables]:
+    points = ("pre", "post", *study.time_points)
+    return {"table": table} | (dict.fromkeys(points, surveys) if surveys else {})
 
 
 def _check_rules(variables: Variables, faults: Faults) -> None:

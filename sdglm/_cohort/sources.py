@@ -59,7 +59,8 @@ def column_names(study: Study) -> Iterator[str]:
     """Names that the study expects to find in some header."""
     outcome = study.outcome
     names = [outcome.pre, outcome.post, outcome.column, *study.model.covariates]
-    names += [*study.surrogate.items, *study.surrogate.columns]
+    names += [*study.surrogate.items, *study.surrogate.columns, *study.surrogate.interim]
+    names += outcome.ends_follow_up
     for source in filter(None, (study.table, study.surveys)):
         names += [source.id, *source.date, *source.key]
     if study.surveys:

@@ -1,22 +1,25 @@
 """Who is due, and which surveys belong to which operation."""
 
 from datetime import date
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from sdglm._arrays import Flags, Ints
+from sdglm._arrays import Flags, Floats, Ints
 from sdglm._cohort import linking
 from sdglm._cohort.records import Records
 from sdglm._cohort.selection import Choice, Selection
 from sdglm._cohort.variables import Variables
 from sdglm._errors import Concern, InputError, Note, plain_error
+from sdglm._extracts.dates import read_dates
 from sdglm._study import Study
 
 AS_OF_WITHOUT_DATES = Concern("as-of-without-dates", "Some non-responders may still answer")
 OPEN_WINDOWS = Concern("open-windows", "Some non-responders may still answer")
 
 _CENTURY = 36_500
+ANY_DAY_AFTER = (1, _CENTURY)
 
 
 def due(
@@ -47,13 +50,49 @@ def due(
     return everyone
 
 
+def is_dated(study: Study) -> bool:
+    return bool(study.surveys and study.surveys.date and study.table.date)
+
+
+def days_to(name: str, table: Records, records: Ints, as_of: date | None = None) -> Floats:
+    """From these operations to a later date in the table. NaN if none was known by `as_of`."""
+    column = table.column(name, records)
+    dates = column.read(partial(read_dates, extract=table.extract)).astype("datetime64[D]")
+    if as_of:
+        dates[dates > np.datetime64(as_of)] = np.datetime64("NaT", "D")
+    days: Floats = (dates - table.about["day"].to_numpy()[records]) / np.timedelta64(1, "D")
+    if len(early := np.flatnonzero(days < 0)):
+        more = f" (and {len(early) - 1:,} more)" if len(early) > 1 else ""
+        advice = (
+            "is before the operation. Correct it or, if it belongs to the patient's earlier "
+            "operation, leave it empty in this one's row."
+        )
+        raise InputError(
+            f"{column.place(early[column.rows[early].argmin()])}{more}: the date {advice}",
+            public=f"A date in column {name!r} {advice}",
+        )
+    return days
+
+
+def days_to_surveys(table: Records, surveys: Records, operations: Ints, linked: Ints) -> Floats:
+    """From these operations to their surveys. NaN where there is no survey or no date."""
+    answered = surveys.about["day"].reindex(linked).to_numpy()
+    days: Floats = (answered - table.about["day"].to_numpy()[operations]) / np.timedelta64(1, "D")
+    return days
+
+
 def link(
-    study: Study, selection: Selection, table: Records, surveys: Records, variables: Variables
+    study: Study,
+    selection: Selection,
+    table: Records,
+    surveys: Records,
+    variables: Variables,
+    ends: Floats,
 ) -> tuple[Ints, Ints]:
-    """Each operation's pre-op and post-op survey, or -1."""
+    """Each operation's pre-op and post-op survey, or -1. `ends` is the day its follow-up ended."""
     assert study.surveys
     source, windows, count = study.surveys, study.windows, len(table)
-    dated = bool(source.date and study.table.date)
+    dated = is_dated(study)
     _require_linkable(table, surveys, dated)
     # With dates and no `pre_event`, one event can hold surveys from both sides of the operation.
     if (source.pre_event or not dated) and (
@@ -88,7 +127,11 @@ def link(
         found = pairs(source.pre_event, "pre_event", windows.pre or (-_CENTURY, 0))
         before = linking.link_before(found, count, lambda each: answered(score or others, each))
     outcome = [selection.after] if selection.after.origin == "post" else []
-    found = pairs(source.post_event, "post_event", windows.post or (1, _CENTURY))
+    found = pairs(source.post_event, "post_event", windows.post or ANY_DAY_AFTER)
+    if (late := found["days"] >= ends[found["operation"]]).any():
+        # An answer from before a death or a revision stands, even if a later one is nearer.
+        in_time = found[~late & answered(outcome, found["survey"].to_numpy())]
+        found = found[~(late & found["operation"].isin(in_time["operation"]))]
     target = windows.post_target or sum(windows.post or (0, 0)) / 2
     after = linking.link_after(found, count, lambda each: answered(outcome, each), target)
     if not dated and np.intersect1d(before[before >= 0], after).size:
@@ -96,15 +139,28 @@ def link(
     return before, after
 
 
-def account_for_surveys(table: Records, surveys: Records, linked: Ints, used: Ints) -> None:
-    """`linked` are the surveys that some operation took, and `used` those of the cohort."""
+def account_for_surveys(
+    table: Records, surveys: Records, linked: dict[str, Ints], used: dict[str, Ints], late: Ints
+) -> None:
+    """By time point, `linked` are the surveys that some operation took and `used` the cohort's.
+
+    `late` were answered after follow-up had ended.
+    """
     known = surveys.about["id"].isin(table.about["id"]).sum()
     surveys.attrition.record("Patient has no operation", known)
-    surveys.attrition.record("Outside the windows, or another was chosen", _distinct(linked))
-    surveys.attrition.record("Operation is outside the cohort", _distinct(used))
+    surveys.attrition.record(
+        "Outside the windows, or another was chosen", _distinct(*linked.values())
+    )
+    surveys.attrition.record("Operation is outside the cohort", _distinct(*used.values(), late))
+    surveys.attrition.record("Answered after follow-up had ended", _distinct(*used.values()))
+    rest = dict(used)
+    for point in [point for point in used if point not in ("pre", "post")]:
+        del rest[point]
+        surveys.attrition.record(f"Used as the interim survey {point}", _distinct(*rest.values()))
 
 
-def _distinct(surveys: Ints) -> int:
+def _distinct(*links: Ints) -> int:
+    surveys = np.concatenate(links)
     return len(np.unique(surveys[surveys >= 0]))
 
 

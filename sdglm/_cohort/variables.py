@@ -13,6 +13,7 @@ from sdglm._errors import Fault, Group, Note, plain_error
 from sdglm._extracts.cleaning import listed, only_answers
 from sdglm._extracts.codes import placeholder_faults
 from sdglm._extracts.column import Column
+from sdglm._extracts.date_spellings import readings
 from sdglm._extracts.dates import read_dates
 from sdglm._extracts.extract import Extract
 from sdglm._extracts.names import fold, matches_any
@@ -72,6 +73,13 @@ class Variables:
         if is_categorical(values):
             self.doubts += placeholder_faults(column, listed(column, self.source.valid))
         return values
+
+    def holds_dates(self, name: str, records: Ints) -> bool:
+        """Whether most of a column's distinct values are dates. A number is never taken for one."""
+        if name not in self.extract:
+            return False
+        cells = [cell for cell in self.column(name, records).cells if cell.text]
+        return sum(cell.number is None and bool(readings(cell)) for cell in cells) > len(cells) / 2
 
     def inputs(self, name: str) -> list[str]:
         """The columns that a variable is worked out from, and itself."""

@@ -10,8 +10,8 @@ from sdglm._draft.lines import column, listing, literal, remark, setting
 from sdglm._draft.outcome import Pair, find_pairs, higher_is_better
 from sdglm._draft.predictors import Predictors
 from sdglm._draft.profile import Profile
-from sdglm._draft.times import moment_of
 from sdglm._extracts import redcap
+from sdglm._extracts.time_words import moment_of
 
 _LONGEST_NAME_PART = 40
 _OTHER_PAIRS_SHOWN = 5

@@ -12,7 +12,6 @@ from sdglm._arrays import Flags, Floats
 from sdglm._cohort.guards import name_words
 from sdglm._design.cells import is_categorical
 from sdglm._draft.series import moments_of
-from sdglm._draft.times import Moment, moment_of
 from sdglm._errors import InputError
 from sdglm._extracts.cleaning import clean
 from sdglm._extracts.column import Column
@@ -20,6 +19,7 @@ from sdglm._extracts.date_spellings import readings
 from sdglm._extracts.extract import Extract
 from sdglm._extracts.names import fold
 from sdglm._extracts.redcap_dictionary import Field
+from sdglm._extracts.time_words import Moment, moment_of
 from sdglm._extracts.values import read_values
 
 FEW_LEVELS = 12

@@ -8,8 +8,8 @@ import pandas as pd
 from sdglm._cohort.guards import name_words, sounds_like_id, sounds_post_surgery
 from sdglm._draft import vocabulary
 from sdglm._draft.profile import FEW_LEVELS, Profile
-from sdglm._draft.times import moment_of, words_of
 from sdglm._extracts.names import fold
+from sdglm._extracts.time_words import moment_of, words_of
 
 LATER = "From after surgery"
 _HEALTH_STATE = re.compile(r"[1-59]{5}")  # a digit for each of the EQ-5D's dimensions

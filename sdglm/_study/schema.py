@@ -4,9 +4,19 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import Field, FiniteFloat, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from sdglm._settings import FamilyName, MissingCovariates, ModelOptions, Settings
+from sdglm._settings import (
+    Ceiling,
+    FamilyName,
+    MissingBaseline,
+    MissingCovariates,
+    ModelOptions,
+    OutcomeOptions,
+    Positive,
+    Score,
+    Settings,
+)
 from sdglm._study.sources import (
     Code,
     CustomInstrument,
@@ -19,20 +29,16 @@ from sdglm._study.sources import (
     added,
 )
 
-Positive = Annotated[float, Field(gt=0, allow_inf_nan=False, strict=True)]
-Number = Annotated[FiniteFloat, Field(strict=True)]
 Count = Annotated[int, Field(ge=1, strict=True)]
 
 
-class Outcome(Section):
+class Outcome(Section, OutcomeOptions):
     column: Name | None = None
     pre: Name | None = None
     post: Name | None = None
-    mcid: Literal["half-sd"] | Positive | None = None
-    higher_is_better: bool = True
-    range: tuple[Number, Number] | None = added(None)
-    ceiling: Literal["keep", "exclude", "success"] = added("keep")
-    acceptable: Number | None = added(None)
+    range: tuple[Score, Score] | None = added(None)
+    ceiling: Ceiling = added("keep")
+    acceptable: Score | None = added(None)
     # A column of dates, such as of death -> what becomes of those who have one before follow-up.
     ends_follow_up: dict[Name, Literal["exclude", "poor"]] = added({})
     poor_value: Code | None = added(None)
@@ -50,14 +56,6 @@ class Outcome(Section):
             raise ValueError("needs either `column`, or both `pre` and `post`")
         if self.column and self.mcid is not None:
             raise ValueError("needs `pre` and `post` for an `mcid`, which applies to a change")
-        if self.mcid is not None and self.acceptable is not None:
-            raise ValueError("needs either `mcid` or `acceptable`, since each defines the outcome")
-        if self.range and self.range[0] >= self.range[1]:
-            raise ValueError("needs `range` to run from the lowest score to the highest")
-        if self.ceiling != "keep" and self.mcid is None:
-            raise ValueError(
-                "needs an `mcid` for `ceiling`, which is for those who cannot reach it"
-            )
         return self
 
     @model_validator(mode="after")
@@ -87,7 +85,7 @@ class Model(ModelOptions):
     covariates: Names
     reference: dict[str, Code] = Field(default_factory=dict)
     missing_covariates: MissingCovariates = "drop"
-    missing_baseline: Literal["drop", "impute"] = added("drop")
+    missing_baseline: MissingBaseline = added("drop")
     cluster: Name | None = None
     family: FamilyName | None = None
 
