@@ -59,7 +59,6 @@ def problem_from_formula(
         missing_covariates=options.missing_covariates,
         baseline=options.baseline,
         missing_baseline=options.missing_baseline,
-        certain=options.poor,
     )
     predictors = (*roles.covariates, *roles.items, *roles.surrogates)
     _refuse_mixed_roles(named.left, predictors, options)
@@ -76,10 +75,11 @@ def problem_from_formula(
     notes += numbered_text_notes(table, [name for name in predictors if name not in declared])
     if cluster and cluster not in table:
         table[cluster] = read_ids(data, cluster)
-    poor = None
-    if options.poor:
-        poor = poor_flags(table[options.poor], options.poor)
+    poor = poor_flags(table[options.poor], options.poor) if options.poor else None
+    if options.poor and poor is not None and poor.any():
+        # As a surrogate, so that these patients do not stand in for non-responders.
         table[options.poor] = poor.astype(float)
+        roles = replace(roles, certain=options.poor, surrogates=(options.poor, *roles.surrogates))
     rows, scores = np.arange(len(table)), None
     if options.from_scores:
         scored = scored_outcome(outcome, roles.outcome, table, options, poor)
