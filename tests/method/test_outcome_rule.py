@@ -1,5 +1,7 @@
 """The outcome made from two scores: from Python and from a study, and at the score's ceiling."""
 
+from zipfile import ZipFile
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -82,7 +84,7 @@ def test_python_and_a_study_match_a_column_made_by_hand(data, tmp_path, argument
     keys = "".join(f"{key} = {value!r}\n".lower() for key, value in arguments.items())
     cohort = Folder(tmp_path).cohort(STUDY.format(outcome=f"range = [0, 48]\n{keys}"), table=data)
     settings = load_study(tmp_path / "study.toml").settings(cohort.family)
-    problem = problem_from_table(cohort.table, cohort.roles, settings, scores=cohort.scores)
+    problem = problem_from_table(cohort.table, cohort.roles, settings)
     studied = result_of(run_stages(problem, settings))
     np.testing.assert_allclose([studied.params, studied.bse], [result.params, result.bse], 1e-6)
     assert sum(removed(cohort).values()) == len(data) - len(table)
@@ -195,9 +197,9 @@ def test_an_instrument_knows_its_range():
 def test_the_real_knees_at_the_ceiling(reference_data):
     before, after = "Knee Replacement Pre-Op Q Score", "Knee Replacement Post-Op Q Score"
     [path] = (reference_data / "nhs-knee").glob("*1819.csv.zip")
-    knees = pd.read_csv(path, usecols=[before, after]).rename(
-        columns={before: "pre", after: "post"}
-    )
+    with ZipFile(path) as archive, archive.open(archive.namelist()[0]) as file:
+        knees = pd.read_csv(file, usecols=[before, after])
+    knees = knees.rename(columns={before: "pre", after: "post"})
     high = knees[knees["pre"] > 40]
     result = sdglm.fit(
         "post ~ 1", knees, baseline="pre", mcid=8, method="complete-case", bootstrap=0
