@@ -1,4 +1,4 @@
-"""The simulation flow: the paper's scenarios and two harder designs, under every method."""
+"""The simulation flow: the paper's scenarios, harder ones and those with gaps, for each method."""
 
 from dataclasses import asdict
 

@@ -4,17 +4,21 @@ from dataclasses import asdict
 from datetime import date
 from pathlib import Path
 
+import pandas as pd
 from prefect import flow
 
+from sdglm._cohort.cohort import Cohort
+from sdglm._settings import Settings
+from sdglm._validation.gap_methods import gap_methods
 from sdglm._validation.plans import StudyPlan, batches
 from sdglm.flows._engine.runners import run_options
-from sdglm.flows._engine.steps import call
+from sdglm.flows._engine.steps import Steps, call
 from sdglm.flows._engine.tracked import study_on_record, tracked_run
 from sdglm.flows._prepare import prepare
 from sdglm.tasks._record.provenance import record_inputs, record_study
 from sdglm.tasks._store.workspace import Workspace
 from sdglm.tasks.ingest import snapshot
-from sdglm.tasks.validation import full_fit, mask_batch, split_batch
+from sdglm.tasks.validation import full_fit, gapless_fit, mask_batch, mask_gaps_batch, split_batch
 from sdglm.tasks.validation_summary import summarise_validation
 
 __all__ = ["validate"]
@@ -88,5 +92,31 @@ def validate(
             maskings=maskings,
             scores=scores,
             masked=masked,
+            gappy=_mask_gaps(steps, plan, cohort, settings),
         )
     return run.manifest.run_id
+
+
+def _mask_gaps(
+    steps: Steps, plan: StudyPlan, cohort: Cohort, settings: Settings
+) -> list[pd.DataFrame]:
+    """The scenarios that hide interim measurements or a covariate, if any was asked for."""
+    maskings, effort = plan.gap_scenarios(cohort), plan.gap_masking
+    families = list(dict.fromkeys(masking.family for masking in maskings))
+    fits = steps.fan_out(
+        call(gapless_fit, cohort=cohort, family=family).named(family) for family in families
+    )
+    full = dict(zip(families, fits, strict=True))
+    return steps.fan_out(
+        call(
+            mask_gaps_batch,
+            data=full[masking.family],
+            masking=masking,
+            settings=settings,
+            draws=gap_methods(masking.family, effort.draws),
+            start=start,
+            stop=stop,
+        ).named(f"scenario {number}, repeats {start + 1} to {stop}")
+        for number, masking in enumerate(maskings, start=1)
+        for start, stop in batches(effort.repeats)
+    )

@@ -5,7 +5,8 @@ from dataclasses import replace
 import pandas as pd
 
 from sdglm._validation.designs import SCENARIOS
-from sdglm._validation.simulation import simulate_repeat
+from sdglm._validation.gap_designs import GAP_SCENARIOS
+from sdglm._validation.simulation import simulate_gaps_repeat, simulate_repeat
 from sdglm.tasks._stage.columns import COEFFICIENT_MEANINGS
 from sdglm.tasks._stage.stage import stage
 from sdglm.tasks._store.tables import Frame, Table
@@ -37,6 +38,10 @@ def simulate_batch(
     name: str, shifted_weight: float, seed: int, draws: dict[str, int], start: int, stop: int
 ) -> pd.DataFrame:
     """Repeats `start` to `stop` − 1 of a scenario, under each method that `draws` names."""
-    scenario = replace(SCENARIOS[name], shifted_weight=shifted_weight)
-    repeats = [simulate_repeat(scenario, seed, number, draws) for number in range(start, stop)]
+    numbers = range(start, stop)
+    if name in GAP_SCENARIOS:
+        repeats = [simulate_gaps_repeat(GAP_SCENARIOS[name], seed, i, draws) for i in numbers]
+    else:
+        scenario = replace(SCENARIOS[name], shifted_weight=shifted_weight)
+        repeats = [simulate_repeat(scenario, seed, i, draws) for i in numbers]
     return pd.concat(repeats, ignore_index=True)

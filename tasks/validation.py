@@ -4,6 +4,7 @@ import pandas as pd
 
 from sdglm._cohort.cohort import Cohort
 from sdglm._settings import FamilyName, Settings
+from sdglm._validation.gap_masking import GapMasking, gapless_data, mask_gaps_repeat
 from sdglm._validation.masking import CompleteData, Masking, complete_data, mask_repeat
 from sdglm._validation.population import Population
 from sdglm._validation.splits import split_repeat
@@ -51,4 +52,24 @@ def mask_batch(
 ) -> pd.DataFrame:
     """Hide outcomes and fit each method that `draws` names, `stop` − `start` times."""
     repeats = [mask_repeat(data, masking, settings, i, draws) for i in range(start, stop)]
+    return pd.concat(repeats, ignore_index=True)
+
+
+@stage(version=1, name="gapless-fit", table=full_fit_table)
+def gapless_fit(cohort: Cohort, family: FamilyName) -> CompleteData:
+    """The patients who lack nothing, and the GLM on all of them."""
+    return gapless_data(cohort, family)
+
+
+@stage(version=1, name="mask-gaps", reads=EVERY_SETTING, table=repeats_table)
+def mask_gaps_batch(
+    data: CompleteData,
+    masking: GapMasking,
+    settings: Settings,
+    draws: dict[str, int],
+    start: int,
+    stop: int,
+) -> pd.DataFrame:
+    """Hide interim measurements or a covariate as well as outcomes, and fit each method."""
+    repeats = [mask_gaps_repeat(data, masking, settings, i, draws) for i in range(start, stop)]
     return pd.concat(repeats, ignore_index=True)

@@ -33,9 +33,10 @@ def summarise_validation(
     maskings: list[Masking],
     scores: list[pd.DataFrame],
     masked: list[pd.DataFrame],
+    gappy: list[pd.DataFrame],
 ) -> None:
     """How each method did on the study's half splits, and where outcomes were hidden."""
-    _write(run, study_results(scores, masked, maskings, plan))
+    _write(run, study_results(scores, masked, maskings, plan, gappy))
 
 
 def _write(run: Run, results: Results) -> None:

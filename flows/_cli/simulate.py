@@ -16,7 +16,10 @@ if TYPE_CHECKING:
 ScenarioOption = Annotated[
     list[str] | None,
     typer.Option(
-        "--scenario", metavar="NAME", help="Run only this; `*` matches any text. Repeatable."
+        "--scenario",
+        metavar="NAME",
+        help="Run only this; `*` matches any text. Repeatable. `gaps` asks for the scenarios in "
+        "which a surrogate or a covariate has gaps.",
     ),
 ]
 QuickFlag = Annotated[

@@ -73,6 +73,8 @@ def complete_data(cohort: Cohort, family: FamilyName) -> CompleteData:
     if fit.failure:
         raise plain_error("The model cannot be fitted to the responders. Use fewer covariates.")
     pre_score = None if scores is None else scores["pre"].to_numpy()[responded]
+    if pre_score is not None and np.isnan(pre_score).any():  # an acceptable state needs none
+        pre_score = None
     truth = fit.columns(population.terms)["estimate"]
     return CompleteData(population, response_terms(population, pre_score), truth)
 

@@ -10,6 +10,9 @@ from sdglm._errors import plain_error
 from sdglm._settings import FamilyName
 from sdglm._validation import SHIFTED_WEIGHT, paper
 from sdglm._validation.designs import SCENARIOS, Scenario
+from sdglm._validation.gap_designs import GAP_SCENARIOS, GapScenario
+from sdglm._validation.gap_masking import GapMasking, gap_maskings
+from sdglm._validation.gap_methods import GROUP, gap_methods
 from sdglm._validation.imputation import IMPUTABLE, require_statsmodels
 from sdglm._validation.masking import NEARLY_COMPLETE, Masking, complete_data, outcomes_of
 from sdglm._validation.methods import BASELINES, IMPUTATION, METHODS, OWN_INDEX, PROPOSED, WITHOUT_Z
@@ -31,6 +34,7 @@ class Effort(NamedTuple):
 PAPER_EFFORT = Effort(500, 500)
 EXTRA_DESIGN_EFFORT = Effort(100, 100)
 MASKING_EFFORT = Effort(300, 100)
+GAP_EFFORT = Effort(200, 20)
 SPLITS, FEW_SPLITS = 400, 20
 QUICK = Effort(3, 20)
 BASELINE_DRAWS = 25
@@ -46,14 +50,21 @@ def batches(repeats: int) -> list[tuple[int, int]]:
 
 
 def chosen(patterns: Sequence[str], names: Sequence[str]) -> list[str]:
-    """The names that match a pattern, or all of them if there is none."""
+    """The names that match a pattern, or `*` if there is none."""
     for pattern in patterns:
-        if not any(fnmatchcase(name, pattern) for name in names):
+        if not any(_matches(name, pattern) for name in names):
             raise plain_error(
                 f"No scenario matches {pattern!r}. Choose from {', '.join(names)}; `*` matches "
-                "any text."
+                f"any text but a leading `{GROUP}`."
             )
-    return [name for name in names if any(fnmatchcase(name, each) for each in patterns or ["*"])]
+    return [name for name in names if any(_matches(name, each) for each in patterns or ["*"])]
+
+
+def _matches(name: str, pattern: str) -> bool:
+    """The scenarios with gaps run only for a pattern that begins with their group's name."""
+    if name.startswith(GROUP) != pattern.startswith(GROUP):
+        return False
+    return pattern == GROUP or fnmatchcase(name, pattern)
 
 
 def _check(repeats: int | None, draws: int | None, seed: int) -> None:
@@ -74,30 +85,37 @@ class SimulationPlan:
 
     def __post_init__(self) -> None:
         _check(self.repeats, self.draws, self.seed)
-        chosen(self.patterns, list(SCENARIOS))
+        chosen(self.patterns, [*SCENARIOS, *GAP_SCENARIOS])
         if not 0 <= self.shifted_weight <= 1:
             raise plain_error("The shifted component's weight must lie between 0 and 1.")
 
     @property
-    def scenarios(self) -> list[Scenario]:
-        names = chosen(self.patterns or (_QUICK_SCENARIOS if self.quick else ()), list(SCENARIOS))
-        return [replace(SCENARIOS[name], shifted_weight=self.shifted_weight) for name in names]
+    def scenarios(self) -> list[Scenario | GapScenario]:
+        patterns = self.patterns or (_QUICK_SCENARIOS if self.quick else ())
+        return [
+            GAP_SCENARIOS.get(name) or replace(SCENARIOS[name], shifted_weight=self.shifted_weight)
+            for name in chosen(patterns, [*SCENARIOS, *GAP_SCENARIOS])
+        ]
 
     @property
     def full(self) -> bool:
         return all(self.effort(each).reaches(_full_effort(each)) for each in self.scenarios)
 
-    def effort(self, scenario: Scenario) -> Effort:
+    def effort(self, scenario: Scenario | GapScenario) -> Effort:
         return (QUICK if self.quick else _full_effort(scenario)).changed(self.repeats, self.draws)
 
-    def methods(self, scenario: Scenario) -> dict[str, int]:
+    def methods(self, scenario: Scenario | GapScenario) -> dict[str, int]:
         """Method -> bootstrap draws."""
         draws = self.effort(scenario).draws
+        if isinstance(scenario, GapScenario):
+            return gap_methods(scenario.family, draws)
         few = dict.fromkeys(BASELINES, min(draws, BASELINE_DRAWS))
         return dict.fromkeys(METHODS, 0) | {PROPOSED: draws, WITHOUT_Z: draws} | few
 
 
-def _full_effort(scenario: Scenario) -> Effort:
+def _full_effort(scenario: Scenario | GapScenario) -> Effort:
+    if isinstance(scenario, GapScenario):
+        return GAP_EFFORT
     return PAPER_EFFORT if scenario.design == "paper" else EXTRA_DESIGN_EFFORT
 
 
@@ -118,15 +136,30 @@ class StudyPlan:
         return (QUICK if self.quick else MASKING_EFFORT).changed(self.repeats, self.draws)
 
     @property
+    def gap_masking(self) -> Effort:
+        return (QUICK if self.quick else GAP_EFFORT).changed(self.repeats, self.draws)
+
+    @property
     def full(self) -> bool:
+        if self.patterns and all(pattern.startswith(GROUP) for pattern in self.patterns):
+            return self.gap_masking.reaches(GAP_EFFORT)
         return self.masking.reaches(MASKING_EFFORT)
 
     def scenarios(self, cohort: Cohort) -> tuple[dict[int, int], list[Masking]]:
         """The half splits, as patients -> repeats, and the maskings."""
         splits, maskings = self._splits(cohort), self._maskings(cohort)
-        names = chosen(self.patterns, [*map(split_name, splits), *(m.name for m in maskings)])
+        every = [*map(split_name, splits), *(m.name for m in [*maskings, *gap_maskings(cohort)])]
+        names = chosen(self.patterns, every)
         splits = {n: repeats for n, repeats in splits.items() if split_name(n) in names}
         return splits, [masking for masking in maskings if masking.name in names]
+
+    def gap_scenarios(self, cohort: Cohort) -> list[GapMasking]:
+        """The maskings of interim measurements and of a covariate that a pattern asks for."""
+        return [
+            masking
+            for masking in gap_maskings(cohort)
+            if any(_matches(masking.name, pattern) for pattern in self.patterns)
+        ]
 
     def split_methods(self, family: FamilyName) -> list[str]:
         return [method for method in METHODS if method != IMPUTATION or family in IMPUTABLE]

@@ -58,7 +58,7 @@ def _coverage(own: pd.DataFrame, terms: pd.DataFrame) -> list[str]:
     verdict = "too low to be chance" if chance < FALSE_ALARM else "which may be chance"
     return [
         f"The {LEVEL:.0%} intervals of `{PROPOSED}` held the true value in a share of "
-        f"{_span(own['coverage'])} of the repeats. The lowest for one coefficient was "
+        f"{span(own['coverage'])} of the repeats. The lowest for one coefficient was "
         f"{markdown.numbers(lowest, 'coverage')[0]} ({markdown.text(term)} in {scenario}), "
         f"{verdict}."
     ]
@@ -87,7 +87,7 @@ def _error(pairs: pd.DataFrame) -> list[str]:
         return []
     ratio, noise = pairs["rmse_ratio"], NOISE * pairs["rmse_ratio_mcse"]
     return [
-        f"The error (RMSE) of `{PROPOSED}` was {_span(ratio)} times that of using responders "
+        f"The error (RMSE) of `{PROPOSED}` was {span(ratio)} times that of using responders "
         f"alone: clearly smaller in {(ratio + noise < 1).sum()} of {len(pairs)} scenarios, and "
         f"clearly larger in {(ratio - noise > 1).sum()}."
     ]
@@ -121,7 +121,7 @@ def _better_predictors(rows: pd.DataFrame) -> str:
     )
 
 
-def _span(values: pd.Series) -> str:
+def span(values: pd.Series) -> str:
     low, high = f"{values.min():.3f}", f"{values.max():.3f}"
     return low if low == high else f"{low} to {high}"
 

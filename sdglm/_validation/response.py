@@ -31,7 +31,7 @@ def response_terms(population: Population, pre_score: Floats | None) -> pd.DataF
     terms = pd.concat([x, items.loc[:, ~items.columns.duplicated(keep=False)]], axis=1)
     terms = terms.loc[:, (terms.nunique() > 1) & ~terms.columns.duplicated()]
     if pre_score is None:
-        pre_score = _first_component(block.values if block.sources else terms.to_numpy())
+        pre_score = first_component(block.values if block.sources else terms.to_numpy())
     terms[SCORE] = pre_score
     continuous = [str(name) for name, term in terms.items() if not _is_indicator(term)]
     terms[continuous] = _standardised(terms[continuous].to_numpy())
@@ -54,8 +54,10 @@ def standard_models(terms: pd.DataFrame, items: tuple[str, ...]) -> dict[str, Re
     }
 
 
-def response_chance(terms: pd.DataFrame, model: ResponseModel) -> Floats:
-    """Each patient's chance of responding. The intercept is set so that a quarter do."""
+def response_chance(
+    terms: pd.DataFrame, model: ResponseModel, rate: float = RESPONSE_RATE
+) -> Floats:
+    """Each patient's chance of responding. The intercept is set so that `rate` of them do."""
     logit = np.zeros(len(terms))
     for product, multiplier in model.items():
         factors = [product] if product in terms else [part.strip() for part in product.split("*")]
@@ -68,9 +70,7 @@ def response_chance(terms: pd.DataFrame, model: ResponseModel) -> Floats:
                 )
         logit += multiplier * terms[factors].to_numpy().prod(axis=1)
     reach = np.abs(logit).max() + 5
-    intercept = optimize.brentq(
-        lambda a: special.expit(a + logit).mean() - RESPONSE_RATE, -reach, reach
-    )
+    intercept = optimize.brentq(lambda a: special.expit(a + logit).mean() - rate, -reach, reach)
     return np.asarray(special.expit(intercept + logit))
 
 
@@ -88,7 +88,7 @@ def _standardised(values: Floats) -> Floats:
     return np.asarray((values - values.mean(axis=0)) / np.where(spread > 0, spread, 1))
 
 
-def _first_component(values: Floats) -> Floats:
+def first_component(values: Floats) -> Floats:
     """Stands in for the pre-op score in a study that names none."""
     if not values.shape[1]:
         raise plain_error("Masking needs a pre-op score, an item or a covariate. Add one.")

@@ -5,7 +5,10 @@ from collections.abc import Mapping
 import pandas as pd
 
 from sdglm._settings import Settings
+from sdglm._validation import gap_designs
 from sdglm._validation.designs import ROLES, TERMS, Scenario, draw, truth
+from sdglm._validation.gap_designs import GapScenario, draw_with_gaps, gap_truth
+from sdglm._validation.gap_methods import GapContest
 from sdglm._validation.methods import Contest, generator
 from sdglm._validation.records import Answer, record
 
@@ -28,3 +31,24 @@ def simulate_repeat(
     contest = Contest(patients.table(), ROLES, (settings or Settings()).model_copy(update=own), rng)
     answer = Answer(scenario.family, TERMS, truth(scenario), test.design_matrix(), test.y[:, None])
     return record(scenario.name, number, contest.fit_all(draws), answer, TERMS)
+
+
+def simulate_gaps_repeat(
+    scenario: GapScenario, seed: int, number: int, draws: Mapping[str, int]
+) -> pd.DataFrame:
+    """As `simulate_repeat`, where more than the outcome has gaps."""
+    rng = generator(seed, scenario.name, number)
+    patients = draw_with_gaps(scenario, scenario.n, rng)
+    test = draw_with_gaps(scenario, TEST_PATIENTS, rng)
+    contest = GapContest(
+        patients.table,
+        scenario.roles,
+        Settings(family=scenario.family),
+        rng,
+        patients.hidden,
+        gap_designs.DESIGNS[scenario.design].informative,
+        patients.scores,
+    )
+    terms = gap_designs.TERMS
+    answer = Answer(scenario.family, terms, gap_truth(scenario), test.x, test.y[:, None])
+    return record(scenario.name, number, contest.fit_all(draws), answer, terms)

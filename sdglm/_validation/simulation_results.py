@@ -4,6 +4,7 @@ import pandas as pd
 
 from sdglm._validation import markdown, paper, summary
 from sdglm._validation.figure import deviance_figure
+from sdglm._validation.gap_results import gap_sections, gap_summary, read_gaps, split_off_gaps
 from sdglm._validation.methods import PROPOSED
 from sdglm._validation.plans import SimulationPlan
 from sdglm._validation.reading import read_estimates
@@ -12,10 +13,29 @@ from sdglm._validation.targets import simulation_targets
 
 
 def simulation_results(records: pd.DataFrame, plan: SimulationPlan) -> Results:
+    plain, gappy = split_off_gaps(records)
+    shift = f"; the shifted component has weight {plan.shifted_weight:g}" if len(plain) else ""
+    sections = [f"Seed {plan.seed}{shift}. A figure after ± is a Monte Carlo standard error."]
+    summaries, reading = {"methods": summary.by_method(records)}, []
+    if len(plain):
+        sections += _outcome_only_sections(plain)
+        reading += read_estimates(plain)
+    if any(scenario.design == "broken" for scenario in plan.scenarios):
+        reading.append("The broken scenarios violate the index model on purpose, to show its cost.")
+    if len(gappy):
+        summaries["gaps"] = gap_summary(gappy)
+        sections += ["### Gaps in more than the outcome", *gap_sections(summaries["gaps"])]
+        reading += read_gaps(summaries["gaps"])
+    pairs = summary.against(records, PROPOSED)
+    details = {"terms": summary.by_term(records), "pairs": pairs, "repeats": records}
+    figures = {"deviance": deviance_figure(summary.by_fit(records))}
+    targets = simulation_targets(records)
+    return Results(sections, reading, summaries, details, targets, plan.full, figures)
+
+
+def _outcome_only_sections(records: pd.DataFrame) -> list[str]:
     methods, terms = summary.by_method(records), summary.by_term(records)
-    sections = [
-        f"Seed {plan.seed}; the shifted component has weight {plan.shifted_weight:g}. "
-        "A figure after ± is a Monte Carlo standard error.",
+    return [
         *_coverage_table(terms, methods),
         "### Every method",
         "Averaged over the intercept and the 8 slopes. Bias is the mean absolute bias. "
@@ -23,13 +43,6 @@ def simulation_results(records: pd.DataFrame, plan: SimulationPlan) -> Results:
         markdown.methods_table(methods),
         markdown.failures(methods),
     ]
-    details = {"terms": terms, "pairs": summary.against(records, PROPOSED), "repeats": records}
-    figures = {"deviance": deviance_figure(summary.by_fit(records))}
-    reading = read_estimates(records)
-    if any(scenario.design == "broken" for scenario in plan.scenarios):
-        reading.append("The broken scenarios violate the index model on purpose, to show its cost.")
-    targets = simulation_targets(records)
-    return Results(sections, reading, {"methods": methods}, details, targets, plan.full, figures)
 
 
 def _coverage_table(terms: pd.DataFrame, methods: pd.DataFrame) -> list[str]:

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from sdglm._validation import markdown, paper, summary
+from sdglm._validation.gap_masking import DESIGNS
+from sdglm._validation.gap_results import gap_sections, gap_summary, read_gaps
 from sdglm._validation.masking import FEWEST_EXPECTED, NEARLY_COMPLETE, Masking
 from sdglm._validation.methods import COMPLETE_CASE, PROPOSED
 from sdglm._validation.plans import StudyPlan
@@ -19,6 +21,7 @@ def study_results(
     masked: Sequence[pd.DataFrame],
     maskings: Sequence[Masking],
     plan: StudyPlan,
+    gappy: Sequence[pd.DataFrame] = (),
 ) -> Results:
     sections = [f"Seed {plan.seed}. A figure after ± is a Monte Carlo standard error."]
     summaries, details, targets = {}, {}, list[Target]()
@@ -39,14 +42,24 @@ def study_results(
             "The outcomes were hidden by what is known before surgery. This does not show what "
             "happens if the outcome itself decides who answers."
         )
-    else:
+    elif not gappy:
         reading.append("No outcomes were hidden and recovered, so the intervals were not tested.")
         sections.append(
             "None of its scenarios was chosen."
             if plan.patterns
             else f"Not run: it needs the outcome of at least {NEARLY_COMPLETE:.0%} of the patients."
         )
+    if gappy:
+        records = pd.concat(gappy, ignore_index=True)
+        summaries["gaps"], details["gaps_terms"] = gap_summary(records), summary.by_term(records)
+        sections += [_gap_designs(summaries["gaps"]), *gap_sections(summaries["gaps"])]
+        reading += read_gaps(summaries["gaps"])
     return Results(sections, reading, summaries, details, targets, plan.full)
+
+
+def _gap_designs(rows: pd.DataFrame) -> str:
+    run = [name for name in DESIGNS if rows["scenario"].str.contains(f"-{name}-").any()]
+    return markdown.table({"Gaps": run, "What is hidden": [DESIGNS[name] for name in run]})
 
 
 def _split_sections(rows: pd.DataFrame) -> list[str]:

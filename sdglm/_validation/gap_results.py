@@ -1,0 +1,84 @@
+"""The table of the scenarios in which more than the outcome has gaps, and what it means."""
+
+import pandas as pd
+
+from sdglm._validation import markdown, summary
+from sdglm._validation.gap_methods import GROUP, JUDGED, WITHOUT
+from sdglm._validation.methods import IMPUTATION
+from sdglm._validation.reading import FEWEST_REPEATS, NOISE, span
+
+
+def split_off_gaps(records: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The records in which only the outcome was missing, and the rest."""
+    gappy = records["scenario"].str.startswith(f"{GROUP}-")
+    return records[~gappy], records[gappy]
+
+
+def gap_summary(records: pd.DataFrame) -> pd.DataFrame:
+    """Each method's summary, its worst coefficient's coverage, and its RMSE beside its rivals'."""
+    keys = ["scenario", "method"]
+    terms = summary.by_term(records).sort_values("coverage", kind="stable")
+    lowest = terms.drop_duplicates(keys)[[*keys, "coverage", "coverage_mcse"]]
+    lowest.columns = pd.Index([*keys, "lowest_coverage", "lowest_coverage_mcse"])
+    table = summary.by_method(records).merge(lowest, on=keys, how="left")
+    pairs = pd.concat([summary.against(records, each).assign(method=each) for each in JUDGED])
+    rivals = {"to_imputation": IMPUTATION, "to_without": pairs["method"] + WITHOUT}
+    for name, rival in rivals.items():
+        ratios = pairs.loc[pairs["rival"] == rival, [*keys, "rmse_ratio", "rmse_ratio_mcse"]]
+        ratios.columns = pd.Index([*keys, name, f"{name}_mcse"])
+        table = table.merge(ratios, on=keys, how="left")
+    return table
+
+
+def gap_sections(rows: pd.DataFrame) -> list[str]:
+    """From `gap_summary`."""
+    shown = rows[~rows["method"].str.endswith(WITHOUT)]
+    columns = {
+        "Scenario": markdown.once(shown["scenario"]),
+        "Method": shown["method"],
+        "Draws": [draws or markdown.NONE for draws in shown["draws"]],
+        "Bias": markdown.numbers(shown, "bias"),
+        "RMSE": markdown.numbers(shown, "rmse"),
+        "RMSE / imputation": markdown.numbers(shown, "to_imputation", 2),
+        "RMSE / without": markdown.numbers(shown, "to_without", 2),
+        "Coverage": markdown.numbers(shown, "coverage"),
+        "Lowest coverage": markdown.numbers(shown, "lowest_coverage", 2),
+        "SE / spread": markdown.numbers(shown, "se_ratio", 2),
+        "Failed": markdown.failed(shown),
+    }
+    return [
+        "Averaged over the coefficients, but for the lowest coverage of any one. Bias is the mean "
+        "absolute bias. A method without draws has analytic errors. “Without” is the same method "
+        "without the surrogates or items that have gaps, or without the patients who lack a "
+        "covariate or the baseline.",
+        markdown.table(columns),
+        markdown.failures(rows),
+    ]
+
+
+def read_gaps(rows: pd.DataFrame) -> list[str]:
+    """From `gap_summary`: a point for each method."""
+    if rows["repeats"].min() < FEWEST_REPEATS:
+        return [f"With fewer than {FEWEST_REPEATS} repeats, the scenarios with gaps show nothing."]
+    points = []
+    for method in JUDGED:
+        own = rows[rows["method"] == method]
+        points.append(
+            f"With gaps, the intervals of `{method}` covered {span(own['coverage'])}, and its "
+            f"worst coefficient's {own['lowest_coverage'].min():.2f}."
+            + _compared(own, "to_imputation", "multiple imputation's")
+            + _compared(own, "to_without", "its own without what had gaps")
+        )
+    return points
+
+
+def _compared(rows: pd.DataFrame, name: str, rival: str) -> str:
+    rows = rows.dropna(subset=name)
+    if rows.empty:
+        return ""
+    ratio, noise = rows[name], NOISE * rows[f"{name}_mcse"]
+    return (
+        f" Its RMSE was {span(ratio)} times {rival}: clearly smaller in "
+        f"{(ratio + noise < 1).sum()} of {len(rows)} scenarios, and clearly larger in "
+        f"{(ratio - noise > 1).sum()}."
+    )
