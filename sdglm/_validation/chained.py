@@ -11,7 +11,6 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
 
 from sdglm._arrays import Flags, Floats
 from sdglm._design.cells import is_categorical
@@ -23,6 +22,7 @@ from sdglm._validation.imputation import IMPUTABLE, IMPUTATIONS, Pooled, pool
 
 SWEEPS = 5  # over the columns, for each imputation: the default of mice
 _RIDGE = 1e-5  # as in mice, for a total beside its parts or a level that no responder has
+_HELD = 1e20  # a ridge that takes a column out of a model
 _TOLERANCE = 1e-2  # on the linear predictor; the draw that follows moves it far more
 _MOST_STEPS = 25
 _LONGEST_STEP = 2.0  # on the linear predictor, so that Newton's method cannot overshoot
@@ -46,9 +46,9 @@ def completed_tables(
     # Where the gaps are nested, as in dropout, the first sweep is already an exact draw.
     nested = all((later.gaps >= earlier.gaps).all() for earlier, later in pairwise(gappy))
     starts: dict[tuple[str, bool], Floats] = {}
+    whole = ~np.isnan(matrix).any(axis=0)
     for _ in range(IMPUTATIONS):
-        filled = ~np.isnan(matrix).any(axis=0)
-        values = matrix.copy(order="F")
+        values, filled = matrix.copy(order="F"), whole.copy()
         for sweep in range(1 if nested else SWEEPS):
             for column in gappy:
                 filled[column.place] = False
@@ -105,21 +105,23 @@ def _redraw(
     values: Floats, column: _Column, used: Flags, start: Floats | None, rng: np.random.Generator
 ) -> Floats:
     """Fill the column's gaps in place from the `used` columns, and give the fit's coefficients."""
-    family, others = column.family, values[:, used]
-    x, y = others[~column.gaps], values[~column.gaps, column.place]
+    family, others = column.family, values.T[used]  # a row for each column, which is faster
+    known, gaps = np.flatnonzero(~column.gaps), np.flatnonzero(column.gaps)
+    x, y = others.take(known, axis=1).T, values[:, column.place].take(known, axis=0)
     spare = len(x) - x.shape[1]
     if spare < 1:
         raise FloatingPointError("an imputation model has more terms than known values")
     fitted, root = _fit(family, x, y, start)
     sd = np.sqrt(((y - x @ fitted) ** 2).sum() / rng.chisquare(spare)) if family.linear else 1.0
-    noise = linalg.solve_triangular(root.T, rng.normal(size=len(root)), check_finite=False)
-    mean = family.mean(others[column.gaps] @ (fitted + sd * noise.reshape(-1, len(fitted)).T))
+    noise = np.linalg.solve(root.T, rng.normal(size=len(root)))
+    beta = fitted + sd * noise.reshape(-1, len(fitted)).T
+    mean = family.mean((beta.T @ others).take(gaps, axis=1).T)
     if family.has_classes:
         chosen = (rng.random((len(mean), 1)) > mean.cumsum(axis=1)).sum(axis=1, keepdims=True)
         drawn = 1.0 * (chosen == np.arange(mean.shape[1]))  # past the last is the reference
     else:
         drawn = IMPUTABLE[family.name].draw(rng, mean[:, 0], sd)[:, None]
-    values[column.gaps, column.place] = drawn
+    values[gaps, column.place] = drawn
     return fitted
 
 
@@ -131,13 +133,12 @@ def _fit(family: Family, x: Floats, y: Floats, start: Floats | None) -> tuple[Fl
     for _ in range(_MOST_STEPS):
         mean = family.mean(x @ beta)
         information = family.information(x, mean, np.ones(len(x)))
-        # A column that is 0 for all whose value is known gets a standard normal coefficient.
-        ridge = np.where(information.diagonal() > 0, _RIDGE * information.diagonal(), 1)
-        root = np.linalg.cholesky(information + np.diag(ridge))
+        # A column that is 0 for all whose value is known is held at a coefficient of 0.
+        ridge = np.where(information.diagonal() > 0, _RIDGE * information.diagonal(), _HELD)
+        information = information + np.diag(ridge)
         score = ((target - mean).T @ x).ravel()
-        step = linalg.cho_solve((root, True), score, check_finite=False).reshape(-1, len(beta)).T
-        size = np.abs(x @ step).max()
-        if family.linear or size < _TOLERANCE:
-            return beta + step, root
+        step = np.linalg.solve(information, score).reshape(-1, len(beta)).T
+        if family.linear or (size := np.abs(x @ step).max()) < _TOLERANCE:
+            return beta + step, np.linalg.cholesky(information)
         beta = beta + step * min(1, _LONGEST_STEP / size)
     raise FloatingPointError("an imputation model did not converge")

@@ -89,6 +89,17 @@ def test_the_quick_validation_keeps_only_averages_and_resumes(cli, hospital, wor
     assert Path(done.json["run_dir"], "results.md").read_text() in again.stdout
 
 
+def test_a_covariate_is_hidden_and_recovered(cli, hospital, workspace):
+    hospital.save(hospital.wave().dropna())
+    hospital.configure(model={"covariates": ["age", "sex"]}, run={"threads": 1})
+    done = cli("validate", hospital.study, "--scenario", "gaps-*-binary-*", "--quick", "--json")
+    assert "masking" not in done.json and "splits" not in done.json
+    rows = table(done, "gaps").set_index("method")
+    assert rows["scenario"].str.startswith("gaps-covariate-binary").all()
+    assert rows.loc["debiased", ["to_imputation", "to_without", "coverage"]].notna().all()
+    cli("verify", done.json["run_id"])
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
