@@ -55,7 +55,7 @@ def test_gaps_run_only_when_asked_for(with_interim):
 
 def test_a_study_without_an_interim_measurement_can_only_hide_a_covariate(cohort):
     assert {each.design for each in StudyPlan(["gaps"]).gap_scenarios(cohort)} == {"covariate"}
-    with pytest.raises(InputError, match="Choose from .*gaps-covariate-binary-1044"):
+    with pytest.raises(InputError, match=r"Choose from .*gaps-covariate-binary-1044"):
         StudyPlan(["gaps-dropout-*"]).scenarios(cohort)
 
 
