@@ -7,6 +7,7 @@ import numpy as np
 
 from sdglm._arrays import Flags, Ints
 
+CERTAIN = -1  # the pattern of patients whose outcome needed no survey, such as those who died
 ENOUGH_RESPONDERS = 15  # for a pattern to have a level of its own, as for a covariate's level
 _FEWEST_PATIENTS = 10  # a rarer pattern joins the nearest one, and its further gaps are filled
 _MOST_PATTERNS = 12  # with gaps; each costs a regression in every replicate

@@ -71,7 +71,7 @@ def ordered_sample(
 ) -> tuple[Sample, Ints]:
     """The sample in canonical order, and the given row behind each of its patients."""
     member, lacking, own_level = patterns or Patterns()
-    has_gaps = [] if member is None else [(member > 0)[:, None].astype(np.float64)]
+    has_gaps = [] if member is None else [np.sign(member)[:, None].astype(np.float64)]
     order = canonical_order([x, observed, items, *has_gaps], y, responded)
     row_of_y = np.flatnonzero(responded).searchsorted(order[: len(y)])
     x = x.take(order, axis=0)

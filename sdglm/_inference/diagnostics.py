@@ -1,6 +1,6 @@
 """What to look at before trusting an estimate. Everything here is an aggregate."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from sdglm._arrays import TINY, Floats
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
 from sdglm._errors import Concern, Note
+from sdglm._inference.gap_rules import gap_rules
 from sdglm._inference.index_check import check_index
 from sdglm._method.fitted_index import Index, predictors, response_indicator
 from sdglm._method.methods import Method
@@ -49,6 +50,8 @@ class Diagnostics:
     poor_overlap_share: float = np.nan
     index_p_value: float = np.nan
     index_missed_share: float = np.nan
+    # For each rule of `gap_rules.py` that was used, the surrogates and items whose gaps it served.
+    gap_rules: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     def metrics(self) -> dict[str, float]:
         """The headline numbers that exist. None is a count of patients."""
@@ -79,17 +82,35 @@ def diagnose(
     if index.projection is None or weights.for_mean is None:
         return Diagnostics(*sizes)
     t, imputed = predictors(sample, surrogate.values), np.mean(weights.imputed, axis=0)
-    table, histogram = _weight_tables(problem, index, weights)
-    names = [*problem.columns, *surrogate.names, *direction_names(index.u.shape[1])]
+    if sample.pattern is None:
+        names = [*problem.columns, *surrogate.names, *direction_names(index.u.shape[1])]
+        shown, along = np.hstack([t, index.u]), index.u
+    else:
+        names, shown = _known_for_everyone(problem)
+        along = sample.x @ weights.initial
+    table, histogram = _weight_tables(problem, along, weights)
+    # The index is that of the patients who lack no surrogate.
+    rows, complete = sample.complete_rows(), sample.complete_part()
+    index = replace(index, u=index.u[rows], fold=index.fold[:, rows])
     return Diagnostics(
         *sizes,
-        _overlap(sample, index, imputed),
+        _overlap(complete, index, imputed[rows]),
         table,
         histogram,
-        _balance(np.hstack([t, index.u]), names, weights.for_mean),
-        _poor_overlap_share(sample, index),
-        *check_index(sample, t, index, imputed),
+        _balance(shown, names, weights.for_mean),
+        _poor_overlap_share(complete, index),
+        *check_index(complete, t[rows], index, imputed[rows]),
+        gap_rules=gap_rules(problem),
     )
+
+
+def _known_for_everyone(problem: Problem) -> tuple[list[str], Floats]:
+    """The names and the columns of X, and of the surrogates that no pattern lacks."""
+    sample = problem.sample
+    lacked = {column for pattern in sample.lacking for column in pattern}
+    known = [j for j in range(sample.observed.shape[1]) if j not in lacked]
+    names = [*problem.columns, *(problem.surrogate_names[j] for j in known)]
+    return names, np.hstack([sample.x, sample.observed[:, known]])
 
 
 def direction_names(d: int) -> list[str]:
@@ -145,6 +166,8 @@ def _overlap(sample: Sample, index: Index, imputed: Floats) -> pd.DataFrame:
 def _poor_overlap_share(sample: Sample, index: Index) -> float:
     """Non-responders with under one responder nearby, or a tenth of the usual response rate."""
     n, n1 = len(sample.x), len(sample.y)
+    if n == n1:
+        return 0.0
     points = Points(index.u, sample.counts, index.fold[0], 1)
     values = np.hstack([response_indicator(sample), np.ones((n, 1))])
     seen, everyone = weight_smoother(index, 2).sums(points, values, points.part(slice(n1, None))).T
@@ -152,14 +175,14 @@ def _poor_overlap_share(sample: Sample, index: Index) -> float:
 
 
 def _weight_tables(
-    problem: Problem, index: Index, weights: Weights
+    problem: Problem, u: Floats, weights: Weights
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     sample, (n1, m) = problem.sample, problem.sample.y.shape
     n, k = len(sample.x), len(problem.terms)
     a = influence_columns(sample.x, weights.inverse).reshape(n * m, -1)[:, :k]
     seen, alpha = a[: n1 * m], weights.alpha[0][:, :k]
     # The weights should make responders stand in for everyone on A × any function of U.
-    f = np.repeat(np.hstack([np.ones((n, 1)), index.u, index.u**2]), m, axis=0)
+    f = np.repeat(np.hstack([np.ones((n, 1)), u, u**2]), m, axis=0)
     wanted, squares = f.T @ a, a * a
     scale = np.sqrt(n * (f * f).T @ squares) + TINY
     before, after = (

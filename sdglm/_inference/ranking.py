@@ -18,8 +18,9 @@ _LEAST_GAIN = 0.005  # of the held-out error: with many patients any gain is sig
 
 def rank_candidates(problem: Problem, settings: Settings) -> pd.DataFrame:
     """`gain` is the share of the held-out squared error that a candidate removes."""
-    sample, n1 = problem.sample, len(problem.sample.y)
-    fold = draw_folds(problem, settings.folds, 1, settings.seed)[0]
+    # All are judged on the same patients: those who lack none.
+    sample, complete = problem.sample.complete_part(), problem.sample.complete_rows()
+    n1, fold = len(sample.y), draw_folds(problem, settings.folds, 1, settings.seed)[0, complete]
     sources = np.array(problem.surrogate_names)
     candidates: dict[str, Floats] = {
         name: sample.observed[:n1, sources == name] for name in problem.surrogate_names

@@ -14,8 +14,8 @@ from sdglm._method.link import whole_link
 _RIDGE = 0.1  # in responders, on standardised columns
 # Each level counts as if it had this many more responders, typical of its patients. A lone one
 # where the link is flat would otherwise need an enormous weight to balance the level.
-_PSEUDO_RESPONDERS = 0.25
-_MOST_LEVERAGE = 0.9  # so that no residual is inflated more than tenfold
+PSEUDO_RESPONDERS = 0.25
+MOST_LEVERAGE = 0.9  # so that no residual is inflated more than tenfold
 _KNOT_SPAN, _MOST_KNOTS = 3.0, 6  # the knots cover this many SDs of the index
 
 
@@ -44,7 +44,7 @@ class Balance:
         explained = self.basis @ solve(self.gram, seen.T @ (weights * residuals))
         leverage = weights * np.einsum("ij,ij->i", seen @ np.linalg.inv(self.gram), seen)
         rest = residuals - explained[: len(seen)]
-        return explained, rest / (1 - np.minimum(leverage, _MOST_LEVERAGE))
+        return explained, rest / (1 - np.minimum(leverage, MOST_LEVERAGE))
 
 
 def balanced_alpha(
@@ -63,7 +63,7 @@ def _balances(sample: Sample, t: Floats, index: Index, base: Floats) -> list[Bal
     smooth = splines(index.u, index.responders)
     moving = np.hstack([(t - index.projection.centre) @ index.projection.free, sample.items])
     slopes = whole_link(sample, index, index.u).slope
-    weights = _PSEUDO_RESPONDERS * sample.pseudo * counts
+    weights = PSEUDO_RESPONDERS * sample.pseudo * counts
     weights[:n1] += base * counts[:n1]
     found = []
     for slope in slopes.transpose(1, 0, 2):

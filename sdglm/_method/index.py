@@ -25,10 +25,13 @@ __all__ = ["Index", "estimate_index", "index_for_method", "refit_index"]
 
 
 def estimate_index(problem: Problem, surrogate: Surrogate, settings: Settings) -> Index:
-    sample, n1 = problem.sample, len(problem.sample.y)
-    t = predictors(sample, surrogate.values)
-    fold = draw_folds(problem, settings.folds, settings.repeats, settings.seed)
-    bare = Index(None, np.empty((len(t), 0)), fold, settings.folds, n1)
+    everyone = predictors(problem.sample, surrogate.values)
+    all_folds = draw_folds(problem, settings.folds, settings.repeats, settings.seed)
+    nothing_missing = len(problem.sample.y) == len(everyone)
+    # The index is that of the patients who lack no surrogate.
+    sample, rows = problem.sample.complete_part(), problem.sample.complete_rows()
+    t, fold, n1 = everyone[rows], all_folds[:, rows], len(sample.y)
+    bare = Index(None, np.empty((len(everyone), 0)), all_folds, settings.folds, n1)
     q = whitening(t[:n1]).shape[1]
     if not METHODS[settings.method].needs_index or q == 0:
         return bare
@@ -36,7 +39,7 @@ def estimate_index(problem: Problem, surrogate: Surrogate, settings: Settings) -
     if settings.dimension == "auto":
         selection = select_dimension(t[:n1], sample.y, fold[0, :n1], settings.reduction)
         d = needed = selection.dimension
-        if not selection.informative and n1 < len(t):
+        if not selection.informative and not nothing_missing:
             message = (
                 f"No direction predicts {problem.outcome!r} clearly better than its mean in "
                 "held-out data. The fit goes on with d = 1; expect little gain over complete cases."
@@ -50,9 +53,9 @@ def estimate_index(problem: Problem, surrogate: Surrogate, settings: Settings) -
         needed = needed_directions(t[:n1], sample.y, fold[0, :n1], d, settings.reduction)
     projection = fit_projection(t[:n1], sample.y, t, fold[0, :n1], d, needed, settings.reduction)
     index = replace(bare, directions=projection.directions, notes=tuple(notes))
-    if n1 == len(t):
+    if nothing_missing:
         return index
-    index = replace(index, projection=projection, u=projection.place(t))
+    index = replace(index, projection=projection, u=projection.place(everyone))
     return index_for_method(problem, surrogate, index, settings)
 
 
@@ -67,18 +70,23 @@ def index_for_method(
         return estimate_index(problem, surrogate, settings)
     if not METHODS[settings.method].needs_response_index:
         return replace(index, response=None)
-    t, r = predictors(sample, surrogate.values), response_indicator(sample)
-    d = select_dimension(t, r, index.fold[0], settings.reduction).dimension
-    return replace(index, response=fit_projection(t, r, t, index.fold[0], d, d, settings.reduction))
+    rows = sample.complete_rows()
+    t, r = predictors(sample, surrogate.values)[rows], response_indicator(sample)[rows]
+    if r.all():  # only patients with gaps failed to respond, so any index will do
+        return replace(index, response=index.projection)
+    fold = index.fold[0, rows]
+    d = select_dimension(t, r, fold, settings.reduction).dimension
+    return replace(index, response=fit_projection(t, r, t, fold, d, d, settings.reduction))
 
 
 def refit_index(sample: Sample, t: Floats, fitted: Index, rows: Ints) -> Index:
     """The index of a resample. Its patients keep their folds, so copies share one."""
     if fitted.projection is None:
         return fitted
+    sample = sample.counting_complete()
     n1, response = len(sample.y), fitted.response
     projection = refit_projection(fitted.projection, t[:n1], sample.y, sample.counts[:n1])
-    if response is not None:
+    if response is not None and sample.counts[n1:].any():
         response = refit_projection(response, t, response_indicator(sample), sample.counts)
     fold = fitted.fold.take(rows, axis=1)
     return Index(projection, projection.place(t), fold, fitted.folds, fitted.responders, response)

@@ -29,7 +29,10 @@ def fit_link(problem: Problem, index: Index, settings: Settings, number: int) ->
     rows = np.flatnonzero(index.fold[repeat] == fold)
     if index.projection is None:
         return FoldLink(repeat, rows[:0], problem.sample.y[:0])
-    return FoldLink(repeat, rows, impute(problem.sample, index, settings, repeat, rows))
+    imputed = impute(problem.sample, index, settings, repeat, rows)
+    if problem.sample.pattern is not None:  # theirs needs every fold, so the weights' stage has it
+        imputed[problem.sample.pattern[rows] != 0] = np.nan
+    return FoldLink(repeat, rows, imputed)
 
 
 def impute(
@@ -37,7 +40,7 @@ def impute(
 ) -> Floats:
     """Q for these rows, each from the responders of the other folds."""
     assert index.projection is not None
-    points = index.points(sample, repeat)
+    points = index.points(sample.counting_complete(), repeat)
     responders, at = points.part(slice(len(sample.y))), points.part(rows)
     if settings.link == "kernel" and settings.regressor is None:
         imputed = local_linear(index.projection.smoother, responders, sample.y, at).level

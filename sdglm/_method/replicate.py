@@ -23,7 +23,7 @@ def refit(
     """The whole estimator under these counts, holding d and the tuning constants."""
     rows = (counts > 0).nonzero()[0]
     sample = problem.sample.take(rows, counts.take(rows))
-    if len(sample.y) < 2:
+    if len(sample.y) < 2 or len(sample.complete_part().y) < 2:
         raise FloatingPointError("the resample has almost no responders")
     if index.projection is None:
         fit, _ = fit_ordinary(problem, sample, estimate.initial)

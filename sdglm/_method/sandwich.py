@@ -8,6 +8,7 @@ import numpy as np
 from sdglm._arrays import Floats, Ints
 from sdglm._design.sample import Sample
 from sdglm._method.balancing import Balance
+from sdglm._method.pattern_weights import PatternWeights, add_pattern_scores
 
 
 class Influence(NamedTuple):
@@ -36,13 +37,19 @@ def balanced_scores(
     imputed: Floats,
     alpha: Floats,
     balances: Sequence[Balance],
+    patterns: Sequence[PatternWeights] = (),
 ) -> Floats:
     """A (Q − b') + R α (Y − Q), where Q takes up the part of the residuals that was balanced."""
     n1, m = sample.y.shape
     scores = np.zeros((len(a), a.shape[1] // m))
     for k, (balance, columns) in enumerate(zip(balances, np.hsplit(a, m), strict=True)):
         explained, residuals = balance.split(sample.y[:, k] - imputed[:n1, k])
-        scores += columns * (imputed[:, k] + explained - fitted[:, k])[:, None]
+        if sample.pattern is not None:
+            explained[sample.pattern != 0] = 0
+            residuals[sample.pattern[:n1] != 0] = 0
+        adjusted = imputed[:, k] + explained
+        add_pattern_scores(sample, patterns, k, adjusted, scores)
+        scores += columns * (adjusted - fitted[:, k])[:, None]
         scores[:n1] += alpha[k::m] * residuals[:, None]
     return scores
 

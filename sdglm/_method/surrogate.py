@@ -31,18 +31,21 @@ class Surrogate:
 
 
 def build_surrogate(problem: Problem, settings: Settings) -> Surrogate:
-    sample, n1 = problem.sample, len(problem.sample.y)
+    # Only patients who lack no surrogate are learnt from; `pattern_model.py` serves the others.
+    sample = problem.sample.complete_part()
+    n1 = len(sample.y)
     p, s = sample.x.shape[1], sample.observed.shape[1]
     known = np.hstack([sample.x[:n1], sample.observed[:n1], sample.items[:n1]])
     redundant = dependent_columns(known.T @ known)
     observed = tuple(j for j in range(s) if p + j not in redundant)
     names = [problem.surrogate_names[j] for j in observed]
     dropped = [repr(name) for name in dict.fromkeys(problem.surrogate_names) if name not in names]
-    built, penalty, scale = np.empty((len(sample.x), 0)), None, np.empty(0)
+    built, penalty, scale = np.empty((len(problem.sample.x), 0)), None, np.empty(0)
     if any(j not in redundant for j in range(p + s, known.shape[1])):
         penalty = _choose_penalty(sample)
-        built = _predict_from_items(sample, penalty)
-        scale = 1 / np.maximum(built.std(axis=0), _ROUNDING * sample.y.std(axis=0))
+        built = _predict_from_items(problem.sample.counting_complete(), penalty)
+        spread = built[problem.sample.complete_rows()].std(axis=0)
+        scale = 1 / np.maximum(spread, _ROUNDING * sample.y.std(axis=0))
         names += [f"item score for {name}" for name in problem.classes[1:]] or ["item score"]
     elif problem.item_names:
         dropped.append("built from the items")
@@ -53,7 +56,7 @@ def build_surrogate(problem: Problem, settings: Settings) -> Surrogate:
         )
         for name in dropped
     ]
-    values = np.hstack([sample.observed[:, list(observed)], built * scale])
+    values = np.hstack([problem.sample.observed[:, list(observed)], built * scale])
     return Surrogate(values, tuple(names), observed, penalty, scale, tuple(notes))
 
 
@@ -64,7 +67,7 @@ def refit_surrogate(sample: Sample, fitted: Surrogate) -> Floats:
         observed = observed[:, list(fitted.observed)]
     if fitted.penalty is None:
         return observed
-    built = _predict_from_items(sample, fitted.penalty) * fitted.scale
+    built = _predict_from_items(sample.counting_complete(), fitted.penalty) * fitted.scale
     return np.concatenate([observed, built], axis=1)
 
 

@@ -5,7 +5,6 @@ Every method writes its estimate as β̂ + Σ A (Q − b') + Σ R α (Y − Q), 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +21,8 @@ from sdglm._method.link import FoldLink, join_folds
 from sdglm._method.methods import METHODS
 from sdglm._method.methods.method import Alpha, Given
 from sdglm._method.ordinary import fit_ordinary
+from sdglm._method.pattern_model import PatternModel, impute_patterns
+from sdglm._method.pattern_weights import PatternWeights, hand_over, with_own_weights
 from sdglm._method.sandwich import Influence, balanced_scores, covariance_of, influence_columns
 from sdglm._method.surrogate import Surrogate
 from sdglm._settings import Settings
@@ -34,7 +35,7 @@ _REFIT_TOLERANCE = 0.1
 class Weights:
     initial: Floats  # β̂: (term, outcome column)
     inverse: Floats  # H⁻¹ targetsᵀ, so that A = X inverse
-    imputation_term: Floats  # Σ A (Q − b'), for each target
+    imputation_term: Floats  # Σ A (Q − b'), and Σ ω (Q − Q₀) if surrogates have gaps
     imputed: tuple[Floats, ...] = ()  # Q, for each repeat
     alpha: tuple[Floats, ...] = ()  # (responder × outcome column, target), for each repeat
     trimmed_share: Floats | None = None  # for each target
@@ -43,12 +44,29 @@ class Weights:
     notes: tuple[Note, ...] = ()
 
 
+class Imputation(NamedTuple):
+    """Q for everyone, and the models that gave it to the patients who lack a surrogate."""
+
+    by_repeat: tuple[Floats, ...]
+    mean: Floats
+    models: list[PatternModel]
+
+
+class Weighting(NamedTuple):
+    """What corrects Σ A Q, for any columns A: `term` + Σ R α (Y − Q)."""
+
+    alphas: list[Alpha]  # for each repeat
+    term: Floats | float = 0.0  # Σ ω (Q − Q₀)
+    patterns: Sequence[PatternWeights] = ()
+
+
 class Correction(NamedTuple):
     """The weights, with the parts that only the full sample's errors and diagnostics need."""
 
     weights: Weights
     initial_fit: GlmFit
-    alphas: list[Alpha]  # for each repeat
+    imputation: Imputation
+    weighting: Weighting
 
 
 def estimate_weights(
@@ -67,14 +85,14 @@ def estimate_weights(
     correction = fit_correction(problem, sample, t, index, imputed, settings)
     # With A = 1, α is the weight that the method would give each responder in a plain mean.
     ones = Influence(np.ones((len(t), 1)), np.ones((sample.y.shape[1], 1)))
-    first = correction.alphas[0]
-    if first.balances:  # they do not depend on A, so they need not be built again
-        for_mean = first.balances[0].alpha(ones.columns())
+    alphas = correction.weighting.alphas
+    if alphas[0].balances and sample.pattern is None:  # they do not depend on A
+        for_mean = alphas[0].balances[0].alpha(ones.columns())
     else:
-        for_mean = method.alpha(Given(sample, t, index, ones, settings, 0)).values
+        for_mean = weigh(sample, t, index, correction.imputation, ones, settings).alphas[0].values
     return replace(
         correction.weights,
-        trimmed_share=_trimmed_share(problem, correction.alphas) if method.trims else None,
+        trimmed_share=_trimmed_share(problem, alphas) if method.trims else None,
         for_mean=for_mean[:, 0],
         covariance=_balanced_covariance(problem, correction) if method.analytic_errors else None,
     )
@@ -90,26 +108,62 @@ def fit_correction(
     start: Floats | None = None,
 ) -> Correction:
     """β̂, A and α, for the sample or, starting from the sample's β̂, for a resample."""
-    family, method = FAMILIES[problem.family], METHODS[settings.method]
-    q = imputed[0] if len(imputed) == 1 else np.mean(imputed, axis=0)
+    family = FAMILIES[problem.family]
+    imputation = complete_imputation(problem, sample, imputed)
+    q = imputation.mean
     tolerance = EXACT if start is None else _REFIT_TOLERANCE
     target = family.safeguard(q, sample.pseudo)
     fit = fit_glm(family, sample.x, target, sample.counts, start, tolerance)
     if not fit.converged:
         raise FloatingPointError("the initial fit did not converge")
     inverse = solve(fit.information, problem.targets.T)
-    given = partial(Given, sample, t, index, Influence(sample.x, inverse), settings)
-    if method.weights_depend_on_folds:
-        alphas = [method.alpha(given(repeat)) for repeat in range(len(imputed))]
-    else:
-        alphas = [method.alpha(given(0))] * len(imputed)
+    weighting = weigh(sample, t, index, imputation, Influence(sample.x, inverse), settings)
     # A thin level needs the whole safeguard in the correction too, or it is biased away from 0 as
     # in maximum likelihood. Elsewhere the smoother's own bias towards 0 does half of that work.
     corrected = target if problem.thin else (q + target) / 2
-    term = score(sample.x, corrected - fit.mean, sample.counts).dot(inverse)
-    by_residual = tuple(each.values.reshape(sample.y.size, -1) for each in alphas)
-    weights = Weights(fit.coefficients, inverse, term, tuple(imputed), by_residual)
-    return Correction(weights, fit, alphas)
+    term = score(sample.x, corrected - fit.mean, sample.counts).dot(inverse) + weighting.term
+    by_residual = tuple(each.values.reshape(sample.y.size, -1) for each in weighting.alphas)
+    weights = Weights(fit.coefficients, inverse, term, imputation.by_repeat, by_residual)
+    return Correction(weights, fit, imputation, weighting)
+
+
+def complete_imputation(problem: Problem, sample: Sample, imputed: Sequence[Floats]) -> Imputation:
+    """From the links' Q, which serves only the patients who lack no surrogate."""
+    q = imputed[0] if len(imputed) == 1 else np.mean(imputed, axis=0)
+    if sample.pattern is None:
+        return Imputation(tuple(imputed), q, [])
+    q, models = impute_patterns(FAMILIES[problem.family], sample, q)
+    complete = (sample.pattern == 0)[:, None]
+    return Imputation(tuple(np.where(complete, each, q) for each in imputed), q, models)
+
+
+def weigh(
+    sample: Sample,
+    t: Floats,
+    index: Index,
+    imputation: Imputation,
+    influence: Influence,
+    settings: Settings,
+) -> Weighting:
+    """The correction for any influence columns, be they the coefficients' or a group mean's."""
+    method, repeats = METHODS[settings.method], len(imputation.by_repeat)
+    handover = None
+    if sample.pattern is not None:
+        a, robust = influence.columns(), method.survives_wrong_index
+        handover = hand_over(sample, imputation.models, imputation.mean, a, model_odds=robust)
+        influence = Influence(handover.load, np.eye(a.shape[1]))
+    complete = sample.counting_complete()
+    alphas = [
+        method.alpha(Given(complete, t, index, influence, settings, repeat))
+        for repeat in range(repeats if method.weights_depend_on_folds else 1)
+    ]
+    alphas *= repeats // len(alphas)
+    if handover is None:
+        return Weighting(alphas)
+    alphas = [
+        each._replace(values=with_own_weights(sample, each.values, handover)) for each in alphas
+    ]
+    return Weighting(alphas, handover.term, handover.patterns)
 
 
 def ordinary_weights(problem: Problem, fit: GlmFit) -> Weights:
@@ -129,15 +183,16 @@ def _ordinary_with_sandwich(problem: Problem) -> Weights:
 
 def _trimmed_share(problem: Problem, alphas: Sequence[Alpha]) -> Floats:
     trimmed = np.array([each.trimmed for each in alphas], dtype=np.float64)
+    if problem.sample.pattern is not None:
+        trimmed = trimmed[:, problem.sample.pattern[: len(problem.sample.y)] == 0]
     share: Floats = trimmed.reshape(-1, len(problem.targets)).mean(axis=0)
     return share
 
 
 def _balanced_covariance(problem: Problem, correction: Correction) -> Floats:
-    weights, fit, alphas = correction
+    weights, fit, imputation, (alphas, _, patterns) = correction
     a = influence_columns(problem.sample.x, weights.inverse)
-    imputed = np.mean(weights.imputed, axis=0)
     scores = balanced_scores(
-        problem.sample, a, fit.mean, imputed, weights.alpha[0], alphas[0].balances
+        problem.sample, a, fit.mean, imputation.mean, weights.alpha[0], alphas[0].balances, patterns
     )
     return covariance_of(scores - scores.mean(axis=0), problem.cluster)
