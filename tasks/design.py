@@ -25,6 +25,7 @@ def design_table(problem: Problem, /, **_: object) -> Table:
             Array("sample.items", items, "A standardised item, or a term of the items' severity."),
             Array("sample.counts", ["count"], "How often the patient counts: once."),
             Array("sample.pseudo", ["pseudo_count"], "What the Firth-type safeguard adds."),
+            Array("sample.pattern", ["pattern"], "Which surrogates the patient lacks; 0 is none."),
         ],
         in_metadata=("surrogate_spread", "targets", "unscale", "thin"),
     )

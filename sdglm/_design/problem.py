@@ -92,7 +92,9 @@ def problem_from_table(
         *outlier_notes(frame.drop(columns=[roles.cluster] if roles.cluster else [])),
         *size_notes(y, len(design.kept), family),
     ]
-    sample, order = ordered_sample(x, y, observed.values, items.values, design.responded)
+    sample, order = ordered_sample(
+        x, y, observed.values, items.values, design.responded, observed.patterns
+    )
     cluster = None
     if roles.cluster:
         cluster = pd.factorize(frame[roles.cluster].take(order))[0].astype(np.int64)
