@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -14,6 +15,7 @@ from sdglm._report import safe_csv
 from sdglm.flows._engine.steps import Progress
 from sdglm.flows._reproduce import Reproduction, reproduce_run, snapshot_of
 from sdglm.tasks._record.manifest import Manifest
+from sdglm.tasks._stage.columns import KEY_MEANINGS
 from sdglm.tasks._stage.stage import Artifact
 from sdglm.tasks._store.codec import parquet_bytes
 from sdglm.tasks._store.files import json_bytes, sha256, write_atomically
@@ -69,6 +71,7 @@ def export_run(
     try:
         # The record goes first and comes last, so a folder that has one is whole.
         (folder / RECORD_FILE).unlink(missing_ok=True)
+        (folder / "impute.parquet").unlink(missing_ok=True)  # another run's
         for name, data in (files | {RECORD_FILE: json_bytes(asdict(export))}).items():
             write_atomically(folder / name, data)
     except PermissionError:
@@ -87,10 +90,24 @@ def joined_tables(store: Store, artifacts: Sequence[Artifact]) -> dict[str, Any]
     design = next(each.sha256 for each in artifacts if each.stage == "design")
     y, unscale = (store.load_array(design, path) for path in ("sample.y", "unscale"))
     weights = exported_weights(parts["weights"][0].to_pandas(), names, y, unscale)
+    parts["link"] = [_with_patterns(pa.concat_tables(parts["link"]), parts["weights"][0])]
     parts["weights"] = [lay_out(weights)[0]]
     if not parts["bootstrap"]:
         parts["bootstrap"] = [lay_out(replicates_table(0, unscale[:0], names))[0]]
+    if imputations := stored("impute"):
+        parts["impute"] = imputations
     return {name: _in_order(pa.concat_tables(tables)) for name, tables in parts.items()}
+
+
+def _with_patterns(link: Any, weights: Any) -> Any:
+    """A patient who lacks a surrogate gets Q only once the folds are joined."""
+    if not np.isnan(link["imputed"].to_numpy()).any():
+        return link
+    keys = [key for key in KEY_MEANINGS if key in link.column_names]
+    joined = weights.select([*keys, "imputed"]).to_pandas()
+    imputed = link.select(keys).to_pandas().merge(joined, on=keys, how="left")["imputed"]
+    place = link.column_names.index("imputed")
+    return link.set_column(place, link.field(place), pa.array(imputed))
 
 
 def _in_order(table: Any) -> Any:
@@ -114,7 +131,7 @@ def _dictionary(tables: dict[str, Any]) -> pd.DataFrame:
 def _check_destination(workspace: Workspace, folder: Path, *, overwrite: bool) -> None:
     try:
         nearest = next(path for path in (folder, *folder.parents) if path.exists())
-        names = [*(f"{name}.parquet" for name in STAGES), DICTIONARY_FILE, RECORD_FILE]
+        names = [*(f"{name}.parquet" for name in (*STAGES, "impute")), DICTIONARY_FILE, RECORD_FILE]
         present = [name for name in names if (folder / name).exists()]
     except PermissionError:
         raise _fault(f"You may not read {folder}.") from None

@@ -10,6 +10,11 @@ from sdglm.tasks._stage.columns import outcome_keys
 from sdglm.tasks._stage.stage import stage
 from sdglm.tasks._store.tables import Array, Column, Table
 
+_IMPUTED = (
+    "Q: the outcome expected from the other folds' link. For a patient who lacks a surrogate it "
+    "is NaN in the store, and in an export it comes from the model of that pattern."
+)
+
 
 def link_table(link: FoldLink, /, problem: Problem, index: Index, **_: object) -> Table:
     width = problem.sample.y.shape[1]
@@ -22,12 +27,12 @@ def link_table(link: FoldLink, /, problem: Problem, index: Index, **_: object) -
             *outcome_keys(problem, problem.rows[link.rows], np.array([link.repeat])),
             Column("fold", fold, "The patient's fold, from 0."),
             Array("rows", ["position"], "The patient's place in the design, from 0.", each=width),
-            Array("imputed", ["imputed"], "Q: the outcome expected from the other folds' link."),
+            Array("imputed", ["imputed"], _IMPUTED),
         ],
     )
 
 
-@stage(version=2, reads=("family", "link", "seed"), table=link_table)
+@stage(version=3, reads=("family", "link", "seed"), table=link_table)
 def link(problem: Problem, index: Index, settings: Settings, number: int) -> FoldLink:
     """One fold's imputed outcomes, from the other folds' responders."""
     return fit_link(problem, index, settings, number)

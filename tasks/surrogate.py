@@ -14,13 +14,13 @@ def surrogate_table(surrogate: Surrogate, /, problem: Problem, **_: object) -> T
         len(problem.rows),
         [
             row_column(problem.rows),
-            Array("values", surrogate.names, "A surrogate Z, standardised, with gaps filled in."),
+            Array("values", surrogate.names, "A surrogate Z, standardised, or a filler in a gap."),
         ],
         in_metadata=("scale",),
     )
 
 
-@stage(version=2, table=surrogate_table)
+@stage(version=3, table=surrogate_table)
 def surrogate(problem: Problem, settings: Settings) -> Surrogate:
     """Z for every patient: the observed surrogates, and a score built from the items."""
     return build_surrogate(problem, settings)

@@ -25,7 +25,7 @@ def weights_table(weights: Weights, /, problem: Problem, **_: object) -> Table:
         len(keys[0].values),
         [
             *keys,
-            Array("imputed", ["imputed"], "Q: the folds' imputed outcomes, joined."),
+            Array("imputed", ["imputed"], "Q: the folds' imputed outcomes, and the patterns'."),
             Array("alpha", names, "α: a responder's weight, for the standardised coefficient."),
             Array("for_mean", ["for_mean"], "A responder's weight for a plain mean.", each=width),
         ],
@@ -51,7 +51,7 @@ def exported_weights(stored: pd.DataFrame, names: list[str], y: Floats, unscale:
     )
 
 
-@stage(version=2, reads=("family", "method", "kernel_order", "trim"), table=weights_table)
+@stage(version=3, reads=("family", "method", "kernel_order", "trim"), table=weights_table)
 def weights(
     problem: Problem,
     surrogate: Surrogate,

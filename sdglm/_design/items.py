@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sdglm._algebra import unexplained, whitening
-from sdglm._arrays import Flags, Floats
+from sdglm._arrays import Flags, Floats, Ints
 from sdglm._design.cells import is_categorical
 from sdglm._design.encoders import require_few_levels
 from sdglm._design.patterns import (
@@ -18,7 +18,7 @@ from sdglm._design.patterns import (
     too_sparse,
 )
 from sdglm._design.roles import Roles
-from sdglm._errors import FOR_THE_RECORD, Concern, Note
+from sdglm._errors import FOR_THE_RECORD, Concern, Note, plain_error
 from sdglm._families import Family
 
 CONSTANT_ITEM = Concern("constant-item", FOR_THE_RECORD)
@@ -45,30 +45,25 @@ class Block(NamedTuple):
 
 
 def surrogate_blocks(
-    frame: pd.DataFrame, roles: Roles, x: Floats, responders: int, family: Family
+    frame: pd.DataFrame,
+    roles: Roles,
+    x: Floats,
+    responders: int,
+    family: Family,
+    certain: Flags | None = None,
 ) -> tuple[Block, Block]:
-    """The observed surrogates, and the items followed by their severity terms."""
+    """The observed surrogates with the patterns, and the items followed by their severity terms.
+
+    `certain` flags the patients whose outcome needed no survey.
+    """
     observed = standardised_block(frame, roles.surrogates, x, "surrogate")
     items = standardised_block(frame, roles.items, x, "item")
     outcome = pd.factorize(frame[roles.outcome])[0].astype(np.int64)
-    responded, columns = outcome >= 0, x.shape[1] + len(observed.sources)
-    sparse = too_sparse(_measurements(observed, items, responded), outcome, columns)
-    observed = _with_indicators(observed, items, sparse, responded)
-    # The indicators have moved the items' columns along, so the measurements are told by who
-    # lacks them.
-    measurements = [
-        each
-        for each in _measurements(observed, items, responded)
-        if not any(np.array_equal(each.lacked, other.lacked) for other in sparse)
-    ]
-    patterns, merged = find_patterns(measurements, responded)
-    if merged.mean() > _MOST_MERGED:
-        message = (
-            "The surrogates' gaps fall in so many patterns that over a tenth of the patients had "
-            "one filled in by its expected value, which can bias the estimates. Use fewer "
-            "surrogates with gaps, or give the questions of one form as `items`."
-        )
-        observed.notes.append(FILLED_GAPS.plain(message))
+    responded = outcome >= 0
+    # With nothing to impute, it does not matter how an outcome came to be known.
+    surveyed = np.full(len(x), True) if certain is None or responded.all() else ~certain
+    observed = _with_patterns(observed, items, outcome, surveyed, x.shape[1])
+    patterns = observed.patterns
     if patterns.member is not None:
         responders = int(responded[patterns.member == 0].sum())
     values = with_severity_terms(items.values, x, responders, family)
@@ -82,16 +77,50 @@ def surrogate_blocks(
     return observed._replace(patterns=patterns), items._replace(values=values)
 
 
-def _measurements(observed: Block, items: Block, responded: Flags) -> list[Measurement]:
+def _with_patterns(
+    observed: Block, items: Block, outcome: Ints, surveyed: Flags, terms: int
+) -> Block:
+    """`outcome` numbers the distinct outcomes, with −1 for a non-responder."""
+    responded, columns = (outcome >= 0) & surveyed, terms + len(observed.sources)
+    if not surveyed.all() and (responded.sum() < columns + 3 or not np.ptp(outcome[responded])):
+        raise plain_error(
+            "Apart from the patients whose outcome is set by death or revision, the responders "
+            "are too few or all have the same outcome. Wait for more surveys, or use fewer terms."
+        )
+    found = _measurements(observed, items, responded, surveyed)
+    sparse = too_sparse(found, np.where(surveyed, outcome, -1), columns)
+    observed = _with_indicators(observed, items, sparse, responded)
+    if sparse:  # the indicators have moved the items' columns along
+        found = [
+            each
+            for each in _measurements(observed, items, responded, surveyed)
+            if not any(np.array_equal(each.lacked, other.lacked) for other in sparse)
+        ]
+    patterns, merged = find_patterns(found, responded, surveyed)
+    if merged.mean() > _MOST_MERGED:
+        message = (
+            "The surrogates' gaps fall in so many patterns that over a tenth of the patients had "
+            "one filled in by its expected value, which can bias the estimates. Use fewer "
+            "surrogates with gaps, or give the questions of one form as `items`."
+        )
+        observed.notes.append(FILLED_GAPS.plain(message))
+    return observed._replace(patterns=patterns)
+
+
+def _measurements(
+    observed: Block, items: Block, responded: Flags, surveyed: Flags
+) -> list[Measurement]:
     """Each surrogate with gaps, then each form of items that some patients lack whole."""
     found, first = [], len(observed.sources)
     for name in dict.fromkeys(observed.sources):
         columns = tuple(j for j, source in enumerate(observed.sources) if source == name)
-        if observed.gaps[:, columns[0]].any():
-            found.append(Measurement(columns, observed.gaps[:, columns[0]]))
+        if (lacked := observed.gaps[:, columns[0]] & surveyed).any():
+            found.append(Measurement(columns, lacked))
+    if not items.gaps.any():
+        return found
     # A categorical item has several columns, and counts once.
     _, starts, item_of = np.unique(items.sources, return_index=True, return_inverse=True)
-    for form in forms_among(items.gaps[:, starts], responded) if items.gaps.any() else ():
+    for form in forms_among(items.gaps[:, starts] & surveyed[:, None], responded):
         places = first + np.flatnonzero(np.isin(item_of, form.columns))
         found.append(Measurement(tuple(places.tolist()), form.lacked))
     return found

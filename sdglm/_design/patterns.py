@@ -78,10 +78,13 @@ def too_sparse(
     return aside
 
 
-def find_patterns(measurements: Sequence[Measurement], responded: Flags) -> tuple[Patterns, Flags]:
+def find_patterns(
+    measurements: Sequence[Measurement], responded: Flags, surveyed: Flags
+) -> tuple[Patterns, Flags]:
     """The patterns, and the patients whose own was too rare to keep."""
     if not measurements:
-        return Patterns(), np.zeros(len(responded), dtype=bool)
+        alone = Patterns(np.where(surveyed, 0, CERTAIN), ((),), (True,))
+        return Patterns() if surveyed.all() else alone, np.zeros(len(responded), dtype=bool)
     table = np.column_stack([each.lacked for each in measurements])
     rows, row_of, sizes = np.unique(table, axis=0, return_inverse=True, return_counts=True)
     lacks = [
@@ -91,9 +94,9 @@ def find_patterns(measurements: Sequence[Measurement], responded: Flags) -> tupl
     kept = [frozenset[int](), *sorted([each for each in common if each][:_MOST_PATTERNS], key=len)]
     # The last pattern that lacks nothing which these patients have.
     nearest = [max(k for k, other in enumerate(kept) if other <= own) for own in lacks]
-    member = np.array(nearest, dtype=np.int64)[row_of]
+    member = np.where(surveyed, np.array(nearest)[row_of], CERTAIN)
     merged = np.array([own not in kept for own in lacks])[row_of]
-    if len(kept) == 1:
+    if not member.any():
         return Patterns(), merged
     own_level = np.bincount(member[responded], minlength=len(kept)) >= ENOUGH_RESPONDERS
     lacking = tuple(tuple(sorted(each)) for each in kept)

@@ -84,7 +84,8 @@ def problem_from_table(
     family = FAMILIES[settings.family]
     design = _design(table, roles, family, learn or partial(ColumnEncoder.learn, roles=roles))
     frame, x, y = design.frame, design.x, design.y
-    observed, items = surrogate_blocks(frame, roles, x, len(y), family)
+    certain = table[roles.certain].to_numpy()[design.rows] == 1 if roles.certain else None
+    observed, items = surrogate_blocks(frame, roles, x, len(y), family, certain)
     notes = [
         *design.notes,
         *observed.notes,

@@ -91,7 +91,7 @@ def diagnose(
     table, histogram = _weight_tables(problem, along, weights)
     # The index is that of the patients who lack no surrogate.
     rows, complete = sample.complete_rows(), sample.complete_part()
-    index = replace(index, u=index.u[rows], fold=index.fold[:, rows])
+    index = replace(index, u=index.u[rows], fold=index.fold.take(rows, axis=1))
     return Diagnostics(
         *sizes,
         _overlap(complete, index, imputed[rows]),

@@ -30,7 +30,7 @@ def estimate_index(problem: Problem, surrogate: Surrogate, settings: Settings) -
     nothing_missing = len(problem.sample.y) == len(everyone)
     # The index is that of the patients who lack no surrogate.
     sample, rows = problem.sample.complete_part(), problem.sample.complete_rows()
-    t, fold, n1 = everyone[rows], all_folds[:, rows], len(sample.y)
+    t, fold, n1 = everyone[rows], all_folds.take(rows, axis=1), len(sample.y)
     bare = Index(None, np.empty((len(everyone), 0)), all_folds, settings.folds, n1)
     q = whitening(t[:n1]).shape[1]
     if not METHODS[settings.method].needs_index or q == 0:

@@ -30,6 +30,12 @@ VARIANTS = {
         "surrogate": {"columns": ["before"]},
         "model": {"method": "dml-kernel", "repeats": 2},
     },
+    "surrogates with gaps": {"surrogate": {"columns": ["before", "week6", "month3"]}},
+    "multinomial, gaps, repeats": {
+        "outcome": _COLUMN | {"column": "verdict"},
+        "surrogate": {"columns": ["week6", "month3"]},
+        "model": {"family": "multinomial", "repeats": 2, "rank_surrogates": True},
+    },
     "logistic propensity": {"model": {"method": "dml-logistic"}},
     "complete cases, clusters": {"model": {"method": "complete-case", "cluster": "surgeon"}},
 }
@@ -41,6 +47,10 @@ def variant(hospital, name):
     wave["visits"] = (change.abs() // 3).astype("Int64")
     wave["verdict"] = pd.cut(change, [-np.inf, 6, 10, np.inf], labels=["poor", "fair", "good"])
     wave["surgeon"] = rng.integers(0, 40, len(wave))
+    # Some drop out before week 6, and others skip month 3 but may still answer at the end.
+    stayed = change.notna() | (rng.random(len(wave)) < 0.6)
+    wave["week6"] = (change.fillna(8) + rng.normal(0, 6, len(wave))).where(stayed)
+    wave["month3"] = (wave["week6"] + rng.normal(0, 3, len(wave))).mask(rng.random(len(wave)) < 0.3)
     wave.loc[:4, "age"] = np.nan  # so that the cohort's rows are not the file's
     hospital.save(wave)
     hospital.configure(**VARIANTS[name])
