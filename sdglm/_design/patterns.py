@@ -18,6 +18,10 @@ _RESPONDERS_PER_COLUMN, _WANTED_RESPONDERS, _SPARE_RESPONDERS = 4, 30, 10
 _FORM_SHARE = 0.05
 _FORMS_TRIED = 30  # the commonest sets of skipped items
 _DROPOUT_RESPONSE = 0.5  # a lone item is a form if those who lack it respond this much less often
+# A form with under this share of the items is simply filled in from the rest, provided that those
+# with and without it respond about as often: the filler's error is then common to responders and
+# non-responders, and the correction removes it.
+_MINOR_SHARE, _ALIKE_RESPONSE = 1 / 3, 0.8
 
 
 class Measurement(NamedTuple):
@@ -42,21 +46,25 @@ def forms_among(gaps: Flags, responded: Flags) -> list[Measurement]:
     # The longest first, or every part of a form would pass for a form itself.
     for items in sorted(common, key=lambda items: -items.sum()):
         lacked = gaps[:, items].all(axis=1)
-        if (lacked & others).sum() < least:
-            continue
-        if items.all() and len(items) == 1:
-            is_form = True
-        elif items.sum() == 1:
-            rest = responded[others & ~lacked]
-            usual = rest.sum() / max(len(rest), 1)
-            is_form = responded[others & lacked].mean() < _DROPOUT_RESPONSE * usual
-        else:
-            by_chance = others.sum() * gaps[np.ix_(others, items)].mean(axis=0).prod()
-            is_form = (lacked & others).sum() - by_chance >= least
-        if is_form:
+        if (lacked & others).sum() >= least and _is_form(
+            gaps[others], responded[others], items, least
+        ):
             forms.append(Measurement(tuple(np.flatnonzero(items).tolist()), lacked))
             others &= ~lacked
     return forms
+
+
+def _is_form(gaps: Flags, responded: Flags, items: Flags, least: float) -> bool:
+    lacked = gaps[:, items].all(axis=1)
+    if lacked.all():
+        return False
+    with_gap, usual = responded[lacked].mean(), responded[~lacked].mean()
+    if items.sum() == 1:
+        return len(items) == 1 or bool(with_gap < _DROPOUT_RESPONSE * usual)
+    respond_alike = min(with_gap, usual) >= _ALIKE_RESPONSE * max(with_gap, usual)
+    if respond_alike and items.mean() < _MINOR_SHARE:
+        return False
+    return bool(lacked.sum() - len(gaps) * gaps[:, items].mean(axis=0).prod() >= least)
 
 
 def too_sparse(
