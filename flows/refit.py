@@ -7,7 +7,7 @@ Each stage is a versioned task in the module of its name in `tasks/`:
     3 index       Γ, the directions along which the outcome varies
     4 link        one task for each fold
     5 weights     on the responders' residuals
-    6 debias      the one-step correction
+    6 debias      the one-step correction; `impute` averages it if covariates are imputed
     7 bootstrap   one task for each batch of replicates
 """
 
@@ -32,6 +32,7 @@ from sdglm.tasks.bootstrap import bootstrap
 from sdglm.tasks.debias import debias
 from sdglm.tasks.design import design
 from sdglm.tasks.extras import extras
+from sdglm.tasks.impute import impute
 from sdglm.tasks.index import index
 from sdglm.tasks.ingest import ingest, snapshot
 from sdglm.tasks.link import link
@@ -103,6 +104,10 @@ def estimate(
         weights, problem=problem, surrogate=z, index=gamma, links=links, settings=settings
     )
     debiased = steps.run(debias, problem=problem, weights=alpha)
+    if problem.gaps is not None:
+        debiased = steps.run(
+            impute, problem=problem, surrogate=z, index=gamma, estimate=debiased, settings=settings
+        )
     draws = steps.fan_out(
         call(
             bootstrap, problem=problem, surrogate=z, index=gamma, estimate=debiased,

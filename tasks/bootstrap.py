@@ -1,5 +1,7 @@
 """Stage 7: the bootstrap, fanned out in batches."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sdglm._arrays import Floats
@@ -9,13 +11,19 @@ from sdglm._method.debias import Estimate
 from sdglm._method.index import Index
 from sdglm._method.surrogate import Surrogate
 from sdglm._settings import Settings
-from sdglm.tasks._stage.columns import target_names
+from sdglm.tasks._stage.columns import prefixed, target_names
 from sdglm.tasks._stage.stage import stage
 from sdglm.tasks._store.tables import Column, Table
 
 
 def bootstrap_table(draws: Draws, /, problem: Problem, **_: object) -> Table:
-    return replicates_table(draws.start, draws.values @ problem.unscale.T, target_names(problem))
+    names = target_names(problem)
+    table = replicates_table(draws.start, draws.values @ problem.unscale.T, names)
+    if draws.noise is None:
+        return table
+    meaning = "Half the difference between the replicate's two imputations, whose mean it is."
+    noise = zip(prefixed("noise", names), (draws.noise @ problem.unscale.T).T, strict=True)
+    return replace(table, columns=[*table.columns, *(Column(*each, meaning) for each in noise)])
 
 
 def replicates_table(start: int, values: Floats, names: list[str]) -> Table:
@@ -27,7 +35,7 @@ def replicates_table(start: int, values: Floats, names: list[str]) -> Table:
             Column("replicate", start + np.arange(len(values)), "Its number, from 0."),
             *(Column(name, values[:, j], meaning) for j, name in enumerate(names)),
         ],
-        in_metadata=("values",),  # on the standardised design
+        in_metadata=("values", "noise"),  # on the standardised design
     )
 
 

@@ -1,11 +1,12 @@
 """The stage from a cohort to the arrays that the estimator reads."""
 
 from sdglm._cohort import Cohort
+from sdglm._design.gaps import Gaps
 from sdglm._design.problem import Problem, problem_from_table
 from sdglm._settings import Settings
 from sdglm.tasks._stage.columns import KEY_MEANINGS, numbered, prefixed
 from sdglm.tasks._stage.stage import stage
-from sdglm.tasks._store.tables import Array, Table
+from sdglm.tasks._store.tables import Array, Frame, Table
 
 
 def design_table(problem: Problem, /, **_: object) -> Table:
@@ -26,12 +27,35 @@ def design_table(problem: Problem, /, **_: object) -> Table:
             Array("sample.counts", ["count"], "How often the patient counts: once."),
             Array("sample.pseudo", ["pseudo_count"], "What the Firth-type safeguard adds."),
             Array("sample.pattern", ["pattern"], "Which surrogates the patient lacks; 0 is none."),
+            Frame("scores", "A score that the outcome is made from.", prefix="score:"),
+            *(_gap_columns(problem.gaps) if problem.gaps else ()),
         ],
-        in_metadata=("surrogate_spread", "targets", "unscale", "thin"),
+        in_metadata=(
+            "surrogate_spread",
+            "targets",
+            "unscale",
+            "thin",
+            "gaps.columns",
+            "gaps.models",
+        ),
     )
+
+
+def _gap_columns(gaps: Gaps) -> list[Array]:
+    names = [column.name for column in gaps.columns]
+    forms = numbered("has_form", gaps.has_form.shape[1])
+    further = numbered("further", gaps.further.shape[1])
+    return [
+        Array("gaps.model", prefixed("imputed_by", names), "The cell's model; -1 if observed."),
+        Array("gaps.code", prefixed("candidate", names), "The value's place among the candidates."),
+        Array("gaps.has_form", forms, "Whether the patient has a surrogate, or most of the items."),
+        Array("gaps.further", further, "Response, forms and an imputed baseline, centred."),
+        Array("gaps.later", ["later_score"], "From which a baseline is imputed."),
+        Array("gaps.derived", ["derived"], "Whether the outcome rests on an imputed baseline."),
+    ]
 
 
 @stage(version=2, reads=("family", "contrasts", "folds"), table=design_table)
 def design(cohort: Cohort, settings: Settings) -> Problem:
     """The checked and standardised design, outcome, surrogates and items."""
-    return problem_from_table(cohort.table, cohort.roles, settings)
+    return problem_from_table(cohort.table, cohort.roles, settings, scores=cohort.scores)

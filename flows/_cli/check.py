@@ -21,7 +21,9 @@ def check(study: StudyArgument, as_of: AsOfOption = None, as_json: JsonFlag = Fa
 
     loaded = load_study(study)
     cohort = build_cohort(loaded, take_snapshot(loaded, as_of), as_of)
-    problem = problem_from_table(cohort.table, cohort.roles, loaded.settings(cohort.family))
+    problem = problem_from_table(
+        cohort.table, cohort.roles, loaded.settings(cohort.family), scores=cohort.scores
+    )
     notes = (*cohort.notes, *problem.notes)
     output.print_notes(notes)
     if as_json:

@@ -48,7 +48,9 @@ def review(
             cohort = build(mended)
         if cohort is not None:
             with faults.gathering(Group.MODEL):
-                problem_from_table(cohort.table, cohort.roles, mended.settings(cohort.family))
+                problem_from_table(
+                    cohort.table, cohort.roles, mended.settings(cohort.family), scores=cohort.scores
+                )
             break
     found = list(faults)
     lines = lines_to_paste(study, found)

@@ -90,7 +90,7 @@ def problem_from_formula(
         outcome_notes += scored.notes
     else:
         table[roles.outcome] = _as_given(outcome, roles.outcome, options, poor)
-    problem = problem_from_table(table, roles, settings, model.learn)  # scores
+    problem = problem_from_table(table, roles, settings, model.learn, scores)
     if (
         not family_stated
         and settings.family == "gaussian"

@@ -10,6 +10,7 @@ from sdglm._design.cells import is_categorical, plain_frame
 from sdglm._design.clusters import cluster_codes
 from sdglm._design.collinearity import beyond_responders, standardise
 from sdglm._design.encoders import Encoder
+from sdglm._design.left_out import how_they_differ
 from sdglm._design.levels import levels_of
 from sdglm._design.roles import Roles
 from sdglm._errors import Concern, InputError, Note, plain_error
@@ -46,9 +47,13 @@ def usable_rows(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Ints, 
     reason = f"for a missing value of {', '.join(map(repr, gaps))}"
     if not complete.any():
         raise plain_error(f"Every patient was left out {reason}. Use fewer covariates.")
+    predictors = frame[list(dict.fromkeys((*roles.covariates, *roles.surrogates, *roles.items)))]
+    private, public = how_they_differ(predictors, frame[roles.outcome], complete)
+    advice = "To keep them, set missing_covariates to 'impute'."
+    counted = f"{(~complete).sum():,} of {len(frame):,}"
     note = MISSING_COVARIATES.note(
-        f"{(~complete).sum():,} of {len(frame):,} patients were left out {reason}.",
-        public=f"Some patients were left out {reason}.",
+        f"{counted} patients were left out {reason}. {private} {advice}",
+        public=f"Some patients were left out {reason}. {public}",
     )
     return _keep(frame, complete), np.flatnonzero(complete), [note]
 

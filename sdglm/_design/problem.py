@@ -1,7 +1,7 @@
 """From an analysis table to a checked problem: the one validation step before any estimate."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -13,6 +13,8 @@ from sdglm._design.clusters import cluster_notes
 from sdglm._design.collinearity import independent_columns, standardise
 from sdglm._design.contrasts import debiasing_targets
 from sdglm._design.encoders import ColumnEncoder, Encoder
+from sdglm._design.gaps import Gaps, Recoder
+from sdglm._design.imputation import blurred, complete
 from sdglm._design.items import surrogate_blocks
 from sdglm._design.levels import ThinLevel, levels_of, thin_levels
 from sdglm._design.outcome import code_outcome, size_notes
@@ -21,6 +23,7 @@ from sdglm._design.patients import plain_columns, supported_design, usable_rows
 from sdglm._design.roles import Roles
 from sdglm._design.sample import Sample, ordered_sample
 from sdglm._design.scope import Scope, levels_left_out, limits_of, ties_of
+from sdglm._design.stand_ins import StandIns, imputation_notes, stand_ins
 from sdglm._errors import Note, plain_error
 from sdglm._families import FAMILIES, Family
 from sdglm._settings import FamilyName, Settings
@@ -47,6 +50,8 @@ class Problem:
     unscale: Floats
     thin: tuple[ThinLevel, ...]
     notes: tuple[Note, ...]
+    scores: pd.DataFrame | None = None  # that the outcome is made from: pre, change and post
+    gaps: Gaps | None = None  # if something is imputed; `sample` is then one completed sample
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -79,13 +84,23 @@ def problem_from_table(
     roles: Roles,
     settings: Settings,
     learn: Callable[[pd.DataFrame], Encoder] | None = None,
+    scores: pd.DataFrame | None = None,
 ) -> Problem:
-    """`learn` makes the design's encoder; by default it has the covariates' main effects."""
+    """`learn` makes the design's encoder; by default it has the covariates' main effects.
+
+    `scores` go row by row beside the table, if the outcome is made from them.
+    """
     family = FAMILIES[settings.family]
-    design = _design(table, roles, family, learn or partial(ColumnEncoder.learn, roles=roles))
+    learn = learn or partial(ColumnEncoder.learn, roles=roles)
+    given = stand_ins(table, roles, scores)
+    design = _design(given.table if given else table, roles, family, learn, given)
     frame, x, y = design.frame, design.x, design.y
-    certain = table[roles.certain].to_numpy()[design.rows] == 1 if roles.certain else None
-    observed, items = surrogate_blocks(frame, roles, x, len(y), family, certain)
+    recoder = Recoder(frame, design.encoder, design.kept, design.scaling)
+    given = given and given.take(design.rows)
+    rows = given.rows if given else design.rows
+    certain = table[roles.certain].to_numpy()[rows] == 1 if roles.certain else None
+    recorded = blurred(x, recoder, given.unknown) if given else x
+    observed, items = surrogate_blocks(frame, roles, recorded, len(y), family, certain)
     notes = [
         *design.notes,
         *observed.notes,
@@ -96,6 +111,14 @@ def problem_from_table(
     sample, order = ordered_sample(
         x, y, observed.values, items.values, design.responded, observed.patterns
     )
+    rows, gaps = rows[order], None
+    if scores is not None:
+        scores = scores.take(rows).reset_index(drop=True)
+    if given and given.unknown.to_numpy().any():
+        recoder = replace(recoder, frame=frame.take(order).reset_index(drop=True))
+        sources = (observed.sources, items.sources)
+        sample, gaps = complete(sample, recoder, given.take(order), sources, roles, family)
+        notes += imputation_notes(given.unknown)
     cluster = None
     if roles.cluster:
         cluster = pd.factorize(frame[roles.cluster].take(order))[0].astype(np.int64)
@@ -105,7 +128,7 @@ def problem_from_table(
     targets, unscale = debiasing_targets(by_outcome, terms, settings)
     return Problem(
         sample=sample,
-        rows=design.rows[order],
+        rows=rows,
         cluster=cluster,
         family=settings.family,
         outcome=roles.outcome,
@@ -121,11 +144,17 @@ def problem_from_table(
         unscale=unscale,
         thin=design.thin,
         notes=tuple(notes),
+        scores=scores,
+        gaps=gaps,
     )
 
 
 def _design(
-    table: pd.DataFrame, roles: Roles, family: Family, learn: Callable[[pd.DataFrame], Encoder]
+    table: pd.DataFrame,
+    roles: Roles,
+    family: Family,
+    learn: Callable[[pd.DataFrame], Encoder],
+    given: StandIns | None,
 ) -> _Design:
     everyone = plain_columns(table, roles)
     frame, rows, gap_notes = usable_rows(everyone, roles)
@@ -141,6 +170,8 @@ def _design(
     indicators = roles.missing_covariates == "indicator"
     left_out = levels_left_out(everyone, frame, encoder, gaps_are_a_level=indicators)
     levels = levels_of(frame[list(roles.covariates)], raw, encoder.terms)
+    if given:
+        levels = given.take(rows).as_observed(levels)
     thin, thin_notes = thin_levels(levels, x, y, responded, family)
     return _Design(
         frame=frame,

@@ -10,6 +10,7 @@ from sdglm._arrays import Floats
 from sdglm._design.problem import Problem
 from sdglm._errors import FOR_THE_RECORD, Concern, Note
 from sdglm._inference.quantiles import USUAL_ALPHA, critical_value
+from sdglm._method.averaging import IMPUTATIONS
 from sdglm._method.bootstrap import Draws
 from sdglm._settings import Settings
 
@@ -25,6 +26,8 @@ _MIDDLE_80 = 2.563  # the width of the middle 80% of a normal distribution, in S
 _FEW_DRAWS = 50  # with fewer, a standard error is itself uncertain by over 10%
 _MANY_FAILED = 0.05  # as many as a 95% interval leaves out
 _NORMAL_DRAWS = 20_000  # for the largest |t| under analytic errors
+_MOST_NOISE = 0.5  # of the draws' variance: a larger share put down to imputation is chance
+_NO_VARIANCE = 1e-10  # an eigenvalue this far below the largest is rounding
 _LEAST_ERROR = 1e-150  # stands in for an error of 0; its square is still a number
 
 
@@ -119,9 +122,14 @@ def measure_uncertainty(
     settings: Settings,
 ) -> tuple[Uncertainty, list[Note]]:
     """In the user's units. `values`, `analytic` and the draws are on the standardised design."""
-    ordered = [batch.values for batch in sorted(batches, key=lambda batch: batch.start)]
-    every = np.vstack([np.empty((0, len(values))), *ordered])
-    draws = every[np.isfinite(every).all(axis=1)] @ problem.unscale.T
+    ordered = sorted(batches, key=lambda batch: batch.start)
+    every = np.vstack([np.empty((0, len(values))), *(batch.values for batch in ordered)])
+    succeeded = np.isfinite(every).all(axis=1)
+    draws = every[succeeded]
+    if problem.gaps is not None and len(draws) > 1:
+        noise = np.vstack([batch.noise for batch in ordered if batch.noise is not None])
+        draws = _without_noise(draws, noise[succeeded])
+    draws = draws @ problem.unscale.T
     covariance = np.full((len(values), len(values)), np.nan)
     if len(draws) > 1:
         covariance = np.atleast_2d(np.cov(_pulled_in(draws), rowvar=False))
@@ -137,7 +145,30 @@ def measure_uncertainty(
     uncertainty = Uncertainty(
         problem.unscale @ values, covariance, draws, degrees, percentile, settings.seed
     )
+    if problem.gaps is not None and len(draws) < 2:
+        message = (
+            "Analytic standard errors would ignore that covariates were imputed, so none are "
+            "given. Set `bootstrap`."
+        )
+        return uncertainty, [NO_STANDARD_ERRORS.plain(message)]
     return uncertainty, _notes(len(every), len(draws), analytic is not None, settings)
+
+
+def _without_noise(draws: Floats, noise: Floats) -> Floats:
+    """Shrink the draws, which average two imputations, to the spread of the estimate's average.
+
+    A patient's copies in a resample share an imputation, which doubles its noise. So the mean of
+    two has the noise of one imputation of the sample, and the estimate keeps 1 / IMPUTATIONS of it.
+    """
+    centre = draws.mean(axis=0)
+    values, vectors = np.linalg.eigh(np.atleast_2d(np.cov(_pulled_in(draws), rowvar=False)))
+    varies = values > _NO_VARIANCE * values[-1]  # a contrast may be a sum of coefficients
+    root, vectors = np.sqrt(values[varies]), vectors[:, varies]
+    whitened = _pulled_in(noise) @ vectors / root
+    shares, axes = np.linalg.eigh(whitened.T @ whitened / len(noise))
+    cut = 1 - np.sqrt(1 - np.minimum(shares, _MOST_NOISE) * (1 - 1 / IMPUTATIONS))
+    removed = (draws - centre) @ (vectors / root) @ (axes * cut) @ axes.T @ (vectors * root).T
+    return np.asarray(draws - removed)
 
 
 def _pulled_in(draws: Floats) -> Floats:

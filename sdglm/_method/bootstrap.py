@@ -8,6 +8,7 @@ import numpy as np
 from sdglm._arrays import Floats
 from sdglm._design.problem import Problem
 from sdglm._method.allocator import keep_freed_memory
+from sdglm._method.averaging import Imputer
 from sdglm._method.debias import Estimate
 from sdglm._method.fitted_index import Index
 from sdglm._method.folds import stream
@@ -20,6 +21,7 @@ from sdglm._settings import Settings
 class Draws:
     start: int
     values: Floats  # (replicate, target); a failed replicate is a row of NaN
+    noise: Floats | None = None  # with imputed covariates: half the gap between two imputations
 
 
 def run_replicates(
@@ -34,15 +36,20 @@ def run_replicates(
     """Replicates `start` to `stop` − 1. Each depends on the seed and its own number alone."""
     keep_freed_memory()
     values = np.full((stop - start, len(estimate.values)), np.nan)
+    noise, imputer = None, Imputer(problem, surrogate, index, estimate, settings)
+    if problem.gaps is not None and stop > start:
+        noise, inverses = values.copy(), imputer.inverses()
     with np.errstate(all="ignore"):
         for row, counts in enumerate(resamples(problem, settings.seed, start, stop)):
             try:
-                drawn = refit(problem, surrogate, index, estimate, settings, counts)
+                if noise is None:
+                    values[row] = refit(problem, surrogate, index, estimate, settings, counts)
+                else:
+                    values[row], noise[row] = imputer.replicate(start + row, counts, inverses)
             except (FloatingPointError, np.linalg.LinAlgError):
                 continue
-            values[row] = drawn
     values[~np.isfinite(values).all(axis=1)] = np.nan
-    return Draws(start, values)
+    return Draws(start, values, noise)
 
 
 def resamples(problem: Problem, seed: int, start: int, stop: int) -> Iterator[Floats]:

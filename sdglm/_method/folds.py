@@ -9,11 +9,14 @@ from sdglm._arrays import Floats, Ints
 from sdglm._design.problem import Problem
 from sdglm._families import FAMILIES
 
-_STREAMS = {"folds": 0, "resample": 1, "regressor": 2}
+_STREAMS = {"folds": 0, "resample": 1, "regressor": 2, "imputation": 3}
 
 
 def stream(
-    seed: int, purpose: Literal["folds", "resample", "regressor"], number: int, skip: int = 0
+    seed: int,
+    purpose: Literal["folds", "resample", "regressor", "imputation"],
+    number: int,
+    skip: int = 0,
 ) -> np.random.Generator:
     """A generator that depends on nothing but its arguments, `skip` uniform numbers on."""
     bits = np.random.PCG64([_STREAMS[purpose], number, seed])

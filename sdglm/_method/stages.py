@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from sdglm._design.problem import Problem
+from sdglm._method.averaging import Imputer
 from sdglm._method.bootstrap import Draws, run_replicates
 from sdglm._method.debias import Estimate, debias
 from sdglm._method.fitted_index import Index
@@ -50,6 +51,8 @@ def from_index(
     links = links or tuple(fit_link(problem, index, settings, number) for number in numbers)
     weights = estimate_weights(problem, surrogate, index, links, settings)
     estimate = debias(problem, weights)
+    if problem.gaps is not None:
+        estimate = Imputer(problem, surrogate, index, estimate, settings).average()
     return Stages(problem, settings, surrogate, index, links, weights, estimate)
 
 

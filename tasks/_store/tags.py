@@ -8,6 +8,7 @@ from typing import Any
 
 CLASSES = {
     "attrition-step": "sdglm._cohort.cohort:AttritionStep",
+    "averaged-estimate": "sdglm._method.averaging:AveragedEstimate",
     "cohort": "sdglm._cohort.cohort:Cohort",
     "column-encoder": "sdglm._design.encoders:ColumnEncoder",
     "complete-data": "sdglm._validation.masking:CompleteData",
@@ -17,6 +18,9 @@ CLASSES = {
     "estimate": "sdglm._method.debias:Estimate",
     "extras": "sdglm._inference.extras:Extras",
     "fold-link": "sdglm._method.link:FoldLink",
+    "gap-column": "sdglm._design.gaps:GapColumn",
+    "gap-model": "sdglm._design.gaps:GapModel",
+    "gaps": "sdglm._design.gaps:Gaps",
     "index": "sdglm._method.fitted_index:Index",
     "note": "sdglm._errors:Note",
     "outcome-rule": "sdglm._design.outcome_rule:OutcomeRule",

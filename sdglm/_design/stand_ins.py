@@ -1,0 +1,134 @@
+"""Which cells are to be imputed, and stand-ins for them from which the design is learnt."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from sdglm._arrays import Flags, Ints
+from sdglm._design.cells import is_categorical
+from sdglm._design.levels import Level
+from sdglm._design.patients import plain_columns
+from sdglm._design.roles import Roles
+from sdglm._errors import Concern, InputError, Note, plain_error
+
+IMPUTED = Concern("imputed-covariates", "Some patients’ characteristics were filled in")
+MOSTLY_IMPUTED = Concern("mostly-imputed", "Some characteristics were mostly not recorded")
+
+FEWEST_WITH_VALUE = 10  # responders: with fewer, nothing ties a column to the outcome
+_MOSTLY = 0.5  # above this share of gaps, a coefficient rests more on the model than on data
+_ALMOST_EMPTY = 0.9  # above this, a replicate's few steps no longer give honest intervals
+_FEW_VALUES = 20  # a number with no more may be a code for levels
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, and follow no column's order
+
+
+@dataclass(frozen=True)
+class StandIns:
+    table: pd.DataFrame  # in an order of its own, with no gap in a column that is imputed
+    rows: Ints  # in the given table
+    unknown: pd.DataFrame  # flags, with a column for each that is imputed
+    # If the baseline is imputed: "pre" with stand-ins, "post", and whose outcome is "derived".
+    scores: pd.DataFrame | None = None
+
+    def take(self, rows: Ints) -> "StandIns":
+        table, unknown = (
+            each.take(rows).reset_index(drop=True) for each in (self.table, self.unknown)
+        )
+        scores = None if self.scores is None else self.scores.take(rows).reset_index(drop=True)
+        return StandIns(table, self.rows[rows], unknown, scores)
+
+    def as_observed(self, levels: Iterator[Level]) -> Iterator[Level]:
+        """Only the patients who are known to have a level say whether it is thin."""
+        for level in levels:
+            unknown = self.unknown.get(level.column)
+            yield (
+                level
+                if unknown is None
+                else replace(level, members=level.members & ~unknown.to_numpy())
+            )
+
+
+def baseline_name(roles: Roles) -> str:
+    return roles.baseline or "baseline"
+
+
+def stand_ins(table: pd.DataFrame, roles: Roles, scores: pd.DataFrame | None) -> StandIns | None:
+    """None if there is nothing to impute. The result ignores the order of the table's rows."""
+    if "impute" not in (roles.missing_covariates, roles.missing_baseline):
+        return None
+    plain = plain_columns(table, roles)
+    wanted = roles.covariates if roles.missing_covariates == "impute" else ()
+    names = [name for name in wanted if plain[name].hasnans]
+    if roles.missing_baseline != "impute" or scores is None or not scores["pre"].hasnans:
+        scores = None
+    if not names and scores is None:
+        return None
+    table = table.reset_index(drop=True)
+    if roles.cluster:  # its codes follow the rows' order, and its ids do not
+        plain[roles.cluster] = table[roles.cluster].astype(str).astype("category")
+    keys = [column.cat.codes if is_categorical(column) else column for _, column in plain.items()]
+    rows = np.lexsort(keys if scores is None else [*keys, scores["pre"], scores["post"]])
+    table, plain = (each.take(rows).reset_index(drop=True) for each in (table, plain))
+    responded = plain[roles.outcome].notna().to_numpy()
+    unknown = {}
+    if scores is not None:
+        assert roles.rule is not None
+        before, after = (scores[key].to_numpy(np.float64)[rows] for key in ("pre", "post"))
+        derived = np.isnan(before) & ~np.isnan(after) & ~responded
+        responded, name = responded | derived, baseline_name(roles)
+        names = [each for each in names if each != name]
+        baseline, unknown[name] = _filled(pd.Series(before), name, responded), np.isnan(before)
+        outcome = roles.rule.outcome(baseline.to_numpy(), after)
+        table[roles.outcome] = plain[roles.outcome].mask(derived, outcome)
+        if name in plain:
+            table[name] = baseline
+        scores = pd.DataFrame({"pre": baseline, "post": after, "derived": derived})
+    for name in names:
+        table[name], unknown[name] = _filled(plain[name], name, responded), plain[name].isna()
+    return StandIns(table, rows, pd.DataFrame(unknown), scores)
+
+
+def _filled(column: pd.Series, name: str, responded: Flags) -> pd.Series:
+    """With the observed distribution, so that knots and centres are those of the observed."""
+    gaps = column.isna().to_numpy()
+    if gaps.all():
+        raise plain_error(f"Column {name!r} is empty. Leave it out of the model.")
+    if gaps.mean() > _ALMOST_EMPTY or (responded & ~gaps).sum() < FEWEST_WITH_VALUE:
+        public = (
+            f"Column {name!r} has too few values to impute the rest: it needs one for "
+            f"{1 - _ALMOST_EMPTY:.0%} of the patients and for {FEWEST_WITH_VALUE} responders. "
+            "Leave it out of the model, or drop the patients who lack it."
+        )
+        counts = f"{(~gaps).sum():,} patients have it; {(responded & ~gaps).sum():,} responded."
+        raise InputError(f"{public} {counts}", public=public)
+    # A stand-in must not give responders a level that none of them has.
+    has_levels = is_categorical(column) or column.nunique() <= _FEW_VALUES
+    pool = column[~gaps & (responded | (not has_levels))].sort_values().to_numpy()
+    places = (np.arange(1, gaps.sum() + 1) * _GOLDEN % 1 * len(pool)).astype(np.int64)
+    filled = column.copy()
+    filled[gaps] = pool[places]
+    return filled
+
+
+def imputation_notes(unknown: pd.DataFrame) -> list[Note]:
+    gaps = unknown.loc[:, unknown.any()].sum()
+    names = ", ".join(map(repr, gaps.index))
+    counted = ", ".join(f"{name!r} ({count:,})" for name, count in gaps.items())
+    assumption = (
+        "were imputed. This assumes that a gap says no more about its value than the patient's "
+        "other data do."
+    )
+    notes = [
+        IMPUTED.note(
+            f"Missing values of {counted} {assumption}",
+            public=f"Missing values of {names} {assumption}",
+        )
+    ]
+    for name in gaps.index[gaps > _MOSTLY * len(unknown)]:
+        message = (
+            f"Column {name!r} is missing for most patients, so its coefficient rests mostly on "
+            "the imputation. Consider leaving it out."
+        )
+        notes.append(MOSTLY_IMPUTED.plain(message))
+    return notes

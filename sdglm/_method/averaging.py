@@ -1,0 +1,85 @@
+"""With imputed covariates: the estimate's average over imputations, and a replicate's."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sdglm._arrays import Floats
+from sdglm._design.chain import Chain
+from sdglm._design.gaps import OBSERVED
+from sdglm._design.problem import Problem
+from sdglm._families import FAMILIES
+from sdglm._method.debias import Estimate
+from sdglm._method.fitted_index import Index
+from sdglm._method.folds import stream
+from sdglm._method.replicate import refit
+from sdglm._method.surrogate import Surrogate
+from sdglm._settings import Settings
+
+IMPUTATIONS = 20  # their noise then adds about 1% to a standard error, which allows for it
+# A model that is refitted on other columns' imputed values still remembers the full sample. Each
+# round leaves about the share of such values of that memory; rounds go on until this is left.
+_MEMORY, _MOST_ROUNDS = 0.1, 6
+
+
+@dataclass(frozen=True, kw_only=True)
+class AveragedEstimate(Estimate):
+    """`values` is the mean of `each`. No analytic covariance allows for the imputation."""
+
+    each: Floats  # (imputation, target)
+
+
+@dataclass(frozen=True)
+class Imputer:
+    """Imputes the sample or a resample, and runs the estimator on the result."""
+
+    problem: Problem
+    surrogate: Surrogate
+    index: Index
+    estimate: Estimate
+    settings: Settings
+
+    def average(self) -> AveragedEstimate:
+        counts = self.problem.sample.counts
+        chain, inverses = self._chain(counts), self.inverses()
+        generator, each = stream(self.settings.seed, "imputation", 0), []
+        for _ in range(IMPUTATIONS):
+            chain.advance(generator, inverses)
+            each.append(self._refit(chain, counts))
+        averaged = {"values": np.mean(each, axis=0), "covariance": None, "each": np.array(each)}
+        return AveragedEstimate(**vars(self.estimate) | averaged)
+
+    def inverses(self) -> list[Floats]:
+        return self._chain(self.problem.sample.counts).inverses()
+
+    def replicate(
+        self, number: int, counts: Floats, inverses: list[Floats]
+    ) -> tuple[Floats, Floats]:
+        """The mean of two imputations of a resample, and half their difference.
+
+        The second has the variance of the imputation noise in the first.
+        """
+        chain, generator = self._chain(counts), stream(self.settings.seed, "imputation", 1 + number)
+        for _ in range(self._rounds()):
+            chain.advance(generator, inverses)
+        first = self._refit(chain, counts)
+        chain.redraw(generator)
+        second = self._refit(chain, counts)
+        return (first + second) / 2, (first - second) / 2
+
+    def _rounds(self) -> int:
+        assert self.problem.gaps is not None
+        unknown = self.problem.gaps.model != OBSERVED
+        if unknown.shape[1] == 1:
+            return 1
+        share = unknown.mean(axis=0).max()
+        return int(np.clip(np.ceil(np.log(_MEMORY) / np.log(share)), 1, _MOST_ROUNDS))
+
+    def _chain(self, counts: Floats) -> Chain:
+        problem = self.problem
+        assert problem.gaps is not None
+        return Chain(problem.sample, problem.gaps, FAMILIES[problem.family], counts)
+
+    def _refit(self, chain: Chain, counts: Floats) -> Floats:
+        completed = replace(self.problem, sample=chain.sample())
+        return refit(completed, self.surrogate, self.index, self.estimate, self.settings, counts)
