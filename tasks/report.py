@@ -59,6 +59,7 @@ def earlier_runs(run: Run, now: Findings) -> list[_report.EarlierRun]:
             then.cohort.responders,
             table_of(then.coefficients) if now.can_show_beside(then) else None,
             tuple(then.withheld),
+            then.cohort.counted_poor,
         )
         for manifest in run.earlier
         if (then := manifest.findings)

@@ -38,26 +38,26 @@ class Baseline:
 
 def describe(cohort: Cohort, totals: Totals, naming: Naming, min_cell: int) -> Baseline:
     """Everyone is one group if responders or non-responders would be too few."""
-    table, responded = cohort.table, cohort.table[cohort.roles.outcome].notna()
+    table, roles, responded = cohort.table, cohort.roles, cohort.responded
     members, groups = [responded | True], {"All patients": totals.rows}
     if totals.responders.value and totals.non_responders.value:
-        members = [responded, ~responded]
+        members = [responded, ~responded & ~cohort.poor]
         groups = {"Responders": totals.responders, "Non-responders": totals.non_responders}
-    covariates = []
-    if cohort.scores is not None:
-        before = [cohort.scores["pre"][rows] for rows in members]
-        covariates.append(("Score at baseline", [_mean_line(before, min_cell)]))
-    for name in dict.fromkeys([*cohort.roles.covariates, *cohort.roles.surrogates]):
-        column, sizes = table[name], list(groups.values())
+    covariates, sizes = [], list(groups.values())
+    if cohort.scores is not None and cohort.scores["pre"].notna().any():
+        lines = _number_lines(cohort.scores["pre"], members, sizes, min_cell)
+        covariates.append(("Score at baseline", lines))
+    for name in dict.fromkeys([*roles.covariates, *roles.surrogates]):
+        if name == roles.certain:  # the attrition has its count
+            continue
+        column = table[name]
         numeric = pd.api.types.is_numeric_dtype(column) and not is_categorical(column)
-        if numeric and name not in cohort.roles.reference and not is_flag(column):
-            lines = [_mean_line([column[rows].dropna() for rows in members], min_cell)]
-            if column.hasnans:
-                gaps = column.isna().map({False: "recorded", True: MISSING_LEVEL})
-                lines += _level_lines(as_levels(gaps), members, sizes, min_cell)[:1]
+        if numeric and name not in roles.reference and not is_flag(column):
+            lines = _number_lines(column, members, sizes, min_cell)
         else:
             lines = _level_lines(as_levels(column), members, sizes, min_cell)
-        covariates.append((naming.of(name), lines))
+        when = " (after surgery)" if name in roles.interim else ""
+        covariates.append((naming.of(name) + when, lines))
     return Baseline(groups, covariates)
 
 
@@ -106,6 +106,17 @@ def _thin_terms(covariate: Covariate, seen: pd.Series, min_cell: int) -> list[st
 def _too_uniform(values: pd.Series, min_cell: int) -> bool:
     """A mean of values that are nearly all the same describes the few that differ."""
     return min_cell > 1 and len(values) - max(values.value_counts().head(1), default=0) < min_cell
+
+
+def _number_lines(
+    column: pd.Series, members: list[pd.Series], sizes: list[Count], min_cell: int
+) -> list[Line]:
+    """The mean of what was recorded, never of imputed values, and how many lack it."""
+    lines = [_mean_line([column[rows].dropna() for rows in members], min_cell)]
+    if column.hasnans:
+        gaps = column.isna().map({False: "recorded", True: MISSING_LEVEL})
+        lines += _level_lines(as_levels(gaps), members, sizes, min_cell)[:1]
+    return lines
 
 
 def _mean_line(groups: list[pd.Series], min_cell: int) -> Line:

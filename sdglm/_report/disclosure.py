@@ -1,7 +1,7 @@
 """The one way by which a count of patients reaches a report. docs/report.md gives the rules."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sdglm._report.numbers import ROUNDS_TO_NO_PERCENT
 from sdglm._report.record import EarlierRun
@@ -44,10 +44,16 @@ class Totals:
     rows: Count
     responders: Count
     non_responders: Count
+    poor: Count | None = None  # if anyone died or was revised, and counts as a poor outcome
 
     @property
     def response_rate(self) -> float | None:
-        return self.responders.share_of(self.rows)
+        """Among those who could respond."""
+        if self.poor is None:
+            return self.responders.share_of(self.rows)
+        if self.poor.value is None and self.poor.below is None:
+            return None
+        return self.responders.share_of(Count(self.rows.nominal - self.poor.nominal))
 
 
 def public_count(count: float, min_cell: int, *, exact: bool = False) -> Count:
@@ -56,6 +62,17 @@ def public_count(count: float, min_cell: int, *, exact: bool = False) -> Count:
     if exact or min_cell == 1:
         return Count(round(count), exact=True)
     return Count(max(ROUNDING * round(count / ROUNDING), min_cell))
+
+
+def part_of(count: int, wholes: Sequence[int], min_cell: int) -> Count:
+    """A count of patients who all belong to groups of these sizes, which may be known.
+
+    It is hidden if the rest of a group is small, or if the group is so small that to hide it only
+    then would narrow the rest down.
+    """
+    if min_cell > 1 and any(whole < max(count, min_cell - 1) + min_cell for whole in wholes):
+        return Count(None)
+    return public_count(count, min_cell)
 
 
 def partition(counts: Sequence[int], total: Count, min_cell: int) -> list[Count]:
@@ -88,14 +105,27 @@ def partition(counts: Sequence[int], total: Count, min_cell: int) -> list[Count]
 
 
 def public_totals(
-    rows: int, responders: int, min_cell: int, earlier: Sequence[EarlierRun] = ()
+    rows: int, responders: int, min_cell: int, earlier: Sequence[EarlierRun] = (), poor: int = 0
 ) -> Totals:
     """Exact until a study's totals first change: two exact months give away a few new patients."""
     exact = all((run.rows, run.responders) == (rows, responders) for run in earlier)
-    return totals(rows, responders, min_cell, exact=exact)
+    return totals(rows, responders, min_cell, exact=exact, poor=poor)
 
 
-def totals(rows: int, responders: int, min_cell: int, *, exact: bool) -> Totals:
+def totals(rows: int, responders: int, min_cell: int, *, exact: bool, poor: int = 0) -> Totals:
+    found, silent = _by_response(rows, responders, min_cell, exact=exact), rows - responders - poor
+    if not poor:
+        return found
+    if not silent:
+        return replace(found, non_responders=Count(0, exact=True), poor=found.non_responders)
+    # Never exact, since a death can move a patient between these two and change no other total.
+    split = partition([silent, poor], found.non_responders, min_cell)
+    if found.non_responders.below:
+        split = [found.non_responders] * 2
+    return replace(found, non_responders=split[0], poor=split[1])
+
+
+def _by_response(rows: int, responders: int, min_cell: int, *, exact: bool) -> Totals:
     everyone, split = public_count(rows, min_cell, exact=exact), (responders, rows - responders)
     if responders == rows:
         return Totals(everyone, everyone, Count(0, exact=True))

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from sdglm._design.ceilings import CEILING
 from sdglm._report.phrases import listed, outcome_phrase
 from sdglm._report.subject import Subject
 from sdglm._report.terms import Row
@@ -62,6 +63,9 @@ def _who(row: Row) -> str:
 
 def _caveat(subject: Subject, term: str) -> str:
     caveats, unit = [], 1.0
+    of_baseline = subject.shown[term].column == subject.cohort.roles.baseline
+    if of_baseline and CEILING.among(subject.cohort.notes):
+        caveats.append("Comes at least in part from patients who could not reach the MCID.")
     if subject.coefficients["adjusted"][term] > _SIGNIFICANCE:
         caveats.append("Could be chance, given the number of comparisons.")
     if not subject.scale.ratio:

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 from sdglm._cohort import coded_as_one
 from sdglm._cohort.build import REPEATED_PATIENTS
+from sdglm._report.ceilings import Caution, ceiling_caution
 from sdglm._report.disclosure import partition
 from sdglm._report.findings import Finding, findings_of, remarks_on_findings
 from sdglm._report.numbers import percent
+from sdglm._report.phrases import ending_sentences, has_threshold, listed
 from sdglm._report.subject import Subject
 from sdglm._report.warnings import relabelled, warnings_by_heading
 
@@ -16,6 +18,7 @@ class Opening:
     question: str
     outcome: str
     cohort: list[str]
+    caution: Caution | None
     findings: list[Finding]
     remarks: list[str]
     warnings: dict[str, list[str]]
@@ -27,6 +30,7 @@ def opening_of(subject: Subject) -> Opening:
         subject.study.report.question or _question(subject),
         _outcome(subject),
         _cohort(subject),
+        ceiling_caution(subject),
         findings_of(subject),
         remarks_on_findings(subject),
         warnings_by_heading(subject),
@@ -36,8 +40,9 @@ def opening_of(subject: Subject) -> Opening:
 
 def _score_name(subject: Subject) -> str:
     """Where the follow-up column only adds a suffix, the baseline one names the score better."""
-    pre, post = subject.study.outcome.pre or "", subject.study.outcome.post or ""
-    plain = post.startswith(pre) and post not in subject.study.report.labels
+    outcome = subject.study.outcome
+    pre, post = outcome.pre or "", outcome.post or outcome.column or ""
+    plain = pre and post.startswith(pre) and post not in subject.study.report.labels
     return subject.naming.of(pre if plain else post)
 
 
@@ -46,6 +51,9 @@ def _question(subject: Subject) -> str:
     if mcid is not None:
         score = _score_name(subject)
         return f"Which patients do not improve by at least {mcid:.4g} points on {score}?"
+    if outcome.acceptable is not None:
+        level = f"{outcome.acceptable:g} or {'more' if outcome.higher_is_better else 'less'}"
+        return f"Which patients do not end with {level} on {_score_name(subject)}?"
     if outcome.column:
         what = subject.naming.of(outcome.column)
     else:
@@ -54,17 +62,27 @@ def _question(subject: Subject) -> str:
 
 
 def _outcome(subject: Subject) -> str:
-    mcid, outcome = subject.cohort.mcid, subject.study.outcome
-    if outcome.column and subject.binary:
+    mcid, outcome, rule = subject.cohort.mcid, subject.study.outcome, subject.cohort.roles.rule
+    if outcome.acceptable is not None:
+        meaning = (
+            f"A poor outcome (Y = 1) means that {_score_name(subject)} ended "
+            f"{'below' if outcome.higher_is_better else 'above'} {outcome.acceptable:g}, short of "
+            "the acceptable state."
+        )
+    elif mcid is not None:
+        meaning = (
+            f"A poor outcome (Y = 1) means that {_score_name(subject)} did "
+            f"not {'rise' if outcome.higher_is_better else 'fall'} by {mcid:.4g} points or more "
+            "from baseline: the minimal clinically important difference (MCID)."
+        )
+    elif outcome.column and subject.binary:
         name = subject.naming.of(outcome.column)
-        return f"Y = 1 means that {name} is {coded_as_one(subject.study)}."
-    if mcid is None:
+        meaning = f"Y = 1 means that {name} is {coded_as_one(subject.study)}."
+    else:
         return subject.cohort.outcome_meaning
-    return (
-        f"A poor outcome (Y = 1) means that {_score_name(subject)} did "
-        f"not {'rise' if outcome.higher_is_better else 'fall'} by {mcid:.4g} points or more from "
-        "baseline: the minimal clinically important difference (MCID)."
-    )
+    if rule and rule.ceiling == "success":
+        meaning += f" Ending on the best score, {rule.best:g}, always counts as reaching it."
+    return " ".join([meaning, *ending_sentences(subject)])
 
 
 def _cohort(subject: Subject) -> list[str]:
@@ -72,36 +90,46 @@ def _cohort(subject: Subject) -> list[str]:
     size = f"The cohort has {totals.rows.words} patients"
     if subject.clustered_by_patient or REPEATED_PATIENTS.among(subject.cohort.notes):
         size += " (counted once for each operation)"
+    poor = []
+    if totals.poor:
+        poor = [f"Follow-up ended early for {totals.poor.words}, who count as a poor outcome."]
     if subject.complete:
-        return [f"{size}, and the outcome is known for all of them.", *_event_rate(subject)]
-    rate = "" if totals.response_rate is None else f" ({percent(totals.response_rate)})"
+        return [f"{size}, and the outcome is known for all of them.", *poor, *_event_rate(subject)]
+    among = " of those who could answer" if poor else ""
+    rate = "" if totals.response_rate is None else f" ({percent(totals.response_rate)}{among})"
     counts = (
-        f"{size}. The outcome is known for {totals.responders.words}{rate}, the responders, "
-        f"and missing for {totals.non_responders.words}."
+        f"{size}. The outcome {'was reported by' if poor else 'is known for'} "
+        f"{totals.responders.words}{rate}, the responders, and {'is ' if poor else ''}missing for "
+        f"{totals.non_responders.words}."
     )
     if totals.responders.value is None and totals.non_responders.value is None:
         counts = f"{size}, too few to say how many responded."
     whom = "the whole cohort"
     if subject.leaves_some_out:
         whom = "the cohort, less the patients whom a warning below leaves out"
+    later = f", and in what was measured after surgery ({listed(subject.interim)})"
     reach = (
         f"The findings are for {whom}: they allow for responders being unlike non-responders in "
-        "the baseline data that the model was given."
+        f"the baseline data that the model was given{later if subject.interim else ''}."
         if subject.corrected
         else "The findings describe the responders only, with no correction for non-response."
     )
-    return [counts, *_event_rate(subject), reach]
+    return [counts, *poor, *_event_rate(subject), reach]
 
 
 def _event_rate(subject: Subject) -> list[str]:
     if not subject.binary:
         return []
-    outcomes = subject.cohort.table[subject.cohort.roles.outcome].dropna().astype(float)
+    cohort = subject.cohort
+    outcomes = cohort.table.loc[cohort.responded, cohort.roles.outcome].dropna().astype(float)
     events, responders = int(outcomes.sum()), subject.totals.responders
     counts = partition([events, len(outcomes) - events], responders, subject.min_cell)
     share = counts[0].share_of(responders)
     if share is None and not counts[0].below:
         return []
     some = counts[0].words if share is None else f"about {percent(share)}"
-    what = "had Y = 1" if subject.cohort.mcid is None else "had a poor outcome"
-    return [f"Of {'them' if subject.complete else 'the responders'}, {some} {what}."]
+    what = "had a poor outcome" if has_threshold(subject) else "had Y = 1"
+    whom = "them" if cohort.responders == cohort.rows else "the responders"
+    if len(outcomes) < cohort.responders:
+        whom = "the responders with a baseline score"
+    return [f"Of {whom}, {some} {what}."]

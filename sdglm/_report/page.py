@@ -13,7 +13,7 @@ from sdglm._report.disclosure import ROUNDING
 from sdglm._report.methods import methods_paragraph
 from sdglm._report.numbers import fixed
 from sdglm._report.opening import opening_of
-from sdglm._report.phrases import outcome_phrase
+from sdglm._report.phrases import listed, outcome_phrase
 from sdglm._report.record import RunRecord
 from sdglm._report.subject import Subject
 from sdglm._study import Study
@@ -46,6 +46,8 @@ def render_report(
             classes=result._predictor.classes,
             complete=subject.complete,
             corrected=subject.corrected,
+            interim=listed(subject.interim),
+            poor_dates=" or ".join(subject.endings("poor")),
             has_intervals=subject.has_intervals,
             totals=totals,
             opening=opening_of(subject),

@@ -12,14 +12,34 @@ def listed(names: list[str]) -> str:
     return " and ".join([", ".join(names[:-1]), names[-1]]) if len(names) > 1 else "".join(names)
 
 
+def has_threshold(subject: Subject) -> bool:
+    """Whether Y = 1 means falling short of an MCID or of an acceptable score."""
+    return subject.cohort.mcid is not None or subject.study.outcome.acceptable is not None
+
+
 def outcome_phrase(subject: Subject) -> str:
     """What follows "the odds of", "the rate of" or "the mean"."""
     column = subject.study.outcome.column
     what = subject.naming.of(column) if column else "change in score"
-    if subject.cohort.mcid is not None:
+    if has_threshold(subject):
         what = "a poor outcome"
     elif subject.binary:
         what = f"{what} being {coded_as_one(subject.study)}"
     else:
         return what
     return what if subject.scale.ratio else f"share with {what}"
+
+
+def ending_sentences(subject: Subject) -> list[str]:
+    """What the study does about death, revision and the like."""
+    outcome, poor = subject.study.outcome, "count as a poor outcome"
+    if outcome.poor_value is not None:
+        poor = f"are given {'a later score' if outcome.pre else 'an outcome'} of {outcome.poor_value}"
+    return [
+        f"Patients with a date in {' or '.join(names)} before follow-up {fate}."
+        for names, fate in (
+            (subject.endings("poor"), poor),
+            (subject.endings("exclude"), "are left out"),
+        )
+        if names
+    ]

@@ -14,6 +14,7 @@ class EarlierRun:
     responders: int
     coefficients: pd.DataFrame | None = None  # None if that run estimated something else
     withheld: Collection[str] = ()  # the terms that its own report left out
+    counted_poor: int = 0
 
 
 @dataclass(frozen=True)

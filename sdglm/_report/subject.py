@@ -63,6 +63,17 @@ class Subject:
         """The model cannot speak for the patients of a level without responders."""
         return self.result.diagnostics.patients < self.cohort.rows
 
+    @property
+    def interim(self) -> list[str]:
+        """The labels of what was measured after surgery and helped to correct for non-response."""
+        names = self.cohort.roles.interim if self.corrected else ()
+        return [self.naming.of(name) for name in names]
+
+    def endings(self, fate: str) -> list[str]:
+        """The labels of the dates, such as of death, that the study gives this fate."""
+        named = self.study.outcome.ends_follow_up
+        return [self.naming.of(name) for name in sorted(named) if named[name] == fate]
+
     @cached_property
     def has_intervals(self) -> bool:
         return bool(self.result.bse.notna().any())
@@ -81,12 +92,12 @@ class Subject:
 
     @cached_property
     def complete(self) -> bool:
-        return self.cohort.responders == self.cohort.rows
+        return self.cohort.responders == self.cohort.could_respond
 
     @cached_property
     def totals(self) -> Totals:
         cohort = self.cohort
-        return public_totals(cohort.rows, cohort.responders, self.min_cell, self.record.earlier)
+        return public_totals(cohort.rows, cohort.responders, self.min_cell, self.record.earlier, cohort.counted_poor)
 
     @cached_property
     def naming(self) -> Naming:

@@ -22,6 +22,7 @@ def render_summary(
 ) -> str:
     subject = Subject(study, cohort, result, extras, record)
     opening, table = opening_of(subject), coefficient_table(subject)
+    caution = opening.caution
     findings = [f"{each.who}: {each.what} {each.caveat}" for each in opening.findings]
     warnings = [f"{headline}. {' '.join(texts)}" for headline, texts in opening.warnings.items()]
     lines = [_cells(table.head), "|:--" + "|--:" * (len(table.head) - 1) + "|"]
@@ -29,6 +30,7 @@ def render_summary(
         f"# {_escaped(subject.title)}, {subject.when}",
         f"**{_escaped(opening.question)}**",
         _escaped(" ".join([opening.outcome, *opening.cohort])),
+        *([f"## {caution.heading}", _escaped(caution.text)] if caution else []),
         "## Findings",
         _bullets(findings),
         _escaped(" ".join(opening.remarks)),

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from sdglm.tasks._store.files import json_bytes, json_ready, sha256
 
@@ -19,10 +19,12 @@ class CohortFacts(BaseModel):
     responders: int
     mcid: float | None
     digest: str
+    # Those whose follow-up ended early and who count as a poor outcome. They could not respond.
+    counted_poor: int = Field(default=0, exclude_if=lambda count: not count)
 
     @property
     def response_rate(self) -> float:
-        return self.responders / self.rows
+        return self.responders / (self.rows - self.counted_poor)
 
 
 class Coefficient(BaseModel):
@@ -89,15 +91,17 @@ def summarise(
     study: "Study", cohort: "Cohort", result: "Fitted", model: bytes, withheld: Sequence[str]
 ) -> Findings:
     roles = cohort.roles
+    # A range only checks the scores, unless the outcome's rule acts at the ceiling.
+    idle = {"range"} if study.outcome.ceiling == "keep" else set()
     definition = [
         cohort.family,
-        study.outcome.model_dump(mode="json", exclude_defaults=True),
+        study.outcome.model_dump(mode="json", exclude_defaults=True, exclude=idle),
         sorted(roles.covariates),
         sorted(roles.reference.items()),
     ]
     return Findings(
         cohort=CohortFacts(
-            rows=cohort.rows, responders=cohort.responders, mcid=cohort.mcid, digest=cohort.digest
+            rows=cohort.rows, responders=cohort.responders, mcid=cohort.mcid, digest=cohort.digest, counted_poor=cohort.counted_poor
         ),
         family=cohort.family,
         outcome_meaning=cohort.outcome_meaning,
