@@ -75,16 +75,10 @@ def derive(
         meaning=_meaning(rule, selection, half_sd=stated.mcid == "half-sd"),
         excluded=rule.excluded(earlier),
         mcid=rule.mcid,
-        scores=score_table(earlier, later).set_axis(after.index).pipe(_needed, study),
+        scores=score_table(earlier, later).set_axis(after.index),
         rule=rule,
         notes=tuple(ceiling_notes(rule, earlier, later, _RANGE_KEY)),
     )
-
-
-def _needed(scores: pd.DataFrame, study: Study) -> pd.DataFrame:
-    """With every baseline known, the later score follows from the other two."""
-    known = study.outcome.acceptable is None and study.model.missing_baseline == "drop"
-    return scores.drop(columns="post") if known else scores
 
 
 def _numbers(column: pd.Series, name: str) -> Floats:

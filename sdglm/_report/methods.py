@@ -1,11 +1,12 @@
 """The methods paragraph, from the settings and from what the fit really did."""
 
+from sdglm._design.ceilings import CEILING, starting_scores
 from sdglm._design.items import CONSTANT_ITEM
 from sdglm._families import FAMILIES
 from sdglm._inference.result import Fitted
 from sdglm._method.methods import METHODS
 from sdglm._method.methods.complete_case import CompleteCase
-from sdglm._report.phrases import listed
+from sdglm._report.phrases import ending_sentences, listed
 from sdglm._report.subject import Subject
 from sdglm._settings import Settings
 
@@ -24,7 +25,7 @@ _LINKS = {
 
 def methods_paragraph(subject: Subject) -> str:
     settings = subject.study.settings(subject.cohort.family)
-    sentences = [*_design(subject), *_model(subject)]
+    sentences = [*_design(subject), *_outcome(subject), *_model(subject)]
     if subject.corrected:
         sentences += [*_surrogates(subject), *_correction(subject.result, settings)]
     elif subject.complete:
@@ -46,6 +47,11 @@ def _design(subject: Subject) -> list[str]:
         sentences.append(
             f"Baseline surveys were from {-first} to {-last} days before the operation."
         )
+    for name, (first, last) in sorted(windows.interim.items(), key=lambda each: each[1]):
+        if subject.interim and dated:
+            sentences.append(
+                f"Interim surveys ({name}) were from {first} to {last} days after the operation."
+            )
     if windows.post and dated:
         first, last = windows.post
         sentences.append(f"Follow-up surveys were from {first} to {last} days after the operation.")
@@ -54,14 +60,41 @@ def _design(subject: Subject) -> list[str]:
             f"Patients not yet {windows.post[1]} days after the operation on {cohort.as_of} were "
             "left out."
         )
+    return sentences
+
+
+def _outcome(subject: Subject) -> list[str]:
+    cohort, outcome, sentences = subject.cohort, subject.study.outcome, []
+    if outcome.acceptable is not None:
+        side = "below" if outcome.higher_is_better else "above"
+        sentences.append(
+            f"The outcome was a final score {side} the acceptable state ({outcome.acceptable:g})."
+        )
     if cohort.mcid is not None:
-        half = subject.study.outcome.mcid == "half-sd"
+        half = outcome.mcid == "half-sd"
         source = ", half the standard deviation of the responders’ change" if half else ""
         sentences.append(
             "The outcome was an improvement of less than the minimal clinically important "
             f"difference ({cohort.mcid:.4g} points{source})."
         )
-    return sentences
+    return [*sentences, *_ceiling(subject), *ending_sentences(subject, past=True)]
+
+
+def _ceiling(subject: Subject) -> list[str]:
+    rule = subject.cohort.roles.rule
+    if rule is None:
+        return []
+    start = "too near the best score"
+    if rule.best is not None:
+        start = starting_scores(rule, rule.best)
+    who = f"Patients who started {start}, and so could not improve by that much,"
+    if rule.ceiling == "exclude":
+        return [f"{who} were left out."]
+    if rule.ceiling == "success":
+        return [f"{who} counted as a success if they ended on the best score ({rule.best:g})."]
+    if CEILING.among(subject.cohort.notes):
+        return [f"{who} were kept, and any answer of theirs counted as a poor outcome."]
+    return []
 
 
 def _model(subject: Subject) -> list[str]:
@@ -77,21 +110,37 @@ def _model(subject: Subject) -> list[str]:
             "A covariate that was not recorded entered through an indicator, with a missing "
             "number set to the mean."
         )
-    else:
+    elif roles.missing_covariates == "drop":
         sentences.append("Patients with a missing covariate, if any, were left out.")
-    return sentences
+    return [*sentences, *_imputation(subject)]
+
+
+def _imputation(subject: Subject) -> list[str]:
+    if not subject.imputed:
+        return []
+    return [
+        f"Missing values of {listed(subject.imputed)} were imputed from the other covariates, any "
+        "surrogates and items, response and, for responders, the outcome, assuming that they were "
+        "missing at random given those.",
+        "The estimates average several imputations, made afresh in any bootstrap replicate.",
+    ]
 
 
 def _surrogates(subject: Subject) -> list[str]:
     roles = subject.cohort.roles
     used = set(subject.result.directions.index) - set(roles.covariates)
+    used -= {*roles.interim, roles.certain}
     parts = [subject.naming.of(name) for name in roles.surrogates if name in used]
     if _has_item_score(subject.result):
         items = len(roles.items) - len(CONSTANT_ITEM.among(subject.result.notes))
         parts.append(f"a score built by ridge regression from {items} baseline items")
-    if not parts:
-        return ["No surrogate was used."]
-    return [f"The surrogate, used only to impute, was {listed(parts)}."]
+    sentences = [f"The surrogate, used only to impute, was {listed(parts)}."] if parts else []
+    if subject.interim:
+        sentences.append(
+            f"Measurements from after surgery ({', '.join(subject.interim)}) served as surrogates, "
+            "to impute and to weight. They are not in the model, and prediction does not need them."
+        )
+    return sentences or ["No surrogate was used."]
 
 
 def _has_item_score(result: Fitted) -> bool:

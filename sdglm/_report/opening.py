@@ -114,7 +114,8 @@ def _cohort(subject: Subject) -> list[str]:
         if subject.corrected
         else "The findings describe the responders only, with no correction for non-response."
     )
-    return [counts, *poor, *_event_rate(subject), reach]
+    imputed = [f"Gaps in {listed(subject.imputed)} were imputed."] if subject.imputed else []
+    return [counts, *poor, *_event_rate(subject), reach, *imputed]
 
 
 def _event_rate(subject: Subject) -> list[str]:

@@ -30,16 +30,15 @@ def outcome_phrase(subject: Subject) -> str:
     return what if subject.scale.ratio else f"share with {what}"
 
 
-def ending_sentences(subject: Subject) -> list[str]:
+def ending_sentences(subject: Subject, *, past: bool = False) -> list[str]:
     """What the study does about death, revision and the like."""
-    outcome, poor = subject.study.outcome, "count as a poor outcome"
+    outcome, poor = subject.study.outcome, "counted as a poor outcome"
     if outcome.poor_value is not None:
-        poor = f"are given {'a later score' if outcome.pre else 'an outcome'} of {outcome.poor_value}"
+        poor = f"given {'a later score' if outcome.pre else 'an outcome'} of {outcome.poor_value}"
+    fates = {poor: subject.endings("poor"), "left out": subject.endings("exclude")}
+    verb = "were" if past else "are"
     return [
-        f"Patients with a date in {' or '.join(names)} before follow-up {fate}."
-        for names, fate in (
-            (subject.endings("poor"), poor),
-            (subject.endings("exclude"), "are left out"),
-        )
+        f"Patients with a date in {' or '.join(names)} before follow-up {verb} {fate}."
+        for fate, names in fates.items()
         if names
     ]

@@ -69,6 +69,18 @@ class Subject:
         names = self.cohort.roles.interim if self.corrected else ()
         return [self.naming.of(name) for name in names]
 
+    @cached_property
+    def imputed(self) -> list[str]:
+        """The labels of the covariates and the baseline score whose gaps were imputed."""
+        roles, table, scores = self.cohort.roles, self.cohort.table, self.cohort.scores
+        names = []
+        if roles.missing_covariates == "impute":
+            names = [name for name in roles.covariates if table[name].hasnans]
+        if roles.missing_baseline == "impute" and scores is not None and scores["pre"].hasnans:
+            others = [self.naming.of(name) for name in names if name != roles.baseline]
+            return [*others, "the baseline score"]
+        return [self.naming.of(name) for name in names]
+
     def endings(self, fate: str) -> list[str]:
         """The labels of the dates, such as of death, that the study gives this fate."""
         named = self.study.outcome.ends_follow_up
@@ -97,7 +109,9 @@ class Subject:
     @cached_property
     def totals(self) -> Totals:
         cohort = self.cohort
-        return public_totals(cohort.rows, cohort.responders, self.min_cell, self.record.earlier, cohort.counted_poor)
+        return public_totals(
+            cohort.rows, cohort.responders, self.min_cell, self.record.earlier, cohort.counted_poor
+        )
 
     @cached_property
     def naming(self) -> Naming:

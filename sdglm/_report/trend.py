@@ -21,7 +21,9 @@ def section(subject: Subject) -> Section | None:
         return None
     exact, rows = subject.totals.rows.exact, []
     for day, run in reversed(runs.items()):
-        found = totals(run.rows, run.responders, subject.min_cell, exact=exact, poor=run.counted_poor)
+        found = totals(
+            run.rows, run.responders, subject.min_cell, exact=exact, poor=run.counted_poor
+        )
         rate = NONE if found.response_rate is None else percent(found.response_rate)
         rows.append([str(day), str(found.rows), str(found.responders), rate])
     pictures = []
@@ -43,6 +45,12 @@ def section(subject: Subject) -> Section | None:
 def _runs_by_day(subject: Subject) -> dict[date, EarlierRun]:
     """The last run for each day up to this run's, which ends them."""
     record, cohort = subject.record, subject.cohort
-    now = EarlierRun(record.as_of, cohort.rows, cohort.responders, subject.result.table(), counted_poor=cohort.counted_poor)
+    now = EarlierRun(
+        record.as_of,
+        cohort.rows,
+        cohort.responders,
+        subject.result.table(),
+        counted_poor=cohort.counted_poor,
+    )
     runs = {run.as_of: run for run in (*record.earlier, now) if run.as_of <= record.as_of}
     return {day: runs[day] for day in sorted(runs)[-_MOST_RUNS:]}

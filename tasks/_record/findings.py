@@ -101,7 +101,11 @@ def summarise(
     ]
     return Findings(
         cohort=CohortFacts(
-            rows=cohort.rows, responders=cohort.responders, mcid=cohort.mcid, digest=cohort.digest, counted_poor=cohort.counted_poor
+            rows=cohort.rows,
+            responders=cohort.responders,
+            mcid=cohort.mcid,
+            digest=cohort.digest,
+            counted_poor=cohort.counted_poor,
         ),
         family=cohort.family,
         outcome_meaning=cohort.outcome_meaning,

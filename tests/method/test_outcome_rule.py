@@ -66,6 +66,7 @@ def mirrored(data):
         ({"mcid": 8}, "post - pre < 8", "age > 0"),
         ({"mcid": 8, "higher_is_better": False}, "pre - post < 8", "age > 0"),
         ({"mcid": "half-sd"}, "post - pre < (post - pre).std() / 2", "age > 0"),
+        ({"mcid": 8, "ceiling": "exclude"}, "post - pre < 8", "pre <= 40"),
         ({"mcid": 8, "ceiling": "success"}, "post - pre < 8 and post < 48", "age > 0"),
         ({"acceptable": 37}, "post < 37", "age > 0"),
         ({"acceptable": 37, "higher_is_better": False}, "post > 37", "age > 0"),

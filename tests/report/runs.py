@@ -100,8 +100,12 @@ def run_on(table, family="binomial", removed=(), report=None, items=(), **model)
     for number, count in enumerate(removed, start=1):
         steps.append(AttritionStep("table", f"Reason {number}", count, left := left - count))
     cohort = Cohort(table, roles, family, None, "Y is y.", tuple(steps), (), "digest", None)
-    settings = study.settings(family)
-    s = run_stages(problem_from_table(table, roles, settings), settings)
+    return run_of(study, cohort)
+
+
+def run_of(study, cohort):
+    settings = study.settings(cohort.family)
+    s = run_stages(problem_from_table(cohort.table, cohort.roles, settings), settings)
     extras = analyse(
         s.problem, s.surrogate, s.index, s.links, s.weights, s.estimate, s.draws, settings
     )
