@@ -56,7 +56,8 @@ def _checks(subject: Subject) -> list[list[str]]:
     found, method = subject.result.diagnostics, METHODS[subject.result.method]
     typical = found.weights.mean()
     of_responders = partial(public_share, size=found.responders, min_cell=subject.min_cell)
-    unseen = found.patients - found.responders
+    # With gaps in the surrogates, overlap is judged among the patients who lack none.
+    unseen = int(found.overlap.loc[found.overlap["direction"] == 1, "non_responders"].sum())
     rows = [
         [
             "Non-responders with almost no similar responder",

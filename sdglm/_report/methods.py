@@ -3,6 +3,7 @@
 from sdglm._design.ceilings import CEILING, starting_scores
 from sdglm._design.items import CONSTANT_ITEM
 from sdglm._families import FAMILIES
+from sdglm._inference.gap_rules import gap_sentences
 from sdglm._inference.result import Fitted
 from sdglm._method.methods import METHODS
 from sdglm._method.methods.complete_case import CompleteCase
@@ -27,7 +28,11 @@ def methods_paragraph(subject: Subject) -> str:
     settings = subject.study.settings(subject.cohort.family)
     sentences = [*_design(subject), *_outcome(subject), *_model(subject)]
     if subject.corrected:
-        sentences += [*_surrogates(subject), *_correction(subject.result, settings)]
+        sentences += [
+            *_surrogates(subject),
+            *_correction(subject.result, settings),
+            *_gaps(subject),
+        ]
     elif subject.complete:
         sentences.append("No outcome was missing, so this is an ordinary maximum likelihood fit.")
     else:
@@ -141,6 +146,11 @@ def _surrogates(subject: Subject) -> list[str]:
             "to impute and to weight. They are not in the model, and prediction does not need them."
         )
     return sentences or ["No surrogate was used."]
+
+
+def _gaps(subject: Subject) -> list[str]:
+    rules = subject.result.diagnostics.gap_rules
+    return gap_sentences({rule: tuple(map(subject.naming.of, rules[rule])) for rule in rules})
 
 
 def _has_item_score(result: Fitted) -> bool:

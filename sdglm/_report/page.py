@@ -46,6 +46,7 @@ def render_report(
             classes=result._predictor.classes,
             complete=subject.complete,
             corrected=subject.corrected,
+            with_gaps=bool(result.diagnostics.gap_rules),
             interim=listed(subject.interim),
             poor_dates=" or ".join(subject.endings("poor")),
             has_intervals=subject.has_intervals,

@@ -48,7 +48,7 @@ def knees(n=900):
             "died": np.where(died, "2022-08-15", ""),
             "before": before,
             "bmi": rng.normal(30, 4, n).round(1),
-            "month3": np.where(stayed, rng.normal(later - 4, 5).round(), np.nan),
+            "month3": np.where(stayed, rng.normal(later - 4, 5).round().clip(0, 48), np.nan),
             "later": np.where(stayed & ~died & (rng.random(n) < 0.7), later, np.nan),
         }
     )
