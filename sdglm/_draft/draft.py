@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from sdglm._draft.files import Files, sort_out
+from sdglm._draft.interim import Interim, ending_dates, find_interim
 from sdglm._draft.layout import Layout, lay_out
 from sdglm._draft.lines import column, listing, literal, remark, setting
-from sdglm._draft.outcome import Pair, find_pairs, higher_is_better
+from sdglm._draft.outcome import Pair, find_pairs, higher_is_better, score_range
 from sdglm._draft.predictors import Predictors
 from sdglm._draft.profile import Profile
 from sdglm._extracts import redcap
@@ -26,15 +27,16 @@ def draft_study(paths: list[Path], folder: Path | None) -> str:
     pair = pairs[0] if pairs else None
     outcome_column = None if pair else layout.after.named(r"^(y|outcome)$")
     predictors = Predictors(layout, pairs, outcome_column)
+    interim = find_interim(layout, pairs)
     tables = (
         _top(files, pair),
         _table(files, layout, predictors),
-        _surveys(files, layout),
+        _surveys(files, layout, interim),
         _scores(layout, pair),
-        _windows(layout),
+        _windows(layout, interim),
         _outcome(layout, pairs, outcome_column, predictors),
-        _surrogate(layout, pair, predictors),
-        _model(layout, predictors),
+        _surrogate(layout, pair, predictors, interim),
+        _model(layout, pair, predictors),
         _left_out(predictors),
     )
     return "\n\n".join(filter(None, map("\n".join, tables))) + "\n"
@@ -77,7 +79,7 @@ def _table(files: Files, layout: Layout, predictors: Predictors) -> Iterator[str
         yield setting("categorical", predictors.categorical, "numbers that name groups")
 
 
-def _surveys(files: Files, layout: Layout) -> Iterator[str]:
+def _surveys(files: Files, layout: Layout, interim: Interim) -> Iterator[str]:
     surveys, events = layout.surveys, layout.survey_events
     if surveys is None:
         return
@@ -93,8 +95,12 @@ def _surveys(files: Files, layout: Layout) -> Iterator[str]:
         yield column("event", events.column, "the time point")
     yield setting("pre_event", events.before or ["CHOOSE AN EVENT"])
     yield setting("post_event", events.after or ["CHOOSE AN EVENT"], "CHECK: the follow-up")
-    if events.others:
-        yield from remark("Other events", events.others)
+    if interim.events:
+        between = "CHECK: between the operation and the follow-up"
+        yield setting("interim_event", interim.events, between, active=interim.has_sure_point)
+    named = [event for each in interim.events.values() for event in each]
+    if others := [event for event in events.others if event not in named]:
+        yield from remark("Other events", others)
 
 
 def _scores(layout: Layout, pair: Pair | None) -> Iterator[str]:
@@ -107,11 +113,13 @@ def _scores(layout: Layout, pair: Pair | None) -> Iterator[str]:
             yield setting("items", found.columns)
 
 
-def _windows(layout: Layout) -> Iterator[str]:
+def _windows(layout: Layout, interim: Interim) -> Iterator[str]:
     if layout.surveys and not layout.survey_events:
         yield "[windows]  # CHECK: days from the operation, both ends included"
         yield setting("pre", [-90, 0])
         yield setting("post", [300, 425])
+        if interim.windows:
+            yield setting("interim", interim.windows, active=interim.has_sure_point)
 
 
 def _outcome(
@@ -120,6 +128,7 @@ def _outcome(
     if not pairs:
         yield "[outcome]  # a column, empty for non-responders; or `pre`, `post` and `mcid`"
         yield column("column", outcome_column, "the outcome", required=True)
+        yield from _endings(layout, "also needs `poor_value`, and `post` in [windows]")
         return
     pair, *others = pairs
     yield "[outcome]"
@@ -132,9 +141,22 @@ def _outcome(
     yield setting("mcid", "half-sd", "or a number; remove it to model the change itself")
     direction = higher_is_better(pair, layout)
     yield setting("higher_is_better", direction, "CHECK: false for pain and most symptom scores")
+    if not pair.scores:  # a built-in instrument knows its own
+        ends = score_range(pair, layout)
+        possible = "CHECK: the lowest and the highest possible score, to count who cannot improve"
+        yield setting("range", ends or [0, 100], possible, active=ends is not None)
+    yield setting("ceiling", "exclude", 'or "success": if the MCID is out of reach', active=False)
+    yield from _endings(layout, "needs `post` in [windows]")
 
 
-def _surrogate(layout: Layout, pair: Pair | None, predictors: Predictors) -> Iterator[str]:
+def _endings(layout: Layout, needs: str) -> Iterator[str]:
+    if dates := ending_dates(layout.table):
+        yield setting("ends_follow_up", dates, f'"exclude" or "poor"? It {needs}', active=False)
+
+
+def _surrogate(
+    layout: Layout, pair: Pair | None, predictors: Predictors, interim: Interim
+) -> Iterator[str]:
     yield "[surrogate]"
     if pair:
         # The table of an export that is both sources has the surveys' columns too.
@@ -142,9 +164,12 @@ def _surrogate(layout: Layout, pair: Pair | None, predictors: Predictors) -> Ite
         baseline = f"pre.{pair.pre}" if shared else pair.pre
         yield setting("columns", [baseline], "the baseline score, which is not shrunk as items are")
     yield from listing("items", predictors.items, "pre-surgery answers that predict the outcome")
+    if interim.entries:
+        later = "measured after surgery, in time order; never a covariate"
+        yield from listing("interim", interim.entries, later)
 
 
-def _model(layout: Layout, predictors: Predictors) -> Iterator[str]:
+def _model(layout: Layout, pair: Pair | None, predictors: Predictors) -> Iterator[str]:
     table = layout.table
     yield "[model]"
     yield from listing("covariates", predictors.covariates, "only what is known before surgery")
@@ -152,7 +177,9 @@ def _model(layout: Layout, predictors: Predictors) -> Iterator[str]:
         yield column("cluster", table.id, "a patient can have two operations")
     yield setting("reference", {"COLUMN": "LEVEL"}, active=False)
     keeps = "keep patients who lack a covariate"
-    yield setting("missing_covariates", "indicator", keeps, active=predictors.have_many_gaps)
+    yield setting("missing_covariates", "impute", keeps, active=predictors.have_gaps)
+    if pair:
+        yield setting("missing_baseline", "impute", "or the pre-op score", active=False)
     yield setting("bootstrap", 500)
 
 

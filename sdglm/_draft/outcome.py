@@ -54,6 +54,16 @@ def higher_is_better(pair: Pair, layout: Layout) -> bool:
     return bool(np.nanmedian(after) >= np.nanmedian(before))
 
 
+def score_range(pair: Pair, layout: Layout) -> tuple[int, int] | None:
+    """By the score's name, if its values fit: some sites score the same form another way."""
+    if (ends := vocabulary.usual_range(pair.stem)) is None:
+        return None
+    scores = np.concatenate([layout.before.numbers(pair.pre), layout.after.numbers(pair.post)])
+    scores = scores[~np.isnan(scores)]
+    fits = len(scores) and scores.min() >= ends[0] and sum(ends) / 2 < scores.max() <= ends[1]
+    return ends if fits else None
+
+
 class _Rank(NamedTuple):
     """What counts against a pair as the outcome, the weightiest first. The least is the best."""
 

@@ -13,7 +13,7 @@ from sdglm._extracts.time_words import words_of
 
 _MOST_COVARIATES = 8
 _MOSTLY_FILLED = 0.5
-_NEARLY_COMPLETE = 0.9  # with more gaps than this leaves, dropping patients costs too much
+_NEARLY_COMPLETE = 0.99  # with more gaps than this leaves, dropping patients can change the answer
 _WHEN = "was it known before surgery?"
 _KINDS = {"text": "text with many values", "doubtful": "needs a setting"}
 
@@ -50,7 +50,7 @@ class Predictors:
         return [each.name for each in coded if vocabulary.is_nominal(words_of(each.name))]
 
     @property
-    def have_many_gaps(self) -> bool:
+    def have_gaps(self) -> bool:
         return any(each.filled < _NEARLY_COMPLETE for each in self._chosen)
 
     def _screened(self, profile: Profile) -> list[Seen]:

@@ -12,6 +12,7 @@ from sdglm._extracts.names import fold
 from sdglm._extracts.time_words import moment_of, words_of
 
 LATER = "From after surgery"
+ONLY_RESPONDERS = "Known only for responders"
 _HEALTH_STATE = re.compile(r"[1-59]{5}")  # a digit for each of the EQ-5D's dimensions
 _BOOKKEEPING = re.compile(r"^redcap_|_complete$|_timestamp$")
 _LONG_NUMBER = 100_000  # whole numbers from here on are labels, not clinical measurements
@@ -74,7 +75,7 @@ def follows_outcome(profile: Profile, name: str, pre: str | None, post: str) -> 
         return LATER
     responded = profile.cells(post).filled()
     if _marks_non_response(pd.Series(profile.cells(name).comparable()), responded):
-        return "Known only for responders"
+        return ONLY_RESPONDERS
     if name != pre and profile.columns[name].numeric:
         values, after = pd.Series(profile.numbers(name)), pd.Series(profile.numbers(post))
         targets = [after, after - profile.numbers(pre)] if pre else [after]

@@ -32,6 +32,10 @@ _HIGH_IS_BAD = re.compile(
     r"\b(pain|nrs|vas|odi|oswestry|ndi|womac|(quick ?)?dash|phq|gad|hads|bdi|rmdq|spadi|disability"
     r"|depression|anxiety|fatigue|interference)(?![a-z])"
 )
+_RANGES = {
+    r"\b(oks|ohs|oss|oxford)(?![a-z])": (0, 48),
+    r"\b([kh]oos|ikdc|fjs|hhs|odi|oswestry)(jr)?(?![a-z])": (0, 100),
+}
 _RESULT = re.compile(
     r"\b(change|chg|delta|diff|difference|gain|improv\w*|worse\w*|respon(der|ded|dent)s?|returned"
     r"|mcid|outcome|suc+ess\w*|satisf\w*|predict\w*|pred|fitted|expected|residual|complications?"
@@ -77,6 +81,10 @@ def higher_is_better(words: str) -> bool | None:
     if _HIGH_IS_GOOD.search(words):
         return True
     return False if _HIGH_IS_BAD.search(words) else None
+
+
+def usual_range(words: str) -> tuple[int, int] | None:
+    return next((ends for name, ends in _RANGES.items() if re.search(name, words)), None)
 
 
 def is_result(words: str) -> bool:

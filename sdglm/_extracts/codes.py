@@ -63,7 +63,7 @@ def _cost(share: float) -> str:
         return ""
     return (
         f" As a missing code it leaves out {share:.0%} of the patients, unless you set "
-        '`missing_covariates = "indicator"` in [model].'
+        '`missing_covariates = "impute"` in [model].'
     )
 
 

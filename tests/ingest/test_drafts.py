@@ -194,3 +194,36 @@ def test_redcap_samples_keep_their_dictionaries_and_identifiers_out(reference_da
         fields = pd.read_csv(study["table"]["dictionary"], dtype=str)
         marked = fields.iloc[:, 0][fields.filter(regex="(?i)^identifier").iloc[:, 0] == "y"]
         assert not predictors(study) & set(marked), sample.name
+
+
+def test_earlier_follow_ups_of_a_wide_file_are_interim(draft, folder):
+    table, random = knees()
+    table = table.rename(columns={"pre": "oks_0", "post": "oks_12m"})
+    for name in ("oks_6m", "oks_6wk", "oks_2y"):
+        table[name] = random.integers(5, 48, COUNT)
+    table["readmitted"], table["death_date"] = random.integers(0, 2, COUNT), None
+    table.loc[:3, ["death_date", "age"]] = "2024-02-01", np.nan
+    text, study = draft(t=table)
+    assert folder.cohort(text).roles.interim == ("oks_6wk", "oks_6m")
+    assert (study["outcome"]["range"], study["model"]["missing_covariates"]) == ([0, 48], "impute")
+    assert '# "readmitted",' in text and '# ends_follow_up = { "death_date" = "exclude" }' in text
+    assert "range" not in draft(t=table.assign(oks_12m=table["oks_12m"] + 12))[1]["outcome"]
+
+
+@pytest.mark.parametrize("by_event", [True, False])
+def test_an_interim_survey_is_found(draft, folder, by_event):
+    table, random = knees()
+    visits = {
+        "baseline": table.assign(completed="2023-01-02", score=table["pre"]),
+        "month_3": table[:150].assign(completed="2023-04-15", score=random.integers(5, 48, 150)),
+        "month_12": table.dropna().assign(completed="2024-01-05", score=table["post"]),
+        "month_24": table[:50].assign(completed="2025-01-05", score=30),
+    }
+    surveys = pd.concat(visits, names=["visit", None]).reset_index(0)
+    text, _ = draft(
+        operations=table[["record_id", "age"]].assign(surgery_date="2023-01-15"),
+        surveys=surveys[["record_id", "visit" if by_event else "completed", "score"]],
+    )
+    cohort = folder.cohort(text)
+    assert cohort.roles.interim == ("month_3.score" if by_event else "month3.score",)
+    assert cohort.table[cohort.roles.interim[0]].count() == 150
