@@ -47,12 +47,12 @@ def assign_roles(
         others = frame[outcome].cat.categories.drop(first)
         frame[outcome] = frame[outcome].cat.reorder_categories([first, *others])
     interim = tuple(choice.name for choice in selection.interim)
-    certain = (COUNTED_AS_POOR,) if any_poor else ()
+
     return Roles(
         outcome=outcome,
         covariates=covariates,
         items=tuple(choice.name for choice in selection.items),
-        surrogates=(*(choice.name for choice in selection.surrogates), *certain, *interim),
+        surrogates=(*(choice.name for choice in selection.surrogates), *interim),
         cluster=selection.cluster.name if selection.cluster else None,
         reference=reference,
         missing_covariates=model.missing_covariates,

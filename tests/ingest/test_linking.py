@@ -261,4 +261,4 @@ def test_without_dates_the_event_listed_first_wins(folder):
     study = study.replace('date = "day"', "").replace("pre = [-90, 0]\npost = [300, 425]", "")
     surveys = "id,visit,score\na,screen,20\na,base,21\na,m9,30\na,y1,31\nb,screen,22\nb,m9,35"
     cohort = folder.cohort(study, operations="id,tag\na,x\nb,y", surveys=surveys)
-    assert cohort.scores.to_numpy().tolist() == [[21, 10], [22, 13]]
+    assert cohort.scores[["pre", "change"]].to_numpy().tolist() == [[21, 10], [22, 13]]
