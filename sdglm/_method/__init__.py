@@ -26,4 +26,7 @@ Every Σ is over patients, times their counts. Each target j is estimated in one
 The first sum is the imputation term. The second removes the bias of Q, provided that
 Σ R αⱼ f(U) is close to Σ Aⱼ f(U) for smooth functions f. The methods differ only in α.
 `Problem.unscale` takes β̃ to the user's units.
+
+Where surrogates have gaps, the stages serve the patients who lack none. `pattern_model.py` gives
+the others their Q, and `pattern_weights.py` adds Σ ω (Q − Q₀) to the imputation term and ω to A.
 """

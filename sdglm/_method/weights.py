@@ -21,6 +21,7 @@ from sdglm._method.link import FoldLink, join_folds
 from sdglm._method.methods import METHODS
 from sdglm._method.methods.method import Alpha, Given
 from sdglm._method.ordinary import fit_ordinary
+from sdglm._method.pattern_checks import pattern_notes
 from sdglm._method.pattern_model import PatternModel, impute_patterns
 from sdglm._method.pattern_weights import PatternWeights, hand_over, with_own_weights
 from sdglm._method.sandwich import Influence, balanced_scores, covariance_of, influence_columns
@@ -95,6 +96,7 @@ def estimate_weights(
         trimmed_share=_trimmed_share(problem, alphas) if method.trims else None,
         for_mean=for_mean[:, 0],
         covariance=_balanced_covariance(problem, correction) if method.analytic_errors else None,
+        notes=tuple(pattern_notes(problem, correction.imputation.models)),
     )
 
 

@@ -5,6 +5,7 @@ It shares no code with the library. The departures that docs/method.md lists are
 
 import numpy as np
 import statsmodels.api as sm
+from scipy.interpolate import BSpline
 
 GLM = {"gaussian": sm.families.Gaussian(), "binomial": sm.families.Binomial()}
 GLM["poisson"] = sm.families.Poisson()
@@ -71,3 +72,109 @@ def estimate(x, y, u, fold, family, link_bandwidth, h, order=2, trim="noise"):
         information = np.mean(second * x[:, j] * xv)
         debiased.append(initial.params[j] - mean_score / information)
     return np.array(debiased)
+
+
+def bumps(u, rows):
+    """A constant, u, and cubic B-splines on even knots."""
+    knots = int(np.clip(round(rows**0.25) - 1, 1, 6))
+    centres = (np.arange(knots) - (knots - 1) / 2) * 3 / knots
+    spline = BSpline.basis_element(np.arange(-2, 3), extrapolate=False)
+    columns = [6 * np.nan_to_num(spline((u - centre) * knots / 3)) for centre in centres]
+    return np.column_stack([np.ones(len(u)), u, *columns])
+
+
+class Pattern:
+    """The patients who lack some surrogates, with their donors. w holds what they all have."""
+
+    def __init__(self, w, y, q, members, donors, family):
+        self.r, self.members, self.donors = ~np.isnan(y), members, donors
+        self.own, self.involved = members & self.r, members | donors
+        self.sources, self.has_level = donors | self.own, self.own.sum() >= 15
+        centred = w - w[self.involved].mean(axis=0)
+        root = np.linalg.cholesky(np.cov(w[self.involved], rowvar=False, bias=True))
+        self.w = sm.add_constant(centred @ np.linalg.inv(root).T)
+        self.reach = np.where(donors, self.r[donors].mean(), 1.0)
+
+        if self.has_level and family != "gaussian":  # half an event among its responders
+            y = (y + 0.5 / self.own.sum()) / (1 + (family == "binomial") / self.own.sum())
+        design = np.column_stack([self.w, members]) if self.has_level else self.w
+        target, known = np.where(donors, q, y), self.sources
+        model = sm.GLM(target[known], design[known], GLM[family], var_weights=self.reach[known])
+        beta = model.fit(tol=1e-12).params
+        eta = design @ beta
+        if family != "gaussian":
+            eta = eta.clip(eta[known].min(), eta[known].max())
+        self.q0 = GLM[family].link.inverse(eta)
+        self.slope = GLM[family].variance(self.q0)
+        self.eta = eta - members * beta[-1] * self.has_level
+
+    def borrowed(self, y):
+        """κ, from the test of whether its responders' residuals depend on w."""
+        if not self.has_level:
+            return np.inf
+        root = np.sqrt(self.slope[self.own])
+        residuals = (y - self.q0)[self.own] / root
+        explained = sm.OLS(residuals, root[:, None] * self.w[self.own]).fit().fittedvalues
+        share = ((self.w.shape[1] - 1) * np.mean(residuals**2) / (explained @ explained)) ** 2
+        return 200 if share >= 1 else np.clip(self.own.sum() * share / (1 - share), 2, 200)
+
+    def weights(self, load, y, leverage):
+        """ω and α: those nearest to base × load, under a penalty on the imbalance left."""
+        kappa, inside = self.borrowed(y), self.involved
+        smooth = bumps(
+            (self.eta - self.eta[inside].mean()) / self.eta[inside].std(), self.sources.sum()
+        )
+        slope = self.slope / np.sqrt(np.mean(self.slope[inside] ** 2))
+        basis = np.column_stack([smooth, slope[:, None] * self.w])
+        ridge = [0.5] * basis.shape[1]
+        if self.has_level:
+            ridge += [0.5 / 200] + [kappa] * basis.shape[1]
+            basis = np.hstack([basis, self.members[:, None] * np.column_stack([slope, basis])])
+        slack = np.diag(ridge) + (basis.T * 0.25 * leverage * inside) @ basis
+
+        patients, responders = self.members.sum(), self.own.sum()
+        even = min(patients, responders / self.r[inside].mean())
+        carried = even + (patients - even) * responders / (responders + kappa)
+        base = np.where(self.own, carried / max(responders, 1), 0)
+        base = base + self.donors * (patients - carried) / self.donors.sum()
+        imbalance = basis.T @ ((self.members - base) * load)
+        seen = basis[self.sources]
+        pull = seen @ np.linalg.inv(slack)
+        weights = base * load
+        cost = np.diag(1 / self.reach[self.sources]) + pull @ seen.T
+        weights[self.sources] += np.linalg.solve(cost, pull @ imbalance)
+        return weights
+
+
+def estimate_with_dropout(x, waves, y, u, fold, family, link_bandwidth, h):
+    """β̃ for `debiased`, where whoever lacks one of the `waves` also lacks the later ones."""
+    n, r, glm = len(x), ~np.isnan(y), GLM[family]
+    reached = (~np.isnan(waves)).sum(axis=1)
+    full = reached == waves.shape[1]
+    q, margin = np.zeros(n), 0.1 / (r & full).sum()
+    for i in np.flatnonzero(full):
+        others = full & r & (fold != fold[i])
+        q[i] = link(u[others], y[others], u[i], link_bandwidth)
+    q = {"gaussian": q, "binomial": q.clip(margin, 1 - margin), "poisson": q.clip(margin)}[family]
+    patterns = []
+    for k in reversed(range(waves.shape[1])):
+        w = np.nan_to_num(np.column_stack([x[:, 1:], waves[:, :k]]))
+        patterns.append(Pattern(w, y, q, reached == k, reached > k, family))
+        q = np.where(reached == k, patterns[-1].q0, q)
+
+    leverage = np.diag(x @ np.linalg.pinv(x))
+    pseudo = leverage * n / r.sum() * (family != "gaussian")
+    target = (q + pseudo / 2) / (1 + pseudo * (family == "binomial"))
+    initial = sm.GLM(target, x, family=glm).fit(tol=1e-12)
+    influence = x @ np.linalg.inv((x.T * glm.variance(initial.mu)) @ x)
+    debiased = initial.params + influence.T @ ((q + target) / 2 - initial.mu)
+    for j, load in enumerate(influence.T):
+        for pattern in reversed(patterns):
+            weights = pattern.weights(load, y, leverage)
+            debiased[j] += weights @ np.where(pattern.own, y - pattern.q0, q - pattern.q0)
+            load = load + weights * pattern.donors
+        for i in np.flatnonzero(full & r):
+            others = (fold != fold[i])[full]
+            weight = inverse_pi(load[full], u[full], r[full], others, u[i], h, 2, "noise")
+            debiased[j] += weight * load[i] * (y[i] - q[i])
+    return debiased
