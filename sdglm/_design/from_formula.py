@@ -77,9 +77,8 @@ def problem_from_formula(
         table[cluster] = read_ids(data, cluster)
     poor = poor_flags(table[options.poor], options.poor) if options.poor else None
     if options.poor and poor is not None and poor.any():
-        # As a surrogate, so that these patients do not stand in for non-responders.
         table[options.poor] = poor.astype(float)
-        roles = replace(roles, certain=options.poor, surrogates=(options.poor, *roles.surrogates))
+        roles = replace(roles, certain=options.poor)
     rows, scores = np.arange(len(table)), None
     if options.from_scores:
         scored = scored_outcome(outcome, roles.outcome, table, options, poor)

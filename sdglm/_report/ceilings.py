@@ -10,6 +10,7 @@ from sdglm._report.subject import Subject
 @dataclass(frozen=True)
 class Caution:
     heading: str
+    count: str
     text: str
 
 
@@ -17,22 +18,21 @@ def ceiling_caution(subject: Subject) -> Caution | None:
     notes = CEILING.among(subject.cohort.notes)
     if not notes:
         return None
-    return Caution(CEILING.heading, " ".join([*_counts(subject), notes[0].public]))
+    return Caution(CEILING.heading, _count(subject), notes[0].public)
 
 
-def _counts(subject: Subject) -> list[str]:
+def _count(subject: Subject) -> str:
     cohort, rule, scores = subject.cohort, subject.cohort.roles.rule, subject.cohort.scores
     assert rule is not None and scores is not None
     found = at_ceiling(rule, scores["pre"].to_numpy(), scores["post"].to_numpy())
     if found is None:  # they were all left out for another reason
-        return []
+        return ""
     outcome = cohort.table[cohort.roles.outcome]
     patients, on_best = int(found.patients.sum()), int(found.on_best.sum())
     # Each is part of groups whose sizes the report gives or implies.
     shown = part_of(patients, [int((outcome != 0).sum())], subject.min_cell)
-    sentences = [f"This concerns {shown.words} of the cohort’s patients."]
-    if shown.value is not None:
-        poor_answers = int((outcome[cohort.responded] == 1).sum())
-        best = part_of(on_best, [patients, poor_answers], subject.min_cell)
-        sentences.append(f"Of them, {best.words} ended on the best possible score.")
-    return sentences
+    if shown.value is None:
+        return f"Patients concerned: {shown.words}."
+    poor_answers = int((outcome[cohort.responded] == 1).sum())
+    best = part_of(on_best, [patients, poor_answers], subject.min_cell)
+    return f"Patients concerned: {shown.words}, of whom {best.words} ended on the best score."

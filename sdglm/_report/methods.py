@@ -5,6 +5,7 @@ from sdglm._design.items import CONSTANT_ITEM
 from sdglm._families import FAMILIES
 from sdglm._inference.gap_rules import gap_sentences
 from sdglm._inference.result import Fitted
+from sdglm._method.averaging import IMPUTATIONS
 from sdglm._method.methods import METHODS
 from sdglm._method.methods.complete_case import CompleteCase
 from sdglm._report.phrases import ending_sentences, listed
@@ -127,7 +128,8 @@ def _imputation(subject: Subject) -> list[str]:
         f"Missing values of {listed(subject.imputed)} were imputed from the other covariates, any "
         "surrogates and items, response and, for responders, the outcome, assuming that they were "
         "missing at random given those.",
-        "The estimates average several imputations, made afresh in any bootstrap replicate.",
+        f"The estimates average {IMPUTATIONS} imputations, and any bootstrap replicate was "
+        "imputed afresh.",
     ]
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 import pandas as pd
 
 from sdglm._cohort import Cohort
+from sdglm._design.stand_ins import IMPUTED
 from sdglm._extracts.names import fold
 from sdglm._inference.extras import Extras
 from sdglm._inference.result import Fitted
@@ -73,6 +74,8 @@ class Subject:
     def imputed(self) -> list[str]:
         """The labels of the covariates and the baseline score whose gaps were imputed."""
         roles, table, scores = self.cohort.roles, self.cohort.table, self.cohort.scores
+        if not IMPUTED.among(self.result.notes):
+            return []
         names = []
         if roles.missing_covariates == "impute":
             names = [name for name in roles.covariates if table[name].hasnans]

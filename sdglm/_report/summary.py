@@ -30,7 +30,11 @@ def render_summary(
         f"# {_escaped(subject.title)}, {subject.when}",
         f"**{_escaped(opening.question)}**",
         _escaped(" ".join([opening.outcome, *opening.cohort])),
-        *([f"## {caution.heading}", _escaped(caution.text)] if caution else []),
+        *(
+            [f"## {caution.heading}", _escaped(caution.count), _escaped(caution.text)]
+            if caution
+            else []
+        ),
         "## Findings",
         _bullets(findings),
         _escaped(" ".join(opening.remarks)),

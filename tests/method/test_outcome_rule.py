@@ -84,7 +84,7 @@ def test_python_and_a_study_match_a_column_made_by_hand(data, tmp_path, argument
     keys = "".join(f"{key} = {value!r}\n".lower() for key, value in arguments.items())
     cohort = Folder(tmp_path).cohort(STUDY.format(outcome=f"range = [0, 48]\n{keys}"), table=data)
     settings = load_study(tmp_path / "study.toml").settings(cohort.family)
-    problem = problem_from_table(cohort.table, cohort.roles, settings)
+    problem = problem_from_table(cohort.table, cohort.roles, settings, scores=cohort.scores)
     studied = result_of(run_stages(problem, settings))
     np.testing.assert_allclose([studied.params, studied.bse], [result.params, result.bse], 1e-6)
     assert sum(removed(cohort).values()) == len(data) - len(table)

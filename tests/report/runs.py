@@ -105,7 +105,8 @@ def run_on(table, family="binomial", removed=(), report=None, items=(), **model)
 
 def run_of(study, cohort):
     settings = study.settings(cohort.family)
-    s = run_stages(problem_from_table(cohort.table, cohort.roles, settings), settings)
+    problem = problem_from_table(cohort.table, cohort.roles, settings, scores=cohort.scores)
+    s = run_stages(problem, settings)
     extras = analyse(
         s.problem, s.surrogate, s.index, s.links, s.weights, s.estimate, s.draws, settings
     )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import sdglm
 from sdglm._report.disclosure import part_of, totals
 from sdglm._report.methods import methods_paragraph
 from sdglm._report.opening import opening_of
@@ -80,7 +81,7 @@ def test_the_ceiling_stands_before_the_findings(run, page):
     sections, summary = list(page.text), run.summary()
     assert sections.index("ceiling") < sections.index("findings")
     assert summary.index("could not reach the MCID") < summary.index("## Findings")
-    assert f"concerns about {rounded(len(high))} of" in page.text["ceiling"]
+    assert f"concerned: about {rounded(len(high))}, of" in page.text["ceiling"]
     assert f"about {rounded((high['later'] == 48).sum())} ended on the best" in page.text["ceiling"]
     assert (
         "in part from patients who could not reach" in opening_of(run.subject()).findings[0].caveat
@@ -115,6 +116,39 @@ def test_each_remedy_is_described_and_ends_the_warning(tmp_path, outcome, openin
     subject = run_with(tmp_path, f"range = [0, 48]\n{outcome}").subject()
     assert opening in opening_of(subject).outcome and methods in methods_paragraph(subject)
     assert opening_of(subject).caution is None
+
+
+@pytest.mark.filterwarnings("ignore::sdglm.SdglmWarning")
+def test_python_gives_the_numbers_of_the_study(run):
+    table = knees().assign(died=lambda table: table["died"] != "")
+    result = sdglm.fit(
+        "later ~ before + bmi",
+        table,
+        baseline="before",
+        mcid=8,
+        poor="died",
+        surrogate="month3",
+        method="balanced",
+        bootstrap=0,
+        dimension=1,
+    )
+    pd.testing.assert_frame_equal(result.table(), run.result.table(), rtol=1e-6)
+
+
+def test_what_was_imputed_is_named_and_counted_but_not_described(tmp_path):
+    table = knees()
+    table["bmi"] = table["bmi"].mask(table["bmi"] > 34)
+    table["before"] = table["before"].mask(table.index % 10 == 0)
+    model = 'missing_covariates = "impute"\nmissing_baseline = "impute"'
+    page = run_with(tmp_path, "mcid = 8", model=model, table=table).page()
+    assert "values of Bmi and the baseline score were imputed" in page.text["methods"]
+    assert "were left out" not in page.text["methods"]
+    responders = table.dropna(subset="later")
+    assert f"{len(responders)} responded" in page.text["attrition"]
+    rows = page.rows["baseline"]
+    mean, gaps = rows[rows.index(["Bmi"]) + 1 :][:2]
+    assert mean[1].startswith(f"{responders['bmi'].mean():.1f} ")
+    assert gaps[1].startswith(f"{rounded(responders['bmi'].isna().sum())} ")
 
 
 def test_only_another_outcome_is_another_definition(run):
