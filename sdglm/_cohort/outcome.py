@@ -75,15 +75,10 @@ def derive(
         meaning=_meaning(rule, selection, half_sd=stated.mcid == "half-sd"),
         excluded=rule.excluded(earlier),
         mcid=rule.mcid,
-        scores=score_table(earlier, later).set_axis(after.index).pipe(_needed, rule),
+        scores=score_table(earlier, later).set_axis(after.index),
         rule=rule,
         notes=tuple(ceiling_notes(rule, earlier, later, _RANGE_KEY)),
     )
-
-
-def _needed(scores: pd.DataFrame, rule: OutcomeRule) -> pd.DataFrame:
-    """With every baseline known, the later score follows from the other two."""
-    return scores if rule.is_flag or scores["pre"].hasnans else scores.drop(columns="post")
 
 
 def _numbers(column: pd.Series, name: str) -> Floats:
