@@ -27,12 +27,13 @@ from sdglm._study.sources import Table
 
 
 def read_new_patients(
-    study: Study | None, path: Path, covariates: Mapping[str, bool]
+    study: Study | None, path: Path, covariates: Mapping[str, bool], optional: str | None = None
 ) -> pd.DataFrame:
     """`covariates` says of each name whether the model has it as categories.
 
     The file has a row for each patient. A score may be given as such or as its items. The result
     is indexed by the study's id column if the file has it, and by `row` in the file otherwise.
+    `optional` names a further number, which is read if the file has its column.
     """
     if study is None:  # a model from a registry, with no study at hand: no rules
         study = Study(
@@ -53,6 +54,8 @@ def read_new_patients(
     rows = np.flatnonzero(~extract.blank)
     if not len(rows):
         raise unreadable(path.name, "has a header but no rows. Add a row for each patient")
+    if optional and (optional in extract or optional.removeprefix("pre.") in extract):
+        covariates = {optional: False, **covariates}
     headings = {name: name if name in extract else name.removeprefix("pre.") for name in covariates}
     lacking = {fold(heading) for heading in headings.values() if heading not in extract}
     scores = {name: score for name, score in rules.scores.items() if fold(name) in lacking}

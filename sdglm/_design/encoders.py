@@ -51,7 +51,7 @@ class Covariate:
         if gaps.any() and self.fill is None and MISSING_LEVEL not in (self.levels or ()):
             raise plain_error(
                 f"Column {self.name!r} has a missing value, which the model was fitted without. "
-                "Fill it in, or leave that patient out."
+                "Fill it in, leave that patient out, or refit with missing_covariates 'impute'."
             )
         if self.levels is not None:
             found = as_levels(column)

@@ -16,8 +16,9 @@ from formulaic.parser.algos import tokenize
 
 from sdglm._arrays import Flags, Floats
 from sdglm._design.cells import is_categorical, plain_frame
-from sdglm._design.encoders import Levels, require_few_levels
+from sdglm._design.encoders import MISSING_LEVEL, Encoder, Levels, require_few_levels
 from sdglm._design.expressions import CONTEXT, Expression
+from sdglm._design.indicators import Indicator, IndicatorEncoder
 from sdglm._design.spelling import (
     refuse_r_functions,
     syntax_error,
@@ -74,8 +75,23 @@ class ModelFormula:
     def covariates(self) -> tuple[str, ...]:
         return tuple(sorted({name for each in self.factors for name in each.columns}))
 
-    def learn(self, frame: pd.DataFrame) -> "FormulaEncoder":
+    def learn(self, frame: pd.DataFrame) -> Encoder:
+        """A covariate that still has gaps gets an indicator."""
         frame = plain_frame(frame, self.covariates)
+        given = {name: frame[name].dropna() for name in self.covariates if frame[name].hasnans}
+        for name, values in given.items():
+            if values.empty:
+                raise plain_error(f"Column {name!r} is empty. Leave it out of the formula.")
+            # Filled evenly from the observed values, so that knots and centres are theirs.
+            gaps = frame[name].isna()
+            places = (np.arange(gaps.sum()) + 0.5) * len(values) / gaps.sum()
+            frame[name] = frame[name].copy()
+            frame.loc[gaps, name] = values.sort_values().to_numpy()[places.astype(int)]
+        encoder = self._learn_complete(frame)
+        indicators = tuple(encoder.indicator(name, values) for name, values in given.items())
+        return IndicatorEncoder(encoder, indicators) if indicators else encoder
+
+    def _learn_complete(self, frame: pd.DataFrame) -> "FormulaEncoder":
         types = {name: self._type_of(name, frame[name]) for name in self.covariates}
         frame = _typed(frame, types)
         for factor in self.factors:
@@ -140,6 +156,29 @@ class FormulaEncoder:
             )
         unknown = self.unknown_levels(frame)
         return self._matrix(frame), {f"that level of {t!r}": rows for t, rows in unknown.items()}
+
+    def indicator(self, name: str, observed: pd.Series) -> Indicator:
+        """For the gaps of a column that enters its terms alone."""
+        reads = {each.text: each.columns for each in self.factors}
+        own, coded = [], []
+        for term, places in self.spec.term_indices.items():
+            columns = {column for each in term.factors for column in reads.get(each.expr, ())}
+            if name in columns and len(columns) > 1:
+                raise plain_error(
+                    f"The term {str(term)!r} joins {name!r}, which has gaps, to another column, so "
+                    "an indicator for the gaps has no meaning. Use missing_covariates='impute'."
+                )
+            if name in columns:
+                own += places
+                coded += [each.expr for each in term.factors]
+        mean = float(observed.sort_values().mean()) if self.levels[name] is None else None
+        if mean is None:
+            level = observed.sort_values().iloc[0]
+            return Indicator(name, f"{coded[0]}[T.{MISSING_LEVEL}]", level, tuple(own))
+        in_bands = any(self._categories(f) is not None for f in self.factors if f.text in coded)
+        if in_bands or self.types[name].kind == "b":  # a mean may be none of its values
+            return Indicator(name, f"{name}[missing]", float(observed.min()), tuple(own))
+        return Indicator(name, f"{name}[missing]", mean, ())
 
     def unstable_factors(self, typed: pd.DataFrame) -> tuple[str, ...]:
         state = self.spec.transform_state

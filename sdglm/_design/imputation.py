@@ -194,7 +194,6 @@ def _models(
     """A patient is imputed only from forms that they have: a filled-in form would mislead."""
     models: list[GapModel] = []
     assigned = np.full(unknown.shape, OBSERVED)
-    varies = np.flatnonzero(known.std(axis=0) > _UNCHANGED)
     for j, column in enumerate(columns):
         rows = np.flatnonzero(unknown[:, j])
         reads = has[rows]
@@ -206,6 +205,9 @@ def _models(
             while used and (has[:n1, used].all(1) & ~unknown[:n1, j]).sum() < FEWEST_WITH_VALUE:
                 used.remove(min(used, key=lambda form: has[:n1, form].sum()))
             unread = [form for k, form in enumerate(forms) if k not in used]
+            # What does not vary among those who have the column would stand in for an intercept.
+            donors = has[:, used].all(axis=1) & ~unknown[:, j]
+            varies = np.flatnonzero(np.ptp(known[donors], axis=0) > _UNCHANGED)
             predictors = np.setdiff1d(varies, np.concatenate([column.decides, *unread]))
             assigned[rows[(reads == pattern).all(axis=1)], j] = len(models)
             models.append(GapModel(j, tuple(used), predictors))

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Flags, Floats, Ints
+from sdglm._design.case_mix import CaseMix
 from sdglm._design.clusters import cluster_notes
 from sdglm._design.collinearity import independent_columns, standardise
 from sdglm._design.contrasts import debiasing_targets
 from sdglm._design.encoders import ColumnEncoder, Encoder
 from sdglm._design.gaps import Gaps, Recoder
-from sdglm._design.imputation import blurred, complete
+from sdglm._design.imputation import blurred, complete, completed_frame
 from sdglm._design.items import surrogate_blocks
 from sdglm._design.levels import ThinLevel, levels_of, thin_levels
 from sdglm._design.outcome import code_outcome, size_notes
@@ -135,7 +136,7 @@ def problem_from_table(
         classes=design.classes,
         encoder=design.encoder,
         kept=design.kept,
-        scope=design.scope,
+        scope=_for_new_patients(design, roles, order, gaps),
         surrogate_names=observed.sources,
         surrogate_spread=observed.spread,
         item_names=items.sources,
@@ -187,6 +188,21 @@ def _design(
         thin=thin,
         notes=gap_notes + support_notes + collinear_notes + thin_notes,
     )
+
+
+def _for_new_patients(design: _Design, roles: Roles, order: Ints, gaps: Gaps | None) -> Scope:
+    """The design's scope, with whom the outcome leaves out and which gaps may be imputed."""
+    scope = design.scope
+    if roles.rule and roles.rule.ceiling == "exclude" and roles.rule.score_range:
+        scope = replace(scope, baseline=roles.baseline, rule=roles.rule)
+    imputed = set(roles.covariates if roles.missing_covariates == "impute" else ())
+    if roles.missing_baseline == "impute" and roles.baseline in roles.covariates:
+        imputed.add(roles.baseline)
+    if not imputed:
+        return scope
+    frame = design.frame.take(order).reset_index(drop=True)
+    frame = frame if gaps is None else completed_frame(frame, gaps)
+    return replace(scope, case_mix=CaseMix.learn(frame, design.encoder.levels, imputed))
 
 
 def _terms(columns: tuple[str, ...], classes: tuple[str, ...]) -> tuple[str, ...]:

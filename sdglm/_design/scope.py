@@ -2,17 +2,21 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Flags, Floats
+from sdglm._design.case_mix import CaseMix
 from sdglm._design.encoders import MISSING_LEVEL, Encoder, Levels, as_levels
+from sdglm._design.outcome_rule import OutcomeRule
+from sdglm._design.tables import as_numbers
 from sdglm._errors import Concern, Note
 
 EXTRAPOLATION = Concern("extrapolation", "Some non-responders are unlike any responder")
+UNCHECKED_CEILING = Concern("unchecked-ceiling", "The model may not apply to some patients")
 
 _MARGIN = 0.25  # of a covariate's range: further out than this, a prediction is a guess
 _SLACK = 1e-4  # of a term's SD; well above what the test for collinearity lets through
@@ -32,14 +36,40 @@ class Scope:
     limits: dict[str, tuple[float, float]] = field(default_factory=dict)  # of numeric covariates
     left_out: dict[str, tuple[str, ...]] = field(default_factory=dict)  # levels, by covariate
     ties: tuple[Tie, ...] = ()
+    # Only if patients who cannot reach the MCID were left out: their score, and the rule.
+    baseline: str | None = None
+    rule: OutcomeRule | None = None
+    case_mix: CaseMix | None = None  # only if a new patient's gaps are imputed
 
     @classmethod
     def from_stored(cls, stored: dict[str, Any]) -> "Scope":
+        rule, case_mix = stored.get("rule"), stored.get("case_mix")
         return cls(
             {name: (low, high) for name, (low, high) in stored["limits"].items()},
             {name: tuple(levels) for name, levels in stored["left_out"].items()},
             tuple(Tie(t["term"], tuple(t["multipliers"]), t["tolerance"]) for t in stored["ties"]),
+            stored.get("baseline"),
+            rule and OutcomeRule(**rule | {"score_range": tuple(rule["score_range"])}),
+            case_mix and CaseMix.from_stored(case_mix),
         )
+
+    def to_stored(self) -> dict[str, Any]:
+        return {key: value for key, value in asdict(self).items() if value is not None}
+
+    def beyond_reach(self, patients: pd.DataFrame) -> tuple[dict[str, Flags], list[Note]]:
+        """The patients at the ceiling, if the fit left such out, and a note if it cannot tell."""
+        if self.rule is None or self.baseline is None:
+            return {}, []
+        group = f"a {self.baseline!r} from which the MCID is out of reach"
+        before = np.full(len(patients), np.nan)
+        if self.baseline in patients:
+            before = as_numbers(patients[self.baseline], self.baseline).to_numpy()
+        message = (
+            f"The model does not apply to patients with {group}. Give every patient's "
+            f"{self.baseline!r}, so that they can be told apart."
+        )
+        notes = [UNCHECKED_CEILING.plain(message)] if np.isnan(before).any() else []
+        return {group: self.rule.excluded(before)}, notes
 
     def readable_levels(self, encoder: Encoder) -> dict[str, Levels]:
         """The model's levels and those that it left out. Any other is a mistake in the data."""

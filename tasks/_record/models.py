@@ -28,7 +28,8 @@ class StoredModel:
         """A row for each of the file's patients, led by its id or else its row number."""
         predictor = self.predictor
         kinds = {name: name in predictor.categorical for name in predictor.covariates}
-        scores, notes = predictor.score(read_new_patients(self.study, path, kinds))
+        patients = read_new_patients(self.study, path, kinds, predictor.scope.baseline)
+        scores, notes = predictor.score(patients)
         return scores.reset_index(), notes
 
 

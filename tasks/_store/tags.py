@@ -9,6 +9,7 @@ from typing import Any
 CLASSES = {
     "attrition-step": "sdglm._cohort.cohort:AttritionStep",
     "averaged-estimate": "sdglm._method.averaging:AveragedEstimate",
+    "case-mix": "sdglm._design.case_mix:CaseMix",
     "cohort": "sdglm._cohort.cohort:Cohort",
     "column-encoder": "sdglm._design.encoders:ColumnEncoder",
     "complete-data": "sdglm._validation.masking:CompleteData",
@@ -22,6 +23,7 @@ CLASSES = {
     "gap-model": "sdglm._design.gaps:GapModel",
     "gaps": "sdglm._design.gaps:Gaps",
     "index": "sdglm._method.fitted_index:Index",
+    "margin": "sdglm._design.case_mix:Margin",
     "note": "sdglm._errors:Note",
     "outcome-rule": "sdglm._design.outcome_rule:OutcomeRule",
     "population": "sdglm._validation.population:Population",
