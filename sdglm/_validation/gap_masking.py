@@ -128,4 +128,4 @@ def _interim_chances(
 def _gapless(cohort: Cohort) -> Flags:
     roles = cohort.roles
     names = {roles.outcome, *roles.covariates, *roles.items, *roles.surrogates}
-    return cohort.table[list(names)].notna().all(axis=1).to_numpy()
+    return (cohort.table[list(names)].notna().all(axis=1) & ~cohort.poor).to_numpy()

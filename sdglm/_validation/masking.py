@@ -55,7 +55,7 @@ class CompleteData:
 
 def outcomes_of(cohort: Cohort) -> tuple[FamilyName, ...]:
     """The families to mask: none if much is missing already, and two if there is an MCID."""
-    if cohort.responders < NEARLY_COMPLETE * cohort.rows:
+    if cohort.responders < NEARLY_COMPLETE * cohort.could_respond:
         return ()
     if cohort.mcid is None or FAMILIES[cohort.family].linear:
         return (cohort.family,)
@@ -66,7 +66,8 @@ def complete_data(cohort: Cohort, family: FamilyName) -> CompleteData:
     table, roles, scores = cohort.table, cohort.roles, cohort.scores
     if scores is not None and family != cohort.family:
         table = table.assign(**{roles.outcome: scores["change"].to_numpy()})
-    responded = table[roles.outcome].notna().to_numpy()
+    # An outcome that death or revision decided can never be missing, so it is not hidden.
+    responded = (table[roles.outcome].notna() & ~cohort.poor).to_numpy()
     population = Population.of(table[responded], roles, family)
     contest = population.contest(population.table, Settings(), np.random.default_rng(0))
     fit = contest.fit(COMPLETE_CASE, 0)

@@ -113,7 +113,7 @@ class Contest:
         if method == PROPOSED:
             return with_draws(replace(self.proposed, settings=settings))
         if method == WITHOUT_Z:
-            bare = replace(self._roles, items=(), surrogates=())
+            bare = replace(self._roles, items=(), surrogates=(), interim=())
             return run_stages(
                 problem_from_table(self._table, bare, settings, self._learn), settings
             )
