@@ -112,7 +112,7 @@ class GapContest(Contest):
         roles, family = self._roles, self._settings.family
         names = (*roles.covariates, *roles.items, *roles.surrogates, roles.outcome)
         table = plain_frame(self._table, names)
-        encoder = ColumnEncoder.learn(table.dropna(subset=list(roles.covariates)), roles)
+        encoder = ColumnEncoder.learn(table.ffill().bfill(), roles)  # every level, and no gap
         completed = self._completed(table, encoder)
         estimates, errors, degrees = fit_and_pool(FAMILIES[family], completed)
         reach = special.stdtrit(degrees, 0.975) * errors
