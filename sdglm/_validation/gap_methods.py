@@ -75,7 +75,7 @@ class GapContest(Contest):
 
     @cached_property
     def proposed(self) -> Stages:
-        problem = problem_from_table(self._table, self._roles, self._settings)
+        problem = problem_from_table(self._table, self._roles, self._settings, scores=self._scores)
         return run_stages(problem, self._settings)
 
     @cached_property
