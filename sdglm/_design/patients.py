@@ -41,7 +41,7 @@ def plain_columns(table: pd.DataFrame, roles: Roles) -> pd.DataFrame:
 
 def usable_rows(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Ints, list[Note]]:
     gaps = [name for name in roles.covariates if frame[name].hasnans]
-    if roles.missing_covariates == "indicator" or not gaps:
+    if roles.missing_covariates != "drop" or not gaps:
         return frame, np.arange(len(frame)), []
     complete = frame[gaps].notna().all(axis=1).to_numpy()
     reason = f"for a missing value of {', '.join(map(repr, gaps))}"

@@ -103,6 +103,7 @@ def problem_from_table(
     recorded = blurred(x, recoder, given.unknown) if given else x
     observed, items = surrogate_blocks(frame, roles, recorded, len(y), family, certain)
     notes = [
+        *(given.notes if given else ()),
         *design.notes,
         *observed.notes,
         *items.notes,

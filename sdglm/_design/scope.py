@@ -16,7 +16,7 @@ from sdglm._design.tables import as_numbers
 from sdglm._errors import Concern, Note
 
 EXTRAPOLATION = Concern("extrapolation", "Some non-responders are unlike any responder")
-UNCHECKED_CEILING = Concern("unchecked-ceiling", "The model may not apply to some patients")
+BEYOND_REACH = Concern("beyond-reach", "The model does not apply to some patients")
 
 _MARGIN = 0.25  # of a covariate's range: further out than this, a prediction is a guess
 _SLACK = 1e-4  # of a term's SD; well above what the test for collinearity lets through
@@ -56,20 +56,24 @@ class Scope:
     def to_stored(self) -> dict[str, Any]:
         return {key: value for key, value in asdict(self).items() if value is not None}
 
-    def beyond_reach(self, patients: pd.DataFrame) -> tuple[dict[str, Flags], list[Note]]:
-        """The patients at the ceiling, if the fit left such out, and a note if it cannot tell."""
+    def beyond_reach(self, patients: pd.DataFrame) -> tuple[Flags, list[Note]]:
+        """The patients at the ceiling, if the fit left such out."""
         if self.rule is None or self.baseline is None:
-            return {}, []
+            return np.zeros(len(patients), bool), []
         group = f"a {self.baseline!r} from which the MCID is out of reach"
         before = np.full(len(patients), np.nan)
         if self.baseline in patients:
             before = as_numbers(patients[self.baseline], self.baseline).to_numpy()
-        message = (
-            f"The model does not apply to patients with {group}. Give every patient's "
-            f"{self.baseline!r}, so that they can be told apart."
-        )
-        notes = [UNCHECKED_CEILING.plain(message)] if np.isnan(before).any() else []
-        return {group: self.rule.excluded(before)}, notes
+        fact, notes = f"The model does not apply to patients with {group}", []
+        if (excluded := self.rule.excluded(before)).any():
+            public = f"{fact}, so they get no prediction."
+            notes.append(
+                BEYOND_REACH.note(f"{public} Patients: {excluded.sum():,}.", public=public)
+            )
+        if np.isnan(before).any():
+            advice = f"Give every patient's {self.baseline!r}, so that they can be told apart."
+            notes.append(BEYOND_REACH.plain(f"{fact}. {advice}"))
+        return excluded, notes
 
     def readable_levels(self, encoder: Encoder) -> dict[str, Levels]:
         """The model's levels and those that it left out. Any other is a mistake in the data."""

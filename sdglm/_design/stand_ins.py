@@ -9,7 +9,7 @@ import pandas as pd
 from sdglm._arrays import Flags, Ints
 from sdglm._design.cells import is_categorical
 from sdglm._design.levels import Level
-from sdglm._design.patients import plain_columns
+from sdglm._design.patients import plain_columns, usable_rows
 from sdglm._design.roles import Roles
 from sdglm._errors import Concern, InputError, Note, plain_error
 
@@ -30,13 +30,14 @@ class StandIns:
     unknown: pd.DataFrame  # flags, with a column for each that is imputed
     # If the baseline is imputed: "pre" with stand-ins, "post", and whose outcome is "derived".
     scores: pd.DataFrame | None = None
+    notes: tuple[Note, ...] = ()  # of patients who were dropped first
 
     def take(self, rows: Ints) -> "StandIns":
         table, unknown = (
             each.take(rows).reset_index(drop=True) for each in (self.table, self.unknown)
         )
         scores = None if self.scores is None else self.scores.take(rows).reset_index(drop=True)
-        return StandIns(table, self.rows[rows], unknown, scores)
+        return StandIns(table, self.rows[rows], unknown, scores, self.notes)
 
     def as_observed(self, levels: Iterator[Level]) -> Iterator[Level]:
         """Only the patients who are known to have a level say whether it is thin."""
@@ -64,12 +65,16 @@ def stand_ins(table: pd.DataFrame, roles: Roles, scores: pd.DataFrame | None) ->
         scores = None
     if not names and scores is None:
         return None
-    table = table.reset_index(drop=True)
     if roles.cluster:  # its codes follow the rows' order, and its ids do not
-        plain[roles.cluster] = table[roles.cluster].astype(str).astype("category")
+        plain[roles.cluster] = pd.Categorical(table[roles.cluster].astype(str))
+    others = tuple(name for name in roles.covariates if name != roles.baseline)
+    plain, usable, notes = usable_rows(plain, replace(roles, covariates=others))
     keys = [column.cat.codes if is_categorical(column) else column for _, column in plain.items()]
-    rows = np.lexsort(keys if scores is None else [*keys, scores["pre"], scores["post"]])
-    table, plain = (each.take(rows).reset_index(drop=True) for each in (table, plain))
+    if scores is not None:
+        keys += [scores[key].take(usable) for key in ("pre", "post")]
+    order = np.lexsort(keys)
+    rows, plain = usable[order], plain.take(order).reset_index(drop=True)
+    table = table.take(rows).reset_index(drop=True)
     responded = plain[roles.outcome].notna().to_numpy()
     unknown = {}
     if scores is not None:
@@ -86,7 +91,7 @@ def stand_ins(table: pd.DataFrame, roles: Roles, scores: pd.DataFrame | None) ->
         scores = pd.DataFrame({"pre": baseline, "post": after, "derived": derived})
     for name in names:
         table[name], unknown[name] = _filled(plain[name], name, responded), plain[name].isna()
-    return StandIns(table, rows, pd.DataFrame(unknown), scores)
+    return StandIns(table, rows, pd.DataFrame(unknown), scores, tuple(notes))
 
 
 def _filled(column: pd.Series, name: str, responded: Flags) -> pd.Series:

@@ -71,9 +71,9 @@ class Predictor:
         patients, mix = as_frame(patients), self.scope.case_mix
         frame = read_as_fitted(patients, self.scope.readable_levels(self.encoder))
         at_ceiling, notes = self.scope.beyond_reach(patients)
-        left_out = self.scope.groups_left_out(frame) | at_ceiling
+        left_out = self.scope.groups_left_out(frame)
         lacking = frame[mix.imputed if mix else []].isna()
-        frame = frame[~_any_of(left_out, len(frame))]
+        frame = frame[~(_any_of(left_out, len(frame)) | at_ceiling)]
         has_gap = lacking.any(axis=1)[frame.index]
         whole, gappy = frame[~has_gap], frame[has_gap]
         x, unknown = self._design(whole)
