@@ -107,7 +107,9 @@ def test_patients_without_a_baseline_can_be_kept(folder):
         "operations": operations(("a", 0), ("b", 0), ("c", 0)),
         "surveys": surveys(a={-5: 10, 365: 30}, b={365: 25}, c={-5: np.nan}),
     }
-    assert folder.cohort(linked(), **files).rows == 1
+    dropped = folder.cohort(linked(), **files)
+    assert removed(dropped) == {"No pre-op survey": 1, "No pre-op score": 1}
+    assert "left out 50% responded, against 100%" in note(dropped, "missing-baseline")
     study = linked(model="missing_baseline = 'impute'", covariates=["tag", "score"])
     cohort = folder.cohort(study)
     assert (cohort.rows, cohort.responders) == (3, 2)
@@ -125,3 +127,13 @@ def test_those_who_cannot_reach_the_mcid_can_be_left_out(folder):
     )
     assert list(removed(cohort).values()) == [(table["before"] > 27).sum()]
     assert cohort.scores["pre"].max() == 27
+
+
+def test_the_warning_says_how_those_without_a_covariate_differ(folder):
+    table = patients(120)
+    table["age"] = (60 + table.index % 9).where(table["bmi"] < 32)
+    study = single(covariates=["age", "bmi"])
+    (warning,) = folder.cohort(study, table=table).notes
+    assert f"'bmi', mean {table['bmi'][table['age'].isna()].mean():.3g} against" in warning.message
+    assert "differ from those kept in 'bmi'" in warning.public
+    assert folder.cohort(study + "missing_covariates = 'impute'").rows == 120

@@ -1,0 +1,48 @@
+"""The operations that are still in the cohort, and their values."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from sdglm._arrays import Flags, Ints
+from sdglm._cohort.records import Records
+from sdglm._cohort.selection import Choice, Origin, Selection
+from sdglm._cohort.variables import Variables
+from sdglm._errors import Note, plain_error
+from sdglm._study import Study
+
+
+@dataclass
+class Members:
+    study: Study
+    selection: Selection
+    table: Records
+    sources: dict[Origin, Variables]
+    records: dict[Origin, Ints]  # each member's record in the table and at each time point, or -1
+    notes: list[Note] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.records["table"])
+
+    def read(self, choice: Choice, notes: list[Note] | None = None) -> pd.Series:
+        """What is noted about the cells goes to `notes`, or by default to the cohort's."""
+        kind, records = self.selection.kind_of(choice, self.study), self.records[choice.origin]
+        notes = self.notes if notes is None else notes
+        return self.sources[choice.origin].read(choice.variable, records, kind, notes)
+
+    def retain(self, flags: Flags, label: str, after: pd.Series | None = None) -> int:
+        """Leave the others out, and return how many. `after` shows who responded, if known."""
+        self.records = {origin: records[flags] for origin, records in self.records.items()}
+        responders = None if after is None else int(after[flags].count())
+        removed = self.table.attrition.record(label, len(self), responders)
+        require_patients(self.table, len(self))
+        return removed
+
+
+def require_patients(table: Records, count: int) -> None:
+    if not count:
+        label = table.attrition.steps[-1].label
+        raise plain_error(
+            f"No patient is left in the cohort; the last were left out as: {label}. Check "
+            "the as-of date, the study's columns and windows, and its missing-value codes."
+        )
