@@ -17,6 +17,7 @@ from sdglm._extracts.date_spellings import readings
 from sdglm._extracts.dates import read_dates
 from sdglm._extracts.extract import Extract
 from sdglm._extracts.names import fold, matches_any
+from sdglm._extracts.time_words import words_of
 from sdglm._extracts.values import Kind, read_values
 from sdglm._faults import Faults
 from sdglm._instruments.answers import has_known_label, read_answers
@@ -75,10 +76,17 @@ class Variables:
         return values
 
     def holds_dates(self, name: str, records: Ints) -> bool:
-        """Whether most of a column's distinct values are dates. A number is never taken for one."""
+        """Whether most of a column's distinct values are dates.
+
+        Numbers, such as a spreadsheet's count of days, are dates only if all could be, and either
+        the column's name says so or the source's own dates are written that way.
+        """
         if name not in self.extract:
             return False
         cells = [cell for cell in self.column(name, records).cells if cell.text]
+        if cells and all(cell.number is not None and readings(cell) for cell in cells):
+            own = (cell for day in self.source.date for cell in self.column(day, records).cells)
+            return "date" in words_of(name).split() or any(cell.number for cell in own)
         return sum(cell.number is None and bool(readings(cell)) for cell in cells) > len(cells) / 2
 
     def inputs(self, name: str) -> list[str]:

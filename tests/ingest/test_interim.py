@@ -257,5 +257,7 @@ def test_a_column_of_dates_says_whether_it_happened_before_the_window(folder):
     cohort = folder.cohort(study, date(2030, 1, 1), operations=table, surveys=FILES["surveys"])
     assert values(cohort, "readmitted") == [1, 0, 0]
     assert not note(cohort, "undated-interim")
+    serial = table.assign(day=44713, readmitted=[44713 + 299, 44713 + 300, None])
+    assert folder.cohort(study, operations=serial).digest == cohort.digest
     message = folder.refusal(study, operations=table.assign(readmitted=[day(9), day(-1), ""]))
     assert "row 3: the date is before the operation" in message
