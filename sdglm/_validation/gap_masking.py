@@ -118,7 +118,9 @@ def _interim_chances(
     if design == "dropout":
         kept = rng.random(len(table)) < STAYING
         return kept, ANSWERING * kept
-    block = standardised_block(plain_frame(table, interim), interim, np.ones((len(table), 1)), "")
+    block = standardised_block(
+        plain_frame(table, interim), interim, np.ones((len(table), 1)), "item"
+    )
     level = first_component(block.values)
     terms = pd.DataFrame({SCORE: level / level.std()})
     kept = rng.random(len(table)) > response_chance(terms, {SCORE: -1.2}, SKIPPING)

@@ -27,6 +27,8 @@ class Population:
     def of(cls, table: pd.DataFrame, roles: Roles, family: FamilyName) -> "Population":
         table = table.reset_index(drop=True)
         covariates = plain_frame(table, roles.covariates)
+        if roles.missing_covariates == "impute":  # a gap is then no level, and has no term
+            covariates = covariates.ffill().bfill()
         # The commonest level is the one that a sample is least likely to lack.
         commonest = {
             each.name: str(as_levels(covariates[each.name]).mode()[0])
@@ -38,7 +40,9 @@ class Population:
 
     @cached_property
     def x(self) -> Floats:
-        return self.encoder.encode(self.table)
+        """To describe and score patients. A gap that the fits impute takes a neighbour's value."""
+        imputing = self.roles.missing_covariates == "impute"
+        return self.encoder.encode(self.table.ffill().bfill() if imputing else self.table)
 
     @cached_property
     def y(self) -> Floats:

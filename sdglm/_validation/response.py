@@ -25,7 +25,7 @@ def response_terms(population: Population, pre_score: Floats | None) -> pd.DataF
     x = pd.DataFrame(population.x[:, 1:], columns=population.encoder.terms[1:])
     names = (*roles.surrogates, *roles.items)
     block = standardised_block(
-        plain_frame(population.table, names), names, np.ones((len(x), 1)), ""
+        plain_frame(population.table, names), names, np.ones((len(x), 1)), "item"
     )
     items = pd.DataFrame(block.values, columns=block.sources)
     terms = pd.concat([x, items.loc[:, ~items.columns.duplicated(keep=False)]], axis=1)

@@ -11,9 +11,12 @@ from sdglm._validation import gap_masking
 from sdglm._validation.gap_designs import DESIGNS, GapScenario, draw_with_gaps, gap_truth
 from sdglm._validation.gap_masking import GapMasking, gapless_data, mask_gaps_repeat
 from sdglm._validation.gap_methods import JUDGED, GapContest, gap_methods
+from sdglm._validation.masking import complete_data, mask_repeat
 from sdglm._validation.plans import SimulationPlan, StudyPlan
+from sdglm._validation.population import Population
 from sdglm._validation.simulation import simulate_gaps_repeat, simulate_repeat
 from sdglm._validation.simulation_results import simulation_results
+from sdglm._validation.splits import split_repeat
 
 
 @pytest.fixture(scope="module")
@@ -106,3 +109,26 @@ def test_a_run_with_both_kinds_of_scenario_reports_each_apart():
     assert rows.loc["balanced", ["to_imputation", "to_without"]].tolist() == pytest.approx(
         (rmse["balanced"] / rmse[["multiple-imputation", "balanced-without"]]).tolist()
     )
+
+
+def test_the_usual_validation_runs_on_a_study_that_imputes_and_has_deaths(with_interim):
+    table = with_interim.table.assign(died=1.0 * (with_interim.table.index % 50 == 7))
+    table["missed"] = table["missed"].mask(table["died"] == 1, 1.0)
+    table["sex"] = table["sex"].where(table.index % 5 > 2)  # a gap is commoner than either level
+    roles = replace(
+        with_interim.roles,
+        covariates=("age", "sex"),
+        surrogates=("died", "month3"),
+        certain="died",
+        missing_covariates="impute",
+    )
+    cohort, plan = replace(with_interim, table=table, roles=roles), StudyPlan(["binary-*-random"])
+    data = complete_data(cohort, "binomial")
+    assert len(data.population.table) == cohort.rows - cohort.counted_poor
+    assert data.scored(1044) == ("Intercept", "age", "sex[T.female]")
+    methods = dict.fromkeys(plan.masking_methods("binomial"), 0)
+    masked = mask_repeat(data, plan.scenarios(cohort)[1][0], Settings(), 0, methods)
+    assert masked["estimate"].notna().all()
+    population = Population.of(table, roles, "binomial")
+    scores = split_repeat(population, 1044, Settings(), 0, plan.split_methods("binomial"))
+    assert scores["observed_deviance"].notna().all()
