@@ -66,7 +66,7 @@ def derive(
         earlier = _numbers(before, selection.before.name)
         require_in_range(earlier, selection.before.name, stated.range, _RANGE_KEY)
     shared = {key: getattr(stated, key) for key in OutcomeOptions.model_fields}
-    options = OutcomeOptions(**shared | {"range": stated.range or known_range})
+    options = OutcomeOptions.model_validate(shared | {"range": stated.range or known_range})
     rule = OutcomeRule.of(options, earlier, later, _RANGE_KEY)
     return Outcome(
         name=rule.outcome_name(name),

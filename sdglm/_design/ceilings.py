@@ -14,9 +14,8 @@ CEILING_EXCLUDED = Concern(
 )
 
 # With no stated range, the best score seen is taken for the scale's end if this many later scores
-# pile up on it. A scale without an end leaves only one or two at its extreme.
+# pile up on it. A scale without an end leaves only one or two at its extreme, at any size.
 _FEWEST_IN_PILE = 5
-_LEAST_SHARE_IN_PILE = 0.01
 
 
 @dataclass(frozen=True)
@@ -35,8 +34,8 @@ def at_ceiling(rule: OutcomeRule, before: Floats, after: Floats) -> AtCeiling | 
     if not stated:
         rule = replace(rule, score_range=_range_seen(before, after))
     patients, on_best = rule.out_of_reach(before), rule.at_best(after)
-    pile = max(_FEWEST_IN_PILE, _LEAST_SHARE_IN_PILE * np.isfinite(after).sum())
-    if rule.best is None or not patients.any() or not (stated or on_best.sum() >= pile):
+    known = stated or on_best.sum() >= _FEWEST_IN_PILE
+    if rule.best is None or not patients.any() or not known:
         return None
     return AtCeiling(rule.best, stated, patients, patients & on_best)
 
@@ -68,7 +67,7 @@ def ceiling_notes(rule: OutcomeRule, before: Floats, after: Floats, range_key: s
     if not found.stated:
         basis = (
             "No range was stated, so the best score seen was taken for the end of the scale, "
-            f"since many patients end on it. State {range_key}. "
+            f"since several patients end on it. State {range_key}. "
         )
     responders = (found.patients & ~np.isnan(after)).sum()
     message = (

@@ -194,6 +194,28 @@ def test_an_instrument_knows_its_range():
         assert from_description(own).score_range == expected
 
 
+def test_a_study_takes_the_range_of_its_instrument(data, tmp_path):
+    rules = "".join(
+        f'[table.scores.{when}]\ninstrument = "own"\nitems = ["{when}_item"]\n'
+        for when in ("pre", "post")
+    )
+    study = STUDY.format(outcome='mcid = 8\nceiling = "exclude"') + rules
+    study += '[instruments.own]\nitems = ["only"]\nrange = [0, 48]\n'
+    table = data.rename(columns={"pre": "pre_item", "post": "post_item"})
+    assert Folder(tmp_path).cohort(study, table=table).rows == (data["pre"] <= 40).sum()
+
+
+def test_real_pain_has_a_floor_that_few_reach(reference_data):
+    pain = pd.read_csv(reference_data / "choir-pain" / "pain.csv.gz")
+    pain = pain.assign(
+        pre=pain["PAIN_INTENSITY_AVERAGE"], post=pain["PAIN_INTENSITY_AVERAGE.FOLLOW_UP"]
+    )
+    result = fit(pain, "post ~ 1", mcid=2, higher_is_better=False, method="complete-case")
+    assert note(result).message.startswith(
+        f"{(pain['pre'] < 2).sum()} of 21,658 patients start below 2"
+    )
+
+
 def test_the_real_knees_at_the_ceiling(reference_data):
     before, after = "Knee Replacement Pre-Op Q Score", "Knee Replacement Post-Op Q Score"
     [path] = (reference_data / "nhs-knee").glob("*1819.csv.zip")
