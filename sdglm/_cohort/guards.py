@@ -176,9 +176,10 @@ def check_interim_together(
     y, x = known[:, 0], known[:, 1:]
     slopes = np.linalg.lstsq(x, y)[0]
     if np.var(y - x @ slopes) < _NOTHING_LEFT * np.var(y):
-        name = numbers.columns[np.argmax((np.abs(slopes) * x.std(axis=0))[: numbers.shape[1]])]
+        parts = (np.abs(slopes) * x.std(axis=0))[: numbers.shape[1]]
+        name = numbers.columns[int(parts.argmax())]
         raise _interim_refusal(
-            str(name), "is part of the outcome, which the interim columns give exactly"
+            name, "is part of the outcome, which the interim columns give exactly"
         )
 
 
