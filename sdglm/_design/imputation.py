@@ -9,6 +9,7 @@ from scipy import special
 from sdglm._arrays import Flags, Floats, Ints
 from sdglm._design.cells import is_categorical
 from sdglm._design.chain import Chain
+from sdglm._design.encoders import ColumnEncoder
 from sdglm._design.gaps import OBSERVED, GapColumn, GapModel, Gaps, Recoder
 from sdglm._design.roles import Roles
 from sdglm._design.sample import Sample
@@ -25,9 +26,11 @@ _RARE_FORMS = 0.02  # a smaller share of a column's gaps gets no model of its ow
 _SETTLING_ROUNDS = 4  # each leaves about the share of gaps of the stand-ins' influence
 
 
-def blurred(x: Floats, recoder: Recoder, unknown: pd.DataFrame) -> Floats:
+def blurred(x: Floats, recoder: Recoder, unknown: pd.DataFrame, roles: Roles) -> Floats:
     """The design with a term's mean wherever it rests on a stand-in, to fill items' gaps from."""
-    everyone, result = np.arange(len(x)), x.copy()
+    everyone, result = np.arange(len(x)), x
+    if not recoder.frame[[*roles.surrogates, *roles.items]].isna().to_numpy().any():
+        return x
     for name in unknown.columns.intersection(list(recoder.encoder.levels)):
         mixed = recoder.frame[name].sort_values().to_numpy()
         changed = np.abs(recoder.design(everyone, {name: mixed}) - x) > _UNCHANGED
@@ -145,6 +148,10 @@ def _terms(name: str, candidates: tuple[float | str, ...], recoder: Recoder) -> 
     """The design's columns that depend on this one, and their values at each candidate."""
     if name not in recoder.encoder.levels:
         return np.empty(0, np.int64), np.empty((1, len(candidates), 0))
+    if isinstance(recoder.encoder, ColumnEncoder):  # main effects, so one patient stands for all
+        x = recoder.design(np.zeros(len(candidates), np.int64), {name: candidates})
+        terms = np.flatnonzero(np.ptp(x, axis=0) > _UNCHANGED)
+        return terms, x[None, :, terms]
     everyone = np.arange(len(recoder.frame))
     x, changes = recoder.design(everyone, {}), []
     for candidate in candidates:

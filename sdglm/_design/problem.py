@@ -100,7 +100,7 @@ def problem_from_table(
     given = given and given.take(design.rows)
     rows = given.rows if given else design.rows
     certain = table[roles.certain].to_numpy()[rows] == 1 if roles.certain else None
-    recorded = blurred(x, recoder, given.unknown) if given else x
+    recorded = blurred(x, recoder, given.unknown, roles) if given else x
     observed, items = surrogate_blocks(frame, roles, recorded, len(y), family, certain)
     notes = [
         *(given.notes if given else ()),

@@ -1,0 +1,56 @@
+"""A study that imputes covariates and baselines: its artifacts, its export and its model."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sdglm._inference.predictor import Predictor
+from sdglm._study import load_study
+from sdglm.flows._export import joined_tables
+from sdglm.tasks._record.models import StoredModel
+from sdglm.tasks._store.codec import parquet_bytes
+from tests.pipeline.hospital import Hospital
+from tests.pipeline.support import example
+from tests.pipeline.test_tables import CheckedStore
+from tests.pipeline.variants import analyse
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    hospital = Hospital(tmp_path_factory.mktemp("imputed"))
+    wave, rng = hospital.wave(), np.random.default_rng(0)
+    for name in ("age", "sex", "before"):
+        wave[name] = wave[name].mask(rng.random(len(wave)) < 0.15)
+    hospital.save(wave)
+    hospital.configure(model={"missing_covariates": "impute", "missing_baseline": "impute"})
+    store = CheckedStore(str(hospital.folder / "store"))  # which reads every artifact back
+    artifacts = analyse(hospital, store)
+    [result] = [store.load(each.sha256) for each in artifacts if each.stage == "assemble"]
+    return hospital, store, artifacts, result
+
+
+def test_the_page_redoes_the_estimates_and_their_errors_from_the_export(run, tmp_path, monkeypatch):
+    hospital, store, artifacts, result = run
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "tables").mkdir()
+    for name, table in joined_tables(store, artifacts).items():
+        (tmp_path / "tables" / f"{name}.parquet").write_bytes(parquet_bytes(table))
+    names = {}
+    exec(example("imputation.md", "python"), names)
+    assert result.diagnostics.patients == len(hospital.wave())
+    np.testing.assert_allclose(names["estimate"], result.params)
+    np.testing.assert_allclose(names["std_error"], result.bse, rtol=0.03)
+
+
+def test_the_stored_model_scores_a_file_with_gaps_and_says_so(run, tmp_path):
+    hospital, _, _, result = run
+    predictor = Predictor.from_json(result._predictor.to_json())
+    model = StoredModel(predictor, "run", None, load_study(hospital.study), "")
+    new = pd.read_csv(io.StringIO("age,sex,site\n70,male,north\n70,female,north\n70,,north"))
+    new.to_csv(tmp_path / "new.csv", index=False)
+    scores, notes = model.score(tmp_path / "new.csv")
+    assert scores.imputed.tolist() == [0, 0, 1]
+    assert scores.prediction[:2].min() < scores.prediction[2] < scores.prediction[:2].max()
+    assert [note.code for note in notes] == ["imputed-prediction"]
