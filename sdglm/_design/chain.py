@@ -200,7 +200,13 @@ class Chain:
             return column.values
         values = column.values[rows if len(column.values) > 1 else np.zeros_like(rows)]
         stale = (gaps.model[rows][:, column.shares_with] != OBSERVED).any(axis=1)
-        if stale.any():
+        if column.paired is not None:
+            [k], lacking = column.shares_with, rows[stale]
+            place = np.flatnonzero(gaps.model[:, k] != OBSERVED).searchsorted(lacking)
+            values[stale, :, : column.paired.shape[3]] = column.paired[
+                place, self._code[lacking, k]
+            ]
+        elif stale.any():
             assert gaps.recoder is not None
             each = np.repeat(rows[stale], len(column.candidates))
             changes: dict[str, object] = {column.name: column.candidates * int(stale.sum())}

@@ -28,6 +28,9 @@ class GapColumn:
     values: Floats  # theirs: (patient, candidate, column), with one patient if all are alike
     shares_with: tuple[int, ...] = ()  # other columns with gaps that enter one of its terms
     is_baseline: bool = False
+    # With one such column: the terms' values for each patient who lacks it, at each of its
+    # candidates and then at each of this column's. It spares evaluating the formula again.
+    paired: Floats | None = None
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ _MOST_EXACT = 30  # with no more distinct values, each is a candidate
 _MOST_LEVELS = 40  # the model has a slope for each level and predictor
 _UNCHANGED = 1e-8  # in SDs of a term
 _RARE_FORMS = 0.02  # a smaller share of a column's gaps gets no model of its own
+_MOST_PAIRED = 2_000_000  # rows of a design that are worked out ahead; it bounds the memory
 _SETTLING_ROUNDS = 4  # each leaves about the share of gaps of the stand-ins' influence
 
 
@@ -76,7 +77,7 @@ def complete(
         is_baseline = given.scores is not None and name == baseline_name(roles)
         columns.append(replace(column, is_baseline=is_baseline))
         codes.append(code)
-    columns = [_with_sharers(column, columns) for column in columns]
+    columns = [_with_sharers(column, columns, given.unknown, recoder) for column in columns]
     models, model = _models(columns, given.unknown.to_numpy(), known, forms, has_form, n1)
     gaps = replace(
         gaps,
@@ -172,13 +173,28 @@ def _alike(rows: Floats) -> bool:
     return bool((np.abs(rows - rows[0]) <= _UNCHANGED).all())
 
 
-def _with_sharers(column: GapColumn, columns: list[GapColumn]) -> GapColumn:
+def _with_sharers(
+    column: GapColumn, columns: list[GapColumn], unknown: pd.DataFrame, recoder: Recoder
+) -> GapColumn:
     sharers = [
         k
         for k, other in enumerate(columns)
         if other is not column and np.isin(other.decides, column.decides).any()
     ]
-    return replace(column, shares_with=tuple(sharers))
+    column = replace(column, shares_with=tuple(sharers))
+    if len(sharers) != 1:
+        return column
+    other = columns[sharers[0]]
+    rows, count = np.flatnonzero(unknown[other.name]), len(column.candidates)
+    if not 0 < len(rows) * count * len(other.candidates) <= _MOST_PAIRED:
+        return column
+    terms = column.decides[column.decides < len(recoder.kept)]
+    each, own = np.repeat(rows, count), column.candidates * len(rows)
+    paired = [
+        recoder.design(each, {column.name: own, other.name: value})[:, terms]
+        for value in other.candidates
+    ]
+    return replace(column, paired=np.stack([x.reshape(len(rows), count, -1) for x in paired], 1))
 
 
 def _forms(

@@ -13,6 +13,7 @@ from scipy.special import expit
 
 import sdglm
 from sdglm._design.chain import Chain
+from sdglm._design.formula import ModelFormula
 from sdglm._design.gaps import OBSERVED
 from sdglm._design.imputation import completed_frame
 from sdglm._design.problem import problem_from_table
@@ -77,11 +78,19 @@ def test_the_imputation_model_is_the_literal_penalised_likelihood():
 
 
 @pytest.mark.parametrize(
-    "formula", ["y ~ bs(a, df=4) + group", "y ~ I(a**2) * b", "y ~ a * group + np.exp(a - b)"]
+    "formula",
+    [
+        "y ~ bs(a, df=4) + group",
+        "y ~ I(a**2) * b",
+        "y ~ a * group + np.exp(a - b)",
+        "y ~ a * group * q0",
+    ],
 )
 def test_a_completed_design_is_the_formula_of_the_completed_columns(formula):
-    data = hide(patients(400), a=0.3, group=0.3)
-    problem = fit(data, formula, method="complete-case")._stages.problem
+    data = hide(patients(300), a=0.3, group=0.3, q0=0.1)
+    model = ModelFormula.parse(formula, data)
+    roles = Roles("y", model.covariates, missing_covariates="impute")
+    problem = problem_from_table(data, roles, Settings(), model.learn)
     frame = data.take(problem.rows).reset_index(drop=True)
     filled = completed_frame(frame, problem.gaps)
     assert filled.a.isin(data.a.dropna()).all()
