@@ -22,9 +22,10 @@ from sdglm._method.glm import fit_glm
 from sdglm._method.pattern_model import PatternModel, gives_to, response_rate
 
 _RIDGE = 0.5  # in responders, on whitened columns
+_LEVEL_RIDGE = 0.001  # next to none: a pattern's level is never borrowed
 # A pattern's slopes are drawn towards its donors' by at most this many responders' worth, so
 # that they become its own as its responders grow.
-_MOST_BORROWED = 200.0
+_MOST_BORROWED = 1_000.0
 _LEAST_BORROWED = 2.0  # keeps a few responders from having to balance every column alone
 _ROWS_PER_COLUMN = 5  # with fewer, the odds of standing in for a non-responder are taken as even
 _ODDS_TOLERANCE = 1e-2  # on the log odds: 1% of a weight
@@ -150,7 +151,7 @@ def _basis(model: PatternModel, column: int, borrowed: float) -> tuple[Floats, F
     own[: model.donors] = 0
     ridge = np.full(shared.shape[1] + own.shape[1], borrowed)
     ridge[: shared.shape[1]] = _RIDGE
-    ridge[shared.shape[1] : shared.shape[1] + len(slopes)] = _RIDGE / _MOST_BORROWED
+    ridge[shared.shape[1] : shared.shape[1] + len(slopes)] = _LEVEL_RIDGE
     return np.hstack([shared, own]), ridge
 
 
@@ -167,9 +168,10 @@ def _borrowed(sample: Sample, model: PatternModel) -> float:
         fit, _, rank, _ = np.linalg.lstsq(design, residuals, rcond=_NO_SPREAD)
         statistic += ((design @ fit) ** 2).sum() / (residuals @ residuals / counts.sum() + TINY)
         degrees += int(rank) - 1
-    if statistic <= degrees or not degrees:
+    by_chance = degrees + (2 * degrees) ** 0.5  # the statistic's mean and one SD
+    if statistic <= by_chance or not degrees:
         return _MOST_BORROWED
-    share = (degrees / statistic) ** 2
+    share = (by_chance / statistic) ** 2
     return float(np.clip(counts.sum() * share / (1 - share), _LEAST_BORROWED, _MOST_BORROWED))
 
 

@@ -115,8 +115,10 @@ class Pattern:
         root = np.sqrt(self.slope[self.own])
         residuals = (y - self.q0)[self.own] / root
         explained = sm.OLS(residuals, root[:, None] * self.w[self.own]).fit().fittedvalues
-        share = ((self.w.shape[1] - 1) * np.mean(residuals**2) / (explained @ explained)) ** 2
-        return 200 if share >= 1 else np.clip(self.own.sum() * share / (1 - share), 2, 200)
+        degrees = self.w.shape[1] - 1
+        by_chance = degrees + np.sqrt(2 * degrees)
+        share = (by_chance * np.mean(residuals**2) / (explained @ explained)) ** 2
+        return 1000 if share >= 1 else np.clip(self.own.sum() * share / (1 - share), 2, 1000)
 
     def weights(self, load, y, leverage):
         """ω and α: those nearest to base × load, under a penalty on the imbalance left."""
@@ -128,7 +130,7 @@ class Pattern:
         basis = np.column_stack([smooth, slope[:, None] * self.w])
         ridge = [0.5] * basis.shape[1]
         if self.has_level:
-            ridge += [0.5 / 200] + [kappa] * basis.shape[1]
+            ridge += [0.001] + [kappa] * basis.shape[1]
             basis = np.hstack([basis, self.members[:, None] * np.column_stack([slope, basis])])
         slack = np.diag(ridge) + (basis.T * 0.25 * leverage * inside) @ basis
 

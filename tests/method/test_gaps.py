@@ -146,6 +146,16 @@ def test_analytic_errors_match_the_bootstrap(design, method):
     np.testing.assert_allclose(analytic.bse, resampled.bse, rtol=0.2)
 
 
+def test_a_pattern_keeps_slopes_of_its_own_when_its_responders_show_them():
+    data, chance = followed(6000, "gaussian")
+    came = chance(0.5)
+    data["full"] += 2 * data["x"] * ~came
+    data = hide(data, z2=came, y=chance(np.where(came, 0.5, -2)))
+    result = fit(data, MODEL, surrogate=WAVES, method="balanced")
+    truth, _ = statsmodels_fit(data, "gaussian", "full ~ x + arm")
+    assert ((result.params - truth).abs() < 3 * result.bse).all()
+
+
 def test_what_fills_a_gap_is_never_read():
     problem, settings = (s := fitted(intermittent, 900, items=ITEMS)[1]._stages).problem, s.settings
     for number, lacking in enumerate(problem.sample.lacking):
