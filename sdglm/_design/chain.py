@@ -49,7 +49,7 @@ class Chain:
             choices, rows = self._donors(number)
             for _ in range(_MOST_STEPS):
                 information = self._information(number, choices, rows)
-                step = self._fit_choice(number, choices, rows, np.linalg.inv(information))
+                step = self._fit_choice(number, choices, rows, _inverse(information))
                 if step @ information @ step < _SETTLED:
                     break
             self._draw(number, generator)
@@ -57,7 +57,7 @@ class Chain:
     def inverses(self) -> list[Floats]:
         """Each model's inverse information, which serves `advance` in any resample."""
         numbers = range(len(self._models))
-        return [np.linalg.inv(self._information(k, *self._donors(k))) for k in numbers]
+        return [_inverse(self._information(k, *self._donors(k))) for k in numbers]
 
     def advance(self, generator: np.random.Generator, inverses: list[Floats]) -> None:
         """Refit each model by one Newton step, and draw from it."""
@@ -219,6 +219,10 @@ class Chain:
             terms = column.decides[column.decides < x.shape[1]]
             values[stale, :, : len(terms)] = x[:, terms].reshape(stale.sum(), -1, len(terms))
         return values
+
+
+def _inverse(information: Floats) -> Floats:
+    return np.asarray(np.linalg.inv(information), np.float64)
 
 
 def _ridge(choices: Choices) -> Floats:

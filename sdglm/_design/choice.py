@@ -24,7 +24,7 @@ class Choices(NamedTuple):
 
     @property
     def size(self) -> int:
-        return len(self.basis) + self.basis.shape[1] * self.w.shape[1] + self.extra.shape[2]
+        return int(len(self.basis) + self.basis.shape[1] * self.w.shape[1] + self.extra.shape[2])
 
     def probabilities(self, parameters: Floats) -> Floats:
         """(candidate, patient)"""

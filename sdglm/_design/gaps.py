@@ -57,7 +57,7 @@ class Recoder:
     def design(self, rows: Ints, changes: dict[str, object]) -> Floats:
         frame = self.frame.take(rows).reset_index(drop=True)
         for name, values in changes.items():
-            frame[name] = pd.Series(values, index=frame.index, dtype=frame[name].dtype)  # type: ignore[call-overload]
+            frame[name] = pd.Series(values, index=frame.index, dtype=frame[name].dtype)
         with _ENCODING:
             return self.encoder.encode(frame)[:, list(self.kept)] @ self.scaling
 

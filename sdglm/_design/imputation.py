@@ -9,12 +9,13 @@ from scipy import special
 from sdglm._arrays import Flags, Floats, Ints
 from sdglm._design.cells import is_categorical
 from sdglm._design.chain import Chain
+from sdglm._design.collinearity import COLLINEAR, dependent_columns
 from sdglm._design.encoders import ColumnEncoder
 from sdglm._design.gaps import OBSERVED, GapColumn, GapModel, Gaps, Recoder
 from sdglm._design.roles import Roles
 from sdglm._design.sample import Sample
 from sdglm._design.stand_ins import FEWEST_WITH_VALUE, StandIns, baseline_name
-from sdglm._errors import plain_error
+from sdglm._errors import Note, plain_error
 from sdglm._families import Family
 
 # A number's candidates stand for bands a quarter of an SD wide, which hold 99.5% of its variance.
@@ -22,6 +23,7 @@ _BANDS = special.ndtr(np.linspace(-2.75, 2.75, 23))
 _MOST_EXACT = 30  # with no more distinct values, each is a candidate
 _MOST_LEVELS = 40  # the model has a slope for each level and predictor
 _UNCHANGED = 1e-8  # in SDs of a term
+_INVOLVED = 1e-6  # the least multiplier for which a term is named in a dependence
 _RARE_FORMS = 0.02  # a smaller share of a column's gaps gets no model of its own
 _MOST_PAIRED = 2_000_000  # rows of a design that are worked out ahead; it bounds the memory
 _SETTLING_ROUNDS = 4  # each leaves about the share of gaps of the stand-ins' influence
@@ -94,6 +96,23 @@ def complete(
     for _ in range(_SETTLING_ROUNDS):
         chain.settle(generator)
     return chain.sample(), chain.gaps()
+
+
+def confounding_notes(x: Floats, gaps: Gaps, terms: tuple[str, ...]) -> list[Note]:
+    """Of terms that differ only where they were imputed, whose coefficients then fit its noise."""
+    whole, notes = x[(gaps.model == OBSERVED).all(axis=1)], []
+    if len(whole) <= 2 * len(terms):  # too few for a dependence to be more than chance
+        return []
+    varies = np.ptp(whole, axis=0) > _UNCHANGED
+    for combination in dependent_columns(whole.T @ whole).values():
+        tied = np.flatnonzero((np.abs(combination) > _INVOLVED) & varies)
+        if any(0 < np.isin(tied, column.decides).sum() < len(tied) for column in gaps.columns):
+            message = (
+                f"The terms {', '.join(repr(terms[j]) for j in tied)} determine each other "
+                "wherever they were recorded, so their coefficients mean nothing. Leave one out."
+            )
+            notes.append(COLLINEAR.plain(message))
+    return notes
 
 
 def completed_frame(frame: pd.DataFrame, gaps: Gaps) -> pd.DataFrame:

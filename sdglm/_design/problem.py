@@ -15,7 +15,7 @@ from sdglm._design.collinearity import independent_columns, standardise
 from sdglm._design.contrasts import debiasing_targets
 from sdglm._design.encoders import ColumnEncoder, Encoder
 from sdglm._design.gaps import Gaps, Recoder
-from sdglm._design.imputation import blurred, complete, completed_frame
+from sdglm._design.imputation import blurred, complete, completed_frame, confounding_notes
 from sdglm._design.items import surrogate_blocks
 from sdglm._design.levels import ThinLevel, levels_of, thin_levels
 from sdglm._design.outcome import code_outcome, size_notes
@@ -114,18 +114,19 @@ def problem_from_table(
         x, y, observed.values, items.values, design.responded, observed.patterns
     )
     rows, gaps = rows[order], None
+    columns = tuple(design.encoder.terms[j] for j in design.kept)
     if scores is not None:
         scores = scores.take(rows).reset_index(drop=True)
     if given and given.unknown.to_numpy().any():
         recoder = replace(recoder, frame=frame.take(order).reset_index(drop=True))
         sources = (observed.sources, items.sources)
         sample, gaps = complete(sample, recoder, given.take(order), sources, roles, family)
-        notes += imputation_notes(given.unknown)
+        notes += imputation_notes(given.unknown) + confounding_notes(sample.x, gaps, columns)
     cluster = None
     if roles.cluster:
         cluster = pd.factorize(frame[roles.cluster].take(order))[0].astype(np.int64)
         notes += cluster_notes(cluster[: len(y)], roles.cluster, settings.folds)
-    terms = _terms(tuple(design.encoder.terms[j] for j in design.kept), design.classes)
+    terms = _terms(columns, design.classes)
     by_outcome = np.kron(np.eye(y.shape[1]), design.scaling).astype(np.float64)
     targets, unscale = debiasing_targets(by_outcome, terms, settings)
     return Problem(

@@ -90,7 +90,8 @@ def stand_ins(table: pd.DataFrame, roles: Roles, scores: pd.DataFrame | None) ->
             table[name] = baseline
         scores = pd.DataFrame({"pre": baseline, "post": after, "derived": derived})
     for name in names:
-        table[name], unknown[name] = _filled(plain[name], name, responded), plain[name].isna()
+        table[name] = _filled(plain[name], name, responded)
+        unknown[name] = plain[name].isna().to_numpy()
     return StandIns(table, rows, pd.DataFrame(unknown), scores, tuple(notes))
 
 

@@ -46,8 +46,8 @@ class Imputer:
         for _ in range(IMPUTATIONS):
             chain.advance(generator, inverses)
             each.append(self._refit(chain, counts))
-        averaged = {"values": np.mean(each, axis=0), "covariance": None, "each": np.array(each)}
-        return AveragedEstimate(**vars(self.estimate) | averaged)
+        averaged = replace(self.estimate, values=np.mean(each, axis=0), covariance=None)
+        return AveragedEstimate(**vars(averaged), each=np.array(each))
 
     def inverses(self) -> list[Floats]:
         return self._chain(self.problem.sample.counts).inverses()

@@ -193,6 +193,11 @@ def test_every_method_is_averaged_and_analytic_errors_are_withheld():
     np.testing.assert_allclose(paths[paths.delta == 0].estimate, found.params, atol=1e-6)
 
 
+def test_terms_that_differ_only_where_imputed_are_warned_of():
+    data = hide(patients().assign(twice=lambda d: 2 * d.a), a=0.2)
+    assert "'a', 'twice'" in warned(fit(data, "y ~ a + twice + group"), "collinear")
+
+
 def test_a_column_with_few_values_is_warned_of_or_refused():
     assert "'a'" in warned(fit(hide(patients(), a=0.7)), "mostly-imputed")
     with pytest.raises(sdglm.InputError, match="too few values") as error:
