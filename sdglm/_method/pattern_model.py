@@ -11,7 +11,7 @@ import numpy as np
 
 from sdglm._algebra import solve, whitening
 from sdglm._arrays import Floats, Ints
-from sdglm._design.patterns import CERTAIN
+from sdglm._design.patterns import CERTAIN, ENOUGH_RESPONDERS
 from sdglm._design.sample import Sample
 from sdglm._families import Family
 from sdglm._method.glm import CLOSE, fit_glm
@@ -65,8 +65,8 @@ def _fit_pattern(family: Family, sample: Sample, imputed: Floats, number: int) -
     rows, sources = np.concatenate([donors, members]), len(donors) + len(responders)
     own_level = sample.own_level[number] and len(responders) > 0
     counts = sample.counts[rows[:sources]]
-    # Half an event among its responders keeps its intercept finite.
-    pseudo = np.full(len(responders), 1 / max(counts[len(donors) :].sum(), 1) if own_level else 0.0)
+    # Up to half an event keeps finite its intercept, and any level that only its responders have.
+    pseudo = np.full(len(responders), 1 / max(counts[len(donors) :].sum(), ENOUGH_RESPONDERS))
     target = np.vstack([imputed[donors], family.safeguard(sample.y[responders], pseudo)])
     # A donor's Q holds only as much as the responders behind it know.
     weights = counts.copy()

@@ -169,6 +169,7 @@ def _borrowed(sample: Sample, model: PatternModel) -> float:
         statistic += ((design @ fit) ** 2).sum() / (residuals @ residuals / counts.sum() + TINY)
         degrees += int(rank) - 1
     by_chance = degrees + (2 * degrees) ** 0.5  # the statistic's mean and one SD
+    by_chance *= counts @ counts / counts.sum()  # a resample's copies inflate it, about twofold
     if statistic <= by_chance or not degrees:
         return _MOST_BORROWED
     share = (by_chance / statistic) ** 2

@@ -95,8 +95,9 @@ class Pattern:
         self.w = sm.add_constant(centred @ np.linalg.inv(root).T)
         self.reach = np.where(donors, self.r[donors].mean(), 1.0)
 
-        if self.has_level and family != "gaussian":  # half an event among its responders
-            y = (y + 0.5 / self.own.sum()) / (1 + (family == "binomial") / self.own.sum())
+        if family != "gaussian":  # up to half an event among its responders
+            pseudo = 1 / max(self.own.sum(), 15)
+            y = (y + pseudo / 2) / (1 + pseudo * (family == "binomial"))
         design = np.column_stack([self.w, members]) if self.has_level else self.w
         target, known = np.where(donors, q, y), self.sources
         model = sm.GLM(target[known], design[known], GLM[family], var_weights=self.reach[known])
