@@ -160,7 +160,7 @@ def standardised_block(frame: pd.DataFrame, names: tuple[str, ...], x: Floats, k
             notes.append(_CONSTANT[kind].plain(message))
             continue
         if kind == "surrogate" and column.hasnans:
-            public = f"The surrogate {name!r} has gaps."
+            public = f"The surrogate {name!r} has gaps. The patients who lack it are kept."
             notes.append(
                 SURROGATE_GAPS.note(f"{public} Gaps: {column.isna().sum():,}.", public=public)
             )

@@ -1,6 +1,7 @@
 """What follows if non-responders' outcomes are shifted by δ on the link scale."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,8 +73,10 @@ def _path(stages: Stages, grid: Floats) -> tuple[Floats, Floats]:
         target = fitted.copy()
         target[n1:] += family.mean(family.link(imputed) + grid[row]) - imputed
         start = starts.get(grid[row] > 0, beta)
-        fit = fit_glm(family, sample.x, target, sample.counts, start, CLOSE)
-        if not fit.converged:  # a thin level was pushed out of the family's range
+        fit = None
+        with suppress(FloatingPointError):
+            fit = fit_glm(family, sample.x, target, sample.counts, start, CLOSE)
+        if fit is None or not fit.converged:  # a thin level was pushed out of the family's range
             fit = fit_glm(family, sample.x, family.inside(target, n1), sample.counts, beta, CLOSE)
         starts[grid[row] > 0] = fit.coefficients
         a = influence_columns(sample.x, solve(fit.information, unscale.T))
