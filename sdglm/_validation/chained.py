@@ -8,6 +8,7 @@ categories by a logistic one. Its parameters are drawn afresh each time. These a
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,7 +35,7 @@ class _Column:
     place: slice  # in the matrix of all the columns
     family: Family
     gaps: Flags
-    restore: Callable[[Floats], object]  # from its place in the matrix to a table's column
+    restore: Callable[[Floats], Any]  # from its place in the matrix to a table's column
 
 
 def completed_tables(
@@ -46,7 +47,7 @@ def completed_tables(
     # Where the gaps are nested, as in dropout, the first sweep is already an exact draw.
     nested = all((later.gaps >= earlier.gaps).all() for earlier, later in pairwise(gappy))
     starts: dict[tuple[str, bool], Floats] = {}
-    whole = ~np.isnan(matrix).any(axis=0)
+    whole = np.isfinite(matrix.sum(axis=0))
     for _ in range(IMPUTATIONS):
         values, filled = matrix.copy(order="F"), whole.copy()
         for sweep in range(1 if nested else SWEEPS):
@@ -84,7 +85,7 @@ def _as_matrix(table: pd.DataFrame, counts: Collection[str]) -> tuple[Floats, li
     return np.hstack(blocks), columns
 
 
-def _coded(column: pd.Series, count: bool) -> tuple[Floats, Family, Callable[[Floats], object]]:
+def _coded(column: pd.Series, count: bool) -> tuple[Floats, Family, Callable[[Floats], Any]]:
     if is_categorical(column):
         levels, codes = column.cat.categories, column.cat.codes.to_numpy()[:, None]
         numbers = np.arange(1, len(levels))

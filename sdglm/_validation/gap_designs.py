@@ -147,7 +147,8 @@ def draw_with_gaps(scenario: GapScenario, n: int, rng: np.random.Generator) -> G
     design, roles = DESIGNS[scenario.design], scenario.roles
     whole = _columns(rng.normal(size=(_NOISES, n)))
     latent = design.mean(whole) + rng.logistic(size=n)
-    whole["y"] = 1.0 * (latent > _threshold(roles)) if scenario.outcome == "binary" else latent
+    flag = (latent > _threshold(roles)).astype(np.float64)
+    whole["y"] = flag if scenario.outcome == "binary" else latent
     seen = design.seen(whole, lambda logit: rng.logistic(size=n) < logit)
     names = (*roles.covariates, *roles.items, *roles.surrogates, "y")
     table = pd.DataFrame(

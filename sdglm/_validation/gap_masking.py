@@ -117,7 +117,7 @@ def _interim_chances(
     """Who keeps the interim measurements, and each patient's chance of keeping the outcome."""
     if design == "dropout":
         kept = rng.random(len(table)) < STAYING
-        return kept, ANSWERING * kept
+        return kept, np.where(kept, ANSWERING, 0.0)
     block = standardised_block(
         plain_frame(table, interim), interim, np.ones((len(table), 1)), "item"
     )

@@ -1,5 +1,7 @@
 """The table of the scenarios in which more than the outcome has gaps, and what it means."""
 
+from collections.abc import Mapping, Sequence
+
 import pandas as pd
 
 from sdglm._validation import markdown, summary
@@ -33,7 +35,7 @@ def gap_summary(records: pd.DataFrame) -> pd.DataFrame:
 def gap_sections(rows: pd.DataFrame) -> list[str]:
     """From `gap_summary`."""
     shown = rows[~rows["method"].str.endswith(WITHOUT)]
-    columns = {
+    columns: Mapping[str, Sequence[object] | pd.Series] = {
         "Scenario": markdown.once(shown["scenario"]),
         "Method": shown["method"],
         "Draws": [draws or markdown.NONE for draws in shown["draws"]],

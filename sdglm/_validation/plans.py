@@ -148,8 +148,8 @@ class StudyPlan:
     def scenarios(self, cohort: Cohort) -> tuple[dict[int, int], list[Masking]]:
         """The half splits, as patients -> repeats, and the maskings."""
         splits, maskings = self._splits(cohort), self._maskings(cohort)
-        every = [*map(split_name, splits), *(m.name for m in [*maskings, *gap_maskings(cohort)])]
-        names = chosen(self.patterns, every)
+        every = [*map(split_name, splits), *(masking.name for masking in maskings)]
+        names = chosen(self.patterns, every + [masking.name for masking in gap_maskings(cohort)])
         splits = {n: repeats for n, repeats in splits.items() if split_name(n) in names}
         return splits, [masking for masking in maskings if masking.name in names]
 
