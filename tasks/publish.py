@@ -40,8 +40,9 @@ def publish(run: Run, study: Study, findings: Findings) -> Promotion:
 
 def _metrics(run: Run, findings: Findings, min_cell: int) -> dict[str, float | None]:
     cohort = findings.cohort
+    earlier = earlier_runs(run, findings)
     totals = public_totals(
-        cohort.rows, cohort.responders, min_cell, earlier=earlier_runs(run, findings)
+        cohort.rows, cohort.responders, min_cell, earlier=earlier, poor=cohort.counted_poor
     )
     return {
         "rows": totals.rows.value,
