@@ -45,7 +45,7 @@ def forms_among(gaps: Flags, responded: Flags) -> list[Measurement]:
     least = max(_FORM_SHARE * len(gaps), _FEWEST_PATIENTS)
     # The longest first, or every part of a form would pass for a form itself.
     for items in sorted(common, key=lambda items: -items.sum()):
-        lacked = gaps[:, items].all(axis=1)
+        lacked = np.asarray(gaps[:, items].all(axis=1))
         if (lacked & others).sum() >= least and _is_form(
             gaps[others], responded[others], items, least
         ):
@@ -96,10 +96,13 @@ def find_patterns(
     table = np.column_stack([each.lacked for each in measurements])
     rows, row_of, sizes = np.unique(table, axis=0, return_inverse=True, return_counts=True)
     lacks = [
-        frozenset(j for k in np.flatnonzero(row) for j in measurements[k].columns) for row in rows
+        frozenset(j for k in np.flatnonzero(row).tolist() for j in measurements[k].columns)
+        for row in rows
     ]
-    common = [lacks[k] for k in np.argsort(-sizes, kind="stable") if sizes[k] >= _FEWEST_PATIENTS]
-    kept = [frozenset[int](), *sorted([each for each in common if each][:_MOST_PATTERNS], key=len)]
+    by_size = np.argsort(-sizes, kind="stable")
+    # Where one form holds another, two rows can lack the same columns.
+    common = dict.fromkeys(lacks[k] for k in by_size if lacks[k] and sizes[k] >= _FEWEST_PATIENTS)
+    kept = [frozenset[int](), *sorted(list(common)[:_MOST_PATTERNS], key=len)]
     # The last pattern that lacks nothing which these patients have.
     nearest = [max(k for k, other in enumerate(kept) if other <= own) for own in lacks]
     member = np.where(surveyed, np.array(nearest)[row_of], CERTAIN)

@@ -195,6 +195,11 @@ def _base_weights(
     base, reach = odds * (patients - carried) / counts[:donors].sum(), odds.copy()
     base[donors:] = 1 + odds[donors:] * (carried / max(responders, 1) - 1)
     reach[:donors] *= response_rate(sample, model.rows[:donors])
+    if model.own_level:
+        # Patterns lean on the same donors, and tend to pull the same way, so each gets its share.
+        assert sample.pattern is not None
+        leaning = np.isin(sample.pattern, np.flatnonzero(sample.own_level)) & (sample.pattern > 0)
+        reach[:donors] *= patients / sample.counts[leaning].sum()
     return base, reach
 
 

@@ -121,7 +121,7 @@ class Pattern:
         share = (by_chance * np.mean(residuals**2) / (explained @ explained)) ** 2
         return 1000 if share >= 1 else np.clip(self.own.sum() * share / (1 - share), 2, 1000)
 
-    def weights(self, load, y, leverage):
+    def weights(self, load, y, leverage, patterns):
         """ω and α: those nearest to base × load, under a penalty on the imbalance left."""
         kappa, inside = self.borrowed(y), self.involved
         smooth = bumps(
@@ -144,7 +144,9 @@ class Pattern:
         seen = basis[self.sources]
         pull = seen @ np.linalg.inv(slack)
         weights = base * load
-        cost = np.diag(1 / self.reach[self.sources]) + pull @ seen.T
+        leaning = sum(each.members.sum() for each in patterns if each.has_level)
+        reach = self.reach * np.where(self.donors, patients / leaning if self.has_level else 1, 1)
+        cost = np.diag(1 / reach[self.sources]) + pull @ seen.T
         weights[self.sources] += np.linalg.solve(cost, pull @ imbalance)
         return weights
 
@@ -173,7 +175,7 @@ def estimate_with_dropout(x, waves, y, u, fold, family, link_bandwidth, h):
     debiased = initial.params + influence.T @ ((q + target) / 2 - initial.mu)
     for j, load in enumerate(influence.T):
         for pattern in reversed(patterns):
-            weights = pattern.weights(load, y, leverage)
+            weights = pattern.weights(load, y, leverage, patterns)
             debiased[j] += weights @ np.where(pattern.own, y - pattern.q0, q - pattern.q0)
             load = load + weights * pattern.donors
         for i in np.flatnonzero(full & r):

@@ -215,7 +215,7 @@ def test_many_patterns_give_a_warning_and_a_sound_estimate(share):
     names = [f"s{k}" for k in range(9)]
     for name in names:
         data[name] = (data["z"] + 0.3 * rng.normal(size=1500)).mask(rng.random(1500) < share)
-    result = fit(data, surrogate=names, bootstrap=20)
+    result = fit(data, surrogate=names, bootstrap=80)
     assert warned(result, "filled-gaps")
     assert result.diagnostics.failed_replicates == 0
     truth, errors = statsmodels_fit(data, "gaussian")
