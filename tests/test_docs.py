@@ -23,8 +23,9 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-# The audit page's example needs an exported run, so tests/pipeline/test_export.py runs it.
-SELF_CONTAINED = [page for page in PAGES if examples(page) and page.name != "audit.md"]
+# These examples read an exported run, so the pipeline's tests run them.
+NEED_AN_EXPORT = ("audit.md", "imputation.md")
+SELF_CONTAINED = [page for page in PAGES if examples(page) and page.name not in NEED_AN_EXPORT]
 
 
 @pytest.mark.filterwarnings("error::sdglm.SdglmWarning")
