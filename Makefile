@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
+LOWEST := $(VENV)/lowest
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -c requirements.txt
 
-.PHONY: demo test test-fast lint bench pin
+.PHONY: demo test test-fast test-lowest lint bench pin
 
 demo: $(VENV)/.installed
 	$(BIN)/sdglm demo
@@ -14,6 +15,15 @@ test: $(VENV)/.dev-installed
 # Even collecting tests/pipeline would import Prefect and MLflow.
 test-fast: $(VENV)/.dev-installed
 	$(BIN)/pytest -n 2 -m 'not slow' --ignore tests/pipeline
+
+# What sdglm itself declares is installed at its lowest version; the test tools are the newest that fit.
+test-lowest: $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip compile --quiet --resolution lowest-direct --python $(LOWEST)/bin/python \
+		--extra dask --extra postgres --extra s3 --extra simulate pyproject.toml -o $(LOWEST)/floors.txt
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(LOWEST)/bin/python \
+		-c $(LOWEST)/floors.txt -e '.[dev]'
+	$(LOWEST)/bin/pytest -n 2 --dist loadgroup
 
 lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check .
