@@ -17,6 +17,10 @@ def _day(text: str) -> date:
 
 
 StudyArgument = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's TOML file.")]
+# Text, since `Path` would drop a slash of `s3://`.
+StudyLocation = Annotated[
+    str, typer.Argument(metavar="STUDY", help="The study's TOML file: a path or a URL.")
+]
 RunArgument = Annotated[
     str, typer.Argument(metavar="RUN", help="A run's id, the start of it, or `latest`.")
 ]
@@ -27,6 +31,15 @@ WorkspaceOption = Annotated[
         metavar="DIR",
         envvar="SDGLM_WORKSPACE",
         help="The folder for the store, the runs and the embedded servers' databases.",
+    ),
+]
+StoreOption = Annotated[
+    str | None,
+    typer.Option(
+        "--store",
+        metavar="FOLDER_OR_URL",
+        envvar="SDGLM_STORE",
+        help="Use the runs in a study's `[run] store`. No workspace is needed.",
     ),
 ]
 AsOfOption = Annotated[

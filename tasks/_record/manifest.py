@@ -26,6 +26,10 @@ SUMMARY_FILE = "summary.md"
 REPORT_FILE = "report.html"
 
 
+class DamagedManifestError(RunError):
+    """A manifest is missing, or is not as it was written."""
+
+
 class Input(BaseModel):
     role: str
     name: str
@@ -102,22 +106,26 @@ def _seal(content: dict[str, Any]) -> bytes:
     return json_bytes({**content, "checksum": sha256(json_bytes(content))})
 
 
-def read_manifest(folder: Path) -> Manifest:
-    """Raise `RunError` unless the file is byte for byte as it was written."""
+def parse_manifest(run_id: str, data: bytes | None) -> Manifest:
+    """Raise `DamagedManifestError` unless the file is byte for byte as it was written."""
+    if data is None:
+        raise DamagedManifestError(f"The manifest of run {run_id} is missing.")
     try:
-        data = (folder / FILE).read_bytes()
         content = json.loads(data)
         del content["checksum"]
         if _seal(content) == data:
-            check_format(content["format"], FORMAT, f"Run {folder.name}")
+            check_format(content["format"], FORMAT, f"Run {run_id}")
             return Manifest.model_validate(content)
-    except FileNotFoundError:
-        raise RunError(f"The manifest of run {folder.name} is missing.") from None
     except InputError:
         raise
     except (ValueError, KeyError, TypeError):
         pass
-    raise RunError(f"The manifest of run {folder.name} has changed since it was written.")
+    raise DamagedManifestError(f"The manifest of run {run_id} has changed since it was written.")
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / FILE
+    return parse_manifest(folder.name, path.read_bytes() if path.is_file() else None)
 
 
 def run_folders(workspace: Workspace) -> list[Path]:

@@ -12,6 +12,7 @@ from sdglm.tasks._record.manifest import FILE, Manifest, readable_manifests
 from sdglm.tasks._record.tracking import Tracker
 from sdglm.tasks._stage.code import package_hash, package_versions
 from sdglm.tasks._stage.stage import Artifact
+from sdglm.tasks._store.archive import Archive
 from sdglm.tasks._store.files import sha256, write_atomically
 from sdglm.tasks._store.objects import Blob
 from sdglm.tasks._store.workspace import Workspace
@@ -41,7 +42,8 @@ class Run:
         flow_run_id: str | None,
         title: str,
     ) -> None:
-        self.workspace = workspace
+        self.workspace, self.archive = workspace, Archive.at(workspace, store).create()
+        self.unreadable: list[str] = []
         started = datetime.now().astimezone()
         self.tracker = Tracker(workspace, _experiment(kind, name), title)
         self.manifest = Manifest(
@@ -69,6 +71,12 @@ class Run:
         day = self.manifest.data_date
         done = [m for m in self.earlier if m.status == "completed" and m.data_date <= day]
         return max(done, key=lambda m: (m.data_date, m.started), default=None)
+
+    @property
+    def last_promoted(self) -> Manifest | None:
+        """The run that last gave the champion, for when the registry was lost with a workspace."""
+        promoted = [m for m in self.earlier if m.promotion and m.promotion.outcome == "promoted"]
+        return promoted[-1] if promoted else None
 
     def open(self) -> None:
         manifest = self.manifest

@@ -56,6 +56,19 @@ def write_atomically(path: Path, data: bytes) -> None:
         Path(partial).unlink(missing_ok=True)
 
 
+def file_sizes(folder: Path) -> dict[str, int]:
+    """By path from `folder`. A folder that may not be read is an error, and not an empty one."""
+    found = {}
+    with suppress(FileNotFoundError):
+        for path in folder.iterdir():
+            if path.is_dir():
+                found |= {f"{path.name}/{name}": size for name, size in file_sizes(path).items()}
+            else:
+                with suppress(FileNotFoundError):  # it was deleted meanwhile
+                    found[path.name] = path.stat().st_size
+    return found
+
+
 def remove_abandoned_writes(folder: Path) -> None:
     """Delete what killed writers left. A recent file may belong to a live one."""
     for path in folder.glob(f".*{_PARTIAL}"):

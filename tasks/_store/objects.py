@@ -15,10 +15,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sdglm._errors import InputError
+from sdglm._errors import InputError, plain_error
+from sdglm._remote import RemoteError, is_url, open_url, remote_errors
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._store import codec
-from sdglm.tasks._store.files import json_bytes, remove_abandoned_writes, sha256, write_atomically
+from sdglm.tasks._store.files import (
+    file_sizes,
+    json_bytes,
+    remove_abandoned_writes,
+    sha256,
+    write_atomically,
+)
 from sdglm.tasks._store.tables import Table
 
 # Decoded artifacts by hash, so that a process reads a parent once and not once a batch.
@@ -48,9 +55,8 @@ class Store:
             return
         try:
             self._remote("")
-        except (ImportError, ValueError) as error:
-            message = f"The store {self.location} cannot be opened: {error}. Check `[run] store`."
-            raise InputError(message, public=message) from None
+        except InputError as error:
+            raise plain_error(f"The store {self.location} cannot be opened. {error}") from None
 
     @classmethod
     def in_memory(cls) -> "Store":
@@ -59,7 +65,7 @@ class Store:
 
     @property
     def is_folder(self) -> bool:
-        return "://" not in self.location
+        return not is_url(self.location)
 
     def save(self, value: object, table: Table) -> tuple[Blob, bool]:
         """Store a value as that table, and say whether the store already held all of it."""
@@ -124,9 +130,10 @@ class Store:
         return None if data is None else Blob(entry["sha256"], len(data))
 
     def read(self, name: str) -> bytes | None:
+        """None only if the file is absent: a store that cannot say raises an error."""
         if self._pending and name in self._pending:
             return self._pending[name]
-        with self._remote_errors(), suppress(FileNotFoundError):
+        with suppress(FileNotFoundError), self._request("a download"):
             if self.is_folder:
                 return Path(self.location, name).read_bytes()
             filesystem, path = self._remote(name)
@@ -134,15 +141,49 @@ class Store:
         return None
 
     def write(self, name: str, data: bytes) -> None:
+        """The file appears whole or not at all."""
         if self._pending is not None:
             self._pending[name] = data
         elif self.is_folder:
             write_atomically(Path(self.location, name), data)
         else:
-            # An object store shows an upload only once it is whole.
-            with self._remote_errors():
+            with self._request("an upload"):
                 filesystem, path = self._remote(name)
                 filesystem.pipe_file(path, data)
+
+    def delete(self, name: str) -> None:
+        """Delete a file, if it is there."""
+        with suppress(FileNotFoundError), self._request("a deletion"):
+            if self.is_folder:
+                Path(self.location, name).unlink()
+            else:
+                filesystem, path = self._remote(name)
+                filesystem.rm_file(path)
+
+    def sizes(self, folder: str) -> dict[str, int]:
+        """The size of each file at any depth under `folder`, by a name that `read` takes."""
+        if self.is_folder:
+            found = file_sizes(Path(self.location, folder))
+        else:
+            found = {}
+            with suppress(FileNotFoundError), self._request("a listing"):
+                filesystem, path = self._remote(folder)
+                for name, entry in filesystem.find(path, detail=True).items():
+                    if name.startswith(f"{path}/") and not name.endswith("/"):
+                        found[name.removeprefix(f"{path}/")] = int(entry["size"])
+        return {f"{folder}/{name}": size for name, size in sorted(found.items())}
+
+    def names(self, folder: str) -> list[str]:
+        return list(self.sizes(folder))
+
+    def modified(self, name: str) -> float | None:
+        """When the file was written, in seconds by the store's clock. None if it is absent."""
+        with suppress(FileNotFoundError), self._request("a download"):
+            if self.is_folder:
+                return Path(self.location, name).stat().st_mtime
+            filesystem, path = self._remote(name)
+            return float(filesystem.modified(path).timestamp())
+        return None
 
     @contextmanager
     def all_or_nothing(self) -> Iterator[None]:
@@ -161,24 +202,18 @@ class Store:
                 remove_abandoned_writes(folder)
 
     @contextmanager
-    def _remote_errors(self) -> Iterator[None]:
-        """Each object store's client has exceptions of its own."""
-        try:
+    def _request(self, request: str) -> Iterator[None]:
+        if self.is_folder:
             yield
-        except Exception as error:
-            if self.is_folder:
-                raise
-            refused = isinstance(error, PermissionError | FileNotFoundError)
-            raise RunError(
-                f"The store {self.location} {'refused a request' if refused else 'failed'} "
-                f"({type(error).__name__}). Check that it exists, and its credentials.",
-                transient=not refused,
-            ) from None
+            return
+        try:
+            with remote_errors(f"The store {self.location}", request):
+                yield
+        except RemoteError as error:
+            raise RunError(str(error), transient=error.transient) from None
 
     def _remote(self, name: str) -> tuple[Any, str]:
-        import fsspec
-
-        filesystem, root = fsspec.core.url_to_fs(self.location)
+        filesystem, root = open_url(self.location)
         return filesystem, f"{root.rstrip('/')}/{name}"
 
 

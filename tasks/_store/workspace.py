@@ -10,6 +10,7 @@ from pathlib import Path
 from filelock import BaseFileLock, FileLock, Timeout
 
 from sdglm._errors import InputError
+from sdglm._remote import local_path
 from sdglm.tasks._store.files import json_bytes, make_private_folder, sha256, write_atomically
 
 FORMAT = 2
@@ -22,7 +23,7 @@ class Workspace:
     @classmethod
     def at(cls, folder: Path | str) -> "Workspace":
         """The workspace in `folder`, which need not exist yet. Nothing is written."""
-        workspace = cls(Path(folder).expanduser().resolve())
+        workspace = cls(local_path(folder, "--workspace").expanduser().resolve())
         nearest = next(p for p in (workspace.root, *workspace.root.parents) if p.exists())
         if not nearest.is_dir():
             raise _fault(f"{nearest} is a file, so it cannot hold a workspace.")
@@ -46,6 +47,10 @@ class Workspace:
         except PermissionError:
             raise _fault(f"You may not write to {self.root}.") from None
         return self
+
+    @property
+    def exists(self) -> bool:
+        return self._marker.exists()
 
     @property
     def id(self) -> str:

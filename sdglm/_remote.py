@@ -1,0 +1,108 @@
+"""Files at an object store's URL, and what its failures mean."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from sdglm._errors import plain_error
+
+# A URL that has been through `Path` has lost one of its slashes. One letter is a Windows drive.
+_URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:/")
+_TRY_LATER = {408, 429, 500, 502, 503, 504}
+_BAD_CREDENTIALS = {"InvalidAccessKeyId", "SignatureDoesNotMatch", "ExpiredToken", "InvalidToken"}
+_NO_CREDENTIALS = {"NoCredentialsError", "PartialCredentialsError", "ProfileNotFound"}
+
+
+class RemoteError(Exception):
+    """A request failed. The message names no file, so it may be logged."""
+
+    def __init__(self, message: str, *, transient: bool = False) -> None:
+        super().__init__(message)
+        self.transient = transient
+
+
+def is_url(location: str | Path) -> bool:
+    return "://" in str(location)
+
+
+def local_path(location: str | Path, option: str) -> Path:
+    """The path that `option` was given. `Path` would make a URL into the folder `./s3:/`."""
+    if url := _URL.match(str(location)):
+        raise plain_error(f"{option} takes a path on this machine, not a URL ({url[0]}/...).")
+    return Path(location)
+
+
+def holds_credential(url: str) -> bool:
+    """Whether the URL has a password or a query, such as a signed URL's."""
+    return bool(re.match(r"[^/]*//[^/@]*:[^/]*@", url) or re.search(r"\?[^/]*=", url))
+
+
+def open_url(url: str) -> tuple[Any, str]:
+    """fsspec's file system for the URL, and the path in it."""
+    import fsspec
+
+    try:
+        # A remembered listing would hide what another machine has written since.
+        filesystem, path = fsspec.core.url_to_fs(url, use_listings_cache=False)
+    except (ImportError, ValueError) as error:
+        extra = " sdglm's `s3` extra brings it." if url.startswith("s3://") else ""
+        scheme = url.partition("://")[0]
+        raise plain_error(f"A {scheme}:// URL cannot be opened: {error}.{extra}") from None
+    return filesystem, path
+
+
+@contextmanager
+def remote_errors(place: str, request: str) -> Iterator[None]:
+    """Let out only `RemoteError`, or `FileNotFoundError` if all that is wrong is an absent file.
+
+    `place` starts the sentence, as in "The store s3://x", and `request` is such as "an upload".
+    """
+    try:
+        yield
+    except Exception as error:  # each store's client has exceptions of its own
+        code, status = _answer(error)
+        if isinstance(error, FileNotFoundError) and code != "NoSuchBucket":
+            raise
+        raise _explained(error, place, request, code, status) from None
+
+
+def _explained(
+    error: Exception, place: str, request: str, code: str, status: int | None
+) -> RemoteError:
+    kind = type(error).__name__
+    said = f"status {status} {code}".strip() if status else kind
+    if code == "NoSuchBucket":
+        return RemoteError(f"{place} is in a bucket that does not exist. Create it, or correct it.")
+    if kind in _NO_CREDENTIALS:
+        return RemoteError(f"{place} needs credentials, and none were found ({kind}). Set them.")
+    if code in _BAD_CREDENTIALS or status == 401:
+        return RemoteError(f"{place} refused the credentials ({said}). Correct or renew them.")
+    if status in _TRY_LATER or code == "RequestTimeout":
+        return RemoteError(f"{place} failed {request} ({said}). Try again later.", transient=True)
+    if status == 403 or isinstance(error, PermissionError):
+        return RemoteError(
+            f"{place} refused {request} ({said}). Check the credentials and their permissions."
+        )
+    if status:
+        return RemoteError(f"{place} refused {request} ({said}). Check the bucket's settings.")
+    if kind == "ParamValidationError":
+        return RemoteError(f"{place} is not a valid address. Check the bucket's name.")
+    return RemoteError(
+        f"{place} cannot be reached ({kind}). Check the network and the endpoint.", transient=True
+    )
+
+
+def _answer(error: BaseException | None) -> tuple[str, int | None]:
+    """The server's code and HTTP status. fsspec keeps them in the cause of its own exception."""
+    while error is not None:
+        if isinstance(response := getattr(error, "response", None), dict):
+            status = response.get("ResponseMetadata", {}).get("HTTPStatusCode")
+            code = str(response.get("Error", {}).get("Code") or "")
+            return ("" if code == str(status) else code), status
+        for name in ("status", "status_code", "code"):
+            if isinstance(status := getattr(error, name, None), int):
+                return "", status
+        error = error.__cause__
+    return "", None

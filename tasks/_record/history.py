@@ -1,0 +1,81 @@
+"""The runs that an archive holds."""
+
+from dataclasses import dataclass
+
+from sdglm._errors import InputError
+from sdglm.tasks._failure import RunError
+from sdglm.tasks._record.manifest import FILE, DamagedManifestError, Manifest, parse_manifest
+from sdglm.tasks._store.archive import Archive
+from sdglm.tasks._store.files import sha256
+from sdglm.tasks._store.objects import Store
+
+
+@dataclass(frozen=True)
+class History:
+    manifests: list[Manifest]  # oldest first
+    unreadable: dict[str, DamagedManifestError | InputError]  # by run; the latter is a later format
+
+    def of(self, kind: str, name: str) -> list[Manifest]:
+        return [each for each in self.manifests if (each.kind, each.name) == (kind, name)]
+
+
+def read_history(archive: Archive) -> History:
+    """An outage raises an error, so that it never passes for a short history."""
+    history = History([], {})
+    for run_id in archive.run_files():
+        try:
+            history.manifests.append(load_manifest(archive, run_id))
+        except (DamagedManifestError, InputError) as error:
+            history.unreadable[run_id] = error
+    history.manifests.sort(key=lambda manifest: manifest.started)
+    return history
+
+
+def load_manifest(archive: Archive, run_id: str) -> Manifest:
+    return parse_manifest(run_id, archive.read(run_id, FILE))
+
+
+def find_run_id(archive: Archive, name: str) -> str:
+    """A run's id, given that, the start of it, its MLflow id or `latest`."""
+    found = [run_id for run_id in archive.run_files() if name and run_id.startswith(name)]
+    if not found:
+        manifests = read_history(archive).manifests
+        if name == "latest":
+            found = [m.run_id for m in manifests if m.status == "completed"][-1:]
+        else:
+            found = [m.run_id for m in manifests if m.mlflow_run_id == name]
+    if len(found) > 1:
+        raise InputError(f"{len(found)} runs start with {name}. Give more of the id.")
+    if not found:
+        raise InputError(
+            f"There is no run {name} in {archive.location}. `sdglm runs` lists the runs, and "
+            "--workspace or --store names another place."
+        )
+    return found[0]
+
+
+def find_manifest(archive: Archive, name: str) -> Manifest:
+    return load_manifest(archive, find_run_id(archive, name))
+
+
+def read_run_file(archive: Archive, manifest: Manifest, name: str) -> bytes:
+    """A file of the run's folder, as the run wrote it."""
+    data = archive.read(manifest.run_id, name)
+    if data is None or sha256(data) != manifest.files[name].sha256:
+        raise RunError(
+            f"{archive.run_location(manifest.run_id)}/{name} is missing or has changed. "
+            "`sdglm verify` checks the run."
+        )
+    return data
+
+
+def store_of(archive: Archive, manifest: Manifest) -> Store:
+    """Where a run's objects are. A store has its own runs', wherever it has been moved to."""
+    return manifest.open_store(archive.workspace) if archive.in_workspace else archive.store
+
+
+def is_alive(archive: Archive, manifest: Manifest) -> bool:
+    """Whether a run is going on now, on any machine."""
+    if manifest.status != "running":
+        return False
+    return archive.is_locked(manifest.lock_name)
