@@ -23,6 +23,7 @@ from sdglm._design.problem import Problem
 from sdglm._inference.extras import Extras
 from sdglm._inference.result import Fitted
 from sdglm._settings import Settings
+from sdglm.flows._engine.limits import retried_after_an_outage
 from sdglm.flows._engine.runners import run_options
 from sdglm.flows._engine.steps import Steps, call
 from sdglm.flows._engine.tracked import study_on_record, tracked_run
@@ -49,7 +50,8 @@ DEFAULT_BATCH_SIZE = 25
 _STATE_NAMES = {"held": "Held", "unchanged": "Unchanged"}
 
 
-@flow(name="sdglm-refit", persist_result=False)
+@flow(name="sdglm-refit", persist_result=False, retries=0)
+@retried_after_an_outage
 def refit(
     study: str, workspace: str, as_of: date | None = None, timezone: str = "UTC"
 ) -> State[str]:

@@ -11,9 +11,16 @@ from pathlib import Path
 from typing import Any
 
 from sdglm._errors import InputError
+from sdglm.tasks._environment import without_credentials
 
 _NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
 _PASSING = {errno.EAGAIN, errno.EBUSY, errno.EIO, errno.ESTALE, errno.EHOSTUNREACH}
+
+_TRY_LATER = {408, 429, 500, 502, 503, 504}
+_CREDENTIALS_REFUSED = {401, 403}
+
+# A note for an exception whose text may quote what the study has chosen not to store.
+NOT_FOR_THE_STORE = "The text of this error is not stored."
 
 
 class RunError(RuntimeError):
@@ -41,7 +48,32 @@ def input_report(error: InputError) -> dict[str, Any]:
     return {"error": str(error), "problems": problems, "paste": error.lines}
 
 
+def prefect_failure(error: Exception, url: str | None = None) -> RunError:
+    """Say what became of a request to Prefect. `error` is one of httpx's."""
+    from httpx import HTTPStatusError
+
+    status = error.response.status_code if isinstance(error, HTTPStatusError) else None
+    if status is None:
+        cause = f"cannot be reached ({type(error).__name__}). Start it, or check PREFECT_API_URL"
+    elif status in _CREDENTIALS_REFUSED:
+        cause = (
+            f"refused the credentials (status {status}). Check PREFECT_API_AUTH_STRING, or "
+            "PREFECT_API_KEY for Prefect Cloud, and what they permit"
+        )
+    elif status in _TRY_LATER:
+        cause = f"is busy or failing (status {status}). Wait, or look at its log"
+    else:
+        cause = f"refused a request (status {status}). Check that PREFECT_API_URL names its API"
+    server = f"Prefect at {without_credentials(url)}" if url else "Prefect"
+    return RunError(
+        f"{server} {cause}, then run again: finished work is kept.",
+        transient=status is None or status in _TRY_LATER,
+    )
+
+
 def in_public_words(error: BaseException) -> RunError:
+    from httpx import HTTPError
+
     from sdglm._cohort import TransientSourceError
 
     if isinstance(error, RunError):
@@ -52,6 +84,8 @@ def in_public_words(error: BaseException) -> RunError:
         return failure
     if isinstance(error, TransientSourceError):
         return RunError(str(error), transient=True)
+    if isinstance(error, HTTPError):  # only Prefect's client uses httpx
+        return prefect_failure(error)
     if isinstance(error, OSError) and error.errno in _NO_ROOM:
         return RunError("The disk is full. Free some space and run again: finished work is kept.")
     kind = type(error).__name__

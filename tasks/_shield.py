@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from sdglm._errors import InputError
-from sdglm.tasks._failure import RunError, in_public_words, input_report
+from sdglm.tasks._failure import NOT_FOR_THE_STORE, RunError, in_public_words, input_report
 from sdglm.tasks._store.files import json_bytes
 from sdglm.tasks._store.objects import Store
 
@@ -39,6 +39,8 @@ def private_report(failure: RunError) -> dict[str, Any]:
 
 def _recorded(error: Exception, store: Store) -> RunError:
     failure = in_public_words(error)
+    if NOT_FOR_THE_STORE in getattr(error, "__notes__", ()):
+        return failure
     name = f"errors/{uuid.uuid4().hex}.json"
     record: dict[str, Any] = {"message": str(error), "traceback": traceback.format_exception(error)}
     if isinstance(error, InputError):

@@ -13,8 +13,7 @@ from sdglm._study import Study
 from sdglm.flows._engine.steps import NoProgress, Progress
 from sdglm.flows._servers import local
 from sdglm.flows._servers.prefect_private import send_waiting_events
-from sdglm.tasks._environment import without_credentials
-from sdglm.tasks._failure import RunError
+from sdglm.tasks._failure import RunError, prefect_failure
 from sdglm.tasks._stage.stage import Artifact
 from sdglm.tasks._store.workspace import Workspace
 
@@ -41,6 +40,10 @@ _current: ContextVar[Launch] = ContextVar("launch")
 def current_launch() -> Launch:
     """A blank one when a worker or Python code called the flow."""
     return _current.get(None) or Launch()
+
+
+def started_by_a_command() -> bool:
+    return _current.get(None) is not None
 
 
 @contextmanager
@@ -80,26 +83,17 @@ def standing_api_url(workspace: Workspace) -> str | None:
 
 @contextmanager
 def connected(url: str) -> Iterator[None]:
-    from httpx import HTTPError, HTTPStatusError
+    from httpx import HTTPError
     from prefect import get_client
     from prefect.settings import temporary_settings
-
-    def failure(error: Exception) -> RunError:
-        cause = error.response.status_code if isinstance(error, HTTPStatusError) else None
-        return RunError(
-            f"Prefect at {without_credentials(url)} cannot be reached "
-            f"({cause or type(error).__name__}). Start it, or check PREFECT_API_URL and its "
-            "credentials, then run again: finished work is kept."
-        )
 
     with temporary_settings({"api.url": url}):
         try:
             with get_client(sync_client=True) as client:
-                if error := client.api_healthcheck():
-                    raise failure(error)
+                client.hello()  # the health check would let wrong credentials pass
             yield
         except HTTPError as error:
-            raise failure(error) from None
+            raise prefect_failure(error, url) from None
 
 
 def _warm_up(workspace: Workspace, modules: Sequence[str]) -> None:
