@@ -1,5 +1,6 @@
 """A study: its sources, outcome and model, and how it is run and reported."""
 
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
@@ -101,6 +102,11 @@ class Gates(Section):
     min_responders: int = Field(default=50, ge=0)
     max_failed_share: float = Field(default=0.05, ge=0, le=1)
     max_jump: Positive = 3.0
+    feeds: Literal["hold", "warn", "off"] = added("hold")
+    max_lag: Annotated[int, Field(ge=0, le=3650, strict=True)] = added(45)  # days
+    min_feed_share: Annotated[float, Field(gt=0, lt=1)] = added(0.65)
+    feeds_since: date | None = added(None)
+    max_shrink: Annotated[float, Field(ge=0, le=1)] = added(0.02)
 
 
 class Run(Section):
@@ -108,8 +114,15 @@ class Run(Section):
     store: Name | None = None
     batch_size: Count | None = None
     threads: Count | None = None
+    timeout_hours: Annotated[float, Field(gt=0, le=24 * 365)] | None = added(None)
+    store_columns: Literal["all", "used"] = added("all")
+    experiment: Name | None = added(None)
+    registered_model: Annotated[str, Field(pattern=r"^\w[\w .-]*$", max_length=250)] | None = added(
+        None
+    )
+    artifact_root: Name | None = added(None)
 
-    @field_validator("dask", "store")
+    @field_validator("dask", "store", "artifact_root")
     @classmethod
     def _no_credential(cls, address: str | None) -> str | None:
         if address and "://" in address and (urlsplit(address).password or "?" in address):
@@ -182,9 +195,12 @@ class Study(Section):
 
     def ingest_settings(self) -> dict[str, Any]:
         """All that decides the cohort, given a snapshot and an as-of date."""
-        origin = {"path", "query", "url_env", "dictionary"}
-        return self.model_dump(
+        origin = {"path", "query", "url_env", "dictionary", "timeout"}
+        settings = self.model_dump(
             mode="json",
             include={"table", "surveys", "windows", "instruments", "outcome", "surrogate", "model"},
             exclude={"table": origin, "surveys": origin, "model": set(ModelOptions.model_fields)},
         )
+        # These decide the cohort's warnings. At their defaults they are not dumped.
+        watching = {"feeds", "max_lag", "min_feed_share", "feeds_since"}
+        return settings | self.gates.model_dump(mode="json", include=watching)

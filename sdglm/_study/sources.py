@@ -18,6 +18,7 @@ from pydantic import (
 )
 
 _LONGEST_WINDOW = 36_500  # days; a century
+_LONGEST_QUERY = 7 * 24 * 3600  # seconds; a week
 _WIDEST_ITEM_RANGE = 1000  # a wider one is a slip, since no item has so many answers
 
 
@@ -74,6 +75,7 @@ class Source(Section):
     path: Names = ()
     query: Name | None = None
     url_env: str | None = None
+    timeout: Annotated[float, Field(gt=0, le=_LONGEST_QUERY)] = added(1800.0)  # seconds
     dictionary: Name | None = None
 
     encoding: str | None = None

@@ -44,6 +44,15 @@ class Covariate(BaseModel):
     levels: dict[str, int] | None = None
 
 
+class Feeds(BaseModel):
+    """How the sources stood, for this run's gates and the next run's."""
+
+    sizes: dict[str, int]  # operations, surveys, patients and responders
+    problems: list[str] = []  # sentences with no count or date
+    held: bool = False
+    shrunk: bool = False  # records are gone, so this run is no measure for a later one
+
+
 class Findings(BaseModel):
     cohort: CohortFacts
     family: str
@@ -56,6 +65,12 @@ class Findings(BaseModel):
     min_cell: int  # what counted as too few
     diagnostics: dict[str, float]
     fingerprint: str  # of the cohort and the fitted model
+    feeds: Feeds | None = Field(default=None, exclude_if=lambda feeds: feeds is None)
+
+    @property
+    def feed_holds(self) -> list[str]:
+        """Why the sources hold this run, whatever its model."""
+        return self.feeds.problems if self.feeds and self.feeds.held else []
 
     def can_show_beside(self, earlier: "Findings") -> bool:
         """Whether an earlier run estimated the same thing, and withheld all that this one would."""
@@ -80,6 +95,8 @@ class Promotion(BaseModel):
         standing = f"Version {self.champion} stays champion" if self.champion else "No champion"
         if self.outcome == "promoted":
             return f"Version {self.version} passed the gates and is now the champion."
+        if self.outcome == "held" and self.version == self.champion:
+            return f"The run is held. {' '.join(self.reasons)} {standing}."
         if self.outcome == "held":
             return f"Version {self.version} is held back. {' '.join(self.reasons)} {standing}."
         if self.outcome == "backfilled":

@@ -19,7 +19,7 @@ class Champion:
 
 def failed_gates(gates: Gates, findings: Findings, champion: Champion | None) -> list[str]:
     """One sentence for each gate that fails. None gives a count of patients."""
-    reasons = []
+    reasons = list(findings.feed_holds)
     if findings.cohort.responders < gates.min_responders:
         reasons.append(f"There are fewer than {gates.min_responders} responders (min_responders).")
     if (failed := findings.diagnostics["failed_share"]) > gates.max_failed_share:
