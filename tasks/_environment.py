@@ -52,4 +52,6 @@ def keep_freed_memory() -> None:
 
 def without_credentials(text: str) -> str:
     """Text that quotes a server's URL, made fit to show."""
-    return re.sub(r"(?i)(password|token)=[^&\s]*", r"\1=***", re.sub(r"://[^/\s]*@", "://", text))
+    # A password that was not percent-encoded can hold a slash.
+    text = re.sub(r"://(?:[^/\s:]*:\S*|[^/\s]*)@", "://", text)
+    return re.sub(r"(?i)(password|pwd|token|signature|credential|\bsig)=[^&\s]*", r"\1=***", text)

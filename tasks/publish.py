@@ -2,10 +2,13 @@
 
 import re
 
+from sdglm._cohort import Cohort
 from sdglm._report import public_totals
 from sdglm._study import Study
 from sdglm.tasks._record.findings import Findings, Promotion
+from sdglm.tasks._record.identity import StudyIdentity
 from sdglm.tasks._record.manifest import SUMMARY_FILE
+from sdglm.tasks._record.ownership import record_claim
 from sdglm.tasks._record.registry import register_and_promote
 from sdglm.tasks._record.run import Run
 from sdglm.tasks._record.tracking import tracking_errors
@@ -15,7 +18,13 @@ from sdglm.tasks.report import earlier_runs
 
 
 @action(version=1)
-def publish(run: Run, study: Study, findings: Findings) -> Promotion:
+def publish(
+    run: Run,
+    study: Study,
+    findings: Findings,
+    identity: StudyIdentity | None = None,
+    cohort: Cohort | None = None,
+) -> Promotion:
     """Register the model, and make it the champion if it passes the study's gates."""
     manifest, tracker, comparison = run.manifest, run.tracker, run.manifest.comparison
     tracker.log_params({"cohort_digest": findings.cohort.digest})
@@ -30,8 +39,10 @@ def publish(run: Run, study: Study, findings: Findings) -> Promotion:
     tracker.flush()
 
     repeat = comparison is not None and not comparison.new_model
-    with tracking_errors(run.workspace):
-        promotion = register_and_promote(run, findings, study.gates, repeat=repeat)
+    with tracking_errors(run.workspace, registry=True):
+        # Checked again: MLflow may have been down at the start, or another study quicker.
+        claim = identity and record_claim(run.workspace, tracker.client, study, identity)
+        promotion = register_and_promote(run, study, findings, claim, repeat=repeat)
     manifest.promotion = promotion
     tracker.set_tags(promotion=promotion.outcome, promotion_reason=promotion.sentence())
     _post_summary(run, promotion)

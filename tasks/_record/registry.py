@@ -8,27 +8,35 @@ from pathlib import Path
 import yaml
 from mlflow import MlflowClient, pyfunc
 from mlflow.entities.model_registry import ModelVersion
-from mlflow.exceptions import MlflowException
 from mlflow.models import Model
 
-from sdglm._study.schema import Gates
+from sdglm._study import Study
 from sdglm.tasks._record.findings import Coefficient, Findings, Promotion
 from sdglm.tasks._record.gates import Champion, failed_gates
 from sdglm.tasks._record.manifest import COEFFICIENTS_FILE, MODEL_FILE
+from sdglm.tasks._record.ownership import (
+    LINEAGE_TAG,
+    Claim,
+    create_model,
+    model_name,
+    model_versions,
+    registered_model,
+)
 from sdglm.tasks._record.run import Run
-from sdglm.tasks._record.tracking import MAX_TAG_LENGTH, read_logged_file
+from sdglm.tasks._record.tracking import MAX_TAG_LENGTH, read_logged_file, tracking_errors
 from sdglm.tasks._stage.code import own_requirement
 
 ALIAS = "champion"
 REGISTERED_MODEL_FILE = f"model/data/{MODEL_FILE}"
 
 
-def register_and_promote(run: Run, findings: Findings, gates: Gates, *, repeat: bool) -> Promotion:
+def register_and_promote(
+    run: Run, study: Study, findings: Findings, claim: Claim | None, *, repeat: bool
+) -> Promotion:
     """Safe to call again after a failure. `repeat`: the previous run gave this same model."""
-    client, name, day = run.tracker.client, run.manifest.name, run.manifest.data_date
-    champion = _champion(client, name)
-    same_fit = f"name = '{name}' AND tags.`sdglm.fingerprint` = '{findings.fingerprint}'"
-    version = next(iter(client.search_model_versions(same_fit)), None) or _register(run, findings)
+    client, name, day = run.tracker.client, model_name(study), run.manifest.data_date
+    gates, champion = study.gates, _champion(client, name, claim)
+    version = _same_fit(client, name, findings, claim) or _register(run, study, findings, claim)
     number = str(version.version)
     promotion = Promotion(
         outcome="promoted",
@@ -58,17 +66,24 @@ def register_and_promote(run: Run, findings: Findings, gates: Gates, *, repeat: 
 
 
 def champion_version(client: MlflowClient, name: str) -> ModelVersion | None:
-    try:
-        number = client.get_registered_model(name).aliases.get(ALIAS)
-    except MlflowException as error:
-        if error.error_code == "RESOURCE_DOES_NOT_EXIST":
-            return None
-        raise
+    model = registered_model(client, name)
+    number = model.aliases.get(ALIAS) if model else None
     return None if number is None else client.get_model_version(name, str(number))
 
 
-def _champion(client: MlflowClient, name: str) -> Champion | None:
-    if (version := champion_version(client, name)) is None:
+def _same_fit(
+    client: MlflowClient, name: str, findings: Findings, claim: Claim | None
+) -> ModelVersion | None:
+    for version in model_versions(client, name):
+        same = version.tags.get("sdglm.fingerprint") == findings.fingerprint
+        if same and (claim is None or claim.covers(version)):
+            return version
+    return None
+
+
+def _champion(client: MlflowClient, name: str, claim: Claim | None) -> Champion | None:
+    """The champion that a name had before it was taken over is no yardstick."""
+    if (version := champion_version(client, name)) is None or (claim and not claim.covers(version)):
         return None
     rows = json.loads(read_logged_file(client, str(version.run_id), COEFFICIENTS_FILE) or b"[]")
     as_of = version.tags.get("sdglm.as_of")
@@ -81,16 +96,12 @@ def _champion(client: MlflowClient, name: str) -> Champion | None:
     )
 
 
-def _register(run: Run, findings: Findings) -> ModelVersion:
+def _register(run: Run, study: Study, findings: Findings, claim: Claim | None) -> ModelVersion:
     client, manifest, run_id = run.tracker.client, run.manifest, run.tracker.flush()
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, tracking_errors(run.workspace, upload=True):
         _save_pyfunc(Path(folder), run, findings)
         client.log_artifacts(run_id, folder, "model")
-    try:
-        client.create_registered_model(manifest.name)
-    except MlflowException as error:
-        if error.error_code != "RESOURCE_ALREADY_EXISTS":
-            raise
+    create_model(client, model_name(study))
     tags = {
         "sdglm.run_id": manifest.run_id,
         "sdglm.as_of": manifest.data_date.isoformat(),
@@ -99,9 +110,11 @@ def _register(run: Run, findings: Findings) -> ModelVersion:
         "sdglm.definition": findings.definition,
         "sdglm.references": findings.references,
     }
+    if claim:
+        tags[LINEAGE_TAG] = claim.lineage
     source = f"{client.get_run(run_id).info.artifact_uri}/model"
     return client.create_model_version(
-        manifest.name, source, run_id, tags, description=findings.outcome_meaning
+        model_name(study), source, run_id, tags, description=findings.outcome_meaning
     )
 
 

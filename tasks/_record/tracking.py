@@ -1,12 +1,12 @@
 """One MLflow run. What is logged waits here until the tracking server can take it."""
 
 import math
+import os
 import re
-import sqlite3
 import tempfile
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +15,11 @@ from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, RunTag
 from mlflow.exceptions import MlflowException
 
-from sdglm.tasks._environment import without_credentials
+from sdglm._study.schema import Run as RunOptions
 from sdglm.tasks._failure import RunError
+from sdglm.tasks._record.artifact_root import DATABASES, artifact_location
+from sdglm.tasks._record.identity import store_mark
+from sdglm.tasks._record.mlflow_errors import explain, is_from_mlflow
 from sdglm.tasks._record.mlflow_private import create_database, follow_moved_workspace
 from sdglm.tasks._store.files import json_bytes, sha256
 from sdglm.tasks._store.workspace import Workspace
@@ -25,15 +28,22 @@ from sdglm.tasks._store.workspace import Workspace
 MAX_TAG_LENGTH = 5000
 _MAX_PARAM_LENGTH = 6000
 _MAX_NAME_LENGTH = 200
-_MAX_CAUSE_LENGTH = 300  # of MLflow's own words in a message
-_DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
-_TRY_LATER = {408, 429, 500, 502, 503, 504}
+# No lock tells whether a run from another workspace and store is alive. One that is, and is
+# closed by mistake, still sets its own status when it ends.
+_ABANDONED_AFTER_MS = 24 * 3600 * 1000
 
 
 class Tracker:
     """Everything given to a tracker leaves the secure area."""
 
-    def __init__(self, workspace: Workspace, experiment: str, run_name: str) -> None:
+    def __init__(
+        self,
+        workspace: Workspace,
+        experiment: str,
+        run_name: str,
+        options: RunOptions | None = None,
+    ) -> None:
+        self._options = options or RunOptions()
         self.workspace, self.experiment, self.run_name = workspace, experiment, run_name
         self.run_id: str | None = None
         self._started = _now()
@@ -83,26 +93,45 @@ class Tracker:
                 tags=[_entity(RunTag, *pair) for pair in self._tags.items()],
             )
             self._params, self._metrics, self._tags = {}, {}, {}
+        with tracking_errors(self.workspace, upload=True):
             while self._files:
                 self.client.log_artifact(self.run_id, str(self._files[0]))
                 del self._files[0]
         return self.run_id
 
     def close(self, status: str) -> None:
-        run_id = self.flush()
+        """End the run, even if what is waiting cannot be sent. It has then not finished well."""
+        error = self._tags.get("sdglm.error")
+        try:
+            run_id = self.flush()
+        except BaseException as failure:
+            if self.run_id:
+                cause = str(failure) if isinstance(failure, RunError) else type(failure).__name__
+                with suppress(RunError), tracking_errors(self.workspace):
+                    ending = "FAILED" if status == "FINISHED" else status
+                    self._end(self.run_id, ending, error or cause)
+            raise
         with tracking_errors(self.workspace):
             self.client.set_terminated(run_id, status)
 
+    def _end(self, run_id: str, status: str, error: str) -> None:
+        self.client.set_terminated(run_id, status)
+        self.client.set_tag(run_id, "sdglm.error", error[:MAX_TAG_LENGTH])
+
     def _create_run(self) -> str:
         experiment = self._experiment_id()
-        # The caller holds the lock on this name, so a run that still looks alive was killed.
-        mine = f"tags.`sdglm.workspace` = '{self.workspace.id}' AND attributes.status = 'RUNNING'"
-        for dead in self.client.search_runs([experiment], mine):
-            self.client.set_tag(dead.info.run_id, "sdglm.error", "The run ended without closing.")
-            self.client.set_terminated(dead.info.run_id, "KILLED")
-        tags = {"sdglm.workspace": self.workspace.id}
+        homes = {"sdglm.workspace": self.workspace.id}
+        if self._options.store:
+            homes["sdglm.store"] = store_mark(self._options.store)
+        for other in self.client.search_runs([experiment], "attributes.status = 'RUNNING'"):
+            tags = other.data.tags
+            # The caller holds the lock on this name, so a run from the same home was killed.
+            from_here = any(tags.get(name) == home for name, home in homes.items())
+            abandoned = self._started - other.info.start_time > _ABANDONED_AFTER_MS
+            if from_here or (abandoned and "sdglm.workspace" in tags):
+                self._end(other.info.run_id, "KILLED", "The run ended without closing.")
         return str(
-            self.client.create_run(experiment, self._started, tags, self.run_name).info.run_id
+            self.client.create_run(experiment, self._started, homes, self.run_name).info.run_id
         )
 
     def _experiment_id(self) -> str:
@@ -113,13 +142,9 @@ class Tracker:
                     f"`mlflow experiments restore -x {found.experiment_id}`, or rename the study."
                 )
             return str(found.experiment_id)
-        # Without a server, MLflow would put files in the current folder.
-        direct = self.workspace.tracking_uri.startswith(_DATABASES)
-        folder = self.workspace.mlflow_artifacts / sha256(self.experiment.encode())[:12]
+        location = artifact_location(self.workspace, self._options, self.experiment)
         try:
-            return self.client.create_experiment(
-                self.experiment, folder.as_uri() if direct else None
-            )
+            return self.client.create_experiment(self.experiment, location)
         except MlflowException as error:
             if error.error_code != "RESOURCE_ALREADY_EXISTS":
                 raise
@@ -127,23 +152,42 @@ class Tracker:
 
 
 def connect(workspace: Workspace, uri: str | None = None) -> MlflowClient:
+    """The workspace's MLflow and registry, or else both at `uri`."""
+    registry = uri or registry_uri(workspace)
     uri = uri or workspace.tracking_uri
-    if not uri.startswith(_DATABASES):
-        return MlflowClient(uri, uri)
+    databases = {each for each in (uri, registry) if each.startswith(DATABASES)}
+    if not databases:
+        return MlflowClient(uri, registry)
+    for database in databases - {workspace.embedded_tracking_uri}:
+        _try_database(database)
     if uri == workspace.embedded_tracking_uri:
         follow_moved_workspace(workspace)
-    else:  # MLflow would wait minutes for a database that is down
-        try:
-            sqlalchemy.create_engine(uri, poolclass=sqlalchemy.NullPool).connect().close()
-        except ImportError as error:
-            raise RunError(
-                f"MLFLOW_TRACKING_URI needs the package {error.name}. Install it; sdglm's "
-                "`postgres` extra serves postgresql+psycopg://."
-            ) from None
     with workspace.lock("mlflow"):  # two processes cannot create the tables at once
         if uri == workspace.embedded_tracking_uri:
             create_database(workspace.mlflow_database)
-        return MlflowClient(uri, uri)
+        return MlflowClient(uri, registry)
+
+
+def registry_uri(workspace: Workspace) -> str:
+    # As in MLflow itself, Databricks's registry is Unity Catalog unless one is named.
+    usual = re.sub(r"^databricks(?=$|://)", "databricks-uc", workspace.tracking_uri)
+    return os.environ.get("MLFLOW_REGISTRY_URI") or usual
+
+
+def _try_database(uri: str) -> None:
+    """MLflow would wait minutes for a database that is down."""
+    try:
+        sqlalchemy.create_engine(uri, poolclass=sqlalchemy.NullPool).connect().close()
+    except ImportError as error:
+        raise RunError(
+            f"MLflow's database needs the package {error.name}. Install it; sdglm's "
+            "`postgres` extra serves postgresql+psycopg://."
+        ) from None
+    except ValueError:  # its text can quote the password
+        raise RunError(
+            "MLFLOW_TRACKING_URI or MLFLOW_REGISTRY_URI is not a database URL. Percent-encode "
+            "any @, / or : in its password."
+        ) from None
 
 
 def read_logged_file(client: MlflowClient, run_id: str, name: str) -> bytes | None:
@@ -155,31 +199,23 @@ def read_logged_file(client: MlflowClient, run_id: str, name: str) -> bytes | No
 
 
 @contextmanager
-def tracking_errors(workspace: Workspace) -> Iterator[None]:
-    """Say what went wrong with MLflow. Its messages are safe: it is given no patient data."""
+def tracking_errors(
+    workspace: Workspace, *, upload: bool = False, registry: bool = False
+) -> Iterator[None]:
+    """Say what went wrong with MLflow. `registry`: the block also calls on the registry."""
     try:
         yield
-    except (MlflowException, sqlalchemy.exc.SQLAlchemyError, sqlite3.Error) as error:
-        where = without_credentials(workspace.tracking_uri)
-        cause = without_credentials(str(error)).strip().splitlines()[0][:_MAX_CAUSE_LENGTH]
-        if isinstance(error, MlflowException):
-            transient = error.get_http_status_code() in _TRY_LATER  # type: ignore[no-untyped-call]
-        else:
-            transient = isinstance(
-                error, sqlalchemy.exc.OperationalError | sqlite3.OperationalError
-            )
-        if "disk is full" in cause:
-            transient, remedy = False, "Free some space"
-        elif transient:
-            remedy = "Start it or correct MLFLOW_TRACKING_URI"
-        else:
-            remedy = "Check MLFLOW_TRACKING_URI and its credentials"
-        state = "cannot be reached" if transient else "refused a request"
-        raise RunError(
-            f"MLflow at {where} {state}. {remedy}, then run again: finished work is kept. "
-            f"({cause})",
-            transient=transient,
-        ) from None
+    except ModuleNotFoundError as error:
+        if error.name not in ("boto3", "botocore"):
+            raise
+        raise RunError("MLflow's files are in S3. Install sdglm with its `s3` extra.") from None
+    except Exception as error:
+        if not is_from_mlflow(error):
+            raise
+        where = workspace.tracking_uri
+        if registry and registry_uri(workspace) != where:
+            where += f" or its registry at {registry_uri(workspace)}"
+        raise explain(error, where, upload=upload) from None
 
 
 def safe_name(name: str) -> str:

@@ -1,0 +1,48 @@
+"""Where MLflow keeps an experiment's files, the registered models among them."""
+
+from pathlib import Path
+
+from sdglm._study.schema import Run as RunOptions
+from sdglm.tasks._store.files import sha256
+from sdglm.tasks._store.workspace import Workspace
+
+DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
+# The URLs that fsspec, for the store, and MLflow both open.
+_SHARED_SCHEMES = ("s3://", "gs://", "abfss://", "hdfs://", "sftp://")
+
+
+def artifact_location(workspace: Workspace, options: RunOptions, experiment: str) -> str | None:
+    """For a new experiment. None leaves it to the server."""
+    name = sha256(experiment.encode())[:12]
+    if root := lasting_root(workspace, options):
+        return f"{Path(root).as_uri() if Path(root).is_absolute() else root}/experiments/{name}"
+    # Without a server, MLflow would put files in the current folder.
+    direct = workspace.tracking_uri.startswith(DATABASES)
+    return (workspace.mlflow_artifacts / name).as_uri() if direct else None
+
+
+def lasting_root(workspace: Workspace, options: RunOptions) -> str | None:
+    """The folder or URL, outside the workspace, that the study offers for MLflow's files."""
+    if options.artifact_root:
+        return options.artifact_root.rstrip("/")
+    store = (options.store or "").removeprefix("file://").rstrip("/")
+    usable = store and ("://" not in store or store.startswith(_SHARED_SCHEMES))
+    return f"{store}/mlartifacts" if usable and on_shared_database(workspace) else None
+
+
+def on_shared_database(workspace: Workspace) -> bool:
+    uri = workspace.tracking_uri
+    return uri.startswith(DATABASES) and uri != workspace.embedded_tracking_uri
+
+
+def storage_warning(workspace: Workspace, location: str) -> str | None:
+    """Say so if MLflow's records will outlast the files at an experiment's `location`."""
+    in_a_workspace = location.startswith("file:") and location.split("/")[-2] == "mlartifacts"
+    if not (in_a_workspace and on_shared_database(workspace)):
+        return None
+    return (
+        f"MLflow's database is shared, but this study's models are kept in {location}, inside a "
+        "workspace. Other machines cannot load them, and they go when that folder does. In "
+        "[run], set `store` or `artifact_root`, and name a new `experiment`: MLflow cannot move "
+        "the files of an existing one."
+    )

@@ -1,0 +1,217 @@
+"""Which study a name belongs to: in a store, as an experiment and as a registered model.
+
+Each of the three keeps a claim, which a study writes when it publishes. What the first release
+left has none, and is judged by its runs.
+"""
+
+import json
+import uuid
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+from mlflow import MlflowClient
+from mlflow.entities import Run as MlflowRun
+from mlflow.entities.model_registry import ModelVersion, RegisteredModel
+from mlflow.exceptions import MlflowException
+from pydantic import BaseModel, ValidationError
+
+from sdglm._errors import InputError
+from sdglm._study import Study
+from sdglm.tasks._failure import RunError
+from sdglm.tasks._record.identity import StudyIdentity, store_location
+from sdglm.tasks._record.tracking import connect, tracking_errors
+from sdglm.tasks._store.files import sha256
+from sdglm.tasks._store.objects import Store
+from sdglm.tasks._store.workspace import Workspace
+
+CLAIM_TAG = "sdglm.claim"  # of an experiment and of a registered model
+LINEAGE_TAG = "sdglm.lineage"  # of a model version
+
+
+class Claim(BaseModel):
+    study: StudyIdentity  # as it was last seen
+    lineage: str  # stays the same until the name is taken over
+    taken_over: bool = False
+
+    def covers(self, version: ModelVersion) -> bool:
+        """Whether a version of the claimed model is this study's."""
+        lineage = version.tags.get(LINEAGE_TAG)
+        return lineage == self.lineage if lineage else not self.taken_over
+
+
+@dataclass(frozen=True)
+class Holder:
+    """Whoever has a name in one place."""
+
+    place: str  # in words
+    claim: Claim | None
+    released_run: MlflowRun | None = None  # the evidence where there is no claim
+
+    def is_another(self, study: Study, identity: StudyIdentity) -> bool:
+        if self.claim:
+            return not identity.is_same(self.claim.study)
+        return self.released_run is not None and not _made_by(self.released_run, study, identity)
+
+    @property
+    def owner(self) -> str:
+        return f"another study, {self.claim.study.file}" if self.claim else "another study"
+
+
+def experiment_name(study: Study) -> str:
+    return study.run.experiment or study.name
+
+
+def model_name(study: Study) -> str:
+    return study.run.registered_model or study.name
+
+
+def claim_name(
+    workspace: Workspace, study: Study, location: str, *, take_over: bool = False
+) -> StudyIdentity:
+    """Refuse a study whose name is another's, or take the name. `location` is its file's.
+
+    Call it before any work. An MLflow that fails is left for publishing to report.
+    """
+    identity = StudyIdentity.of(study, location, workspace.create() if take_over else workspace)
+    if take_over:
+        with tracking_errors(workspace, registry=True):
+            record_claim(workspace, connect(workspace), study, identity, take_over=True)
+        return identity
+    holders = [store_holder(workspace, study)]
+    with suppress(RunError), tracking_errors(workspace):
+        if workspace.has_tracking:
+            holders += _mlflow_holders(connect(workspace), study)
+    _refuse_others(holders, study, identity)
+    return identity
+
+
+def record_claim(
+    workspace: Workspace,
+    client: MlflowClient,
+    study: Study,
+    identity: StudyIdentity,
+    *,
+    take_over: bool = False,
+) -> Claim:
+    """Write the study's claim in all three places, and give it."""
+    if not take_over:  # of two studies that publish at once, only one can create it
+        first = Claim(study=identity, lineage=uuid.uuid4().hex)
+        _refuse_others([store_holder(workspace, study)], study, identity)
+        create_model(client, model_name(study), {CLAIM_TAG: first.model_dump_json()})
+    experiment, model = _mlflow_holders(client, study)
+    if not take_over:
+        _refuse_others([experiment, model], study, identity)
+    taken = model.is_another(study, identity)
+    if model.claim and not taken:
+        claim = model.claim.model_copy(update={"study": identity})
+    else:
+        claim = Claim(study=identity, lineage=uuid.uuid4().hex, taken_over=taken)
+    text = claim.model_dump_json()
+    if registered_model(client, model_name(study)):
+        client.set_registered_model_tag(model_name(study), CLAIM_TAG, text)
+    if found := client.get_experiment_by_name(experiment_name(study)):
+        client.set_experiment_tag(found.experiment_id, CLAIM_TAG, text)
+    _store(workspace, study).write(_claim_file(study), text.encode())
+    return claim
+
+
+def store_holder(workspace: Workspace, study: Study) -> Holder:
+    store = _store(workspace, study)
+    place = f"The name {study.name} in {store.location}"
+    return Holder(place, _parse(store.read(_claim_file(study))))
+
+
+def model_holder(client: MlflowClient, name: str) -> Holder:
+    place, model = f"The registered model {name}", registered_model(client, name)
+    if model is None or (claim := _parse(model.tags.get(CLAIM_TAG))):
+        return Holder(place, claim if model else None)
+    versions = list(model_versions(client, name))
+    champion = [each for each in versions if each.version in model.aliases.values()]
+    for version in champion or versions[:1]:
+        with suppress(MlflowException):  # its run may have been purged
+            return Holder(place, None, client.get_run(str(version.run_id)))
+    return Holder(place, None)
+
+
+def registered_model(client: MlflowClient, name: str) -> RegisteredModel | None:
+    try:
+        return client.get_registered_model(name)
+    except MlflowException as error:
+        if error.error_code in ("RESOURCE_DOES_NOT_EXIST", "NOT_FOUND"):
+            return None
+        raise
+
+
+def create_model(client: MlflowClient, name: str, tags: dict[str, str] | None = None) -> None:
+    """Unless it exists."""
+    try:
+        if registered_model(client, name) is None:
+            client.create_registered_model(name, tags)
+    except MlflowException as error:
+        if error.error_code != "RESOURCE_ALREADY_EXISTS":
+            raise
+
+
+def model_versions(client: MlflowClient, name: str) -> Iterator[ModelVersion]:
+    """Newest first. Not every registry can search by a tag."""
+    page = client.search_model_versions(f"name = '{name}'")
+    versions = list(page)
+    while page.token:
+        page = client.search_model_versions(f"name = '{name}'", page_token=page.token)
+        versions += page
+    return iter(sorted(versions, key=lambda version: -int(version.version)))
+
+
+def _mlflow_holders(client: MlflowClient, study: Study) -> list[Holder]:
+    name = experiment_name(study)
+    claim, runs = None, []
+    if found := client.get_experiment_by_name(name):
+        claim = _parse(found.tags.get(CLAIM_TAG))
+    if found and not claim:
+        finished = "attributes.status = 'FINISHED' AND tags.`sdglm.kind` = 'refit'"
+        runs = list(client.search_runs([found.experiment_id], finished, max_results=1))
+    experiment = Holder(f"The MLflow experiment {name}", claim, runs[0] if runs else None)
+    return [experiment, model_holder(client, model_name(study))]
+
+
+def _made_by(run: MlflowRun, study: Study, identity: StudyIdentity) -> bool:
+    """A run with no claim names no file. Its workspace will do, or the same question."""
+    if run.data.tags.get("sdglm.workspace") in identity.homes:
+        return True
+    params, outcome = run.data.params, study.outcome
+    if params.get("run.store") == study.run.store and "://" in (study.run.store or ""):
+        return True
+    asked = {"column": outcome.column, "pre": outcome.pre, "post": outcome.post}
+    same = all(
+        params.get(f"outcome.{key}", "").strip() == (name or "null") for key, name in asked.items()
+    )
+    with suppress(ValueError):
+        return same and json.loads(params.get("covariates", "")) == list(study.model.covariates)
+    return False
+
+
+def _refuse_others(holders: list[Holder], study: Study, identity: StudyIdentity) -> None:
+    for holder in holders:
+        if holder.is_another(study, identity):
+            message = (
+                f"{holder.place} belongs to {holder.owner}. Give this study a `name` of its own "
+                "at the top of its file (and its own `experiment` and `registered_model`, if "
+                "[run] sets them). If it is that study, or is to replace it, pass --take-over."
+            )
+            raise InputError(message, public=message)
+
+
+def _parse(text: str | bytes | None) -> Claim | None:
+    try:
+        return Claim.model_validate_json(text) if text else None
+    except ValidationError:  # edited by hand; the runs still tell
+        return None
+
+
+def _store(workspace: Workspace, study: Study) -> Store:
+    return Store(store_location(study) or str(workspace.store))
+
+
+def _claim_file(study: Study) -> str:
+    return f"studies/{sha256(study.name.encode())[:16]}.json"
