@@ -6,6 +6,7 @@ from sdglm._cohort import Cohort
 from sdglm._report import public_totals
 from sdglm._study import Study
 from sdglm.tasks._record.findings import Findings, Promotion
+from sdglm.tasks._record.history import read_run_file
 from sdglm.tasks._record.identity import StudyIdentity
 from sdglm.tasks._record.manifest import SUMMARY_FILE
 from sdglm.tasks._record.ownership import record_claim
@@ -69,7 +70,7 @@ def _post_summary(run: Run, promotion: Promotion) -> None:
     from prefect.artifacts import create_markdown_artifact
 
     manifest = run.manifest
-    summary = manifest.read_file(run.workspace, SUMMARY_FILE).decode()
+    summary = read_run_file(run.archive, manifest, SUMMARY_FILE).decode()
     # Terms are the user's text, and must not turn into markup.
     verdict = re.sub(r"([\\`*_\[\]<>|&#!~])", r"\\\1", promotion.sentence())
     # A key holds only lower-case letters, digits and dashes.

@@ -13,8 +13,10 @@ from pydantic import BaseModel
 
 from sdglm._errors import InputError
 from sdglm._extracts.snapshot import expand_path
+from sdglm._remote import is_url
 from sdglm._study import Study, load_study
 from sdglm.tasks._environment import without_credentials
+from sdglm.tasks._store.archive import Archive, store_location
 from sdglm.tasks._store.files import json_bytes, sha256
 from sdglm.tasks._store.workspace import Workspace
 
@@ -30,11 +32,13 @@ class StudyIdentity(BaseModel):
 
     @classmethod
     def of(cls, study: Study, location: str, workspace: Workspace) -> Self:
-        homes = [store_mark(store)] if (store := store_location(study)) else []
-        with suppress(FileNotFoundError):  # a workspace that does not exist yet
-            homes.append(workspace.id)
-        file = location if "://" in location else str(Path(location).expanduser().resolve())
-        return cls(file=without_credentials(file), homes=homes, subject=_subject(study))
+        store = store_location(study)
+        homes = [workspace.id if workspace.exists else None]
+        if store:  # its id survives a move, and its address serves before it has an id
+            homes += [Archive.at(workspace, store).id, store_mark(store)]
+        file = location if is_url(location) else str(Path(location).expanduser().resolve())
+        known = [home for home in homes if home]
+        return cls(file=without_credentials(file), homes=known, subject=_subject(study))
 
     @classmethod
     def from_text(cls, text: str | bytes) -> Self:
@@ -48,31 +52,19 @@ class StudyIdentity(BaseModel):
         same_subject = self.subject == other.subject
         if self.file == other.file:
             return same_home or same_subject
-        return same_home and same_subject and not _stand_side_by_side(self.file, other.file)
-
-
-def store_location(study: Study) -> str | None:
-    """`[run] store` as a URL or an absolute path."""
-    return study.run.store and lasting_location(study.folder, study.run.store)
-
-
-def lasting_location(folder: Path, given: str) -> str:
-    given = given.removeprefix("file://")
-    if "://" in given or given.startswith("dbfs:"):
-        return given.rstrip("/")
-    return str((folder / Path(given).expanduser()).resolve())
+        return same_home and same_subject and not stand_side_by_side(self.file, other.file)
 
 
 def store_mark(location: str) -> str:
-    return sha256(lasting_location(Path(), location).encode())[:_HASH_LENGTH]
+    return sha256(location.rstrip("/").encode())[:_HASH_LENGTH]
 
 
 def local_extract(study: Study) -> Path | None:
     """The first file of the study's table, if it is on this machine."""
     for pattern in study.table.path[:1]:
         with suppress(InputError):
-            if "://" not in pattern:
-                return study.folder / expand_path(study.folder, pattern)[0]
+            if not (is_url(pattern) or is_url(str(study.folder))):
+                return Path(study.folder, expand_path(Path(study.folder), pattern)[0])
     return None
 
 
@@ -86,7 +78,7 @@ def _subject(study: Study) -> str:
     return sha256(json_bytes([sources, outcome]))[:_HASH_LENGTH]
 
 
-def _stand_side_by_side(first: str, second: str) -> bool:
+def stand_side_by_side(first: str, second: str) -> bool:
     """Whether both files are there, as two studies and not as one that was moved or copied.
 
     One recipe in two folders has one subject, since its paths are relative.
@@ -102,4 +94,4 @@ def _stand_side_by_side(first: str, second: str) -> bool:
     ours, theirs = local_extract(one), local_extract(other)
     if ours and theirs:
         return not filecmp.cmp(ours, theirs, shallow=False)
-    return "://" in first and not one.table.query  # extracts beside a URL are not compared
+    return is_url(first) and not one.table.query  # extracts beside a URL are not compared

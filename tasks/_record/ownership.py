@@ -6,9 +6,9 @@ left has none, and is judged by its runs.
 
 import json
 import uuid
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import PurePath
 
 from mlflow import MlflowClient
 from mlflow.entities import Run as MlflowRun
@@ -19,10 +19,11 @@ from pydantic import BaseModel, ValidationError
 from sdglm._errors import InputError
 from sdglm._study import Study
 from sdglm.tasks._failure import RunError
-from sdglm.tasks._record.identity import StudyIdentity, store_location
+from sdglm.tasks._record.history import read_history
+from sdglm.tasks._record.identity import StudyIdentity, stand_side_by_side
 from sdglm.tasks._record.tracking import connect, tracking_errors
+from sdglm.tasks._store.archive import Archive
 from sdglm.tasks._store.files import sha256
-from sdglm.tasks._store.objects import Store
 from sdglm.tasks._store.workspace import Workspace
 
 CLAIM_TAG = "sdglm.claim"  # of an experiment and of a registered model
@@ -73,15 +74,19 @@ def claim_name(
 
     Call it before any work. An MLflow that fails is left for publishing to report.
     """
-    identity = StudyIdentity.of(study, location, workspace.create() if take_over else workspace)
+    if take_over:
+        Archive.of(workspace, study).create()
+    identity = StudyIdentity.of(study, location, workspace)
     if take_over:
         with tracking_errors(workspace, registry=True):
             record_claim(workspace, connect(workspace), study, identity, take_over=True)
         return identity
-    holders = [store_holder(workspace, study)]
+    holders = [_archive_holder(workspace, study, identity)]
     with suppress(RunError), tracking_errors(workspace):
         if workspace.has_tracking:
-            holders += _mlflow_holders(connect(workspace), study)
+            client = connect(workspace)
+            holders.append(_experiment_holder(client, study))
+            holders.append(model_holder(client, model_name(study)))
     _refuse_others(holders, study, identity)
     return identity
 
@@ -95,13 +100,19 @@ def record_claim(
     take_over: bool = False,
 ) -> Claim:
     """Write the study's claim in all three places, and give it."""
-    if not take_over:  # of two studies that publish at once, only one can create it
-        first = Claim(study=identity, lineage=uuid.uuid4().hex)
-        _refuse_others([store_holder(workspace, study)], study, identity)
-        create_model(client, model_name(study), {CLAIM_TAG: first.model_dump_json()})
-    experiment, model = _mlflow_holders(client, study)
+    archive = Archive.of(workspace, study)
     if not take_over:
-        _refuse_others([experiment, model], study, identity)
+        _refuse_others(
+            [archive_holder(archive, study.name), _experiment_holder(client, study)],
+            study,
+            identity,
+        )
+        # Of two studies that publish at once, only one can create it.
+        first = Claim(study=identity, lineage=uuid.uuid4().hex)
+        create_model(client, model_name(study), {CLAIM_TAG: first.model_dump_json()})
+    model = model_holder(client, model_name(study))
+    if not take_over:
+        _refuse_others([model], study, identity)
     taken = model.is_another(study, identity)
     if model.claim and not taken:
         claim = model.claim.model_copy(update={"study": identity})
@@ -112,21 +123,34 @@ def record_claim(
         client.set_registered_model_tag(model_name(study), CLAIM_TAG, text)
     if found := client.get_experiment_by_name(experiment_name(study)):
         client.set_experiment_tag(found.experiment_id, CLAIM_TAG, text)
-    _store(workspace, study).write(_claim_file(study), text.encode())
+    archive.records.write(_claim_file(study.name), text.encode())
     return claim
 
 
-def store_holder(workspace: Workspace, study: Study) -> Holder:
-    store = _store(workspace, study)
-    place = f"The name {study.name} in {store.location}"
-    return Holder(place, _parse(store.read(_claim_file(study))))
+def archive_holder(archive: Archive, name: str) -> Holder:
+    claim = _parse(archive.records.read(_claim_file(name)))
+    return Holder(f"The name {name} in {archive.location}", claim)
+
+
+def _archive_holder(workspace: Workspace, study: Study, identity: StudyIdentity) -> Holder:
+    """With no claim, the last run tells the study's folder, though not the name of its file."""
+    archive = Archive.of(workspace, study)
+    holder = archive_holder(archive, study.name)
+    runs = [] if holder.claim else read_history(archive).of("refit", study.name)
+    for folder in [run.study["folder"] for run in runs if run.study and run.promotion][-1:]:
+        file = f"{folder}/{PurePath(identity.file).name}"
+        if file != identity.file and stand_side_by_side(file, identity.file):
+            other = StudyIdentity(file=file, homes=[], subject="")
+            return Holder(holder.place, Claim(study=other, lineage=""))
+    return holder
 
 
 def model_holder(client: MlflowClient, name: str) -> Holder:
     place, model = f"The registered model {name}", registered_model(client, name)
-    if model is None or (claim := _parse(model.tags.get(CLAIM_TAG))):
-        return Holder(place, claim if model else None)
-    versions = list(model_versions(client, name))
+    claim = _parse(model.tags.get(CLAIM_TAG)) if model else None
+    if model is None or claim:
+        return Holder(place, claim)
+    versions = model_versions(client, name)
     champion = [each for each in versions if each.version in model.aliases.values()]
     for version in champion or versions[:1]:
         with suppress(MlflowException):  # its run may have been purged
@@ -153,17 +177,17 @@ def create_model(client: MlflowClient, name: str, tags: dict[str, str] | None = 
             raise
 
 
-def model_versions(client: MlflowClient, name: str) -> Iterator[ModelVersion]:
+def model_versions(client: MlflowClient, name: str) -> list[ModelVersion]:
     """Newest first. Not every registry can search by a tag."""
     page = client.search_model_versions(f"name = '{name}'")
     versions = list(page)
     while page.token:
         page = client.search_model_versions(f"name = '{name}'", page_token=page.token)
         versions += page
-    return iter(sorted(versions, key=lambda version: -int(version.version)))
+    return sorted(versions, key=lambda version: -int(version.version))
 
 
-def _mlflow_holders(client: MlflowClient, study: Study) -> list[Holder]:
+def _experiment_holder(client: MlflowClient, study: Study) -> Holder:
     name = experiment_name(study)
     claim, runs = None, []
     if found := client.get_experiment_by_name(name):
@@ -171,8 +195,7 @@ def _mlflow_holders(client: MlflowClient, study: Study) -> list[Holder]:
     if found and not claim:
         finished = "attributes.status = 'FINISHED' AND tags.`sdglm.kind` = 'refit'"
         runs = list(client.search_runs([found.experiment_id], finished, max_results=1))
-    experiment = Holder(f"The MLflow experiment {name}", claim, runs[0] if runs else None)
-    return [experiment, model_holder(client, model_name(study))]
+    return Holder(f"The MLflow experiment {name}", claim, runs[0] if runs else None)
 
 
 def _made_by(run: MlflowRun, study: Study, identity: StudyIdentity) -> bool:
@@ -209,9 +232,5 @@ def _parse(text: str | bytes | None) -> Claim | None:
         return None
 
 
-def _store(workspace: Workspace, study: Study) -> Store:
-    return Store(store_location(study) or str(workspace.store))
-
-
-def _claim_file(study: Study) -> str:
-    return f"studies/{sha256(study.name.encode())[:16]}.json"
+def _claim_file(name: str) -> str:
+    return f"studies/{sha256(name.encode())[:16]}.json"

@@ -13,6 +13,7 @@ from mlflow.models import Model
 from sdglm._study import Study
 from sdglm.tasks._record.findings import Coefficient, Findings, Promotion
 from sdglm.tasks._record.gates import Champion, failed_gates
+from sdglm.tasks._record.history import read_run_file
 from sdglm.tasks._record.manifest import COEFFICIENTS_FILE, MODEL_FILE
 from sdglm.tasks._record.ownership import (
     LINEAGE_TAG,
@@ -35,7 +36,7 @@ def register_and_promote(
 ) -> Promotion:
     """Safe to call again after a failure. `repeat`: the previous run gave this same model."""
     client, name, day = run.tracker.client, model_name(study), run.manifest.data_date
-    gates, champion = study.gates, _champion(client, name, claim)
+    champion = _champion(client, name, claim)
     version = _same_fit(client, name, findings, claim) or _register(run, study, findings, claim)
     number = str(version.version)
     promotion = Promotion(
@@ -50,11 +51,16 @@ def register_and_promote(
 
     # A version that passed and is no longer champion was rolled back by hand: respect that.
     rolled_back = repeat and version.tags.get("sdglm.gates") == "passed"
-    if (promotion.champion == number or rolled_back) and not promotion.registered:
+    standing = promotion.champion == number or rolled_back
+    backfill = bool(champion and champion.as_of and day < champion.as_of)
+    if standing and not backfill and (holds := getattr(findings, "feed_holds", [])):
+        # A feed that has stopped often gives the very same model, whose own tag still holds.
+        promotion.outcome, promotion.reasons = "held", holds
+    elif standing and not promotion.registered:
         promotion.outcome = "unchanged"
-    elif champion and champion.as_of and day < champion.as_of:
+    elif backfill:
         promotion.outcome = "backfilled"
-    elif reasons := failed_gates(gates, findings, champion):
+    elif reasons := _reasons_to_hold(run, study, findings, champion or _lost_champion(run, claim)):
         promotion.outcome, promotion.reasons = "held", reasons
         tag("gates", f"failed: {' '.join(reasons)}")
     else:
@@ -63,6 +69,31 @@ def register_and_promote(
         tag("gates", "passed")
         promotion.champion = number
     return promotion
+
+
+def _reasons_to_hold(
+    run: Run, study: Study, findings: Findings, champion: Champion | None
+) -> list[str]:
+    damaged = [
+        f"The manifest of run {run_id} cannot be read, so the history is not whole. Restore it, "
+        "or move its folder out of runs/."
+        for run_id in run.unreadable
+    ]
+    return failed_gates(study.gates, findings, champion) + damaged
+
+
+def _lost_champion(run: Run, claim: Claim | None) -> Champion | None:
+    """The store still knows the last champion of a registry that went with a scratch workspace."""
+    last = None if run.archive.in_workspace or (claim and claim.taken_over) else run.last_promoted
+    if not (last and last.findings and last.promotion):
+        return None
+    return Champion(
+        version=last.promotion.version,
+        as_of=last.data_date,
+        definition=last.findings.definition,
+        references=last.findings.references,
+        coefficients=last.findings.public_coefficients(),
+    )
 
 
 def champion_version(client: MlflowClient, name: str) -> ModelVersion | None:
@@ -131,7 +162,7 @@ def _save_pyfunc(folder: Path, run: Run, findings: Findings) -> None:
         "dependencies": ["-r requirements.txt"],
     }
     for name, content in (
-        (data, run.manifest.read_file(run.workspace, MODEL_FILE)),
+        (data, read_run_file(run.archive, run.manifest, MODEL_FILE)),
         ("python_env.yaml", yaml.safe_dump(environment).encode()),
         ("requirements.txt", f"mlflow=={packages['mlflow']}\n{own_requirement()}\n".encode()),
     ):

@@ -6,7 +6,7 @@ import re
 import tempfile
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -162,7 +162,8 @@ def connect(workspace: Workspace, uri: str | None = None) -> MlflowClient:
         _try_database(database)
     if uri == workspace.embedded_tracking_uri:
         follow_moved_workspace(workspace)
-    with workspace.lock("mlflow"):  # two processes cannot create the tables at once
+    # Two processes cannot create the tables at once. A command that only reads makes no workspace.
+    with workspace.lock("mlflow") if workspace.root.exists() else nullcontext():
         if uri == workspace.embedded_tracking_uri:
             create_database(workspace.mlflow_database)
         return MlflowClient(uri, registry)
