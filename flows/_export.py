@@ -14,14 +14,15 @@ from sdglm._errors import InputError
 from sdglm._report import safe_csv
 from sdglm.flows._engine.steps import Progress
 from sdglm.flows._reproduce import Reproduction, reproduce_run, snapshot_of
+from sdglm.tasks._record.history import store_of
 from sdglm.tasks._record.manifest import Manifest
 from sdglm.tasks._stage.columns import KEY_MEANINGS
 from sdglm.tasks._stage.stage import Artifact
+from sdglm.tasks._store.archive import Archive
 from sdglm.tasks._store.codec import parquet_bytes
 from sdglm.tasks._store.files import json_bytes, sha256, write_atomically
 from sdglm.tasks._store.objects import DamagedError, Store
 from sdglm.tasks._store.tables import MEANING, lay_out
-from sdglm.tasks._store.workspace import Workspace
 from sdglm.tasks.bootstrap import replicates_table
 from sdglm.tasks.weights import exported_weights
 
@@ -48,16 +49,16 @@ class Export:
 
 
 def export_run(
-    workspace: Workspace, manifest: Manifest, folder: Path, progress: Progress, *, overwrite: bool
+    archive: Archive, manifest: Manifest, folder: Path, progress: Progress, *, overwrite: bool
 ) -> Export:
     snapshot_of(manifest)
-    _check_destination(workspace, folder, overwrite=overwrite)
+    _check_destination(archive, folder, overwrite=overwrite)
     tables, recomputed = None, None
     if manifest.format > 1:
         with suppress(DamagedError):
-            tables = joined_tables(manifest.open_store(workspace), manifest.artifacts)
+            tables = joined_tables(store_of(archive, manifest), manifest.artifacts)
     if tables is None:
-        recomputed, steps = reproduce_run(workspace, manifest, progress)
+        recomputed, steps = reproduce_run(archive, manifest, progress)
         tables = joined_tables(steps.store, steps.artifacts)
 
     files = {f"{name}.parquet": parquet_bytes(table) for name, table in tables.items()}
@@ -128,7 +129,7 @@ def _dictionary(tables: dict[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(lines, columns=["table", "column", "type", "meaning"])
 
 
-def _check_destination(workspace: Workspace, folder: Path, *, overwrite: bool) -> None:
+def _check_destination(archive: Archive, folder: Path, *, overwrite: bool) -> None:
     try:
         nearest = next(path for path in (folder, *folder.parents) if path.exists())
         names = [*(f"{name}.parquet" for name in (*STAGES, "impute")), DICTIONARY_FILE, RECORD_FILE]
@@ -137,7 +138,8 @@ def _check_destination(workspace: Workspace, folder: Path, *, overwrite: bool) -
         raise _fault(f"You may not read {folder}.") from None
     if not nearest.is_dir():
         raise _fault(f"{nearest} is a file.")
-    if any(folder.is_relative_to(own) for own in (workspace.runs, workspace.mlflow_artifacts)):
+    owners = (archive.workspace.root, Path(archive.location))
+    if any(folder.is_relative_to(own / part) for own in owners for part in ("runs", "mlartifacts")):
         raise _fault(f"{folder} is among the runs' files, which must hold no patient's data.")
     if present and not overwrite:
         raise InputError(

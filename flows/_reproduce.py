@@ -1,7 +1,10 @@
 """Compute a run again from its stored snapshot, with no cache and no server."""
 
+import atexit
 import math
 import os
+import shutil
+import tempfile
 from dataclasses import dataclass, replace
 
 from sdglm._errors import InputError
@@ -10,9 +13,11 @@ from sdglm.flows._engine.steps import Progress, Steps
 from sdglm.flows._prepare import prepare
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._record.findings import Coefficient, coefficients_of
+from sdglm.tasks._record.history import store_of
 from sdglm.tasks._record.manifest import Manifest
 from sdglm.tasks._stage.code import package_hash, package_versions
 from sdglm.tasks._stage.stage import Artifact
+from sdglm.tasks._store.archive import Archive
 from sdglm.tasks._store.objects import DamagedError, Store
 from sdglm.tasks._store.workspace import Workspace
 from sdglm.tasks.ingest import snapshot_table
@@ -43,17 +48,17 @@ def snapshot_of(manifest: Manifest) -> Artifact:
 
 
 def reproduce_run(
-    workspace: Workspace, manifest: Manifest, progress: Progress
+    archive: Archive, manifest: Manifest, progress: Progress
 ) -> tuple[Reproduction, Steps]:
     """How the run compares, and the steps that were taken, whose store is in memory."""
     # The flow's module loads Prefect, which is slow and would make a folder in the user's home.
-    os.environ.setdefault("PREFECT_HOME", str(workspace.prefect_home))
+    os.environ.setdefault("PREFECT_HOME", _prefect_home(archive.workspace))
     from sdglm.flows.refit import estimate
 
     snapshot, findings = snapshot_of(manifest), manifest.findings
     assert findings
     try:
-        files = manifest.open_store(workspace).load_afresh(snapshot.sha256)
+        files = store_of(archive, manifest).load_afresh(snapshot.sha256)
     except DamagedError:
         raise RunError(
             "The run's snapshot is missing or damaged: `sdglm verify` names the files. Restore "
@@ -80,6 +85,14 @@ def reproduce_run(
         changed_software=_changed_software(manifest),
     )
     return found, steps
+
+
+def _prefect_home(workspace: Workspace) -> str:
+    if workspace.exists:
+        return str(workspace.prefect_home)
+    folder = tempfile.mkdtemp()
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
 
 
 def largest_difference(before: list[Coefficient], now: list[Coefficient]) -> float:

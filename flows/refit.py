@@ -12,7 +12,6 @@ Each stage is a versioned task in the module of its name in `tasks/`:
 """
 
 from datetime import date
-from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from prefect import State, flow
@@ -64,7 +63,7 @@ def refit(
         timezone: The zone in which the scheduled time is read.
     """
     place, as_of = Workspace.at(workspace), as_of or _scheduled_day(timezone)
-    loaded = study_on_record(Path(study), place, "refit", as_of)
+    loaded = study_on_record(study, place, "refit", as_of)
     with tracked_run(place, "refit", loaded.name, run_options(loaded), as_of=as_of) as steps:
         run = steps.record
         record_study(run, loaded, as_of)

@@ -2,7 +2,6 @@
 
 from dataclasses import asdict
 from datetime import date
-from pathlib import Path
 
 import pandas as pd
 from prefect import flow
@@ -39,7 +38,7 @@ def validate(
 ) -> str:
     """Validate on a study, and give the run's id. The arguments are those of `sdglm validate`."""
     place = Workspace.at(workspace)
-    loaded = study_on_record(Path(study), place, "validate", as_of)
+    loaded = study_on_record(study, place, "validate", as_of)
     loaded = loaded if seed is None else loaded.model_copy(update={"seed": seed})
 
     options = run_options(loaded)

@@ -1,5 +1,6 @@
 """Files at an object store's URL, and what its failures mean."""
 
+import posixpath
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -34,6 +35,21 @@ def local_path(location: str | Path, option: str) -> Path:
     return Path(location)
 
 
+def locate(folder: Path | str, name: str) -> Path | str:
+    """Where a study file's path leads from the file's folder: a URL as text, or else a `Path`."""
+    if name.startswith("file://"):
+        return Path(name.removeprefix("file://"))
+    if is_url(name):
+        if holds_credential(name):
+            raise plain_error("A URL must hold no password or token. Set those in the environment.")
+        return name
+    if not is_url(folder) or name.startswith(("/", "~/")):
+        return Path(folder, Path(name).expanduser() if name.startswith("~/") else name)
+    scheme, _, path = str(folder).partition("://")
+    bucket, _, prefix = path.partition("/")
+    return f"{scheme}://{bucket}{posixpath.normpath(posixpath.join('/', prefix, name))}"
+
+
 def holds_credential(url: str) -> bool:
     """Whether the URL has a password or a query, such as a signed URL's."""
     return bool(re.match(r"[^/]*//[^/@]*:[^/]*@", url) or re.search(r"\?[^/]*=", url))
@@ -57,7 +73,7 @@ def open_url(url: str) -> tuple[Any, str]:
 def remote_errors(place: str, request: str) -> Iterator[None]:
     """Let out only `RemoteError`, or `FileNotFoundError` if all that is wrong is an absent file.
 
-    `place` starts the sentence, as in "The store s3://x", and `request` is such as "an upload".
+    `place` starts the sentence, as in "The server of s3://x", and `request` is such as "an upload".
     """
     try:
         yield
@@ -74,7 +90,7 @@ def _explained(
     kind = type(error).__name__
     said = f"status {status} {code}".strip() if status else kind
     if code == "NoSuchBucket":
-        return RemoteError(f"{place} is in a bucket that does not exist. Create it, or correct it.")
+        return RemoteError(f"{place} has no such bucket. Create the bucket, or correct its name.")
     if kind in _NO_CREDENTIALS:
         return RemoteError(f"{place} needs credentials, and none were found ({kind}). Set them.")
     if code in _BAD_CREDENTIALS or status == 401:
@@ -88,7 +104,7 @@ def _explained(
     if status:
         return RemoteError(f"{place} refused {request} ({said}). Check the bucket's settings.")
     if kind == "ParamValidationError":
-        return RemoteError(f"{place} is not a valid address. Check the bucket's name.")
+        return RemoteError(f"{place} cannot have a bucket of that name. Correct it.")
     return RemoteError(
         f"{place} cannot be reached ({kind}). Check the network and the endpoint.", transient=True
     )

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from sdglm._errors import InputError
+from sdglm._remote import RemoteError
 from sdglm.tasks._environment import without_credentials
 
 _NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
@@ -82,6 +83,8 @@ def in_public_words(error: BaseException) -> RunError:
         failure = RunError(error.public)
         failure.input_fault = True
         return failure
+    if isinstance(error, RemoteError):
+        return RunError(str(error), transient=error.transient)
     if isinstance(error, TransientSourceError):
         return RunError(str(error), transient=True)
     if isinstance(error, HTTPError):  # only Prefect's client uses httpx

@@ -1,5 +1,7 @@
 """The files of a refit's folder: its model, its coefficient table and its report."""
 
+from datetime import date
+
 from sdglm import _report
 from sdglm._cohort import Cohort
 from sdglm._inference.extras import Extras
@@ -18,6 +20,10 @@ from sdglm.tasks._record.manifest import (
 from sdglm.tasks._record.run import Run
 from sdglm.tasks._stage.action import action
 from sdglm.tasks._store.files import json_bytes
+
+# Stands for runs that cannot be read. Its totals are no cohort's, so the report rounds its own, and
+# its date keeps it out of the trend.
+_UNKNOWN_RUN = _report.EarlierRun(date.max, rows=0, responders=0)
 
 
 @action(version=1)
@@ -39,6 +45,7 @@ def report(run: Run, study: Study, cohort: Cohort, result: Fitted, extras: Extra
         earlier=earlier_runs(run, findings),
     )
     shown = findings.public_coefficients()
+    run.checkpoint()  # first, so that a later run knows these totals even if this one is killed
     run.write(MODEL_FILE, model)
     run.write(COEFFICIENTS_FILE, json_bytes([row.model_dump() for row in shown]))
     run.write(TABLE_FILE, _report.safe_csv(table_of(shown)).encode("utf-8-sig"))
@@ -52,7 +59,7 @@ def report(run: Run, study: Study, cohort: Cohort, result: Fitted, extras: Extra
 
 def earlier_runs(run: Run, now: Findings) -> list[_report.EarlierRun]:
     """Failed runs too, if they got as far as a report: what it gave away is out."""
-    return [
+    known = [
         _report.EarlierRun(
             manifest.data_date,
             then.cohort.rows,
@@ -64,6 +71,7 @@ def earlier_runs(run: Run, now: Findings) -> list[_report.EarlierRun]:
         for manifest in run.earlier
         if (then := manifest.findings)
     ]
+    return known if run.knows_every_earlier_run else [*known, _UNKNOWN_RUN]
 
 
 def _provenance(manifest: Manifest) -> dict[str, str]:

@@ -6,6 +6,7 @@ from typing import Any
 import typer
 
 from sdglm._errors import InputError
+from sdglm._remote import RemoteError
 from sdglm.flows._cli import (
     audit,
     check,
@@ -68,7 +69,7 @@ def main() -> None:
     except Exception as error:
         from sdglm._cohort import TransientSourceError
 
-        if not isinstance(error, TransientSourceError):
+        if not isinstance(error, TransientSourceError | RemoteError):
             sys.excepthook(type(error), error, error.__traceback__)
         _fail(str(in_public_words(error)), 1)
 

@@ -6,27 +6,30 @@ from typing import Annotated
 import typer
 
 from sdglm.flows._cli import output
-from sdglm.flows._cli.options import DEFAULT_WORKSPACE, RunArgument, WorkspaceOption
+from sdglm.flows._cli.options import DEFAULT_WORKSPACE, RunArgument, StoreOption, WorkspaceOption
 from sdglm.flows._cli.output import JsonFlag
 
 
 def runs(
     study: Annotated[str | None, typer.Option(metavar="NAME", help="Only this study's.")] = None,
     workspace: WorkspaceOption = DEFAULT_WORKSPACE,
+    store: StoreOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """List the runs, oldest first."""
     from rich.table import Column, Table
 
     from sdglm.tasks._record.listing import list_runs
-    from sdglm.tasks._store.workspace import Workspace
+    from sdglm.tasks._store.archive import Archive
 
-    place = Workspace.at(workspace)
+    place = Archive.to_read(workspace, store)
     rows = [row for row in list_runs(place) if study in (None, row.study)]
     if as_json:
         return output.print_json({"runs": [asdict(row) for row in rows]})
     if not rows:
-        return output.say(f"There are no runs{f' of {study}' if study else ''} in {place.root}.")
+        return output.say(
+            f"There are no runs{f' of {study}' if study else ''} in {place.location}."
+        )
     headers = ("Started", "Study", "As of", "Status", "Patients", "Model")
     columns = [Column(header, overflow="fold") for header in headers]
     table = Table(Column("Run", min_width=8), *columns, box=None, pad_edge=False)
@@ -44,39 +47,52 @@ def runs(
 
 
 def verify(
-    run: RunArgument, workspace: WorkspaceOption = DEFAULT_WORKSPACE, as_json: JsonFlag = False
+    run: RunArgument,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Fail if any record could not be checked.")
+    ] = False,
+    workspace: WorkspaceOption = DEFAULT_WORKSPACE,
+    store: StoreOption = None,
+    as_json: JsonFlag = False,
 ) -> None:
     """Check that no byte of a run has changed or gone."""
-    from sdglm.tasks._record.manifest import find_run
+    from sdglm.tasks._record.history import find_run_id
     from sdglm.tasks._record.verify import verify_run
-    from sdglm.tasks._store.workspace import Workspace
+    from sdglm.tasks._store.archive import Archive
 
-    place = Workspace.at(workspace)
-    found = verify_run(place, find_run(place, run))
+    place = Archive.to_read(workspace, store)
+    found = verify_run(place, find_run_id(place, run))
     for what in found.not_checked:
         output.say(f"Not checked: {what}", style="yellow", stderr=True)
+    passed = not found.problems and not (strict and found.not_checked)
     if as_json:
-        output.print_json({"intact": not found.problems, **asdict(found)})
+        output.print_json({"intact": passed, **asdict(found)})
     elif found.problems:
         output.say(f"Run {found.run_id} is not intact.", style="red")
         for problem in found.problems:
             output.say(f"  {problem}")
+    elif not passed:
+        output.say(f"Run {found.run_id} is not verified: a record was not checked.", style="red")
     else:
         output.say(f"Run {found.run_id} is intact: {found.checked} hashes match.")
-    raise typer.Exit(1 if found.problems else 0)
+    raise typer.Exit(0 if passed else 1)
 
 
 def reproduce(
-    run: RunArgument, workspace: WorkspaceOption = DEFAULT_WORKSPACE, as_json: JsonFlag = False
+    run: RunArgument,
+    workspace: WorkspaceOption = DEFAULT_WORKSPACE,
+    store: StoreOption = None,
+    as_json: JsonFlag = False,
 ) -> None:
     """Compute a run again from its stored snapshot, and compare."""
     from sdglm.flows._cli.progress import progress_bars
     from sdglm.flows._reproduce import reproduce_run
-    from sdglm.tasks._record.manifest import FORMAT, find_run, read_manifest
-    from sdglm.tasks._store.workspace import Workspace
+    from sdglm.tasks._record.history import find_manifest
+    from sdglm.tasks._record.manifest import FORMAT
+    from sdglm.tasks._store.archive import Archive
 
-    place = Workspace.at(workspace)
-    manifest = read_manifest(find_run(place, run))
+    place = Archive.to_read(workspace, store)
+    manifest = find_manifest(place, run)
     with progress_bars() as bars:
         found, _ = reproduce_run(place, manifest, bars)
     if as_json:

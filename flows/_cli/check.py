@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from sdglm.flows._cli import output
-from sdglm.flows._cli.options import AsOfOption, StudyArgument
+from sdglm.flows._cli.options import AsOfOption, StudyLocation
 from sdglm.flows._cli.output import JsonFlag
 
 if TYPE_CHECKING:
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 _SOURCES = {"surveys": "Surveys", "table": "Operations"}
 
 
-def check(study: StudyArgument, as_of: AsOfOption = None, as_json: JsonFlag = False) -> None:
+def check(study: StudyLocation, as_of: AsOfOption = None, as_json: JsonFlag = False) -> None:
     """Read a study's extracts, and show its cohort, attrition and problems. Nothing is stored."""
     from sdglm._cohort import build_cohort, take_snapshot
     from sdglm._design.problem import problem_from_table

@@ -6,8 +6,9 @@ from typing import Annotated
 
 import typer
 
+from sdglm._remote import local_path
 from sdglm.flows._cli import output
-from sdglm.flows._cli.options import DEFAULT_WORKSPACE, RunArgument, WorkspaceOption
+from sdglm.flows._cli.options import DEFAULT_WORKSPACE, RunArgument, StoreOption, WorkspaceOption
 from sdglm.flows._cli.output import JsonFlag
 
 
@@ -18,16 +19,18 @@ def export(
         bool, typer.Option("--overwrite", help="Replace the files of an earlier export.")
     ] = False,
     workspace: WorkspaceOption = DEFAULT_WORKSPACE,
+    store: StoreOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Write a run's tables as Parquet, with a data dictionary. They hold patients' data."""
     from sdglm.flows._cli.progress import progress_bars
     from sdglm.flows._export import DICTIONARY_FILE, export_run
-    from sdglm.tasks._record.manifest import find_run, read_manifest
-    from sdglm.tasks._store.workspace import Workspace
+    from sdglm.tasks._record.history import find_manifest
+    from sdglm.tasks._store.archive import Archive
 
-    place, folder = Workspace.at(workspace), to.expanduser().resolve()
-    manifest = read_manifest(find_run(place, run))
+    folder = local_path(to, "--to").expanduser().resolve()
+    place = Archive.to_read(workspace, store)
+    manifest = find_manifest(place, run)
     with progress_bars() as bars:
         done = export_run(place, manifest, folder, bars, overwrite=overwrite)
 

@@ -11,6 +11,7 @@ from sdglm._families import FAMILIES
 from sdglm._settings import FamilyName
 from sdglm.flows._cli import output
 from sdglm.tasks._record.manifest import REPORT_FILE, Manifest
+from sdglm.tasks._store.archive import Archive
 from sdglm.tasks._store.workspace import Workspace
 
 _LARGEST_EXPONENT = 700  # exp overflows just above it
@@ -19,7 +20,8 @@ _LARGEST_EXPONENT = 700  # exp overflows just above it
 def print_run(workspace: Workspace, manifest: Manifest, as_json: bool) -> None:
     findings, comparison, promotion = manifest.findings, manifest.comparison, manifest.promotion
     assert findings and promotion
-    folder, store = workspace.runs / manifest.run_id, manifest.open_store(workspace)
+    archive = Archive.at(workspace, manifest.store)
+    folder, store = workspace.runs / manifest.run_id, archive.store
     # From the store, since the wording for the terminal may hold small counts.
     warned = [a for a in manifest.artifacts if a.stage in ("ingest", "assemble", "extras")]
     built, result, extras = (store.load(artifact.sha256) for artifact in warned)
@@ -30,6 +32,7 @@ def print_run(workspace: Workspace, manifest: Manifest, as_json: bool) -> None:
             {
                 "run_id": manifest.run_id,
                 "run_dir": str(folder),
+                "kept_in": archive.run_location(manifest.run_id),
                 "study": manifest.name,
                 "as_of": manifest.as_of,
                 **findings.model_dump(
@@ -59,6 +62,8 @@ def print_run(workspace: Workspace, manifest: Manifest, as_json: bool) -> None:
     output.say(promotion.sentence(), style="yellow" if promotion.outcome == "held" else None)
     output.say(f"Run:    {manifest.run_id}")
     output.say(f"Report: {folder / REPORT_FILE}")
+    if not archive.in_workspace:
+        output.say(f"Kept:   {archive.run_location(manifest.run_id)}")
 
 
 def _coefficients(family: str, *frames: pd.DataFrame) -> Table:

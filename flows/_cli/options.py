@@ -38,7 +38,6 @@ StoreOption = Annotated[
     typer.Option(
         "--store",
         metavar="FOLDER_OR_URL",
-        envvar="SDGLM_STORE",
         help="Use the runs in a study's `[run] store`. No workspace is needed.",
     ),
 ]

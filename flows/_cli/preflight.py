@@ -8,7 +8,7 @@ from sdglm.flows._engine.runners import check_runner, run_options
 from sdglm.flows._engine.steps import Steps
 from sdglm.flows._prepare import prepare
 from sdglm.tasks._stage.stage import Artifact
-from sdglm.tasks._store.objects import Store
+from sdglm.tasks._store.archive import Archive
 from sdglm.tasks._store.workspace import Workspace
 from sdglm.tasks.ingest import snapshot
 
@@ -17,12 +17,13 @@ def preflight(study: Study, workspace: Workspace, as_of: date | None) -> dict[st
     """Raise `InputError` having written nothing, or give the artifacts for `Launch.ready`."""
     options = run_options(study)
     check_runner(options.dask)
-    steps = Steps(Store(options.store or str(workspace.store)))
+    archive = Archive.of(workspace, study)
+    steps = Steps(archive.store)
     try:
         with steps.store.all_or_nothing():
             files = steps.run(snapshot, study=study, as_of=as_of)
             prepare(steps, files, study, as_of)
-            workspace.create()
+            archive.create()
     except TransientSourceError:
         return {}  # the flow retries it
     return {artifact.stage: artifact for artifact in steps.artifacts}

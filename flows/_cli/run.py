@@ -6,7 +6,7 @@ from pathlib import Path
 from sdglm.flows._cli.options import (
     DEFAULT_WORKSPACE,
     AsOfOption,
-    StudyArgument,
+    StudyLocation,
     WorkspaceOption,
 )
 from sdglm.flows._cli.output import JsonFlag
@@ -20,7 +20,7 @@ def demo(workspace: WorkspaceOption = DEFAULT_WORKSPACE, as_json: JsonFlag = Fal
 
 
 def run(
-    study: StudyArgument,
+    study: StudyLocation,
     workspace: WorkspaceOption = DEFAULT_WORKSPACE,
     as_of: AsOfOption = None,
     as_json: JsonFlag = False,
@@ -29,8 +29,9 @@ def run(
     _refit(study, workspace, as_of, as_json)
 
 
-def _refit(path: Path, folder: Path, as_of: date | None, as_json: bool) -> None:
+def _refit(path: str | Path, folder: Path, as_of: date | None, as_json: bool) -> None:
     from sdglm._study import load_study
+    from sdglm._study.loading import study_location
     from sdglm.flows._cli.findings import print_run
     from sdglm.flows._cli.preflight import preflight
     from sdglm.flows._cli.progress import progress_bars
@@ -46,5 +47,5 @@ def _refit(path: Path, folder: Path, as_of: date | None, as_json: bool) -> None:
         with launched(workspace, launch, "sdglm.flows.refit"):
             from sdglm.flows.refit import refit
 
-            refit(str(path.expanduser().absolute()), str(workspace.root), as_of)
+            refit(study_location(path), str(workspace.root), as_of)
     print_run(workspace, read_manifest(workspace.runs / str(launch.run_id)), as_json)

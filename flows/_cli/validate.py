@@ -9,7 +9,7 @@ from sdglm._errors import InputError
 from sdglm.flows._cli.options import (
     DEFAULT_WORKSPACE,
     AsOfOption,
-    StudyArgument,
+    StudyLocation,
     WorkspaceOption,
 )
 from sdglm.flows._cli.output import JsonFlag
@@ -23,7 +23,7 @@ from sdglm.flows._cli.simulate import (
 
 
 def validate(
-    study: StudyArgument,
+    study: StudyLocation,
     workspace: WorkspaceOption = DEFAULT_WORKSPACE,
     as_of: AsOfOption = None,
     scenarios: ScenarioOption = None,
@@ -46,12 +46,12 @@ def validate(
     Runs half splits and, if the outcome is nearly complete, hides most of it and recovers it.
     """
     from sdglm._study import load_study
+    from sdglm._study.loading import study_location
     from sdglm._validation.plans import StudyPlan
     from sdglm.flows._cli.preflight import preflight
     from sdglm.flows._cli.progress import progress_bars
     from sdglm.flows._engine.launch import Launch, launched
-    from sdglm.flows._engine.runners import run_options
-    from sdglm.tasks._store.objects import Store
+    from sdglm.tasks._store.archive import Archive
     from sdglm.tasks._store.workspace import Workspace
 
     stated = dict(map(_term_and_multiplier, response or ())) or None
@@ -61,14 +61,14 @@ def validate(
         bars.start("preflight", 1)
         ready = preflight(loaded, place, as_of)
         if ready and (scenarios or stated):  # a mistyped name is refused before any server starts
-            store = Store(run_options(loaded).store or str(place.store))
+            store = Archive.of(place, loaded).store
             plan.scenarios(store.load(ready["ingest"].sha256))
         bars.advance("preflight")
         with launched(place, Launch(bars, loaded, ready), "sdglm.flows.validate"):
             from sdglm.flows.validate import validate as flow
 
             run_id = flow(
-                str(study.expanduser().absolute()),
+                study_location(study),
                 str(place.root),
                 as_of=as_of,
                 scenarios=scenarios,

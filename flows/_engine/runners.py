@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sdglm._errors import InputError
@@ -11,6 +10,7 @@ from sdglm._study import Study
 from sdglm._study.schema import Run as RunOptions
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._stage.code import package_hash
+from sdglm.tasks._store.archive import store_location
 
 if TYPE_CHECKING:
     from prefect.futures import PrefectFuture
@@ -21,12 +21,8 @@ _WORKER_CHECK_SECONDS = 10  # how often a waiting flow looks whether any worker 
 
 
 def run_options(study: Study) -> RunOptions:
-    """The `[run]` table, with a store's folder made absolute."""
-    store = study.run.store
-    if store is None or "://" in store:
-        return study.run
-    folder = (study.folder / Path(store).expanduser()).resolve()
-    return study.run.model_copy(update={"store": str(folder)})
+    """The `[run]` table, with a store's place made absolute."""
+    return study.run.model_copy(update={"store": store_location(study)})
 
 
 def check_runner(dask: str | None) -> None:

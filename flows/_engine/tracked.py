@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 from uuid import UUID
 
-from filelock import Timeout
 from prefect import State, get_client
 from prefect.exceptions import PrefectException
 from prefect.runtime import flow_run
@@ -18,19 +17,22 @@ from prefect.states import Crashed
 from prefect.task_runners import TaskRunner
 
 from sdglm._errors import InputError
+from sdglm._remote import RemoteError
 from sdglm._study import Study, load_study
 from sdglm._study.schema import Run as RunOptions
 from sdglm.flows._engine.launch import Launch, current_launch
+from sdglm.flows._engine.limits import time_limit
 from sdglm.flows._engine.prefect_tasks import action_task, parent, stage_task
 from sdglm.flows._engine.processes import worker_processes
 from sdglm.flows._engine.runners import result_of, task_runner
-from sdglm.flows._engine.steps import Call, Steps
+from sdglm.flows._engine.steps import Call, Progress, Steps
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._record.manifest import Manifest, run_lock_name
 from sdglm.tasks._record.run import Run, run_title
 from sdglm.tasks._shield import shielded
 from sdglm.tasks._stage.action import Action
 from sdglm.tasks._stage.stage import Artifact
+from sdglm.tasks._store.archive import Archive
 from sdglm.tasks._store.objects import Store
 from sdglm.tasks._store.workspace import Workspace
 
@@ -58,6 +60,7 @@ class TrackedSteps(Steps):
 
     def act(self, action: Action[P, R], /, *positional: P.args, **arguments: P.kwargs) -> R:
         """Run a task that is not cached, and give its value."""
+        self.record.confirm_turn()
         self.progress.start(action.name, 1)
         self.record.tracker.log_params({f"task.{action.name}": action.version})
         started = time.perf_counter()
@@ -128,12 +131,12 @@ class TrackedSteps(Steps):
         return found
 
 
-def study_on_record(path: Path, workspace: Workspace, kind: str, as_of: date | None) -> Study:
+def study_on_record(path: str | Path, workspace: Workspace, kind: str, as_of: date | None) -> Study:
     """Load a flow's study. A file that is refused leaves a failed run under the file's name."""
     try:
         return current_launch().study or load_study(path)
-    except InputError:
-        with tracked_run(workspace, kind, path.stem, as_of=as_of):
+    except (InputError, RemoteError):
+        with tracked_run(workspace, kind, Path(path).stem, as_of=as_of):
             raise
 
 
@@ -158,10 +161,15 @@ def tracked_run(
         client.update_flow_run(launch.flow_run_id, name=title)
     with ExitStack() as stack:
         stack.enter_context(shielded(Store(str(workspace.store))))
-        stack.enter_context(_turn(workspace.create(), run_lock_name(kind, name), launch))
-        record = Run(workspace, kind, name, options.store, flow_run.id, title)
+        archive = Archive.at(workspace, options.store).create()
+        confirm = stack.enter_context(_turn(archive, run_lock_name(kind, name), launch.progress))
+        record = Run(archive, kind, name, options, flow_run.id, title, confirm)
         try:
-            with shielded(record.store), ExitStack() as runners:
+            with (
+                shielded(record.store),
+                time_limit(record, options.timeout_hours),
+                ExitStack() as runners,
+            ):
                 record.open()
                 launch.run_id = record.manifest.run_id
                 _mark_crashed(record.close_dead_runs())
@@ -176,18 +184,19 @@ def tracked_run(
 
 
 @contextmanager
-def _turn(workspace: Workspace, name: str, launch: Launch) -> Iterator[None]:
-    lock = workspace.lock(name)
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        launch.progress.start("waiting", 1)
-        lock.acquire()
-        launch.progress.advance("waiting")
-    try:
-        yield
-    finally:
-        lock.release()
+def _turn(archive: Archive, name: str, progress: Progress) -> Iterator[Callable[[], None]]:
+    waiting = False
+
+    def wait() -> None:
+        nonlocal waiting
+        if not waiting:
+            progress.start("waiting", 1)
+        waiting = True
+
+    with archive.lock(name, wait) as confirm:
+        if waiting:
+            progress.advance("waiting")
+        yield confirm
 
 
 def _mark_crashed(dead: list[Manifest]) -> None:

@@ -16,7 +16,7 @@ from sdglm._extracts.column import Column
 from sdglm._extracts.extract import no_such_column, read_extract
 from sdglm._extracts.names import fold
 from sdglm._extracts.sheet import unreadable
-from sdglm._extracts.snapshot import Snapshot, expand_path, read_file
+from sdglm._extracts.snapshot import Snapshot, expand_path, read_file, read_source
 from sdglm._extracts.values import Kind
 from sdglm._instruments.answers import may_be_recoded, read_answers
 from sdglm._instruments.instrument import Item
@@ -46,7 +46,7 @@ def read_new_patients(
     for pattern in (each.dictionary for each in (study.table, study.surveys) if each):
         try:
             for name in expand_path(study.folder, pattern)[-1:] if pattern else ():
-                files.append(read_file("table-dictionary", name, study.folder / name))
+                files.append(read_source("table-dictionary", name, study.folder))
         except InputError:
             lost.append(pattern)
     rules = _rules(study)

@@ -11,7 +11,9 @@ from typing import Self
 from sdglm._errors import InputError
 from sdglm._extracts.limits import check_size
 from sdglm._extracts.names import natural_order
+from sdglm._extracts.remote import expand_url, read_url, url_stamp
 from sdglm._extracts.transient import SourceChangedError, TransientSourceError
+from sdglm._remote import locate
 from sdglm._study import Study
 from sdglm._study.loading import suggestion
 from sdglm._study.sources import Source
@@ -51,7 +53,7 @@ def take_snapshot(study: Study, as_of: date | None = None) -> Snapshot:
     if study.surveys:
         sources["surveys"] = study.surveys
     listing = _list_files(study.folder, sources)
-    files = [read_file(role, name, study.folder / name) for role, name, _ in listing]
+    files = [read_source(role, name, study.folder) for role, name, _ in listing]
     try:
         unchanged = _list_files(study.folder, sources) == listing
     except InputError:
@@ -64,6 +66,14 @@ def take_snapshot(study: Study, as_of: date | None = None) -> Snapshot:
 
             files.append(SourceFile.of(role, f"{role}-query.parquet", run_query(source, as_of)))
     return Snapshot(tuple(files))
+
+
+def read_source(role: str, name: str, folder: Path | str) -> SourceFile:
+    """A file that `expand_path` found, on a disk or in an object store."""
+    place = locate(folder, name)
+    if isinstance(place, Path):
+        return read_file(role, name, place)
+    return SourceFile.of(role, name, read_url(name, place))
 
 
 def read_file(role: str, name: str, path: Path) -> SourceFile:
@@ -91,7 +101,9 @@ def _changed() -> SourceChangedError:
     )
 
 
-def _stamp(path: Path) -> tuple[int, ...]:
+def _stamp(path: Path | str) -> object:
+    if isinstance(path, str):
+        return url_stamp(path)
     try:
         status = path.stat()
     except FileNotFoundError:
@@ -99,7 +111,7 @@ def _stamp(path: Path) -> tuple[int, ...]:
     return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
-def _list_files(folder: Path, sources: dict[str, Source]) -> list[tuple[str, str, tuple[int, ...]]]:
+def _list_files(folder: Path | str, sources: dict[str, Source]) -> list[tuple[str, str, object]]:
     found = []
     for role, source in sources.items():
         # A file that is named keeps its own place, even if a pattern also catches it.
@@ -115,13 +127,21 @@ def _list_files(folder: Path, sources: dict[str, Source]) -> list[tuple[str, str
     # A pattern such as *.csv also catches the dictionary.
     dictionaries = {name for role, name in found if role not in sources}
     return [
-        (role, name, _stamp(folder / name))
+        (role, name, _stamp(locate(folder, name)))
         for role, name in found
         if role not in sources or name not in dictionaries
     ]
 
 
-def expand_path(folder: Path, pattern: str) -> list[str]:
+def expand_path(folder: Path | str, pattern: str) -> list[str]:
+    if isinstance(locate(folder, pattern), str):
+        return expand_url(folder, pattern)
+    # Under a URL, only an absolute path is on this machine.
+    return _expand_on_disk(folder if isinstance(folder, Path) else Path(), pattern)
+
+
+def _expand_on_disk(folder: Path, pattern: str) -> list[str]:
+    pattern = pattern.removeprefix("file://")
     pattern = re.sub(r"^~(?=[/\\])", lambda _: str(Path.home()), pattern)
     try:
         if (folder / pattern).is_file():

@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from sdglm._errors import InputError
+from sdglm._remote import RemoteError, is_url, local_path, locate, open_url, remote_errors
 from sdglm._study.schema import Study
 
 MAX_STUDY_BYTES = 2**20
@@ -20,9 +21,12 @@ _LONGEST_NAME = 100
 
 
 def load_study(path: str | Path) -> Study:
-    path = Path(path).expanduser()
+    """`path` may be an object store's URL, as text."""
+    location = study_location(path)
+    path = Path(location)  # for its name
+    folder = location.rpartition("/")[0] if is_url(location) else path.parent
     try:
-        document = tomllib.loads(_read_text(path))
+        document = tomllib.loads(_read_text(location))
     except tomllib.TOMLDecodeError as error:
         raise _refusal(
             f"{path.name} is not valid TOML: {error}. Put text in double quotes, and a Windows "
@@ -34,9 +38,15 @@ def load_study(path: str | Path) -> Study:
         raise _refusal(f"{path.name}: unknown key `folder`. Paths start at the study file.")
     name = re.sub(r"[^\w .-]", "-", path.stem).lstrip(" .-")[:_LONGEST_NAME] or "study"
     try:
-        return Study.model_validate({"name": name, **document, "folder": path.absolute().parent})
+        return Study.model_validate({"name": name, **document, "folder": folder})
     except ValidationError as error:
         raise _refusal(f"{path.name}: " + "\n".join(_explain(error.errors()))) from None
+
+
+def study_location(path: str | Path) -> str:
+    """The study file's URL or absolute path."""
+    found = locate(Path(), str(path)) if is_url(path) else local_path(path, "A study without `://`")
+    return found if isinstance(found, str) else str(found.expanduser().absolute())
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -51,19 +61,45 @@ def _refusal(message: str) -> InputError:
     return InputError(message, public=message)
 
 
-def _read_text(path: Path) -> str:
-    if not path.is_file():
-        raise _refusal(f"There is no study file {path}. Check the path, or run `sdglm init`.")
-    if path.stat().st_size > MAX_STUDY_BYTES:
-        raise _refusal(f"{path.name} is too large for a study file. Give the TOML file's path.")
+def _read_text(location: str) -> str:
+    name = Path(location).name
     try:
-        content = path.read_bytes()
+        content = _download(location) if is_url(location) else _read_file(Path(location))
+    except FileNotFoundError:
+        raise _refusal(
+            f"There is no study file {location}. Check the path, or run `sdglm init`."
+        ) from None
+    except OSError as error:
+        raise _refusal(
+            f"Cannot read {location}: {error.strerror}. Check its permissions."
+        ) from None
+    if content is None:
+        raise _refusal(f"{name} is too large for a study file. Give the TOML file's path.")
+    try:
         utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         return re.sub(r"\r\n?", "\n", content.decode("utf-16" if utf16 else "utf-8-sig"))
-    except OSError as error:
-        raise _refusal(f"Cannot read {path}: {error.strerror}. Check its permissions.") from None
     except UnicodeDecodeError:
-        raise _refusal(f"{path.name} is not UTF-8 text. Save the study file as UTF-8.") from None
+        raise _refusal(f"{name} is not UTF-8 text. Save the study file as UTF-8.") from None
+
+
+def _read_file(path: Path) -> bytes | None:
+    """None if it is too large."""
+    if not path.is_file():
+        raise FileNotFoundError
+    return None if path.stat().st_size > MAX_STUDY_BYTES else path.read_bytes()
+
+
+def _download(url: str) -> bytes | None:
+    """None if it is too large. An outage raises `RemoteError`, since it is no fault of the file."""
+    filesystem, path = open_url(url)
+    try:
+        with remote_errors(f"The server of {url}", "a download"):
+            too_large = (filesystem.size(path) or 0) > MAX_STUDY_BYTES
+            return None if too_large else bytes(filesystem.cat_file(path))
+    except RemoteError as error:
+        if error.transient:
+            raise
+        raise _refusal(str(error)) from None
 
 
 def _explain(errors: list[ErrorDetails]) -> Iterator[str]:

@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator, model_validator
 
+from sdglm._remote import is_url
 from sdglm._settings import (
     Ceiling,
     FamilyName,
@@ -145,7 +146,12 @@ class Study(Section):
     gates: Gates = Gates()
     run: Run = Run()
     # Where the study file is; its paths start here. Not a key of the file.
-    folder: Path = Path()
+    folder: Path | str = Path()  # text is a URL
+
+    @field_validator("folder")
+    @classmethod
+    def _path_unless_url(cls, folder: Path | str) -> Path | str:
+        return folder if is_url(folder) else Path(folder)
 
     @model_validator(mode="after")
     def _linkable(self) -> Self:

@@ -1,5 +1,7 @@
 """The runs that an archive holds."""
 
+import json
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from sdglm._errors import InputError
@@ -19,16 +21,32 @@ class History:
         return [each for each in self.manifests if (each.kind, each.name) == (kind, name)]
 
 
-def read_history(archive: Archive) -> History:
+def read_history(archive: Archive, run_ids: Iterable[str] | None = None) -> History:
     """An outage raises an error, so that it never passes for a short history."""
     history = History([], {})
-    for run_id in archive.run_files():
+    for run_id in archive.run_files() if run_ids is None else run_ids:
         try:
             history.manifests.append(load_manifest(archive, run_id))
         except (DamagedManifestError, InputError) as error:
             history.unreadable[run_id] = error
     history.manifests.sort(key=lambda manifest: manifest.started)
     return history
+
+
+def gaps_in(archive: Archive, history: History, kind: str, name: str) -> list[str]:
+    """The damaged runs that may be a study's. One of a later format is refused."""
+    gaps = []
+    for run_id, error in history.unreadable.items():
+        try:
+            content = json.loads(archive.read(run_id, FILE) or b"")
+            if (content["kind"], content["name"]) != (kind, name):
+                continue
+        except (ValueError, KeyError, TypeError):
+            pass
+        if isinstance(error, InputError):
+            raise error
+        gaps.append(run_id)
+    return gaps
 
 
 def load_manifest(archive: Archive, run_id: str) -> Manifest:

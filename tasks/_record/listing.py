@@ -1,19 +1,16 @@
-"""A line for each run of a workspace."""
+"""A line for each run of a workspace or a store."""
 
 from dataclasses import dataclass
 from datetime import date
-from pathlib import Path
 
-from sdglm._errors import InputError
-from sdglm.tasks._failure import RunError
-from sdglm.tasks._record.manifest import read_manifest, run_folders
-from sdglm.tasks._store.workspace import Workspace
+from sdglm.tasks._record.history import is_alive, read_history
+from sdglm.tasks._store.archive import Archive
 
 
 @dataclass
 class Listed:
     run_id: str
-    run_dir: Path
+    run_dir: str
     status: str
     error: str | None
     kind: str | None = None
@@ -26,20 +23,19 @@ class Listed:
     promotion: str | None = None
 
 
-def list_runs(workspace: Workspace) -> list[Listed]:
+def list_runs(archive: Archive) -> list[Listed]:
     """Oldest first, and then those whose manifest cannot be read."""
-    manifests, unreadable = [], []
-    for folder in run_folders(workspace):
-        try:
-            manifests.append((read_manifest(folder), folder))
-        except (RunError, InputError) as error:
-            unreadable.append(Listed(folder.name, folder, "unreadable", str(error)))
-    rows = []
-    for manifest, folder in sorted(manifests, key=lambda pair: pair[0].started):
-        row = Listed(folder.name, folder, manifest.status, manifest.error, manifest.kind)
+    history, rows = read_history(archive), []
+    unreadable = [
+        Listed(run_id, archive.run_location(run_id), "unreadable", str(error))
+        for run_id, error in history.unreadable.items()
+    ]
+    for manifest in history.manifests:
+        folder = archive.run_location(manifest.run_id)
+        row = Listed(manifest.run_id, folder, manifest.status, manifest.error, manifest.kind)
         row.study, row.as_of = manifest.name, manifest.as_of
         row.started = manifest.started.isoformat(timespec="seconds")
-        if row.status == "running" and not workspace.is_locked(manifest.lock_name):
+        if row.status == "running" and not is_alive(archive, manifest):
             row.status = "killed"
         if findings := manifest.findings:
             row.rows, row.responders = findings.cohort.rows, findings.cohort.responders

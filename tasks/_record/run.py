@@ -2,20 +2,23 @@
 
 import uuid
 from collections import defaultdict
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import date, datetime
 from pathlib import Path
 from typing import Literal
 
+from sdglm._study.schema import Run as RunOptions
 from sdglm.tasks._failure import RunError
-from sdglm.tasks._record.manifest import FILE, Manifest, readable_manifests
+from sdglm.tasks._record.copies import carry_over, note_as_stored
+from sdglm.tasks._record.history import gaps_in, read_history
+from sdglm.tasks._record.manifest import FILE, Manifest
 from sdglm.tasks._record.tracking import Tracker
 from sdglm.tasks._stage.code import package_hash, package_versions
 from sdglm.tasks._stage.stage import Artifact
 from sdglm.tasks._store.archive import Archive
 from sdglm.tasks._store.files import sha256, write_atomically
 from sdglm.tasks._store.objects import Blob
-from sdglm.tasks._store.workspace import Workspace
 
 
 def run_title(kind: str, name: str, as_of: date | None) -> str:
@@ -31,20 +34,21 @@ def _experiment(kind: str, name: str) -> str:
 
 
 class Run:
-    """Open a run only while holding `workspace.lock(run_lock_name(kind, name))`."""
+    """Open a run only inside `archive.lock(run_lock_name(kind, name))`, which gives `confirm`."""
 
     def __init__(
         self,
-        workspace: Workspace,
+        archive: Archive,
         kind: str,
         name: str,
-        store: str | None,
+        options: RunOptions,
         flow_run_id: str | None,
         title: str,
+        confirm: Callable[[], None],
     ) -> None:
-        self.workspace, self.archive = workspace, Archive.at(workspace, store).create()
-        self.unreadable: list[str] = []
-        started = datetime.now().astimezone()
+        self.archive, self.workspace, self.store = archive, archive.workspace, archive.store
+        self.confirm_turn, self._local = confirm, Archive.at(archive.workspace)
+        started, workspace = datetime.now().astimezone(), archive.workspace
         self.tracker = Tracker(workspace, _experiment(kind, name), title)
         self.manifest = Manifest(
             run_id=uuid.uuid4().hex,
@@ -53,17 +57,27 @@ class Run:
             started=started,
             code=package_hash(),
             packages=package_versions(),
-            store=store,
+            store=options.store,
             prefect_flow_run_id=flow_run_id,
         )
-        self.store = self.manifest.open_store(workspace)
-        self.earlier = [
-            m for m in readable_manifests(workspace) if (m.kind, m.name) == (kind, name)
-        ]
+        self.unreadable: list[str] = []  # damaged runs that may be this study's
+        if not archive.in_workspace:
+            self.unreadable += gaps_in(self._local, carry_over(archive, kind, name), kind, name)
+        history = read_history(archive)
+        self.earlier = history.of(kind, name)
+        self.unreadable += gaps_in(archive, history, kind, name)
 
     @property
     def folder(self) -> Path:
+        """In the workspace. With a store, it is a copy."""
         return self.workspace.runs / self.manifest.run_id
+
+    @property
+    def knows_every_earlier_run(self) -> bool:
+        # The runs that an earlier release made with this store may be in a workspace that is lost.
+        before = self.archive.in_use_before
+        carried = before is None or any(each.started < before for each in self.earlier)
+        return carried and not self.unreadable
 
     @property
     def previous(self) -> Manifest | None:
@@ -87,6 +101,8 @@ class Run:
             manifest.run_id = manifest.mlflow_run_id = self.tracker.flush()
         self.tracker.set_tags(run_id=manifest.run_id)
         self.checkpoint()
+        if not self.archive.in_workspace:
+            note_as_stored(self.archive, manifest.run_id)
         self.store.tidy()
 
     def close_dead_runs(self) -> list[Manifest]:
@@ -94,15 +110,18 @@ class Run:
         for manifest in dead:
             manifest.status, manifest.error = "killed", "The run ended without closing."
             folder = self.workspace.runs / manifest.run_id
-            write_atomically(folder / FILE, manifest.sealed())
+            self.archive.write(manifest.run_id, FILE, manifest.sealed())
+            if folder.is_dir() and not self.archive.in_workspace:
+                write_atomically(folder / FILE, manifest.sealed())
             for partial in folder.glob(".*.partial"):
                 partial.unlink()
         return dead
 
     def checkpoint(self) -> None:
         """Record what is known so far, in case the process is killed."""
+        self.confirm_turn()
         try:
-            write_atomically(self.folder / FILE, self.manifest.sealed())
+            self._save(FILE, self.manifest.sealed())
         except OSError:
             with suppress(OSError):
                 self.folder.rmdir()  # only if it is empty
@@ -113,25 +132,35 @@ class Run:
 
     def write(self, name: str, data: bytes) -> Path:
         """Add a file to the run's folder and to MLflow. It must be fit to leave the secure area."""
-        write_atomically(path := self.folder / name, data)
+        self._save(name, data)
         self.manifest.files[name] = Blob(sha256(data), len(data))
-        self.tracker.log_file(path)
+        self.tracker.log_file(path := self.folder / name)
         return path
 
     def complete(self) -> None:
+        self.confirm_turn()
         sealed = self._end("completed")
         self.tracker.close("FINISHED")
-        write_atomically(self.folder / FILE, sealed)
+        self._save(FILE, sealed)
 
     def abort(self, status: Literal["failed", "killed"], error: str) -> None:
         """Leave what record can be left, without hiding the failure that led here."""
         self.manifest.error = error
         self.tracker.set_tags(error=error)
+        sealed = self._end(status)
         with suppress(OSError):
             if self.folder.is_dir():
-                write_atomically(self.folder / FILE, self._end(status))
+                write_atomically(self.folder / FILE, sealed)
         with suppress(RunError, OSError):
             self.tracker.close(status.upper())
+        if not self.archive.in_workspace:  # last, since the store may be what failed
+            with suppress(RunError, OSError):
+                self.archive.write(self.manifest.run_id, FILE, sealed)
+
+    def _save(self, name: str, data: bytes) -> None:
+        if not self.archive.in_workspace:
+            self.archive.write(self.manifest.run_id, name, data)
+        write_atomically(self.folder / name, data)
 
     def _end(self, status: Literal["completed", "failed", "killed"]) -> bytes:
         manifest = self.manifest

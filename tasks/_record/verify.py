@@ -1,10 +1,18 @@
 """Whether every byte that a run recorded is still there."""
 
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from sdglm.tasks._failure import RunError
-from sdglm.tasks._record.manifest import FILE, MODEL_FILE, Manifest, read_manifest
+from sdglm.tasks._record.copies import original_of
+from sdglm.tasks._record.history import store_of
+from sdglm.tasks._record.manifest import (
+    FILE,
+    MODEL_FILE,
+    DamagedManifestError,
+    Manifest,
+    parse_manifest,
+)
+from sdglm.tasks._store.archive import Archive
 from sdglm.tasks._store.files import sha256
 from sdglm.tasks._store.objects import Blob, object_name, source_name
 from sdglm.tasks._store.workspace import Workspace
@@ -23,17 +31,20 @@ class Verification:
             self.problems.append(f"{what} {'is missing' if data is None else 'has changed'}.")
 
 
-def verify_run(workspace: Workspace, folder: Path) -> Verification:
-    found = Verification(folder.name, checked=1)
+def verify_run(archive: Archive, run_id: str) -> Verification:
+    """An outage of the store raises an error: it says nothing of the run."""
+    found, sealed = Verification(run_id, checked=1), archive.read(run_id, FILE)
     try:
-        manifest = read_manifest(folder)
-    except RunError as error:
+        manifest = parse_manifest(run_id, sealed)
+    except DamagedManifestError as error:
         found.problems.append(str(error))
         return found
-    if manifest.run_id != folder.name:
+    assert sealed
+    if manifest.run_id != run_id:
         found.problems.append(f"The manifest is that of run {manifest.run_id}.")
 
-    store = manifest.open_store(workspace)
+    original = original_of(archive, run_id) if archive.in_workspace else None
+    store = store_of(original or archive, manifest)
     for digest, stage in {a.sha256: a.stage for a in manifest.artifacts}.items():
         name = object_name(digest)
         found.compare(f"The {stage} artifact {name}", store.read(name), digest)
@@ -41,15 +52,25 @@ def verify_run(workspace: Workspace, folder: Path) -> Verification:
         for digest, role in {each.sha256: each.role for each in manifest.inputs}.items():
             name = source_name(digest)
             found.compare(f"The {role} file {name}", store.read(name), digest)
-    for name, blob in manifest.files.items():
-        path = folder / name
-        found.compare(name, path.read_bytes() if path.is_file() else None, blob.sha256)
+    _compare_files(archive, run_id, manifest, found, whose="")
     if manifest.status == "completed":
-        strays = sorted({path.name for path in folder.iterdir()} - {FILE, *manifest.files})
-        # File managers leave hidden files in any folder that they show.
-        found.problems += [f"{name} is not the run's." for name in strays if name[0] != "."]
-        _compare_with_mlflow(workspace, manifest, (folder / FILE).read_bytes(), found)
+        if original:
+            found.compare("The store's manifest", original.read(run_id, FILE), sha256(sealed))
+            _compare_files(original, run_id, manifest, found, whose="The store's ")
+        _compare_with_mlflow(archive.workspace, manifest, sealed, found)
+    else:
+        found.not_checked.append(f"MLflow's record: the run's status is {manifest.status}.")
     return found
+
+
+def _compare_files(
+    archive: Archive, run_id: str, manifest: Manifest, found: Verification, whose: str
+) -> None:
+    for name, blob in manifest.files.items():
+        found.compare(f"{whose}{name}", archive.read(run_id, name), blob.sha256)
+    if manifest.status == "completed":
+        strays = sorted(set(archive.run_files().get(run_id, ())) - {FILE, *manifest.files})
+        found.problems += [f"{whose}{name} is not the run's." for name in strays]
 
 
 def _compare_with_mlflow(
@@ -57,7 +78,9 @@ def _compare_with_mlflow(
 ) -> None:
     """MLflow holds the manifest's hash, so an edit with a fresh checksum shows there."""
     if not workspace.has_tracking or manifest.mlflow_run_id is None:
-        found.not_checked.append("MLflow's record: the workspace has no mlflow.db.")
+        found.not_checked.append(
+            "MLflow's record: the workspace has no mlflow.db, and MLFLOW_TRACKING_URI is not set."
+        )
         return
     from sdglm.tasks._record.tracking import connect, read_logged_file, tracking_errors
 

@@ -5,18 +5,19 @@ leases/       whose turn it is
 store.json    a store's format and identity; a workspace has workspace.json
 """
 
-import json
 import socket
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 from filelock import Timeout
+from pydantic import BaseModel, ValidationError
 
 from sdglm._errors import plain_error
-from sdglm._remote import holds_credential, is_url, local_path
+from sdglm._remote import holds_credential, is_url, local_path, locate
 from sdglm._study import Study
 from sdglm.tasks._store.files import json_bytes, sha256
 from sdglm.tasks._store.lease import Lease
@@ -24,6 +25,12 @@ from sdglm.tasks._store.objects import Store
 from sdglm.tasks._store.workspace import FORMAT, Workspace, check_format
 
 _MARKER = "store.json"
+
+
+class _Marker(BaseModel):
+    format: int
+    id: str
+    in_use_before: datetime | None = None
 
 
 @dataclass(frozen=True)
@@ -47,6 +54,13 @@ class Archive:
     def of(cls, workspace: Workspace, study: Study) -> "Archive":
         return cls.at(workspace, store_location(study))
 
+    @classmethod
+    def to_read(cls, workspace: Path | str, store: str | None) -> "Archive":
+        """As --workspace and --store name it. A later format is refused."""
+        archive = cls.at(Workspace.at(workspace), store)
+        archive._marker()
+        return archive
+
     @property
     def in_workspace(self) -> bool:
         return self.records != self.store
@@ -58,11 +72,12 @@ class Archive:
     def create(self) -> "Archive":
         """Make it and the workspace ready for a run."""
         self.workspace.create()
-        if not self.in_workspace and self.id is None:
+        if not self.in_workspace and not self._marker():
             with Lease(self.records, _MARKER).held():
-                if self.id is None:
-                    marker = {"format": FORMAT, "id": uuid.uuid4().hex}
-                    self.records.write(_MARKER, json_bytes(marker))
+                if not self._marker():
+                    in_use = datetime.now().astimezone() if self.store.names("keys") else None
+                    marker = _Marker(format=FORMAT, id=uuid.uuid4().hex, in_use_before=in_use)
+                    self.records.write(_MARKER, json_bytes(marker.model_dump(mode="json")))
         return self
 
     @property
@@ -70,17 +85,24 @@ class Archive:
         """Tells this archive's runs from others' on a shared server. None until it is created."""
         if self.in_workspace:
             return self.workspace.id if self.workspace.exists else None
-        if (data := self.records.read(_MARKER)) is None:
+        return marker.id if (marker := self._marker()) else None
+
+    @property
+    def in_use_before(self) -> datetime | None:
+        """If the store had objects before it kept runs, the time when it began to keep them."""
+        return marker.in_use_before if (marker := self._marker()) else None
+
+    def _marker(self) -> _Marker | None:
+        if self.in_workspace or (data := self.records.read(_MARKER)) is None:
             return None
         try:
-            marker = json.loads(data)
-            found, identity = int(marker["format"]), str(marker["id"])
-        except (ValueError, KeyError, TypeError):
+            marker = _Marker.model_validate_json(data)
+        except ValidationError:
             raise plain_error(
                 f"{self.location}/{_MARKER} is damaged. Delete it: the next run writes a new one."
             ) from None
-        check_format(found, FORMAT, f"The store {self.location}")
-        return identity
+        check_format(marker.format, FORMAT, f"The store {self.location}")
+        return marker
 
     def run_files(self) -> dict[str, list[str]]:
         """The names of each run's files, by the run's id."""
@@ -149,4 +171,5 @@ def store_location(study: Study) -> str | None:
     store = study.run.store
     if store is None or is_url(store):
         return store
-    return str((study.folder / Path(store).expanduser()).resolve())
+    place = locate(study.folder, store)
+    return place if isinstance(place, str) else str(place.expanduser().resolve())

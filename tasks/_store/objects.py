@@ -207,7 +207,7 @@ class Store:
             yield
             return
         try:
-            with remote_errors(f"The store {self.location}", request):
+            with remote_errors(f"The server of the store {self.location}", request):
                 yield
         except RemoteError as error:
             raise RunError(str(error), transient=error.transient) from None

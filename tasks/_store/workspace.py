@@ -96,10 +96,15 @@ class Workspace:
 
     def lock(self, name: str) -> BaseFileLock:
         """A lock between processes, which the system frees when its holder dies."""
-        folder = make_private_folder(self.root / "locks")
-        return FileLock(folder / f"{sha256(name.encode())[:16]}.lock", mode=0o600)
+        make_private_folder(self._lock_file(name).parent)
+        return FileLock(self._lock_file(name), mode=0o600)
+
+    def _lock_file(self, name: str) -> Path:
+        return self.root / "locks" / f"{sha256(name.encode())[:16]}.lock"
 
     def is_locked(self, name: str) -> bool:
+        if not self._lock_file(name).exists():  # asking must create nothing
+            return False
         try:
             with self.lock(name).acquire(blocking=False):
                 return False

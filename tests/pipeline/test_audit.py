@@ -9,6 +9,7 @@ import pytest
 
 from sdglm.tasks._record.manifest import FORMAT, read_manifest
 from sdglm.tasks._record.verify import verify_run
+from sdglm.tasks._store.archive import Archive
 from sdglm.tasks._store.workspace import Workspace
 from tests.pipeline.support import files_under, last_manifest
 
@@ -49,10 +50,10 @@ def test_verify_finds_any_changed_or_missing_file(cli, workspace, folder):
         data = bytearray(path.read_bytes())
         data[len(data) // 2] ^= 1
         path.write_bytes(data)
-    changed = verify_run(workspace, folder).problems
+    changed = verify_run(Archive.at(workspace), folder.name).problems
     for path in paths:
         path.unlink()
-    missing = verify_run(workspace, folder).problems
+    missing = verify_run(Archive.at(workspace), folder.name).problems
 
     assert len(changed) == len(missing) == len(paths) > 20
     assert all(problem.endswith("has changed.") for problem in changed)
@@ -68,7 +69,7 @@ def test_verify_finds_a_space_added_to_the_manifest(cli, folder):
 
 def test_verify_finds_a_manifest_that_was_sealed_again(workspace, folder):
     forge(folder, lambda manifest: setattr(manifest, "seed", 4))
-    assert verify_run(workspace, folder).problems == ["The manifest has changed."]
+    assert verify_run(Archive.at(workspace), folder.name).problems == ["The manifest has changed."]
 
 
 def test_reproduce_needs_only_the_snapshot(cli, refit, hospital, workspace):
