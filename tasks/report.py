@@ -1,5 +1,6 @@
 """The files of a refit's folder: its model, its coefficient table and its report."""
 
+from dataclasses import replace
 from datetime import date
 
 from sdglm import _report
@@ -8,6 +9,7 @@ from sdglm._inference.extras import Extras
 from sdglm._inference.result import Fitted
 from sdglm._study import Study
 from sdglm.tasks._record.comparison import compare
+from sdglm.tasks._record.feeds import judge_feeds, notes_from_history
 from sdglm.tasks._record.findings import Findings, summarise, table_of
 from sdglm.tasks._record.manifest import (
     COEFFICIENTS_FILE,
@@ -33,6 +35,8 @@ def report(run: Run, study: Study, cohort: Cohort, result: Fitted, extras: Extra
     model = result._predictor.to_json().encode()
     withheld = _report.withheld_terms(cohort, result, min_cell)
     findings = manifest.findings = summarise(study, cohort, result, model, withheld)
+    findings.feeds = judge_feeds(study, cohort, manifest, run.earlier)
+    cohort = replace(cohort, notes=(*notes_from_history(findings.feeds, cohort), *cohort.notes))
     if previous and previous.findings:
         manifest.comparison = compare(
             findings, previous.findings, previous.run_id, previous.data_date

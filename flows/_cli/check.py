@@ -16,6 +16,7 @@ _SOURCES = {"surveys": "Surveys", "table": "Operations"}
 def check(study: StudyLocation, as_of: AsOfOption = None, as_json: JsonFlag = False) -> None:
     """Read a study's extracts, and show its cohort, attrition and problems. Nothing is stored."""
     from sdglm._cohort import build_cohort, take_snapshot
+    from sdglm._cohort.feeds import feed_problems
     from sdglm._design.problem import problem_from_table
     from sdglm._study import load_study
 
@@ -26,6 +27,8 @@ def check(study: StudyLocation, as_of: AsOfOption = None, as_json: JsonFlag = Fa
     )
     notes = (*cohort.notes, *problem.notes)
     output.print_notes(notes)
+    problems = {note.code: note.public for note in feed_problems(cohort.notes)}
+    held = bool(problems) and loaded.gates.feeds == "hold"
     if as_json:
         facts = ("rows", "responders", "mcid", "digest")
         return output.print_json(
@@ -42,6 +45,7 @@ def check(study: StudyLocation, as_of: AsOfOption = None, as_json: JsonFlag = Fa
                 "interim": _completeness(cohort),
                 "counted_poor": cohort.counted_poor,
                 "warnings": [note.message for note in notes],
+                "feeds": {"problems": problems, "held": held},
             }
         )
     _print_attrition(cohort)
@@ -53,6 +57,8 @@ def check(study: StudyLocation, as_of: AsOfOption = None, as_json: JsonFlag = Fa
     for title, names in {"Family": [cohort.family], **lists, "Digest": [cohort.digest]}.items():
         if names:
             output.say(f"{title + ':':<12}{', '.join(names)}")
+    if held:
+        output.say("\nA run would be held: a feed seems stale or partial.", style="yellow")
 
 
 def _response(cohort: "Cohort") -> str:

@@ -10,6 +10,7 @@ from rich.table import Column, Table
 from sdglm._families import FAMILIES
 from sdglm._settings import FamilyName
 from sdglm.flows._cli import output
+from sdglm.tasks._record.feeds import notes_from_history
 from sdglm.tasks._record.manifest import REPORT_FILE, Manifest
 from sdglm.tasks._store.archive import Archive
 from sdglm.tasks._store.workspace import Workspace
@@ -25,7 +26,7 @@ def print_run(workspace: Workspace, manifest: Manifest, as_json: bool) -> None:
     # From the store, since the wording for the terminal may hold small counts.
     warned = [a for a in manifest.artifacts if a.stage in ("ingest", "assemble", "extras")]
     built, result, extras = (store.load(artifact.sha256) for artifact in warned)
-    notes = [*built.notes, *result.notes, *extras.notes]
+    notes = [*notes_from_history(findings.feeds, built), *built.notes, *result.notes, *extras.notes]
     output.print_notes(notes)
     if as_json:
         return output.print_json(
@@ -44,6 +45,7 @@ def print_run(workspace: Workspace, manifest: Manifest, as_json: bool) -> None:
                 "methods": extras.comparison.to_dict("records"),
                 "sensitivity": extras.sensitivity.tipping.to_dict("records"),
                 "warnings": [note.message for note in notes],
+                "feeds": findings.feeds and findings.feeds.model_dump(exclude={"sizes"}),
                 "comparison": comparison and comparison.model_dump(),
                 "promotion": promotion.model_dump(),
             }

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Flags, Ints
-from sdglm._cohort import ending, guards, interim, timing
+from sdglm._cohort import ending, feeds, guards, interim, timing
 from sdglm._cohort.cohort import Cohort
 from sdglm._cohort.completeness import with_baseline, with_covariates
 from sdglm._cohort.digest import digest, in_canonical_order
@@ -66,9 +66,10 @@ class _Builder:
         members.retain(
             timing.due(study, self.table, self.surveys, self.as_of, members.notes), "Not yet due"
         )
-        due = len(members)
+        due, baselines = len(members), self._baselines()
         before = with_baseline(members)
         after = members.read(selection.after)
+        feed_notes = feeds.feed_notes(study, self._timeline(baselines, after), self.as_of)
         if before is not None and selection.after.origin == "table":
             members.notes += guards.swap_notes(1 - len(before) / due, after.isna().mean())
         before, after, poor = self._end_follow_up(before, after)
@@ -105,13 +106,38 @@ class _Builder:
             mcid=outcome.mcid,
             outcome_meaning=outcome.meaning + ending.ending_meaning(study),
             attrition=tuple(step for each in sources for step in each.attrition.steps),
-            notes=tuple(dict.fromkeys(notes + members.notes + self._repeat_notes())),
+            notes=tuple(dict.fromkeys(feed_notes + notes + members.notes + self._repeat_notes())),
             # An outcome that awaits its baseline is not in the table, but decides the fit.
             digest=digest(frame, scores if study.model.missing_baseline == "impute" else None),
             as_of=self.as_of,
             scores=scores,
             ids=ids,
+            records={"operations": len(self.table)}
+            | ({} if self.surveys is None else {"surveys": len(self.surveys)}),
         )
+
+    def _answers(self, operations: Ints, given: Flags) -> feeds.Answers:
+        days = self.table.about["day"].take(operations)
+        return feeds.Answers(feeds.day_numbers(days), given[days.notna().to_numpy()])
+
+    def _baselines(self) -> feeds.Answers | None:
+        """Who has a pre-op survey, due or not. With no such surveys, who is due and has a score."""
+        members = self.members
+        if "pre" in self.linked and (surveyed := self.linked["pre"] >= 0).any():
+            return self._answers(np.arange(len(self.table)), surveyed)
+        if members.selection.before is None or not self.study.table.date:
+            return None
+        scores = members.read(members.selection.before, [])
+        return self._answers(members.records["table"], scores.notna().to_numpy())
+
+    def _timeline(self, baselines: feeds.Answers | None, after: pd.Series) -> feeds.Timeline:
+        surveys = later = np.empty(0, np.int64)
+        if self.surveys is not None:
+            days, linked = self.surveys.about["day"], self.linked["post"]
+            surveys, later = map(feeds.day_numbers, (days, days.take(linked[linked >= 0])))
+        responses = self._answers(self.members.records["table"], after.notna().to_numpy())
+        operations = feeds.day_numbers(self.table.about["day"])
+        return feeds.Timeline(operations, surveys, later, baselines, responses)
 
     def _end_follow_up(
         self, before: pd.Series | None, after: pd.Series

@@ -37,6 +37,8 @@ class Cohort:
     scores: pd.DataFrame | None = field(default=None, repr=False)
     # Row by row beside `table`: the patient's "id", if the study names one. Only for the store.
     ids: pd.DataFrame | None = field(default=None, repr=False)
+    # How many "operations" and "surveys" the sources held, in the cohort or not.
+    records: dict[str, int] = field(default_factory=dict, repr=False)
 
     @property
     def rows(self) -> int:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from sdglm._cohort import coded_as_one
 from sdglm._cohort.build import REPEATED_PATIENTS
+from sdglm._cohort.feeds import FEED_HEADING, feed_problems
 from sdglm._report.ceilings import Caution, ceiling_caution
 from sdglm._report.disclosure import partition
 from sdglm._report.findings import Finding, findings_of, remarks_on_findings
@@ -18,11 +19,13 @@ class Opening:
     question: str
     outcome: str
     cohort: list[str]
+    feeds: list[str]  # what is wrong with the sources
     caution: Caution | None
     findings: list[Finding]
     remarks: list[str]
     warnings: dict[str, list[str]]
     changes: list[str]
+    feed_heading: str = FEED_HEADING
 
 
 def opening_of(subject: Subject) -> Opening:
@@ -30,6 +33,7 @@ def opening_of(subject: Subject) -> Opening:
         subject.study.report.question or _question(subject),
         _outcome(subject),
         _cohort(subject),
+        [note.public for note in feed_problems(subject.cohort.notes)],
         ceiling_caution(subject),
         findings_of(subject),
         remarks_on_findings(subject),

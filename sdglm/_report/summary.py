@@ -30,6 +30,7 @@ def render_summary(
         f"# {_escaped(subject.title)}, {subject.when}",
         f"**{_escaped(opening.question)}**",
         _escaped(" ".join([opening.outcome, *opening.cohort])),
+        *([f"## {opening.feed_heading}", _bullets(opening.feeds)] if opening.feeds else []),
         *(
             [f"## {caution.heading}", _escaped(caution.count), _escaped(caution.text)]
             if caution

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+from sdglm._cohort.feeds import FEED_HEADING
 from sdglm._design.ceilings import CEILING
 from sdglm._design.levels import THIN_LEVEL
 from sdglm._errors import FOR_THE_RECORD, Note
@@ -17,7 +18,8 @@ def warnings_by_heading(subject: Subject) -> dict[str, list[str]]:
     for heading, text in dict.fromkeys((note.heading, _wording(subject, note)) for note in notes):
         if text:
             found.setdefault(heading, []).append(text)
-    found.pop(CEILING.heading, None)  # it stands before the findings
+    for heading in (FEED_HEADING, CEILING.heading):  # these stand before the findings
+        found.pop(heading, None)
     if subject.naming.withheld:
         found.setdefault(THIN_LEVEL.heading, []).append(_what_is_withheld(subject))
     if FOR_THE_RECORD in found:

@@ -48,9 +48,8 @@ class Feeds(BaseModel):
     """How the sources stood, for this run's gates and the next run's."""
 
     sizes: dict[str, int]  # operations, surveys, patients and responders
-    problems: list[str] = []  # sentences with no count or date
+    problems: dict[str, str] = {}  # by code; sentences with no count or date
     held: bool = False
-    shrunk: bool = False  # records are gone, so this run is no measure for a later one
 
 
 class Findings(BaseModel):
@@ -70,7 +69,7 @@ class Findings(BaseModel):
     @property
     def feed_holds(self) -> list[str]:
         """Why the sources hold this run, whatever its model."""
-        return self.feeds.problems if self.feeds and self.feeds.held else []
+        return list(self.feeds.problems.values()) if self.feeds and self.feeds.held else []
 
     def can_show_beside(self, earlier: "Findings") -> bool:
         """Whether an earlier run estimated the same thing, and withheld all that this one would."""

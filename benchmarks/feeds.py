@@ -1,0 +1,125 @@
+"""False alarms and power of the checks on feeds: `python -m benchmarks.feeds [HEALTHY] [FAULTY]`.
+
+The hospitals are synthetic. The arguments are the numbers of them in each cell of the two tables.
+"""
+
+import sys
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import numpy as np
+
+from sdglm._cohort.feeds import Answers, Timeline, feed_notes, feed_problems
+from sdglm._study import Study
+
+SIZES = (5, 30, 200)  # operations a month
+WINDOW = (300, 425)
+EPOCH = date(1970, 1, 1)
+COMMON = {
+    "name": "feeds",
+    "table": {"path": "operations.csv", "id": "id", "date": "day"},
+    "windows": {"pre": (-90, 0), "post": WINDOW},
+    "outcome": {"pre": "before", "post": "after"},
+    "model": {"covariates": "age"},
+}
+ONE_TABLE = Study.model_validate(COMMON)
+LINKED = Study.model_validate(COMMON | {"surveys": {"path": "s.csv", "id": "id", "date": "day"}})
+
+
+@dataclass(frozen=True)
+class Fault:
+    """It loses `share` of some records, for `lasting` days that start `ago` days before today."""
+
+    records: tuple[str, ...] = ()
+    ago: int = 0
+    lasting: int = 10_000
+    share: float = 1.0
+    study: Study = LINKED
+
+
+EVERYTHING, SURVEYS = ("operations", "pre", "post"), ("pre", "post")
+FAULTS = {
+    "Surveys stopped 2 months ago": Fault(SURVEYS, 61),
+    "Surveys stopped 4 months ago": Fault(SURVEYS, 122),
+    "Surveys stopped 8 months ago": Fault(SURVEYS, 243),
+    "Operations stopped 4 months ago": Fault(("operations",), 122),
+    "Only post-op surveys stopped, 4 months ago": Fault(("post",), 122),
+    "Only post-op surveys stopped, 8 months ago": Fault(("post",), 243),
+    "Only pre-op surveys stopped, 4 months ago": Fault(("pre",), 122),
+    "Only pre-op surveys stopped, 8 months ago": Fault(("pre",), 243),
+    "Half of the surveys lost for 8 months": Fault(SURVEYS, 243, share=0.5),
+    "Half of everything lost for 8 months": Fault(EVERYTHING, 243, share=0.5),
+    "A quarter of everything lost for 8 months": Fault(EVERYTHING, 243, share=0.25),
+    "One month of surveys missing, a year ago": Fault(SURVEYS, 365, 31),
+    "Three months of surveys missing, a year ago": Fault(SURVEYS, 365, 91),
+    "No survey dates: answers stopped 4 months ago": Fault(("post",), 122, study=ONE_TABLE),
+    "No survey dates: answers stopped 8 months ago": Fault(("post",), 243, study=ONE_TABLE),
+    "No survey dates: answers stopped 12 months ago": Fault(("post",), 365, study=ONE_TABLE),
+}
+
+
+def operation_days(random: np.random.Generator, monthly: int, today: int) -> np.ndarray:
+    """Two to six years of weekdays, with busy and slack weeks, a trend and holidays."""
+    days = np.arange(today - random.integers(730, 2190), today + 90)
+    dates = days.astype("datetime64[D]")
+    of_year = (dates - dates.astype("datetime64[Y]")).astype(int)
+    rate = np.is_busday(dates) * np.exp(random.uniform(-0.05, 0.1) * (days - today) / 365)
+    rate *= np.where((of_year >= 212) & (of_year < 243), 0.5, 1)  # August
+    rate *= np.where((of_year >= 354) | (of_year < 3), 0.1, 1)  # the turn of the year
+    rate *= random.gamma(25, 1 / 25, len(days) // 7 + 1).repeat(7)[: len(days)]
+    return days.repeat(random.poisson(rate / rate.mean() * monthly / 30.4))
+
+
+def is_held(random: np.random.Generator, monthly: int, fault: Fault) -> bool:
+    today = int(random.integers(20_000, 20_365))
+    operated = operation_days(random, monthly, today)
+    count = len(operated)
+    days = {
+        "operations": operated,
+        "pre": operated - random.integers(0, 60, count),
+        "post": operated + random.triangular(WINDOW[0], 365, WINDOW[1], count).astype(int),
+    }
+    season = 1 + 0.15 * np.sin(days["post"] * 2 * np.pi / 365)
+    chance = {"operations": 1, "pre": 0.85, "post": random.uniform(0.25, 0.6) * season}
+    unlucky, there = random.random(count) < fault.share, {}
+    for name, day in days.items():
+        # The export is up to a month old, and a record takes up to two weeks to reach it.
+        exported = day + random.integers(0, 15, count) <= today - random.integers(0, 31)
+        lost = unlucky & (day >= today - fault.ago) & (day < today - fault.ago + fault.lasting)
+        there[name] = exported & (random.random(count) < chance[name])
+        there[name] &= ~(lost & (name in fault.records))
+    known = there["operations"]
+    due = known & there["pre"] & (operated + WINDOW[1] <= today)
+    surveys = np.concatenate([days[name][there[name]] for name in SURVEYS])
+    later, with_baseline = days["post"][there["post"] & known], known
+    if fault.study is ONE_TABLE:
+        surveys, later = surveys[:0], later[:0]
+        with_baseline = known & (operated + WINDOW[1] <= today)
+    timeline = Timeline(
+        operated[known],
+        surveys,
+        later,
+        Answers(operated[with_baseline], there["pre"][with_baseline]),
+        Answers(operated[due], there["post"][due]),
+    )
+    return bool(feed_problems(tuple(feed_notes(fault.study, timeline, EPOCH + timedelta(today)))))
+
+
+def print_table(title: str, faults: dict[str, Fault], hospitals: int, digits: int) -> None:
+    print(f"| {title} | {' | '.join(f'{size} a month' for size in SIZES)} |")
+    print("|---" + "|--:" * len(SIZES) + "|")
+    for name, fault in faults.items():
+        random = np.random.default_rng([hospitals, *name.encode()])
+        held = [np.mean([is_held(random, size, fault) for _ in range(hospitals)]) for size in SIZES]
+        print(f"| {name} | {' | '.join(f'{share:.{digits}%}' for share in held)} |", flush=True)
+    print()
+
+
+def main(healthy: int = 2000, faulty: int = 200) -> None:
+    layouts = {"Dated surveys": Fault(), "No survey dates": Fault(study=ONE_TABLE)}
+    print_table("Healthy feeds held", layouts, healthy, digits=2)
+    print_table("Faulty feeds held", FAULTS, faulty, digits=0)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
