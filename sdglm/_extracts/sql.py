@@ -1,56 +1,104 @@
 """Run a source's query and keep its result as Parquet. The database URL is never shown."""
 
+import math
 import os
-import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date
 from importlib.util import find_spec
 from pathlib import Path
+from queue import Empty, SimpleQueue
+from threading import Event, Thread
+from time import monotonic
 from typing import Any
 
 import pyarrow as pa
 import sqlalchemy as sa
 from pyarrow import parquet
 
-from sdglm._errors import InputError, plain_error
+from sdglm._errors import plain_error
 from sdglm._extracts.cells import as_text
 from sdglm._extracts.decoding import marking_bad_bytes
 from sdglm._extracts.limits import check_shape, check_size
+from sdglm._extracts.sql_failures import connection_failure, query_failure
+from sdglm._extracts.sql_text import statement
 from sdglm._extracts.transient import TransientSourceError
 from sdglm._study.sources import Source
 
 _BATCH_ROWS = 10_000
-_AS_OF = re.compile(r"(?<![:\w]):as_of\b")
-_REFUSED = re.compile(
-    r"authentication|password|access denied|login failed|does not exist|unknown database|pg_hba"
-    r"|ORA-01017|invalid connection option|unable to open",
-    re.IGNORECASE,
-)
-# SQLSTATE classes: connection lost, deadlock, out of resources, stopped by an operator.
-_PASSING_STATES = ("08", "40", "53", "57")
+_CONNECT_SECONDS = 30  # also the longest wait for a locked SQLite file
+_SQLITE_STEPS = 100_000  # of its virtual machine, between looks at the clock
 
 
 def run_query(source: Source, as_of: date | None) -> bytes:
-    assert source.query and source.url_env
-    engine = _engine(source.url_env)
-    # Any other colon is part of the SQL, as in '10:30' or x::date.
-    pieces = (piece.replace(":", r"\:") for piece in _AS_OF.split(source.query))
-    query = sa.text("(:as_of)".join(pieces))
-    if _AS_OF.search(source.query):
-        query = query.bindparams(sa.bindparam("as_of", as_of or date.max, sa.Date))
-    with _connect(engine, source.url_env) as connection:  # rolled back, never committed
+    """In a thread, since a driver that waits for a dead server cannot be interrupted."""
+    assert source.url_env
+    engine, deadline = _engine(source.url_env, source.timeout), monotonic() + source.timeout
+    outcome: SimpleQueue[bytes | Exception] = SimpleQueue()
+    connected = Event()
+
+    def work() -> None:
         try:
-            if engine.name == "sqlite":
-                connection.exec_driver_sql("PRAGMA query_only = ON")
-            _accept_odd_values(engine.driver, connection.connection.driver_connection)
-            options = connection.execution_options(postgresql_readonly=True, yield_per=_BATCH_ROWS)
-            return _as_parquet(options.execute(query))
-        except sa.exc.SQLAlchemyError as error:
-            failure = _query_failure(error, engine.url)
+            outcome.put(_read(engine, source, as_of, deadline, connected))
+        except Exception as error:
+            outcome.put(error)
+
+    Thread(target=work, name="sdglm-query", daemon=True).start()
+    result = None
+    with suppress(Empty):
+        result = outcome.get(timeout=source.timeout)
+    if isinstance(result, bytes):
+        return result
+    if result is None or (isinstance(result, TransientSourceError) and monotonic() >= deadline):
+        what = "finish the query" if connected.is_set() else "accept a connection"
+        raise TransientSourceError(
+            f"The database in {source.url_env} timed out: it did not {what} in "
+            f"{source.timeout:g} seconds. It may be busy or locked. Try again, or raise `timeout`."
+        )
+    raise result
+
+
+def _read(
+    engine: sa.Engine, source: Source, as_of: date | None, deadline: float, connected: Event
+) -> bytes:
+    assert source.query and source.url_env
+    query = statement(source.query, engine.name, as_of)
+    try:
+        with engine.connect() as connection:  # rolled back, never committed
+            connected.set()
+            connection.execution_options(postgresql_readonly=True)
+            _prepare(connection, source, deadline)
+            result = connection.execute(query, execution_options={"yield_per": _BATCH_ROWS})
+            return _as_parquet(result, deadline)
+    except sa.exc.SQLAlchemyError as error:
+        if connected.is_set():
+            failure = query_failure(error, engine.url)
+        else:
+            failure = connection_failure(error, source.url_env)
     raise failure  # outside the handler, so that the driver's error is not chained to it
 
 
-def _engine(variable: str) -> sa.Engine:
+def _prepare(connection: sa.Connection, source: Source, deadline: float) -> None:
+    """Have the database stop the query itself, and keep its own settings out of the result."""
+    driver: Any = connection.connection.driver_connection
+    if connection.engine.name == "sqlite":
+        connection.exec_driver_sql("PRAGMA query_only = ON")
+        driver.set_progress_handler(lambda: monotonic() >= deadline, _SQLITE_STEPS)
+    elif connection.engine.name == "postgresql":
+        limit = "SELECT setting FROM pg_settings WHERE name = 'statement_timeout'"
+        theirs = int(connection.exec_driver_sql(limit).scalar() or 0)
+        ours = math.ceil(1000 * source.timeout)
+        for name, value in {
+            "statement_timeout": min(ours, theirs or ours),  # an administrator's limit stands
+            "TimeZone": source.timezone,
+            "DateStyle": "ISO",  # for output; the order in which a query's dates are read stays
+            "IntervalStyle": "postgres",
+        }.items():
+            connection.execute(sa.select(sa.func.set_config(name, str(value), True)))
+    _accept_odd_values(connection.engine.driver, driver)
+
+
+def _engine(variable: str, timeout: float) -> sa.Engine:
     if not os.environ.get(variable):
         raise plain_error(
             f"The environment variable {variable} is not set. Set it to the database's URL, in "
@@ -65,8 +113,7 @@ def _engine(variable: str) -> sa.Engine:
         elif "@" in (url.host or ""):
             problem = "has an @ in its password. Write that as %40"
         else:
-            slow = url.drivername == "postgresql+psycopg" and "connect_timeout" not in url.query
-            options = {"connect_timeout": 30} if slow else {}
+            options = _patience(url, min(timeout, _CONNECT_SECONDS))
             return sa.create_engine(url, poolclass=sa.NullPool, connect_args=options)
     except ImportError as error:
         problem = f"needs the driver {error.name}. Install it beside sdglm"
@@ -75,19 +122,11 @@ def _engine(variable: str) -> sa.Engine:
     raise plain_error(f"The value of {variable} {problem}.")
 
 
-def _connect(engine: sa.Engine, variable: str) -> sa.Connection:
-    try:
-        return engine.connect()
-    except sa.exc.SQLAlchemyError as error:
-        refused = _REFUSED.search(str(error))
-    if refused:
-        raise plain_error(
-            f"The database refused the connection. Check the user, password and database in "
-            f"{variable}."
-        )
-    raise TransientSourceError(
-        f"The database in {variable} cannot be reached. Check that it is up, and its host and port."
-    )
+def _patience(url: sa.URL, seconds: float) -> dict[str, int]:
+    """The driver's own limit on connecting, unless the URL sets one."""
+    names = {"psycopg": "connect_timeout", "psycopg2": "connect_timeout", "pysqlite": "timeout"}
+    name = names.get(url.get_driver_name())
+    return {name: math.ceil(seconds)} if name and name not in url.query else {}
 
 
 def _accept_odd_values(driver: str, connection: Any) -> None:
@@ -107,7 +146,7 @@ def _accept_odd_values(driver: str, connection: Any) -> None:
             def load(self, data: Any) -> Any:
                 try:
                     return self.strict.load(data)
-                except DataError:
+                except (DataError, OverflowError):
                     return bytes(data).decode()
 
         kinds = ("date", "time", "timetz", "timestamp", "timestamptz", "interval")
@@ -118,25 +157,15 @@ def _accept_odd_values(driver: str, connection: Any) -> None:
             adapters.register_loader(oid, Lenient)
 
 
-def _query_failure(error: sa.exc.SQLAlchemyError, url: sa.URL) -> Exception:
-    cause = getattr(error, "orig", None) or error
-    state = getattr(cause, "sqlstate", None) or getattr(cause, "pgcode", None) or ""
-    if getattr(error, "connection_invalidated", False) or state.startswith(_PASSING_STATES):
-        return TransientSourceError("The database broke off the query. Try again.")
-    reason = str(cause).strip().partition("\n")[0]
-    if url.password:
-        reason = reason.replace(url.password, "***")
-    advice = "Correct `query`; it must be one SELECT."
-    return InputError(f"The query failed: {reason}. {advice}", public=f"The query failed. {advice}")
-
-
-def _as_parquet(result: sa.CursorResult[Any]) -> bytes:
+def _as_parquet(result: sa.CursorResult[Any], deadline: float) -> bytes:
     """All as text, since a column's type can differ from one batch to the next."""
     schema = pa.schema([(str(name), pa.string()) for name in result.keys()])  # noqa: SIM118
     check_shape("The query's result", 0, len(schema))
     sink, rows, size = pa.BufferOutputStream(), 0, 0
     with parquet.ParquetWriter(sink, schema) as writer:
         for batch in result.partitions(_BATCH_ROWS):
+            if monotonic() >= deadline:  # nobody waits for the rest
+                raise TransientSourceError("The query timed out.")
             table = pa.table([_texts(cells) for cells in zip(*batch, strict=True)], schema=schema)
             check_shape("The query's result", rows := rows + len(table), len(schema))
             check_size("The query's result", size := size + table.nbytes)

@@ -201,7 +201,7 @@ class Study(Section):
 
     def ingest_settings(self) -> dict[str, Any]:
         """All that decides the cohort, given a snapshot and an as-of date."""
-        origin = {"path", "query", "url_env", "dictionary", "timeout"}
+        origin = {"path", "query", "url_env", "dictionary", "timeout", "timezone"}
         settings = self.model_dump(
             mode="json",
             include={"table", "surveys", "windows", "instruments", "outcome", "surrogate", "model"},

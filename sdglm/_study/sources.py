@@ -4,6 +4,7 @@ import codecs
 import re
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
+from zoneinfo import available_timezones
 
 from pydantic import (
     AfterValidator,
@@ -76,6 +77,7 @@ class Source(Section):
     query: Name | None = None
     url_env: str | None = None
     timeout: Annotated[float, Field(gt=0, le=_LONGEST_QUERY)] = added(1800.0)  # seconds
+    timezone: Name = added("UTC")  # in which a query reads instants
     dictionary: Name | None = None
 
     encoding: str | None = None
@@ -110,6 +112,13 @@ class Source(Section):
             raise ValueError('is not a known encoding; try "utf-8" or "cp1252"') from None
         return name
 
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        if name != "UTC" and name not in available_timezones():
+            raise ValueError('is not a known time zone; write it as in "Europe/London"')
+        return name
+
     @field_validator("url_env")
     @classmethod
     def _only_a_name(cls, name: str | None) -> str | None:
@@ -126,6 +135,8 @@ class Source(Section):
             raise ValueError("needs either `path`, or `query` and `url_env`")
         if bool(self.query) != bool(self.url_env):
             raise ValueError("needs `query` and `url_env` together")
+        if self.timezone != "UTC" and not self.query:
+            raise ValueError("takes `timezone` only with `query`; a file's day is read as written")
         if self.updated and not (self.id or self.key):
             raise ValueError("needs `id` or `key` to tell which row an `updated` one corrects")
         return self

@@ -53,7 +53,7 @@ def register_and_promote(
     rolled_back = repeat and version.tags.get("sdglm.gates") == "passed"
     standing = promotion.champion == number or rolled_back
     backfill = bool(champion and champion.as_of and day < champion.as_of)
-    if standing and not backfill and (holds := getattr(findings, "feed_holds", [])):
+    if standing and not backfill and (holds := findings.feed_holds):
         # A feed that has stopped often gives the very same model, whose own tag still holds.
         promotion.outcome, promotion.reasons = "held", holds
     elif standing and not promotion.registered:

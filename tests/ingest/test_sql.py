@@ -8,28 +8,13 @@ from sdglm import InputError
 from sdglm._cohort import TransientSourceError, build_cohort, take_snapshot
 from sdglm._study import load_study
 from tests.ingest.helpers import patients, single
-from tests.postgres import free_port, postgres
+from tests.postgres import free_port
 
 CLEAN = patients()
 
 
 def study(query):
     return single().replace('path = "table*"', f'url_env = "WAREHOUSE"\nquery = """{query}"""')
-
-
-@pytest.fixture(scope="module")
-def server():
-    with postgres() as url:
-        engine = sa.create_engine(url, poolclass=sa.NullPool)
-        CLEAN.to_sql("patients", engine, index=False, dtype={"bmi": sa.Numeric(6, 3)})
-        yield engine
-
-
-@pytest.fixture
-def warehouse(server, monkeypatch):
-    url = server.url.set(drivername="postgresql")
-    monkeypatch.setenv("WAREHOUSE", url.render_as_string(hide_password=False))
-    return server
 
 
 def test_a_query_gives_the_cohort_of_the_file(folder, warehouse):
