@@ -90,11 +90,8 @@ def problem_from_formula(
     else:
         table[roles.outcome] = _as_given(outcome, roles.outcome, options, poor)
     problem = problem_from_table(table, roles, settings, model.learn, scores)
-    if (
-        not family_stated
-        and settings.family == "gaussian"
-        and np.isin(problem.sample.y, (0, 1)).all()
-    ):
+    linear_by_default = not family_stated and FAMILIES[settings.family].linear
+    if linear_by_default and np.isin(problem.sample.y, (0, 1)).all():
         message = (
             f"The outcome {roles.outcome!r} is 0 or 1 and was fitted as gaussian, the default. "
             "Pass family='binomial' for log odds, or family='gaussian' for differences in risk."
