@@ -3,6 +3,8 @@
 Each function imports what it needs, since Prefect reads its settings as it is imported.
 """
 
+import asyncio
+from datetime import datetime
 from typing import Any
 
 
@@ -30,3 +32,12 @@ async def migrate_database() -> None:
     database = provide_database_interface()
     await database.create_db()
     await (await database.engine()).dispose()
+
+
+def scheduled_times(schedule: Any, start: datetime, end: datetime) -> list[datetime]:
+    """As the server's scheduler works them out. The client's schedules cannot."""
+    from prefect.server.schemas import schedules
+
+    on_server = getattr(schedules, type(schedule).__name__)(**schedule.model_dump())
+    times = asyncio.run(on_server.get_dates(n=schedules.MAX_ITERATIONS, start=start, end=end))
+    return [time for time in times if time <= end]
