@@ -17,6 +17,7 @@ from sdglm.flows._cli import (
     predict,
     run,
     simulate,
+    status,
     up,
     validate,
 )
@@ -37,6 +38,7 @@ _COMMANDS = (
     validate.validate,
     up.up,
     deploy.deploy,
+    status.status,
 )
 
 app = typer.Typer(
@@ -78,8 +80,8 @@ def _refuse(report: dict[str, Any]) -> None:
     _fail(report["error"], 2, report)
 
 
-def _fail(message: str, status: int, report: dict[str, Any] | None = None) -> None:
+def _fail(message: str, exit_status: int, report: dict[str, Any] | None = None) -> None:
     output.print_error(message)
     if "--json" in sys.argv:
         output.print_json(report or {"error": message})
-    sys.exit(status)
+    sys.exit(exit_status)

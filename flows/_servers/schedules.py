@@ -5,13 +5,17 @@ from datetime import datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+from prefect import get_client
+from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.actions import DeploymentScheduleCreate
 from prefect.client.schemas.objects import DeploymentSchedule
+from prefect.client.schemas.responses import DeploymentResponse
 from prefect.client.schemas.schedules import CronSchedule, IntervalSchedule, RRuleSchedule
+from prefect.exceptions import ObjectNotFound
 
 from sdglm._errors import InputError
 from sdglm.flows._servers.prefect_private import scheduled_times
-from sdglm.flows._servers.template import template
+from sdglm.flows._servers.template import FLOW_NAME, template
 
 Schedule = CronSchedule | IntervalSchedule | RRuleSchedule
 _LONGEST_GAP = timedelta(days=10 * 366)  # two leap days fit in it
@@ -48,6 +52,7 @@ def rescheduled(
         {name: value for name, value in each if name in kept} for each in present or ()
     ]
     if timezone:
+        checked_zone(timezone)
         for entry in entries:
             entry["schedule"] = entry["schedule"].model_copy(update={"timezone": timezone})
     if cron or present is None:
@@ -57,6 +62,24 @@ def rescheduled(
         else:
             own["schedule"] = cron_schedule(cron, own["schedule"].timezone or zone)
     return [DeploymentScheduleCreate(**entry) for entry in entries]
+
+
+def read_deployment(client: SyncPrefectClient, study: str) -> DeploymentResponse | None:
+    try:
+        return client.read_deployment_by_name(f"{FLOW_NAME}/{study}")
+    except ObjectNotFound:
+        return None
+
+
+def deployed_schedules(study: str, timezone: str | None) -> list[Schedule]:
+    """If all are paused, all count: a pause that was forgotten must not pass for good health."""
+    with get_client(sync_client=True) as client:
+        found = read_deployment(client, study)
+    if found is None:
+        return []
+    entries = rescheduled(found.schedules, None, timezone, "UTC")
+    active = [each for each in entries if each.active] or entries
+    return [each.schedule for each in active if isinstance(each.schedule, Schedule)]
 
 
 def last_times(schedules: Sequence[Schedule], until: datetime) -> list[datetime]:

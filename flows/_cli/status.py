@@ -1,0 +1,128 @@
+"""`sdglm status`."""
+
+import os
+import tempfile
+from datetime import UTC, datetime, timedelta
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sdglm._errors import InputError
+from sdglm.flows._cli import output
+from sdglm.flows._cli.options import DEFAULT_WORKSPACE, StoreOption, WorkspaceOption
+from sdglm.flows._cli.output import JsonFlag
+
+if TYPE_CHECKING:
+    from sdglm.flows._servers.schedules import Schedule
+    from sdglm.tasks._record.status import Status
+    from sdglm.tasks._store.archive import Archive
+    from sdglm.tasks._store.workspace import Workspace
+
+_YEAR_HOURS = 366 * 24
+
+
+def status(
+    study: Annotated[
+        str, typer.Argument(metavar="STUDY", help="The study's file or URL, or its name.")
+    ],
+    workspace: WorkspaceOption = DEFAULT_WORKSPACE,
+    store: StoreOption = None,
+    cron: Annotated[
+        str | None,
+        typer.Option(help="When a refit is due. Default: as deployed, or else 06:00 on the 1st."),
+    ] = None,
+    timezone: Annotated[
+        str | None, typer.Option(help="The schedule's zone. Default: as deployed, or else UTC.")
+    ] = None,
+    grace: Annotated[
+        float,
+        typer.Option(metavar="HOURS", help="How long after its time a refit need not be done."),
+    ] = 0,
+    as_json: JsonFlag = False,
+) -> None:
+    """Exit with 0 only if the last due refit finished and was not held."""
+    from sdglm.tasks._store.workspace import Workspace
+
+    if not 0 <= grace <= _YEAR_HOURS:
+        raise InputError(f"--grace takes a number of hours from 0 to {_YEAR_HOURS}.")
+    place = Workspace.at(workspace)
+    name, archives = _find(study, place, store)
+    with tempfile.TemporaryDirectory() as home:
+        schedules, source = _schedules(name, place, cron, timezone, home)
+    from sdglm.flows._servers.schedules import in_words, last_times
+
+    due = last_times(schedules, datetime.now(UTC) - timedelta(hours=grace))
+    found, rule = _judge(name, archives, due), " and ".join(map(in_words, schedules))
+    if as_json:
+        output.print_json(
+            {
+                "study": name,
+                "ok": found.state == "ok",
+                "state": found.state,
+                "message": found.message,
+                "due": due[0].isoformat() if due else None,
+                "schedule": rule,
+                "schedule_from": source,
+                "run_id": found.run and found.run.run_id,
+                "started": found.run and found.run.started.isoformat(timespec="seconds"),
+            }
+        )
+    else:
+        output.say(f"{name}: {found.state}. {found.message}")
+        when = f"last due at {due[0]:%Y-%m-%d %H:%M}" if due else "never due yet"
+        output.say(f"A refit was {when}, by the schedule {rule} from the {source}.")
+        if found.run:
+            output.say(f"Run {found.run.run_id} started at {found.run.started:%Y-%m-%d %H:%M %Z}.")
+    raise typer.Exit(0 if found.state == "ok" else 1)
+
+
+def _find(study: str, workspace: "Workspace", store: str | None) -> tuple[str, list["Archive"]]:
+    """The study's name, and where to look for its runs."""
+    from sdglm._study import load_study
+    from sdglm.tasks._store.archive import Archive
+
+    is_file = "/" in study or study.endswith(".toml") or Path(study).is_file()
+    loaded = load_study(study) if is_file else None
+    name = loaded.name if loaded else study
+    if store or loaded is None:
+        return name, [Archive.at(workspace, store)]
+    # A study's runs stay in the workspace until its first run with a store.
+    return name, [Archive.of(workspace, loaded), Archive.at(workspace)]
+
+
+def _schedules(
+    name: str, workspace: "Workspace", cron: str | None, timezone: str | None, home: str
+) -> tuple[list["Schedule"], str]:
+    """When refits are due, and who says so."""
+    from sdglm.flows._engine.launch import connected, standing_api_url
+
+    url = None if cron else standing_api_url(workspace)
+    if "PREFECT_API_URL" not in os.environ:
+        os.environ["PREFECT_HOME"] = home  # importing Prefect creates it
+
+    from sdglm.flows._servers.schedules import cron_schedule, deployed_schedules
+
+    if url:  # a server that is down is an error: a guess at its schedule could hide a late run
+        with connected(url):
+            if deployed := deployed_schedules(name, timezone):
+                return deployed, "deployment"
+    return [cron_schedule(cron, timezone)], "options" if cron or timezone else "defaults"
+
+
+def _judge(name: str, archives: list["Archive"], due: list[datetime]) -> "Status":
+    from sdglm.tasks._record.history import is_alive, read_history
+    from sdglm.tasks._record.status import Status, refit_status
+
+    for archive in archives:
+        history = read_history(archive)
+        if history.unreadable:  # it may be the very run that was due
+            return Status("damaged", " ".join(map(str, history.unreadable.values())))
+        if runs := history.of("refit", name):
+            return refit_status(runs, due, partial(is_alive, archive))
+    return Status(
+        "late",
+        f"There is no refit of it in {archives[0].location}. Check the worker, or name another "
+        "place with --workspace or --store.",
+    )
