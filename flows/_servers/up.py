@@ -7,8 +7,8 @@ from filelock import Timeout
 
 from sdglm._errors import InputError
 from sdglm.flows._servers import local
-from sdglm.flows._servers.template import default_pool
 from sdglm.flows._servers.local import HOST, Service, service
+from sdglm.flows._servers.template import default_pool
 from sdglm.tasks._environment import without_credentials
 from sdglm.tasks._store.files import json_bytes, write_atomically
 from sdglm.tasks._store.workspace import Workspace
