@@ -2,10 +2,10 @@
 # To use Prefect's own command, see docs/deployment.md.
 name: sdglm
 
-# A worker imports the installed sdglm from here, and never the folder that deployed it.
+# A worker imports its installed sdglm, and needs no folder of whoever deployed it.
 pull:
   - prefect.deployments.steps.set_working_directory:
-      directory: "{{ $SDGLM_WORKSPACE }}"
+      directory: "."
 
 deployments:
   - name: monthly

@@ -105,8 +105,8 @@ def _schedules(
     from sdglm.flows._servers.schedules import cron_schedule, deployed_schedules
 
     if url:  # a server that is down is an error: a guess at its schedule could hide a late run
-        with connected(url):
-            if deployed := deployed_schedules(name, timezone):
+        with connected(url) as client:
+            if deployed := deployed_schedules(client, name, timezone):
                 return deployed, "deployment"
     return [cron_schedule(cron, timezone)], "options" if cron or timezone else "defaults"
 

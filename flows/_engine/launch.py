@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from importlib import import_module
+from typing import TYPE_CHECKING
 from uuid import UUID
 
 from sdglm._study import Study
@@ -16,6 +17,9 @@ from sdglm.flows._servers.prefect_private import send_waiting_events
 from sdglm.tasks._failure import RunError, prefect_failure
 from sdglm.tasks._stage.stage import Artifact
 from sdglm.tasks._store.workspace import Workspace
+
+if TYPE_CHECKING:
+    from prefect.client.orchestration import SyncPrefectClient
 
 RECORDING_SECONDS = 30
 
@@ -82,7 +86,7 @@ def standing_api_url(workspace: Workspace) -> str | None:
 
 
 @contextmanager
-def connected(url: str) -> Iterator[None]:
+def connected(url: str) -> Iterator["SyncPrefectClient"]:
     from httpx import HTTPError
     from prefect import get_client
     from prefect.settings import temporary_settings
@@ -91,7 +95,7 @@ def connected(url: str) -> Iterator[None]:
         try:
             with get_client(sync_client=True) as client:
                 client.hello()  # the health check would let wrong credentials pass
-            yield
+                yield client
         except HTTPError as error:
             raise prefect_failure(error, url) from None
 

@@ -1,20 +1,44 @@
-"""Register deployments/prefect.yaml for one study."""
+"""Register deployments/prefect.yaml for one study. Deploying again changes only what is given."""
 
-import os
-from dataclasses import dataclass
-from importlib.resources import files
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from typing import Any
+from uuid import UUID
 
-import yaml
+from httpx import HTTPStatusError
+from prefect import Flow
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas.actions import WorkPoolCreate
+from prefect.client.schemas.objects import ConcurrencyOptions
+from prefect.client.schemas.responses import DeploymentResponse
+from prefect.client.schemas.schedules import CronSchedule
+from prefect.exceptions import ObjectAlreadyExists, ObjectNotFound
+from prefect.workers.process import ProcessWorker
 
 from sdglm._errors import InputError
-from sdglm.tasks._environment import without_credentials
-from sdglm.tasks._store.workspace import Workspace
+from sdglm._remote import is_url
+from sdglm.flows._servers import alerts
+from sdglm.flows._servers.job_variables import environment, mlflow_addresses, updated
+from sdglm.flows._servers.schedules import Schedule, in_words, rescheduled
+from sdglm.flows._servers.template import template
+from sdglm.tasks._record.identity import StudyIdentity
 
-if TYPE_CHECKING:
-    from prefect import Flow
+# A job variable is the one free field of a deployment that every pool and server keeps.
+_IDENTITY = "SDGLM_DEPLOYED_STUDY"
+_SET_FOLDER = "prefect.deployments.steps.set_working_directory"
+_INVALID = {400, 409, 422}
+
+
+@dataclass(frozen=True)
+class Changes:
+    """What was asked for. None keeps what the deployment has, or takes the default."""
+
+    cron: str | None = None
+    timezone: str | None = None
+    pool: str | None = None
+    job_variables: dict[str, Any] = field(default_factory=dict)
+    block: UUID | None = None  # to notify
+    remove_alerts: bool = False
 
 
 @dataclass(frozen=True)
@@ -22,100 +46,148 @@ class Deployed:
     deployment_id: str
     name: str  # as `prefect deployment run` takes it
     pool: str
-    cron: str
+    pool_type: str
+    cron: str | None
     timezone: str
+    schedules: list[str]  # those that are active, in words
+    workspace: str | None  # None: a temporary folder for each run
     tracking_uri: str | None  # None: the worker's own setting applies
+    registry_uri: str | None
+    automations: list[str]
 
 
-def template() -> dict[str, Any]:
-    document = yaml.safe_load((files("sdglm.deployments") / "prefect.yaml").read_bytes())
-    return {"pull": document["pull"], **document["deployments"][0]}
-
-
-def default_pool() -> str:
-    return str(template()["work_pool"]["name"])
+def refuse_another_study(present: DeploymentResponse, mine: StudyIdentity, workspace: Path) -> None:
+    file = str(present.parameters.get("study"))
+    if recorded := environment(present.job_variables).get(_IDENTITY):
+        same = mine.is_same(StudyIdentity.from_text(recorded))
+    else:  # the first release kept only the paths
+        moved = present.parameters.get("workspace") == str(workspace) and not Path(file).exists()
+        same = moved or mine.file == (file if is_url(file) else str(Path(file).resolve()))
+    if not same:
+        raise InputError(
+            f"The deployment {present.name} belongs to another study, {file}. Give this study a "
+            "`name` of its own at the top of its file. If it is that study, or is to replace it, "
+            "pass --take-over."
+        )
 
 
 def deploy_study(
-    refit: "Flow[..., Any]",
-    study: Path,
+    client: SyncPrefectClient,
+    refit: Flow[..., Any],
     name: str,
-    workspace: Workspace,
-    pool: str | None,
-    cron: str | None,
-    timezone: str | None,
+    places: dict[str, str | None],
+    identity: StudyIdentity,
+    present: DeploymentResponse | None,
+    changes: Changes,
 ) -> Deployed:
-    """Deploying under the same name again updates the deployment."""
-    from prefect import get_client
-    from prefect.client.schemas.actions import DeploymentScheduleCreate
-    from prefect.client.schemas.objects import ConcurrencyOptions
-
+    """`places` are the flow's parameters `study` and `workspace`."""
     spec = template()
-    default, limit = spec["schedules"][0], spec["concurrency_limit"]
-    pool, cron = pool or default_pool(), cron or default["cron"]
-    timezone = timezone or default["timezone"]
-    schedule = _schedule(cron, timezone)
-    [[(step, _)]] = (each.items() for each in spec["pull"])
-    env = spec["work_pool"]["job_variables"]["env"]
-    # Job variables are stored in Prefect, so a URI with a password is left to the worker.
-    uri = os.environ.get("MLFLOW_TRACKING_URI")
-    if uri and uri == without_credentials(uri):
-        env["MLFLOW_TRACKING_URI"] = uri
-    with get_client(sync_client=True) as client:
-        _ensure_pool(client, pool)
+    parameters = {**(present.parameters if present else spec["parameters"]), **places}
+    zone = changes.timezone or parameters.get("timezone") or "UTC"
+    entries = rescheduled(
+        present.schedules if present else None, changes.cron, changes.timezone, zone
+    )
+    first = entries[0].schedule if entries else None
+    # The flow reads its day in the schedule's zone, which may have been edited in Prefect.
+    parameters["timezone"] = getattr(first, "timezone", None) or zone
+
+    variables = updated(
+        present.job_variables if present else {},
+        {f"env.{key}": value for key, value in spec["work_pool"]["job_variables"]["env"].items()}
+        | mlflow_addresses()
+        | changes.job_variables
+        | {f"env.{_IDENTITY}": identity.to_text()},
+    )
+    pool = changes.pool or (present and present.work_pool_name) or spec["work_pool"]["name"]
+    pool_type = _pool_type(client, pool)
+    try:
         deployment_id = client.create_deployment(
             flow_id=client.create_flow_from_name(refit.name),
             name=name,
-            description=spec["description"],
             entrypoint=spec["entrypoint"],
-            tags=spec["tags"],
-            parameters={
-                "study": str(study),
-                "workspace": str(workspace.root),
-                "timezone": timezone,
-            },
+            parameters=parameters,
             parameter_openapi_schema=refit.parameters.model_dump_for_openapi(),
-            schedules=[DeploymentScheduleCreate(schedule=schedule, slug=default["slug"])],
-            concurrency_limit=limit["limit"],
-            concurrency_options=ConcurrencyOptions(collision_strategy=limit["collision_strategy"]),
+            schedules=entries,
             work_pool_name=pool,
-            job_variables={"env": env},
-            pull_steps=[{step: {"directory": str(workspace.root)}}],
+            job_variables=variables,
+            **_other_fields(spec, present, pool),
         )
+    except ObjectAlreadyExists as error:  # Prefect's client calls every 409 that
+        raise _refusal(error.http_exc, pool) from None
+    except HTTPStatusError as error:
+        if error.response.status_code not in _INVALID:
+            raise
+        raise _refusal(error, pool) from None
+
+    full_name, env = f"{refit.name}/{name}", environment(variables)
+    if changes.block:
+        alerts.set_alerts(client, full_name, deployment_id, changes.block)
+    elif changes.remove_alerts:
+        alerts.remove_alerts(client, full_name)
+    active = [] if present and present.paused else [e.schedule for e in entries if e.active]
     return Deployed(
         deployment_id=str(deployment_id),
-        name=f"{refit.name}/{name}",
+        name=full_name,
         pool=pool,
-        cron=cron,
-        timezone=timezone,
+        pool_type=pool_type,
+        cron=first.cron if isinstance(first, CronSchedule) else None,
+        timezone=parameters["timezone"],
+        schedules=[in_words(each) for each in active if isinstance(each, Schedule)],
+        workspace=places["workspace"],
         tracking_uri=env.get("MLFLOW_TRACKING_URI"),
+        registry_uri=env.get("MLFLOW_REGISTRY_URI"),
+        automations=alerts.active_alerts(client, full_name, deployment_id),
     )
 
 
-def _schedule(cron: str, timezone: str) -> Any:
-    from prefect.client.schemas.schedules import CronSchedule
+def _other_fields(
+    spec: dict[str, Any], present: DeploymentResponse | None, pool: str
+) -> dict[str, Any]:
+    """Those that `sdglm deploy` has no option for. Prefect would blank any that is not sent."""
+    if present is None:
+        limit = spec["concurrency_limit"]
+        options = ConcurrencyOptions(collision_strategy=limit["collision_strategy"])
+        return {
+            "description": spec["description"],
+            "tags": spec["tags"],
+            "pull_steps": spec["pull"],
+            "concurrency_limit": limit["limit"],
+            "concurrency_options": options,
+        }
+    # The first release started in the workspace, which an empty worker does not have.
+    released_pull = [{_SET_FOLDER: {"directory": present.parameters.get("workspace")}}]
+    limit = present.global_concurrency_limit
+    return {
+        "description": present.description,
+        "version": present.version,
+        "tags": present.tags,
+        "paused": present.paused,
+        "pull_steps": spec["pull"] if present.pull_steps == released_pull else present.pull_steps,
+        "concurrency_limit": limit.limit if limit else None,
+        "concurrency_options": present.concurrency_options,
+        "work_queue_name": present.work_queue_name if pool == present.work_pool_name else None,
+    }
 
+
+def _pool_type(client: SyncPrefectClient, name: str) -> str:
+    """A pool that exists is used as it is. A missing one is created, as a process pool."""
     try:
-        ZoneInfo(timezone)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise InputError(f"{timezone} is no time zone. Give one such as Europe/London.") from None
-    try:
-        return CronSchedule(cron=cron, timezone=timezone)
-    except ValueError:
-        raise InputError(f'"{cron}" is no cron schedule. Give one such as "0 6 1 * *".') from None
-
-
-def _ensure_pool(client: Any, name: str) -> None:
-    from prefect.client.schemas.actions import WorkPoolCreate
-    from prefect.exceptions import ObjectAlreadyExists
-    from prefect.workers.process import ProcessWorker
-
+        return client.read_work_pool(name).type
+    except ObjectNotFound:
+        pass
     # `prefect work-pool create` would have the server fetch this template from the internet.
     job = ProcessWorker.get_default_base_job_template()
     try:
-        client.create_work_pool(WorkPoolCreate(name=name, type="process", base_job_template=job))
-    except ObjectAlreadyExists:
-        if (kind := client.read_work_pool(name).type) != "process":
-            raise InputError(
-                f"The work pool {name} is of type {kind}. Name a process pool with --pool."
-            ) from None
+        pool = WorkPoolCreate(name=name, type="process", base_job_template=job)
+        return client.create_work_pool(pool).type
+    except ObjectAlreadyExists:  # a worker has just made it
+        return client.read_work_pool(name).type
+    except ValueError:
+        raise InputError(f"A work pool cannot be called {name}. Use letters and dashes.") from None
+
+
+def _refusal(error: Any, pool: str) -> InputError:
+    return InputError(
+        f"Prefect refused the deployment (status {error.response.status_code}): "
+        f"{error.response.text}\nCheck each --job-variable against the pool {pool}."
+    )

@@ -5,7 +5,6 @@ from datetime import datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from prefect import get_client
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.actions import DeploymentScheduleCreate
 from prefect.client.schemas.objects import DeploymentSchedule
@@ -71,11 +70,9 @@ def read_deployment(client: SyncPrefectClient, study: str) -> DeploymentResponse
         return None
 
 
-def deployed_schedules(study: str, timezone: str | None) -> list[Schedule]:
+def deployed_schedules(client: SyncPrefectClient, study: str, timezone: str | None) -> list[Schedule]:
     """If all are paused, all count: a pause that was forgotten must not pass for good health."""
-    with get_client(sync_client=True) as client:
-        found = read_deployment(client, study)
-    if found is None:
+    if (found := read_deployment(client, study)) is None:
         return []
     entries = rescheduled(found.schedules, None, timezone, "UTC")
     active = [each for each in entries if each.active] or entries
