@@ -93,18 +93,21 @@ def is_alive(process):
 
 
 class Prefect:
-    def __init__(self, url):
+    def __init__(self, url, auth=None):
         from prefect.client.base import PrefectHttpxSyncClient
 
         self.url = url
         # While SQLite is busy with another write the server answers 503, and expects a retry.
-        self._client = PrefectHttpxSyncClient(trust_env=False, timeout=60)
+        self._client = PrefectHttpxSyncClient(trust_env=False, timeout=60, auth=auth)
 
     def get(self, path):
         return self._client.get(f"{self.url}/{path}").json()
 
     def post(self, path, **body):
         return self._client.post(f"{self.url}/{path}", json=body).json()
+
+    def patch(self, path, **body):
+        self._client.patch(f"{self.url}/{path}", json=body)
 
     def state(self, manifest):
         return self.get(f"flow_runs/{manifest.prefect_flow_run_id}")["state"]

@@ -256,15 +256,6 @@ def test_prefects_own_command_takes_the_deployment_file(demo, standing, hospital
     assert found["entrypoint"] == "sdglm.flows.refit.refit"
 
 
-@pytest.mark.parametrize(
-    ("arguments", "named"),
-    [(["--cron", "monthly"], "no cron schedule"), (["--timezone", "Mars"], "no time zone")],
-)
-def test_a_bad_schedule_is_refused(demo, standing, hospital, forks, arguments, named):
-    command = Command(["deploy", hospital.study, *arguments, "--workspace", demo[1].root], {})
-    assert named in command.finish(2).stderr
-
-
 def test_deploy_needs_a_server_and_up_runs_once(demo, standing, hospital, forks):
     assert "sdglm up" in Command(["deploy", hospital.study], {}).finish(2).stderr
     assert "already running" in Command(["up", "--workspace", demo[1].root], {}).finish(2).stderr

@@ -1,0 +1,34 @@
+"""What comes before a refit's first stage: its workspace, its study and its right to the name."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from datetime import date
+
+from sdglm._errors import plain_error
+from sdglm._study import Study
+from sdglm.flows._engine.runners import run_options
+from sdglm.flows._engine.tracked import TrackedSteps, study_on_record, tracked_run
+from sdglm.tasks._record.identity import StudyIdentity
+from sdglm.tasks._record.ownership import claim_name
+from sdglm.tasks._store.workspace import Workspace
+
+
+@contextmanager
+def opened_refit(
+    location: str, folder: str | None, as_of: date | None
+) -> Iterator[tuple[TrackedSteps, Study, StudyIdentity]]:
+    """With no `folder`, the workspace is temporary and is deleted however the run ends."""
+    with ExitStack() as stack:
+        workspace = Workspace.at(folder or stack.enter_context(tempfile.TemporaryDirectory()))
+        study = study_on_record(location, workspace, "refit", as_of)
+        if not folder and not (study.run.store and os.environ.get("MLFLOW_TRACKING_URI")):
+            raise plain_error(
+                "This run has a temporary workspace, so its history or its model would be lost. "
+                "Set `[run] store` and the worker's MLFLOW_TRACKING_URI, or deploy with --workspace."
+            )
+        # A refusal must leave no run in the other study's experiment.
+        identity = claim_name(workspace.create(), study, location)
+        with tracked_run(workspace, "refit", study.name, run_options(study), as_of=as_of) as steps:
+            yield steps, study, identity
