@@ -91,7 +91,11 @@ def connected(url: str) -> Iterator["SyncPrefectClient"]:
     from prefect import get_client
     from prefect.settings import temporary_settings
 
-    with temporary_settings({"api.url": url}):
+    settings = {"api.url": url}
+    # Prefect read the environment when it was imported, which may have been earlier.
+    if login := os.environ.get("PREFECT_API_AUTH_STRING"):
+        settings["api.auth_string"] = login
+    with temporary_settings(settings):
         try:
             with get_client(sync_client=True) as client:
                 client.hello()  # the health check would let wrong credentials pass

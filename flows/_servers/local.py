@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import time
+from base64 import b64encode
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -132,10 +133,12 @@ def claim_port(port: int = 0, *, flag: str = "") -> int:
 
 
 def answers(url: str) -> bool:
-    parts = urlsplit(url)
+    parts, headers = urlsplit(url), {}
+    if parts.path.startswith("/api/") and (login := os.environ.get("PREFECT_API_AUTH_STRING")):
+        headers["Authorization"] = f"Basic {b64encode(login.encode()).decode()}"
     connection = HTTPConnection(parts.netloc, timeout=10)
     try:
-        connection.request("GET", parts.path)
+        connection.request("GET", parts.path, headers=headers)
         return connection.getresponse().status == 200
     except (OSError, HTTPException):
         return False

@@ -11,6 +11,7 @@ import venv
 import zipfile
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import httpx
 import psutil
@@ -18,7 +19,9 @@ import pytest
 from mlflow import MlflowClient
 
 from sdglm.flows._servers.local import HOST, claim_port, service
+from sdglm.tasks._record.history import find_manifest
 from sdglm.tasks._record.manifest import read_manifest
+from sdglm.tasks._store.archive import Archive
 from sdglm.tasks._store.workspace import Workspace
 from tests.conftest import ROOT
 from tests.pipeline.support import (
@@ -37,6 +40,11 @@ pytestmark = pytest.mark.xdist_group("deployment")
 
 PACKAGES = {"sdglm": "sdglm"} | {f: f"sdglm/{f}" for f in ("tasks", "flows", "deployments", "data")}
 UV = Path(sys.executable).with_name("uv")
+LOGINS = {
+    "PREFECT_API_AUTH_STRING": "clinic:not-a-secret-1",
+    "MLFLOW_TRACKING_USERNAME": "analyst",
+    "MLFLOW_TRACKING_PASSWORD": "not-a-secret-2",
+}
 
 
 def call(*command, cwd, **env):
@@ -130,9 +138,9 @@ def test_a_git_url_installs_the_same_files_as_the_wheel(source, installed, tmp_p
 
 
 @contextmanager
-def up(sdglm, workspace):
+def up(sdglm, workspace, **env):
     command = [sdglm, "up", "--prefect-port", "0", "--mlflow-port", "0"]
-    env = plain_environment(SDGLM_WORKSPACE=workspace.root, PREFECT_WORKER_QUERY_SECONDS=1)
+    env = plain_environment(SDGLM_WORKSPACE=workspace.root, PREFECT_WORKER_QUERY_SECONDS=1, **env)
     with subprocess.Popen(command, env=env, stdout=subprocess.DEVNULL) as process:
         try:
             listing = workspace.root / "up.json"
@@ -146,9 +154,13 @@ def up(sdglm, workspace):
 
 
 @pytest.fixture(scope="module")
-def standing(installed, demo):
-    with up(installed, demo[1]) as addresses:
-        yield addresses
+def standing(installed, demo, s3_server):
+    """Prefect asks for a login. The worker has every credential, and no deployment has any."""
+    login = LOGINS["PREFECT_API_AUTH_STRING"]
+    env = LOGINS | s3_server.env | {"PREFECT_SERVER_API_AUTH_STRING": login}
+    with up(installed, demo[1], **env) as addresses:
+        prefect = Prefect(addresses["prefect_api_url"], auth=tuple(login.split(":")))
+        yield SimpleNamespace(prefect=prefect, **addresses)
 
 
 @pytest.fixture(scope="module")
@@ -159,10 +171,23 @@ def database():
 
 @pytest.fixture(scope="module")
 def mlflow_server(database, tmp_path_factory):
-    """As a hospital would run it: on PostgreSQL, and serving the artifacts itself."""
+    """As a hospital would run it: on PostgreSQL, with a login, and serving the artifacts."""
     home, port = Workspace.at(tmp_path_factory.mktemp("mlflow")).create(), claim_port()
     command = ["mlflow", "server", "--host", HOST, "--port", str(port), "--workers", "1"]
-    env = {"MLFLOW_BACKEND_STORE_URI": database, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    command += ["--app-name", "basic-auth"]
+    (home.root / "auth.ini").write_text(
+        "[mlflow]\n"
+        "default_permission = NO_PERMISSIONS\n"
+        "database_uri = sqlite:///auth.db\n"
+        f"admin_username = {LOGINS['MLFLOW_TRACKING_USERNAME']}\n"
+        f"admin_password = {LOGINS['MLFLOW_TRACKING_PASSWORD']}\n"
+    )
+    env = {
+        "MLFLOW_BACKEND_STORE_URI": database,
+        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+        "MLFLOW_AUTH_CONFIG_PATH": str(home.root / "auth.ini"),
+        "MLFLOW_FLASK_SERVER_SECRET_KEY": "not-a-secret-3",
+    }
     url = f"http://{HOST}:{port}"
     with service("MLflow server", command, home, env, f"{url}/health") as server:
         server.wait_until_healthy()
@@ -172,59 +197,75 @@ def mlflow_server(database, tmp_path_factory):
 def test_sdglm_run_uses_the_servers_of_sdglm_up(demo, standing, forks):
     first, workspace = demo
 
-    again = Command(["demo", "--json", "--workspace", workspace.root], {}).finish().json
+    again = Command(["demo", "--json", "--workspace", workspace.root], LOGINS).finish().json
 
     assert again["coefficients"] == first["coefficients"]
     manifest = read_manifest(Path(again["run_dir"]))
-    assert Prefect(standing["prefect_api_url"]).state(manifest)["name"] == "Unchanged"
+    assert standing.prefect.state(manifest)["name"] == "Unchanged"
     with httpx.Client(trust_env=False) as browser:
         report = {"run_uuid": again["run_id"], "path": "report.html"}
-        shown = browser.get(f"{standing['mlflow_ui_url']}/get-artifact", params=report)
+        shown = browser.get(f"{standing.mlflow_ui_url}/get-artifact", params=report)
         assert shown.content == Path(again["run_dir"], "report.html").read_bytes()
-        assert "<html" in browser.get(standing["prefect_ui_url"], follow_redirects=True).text
+        assert "<html" in browser.get(standing.prefect_ui_url, follow_redirects=True).text
 
 
-def test_a_worker_refits_each_month(demo, standing, mlflow_server, hospital, forks):
-    workspace, prefect = demo[1], Prefect(standing["prefect_api_url"])
+def test_a_worker_with_an_empty_disk_refits_each_month(
+    standing, mlflow_server, bucket, hospital, forks, tmp_path, monkeypatch
+):
+    prefect, study = standing.prefect, f"{bucket.url}/hips/study.toml"
+    servers = {"PREFECT_API_URL": prefect.url, "MLFLOW_TRACKING_URI": mlflow_server}
+    hospital.configure(run={"store": f"{bucket.url}/store"}, gates={"feeds": "off"})
 
-    def cli(*arguments):
-        arguments = [*arguments, "--json", "--workspace", workspace.root]
-        return Command(arguments, {"MLFLOW_TRACKING_URI": mlflow_server}).finish().json
+    def cli(*arguments, status=0, **env):
+        """Each starts in an empty folder, which is then deleted."""
+        env = LOGINS | bucket.env | servers | env
+        return Command([*arguments, "--json"], env).finish(status).json
 
     def refit(scheduled):
+        bucket.upload(hospital.folder, "hips")
         state = {"type": "SCHEDULED", "state_details": {"scheduled_time": scheduled}}
         run = prefect.post(f"deployments/{deployment['id']}/create_flow_run", state=state)
         wait_for(lambda: prefect.get(f"flow_runs/{run['id']}")["end_time"], 300)
         ended = prefect.get(f"flow_runs/{run['id']}")["state"]
-        assert ended["name"] == "Completed", (workspace.logs / "worker.log").read_text()
-        return last_manifest(workspace)
+        assert ended["name"] == "Completed", ended["message"]
+        return find_manifest(Archive.at(Workspace.at(disk), f"{bucket.url}/store"), "latest")
 
-    cli("deploy", hospital.study)
-    deployed = cli("deploy", hospital.study, "--timezone", "Pacific/Auckland")
-    deployment = prefect.get(f"deployments/{deployed['deployment_id']}")
-    [schedule] = (each["schedule"] for each in deployment["schedules"])
-    assert (schedule["cron"], schedule["timezone"]) == ("0 6 1 * *", "Pacific/Auckland")
-    assert deployment["global_concurrency_limit"]["limit"] == 1
+    bucket.upload(hospital.folder, "hips")
+    refused = cli("deploy", study, status=1, PREFECT_API_AUTH_STRING="clinic:wrong")["error"]
+    assert "refused the credentials (status 401)" in refused and "clinic:" not in refused
+    (disk := tmp_path / "disk").mkdir()
+    variable = f"--job-variable=env.TMPDIR={disk}"
+    assert cli("deploy", study, "--timezone", "Pacific/Auckland", variable)["workspace"] is None
+    deployment = prefect.get("deployments/name/sdglm-refit/hips")
+    assert not [word for word in LOGINS.values() if word in json.dumps(deployment)]
 
     hospital.add_wave(2)  # not yet due on the first date
     first = refit("2024-08-26T18:00:00Z")
+    assert not files_under(disk)
     hospital.add_wave(3)
+    cli("deploy", study, "--workspace", disk / "not" / "there")
+    assert not files_under(disk)
     second = refit("2024-10-31T17:00:00Z")
+    shutil.rmtree(disk)
 
     assert [str(first.as_of), str(second.as_of)] == ["2024-08-27", "2024-11-01"]
     assert [first.findings.cohort.rows, second.findings.cohort.rows] == [400, 1200]
     assert second.comparison.previous_run_id == first.run_id
+    for name, value in LOGINS.items():
+        monkeypatch.setenv(name, value)
     mlflow = MlflowClient(mlflow_server, mlflow_server)
     assert mlflow.get_model_version_by_alias("hips", "champion").run_id == second.run_id
-    assert cli("verify", second.run_id)["not_checked"] == []
-    assert cli("predict", hospital.folder / "wave-03.csv", "--study", "hips")["version"] == "2"
+    assert cli("verify", first.run_id, "--store", f"{bucket.url}/store", "--strict")["intact"]
+    assert cli("predict", hospital.folder / "wave-03.csv", "--study", study)["version"] == "2"
+    overdue = cli("status", study, status=1)  # those runs were for 2024
+    assert (overdue["state"], overdue["schedule"]) == ("late", '"0 6 1 * *" (Pacific/Auckland)')
 
 
 def test_mlflow_can_be_postgresql_with_no_server(demo, standing, database, hospital, forks):
     hospital.configure(name="direct")
     arguments = ["run", hospital.study, "--json", "--workspace", demo[1].root]
 
-    done = Command(arguments, {"MLFLOW_TRACKING_URI": database}).finish()
+    done = Command(arguments, LOGINS | {"MLFLOW_TRACKING_URI": database}).finish()
 
     assert "Start Prefect" not in done.stderr
     champion = MlflowClient(database, database).get_model_version_by_alias("direct", "champion")
@@ -237,13 +278,15 @@ def as_prefect():
     from prefect.cli import app
     from prefect.settings import temporary_settings
 
-    with temporary_settings({"api.url": os.environ["PREFECT_API_URL"]}):
+    url, login = os.environ["PREFECT_API_URL"], os.environ["PREFECT_API_AUTH_STRING"]
+    with temporary_settings({"api.url": url, "api.auth_string": login}):
         sys.exit(app())
 
 
 def test_prefects_own_command_takes_the_deployment_file(demo, standing, hospital, forks):
     env = {
-        "PREFECT_API_URL": standing["prefect_api_url"],
+        **LOGINS,
+        "PREFECT_API_URL": standing.prefect.url,
         "SDGLM_STUDY": str(hospital.study),
         "SDGLM_WORKSPACE": str(demo[1].root),
     }
@@ -251,7 +294,7 @@ def test_prefects_own_command_takes_the_deployment_file(demo, standing, hospital
 
     Command(["--no-prompt", "deploy", "--prefect-file", file, "--all"], env, as_prefect).finish()
 
-    found = Prefect(standing["prefect_api_url"]).get("deployments/name/sdglm-refit/monthly")
+    found = standing.prefect.get("deployments/name/sdglm-refit/monthly")
     assert found["parameters"]["study"] == str(hospital.study)
     assert found["entrypoint"] == "sdglm.flows.refit.refit"
 
