@@ -23,11 +23,9 @@ from sdglm._inference.extras import Extras
 from sdglm._inference.result import Fitted
 from sdglm._settings import Settings
 from sdglm.flows._engine.limits import retried_after_an_outage
-from sdglm.flows._engine.runners import run_options
+from sdglm.flows._engine.opening import opened_refit
 from sdglm.flows._engine.steps import Steps, call
-from sdglm.flows._engine.tracked import study_on_record, tracked_run
 from sdglm.tasks._record.provenance import record_inputs, record_study
-from sdglm.tasks._store.workspace import Workspace
 from sdglm.tasks.bootstrap import bootstrap
 from sdglm.tasks.debias import debias
 from sdglm.tasks.design import design
@@ -52,19 +50,19 @@ _STATE_NAMES = {"held": "Held", "unchanged": "Unchanged"}
 @flow(name="sdglm-refit", persist_result=False, retries=0)
 @retried_after_an_outage
 def refit(
-    study: str, workspace: str, as_of: date | None = None, timezone: str = "UTC"
+    study: str, workspace: str | None = None, as_of: date | None = None, timezone: str = "UTC"
 ) -> State[str]:
     """Refit a study, and give the run's id.
 
     Args:
-        study: The path of the study file.
-        workspace: The folder for the store and the runs.
+        study: The study file's path or URL.
+        workspace: The folder for the store and the runs. With none, a temporary one serves, and
+            the study needs a `[run] store`.
         as_of: Leave out what happened later. A deployment's default is the scheduled day.
         timezone: The zone in which the scheduled time is read.
     """
-    place, as_of = Workspace.at(workspace), as_of or _scheduled_day(timezone)
-    loaded = study_on_record(study, place, "refit", as_of)
-    with tracked_run(place, "refit", loaded.name, run_options(loaded), as_of=as_of) as steps:
+    as_of = as_of or _scheduled_day(timezone)
+    with opened_refit(study, workspace, as_of) as (steps, loaded, identity):
         run = steps.record
         record_study(run, loaded, as_of)
 
@@ -81,7 +79,9 @@ def refit(
         findings = steps.act(
             report, run=run, study=loaded, cohort=cohort, result=result, extras=further
         )
-        promotion = steps.act(publish, run=run, study=loaded, findings=findings)
+        promotion = steps.act(
+            publish, run=run, study=loaded, findings=findings, identity=identity, cohort=cohort
+        )
 
     return Completed(
         name=_STATE_NAMES.get(promotion.outcome, "Completed"),

@@ -42,7 +42,9 @@ def deploy(
     ] = None,
     job_variable: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY=VALUE", help="Such as image=NAME or env.TZ=UTC. KEY= removes it."),
+        typer.Option(
+            metavar="KEY=VALUE", help="Such as image=NAME or env.TZ=UTC. KEY= removes it."
+        ),
     ] = None,
     notify: Annotated[
         str | None,
@@ -128,7 +130,9 @@ def _as_on_the_worker(study: "Study", folder: str | None) -> Iterator["Workspace
 
 
 def _describe(made: "Deployed", location: str) -> None:
-    when = f"the schedule {' and '.join(made.schedules)}" if made.schedules else "no active schedule"
+    when = (
+        f"the schedule {' and '.join(made.schedules)}" if made.schedules else "no active schedule"
+    )
     output.say(f"Deployed {made.name} with {when}.")
     output.say(f"It needs a worker of the {made.pool_type} pool {made.pool} that reads {location}.")
     output.say(f"Its workspace is {made.workspace or 'a temporary folder for each run'}.")

@@ -12,6 +12,8 @@ from sdglm.flows._engine.runners import run_options
 from sdglm.flows._engine.tracked import TrackedSteps, study_on_record, tracked_run
 from sdglm.tasks._record.identity import StudyIdentity
 from sdglm.tasks._record.ownership import claim_name
+from sdglm.tasks._shield import shielded
+from sdglm.tasks._store.objects import Store
 from sdglm.tasks._store.workspace import Workspace
 
 
@@ -23,12 +25,17 @@ def opened_refit(
     with ExitStack() as stack:
         workspace = Workspace.at(folder or stack.enter_context(tempfile.TemporaryDirectory()))
         study = study_on_record(location, workspace, "refit", as_of)
-        if not folder and not (study.run.store and os.environ.get("MLFLOW_TRACKING_URI")):
-            raise plain_error(
-                "This run has a temporary workspace, so its history or its model would be lost. "
-                "Set `[run] store` and the worker's MLFLOW_TRACKING_URI, or deploy with --workspace."
-            )
-        # A refusal must leave no run in the other study's experiment.
-        identity = claim_name(workspace.create(), study, location)
+        with shielded(Store(str(workspace.create().store))):
+            _check_lasting(study, folder)
+            # A refusal must leave no run in the other study's experiment.
+            identity = claim_name(workspace, study, location)
         with tracked_run(workspace, "refit", study.name, run_options(study), as_of=as_of) as steps:
             yield steps, study, identity
+
+
+def _check_lasting(study: Study, folder: str | None) -> None:
+    if not folder and not (study.run.store and os.environ.get("MLFLOW_TRACKING_URI")):
+        raise plain_error(
+            "This run has a temporary workspace, so its history or its model would be lost. "
+            "Set `[run] store` and the worker's MLFLOW_TRACKING_URI, or deploy with --workspace."
+        )

@@ -70,7 +70,9 @@ def read_deployment(client: SyncPrefectClient, study: str) -> DeploymentResponse
         return None
 
 
-def deployed_schedules(client: SyncPrefectClient, study: str, timezone: str | None) -> list[Schedule]:
+def deployed_schedules(
+    client: SyncPrefectClient, study: str, timezone: str | None
+) -> list[Schedule]:
     """If all are paused, all count: a pause that was forgotten must not pass for good health."""
     if (found := read_deployment(client, study)) is None:
         return []

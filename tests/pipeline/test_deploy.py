@@ -70,7 +70,9 @@ def test_a_released_deployment_is_its_studys_until_taken_over(
             "workspace": str(workspace.root),
             "timezone": "Asia/Tokyo",
         },
-        schedules=[{"slug": "monthly", "schedule": {"cron": "0 6 1 * *", "timezone": "Asia/Tokyo"}}],
+        schedules=[
+            {"slug": "monthly", "schedule": {"cron": "0 6 1 * *", "timezone": "Asia/Tokyo"}}
+        ],
         pull_steps=[{SET_FOLDER: {"directory": str(workspace.root)}}],
     )
     other, elsewhere = Hospital(tmp_path / "other"), new_workspace(tmp_path / "elsewhere")

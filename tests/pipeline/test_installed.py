@@ -178,6 +178,7 @@ def mlflow_server(database, tmp_path_factory):
     (home.root / "auth.ini").write_text(
         "[mlflow]\n"
         "default_permission = NO_PERMISSIONS\n"
+        "auth_cache_ttl_seconds = 600\n"  # or each request would hash the password
         "database_uri = sqlite:///auth.db\n"
         f"admin_username = {LOGINS['MLFLOW_TRACKING_USERNAME']}\n"
         f"admin_password = {LOGINS['MLFLOW_TRACKING_PASSWORD']}\n"
