@@ -64,7 +64,7 @@ def prefect_failure(error: Exception, url: str | None = None) -> RunError:
     elif status in _TRY_LATER:
         cause = f"is busy or failing (status {status}). Wait, or look at its log"
     else:
-        cause = f"refused a request (status {status}). Check that PREFECT_API_URL names its API"
+        cause = f"refused a request (status {status}). Check PREFECT_API_URL and its version"
     server = f"Prefect at {without_credentials(url)}" if url else "Prefect"
     return RunError(
         f"{server} {cause}, then run again: finished work is kept.",

@@ -50,7 +50,7 @@ def deploy(
         str | None,
         typer.Option(
             metavar="TYPE/NAME",
-            help="A notification block to tell of a held, failed, late or abandoned run, or `none`.",
+            help="A block to notify of a held, failed, late or abandoned run, or `none`.",
         ),
     ] = None,
     take_over: Annotated[
@@ -122,7 +122,7 @@ def _as_on_the_worker(study: "Study", folder: str | None) -> Iterator["Workspace
                 "name a folder with --workspace."
             )
         yield Workspace.at(folder).create()
-    elif folder and os.path.isdir(folder):
+    elif folder and os.access(folder, os.W_OK):
         yield Workspace.at(folder)
     else:
         with tempfile.TemporaryDirectory() as empty:

@@ -44,7 +44,9 @@ def set_alerts(client: SyncPrefectClient, name: str, deployment_id: UUID, block:
     """Create the automations of the deployment `name`, or bring them up to date."""
     for automation in _automations(name, deployment_id, block):
         if found := client.read_automations_by_name(automation.name):
-            client.update_automation(found[0].id, automation)
+            # An update sends only the fields that were set, and the server needs them all.
+            whole = AutomationCore.model_validate(automation.model_dump())
+            client.update_automation(found[0].id, whole)
         else:
             client.create_automation(automation)
 

@@ -59,14 +59,14 @@ def test_the_readme_starts_as_the_worked_example_does():
     assert all(parses(*each) for each in readme[3:])  # test_installed.py runs them
 
 
-@pytest.mark.parametrize("line", commands("audit.md", "deployment.md"))
+@pytest.mark.parametrize("line", commands("audit.md", "deployment.md", "monitoring.md"))
 def test_commands_run(line, ran, restored, start):
     files = {
         "study.toml": ran.hospital.study,
         "new-patients.csv": ran.hospital.folder / "wave-01.csv",
     }
     name, *arguments = words(line, files)
-    if name in ("up", "deploy"):  # test_installed.py runs them
+    if name in ("up", "deploy"):  # test_installed.py and test_deploy.py run them
         assert parses(name, *arguments)
     else:
         start(restored, name, *arguments, charts=False).finish()
