@@ -45,7 +45,7 @@ def set_alerts(client: SyncPrefectClient, name: str, deployment_id: UUID, block:
     for automation in _automations(name, deployment_id, block):
         if found := client.read_automations_by_name(automation.name):
             # An update sends only the fields that were set, and the server needs them all.
-            whole = AutomationCore.model_validate(automation.model_dump())
+            whole = AutomationCore.model_validate(automation.model_dump(exclude={"owner_resource"}))
             client.update_automation(found[0].id, whole)
         else:
             client.create_automation(automation)
