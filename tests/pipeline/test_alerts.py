@@ -90,30 +90,44 @@ def hang():
 
 @pytest.fixture(scope="module")
 def nights(prefect, webhook, start, new_workspace, tmp_path_factory):
-    """One deployment's runs, each with another fate, and how each ended."""
+    """Deployed runs, each with another fate, and how each ended."""
     folder = tmp_path_factory.mktemp("alerts")
     hospital, workspace = Hospital(folder / "hospital"), new_workspace(folder / "workspace")
-    configure = partial(hospital.configure, name="watched")
-    configure()
-    for _ in range(2):
-        deploy = ["deploy", hospital.study, "--notify", webhook.block, "--json"]
-        made = start(workspace, *deploy, fault=impatient).finish().json
-    deployment = f"deployments/{made['deployment_id']}"
-    prefect.patch(deployment, concurrency_limit=None)  # the abandoned run would hold up the rest
     ids = {}
 
-    def night(fate, fault=dict, state=None):
-        run = prefect.post(f"{deployment}/create_flow_run", state=state or {"type": "PENDING"})
-        ids[fate] = run["id"]
-        if state is None:
-            env = {"PREFECT_API_URL": prefect.url}
-            Command([], env, partial(as_a_worker, run["id"], fault)).finish(None)
+    def configure(name="watched", gates=(), **tables):
+        hospital.configure(name, gates={"feeds": "off", **dict(gates)}, **tables)
 
-    # These two come first, so that their wait passes during the others.
-    night("late", state={"type": "SCHEDULED", "name": "Late"})
+    def deploy(fault=None):
+        arguments = ["deploy", hospital.study, "--notify", webhook.block, "--json"]
+        made = start(workspace, *arguments, fault=fault).finish().json
+        # An abandoned run would hold up the rest.
+        prefect.patch(f"deployments/{made['deployment_id']}", concurrency_limit=None)
+        return made
+
+    def create(fate, kind, name=None):
+        path = f"deployments/{made['deployment_id']}/create_flow_run"
+        ids[fate] = prefect.post(path, state={"type": kind, "name": name})["id"]
+
+    def night(fate, fault=dict):
+        create(fate, "PENDING")
+        env = {"PREFECT_API_URL": prefect.url}
+        Command([], env, partial(as_a_worker, ids[fate], fault)).finish(None)
+
+    # Silence is watched on a deployment of its own, where no later run closes the dead one.
+    configure("silent")
+    deploy()
+    made = deploy(impatient)
+    create("late but done", "SCHEDULED", "Late")
+    for state in ({"type": "RUNNING"}, {"type": "COMPLETED", "name": "Unchanged"}):
+        prefect.post(f"flow_runs/{ids['late but done']}/set_state", state=state, force=True)
+    create("late", "SCHEDULED", "Late")
     night("abandoned", partial(in_stage, "snapshot", die))
+
+    configure()
+    made = deploy()
     night("long outage", partial(outage, 99))
-    night("short outage", partial(outage, 2))
+    night("short outage", partial(outage, 1))
     night("unchanged")
     configure(seed=4, gates={"min_responders": 5000})
     night("held")
@@ -128,23 +142,25 @@ def nights(prefect, webhook, start, new_workspace, tmp_path_factory):
 
 def test_only_an_outage_is_retried(nights):
     assert {fate: (run["state_name"], run["run_count"]) for fate, run in nights.runs.items()} == {
+        "late but done": ("Unchanged", 1),
         "late": ("Late", 0),
         "abandoned": ("Crashed", 1),
         "long outage": ("Failed", 3),
-        "short outage": ("Completed", 3),
+        "short outage": ("Completed", 2),
         "unchanged": ("Unchanged", 1),
         "held": ("Held", 1),
         "bad input": ("Failed", 1),
         "hung": ("TimedOut", 1),
     }
-    assert "running" not in {each.status for each in readable_manifests(nights.workspace)}
+    unclosed = [m.name for m in readable_manifests(nights.workspace) if m.status == "running"]
+    assert unclosed == ["silent"]
     assert "timeout_hours" in last_manifest(nights.workspace).error
 
 
 def test_each_bad_run_is_told_of_once_and_no_good_one(nights, webhook):
     expected = [
-        "has not started",
-        "ended as Crashed",
+        "sdglm-refit/silent: a run that was due has not started",
+        "ended as Crashed. The run was abandoned",
         "ended as Failed. Flow run encountered an exception: RunError: ConnectionResetError",
         "ended as Held. Version 2 is held back",
         "agee",
@@ -152,7 +168,7 @@ def test_each_bad_run_is_told_of_once_and_no_good_one(nights, webhook):
     ]
     assert [sum(words in text for text in webhook.heard) for words in expected] == [1] * 6
     assert len(webhook.heard) == 6, webhook.heard
-    assert all(text.startswith("sdglm-refit/watched: ") for text in webhook.heard)
+    assert sum(text.startswith("sdglm-refit/watched: ") for text in webhook.heard) == 4
 
 
 def test_the_automations_stay_until_they_are_removed(nights, start):
