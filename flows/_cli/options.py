@@ -41,6 +41,9 @@ StoreOption = Annotated[
         help="Use the runs in a study's `[run] store`. No workspace is needed.",
     ),
 ]
+TakeOverFlag = Annotated[
+    bool, typer.Option("--take-over", help="Take the name from another study that has it.")
+]
 AsOfOption = Annotated[
     date | None,
     typer.Option("--as-of", metavar="DATE", parser=_day, help="Use nothing dated after this day."),

@@ -7,6 +7,7 @@ from sdglm.flows._cli.options import (
     DEFAULT_WORKSPACE,
     AsOfOption,
     StudyLocation,
+    TakeOverFlag,
     WorkspaceOption,
 )
 from sdglm.flows._cli.output import JsonFlag
@@ -23,13 +24,16 @@ def run(
     study: StudyLocation,
     workspace: WorkspaceOption = DEFAULT_WORKSPACE,
     as_of: AsOfOption = None,
+    take_over: TakeOverFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Refit a study, write its report and register its model."""
-    _refit(study, workspace, as_of, as_json)
+    _refit(study, workspace, as_of, as_json, take_over=take_over)
 
 
-def _refit(path: str | Path, folder: Path, as_of: date | None, as_json: bool) -> None:
+def _refit(
+    path: str | Path, folder: Path, as_of: date | None, as_json: bool, *, take_over: bool = False
+) -> None:
     from sdglm._study import load_study
     from sdglm._study.loading import study_location
     from sdglm.flows._cli.findings import print_run
@@ -37,12 +41,14 @@ def _refit(path: str | Path, folder: Path, as_of: date | None, as_json: bool) ->
     from sdglm.flows._cli.progress import progress_bars
     from sdglm.flows._engine.launch import Launch, launched
     from sdglm.tasks._record.manifest import read_manifest
+    from sdglm.tasks._record.ownership import claim_name
     from sdglm.tasks._store.workspace import Workspace
 
     study, workspace = load_study(path), Workspace.at(folder)
     with progress_bars() as bars:
         bars.start("preflight", 1)
         launch = Launch(bars, study, preflight(study, workspace, as_of))
+        claim_name(workspace, study, study_location(path), take_over=take_over)
         bars.advance("preflight")
         with launched(workspace, launch, "sdglm.flows.refit"):
             from sdglm.flows.refit import refit

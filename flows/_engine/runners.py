@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from sdglm._errors import InputError
+from sdglm._remote import is_url, locate
 from sdglm._study import Study
 from sdglm._study.schema import Run as RunOptions
 from sdglm.tasks._failure import RunError
@@ -21,8 +22,12 @@ _WORKER_CHECK_SECONDS = 10  # how often a waiting flow looks whether any worker 
 
 
 def run_options(study: Study) -> RunOptions:
-    """The `[run]` table, with a store's place made absolute."""
-    return study.run.model_copy(update={"store": store_location(study)})
+    """The `[run]` table, with its folders made absolute."""
+    root = study.run.artifact_root
+    if root and not root.startswith("dbfs:") and not is_url(root):
+        place = locate(study.folder, root)
+        root = place if isinstance(place, str) else str(place.resolve())
+    return study.run.model_copy(update={"store": store_location(study), "artifact_root": root})
 
 
 def check_runner(dask: str | None) -> None:

@@ -48,8 +48,9 @@ class Run:
     ) -> None:
         self.archive, self.workspace, self.store = archive, archive.workspace, archive.store
         self.confirm_turn, self._local = confirm, Archive.at(archive.workspace)
-        started, workspace = datetime.now().astimezone(), archive.workspace
-        self.tracker = Tracker(workspace, _experiment(kind, name), title)
+        started = datetime.now().astimezone()
+        experiment = _experiment(kind, options.experiment or name)
+        self.tracker = Tracker(self.workspace, experiment, title, options)
         self.manifest = Manifest(
             run_id=uuid.uuid4().hex,
             kind=kind,

@@ -134,7 +134,7 @@ def _seaweed(weed, folder):
         "master.raftHashicorp": "true",  # it elects a lone master sooner
         "master.electionTimeout": "1s",
         "master.volumeSizeLimitMB": 64,
-        "volume.max": 1000,  # each bucket takes several
+        "volume.max": 100,
         "volume.minFreeSpace": 0,
         "filer.localSocket": "filer.sock",
         "s3": "true",
@@ -144,10 +144,9 @@ def _seaweed(weed, folder):
         "s3.localSocket": "s3.sock",
     }
     command = [weed, "-logtostderr", "server", *(f"-{k}={v}" for k, v in options.items())]
+    env = {"HOME": str(folder), "WEED_MASTER_VOLUME_GROWTH_COPY_1": "1"}  # one volume a bucket
     with (folder / "weed.log").open("w") as log:
-        server = subprocess.Popen(
-            command, cwd=folder, env={"HOME": str(folder)}, stdout=log, stderr=log
-        )
+        server = subprocess.Popen(command, cwd=folder, env=env, stdout=log, stderr=log)
     try:
         yield ports["s3.port"]
     finally:

@@ -10,7 +10,7 @@ import pytest
 
 from sdglm.flows._servers.local import HOST, claim_port
 from tests.pipeline.faults import deaf_address, die, in_stage
-from tests.pipeline.support import FORKS, computed, wait_for
+from tests.pipeline.support import FORKS, wait_for
 
 pytestmark = pytest.mark.xdist_group("flows")
 
@@ -91,39 +91,3 @@ def test_a_scheduler_that_is_down_is_named(refit, hospital):
     with deaf_address() as address:
         hospital.configure(run={"dask": f"tcp://{address}"})
         assert "No Dask scheduler answers" in refit(fault=be_impatient, status=1).stderr
-
-
-@pytest.fixture
-def s3(tmp_path):
-    """The environment for a mock of S3 on loopback, which has the bucket `clinic`."""
-    import httpx
-    from moto.server import ThreadedMotoServer
-
-    server = ThreadedMotoServer(HOST, 0, verbose=False)
-    server.start()
-    endpoint = f"http://{HOST}:{server.get_host_and_port()[1]}"
-    httpx.put(f"{endpoint}/clinic", trust_env=False).raise_for_status()
-    yield {
-        "AWS_ENDPOINT_URL": endpoint,
-        "FSSPEC_S3_ENDPOINT_URL": endpoint,
-        "AWS_ACCESS_KEY_ID": "dummy",
-        "AWS_SECRET_ACCESS_KEY": "dummy",
-        "AWS_DEFAULT_REGION": "us-east-1",
-        "AWS_EC2_METADATA_DISABLED": "true",
-        "AWS_CONFIG_FILE": str(tmp_path / "none"),
-        "AWS_SHARED_CREDENTIALS_FILE": str(tmp_path / "none"),
-    }
-    server.stop()
-
-
-def test_the_store_can_be_an_object_store(refit, cli, hospital, workspace, s3):
-    hospital.configure(run={"store": "s3://no-such-bucket/sdglm"})
-    assert "s3://no-such-bucket/sdglm refused" in refit(status=1, **s3).stderr
-    hospital.configure(run={"store": "s3://clinic/sdglm"})
-
-    refit(**s3)
-
-    assert not workspace.store.exists()
-    assert computed(refit(**s3).manifest) == set()
-    cli("verify", "latest", **s3)
-    assert cli("reproduce", "latest", "--json", **s3).json["differing_stages"] == []
