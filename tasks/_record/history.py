@@ -93,7 +93,11 @@ def store_of(archive: Archive, manifest: Manifest) -> Store:
 
 
 def is_alive(archive: Archive, manifest: Manifest) -> bool:
-    """Whether a run is going on now, on any machine."""
+    """Whether a run was going on, on any machine, when its manifest was read."""
     if manifest.status != "running":
         return False
-    return archive.is_locked(manifest.lock_name)
+    # It may have ended well just now.
+    return (
+        archive.is_locked(manifest.lock_name)
+        or load_manifest(archive, manifest.run_id).status == "completed"
+    )

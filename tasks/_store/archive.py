@@ -58,7 +58,8 @@ class Archive:
     def to_read(cls, workspace: Path | str, store: str | None) -> "Archive":
         """As --workspace and --store name it. A later format is refused."""
         archive = cls.at(Workspace.at(workspace), store)
-        archive._marker()
+        if not archive._marker() and store and archive.records.read("workspace.json"):
+            raise plain_error(f"{archive.location} is a workspace. Name it with --workspace.")
         return archive
 
     @property

@@ -5,7 +5,6 @@ import os
 import shutil
 import socket
 import subprocess
-import uuid
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +16,8 @@ from tests.pipeline.support import wait_for
 
 HOST = "127.0.0.1"
 KEY, READER_KEY, SECRET = "tests", "reader", "not-a-secret"
+# One for all tests: for its first 15 seconds, SeaweedFS makes room for no second bucket.
+_BUCKET = "clinic"
 
 
 @dataclass
@@ -72,9 +73,9 @@ def s3_server(tmp_path_factory):
 
             def takes_a_file():
                 with suppress(Exception):
-                    client.create_bucket(Bucket="ready")
+                    client.create_bucket(Bucket=_BUCKET)
                 with suppress(Exception):
-                    return client.put_object(Bucket="ready", Key="ready", Body=bytes(2048))
+                    return client.put_object(Bucket=_BUCKET, Key="ready", Body=bytes(2048))
 
             wait_for(takes_a_file)
         yield S3(env, client, is_real=bool(weed))
@@ -83,10 +84,12 @@ def s3_server(tmp_path_factory):
 @pytest.fixture
 def bucket(s3_server):
     """An empty bucket, which this process can use. Give a command `**bucket.env`."""
-    name = f"clinic-{uuid.uuid4().hex[:8]}"
+    client = s3_server.client
     with using(s3_server.env):
-        s3_server.client.create_bucket(Bucket=name)
-        yield Bucket(s3_server, name)
+        while files := client.list_objects_v2(Bucket=_BUCKET).get("Contents"):
+            keys = [{"Key": file["Key"]} for file in files]
+            assert not client.delete_objects(Bucket=_BUCKET, Delete={"Objects": keys}).get("Errors")
+        yield Bucket(s3_server, _BUCKET)
 
 
 @contextmanager

@@ -27,7 +27,7 @@ RELEASED = Path(__file__).parent / "stored" / "format-1"
 
 
 def expire_leases_sooner():
-    lease.EXPIRY_SECONDS, lease.RENEWAL_SECONDS = 6, 0.5
+    lease.EXPIRY_SECONDS, lease.RENEWAL_SECONDS = 4, 0.5
 
 
 def published(client, manifest):
@@ -198,3 +198,8 @@ def test_a_run_whose_manifest_is_gone_is_a_gap(old):
     old.delete(carried.run_id, "manifest.json")
     run = next_run(old)
     assert run.unreadable == [carried.run_id] and not run.knows_every_earlier_run
+
+
+def test_a_workspace_is_not_taken_for_a_store(old):
+    with pytest.raises(InputError, match="Name it with --workspace"):
+        Archive.to_read("anywhere", str(old.workspace.root))
