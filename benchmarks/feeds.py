@@ -8,11 +8,14 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 import numpy as np
+import pandas as pd
 
-from sdglm._cohort.feeds import Answers, Timeline, feed_notes, feed_problems
+from sdglm._cohort.feeds import feed_notes, feed_problems
+from sdglm._cohort.timeline import Timeline
 from sdglm._study import Study
 
 SIZES = (5, 30, 200)  # operations a month
+SITES = 4
 WINDOW = (300, 425)
 EPOCH = date(1970, 1, 1)
 COMMON = {
@@ -24,6 +27,7 @@ COMMON = {
 }
 ONE_TABLE = Study.model_validate(COMMON)
 LINKED = Study.model_validate(COMMON | {"surveys": {"path": "s.csv", "id": "id", "date": "day"}})
+BY_SITE = Study.model_validate(LINKED.model_dump() | {"gates": {"feeds_by": "site"}})
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,9 @@ FAULTS = {
     "Only pre-op surveys stopped, 8 months ago": Fault(("pre",), 243),
     "Half of the surveys lost for 8 months": Fault(SURVEYS, 243, share=0.5),
     "Half of everything lost for 8 months": Fault(EVERYTHING, 243, share=0.5),
-    "A quarter of everything lost for 8 months": Fault(EVERYTHING, 243, share=0.25),
+    "One site of four lost for 8 months": Fault(EVERYTHING, 243, share=0.25),
+    "The same, with `feeds_by`": Fault(EVERYTHING, 243, share=0.25, study=BY_SITE),
+    "Only its surveys, with `feeds_by`": Fault(SURVEYS, 243, share=0.25, study=BY_SITE),
     "One month of surveys missing, a year ago": Fault(SURVEYS, 365, 31),
     "Three months of surveys missing, a year ago": Fault(SURVEYS, 365, 91),
     "No survey dates: answers stopped 4 months ago": Fault(("post",), 122, study=ONE_TABLE),
@@ -81,26 +87,23 @@ def is_held(random: np.random.Generator, monthly: int, fault: Fault) -> bool:
     }
     season = 1 + 0.15 * np.sin(days["post"] * 2 * np.pi / 365)
     chance = {"operations": 1, "pre": 0.85, "post": random.uniform(0.25, 0.6) * season}
-    unlucky, there = random.random(count) < fault.share, {}
+    place, there = random.random(count), {}
     for name, day in days.items():
         # The export is up to a month old, and a record takes up to two weeks to reach it.
         exported = day + random.integers(0, 15, count) <= today - random.integers(0, 31)
-        lost = unlucky & (day >= today - fault.ago) & (day < today - fault.ago + fault.lasting)
+        since = day - (today - fault.ago)
+        lost = (place < fault.share) & (since >= 0) & (since < fault.lasting)
         there[name] = exported & (random.random(count) < chance[name])
         there[name] &= ~(lost & (name in fault.records))
-    known = there["operations"]
-    due = known & there["pre"] & (operated + WINDOW[1] <= today)
+    known, due = there["operations"], operated + WINDOW[1] <= today
     surveys = np.concatenate([days[name][there[name]] for name in SURVEYS])
-    later, with_baseline = days["post"][there["post"] & known], known
+    answered_on, before = np.where(there["post"], days["post"], np.nan), there["pre"] * 1.0
     if fault.study is ONE_TABLE:
-        surveys, later = surveys[:0], later[:0]
-        with_baseline = known & (operated + WINDOW[1] <= today)
+        surveys, answered_on[:], before[~due] = surveys[:0], np.nan, np.nan
+    after = np.where(due & there["pre"], there["post"], np.nan)
+    sites = pd.Series((place[known] * SITES).astype(int)) if fault.study is BY_SITE else None
     timeline = Timeline(
-        operated[known],
-        surveys,
-        later,
-        Answers(operated[with_baseline], there["pre"][with_baseline]),
-        Answers(operated[due], there["post"][due]),
+        surveys, operated[known], answered_on[known], before[known], after[known], sites
     )
     return bool(feed_problems(tuple(feed_notes(fault.study, timeline, EPOCH + timedelta(today)))))
 
@@ -115,8 +118,9 @@ def print_table(title: str, faults: dict[str, Fault], hospitals: int, digits: in
     print()
 
 
-def main(healthy: int = 2000, faulty: int = 200) -> None:
+def main(healthy: int = 1000, faulty: int = 100) -> None:
     layouts = {"Dated surveys": Fault(), "No survey dates": Fault(study=ONE_TABLE)}
+    layouts["Four sites, with `feeds_by`"] = Fault(study=BY_SITE)
     print_table("Healthy feeds held", layouts, healthy, digits=2)
     print_table("Faulty feeds held", FAULTS, faulty, digits=0)
 

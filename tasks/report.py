@@ -35,7 +35,7 @@ def report(run: Run, study: Study, cohort: Cohort, result: Fitted, extras: Extra
     model = result._predictor.to_json().encode()
     withheld = _report.withheld_terms(cohort, result, min_cell)
     findings = manifest.findings = summarise(study, cohort, result, model, withheld)
-    findings.feeds = judge_feeds(study, cohort, manifest, run.earlier)
+    findings.feeds = judge_feeds(study, cohort, manifest.data_date, run.earlier)
     cohort = replace(cohort, notes=(*notes_from_history(findings.feeds, cohort), *cohort.notes))
     if previous and previous.findings:
         manifest.comparison = compare(

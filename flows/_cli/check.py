@@ -1,34 +1,51 @@
 """`sdglm check`."""
 
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
+import typer
+
+from sdglm._errors import plain_error
 from sdglm.flows._cli import output
-from sdglm.flows._cli.options import AsOfOption, StudyLocation
+from sdglm.flows._cli.options import DEFAULT_WORKSPACE, AsOfOption, StudyLocation, WorkspaceOption
 from sdglm.flows._cli.output import JsonFlag
 
 if TYPE_CHECKING:
     from sdglm._cohort import Cohort
+    from sdglm._study import Study
+    from sdglm.tasks._record.manifest import Manifest
+
+HistoryFlag = Annotated[
+    bool, typer.Option("--history", help="Also compare the feeds with the study's earlier runs.")
+]
 
 _SOURCES = {"surveys": "Surveys", "table": "Operations"}
 
 
-def check(study: StudyLocation, as_of: AsOfOption = None, as_json: JsonFlag = False) -> None:
+def check(
+    study: StudyLocation,
+    as_of: AsOfOption = None,
+    as_json: JsonFlag = False,
+    history: HistoryFlag = False,
+    workspace: WorkspaceOption = DEFAULT_WORKSPACE,
+) -> None:
     """Read a study's extracts, and show its cohort, attrition and problems. Nothing is stored."""
     from sdglm._cohort import build_cohort, take_snapshot
-    from sdglm._cohort.feeds import feed_problems
     from sdglm._design.problem import problem_from_table
     from sdglm._study import load_study
+    from sdglm.tasks._record.feeds import judge_feeds, notes_from_history
 
     loaded = load_study(study)
     cohort = build_cohort(loaded, take_snapshot(loaded, as_of), as_of)
     problem = problem_from_table(
         cohort.table, cohort.roles, loaded.settings(cohort.family), scores=cohort.scores
     )
-    notes = (*cohort.notes, *problem.notes)
+    earlier = _earlier_runs(loaded, workspace) if history else []
+    feeds = judge_feeds(loaded, cohort, min(as_of or date.max, date.today()), earlier)
+    notes = (*notes_from_history(feeds, cohort), *cohort.notes, *problem.notes)
     output.print_notes(notes)
-    problems = {note.code: note.public for note in feed_problems(cohort.notes)}
-    held = bool(problems) and loaded.gates.feeds == "hold"
     if as_json:
         facts = ("rows", "responders", "mcid", "digest")
         return output.print_json(
@@ -45,7 +62,7 @@ def check(study: StudyLocation, as_of: AsOfOption = None, as_json: JsonFlag = Fa
                 "interim": _completeness(cohort),
                 "counted_poor": cohort.counted_poor,
                 "warnings": [note.message for note in notes],
-                "feeds": {"problems": problems, "held": held},
+                "feeds": feeds.model_dump(exclude={"sizes"}),
             }
         )
     _print_attrition(cohort)
@@ -57,8 +74,19 @@ def check(study: StudyLocation, as_of: AsOfOption = None, as_json: JsonFlag = Fa
     for title, names in {"Family": [cohort.family], **lists, "Digest": [cohort.digest]}.items():
         if names:
             output.say(f"{title + ':':<12}{', '.join(names)}")
-    if held:
+    if feeds.held:
         output.say("\nA run would be held: a feed seems stale or partial.", style="yellow")
+
+
+def _earlier_runs(study: "Study", folder: Path) -> "list[Manifest]":
+    from sdglm.tasks._record.history import read_history
+    from sdglm.tasks._store.archive import Archive
+    from sdglm.tasks._store.workspace import Workspace
+
+    earlier = read_history(Archive.of(Workspace.at(folder), study)).of("refit", study.name)
+    if not earlier:
+        raise plain_error("The study has no earlier run. Check --workspace, or drop --history.")
+    return earlier
 
 
 def _response(cohort: "Cohort") -> str:

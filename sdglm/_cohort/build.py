@@ -18,6 +18,7 @@ from sdglm._cohort.review import review
 from sdglm._cohort.roles import assign_roles
 from sdglm._cohort.selection import Origin, by_origin, select
 from sdglm._cohort.sources import Extracts, open_source
+from sdglm._cohort.timeline import has_baseline, timeline_of
 from sdglm._errors import Concern, InputError, Note
 from sdglm._extracts.names import fold
 from sdglm._extracts.snapshot import Snapshot
@@ -66,10 +67,11 @@ class _Builder:
         members.retain(
             timing.due(study, self.table, self.surveys, self.as_of, members.notes), "Not yet due"
         )
-        due, baselines = len(members), self._baselines()
+        due, baselines = len(members), has_baseline(members, self.linked)
         before = with_baseline(members)
         after = members.read(selection.after)
-        feed_notes = feeds.feed_notes(study, self._timeline(baselines, after), self.as_of)
+        timeline = timeline_of(members, self.surveys, self.linked, baselines, after)
+        feed_notes = feeds.feed_notes(study, timeline, self.as_of)
         if before is not None and selection.after.origin == "table":
             members.notes += guards.swap_notes(1 - len(before) / due, after.isna().mean())
         before, after, poor = self._end_follow_up(before, after)
@@ -115,29 +117,6 @@ class _Builder:
             records={"operations": len(self.table)}
             | ({} if self.surveys is None else {"surveys": len(self.surveys)}),
         )
-
-    def _answers(self, operations: Ints, given: Flags) -> feeds.Answers:
-        days = self.table.about["day"].take(operations)
-        return feeds.Answers(feeds.day_numbers(days), given[days.notna().to_numpy()])
-
-    def _baselines(self) -> feeds.Answers | None:
-        """Who has a pre-op survey, due or not. With no such surveys, who is due and has a score."""
-        members = self.members
-        if "pre" in self.linked and (surveyed := self.linked["pre"] >= 0).any():
-            return self._answers(np.arange(len(self.table)), surveyed)
-        if members.selection.before is None or not self.study.table.date:
-            return None
-        scores = members.read(members.selection.before, [])
-        return self._answers(members.records["table"], scores.notna().to_numpy())
-
-    def _timeline(self, baselines: feeds.Answers | None, after: pd.Series) -> feeds.Timeline:
-        surveys = later = np.empty(0, np.int64)
-        if self.surveys is not None:
-            days, linked = self.surveys.about["day"], self.linked["post"]
-            surveys, later = map(feeds.day_numbers, (days, days.take(linked[linked >= 0])))
-        responses = self._answers(self.members.records["table"], after.notna().to_numpy())
-        operations = feeds.day_numbers(self.table.about["day"])
-        return feeds.Timeline(operations, surveys, later, baselines, responses)
 
     def _end_follow_up(
         self, before: pd.Series | None, after: pd.Series

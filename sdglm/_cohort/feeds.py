@@ -1,13 +1,13 @@
 """Notice a source that has stopped, or that sends only a part of what it used to."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
-import pandas as pd
 
-from sdglm._arrays import Flags, Floats, Ints
-from sdglm._cohort.shortfall import Shortfall, is_silent, response_shortfall, volume_shortfall
+from sdglm._arrays import Floats, Ints
+from sdglm._cohort.shortfall import PAST, Shortfall, is_silent, response_shortfall, volume_shortfall
+from sdglm._cohort.timeline import Timeline
 from sdglm._errors import Concern, Note
 from sdglm._study import Study
 
@@ -26,43 +26,33 @@ _IF_LATE = "Check that its export still runs or, if it is always this late, rais
 _IF_REAL = "Look for a missing wave or site or, if the fall is real, move `feeds_since` past it"
 
 
-@dataclass(frozen=True)
-class Answers:
-    """Some operations' days, and whether each has the survey or the score."""
-
-    days: Ints
-    given: Flags
-
-
-@dataclass(frozen=True)
-class Timeline:
-    """What the sources hold, by day. A series is empty where the study has no dates for it."""
-
-    operations: Ints
-    surveys: Ints
-    later_surveys: Ints  # those that are some operation's post-op survey
-    before: Answers | None
-    after: Answers
-
-
-def day_numbers(days: pd.Series) -> Ints:
-    """Days since 1970, of those that are known."""
-    return days.dropna().to_numpy().astype("datetime64[D]").astype(np.int64)
-
-
 def feed_problems(notes: tuple[Note, ...]) -> list[Note]:
     """The notes that hold a run."""
     return [note for note in notes if note.heading == FEED_HEADING]
 
 
 def feed_notes(study: Study, timeline: Timeline, as_of: date | None) -> list[Note]:
-    if study.gates.feeds == "off" or not len(timeline.operations) + len(timeline.surveys):
+    days = np.concatenate([timeline.operations, timeline.surveys])
+    if study.gates.feeds == "off" or not len(days):
         return []
     # With no as-of date, an extract that ends is closed and not stale.
-    newest = int(np.concatenate([timeline.operations, timeline.surveys]).max())
-    watch = _Watch(study, timeline, (as_of - _EPOCH).days if as_of else newest, live=bool(as_of))
-    found = [watch.operations(), watch.surveys()] if as_of else []
-    return [note for note in (*found, watch.baselines(), watch.response()) if note]
+    today, live = (as_of - _EPOCH).days if as_of else int(days.max()), as_of is not None
+    whole = _Watch(study, timeline, today, live=live)
+    notes, column = whole.notes(), study.gates.feeds_by
+    told = {note.code for note in notes}
+    for name, site in timeline.by_site():
+        if site.operations.max() < max(whole.since, today - PAST):  # it closed long ago
+            continue
+        notes += [
+            replace(
+                note,
+                message=f"Where {column!r} is {name!r}: {note.message}",
+                public=f"For one value of {column!r}: {note.public}",
+            )
+            for note in _Watch(study, site, today, live=live).notes()
+            if note.code not in told
+        ]
+    return notes
 
 
 class _Watch:
@@ -72,6 +62,10 @@ class _Watch:
         self.arrived = today - gates.max_lag  # all that is dated up to this day should be here
         self.since = ((gates.feeds_since or date.min) - _EPOCH).days
         self.least_share = gates.min_feed_share
+
+    def notes(self) -> list[Note]:
+        found = [self.operations(), self.surveys()] if self.live else []
+        return [note for note in (*found, self.baselines(), self.response()) if note]
 
     def operations(self) -> Note | None:
         days, until, window = self.timeline.operations, self.arrived, self.study.windows.post
@@ -93,8 +87,6 @@ class _Watch:
         return self._fewer(FEWER_SURVEYS, "surveys", timeline.surveys, self.arrived)
 
     def baselines(self) -> Note | None:
-        if self.timeline.before is None:
-            return None
         return self._unanswered(FEWER_BASELINES, "pre-op", self.timeline.before, (0, 0))
 
     def response(self) -> Note | None:
@@ -124,13 +116,14 @@ class _Watch:
         )
 
     def _unanswered(
-        self, concern: Concern, what: str, answers: Answers, window: tuple[int, int]
+        self, concern: Concern, what: str, answers: Floats, window: tuple[int, int]
     ) -> Note | None:
-        opens = answers.days + window[0]
+        days = self.timeline.operations
+        opens = days + window[0]
         # The share of each window from which an answer has had time to arrive.
         chances: Floats = np.clip((self.arrived - opens + 1) / (window[1] - window[0] + 1), 0, 1)
-        chances[opens < self.since] = 0
-        short = response_shortfall(answers.days, answers.given, chances, self.least_share)
+        chances[(opens < self.since) | np.isnan(answers)] = 0
+        short = response_shortfall(days, answers == 1, chances, self.least_share)
         if short is None:
             return None
         fact = f"{what.capitalize()} answers seem to be missing"

@@ -107,6 +107,7 @@ class Gates(Section):
     max_lag: Annotated[int, Field(ge=0, le=3650, strict=True)] = added(45)  # days
     min_feed_share: Annotated[float, Field(gt=0, lt=1)] = added(0.65)
     feeds_since: date | None = added(None)
+    feeds_by: Name | None = added(None)
     max_shrink: Annotated[float, Field(ge=0, le=1)] = added(0.02)
 
 
@@ -158,6 +159,8 @@ class Study(Section):
         surveys, windows = self.surveys, self.windows
         if (windows.pre or windows.post) and not self.table.date:
             raise ValueError("[windows] needs `date` in [table], the day of the operation")
+        if self.gates.feeds_by and not self.table.date:
+            raise ValueError("`feeds_by` in [gates] needs `date` in [table]")
         if surveys is None:
             return self
         if self.table.id is None:
@@ -208,5 +211,5 @@ class Study(Section):
             exclude={"table": origin, "surveys": origin, "model": set(ModelOptions.model_fields)},
         )
         # These decide the cohort's warnings. At their defaults they are not dumped.
-        watching = {"feeds", "max_lag", "min_feed_share", "feeds_since"}
+        watching = {"feeds", "max_lag", "min_feed_share", "feeds_since", "feeds_by"}
         return settings | self.gates.model_dump(mode="json", include=watching)

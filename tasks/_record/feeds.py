@@ -1,6 +1,7 @@
 """A run's sources: what its cohort shows to be wrong with them, and what earlier runs show."""
 
 from collections.abc import Sequence
+from datetime import date
 from typing import Any
 
 from pydantic import ValidationError
@@ -17,10 +18,11 @@ SHRUNK = Concern("shrunk", FEED_HEADING)
 _FEW = 3  # records; corrections and erasures may take this many from the smallest study
 
 
-def judge_feeds(study: Study, cohort: Cohort, now: Manifest, earlier: Sequence[Manifest]) -> Feeds:
+def judge_feeds(study: Study, cohort: Cohort, day: date, earlier: Sequence[Manifest]) -> Feeds:
+    """`day` is the one that the run speaks for."""
     sizes = {**cohort.records, "patients": cohort.rows, "responders": cohort.responders}
     problems = {note.code: note.public for note in feed_problems(cohort.notes)}
-    history = _comparable(study, now, earlier) if study.gates.feeds != "off" else []
+    history = _comparable(study, cohort.as_of, day, earlier) if study.gates.feeds != "off" else []
     if history:
         problems = _unmended(study, sizes, *history[-1]) | problems
     # Against the last whole run and not the last one, or a loss would pass a month later.
@@ -46,32 +48,32 @@ def notes_from_history(feeds: Feeds | None, cohort: Cohort) -> list[Note]:
 
 
 def _comparable(
-    study: Study, now: Manifest, earlier: Sequence[Manifest]
+    study: Study, as_of: date | None, day: date, earlier: Sequence[Manifest]
 ) -> list[tuple[Study, Feeds]]:
     """The completed runs, oldest first, whose records this one should have too."""
     found = []
     for run in sorted(earlier, key=lambda run: (run.data_date, run.started)):
-        if run.status != "completed" or not run.findings or run.data_date > now.data_date:
+        if run.status != "completed" or not run.findings or run.data_date > day:
             continue
         try:
             then = Study.model_validate(run.study)
         except ValidationError:  # a later release wrote it
             continue
-        same_kind = (run.as_of is None) == (now.as_of is None)
-        if same_kind and _reading(then, now) == _reading(study, now):
+        same_kind = (run.as_of is None) == (as_of is None)
+        if same_kind and _reading(then, as_of) == _reading(study, as_of):
             cohort = run.findings.cohort  # all that the first release recorded
             known = Feeds(sizes={"patients": cohort.rows, "responders": cohort.responders})
             found.append((then, run.findings.feeds or known))
     return found
 
 
-def _reading(study: Study, now: Manifest) -> list[Any]:
+def _reading(study: Study, as_of: date | None) -> list[Any]:
     """What decides which rows of the sources are records.
 
     Each month's file may have a new name. With no as-of date, another file is another analysis.
     """
     keys = {"id", "date", "key", "updated", "conflicts", "events", "keep", "question", "match"}
-    keys |= set() if now.as_of else {"path", "query", "url_env", "sheet"}
+    keys |= set() if as_of else {"path", "query", "url_env", "sheet"}
     return [source and source.model_dump(include=keys) for source in (study.table, study.surveys)]
 
 
