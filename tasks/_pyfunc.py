@@ -1,4 +1,7 @@
-"""How MLflow loads a registered model. Stored models name this module, so it cannot move."""
+"""How MLflow loads a registered model. Stored models name this module, so it cannot move.
+
+A model also carries a copy of this module and of all that it imports, for where sdglm is absent.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -6,17 +9,38 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sdglm._design.tables import as_frame
+from sdglm._inference.covariate_rules import CovariateRules
 from sdglm._inference.predictor import Predictor
 
 
 class _Model:
-    def __init__(self, predictor: Predictor) -> None:
-        self._predictor = predictor
+    def __init__(self, predictor: Predictor, rules: CovariateRules | None = None) -> None:
+        self._predictor, self._rules = predictor, rules
 
-    def predict(self, model_input: Any, params: object = None) -> pd.DataFrame:
+    def predict(self, model_input: Any, params: dict[str, Any] | None = None) -> pd.DataFrame:
         plain = isinstance(model_input, dict | list | np.ndarray)
-        return self._predictor.predict(pd.DataFrame(model_input) if plain else model_input)
+        patients = pd.DataFrame(model_input) if plain else as_frame(model_input)
+        if self._rules:
+            patients = self._rules.apply(_as_rows(patients), (params or {}).get("values", "auto"))
+        return self._predictor.predict(patients)
+
+
+def _as_rows(patients: pd.DataFrame) -> pd.DataFrame:
+    """MLflow turns a dict whose columns are all lists of text into a single row of lists."""
+    cells = patients.iloc[0].to_dict() if len(patients) == 1 else {}
+    if cells and all(isinstance(cell, list | np.ndarray) for cell in cells.values()):
+        return pd.DataFrame(cells)
+    return patients
 
 
 def _load_pyfunc(data_path: str) -> _Model:
-    return _Model(Predictor.from_json(Path(data_path).read_text(encoding="utf-8")))
+    """A model of the first release, which has no rules."""
+    return _Model(Predictor.from_json(Path(data_path).read_bytes()))
+
+
+def load_with_rules(data_path: str, rules_name: str) -> _Model:
+    """Stored models name this function too."""
+    path = Path(data_path)
+    rules = CovariateRules.from_json(path.with_name(rules_name).read_bytes())
+    return _Model(Predictor.from_json(path.read_bytes()), rules)

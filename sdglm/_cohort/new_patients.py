@@ -1,6 +1,6 @@
 """Covariates of patients to predict for, read by the rules that the study's were."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,7 @@ from sdglm._cohort.variables import AGE, Variables
 from sdglm._errors import InputError
 from sdglm._extracts.cleaning import clean
 from sdglm._extracts.column import Column
-from sdglm._extracts.extract import no_such_column, read_extract
+from sdglm._extracts.extract import Extract, no_such_column, read_extract
 from sdglm._extracts.names import fold
 from sdglm._extracts.sheet import unreadable
 from sdglm._extracts.snapshot import Snapshot, expand_path, read_file, read_source
@@ -49,11 +49,9 @@ def read_new_patients(
                 files.append(read_source("table-dictionary", name, study.folder))
         except InputError:
             lost.append(pattern)
-    rules = _rules(study)
+    rules = value_rules(study)
     extract = read_extract(Snapshot(tuple(files)), "table", rules, column_names(study))
-    rows = np.flatnonzero(~extract.blank)
-    if not len(rows):
-        raise unreadable(path.name, "has a header but no rows. Add a row for each patient")
+    rows = _patient_rows(extract, path)
     if optional and (optional in extract or optional.removeprefix("pre.") in extract):
         covariates = {optional: False, **covariates}
     headings = {name: name if name in extract else name.removeprefix("pre.") for name in covariates}
@@ -65,14 +63,16 @@ def read_new_patients(
         extract.require(name, "date")
 
     def column(name: str, records: Ints) -> Column:
-        return clean(extract.column(name).take(records), rules)
+        # A column headed `pre.bmi` is the surveys' `bmi`, and has its rules.
+        known_as = name.removeprefix("pre.") if study.surveys else name
+        return clean(extract.column(name).take(records).named(known_as), rules)
 
     variables = Variables(extract, extract.names, column, study)
     frame = pd.DataFrame(index=range(len(rows)))
     for name, heading in headings.items():
         if fold(heading) not in map(fold, variables.names):
             raise no_such_column(heading, "the file's header", path.name, extract.names)
-        item = None if covariates[name] else _as_item(study, rules, heading)
+        item = None if covariates[name] else as_item(study, rules, heading)
         if lost and (item or fold(heading) in variables.scorers):
             raise InputError(
                 f"The answers for {name!r} cannot be read without the study's REDCap dictionary, "
@@ -83,12 +83,40 @@ def read_new_patients(
         else:
             kind: Kind = "category" if covariates[name] else "number"
             frame[name] = variables.read(heading, rows, kind, [])
+    return frame.set_axis(_index(extract, rows, rules))
+
+
+def read_raw_patients(
+    path: Path, names: Iterable[str], rules: Table
+) -> tuple[dict[str, Column], pd.Index]:
+    """Those of these columns that the file has, with no rule applied, and the patients' index."""
+    names = list(names)
+    snapshot = Snapshot((read_file("table", path.name, path),))
+    extract = read_extract(snapshot, "table", rules, names)
+    rows = _patient_rows(extract, path)
+    headings = {name: name if name in extract else name.removeprefix("pre.") for name in names}
+    columns = {
+        name: extract.column(heading).take(rows)
+        for name, heading in headings.items()
+        if heading in extract
+    }
+    return columns, _index(extract, rows, rules)
+
+
+def _patient_rows(extract: Extract, path: Path) -> Ints:
+    rows = np.flatnonzero(~extract.blank)
+    if not len(rows):
+        raise unreadable(path.name, "has a header but no rows. Add a row for each patient")
+    return rows
+
+
+def _index(extract: Extract, rows: Ints, rules: Table) -> pd.Index:
     if rules.id and rules.id in extract:
-        return frame.set_axis(pd.Index(read_ids(column(rules.id, rows)), name=rules.id))
-    return frame.set_axis(pd.Index(extract.lines[rows], name="row"))
+        return pd.Index(read_ids(clean(extract.column(rules.id).take(rows), rules)), name=rules.id)
+    return pd.Index(extract.lines[rows], name="row")
 
 
-def _as_item(study: Study, rules: Table, heading: str) -> tuple[Item, str | None] | None:
+def as_item(study: Study, rules: Table, heading: str) -> tuple[Item, str | None] | None:
     """The item that the model took this column for, and its score's version."""
     for name, score in rules.scores.items():
         if item := lone_item(f"The score {name}", score, study.instruments, heading):
@@ -96,7 +124,7 @@ def _as_item(study: Study, rules: Table, heading: str) -> tuple[Item, str | None
     return None
 
 
-def _rules(study: Study) -> Table:
+def value_rules(study: Study) -> Table:
     """What both sources say of values, and nothing of how their own files are laid out."""
     table, surveys = study.table, study.surveys or study.table
     merged = {

@@ -55,6 +55,11 @@ class Predictor:
         levels = [each.levels for each in sorted(self._columns(), key=lambda each: each.name)]
         return tuple(each[0] for each in (self.classes, *levels) if each)
 
+    @property
+    def columns(self) -> list[str]:
+        """Of a prediction and its interval."""
+        return [f"{column}[{name}]" for name in self.classes for column in COLUMNS] or list(COLUMNS)
+
     def predict(self, patients: Any, alpha: float = 0.05) -> pd.DataFrame:
         """As `score`, with its notes as warnings."""
         table, notes = self.score(patients, alpha)
@@ -158,8 +163,7 @@ class Predictor:
         return np.asarray(special.expit(eta)) if self.classes else FAMILIES[self.family].mean(eta)
 
     def _table(self, blocks: list[Floats]) -> pd.DataFrame:
-        names = [f"{column}[{name}]" for name in self.classes for column in COLUMNS]
-        return pd.DataFrame(np.hstack(blocks), columns=names or list(COLUMNS))
+        return pd.DataFrame(np.hstack(blocks), columns=self.columns)
 
     def to_json(self) -> str:
         known = bool(np.isfinite(self.covariance).all())

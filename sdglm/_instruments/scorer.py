@@ -46,7 +46,7 @@ def make_scorer(
     place: str, score: Score, described: dict[str, CustomInstrument], names: list[str]
 ) -> Scorer:
     """`place` is the score's table in the study file, and `names` are the source's columns."""
-    instrument = _instrument(place, score, described)
+    instrument = instrument_of(place, score, described)
     found = _columns(place, score, instrument, names)
     if lacking := [item.name for item in instrument.scored if item.name not in found]:
         raise plain_error(
@@ -63,7 +63,7 @@ def lone_item(
     place: str, score: Score, described: dict[str, CustomInstrument], name: str
 ) -> Item | None:
     """The item that a column would be, in a file that need not have the score's other items."""
-    instrument = _instrument(place, score, described)
+    instrument = instrument_of(place, score, described)
     patterns = list(score.items.values() if isinstance(score.items, dict) else score.items or ())
     if patterns and not matches_any(name, patterns):
         return None
@@ -77,7 +77,7 @@ def lone_item(
     return next((i for i in instrument.items if fold(found.get(i.name, "")) == fold(name)), None)
 
 
-def _instrument(place: str, score: Score, described: dict[str, CustomInstrument]) -> Instrument:
+def instrument_of(place: str, score: Score, described: dict[str, CustomInstrument]) -> Instrument:
     if score.instrument in described:
         return from_description(described[score.instrument])
     if score.instrument in BUILT_IN:

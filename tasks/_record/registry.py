@@ -5,16 +5,18 @@ import tempfile
 from datetime import date
 from pathlib import Path
 
-import yaml
-from mlflow import MlflowClient, pyfunc
+from mlflow import MlflowClient
 from mlflow.entities.model_registry import ModelVersion
-from mlflow.models import Model
 
+from sdglm._inference.covariate_rules import CovariateRules
+from sdglm._inference.predictor import Predictor
 from sdglm._study import Study
 from sdglm.tasks._record.findings import Coefficient, Findings, Promotion
 from sdglm.tasks._record.gates import Champion, failed_gates
 from sdglm.tasks._record.history import read_run_file
 from sdglm.tasks._record.manifest import COEFFICIENTS_FILE, MODEL_FILE
+from sdglm.tasks._record.model_folder import RULES_FILE, save_model
+from sdglm.tasks._record.model_rules import declared_rules, with_labels
 from sdglm.tasks._record.ownership import (
     LINEAGE_TAG,
     Claim,
@@ -25,10 +27,11 @@ from sdglm.tasks._record.ownership import (
 )
 from sdglm.tasks._record.run import Run
 from sdglm.tasks._record.tracking import MAX_TAG_LENGTH, read_logged_file, tracking_errors
-from sdglm.tasks._stage.code import own_requirement
+from sdglm.tasks._store.files import sha256
 
 ALIAS = "champion"
 REGISTERED_MODEL_FILE = f"model/data/{MODEL_FILE}"
+REGISTERED_RULES_FILE = f"model/data/{RULES_FILE}"
 
 
 def register_and_promote(
@@ -37,7 +40,10 @@ def register_and_promote(
     """Safe to call again after a failure. `repeat`: the previous run gave this same model."""
     client, name, day = run.tracker.client, model_name(study), run.manifest.data_date
     champion = _champion(client, name, claim)
-    version = _same_fit(client, name, findings, claim) or _register(run, study, findings, claim)
+    model = read_run_file(run.archive, run.manifest, MODEL_FILE)
+    rules = declared_rules(study, Predictor.from_json(model))
+    version = _same_fit(client, name, findings, rules, claim)
+    version = version or _register(run, study, findings, model, rules, claim)
     number = str(version.version)
     promotion = Promotion(
         outcome="promoted",
@@ -103,10 +109,12 @@ def champion_version(client: MlflowClient, name: str) -> ModelVersion | None:
 
 
 def _same_fit(
-    client: MlflowClient, name: str, findings: Findings, claim: Claim | None
+    client: MlflowClient, name: str, findings: Findings, rules: CovariateRules, claim: Claim | None
 ) -> ModelVersion | None:
+    """A new missing code makes a new version, even if no patient has it yet."""
     for version in model_versions(client, name):
         same = version.tags.get("sdglm.fingerprint") == findings.fingerprint
+        same &= version.tags.get("sdglm.declared_rules") in (_hash(rules), None)
         if same and (claim is None or claim.covers(version)):
             return version
     return None
@@ -127,10 +135,24 @@ def _champion(client: MlflowClient, name: str, claim: Claim | None) -> Champion 
     )
 
 
-def _register(run: Run, study: Study, findings: Findings, claim: Claim | None) -> ModelVersion:
+def _hash(rules: CovariateRules) -> str:
+    return sha256(rules.model_dump_json(exclude_defaults=True).encode())
+
+
+def _register(
+    run: Run,
+    study: Study,
+    findings: Findings,
+    model: bytes,
+    rules: CovariateRules,
+    claim: Claim | None,
+) -> ModelVersion:
     client, manifest, run_id = run.tracker.client, run.manifest, run.tracker.flush()
+    snapshot = manifest.artifact("snapshot")
+    assert snapshot
+    carried = with_labels(rules, study, run.store.load(snapshot.sha256)).model_dump_json().encode()
     with tempfile.TemporaryDirectory() as folder, tracking_errors(run.workspace, upload=True):
-        _save_pyfunc(Path(folder), run, findings)
+        save_model(Path(folder), model, carried)
         client.log_artifacts(run_id, folder, "model")
     create_model(client, model_name(study))
     tags = {
@@ -138,6 +160,8 @@ def _register(run: Run, study: Study, findings: Findings, claim: Claim | None) -
         "sdglm.as_of": manifest.data_date.isoformat(),
         "sdglm.fingerprint": findings.fingerprint,
         "sdglm.model_sha256": manifest.files[MODEL_FILE].sha256,
+        "sdglm.rules_sha256": sha256(carried),
+        "sdglm.declared_rules": _hash(rules),
         "sdglm.definition": findings.definition,
         "sdglm.references": findings.references,
     }
@@ -147,24 +171,3 @@ def _register(run: Run, study: Study, findings: Findings, claim: Claim | None) -
     return client.create_model_version(
         model_name(study), source, run_id, tags, description=findings.outcome_meaning
     )
-
-
-def _save_pyfunc(folder: Path, run: Run, findings: Findings) -> None:
-    """`pyfunc.save_model` would spend seconds listing every installed package's files."""
-    packages, data = run.manifest.packages, f"data/{MODEL_FILE}"
-    # No input example: MLflow would store real rows.
-    model = Model(metadata={"covariates": list(findings.covariates), "family": findings.family})
-    pyfunc.add_to_model(model, "sdglm.tasks._pyfunc", data, python_env="python_env.yaml")
-    model.save(folder / "MLmodel")
-    environment = {
-        "python": packages["python"],
-        "build_dependencies": ["pip"],
-        "dependencies": ["-r requirements.txt"],
-    }
-    for name, content in (
-        (data, read_run_file(run.archive, run.manifest, MODEL_FILE)),
-        ("python_env.yaml", yaml.safe_dump(environment).encode()),
-        ("requirements.txt", f"mlflow=={packages['mlflow']}\n{own_requirement()}\n".encode()),
-    ):
-        (folder / name).parent.mkdir(exist_ok=True)
-        (folder / name).write_bytes(content)

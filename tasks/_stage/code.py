@@ -1,7 +1,6 @@
 """Fingerprints of code, for cache keys and the audit trail."""
 
 import ast
-import json
 import platform
 import sys
 import threading
@@ -53,14 +52,21 @@ def package_versions() -> dict[str, str]:
     return {"python": platform.python_version(), **_versions(_OTHERS), **library_versions()}
 
 
-def own_requirement() -> str:
-    """Where this sdglm was installed from. On a public index the name may be a stranger's."""
-    # In a checkout, the first to be found may be a build's leftovers.
-    found = (each.read_text("direct_url.json") for each in metadata.distributions(name="sdglm"))
-    origin = json.loads(next(filter(None, found), "{}"))
-    if vcs := origin.get("vcs_info"):
-        return f"sdglm @ {vcs['vcs']}+{origin['url']}@{vcs['commit_id']}"
-    return f"sdglm @ {origin['url']}" if origin else f"sdglm=={metadata.version('sdglm')}"
+def source_files(module: str) -> dict[str, bytes]:
+    """A module and all that it imports from sdglm, by their paths inside the package.
+
+    A package that is only passed through gets an empty `__init__.py`.
+    """
+    files: dict[str, bytes] = {}
+    for name in closure(module):
+        parts = name.split(".")[1:]
+        for depth in range(len(parts)):
+            files.setdefault("/".join([*parts[:depth], "__init__.py"]), b"")
+        spec = _find(name)
+        is_package = spec and spec.submodule_search_locations is not None
+        path = "/".join([*parts, "__init__"] if is_package else parts)
+        files[f"{path}.py"] = _source(name)
+    return files
 
 
 def _versions(names: tuple[str, ...]) -> dict[str, str]:
