@@ -151,7 +151,7 @@ class Rules(BaseModel):
 class CovariateRules(BaseModel):
     format: int = FORMAT
     covariates: dict[str, Rules]
-    decimal: str | None = None
+    decimal: Literal[".", ","] | None = None
     id_column: str | None = None  # only its name
 
     @classmethod

@@ -35,14 +35,6 @@ def on_shared_database(workspace: Workspace) -> bool:
     return uri.startswith(DATABASES) and uri != workspace.embedded_tracking_uri
 
 
-def storage_warning(workspace: Workspace, location: str) -> str | None:
-    """Say so if MLflow's records will outlast the files at an experiment's `location`."""
-    in_a_workspace = location.startswith("file:") and location.split("/")[-2] == "mlartifacts"
-    if not (in_a_workspace and on_shared_database(workspace)):
-        return None
-    return (
-        f"MLflow's database is shared, but this study's models are kept in {location}, inside a "
-        "workspace. Other machines cannot load them, and they go when that folder does. In "
-        "[run], set `store` or `artifact_root`, and name a new `experiment`: MLflow cannot move "
-        "the files of an existing one."
-    )
+def is_in_a_workspace(location: str) -> bool:
+    """Whether an experiment's files went there for want of a lasting root."""
+    return location.startswith("file:") and location.split("/")[-2] == "mlartifacts"

@@ -20,7 +20,7 @@ REQUIREMENTS = ("mlflow", "narwhals", "numpy", "pandas", "pyarrow", "pydantic", 
 
 _SCORING = "sdglm.tasks._pyfunc"
 _OWN_IMPORT = re.compile(rb"^(\s*from )sdglm\b", re.MULTILINE)
-_LOADER = f'''"""Loads this model with sdglm, or else with this copy of its scoring code (MIT licence)."""
+_LOADER = f'''"""Loads this model with sdglm, or else with this copy of its scoring code."""
 
 
 def _load_pyfunc(data_path):

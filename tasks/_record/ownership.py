@@ -19,6 +19,11 @@ from pydantic import BaseModel, ValidationError
 from sdglm._errors import InputError
 from sdglm._study import Study
 from sdglm.tasks._failure import RunError
+from sdglm.tasks._record.artifact_root import (
+    artifact_location,
+    is_in_a_workspace,
+    on_shared_database,
+)
 from sdglm.tasks._record.history import read_history
 from sdglm.tasks._record.identity import StudyIdentity, stand_side_by_side
 from sdglm.tasks._record.tracking import connect, tracking_errors
@@ -89,6 +94,30 @@ def claim_name(
             holders.append(model_holder(client, model_name(study)))
     _refuse_others(holders, study, identity)
     return identity
+
+
+def storage_warnings(workspace: Workspace, study: Study) -> list[str]:
+    """What to tell the user if the study's models have nowhere lasting to live."""
+    if not on_shared_database(workspace):
+        return []
+    name = experiment_name(study)
+    with suppress(RunError), tracking_errors(workspace):
+        found = connect(workspace).get_experiment_by_name(name)
+        location = (
+            found.artifact_location if found else artifact_location(workspace, study.run, name)
+        )
+        if is_in_a_workspace(location or ""):
+            moving = (
+                ", and name a new `experiment`, since MLflow cannot move one's files"
+                if found
+                else ""
+            )
+            return [
+                f"MLflow's database is shared, but the models of {study.name} are kept inside a "
+                f"workspace, at {location}. Other machines cannot load them, and they go when "
+                f"that folder does. In [run], set `store` or `artifact_root`{moving}."
+            ]
+    return []
 
 
 def record_claim(

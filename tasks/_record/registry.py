@@ -8,6 +8,7 @@ from pathlib import Path
 from mlflow import MlflowClient
 from mlflow.entities.model_registry import ModelVersion
 
+from sdglm._cohort import Snapshot, SourceFile
 from sdglm._inference.covariate_rules import CovariateRules
 from sdglm._inference.predictor import Predictor
 from sdglm._study import Study
@@ -59,9 +60,9 @@ def register_and_promote(
     rolled_back = repeat and version.tags.get("sdglm.gates") == "passed"
     standing = promotion.champion == number or rolled_back
     backfill = bool(champion and champion.as_of and day < champion.as_of)
-    if standing and not backfill and (holds := findings.feed_holds):
+    if standing and not backfill and findings.feed_holds:
         # A feed that has stopped often gives the very same model, whose own tag still holds.
-        promotion.outcome, promotion.reasons = "held", holds
+        promotion.outcome, promotion.reasons = "held", findings.feed_holds
     elif standing and not promotion.registered:
         promotion.outcome = "unchanged"
     elif backfill:
@@ -150,7 +151,9 @@ def _register(
     client, manifest, run_id = run.tracker.client, run.manifest, run.tracker.flush()
     snapshot = manifest.artifact("snapshot")
     assert snapshot
-    carried = with_labels(rules, study, run.store.load(snapshot.sha256)).model_dump_json().encode()
+    stored = run.store.load(snapshot.sha256)
+    files = tuple(SourceFile.of(each["role"], each["name"], each["content"]) for each in stored)
+    carried = with_labels(rules, study, Snapshot(files)).model_dump_json().encode()
     with tempfile.TemporaryDirectory() as folder, tracking_errors(run.workspace, upload=True):
         save_model(Path(folder), model, carried)
         client.log_artifacts(run_id, folder, "model")

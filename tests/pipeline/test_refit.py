@@ -159,7 +159,7 @@ def test_the_champion_is_a_pyfunc_in_plain_json(ran, fitted, monkeypatch):
         model.predict(patient.assign(site="east"))
     [folder] = ran.workspace.mlflow_artifacts.glob("**/model")
     assert json.loads((folder / "data" / "model.json").read_text())["format"] == 2
-    assert {path.suffix for path in files_under(folder)} == {"", ".json", ".txt", ".yaml"}
+    assert {path.suffix for path in files_under(folder)} == {"", ".json", ".py", ".txt", ".yaml"}
 
 
 @pytest.mark.parametrize("source", [[], ["--run", "latest"]])

@@ -1,0 +1,70 @@
+"""Serve a model from a new environment that has only the model's requirements, and score with it.
+
+It downloads packages, so it is not among the tests: `python -m tests.pipeline.serve_model`.
+"""
+
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import httpx
+import pandas as pd
+import psutil
+
+from sdglm.flows._servers.local import claim_port
+from sdglm.tasks._environment import NO_TELEMETRY, prepare_environment
+from tests.pipeline.support import plain_environment, wait_for
+
+
+def main(folder):
+    from tests.pipeline.test_carried_rules import EXPECTED, RAW, RECODED, make_model
+
+    model, tools, port = make_model(folder).folder, folder / "venv" / "bin", claim_port()
+    uv = [sys.executable, "-m", "uv", "--quiet"]
+    subprocess.run([*uv, "venv", "--python", sys.executable, tools.parent], check=True)
+    install = ["pip", "install", "--python", tools / "python", "-r", model / "requirements.txt"]
+    subprocess.run([*uv, *install], check=True)
+    env = plain_environment(**NO_TELEMETRY, PYTHONPATH="", PATH=f"{tools}:/usr/bin:/bin")
+    absent = "import importlib.util as u; assert not any(map(u.find_spec, ['sdglm', 'numba']))"
+    subprocess.run([tools / "python", "-c", absent], check=True, env=env, cwd=folder)
+
+    (empty := folder / "empty").mkdir()
+    serve = ["models", "serve", "-m", model, "--env-manager", "local", "-h", "127.0.0.1"]
+    server = psutil.Popen([tools / "mlflow", *serve, "-p", str(port)], env=env, cwd=empty)
+    client = httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=60)
+
+    def is_up():
+        assert server.poll() is None, "the server stopped"
+        with suppress(httpx.TransportError):
+            return client.get("/ping").is_success
+
+    try:
+        wait_for(is_up)
+        rows = [list(row) for row in zip(*RAW.values(), strict=True)]
+        recoded = [
+            dict(zip(RECODED, row, strict=True)) for row in zip(*RECODED.values(), strict=True)
+        ]
+        for request in (
+            {"json": {"dataframe_split": {"columns": list(RAW), "data": rows}}},
+            {"json": {"dataframe_records": recoded}},
+            {"json": {"inputs": RAW, "params": {"values": "raw"}}},
+            {"content": pd.DataFrame(RAW).to_csv(), "headers": {"Content-Type": "text/csv"}},
+        ):
+            answer = client.post("/invocations", **request)
+            assert answer.is_success, answer.text
+            pd.testing.assert_frame_equal(pd.DataFrame(answer.json()["predictions"]), EXPECTED)
+        refused = client.post("/invocations", json={"inputs": RAW | {"bmi": [888, 25, 30]}})
+        assert refused.status_code == 400 and "looks like a code" in refused.text, refused.text
+    finally:
+        for process in [*server.children(recursive=True), server]:
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+    print("The served model gave the expected numbers, and refused an undeclared code.")
+
+
+if __name__ == "__main__":
+    prepare_environment()
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))

@@ -1,0 +1,186 @@
+"""A registered model scores raw values as `sdglm predict` does, with or without sdglm."""
+
+import json
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pyreadstat
+import pytest
+
+from sdglm import InputError
+from sdglm._cohort import take_snapshot
+from sdglm._design.encoders import ColumnEncoder, Covariate
+from sdglm._design.scope import Scope
+from sdglm._inference.predictor import Predictor
+from sdglm._study import load_study
+from sdglm.tasks._environment import NO_TELEMETRY
+from sdglm.tasks._record.model_folder import REQUIREMENTS, save_model
+from sdglm.tasks._record.model_rules import declared_rules, with_labels
+from sdglm.tasks._record.models import StoredModel
+from tests.pipeline.support import files_under, plain_environment
+
+STUDY = """
+[table]
+path = "cohort.sav"
+id = "mrn"
+keep = { mrn = ["SECRET1", "SECRET2"] }
+missing = { bmi = [999, "UNK"], mrn = ["SECRET3"] }
+recode = { smoker = { 1 = 0, 2 = 1 }, mrn = { SECRET4 = "SECRET5" } }
+scores.mood = { instrument = "mood", items = ["q1", "q2"] }
+[instruments.mood]
+items = ["q1", "q2"]
+range = [0, 4]
+labels = { never = 0, rarely = 1, sometimes = 2, often = 3, always = 4 }
+[outcome]
+column = "y"
+[model]
+covariates = ["bmi", "smoker", "sex", "q1", "mood"]
+"""
+PREDICTOR = Predictor(
+    "binomial",
+    (),
+    ColumnEncoder(
+        (
+            Covariate("bmi", None, 28.0),
+            Covariate("smoker", None, None),
+            Covariate("sex", ("Female", "Male", "(missing)"), None),
+            Covariate("q1", None, None),
+            Covariate("mood", None, None),
+        )
+    ),
+    kept=tuple(range(8)),
+    coefficients=np.array([0.5, -0.02, 0.3, 0.7, -0.4, 0.2, 0.1, -0.05]),
+    covariance=np.eye(8) * 1e-4,
+    degrees=np.inf,
+    scope=Scope(limits={"bmi": (10.0, 60.0)}),
+)
+# The site numbers the answers to q1 from 1, and the instrument from 0.
+LABELS = {
+    "sex": {1: "Female", 2: "Male", 9: "Refused"},
+    "q1": {1: "Never", 2: "Rarely", 3: "Sometimes", 4: "Often", 5: "Always"},
+}
+RAW = {"bmi": [31.5, 999, 24], "smoker": [1, 2, 1], "sex": [1, 2, 9], "q1": [1, 3, 5]}
+RAW["mood"] = [2, 5, 8]
+RECODED = RAW | {
+    "bmi": [31.5, None, 24],
+    "smoker": [0, 1, 0],
+    "sex": ["Female", "Male", None],
+    "q1": [0, 2, 4],
+}
+EXPECTED = PREDICTOR.predict(pd.DataFrame(RECODED))
+
+
+def make_model(folder):
+    cohort = pd.DataFrame(RAW | {"q2": [0, 1, 2], "y": [0, 1, 0], "mrn": ["SECRET1", "b", "c"]})
+    pyreadstat.write_sav(cohort, str(folder / "cohort.sav"), variable_value_labels=LABELS)
+    (folder / "study.toml").write_text(STUDY)
+    study = load_study(folder / "study.toml")
+    rules = with_labels(declared_rules(study, PREDICTOR), study, take_snapshot(study))
+    save_model(folder / "model", PREDICTOR.to_json().encode(), rules.model_dump_json().encode())
+    return SimpleNamespace(folder=folder / "model", study=study, rules=rules)
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    return make_model(tmp_path_factory.mktemp("carried"))
+
+
+@pytest.fixture(scope="module")
+def model(saved):
+    import mlflow.pyfunc
+
+    return mlflow.pyfunc.load_model(str(saved.folder))
+
+
+@pytest.mark.parametrize(
+    "patients",
+    [
+        pd.DataFrame(RAW),
+        pd.DataFrame(RECODED),
+        pd.DataFrame(RAW).assign(note="an extra column", bmi=["31.5", "unk", "24"]),
+        pd.DataFrame(RECODED).convert_dtypes().astype({"sex": "category"}),
+        pd.DataFrame(RAW).assign(
+            q1=["never", "Sometimes", "always"], sex=["female", "2", "Refused"]
+        ),
+        pd.DataFrame(RAW).to_dict("records"),
+        {name: list(map(str, values)) for name, values in RAW.items()},
+    ],
+)
+def test_raw_and_recoded_values_give_the_same_numbers(model, patients):
+    pd.testing.assert_frame_equal(model.predict(patients), EXPECTED)
+
+
+@pytest.mark.parametrize("at_hand", ["study", "rules"])
+def test_they_are_the_numbers_of_predict(saved, at_hand):
+    study = saved.study if at_hand == "study" else None
+    stored = StoredModel(PREDICTOR, "", "1", study, "", saved.rules)
+
+    scores, _ = stored.score(saved.study.folder / "cohort.sav")
+
+    pd.testing.assert_frame_equal(scores.drop(columns="mrn"), EXPECTED)
+
+
+def test_a_value_with_two_meanings_is_refused_until_the_caller_says_which(model):
+    patient = pd.DataFrame(RECODED)[:1].assign(smoker=1, sex="Female", q1="never")
+    with pytest.raises(InputError, match="'1' of 'smoker' may be recoded already"):
+        model.predict(patient)
+
+    raw = model.predict(patient, params={"values": "raw"})
+    recoded = model.predict(patient.assign(q1=0), params={"values": "recoded"})
+
+    pd.testing.assert_frame_equal(raw, EXPECTED[:1])
+    pd.testing.assert_frame_equal(recoded, PREDICTOR.predict(patient.assign(q1=0)))
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"smoker": [0, 1, 2]}, "may be recoded already"),
+        ({"bmi": [31.5, 888, 24]}, "looks like a code"),
+        ({"bmi": [31.5, "heavy", 24]}, "needs a number"),
+        ({"mood": [2, 9, 8]}, "outside its range, 0 to 8"),
+        ({"sex": [1, 3, 2]}, "the level '3'"),
+        ({"q1": [1, 7, 5]}, "row 2"),
+    ],
+)
+def test_what_the_rules_do_not_allow_is_refused(model, change, words):
+    with pytest.raises(InputError, match=words):
+        model.predict(pd.DataFrame(RAW | change))
+
+
+def test_it_holds_no_id_no_pickle_and_no_path(saved):
+    files = files_under(saved.folder)
+    kept = [path for path in files if "__pycache__" not in path.parts]
+
+    assert {path.suffix for path in kept} == {"", ".json", ".py", ".txt", ".yaml"}
+    assert not any(b"SECRET" in path.read_bytes() for path in kept)
+    required = (saved.folder / "requirements.txt").read_text().split()
+    assert [line.partition("==")[0] for line in required] == list(REQUIREMENTS)
+
+
+def test_its_own_code_scores_where_sdglm_is_absent(saved, tmp_path):
+    """`python -m tests.pipeline.serve_model` does this with a new environment and a server."""
+    program = f"""
+import ast, json, os, pathlib, sys
+sys.modules["sdglm"] = None
+before, code = dict(os.environ), pathlib.Path({str(saved.folder / "code")!r})
+sys.path.insert(0, str(code))
+[package] = os.listdir(code)
+model = __import__(package)._load_pyfunc({str(saved.folder / "data" / "model.json")!r})
+print(model.predict({RAW!r}).to_json(double_precision=15))
+assert dict(os.environ) == before and not {{"numba", "prefect"}} & set(sys.modules)
+nodes = [node for path in code.rglob("*.py") for node in ast.walk(ast.parse(path.read_bytes()))]
+names = [node.module for node in nodes if isinstance(node, ast.ImportFrom) and not node.level]
+names += [each.name for node in nodes if isinstance(node, ast.Import) for each in node.names]
+tops = {{name.split(".")[0] for name in names}}
+print(json.dumps(list(tops - sys.stdlib_module_names - {{package}})))
+"""
+    env = {name: value for name, value in plain_environment().items() if name not in NO_TELEMETRY}
+    printed = subprocess.check_output([sys.executable, "-c", program], env=env, cwd=tmp_path)
+    scores, imported = map(json.loads, printed.splitlines())
+
+    pd.testing.assert_frame_equal(pd.DataFrame(scores).reset_index(drop=True), EXPECTED)
+    assert set(imported) - {"sdglm"} <= set(REQUIREMENTS)
