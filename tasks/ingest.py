@@ -1,13 +1,20 @@
 """The stages from a study's sources to its cohort."""
 
+from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
 import numpy as np
 
 from sdglm._cohort import Cohort, Snapshot, SourceFile, build_cohort, take_snapshot
+from sdglm._cohort.erasure import Erased, Search
+from sdglm._cohort.reduction import with_used_columns
+from sdglm._extracts.reduced import is_reduced
 from sdglm._study import Study
+from sdglm.tasks._failure import NOT_FOR_THE_STORE
 from sdglm.tasks._stage.stage import stage
+from sdglm.tasks._store.files import sha256
+from sdglm.tasks._store.removals import Removal, read_erasures
 from sdglm.tasks._store.tables import Column, Frame, Table
 
 # Plain data and no class, since every later release must be able to read a snapshot.
@@ -15,25 +22,61 @@ StoredFiles = list[dict[str, Any]]
 
 
 def snapshot_table(files: StoredFiles, /, **_: object) -> Table:
-    return Table(
-        "A source file. Its bytes are in the store as sources/SHA256.",
-        len(files),
-        [
-            Column("role", [file["role"] for file in files], "The part that it plays."),
-            Column("name", [_as_text(file["name"]) for file in files], "Its name, or a query's."),
-            Column("sha256", [file["sha256"] for file in files], "The hash of its bytes."),
-            Column("size", [len(file["content"]) for file in files], "Its size in bytes."),
-        ],
+    sizes = [file.get("size", len(file["content"])) for file in files]
+    columns = [
+        Column("role", [file["role"] for file in files], "The part that it plays."),
+        Column("name", [_as_text(file["name"]) for file in files], "Its name, or a query's."),
+        Column("sha256", [file["sha256"] for file in files], "The hash of its bytes."),
+        Column("size", sizes, "Its size in bytes."),
+    ]
+    if any("size" in file for file in files):
+        stored = [sha256(file["content"]) for file in files]
+        meaning = "The hash of what is stored in its place: some of its columns or rows."
+        columns.append(Column("stored_sha256", stored, meaning))
+    return Table("A source file. Its bytes are in the store as sources/SHA256.", len(files), columns)
+
+
+@stage(
+    version=2, reads_outside=True, table=snapshot_table, from_store=(("erasures", read_erasures),)
+)
+def snapshot(study: Study, as_of: date | None, erasures: Sequence[Removal] = ()) -> StoredFiles:
+    """Every source, read once so that all later work sees the same, less what may not be kept."""
+    read = kept = take_snapshot(study, as_of)
+    hashes = {file.sha256 for file in read.files}
+    requests = [each for each in erasures if study.name in each.studies or hashes & {*each.files}]
+    try:
+        if requests:
+            search = Search(study, read, [erased_by(request) for request in requests])
+            known = {digest for request in requests for digest in request.files}
+            kept = search.without_them(known | search.found.containers)
+        if study.run.store_columns == "used":
+            kept = with_used_columns(study, kept, as_of)
+    except Exception as error:
+        error.add_note(NOT_FOR_THE_STORE)
+        raise
+    return stored_files(kept, [file.size for file in read.files])
+
+
+def erased_by(request: Removal) -> Erased:
+    patient = request.patient
+    assert patient
+    return Erased(
+        patient.key(), patient.exact, patient.without_zeros, patient.ignore_zeros, patient.columns
     )
 
 
-@stage(version=2, reads_outside=True, table=snapshot_table)
-def snapshot(study: Study, as_of: date | None) -> StoredFiles:
-    """The bytes of every source, read once, so that all later work sees the same."""
+def stored_files(kept: Snapshot, sizes: Sequence[int]) -> StoredFiles:
+    """`sha256` is always that of the file as it was read. A reduced one also has its `size`."""
     return [
         {"role": file.role, "name": file.name, "sha256": file.sha256, "content": file.content}
-        for file in take_snapshot(study, as_of).files
+        | ({"size": size} if is_reduced(file.content) else {})
+        for file, size in zip(kept.files, sizes, strict=True)
     ]
+
+
+def as_snapshot(files: StoredFiles) -> Snapshot:
+    fields = ("role", "name", "sha256", "content")
+    return Snapshot(tuple(SourceFile(*(file[name] for name in fields)) for file in files))
 
 
 def cohort_table(cohort: Cohort, /, **_: object) -> Table:
@@ -69,8 +112,7 @@ def cohort_table(cohort: Cohort, /, **_: object) -> Table:
 @stage(version=2, table=cohort_table)
 def ingest(files: StoredFiles, study: Study, as_of: date | None) -> Cohort:
     """Link and score the extracts: a row for each operation whose follow-up is due."""
-    sources = (SourceFile.of(file["role"], file["name"], file["content"]) for file in files)
-    return build_cohort(study, Snapshot(tuple(sources)), as_of)
+    return build_cohort(study, as_snapshot(files), as_of)
 
 
 def _as_text(name: str) -> str:

@@ -60,6 +60,8 @@ class Stage(Generic[P, R]):
     table: Callable[..., Table]  # is given the result, then the function's arguments by name
     reads: tuple[str, ...] = ()
     reads_outside: bool = False  # the result depends on more than the arguments
+    # With `reads_outside`: further arguments, by name, each read from the store when it runs.
+    from_store: tuple[tuple[str, Callable[[Store], object]], ...] = ()
 
     def run(
         self, store: Store, *given: object, executor: Executor | None = None, **keywords: object
@@ -101,6 +103,7 @@ class Stage(Generic[P, R]):
     def _compute(self, store: Store, named: dict[str, object]) -> tuple[Blob, bool]:
         function: Callable[..., R] = self.function
         arguments = {name: self._for_function(store, value) for name, value in named.items()}
+        arguments |= {name: read(store) for name, read in self.from_store}
         with one_blas_thread():
             try:
                 result = function(**arguments)
@@ -153,10 +156,11 @@ def stage(
     reads: tuple[str, ...] = (),
     name: str | None = None,
     reads_outside: bool = False,
+    from_store: tuple[tuple[str, Callable[[Store], object]], ...] = (),
 ) -> Callable[[Callable[P, R]], Stage[P, R]]:
     """Make a function a stage, by default under its own name."""
     return lambda function: Stage(
-        name or function.__name__, version, function, table, reads, reads_outside
+        name or function.__name__, version, function, table, reads, reads_outside, from_store
     )
 
 

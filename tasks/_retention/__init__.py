@@ -1,0 +1,1 @@
+"""Taking patient data out of the store: pruning old runs, and erasing a patient."""
