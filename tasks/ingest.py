@@ -33,7 +33,9 @@ def snapshot_table(files: StoredFiles, /, **_: object) -> Table:
         stored = [sha256(file["content"]) for file in files]
         meaning = "The hash of what is stored in its place: some of its columns or rows."
         columns.append(Column("stored_sha256", stored, meaning))
-    return Table("A source file. Its bytes are in the store as sources/SHA256.", len(files), columns)
+    return Table(
+        "A source file. Its bytes are in the store as sources/SHA256.", len(files), columns
+    )
 
 
 @stage(

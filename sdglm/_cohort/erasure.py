@@ -135,7 +135,9 @@ def _by_column_and_key(
 def _is_stored_in_every_wave(extract: Extract, name: str) -> bool:
     """A column that `store_columns` left out has its heading, but no type."""
     return all(
-        any(not (sheet.reduction and sheet.columns[p].type == "null") for p in sheet.positions(name))
+        any(
+            not (sheet.reduction and sheet.columns[p].type == "null") for p in sheet.positions(name)
+        )
         for sheet in extract.sheets
     )
 

@@ -26,7 +26,8 @@ class Records:
 
     def __init__(self, extract: Extract, study: Study, as_of: date | None) -> None:
         self.extract, self.source = extract, extract.source
-        self.attrition = Attrition(extract.section, len(extract))
+        self.attrition = Attrition(extract.section, len(extract) + extract.erased)
+        self.attrition.record("Erased on request", len(extract))
         self._waves = waves = Waves(extract, study, as_of, self.attrition)
         if study.surveys:
             self._warn(waves.retain(waves.rows["id"] != "", "No patient id"), "patient id")

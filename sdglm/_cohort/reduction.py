@@ -72,7 +72,13 @@ def _used_variables(study: Study, snapshot: Snapshot, as_of: date | None) -> dic
     variables: dict[str, Variables] = {role: found for role, (_, found) in opened.items()}
     chosen = select(study, variables["table"], variables.get("surveys"), len(opened["table"][0]))
     used: dict[str, list[str]] = {role: [] for role in sources}
-    for choice in (chosen.before, chosen.after, chosen.cluster, *chosen.predictors, *chosen.interim):
+    for choice in (
+        chosen.before,
+        chosen.after,
+        chosen.cluster,
+        *chosen.predictors,
+        *chosen.interim,
+    ):
         if choice:
             role = "table" if choice.origin == "table" else "surveys"
             used[role] += variables[role].inputs(choice.variable)

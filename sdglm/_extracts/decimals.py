@@ -83,7 +83,7 @@ def _lists_of_choices(texts: list[str], sheet: Sheet) -> set[str]:
     later = {part for parts in lists.values() for part in parts[1:]}
     if later == {"5"} and (len(lists) > 1 or sheet.usual_mark is None):  # halves
         return set()
-    if later.isdisjoint(texts) and "," in _marks_of_the_file(sheet, measurements_only=True):
+    if later.isdisjoint(texts) and "," in marks_of_the_file(sheet, measurements_only=True):
         return set()
     return set(lists)
 
@@ -111,14 +111,16 @@ def _inferred_mark(sheet: Sheet, texts: list[str], unsettled: set[str]) -> str |
     if marks:
         return marks.pop() if len(marks) == 1 else None
     written = {"," if "," in text else "." for text in unsettled}
-    marks = _marks_of_the_file(sheet)
+    marks = marks_of_the_file(sheet)
     if len(marks) != 1:
         return None if "," in written else sheet.usual_mark
     # A list such as 1,2 or a code such as 715.16 must not turn a score into thousands.
     return marks.pop() if marks in (written, {sheet.usual_mark}) else None
 
 
-def _marks_of_the_file(sheet: Sheet, *, measurements_only: bool = False) -> set[str]:
+def marks_of_the_file(sheet: Sheet, *, measurements_only: bool = False) -> set[str]:
+    if whole := sheet.reduction:
+        return set(whole.marks_of_measurements if measurements_only else whole.marks)
     start, marks = sheet.sliced(0, _SAMPLED_ROWS), set()
     for position in range(len(start.columns)):
         texts = start.distinct(position)[1]

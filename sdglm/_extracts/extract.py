@@ -15,8 +15,9 @@ from sdglm._extracts.formats import read_sheets
 from sdglm._extracts.names import fold
 from sdglm._extracts.redcap_dictionary import read_dictionary
 from sdglm._extracts.redcap_export import as_raw_export
+from sdglm._extracts.reduced import is_reduced, read_reduced
 from sdglm._extracts.sheet import Request, Sheet, unreadable
-from sdglm._extracts.snapshot import Snapshot
+from sdglm._extracts.snapshot import Snapshot, SourceFile
 from sdglm._extracts.typed import is_sas_catalogue, with_sas_labels
 from sdglm._study.loading import suggestion
 from sdglm._study.sources import Source
@@ -44,6 +45,11 @@ class Extract:
     @property
     def names(self) -> list[str]:
         return list(self._names.values())
+
+    @property
+    def erased(self) -> int:
+        """How many rows were taken out at a patient's request."""
+        return sum(sheet.reduction.erased for sheet in self.sheets if sheet.reduction)
 
     def locate(self, row: int) -> tuple[str, int]:
         return self.sheets[self.files[row]].name, int(self.lines[row])
@@ -87,6 +93,8 @@ class Extract:
     def _cells(self, file: int, heading: str, texts: list[str]) -> list[Cell]:
         sheet = self.sheets[file]
         cells = read_cells(heading, texts, sheet, self.source, self.notes)
+        if sheet.reduction:
+            self.notes += sheet.reduction.notes.get(heading, ())
         labels = sheet.labels.get(heading)
         if labels:
             cells = [cell._replace(label=labels.get(cell.level, "")) for cell in cells]
@@ -97,22 +105,40 @@ def read_extract(
     snapshot: Snapshot, section: str, source: Source, expected: Iterable[str] = ()
 ) -> Extract:
     """`expected` are column names that the study uses, which help to find the header."""
+    files = read_files(snapshot, section, source, expected)
+    return Extract(section, source, [sheet for sheets in files for sheet in sheets])
+
+
+def read_files(
+    snapshot: Snapshot, section: str, source: Source, expected: Iterable[str] = ()
+) -> list[list[Sheet]]:
+    """The tables in each of a source's files."""
     request = Request(source, frozenset(map(fold, expected)))
-    sheets = [
-        sheet
-        for file in snapshot.with_role(section)
-        for sheet in read_sheets(file.name, file.content, request)
-    ]
-    if not sheets:
+    files = [_sheets_of(file, request) for file in snapshot.with_role(section)]
+    if not files:
         raise unreadable(f"`path` in [{section}]", "matches only the dictionary. Name the export")
-    dictionaries = []
+    catalogues, dictionaries = [], []
     for file in snapshot.with_role(f"{section}-dictionary"):
         if is_sas_catalogue(file.content):
-            sheets = [with_sas_labels(sheet, file.name, file.content) for sheet in sheets]
+            catalogues.append(file)
         else:
             dictionaries.append(read_dictionary(file))
     fields = list({field.name: field for each in dictionaries for field in each}.values())
-    return Extract(section, source, [as_raw_export(sheet, fields, request) for sheet in sheets])
+
+    def with_dictionaries(sheet: Sheet) -> Sheet:
+        if sheet.reduction:  # they were applied before it was stored
+            return sheet
+        for catalogue in catalogues:
+            sheet = with_sas_labels(sheet, catalogue.name, catalogue.content)
+        return as_raw_export(sheet, fields, request)
+
+    return [[with_dictionaries(sheet) for sheet in sheets] for sheets in files]
+
+
+def _sheets_of(file: SourceFile, request: Request) -> list[Sheet]:
+    if is_reduced(file.content):
+        return read_reduced(file.name, file.content)
+    return read_sheets(file.name, file.content, request)
 
 
 def no_such_column(name: str, named_by: str, where: str, known: Iterable[str]) -> InputError:

@@ -31,6 +31,17 @@ class Request:
 
 
 @dataclass(frozen=True, repr=False)
+class Reduction:
+    """What the whole of a table showed, for one that is stored without some columns or rows."""
+
+    blank: Flags
+    marks: set[str]  # the decimal marks
+    marks_of_measurements: set[str]
+    erased: int = 0  # rows
+    notes: dict[str, tuple[Note, ...]] = field(default_factory=dict)  # on each emptied column
+
+
+@dataclass(frozen=True, repr=False)
 class Sheet:
     name: str
     header: list[str]
@@ -39,6 +50,7 @@ class Sheet:
     labels: dict[str, dict[str, str]] = field(default_factory=dict)  # header -> code -> label
     usual_mark: str | None = "."  # how to read 1.234 when no other number settles it
     notes: tuple[Note, ...] = ()
+    reduction: Reduction | None = None
 
     def positions(self, name: str) -> list[int]:
         wanted = fold(name)
@@ -60,6 +72,8 @@ class Sheet:
 
     def blank(self) -> Flags:
         """The rows that hold nothing, or that repeat the header as joined files do."""
+        if self.reduction:
+            return self.reduction.blank
         rows = np.arange(len(self.lines))
         for heading, column in zip(self.header, self.columns, strict=True):
             if not len(rows):

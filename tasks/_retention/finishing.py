@@ -17,7 +17,7 @@ def finish_removals(archive: Archive, confirm: Callable[[], None] = lambda: None
         if removal.state == "done":
             continue
         if removal.state == "requested":
-            removal = Eraser(Inventory(archive), removal).rewrite(removal)  # noqa: PLW2901
+            removal = Eraser(Inventory(archive), removal).rewrite(removal)
             confirm()
             removal.write(store)
         runs = Inventory(archive).runs

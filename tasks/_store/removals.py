@@ -19,7 +19,7 @@ from sdglm.tasks._store.objects import Store
 from sdglm.tasks._store.workspace import check_format
 
 FORMAT = 1
-SECRET = "SDGLM_ERASURE_KEY"  # noqa: S105 (the variable's name)
+SECRET = "SDGLM_ERASURE_KEY"
 _FOLDER = "removals"
 
 
