@@ -13,7 +13,7 @@ import pyarrow as pa
 from sdglm._errors import InputError
 from sdglm._report import safe_csv
 from sdglm.flows._engine.steps import Progress
-from sdglm.flows._reproduce import Reproduction, reproduce_run, snapshot_of
+from sdglm.flows._reproduce import Reproduction, reproduce_run, snapshot_of, unpruned_holding
 from sdglm.tasks._record.history import store_of
 from sdglm.tasks._record.manifest import Manifest
 from sdglm.tasks._stage.columns import KEY_MEANINGS
@@ -21,7 +21,7 @@ from sdglm.tasks._stage.stage import Artifact
 from sdglm.tasks._store.archive import Archive
 from sdglm.tasks._store.codec import parquet_bytes
 from sdglm.tasks._store.files import json_bytes, sha256, write_atomically
-from sdglm.tasks._store.objects import DamagedError, Store
+from sdglm.tasks._store.objects import DamagedError, Store, object_name
 from sdglm.tasks._store.tables import MEANING, lay_out
 from sdglm.tasks.bootstrap import replicates_table
 from sdglm.tasks.weights import exported_weights
@@ -54,7 +54,10 @@ def export_run(
     snapshot_of(manifest)
     _check_destination(archive, folder, overwrite=overwrite)
     tables, recomputed = None, None
-    if manifest.format > 1:
+    # After an erasure that is not yet finished, the store may still have the patient's tables.
+    held = unpruned_holding(archive, manifest).names
+    made = (each for each in manifest.artifacts if each.stage != "snapshot")
+    if manifest.format > 1 and all(object_name(each.sha256) in held for each in made):
         with suppress(DamagedError):
             tables = joined_tables(store_of(archive, manifest), manifest.artifacts)
     if tables is None:

@@ -14,11 +14,13 @@ from sdglm.flows._prepare import prepare
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._record.findings import Coefficient, coefficients_of
 from sdglm.tasks._record.history import store_of
+from sdglm.tasks._record.holdings import Holding, holding_of
 from sdglm.tasks._record.manifest import Manifest
 from sdglm.tasks._stage.code import package_hash, package_versions
 from sdglm.tasks._stage.stage import Artifact
 from sdglm.tasks._store.archive import Archive
 from sdglm.tasks._store.objects import DamagedError, Store
+from sdglm.tasks._store.removals import read_removals
 from sdglm.tasks._store.workspace import Workspace
 from sdglm.tasks.ingest import snapshot_table
 
@@ -34,6 +36,7 @@ class Reproduction:
     largest_difference: float  # infinite when the two have different terms
     differing_stages: list[str]  # whose artifacts are not the same byte for byte
     changed_software: list[str]
+    removed: list[str]  # each erasure that the run's snapshot has been through
 
 
 def snapshot_of(manifest: Manifest) -> Artifact:
@@ -47,6 +50,16 @@ def snapshot_of(manifest: Manifest) -> Artifact:
     return snapshot
 
 
+def unpruned_holding(archive: Archive, manifest: Manifest) -> Holding:
+    holding = holding_of(manifest, read_removals(store_of(archive, manifest)))
+    if holding.snapshot is None:
+        raise RunError(
+            f"{holding.history[-1]} It can no longer be reproduced or exported. Its manifest, "
+            "report and model remain."
+        )
+    return holding
+
+
 def reproduce_run(
     archive: Archive, manifest: Manifest, progress: Progress
 ) -> tuple[Reproduction, Steps]:
@@ -57,8 +70,9 @@ def reproduce_run(
 
     snapshot, findings = snapshot_of(manifest), manifest.findings
     assert findings
+    holding = unpruned_holding(archive, manifest)
     try:
-        files = store_of(archive, manifest).load_afresh(snapshot.sha256)
+        files = store_of(archive, manifest).load_afresh(holding.snapshot or "")
     except DamagedError:
         raise RunError(
             "The run's snapshot is missing or damaged: `sdglm verify` names the files. Restore "
@@ -83,6 +97,7 @@ def reproduce_run(
         largest_difference=difference,
         differing_stages=list(dict.fromkeys(differing)),
         changed_software=_changed_software(manifest),
+        removed=holding.history,
     )
     return found, steps
 

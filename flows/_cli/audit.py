@@ -75,6 +75,8 @@ def verify(
         output.say(f"Run {found.run_id} is not verified: a record was not checked.", style="red")
     else:
         output.say(f"Run {found.run_id} is intact: {found.checked} hashes match.")
+    for sentence in () if as_json else found.removed:
+        output.say(sentence)
     raise typer.Exit(0 if passed else 1)
 
 
@@ -99,6 +101,8 @@ def reproduce(
         output.print_json(asdict(found))
     else:
         output.say(f"Run {found.run_id} is {'' if found.reproduced else 'NOT '}reproduced.")
+        for sentence in found.removed:
+            output.say(sentence)
         output.say(f"The cohort is {'the same' if found.same_cohort else 'different'}.")
         output.say(f"The largest difference is {found.largest_difference:.2g} standard errors.")
         if manifest.format < FORMAT:

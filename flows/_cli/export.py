@@ -37,6 +37,9 @@ def export(
     again = done.recomputed
     if again:
         cause = "are of format 1" if manifest.format == 1 else "are missing or damaged"
+        if again.removed:
+            output.say(" ".join(again.removed), style="yellow", stderr=True)
+            cause = "were deleted"
         said = f"The run's artifacts {cause}, so the tables were computed again from its snapshot."
         output.say(said, style="yellow", stderr=True)
     if as_json:

@@ -18,13 +18,17 @@ Destination = Annotated[
     Path | None,
     typer.Option("--output", "-o", metavar="FILE", help="Write here, not to standard output."),
 ]
+Name = Annotated[
+    str | None,
+    typer.Option("--name", metavar="NAME", help="The study's name. Otherwise one is made up."),
+]
 
 
-def init(extracts: Extracts, destination: Destination = None) -> None:
+def init(extracts: Extracts, destination: Destination = None, name: Name = None) -> None:
     """Draft a commented study file from the columns found in some extracts."""
     from sdglm._draft import draft_study
 
-    text = draft_study(extracts, destination.absolute().parent if destination else None)
+    text = draft_study(extracts, destination.absolute().parent if destination else None, name)
     if destination is None:
         return typer.echo(text.encode(), nl=False)
     try:

@@ -7,6 +7,7 @@ from sdglm._study import Study
 from sdglm.flows._engine.runners import check_runner, run_options
 from sdglm.flows._engine.steps import Steps
 from sdglm.flows._prepare import prepare
+from sdglm.tasks._retention.finishing import settled
 from sdglm.tasks._stage.stage import Artifact
 from sdglm.tasks._store.archive import Archive
 from sdglm.tasks._store.workspace import Workspace
@@ -20,7 +21,7 @@ def preflight(study: Study, workspace: Workspace, as_of: date | None) -> dict[st
     archive = Archive.of(workspace, study)
     steps = Steps(archive.store)
     try:
-        with steps.store.all_or_nothing():
+        with settled(archive), steps.store.all_or_nothing():
             files = steps.run(snapshot, study=study, as_of=as_of)
             prepare(steps, files, study, as_of)
             archive.create()

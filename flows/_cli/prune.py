@@ -49,16 +49,16 @@ def prune(
     from sdglm.tasks._retention.pruning import Rule, plan_pruning
     from sdglm.tasks._retention.registry import champion_runs
     from sdglm.tasks._store.archive import Archive, store_location
-    from sdglm.tasks._store.workspace import Workspace
 
     if keep_last is None and keep_months is None:
         raise InputError("State the rule: give --keep-last N, --keep-months N or both.")
     if study and study.endswith(".toml"):
         loaded = load_study(study)
         study, store = loaded.name, store or store_location(loaded)
-    rule, first = Rule(keep_last, keep_months, study), Archive.at(Workspace.at(workspace), store)
+    rule, first = Rule(keep_last, keep_months, study), Archive.to_read(workspace, store)
     inventories = [Inventory(each) for each in archives_around(first)]
-    if not any(study in (None, run.manifest.name) for each in inventories for run in each.runs):
+    known = [run.manifest for each in inventories for run in each.runs]
+    if not any(study in (None, run.name) for run in known):
         raise InputError(
             f"There are no runs{f' of {study}' if study else ''} in {first.location}. "
             "Check --workspace, --store and --study."
@@ -66,11 +66,11 @@ def prune(
     champions = partial(champion_runs, first, {find_run_id(first, run) for run in champion or ()})
 
     # Every store is planned before any is changed, so that a refusal changes nothing.
-    plans = [plan_pruning(each, rule, champions, busy_now(each)) for each in inventories]
+    plans = [plan_pruning(each, rule, champions, busy_now(each), known) for each in inventories]
     for number, archive in enumerate(each.archive for each in inventories if yes):
         with turn(archive.create(), on_wait=None) as (busy, confirm):
             finish_removals(archive, confirm)
-            plan = plans[number] = plan_pruning(Inventory(archive), rule, champions, busy)
+            plan = plans[number] = plan_pruning(Inventory(archive), rule, champions, busy, known)
             if plan.pruned or plan.deleted:
                 confirm()
                 plan.record.write(archive.store)

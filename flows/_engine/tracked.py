@@ -29,11 +29,12 @@ from sdglm.flows._engine.steps import Call, Progress, Steps
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._record.manifest import Manifest, run_lock_name
 from sdglm.tasks._record.run import Run, run_title
+from sdglm.tasks._retention.finishing import settled
 from sdglm.tasks._shield import shielded
 from sdglm.tasks._stage.action import Action
 from sdglm.tasks._stage.stage import Artifact
 from sdglm.tasks._store.archive import Archive
-from sdglm.tasks._store.objects import Store
+from sdglm.tasks._store.objects import Store, object_name
 from sdglm.tasks._store.workspace import Workspace
 
 P = ParamSpec("P")
@@ -173,6 +174,7 @@ def tracked_run(
                 record.open()
                 launch.run_id = record.manifest.run_id
                 _mark_crashed(record.close_dead_runs())
+                _after_removals(archive, launch)
                 yield TrackedSteps(record, options, launch, runners, processes)
                 record.complete()
         except RunError as error:
@@ -197,6 +199,14 @@ def _turn(archive: Archive, name: str, progress: Progress) -> Iterator[Callable[
         if waiting:
             progress.advance("waiting")
         yield confirm
+
+
+def _after_removals(archive: Archive, launch: Launch) -> None:
+    """Finish any erasure or pruning. It may have taken what the command's first check stored."""
+    with settled(archive):
+        names = (object_name(artifact.sha256) for artifact in launch.ready.values())
+        if any(archive.store.modified(name) is None for name in names):
+            launch.ready.clear()
 
 
 def _mark_crashed(dead: list[Manifest]) -> None:

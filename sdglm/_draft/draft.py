@@ -19,7 +19,7 @@ _OTHER_PAIRS_SHOWN = 5
 _DECIMALS_OF_A_SHARE = 6  # beyond them is rounding error
 
 
-def draft_study(paths: list[Path], folder: Path | None) -> str:
+def draft_study(paths: list[Path], folder: Path | None, name: str | None = None) -> str:
     """`folder` is where the study file will be; with none, its paths are absolute."""
     files = sort_out(paths, folder)
     layout = lay_out(files)
@@ -29,7 +29,7 @@ def draft_study(paths: list[Path], folder: Path | None) -> str:
     predictors = Predictors(layout, pairs, outcome_column)
     interim = find_interim(layout, pairs)
     tables = (
-        _top(files, pair),
+        _top(files, pair, name),
         _table(files, layout, predictors),
         _surveys(files, layout, interim),
         _scores(layout, pair),
@@ -37,17 +37,18 @@ def draft_study(paths: list[Path], folder: Path | None) -> str:
         _outcome(layout, pairs, outcome_column, predictors),
         _surrogate(layout, pair, predictors, interim),
         _model(layout, pair, predictors),
+        _run(),
         _left_out(predictors),
     )
     return "\n\n".join(filter(None, map("\n".join, tables))) + "\n"
 
 
-def _top(files: Files, pair: Pair | None) -> Iterator[str]:
+def _top(files: Files, pair: Pair | None, name: str | None) -> Iterator[str]:
     yield "# Drafted by `sdglm init`. Every choice is a guess from the columns' names and values:"
     yield "# correct them, then run `sdglm check` on this file."
     parts = (Path(files.table.paths[0]).name.split(".")[0], pair.stem if pair else "")
     words = [w for part in parts for w in re.findall(r"[^\W_]+", part.lower()[:_LONGEST_NAME_PART])]
-    name = "-".join([*(dict.fromkeys(words) or ["cohort"]), files.fingerprint])
+    name = name or "-".join([*(dict.fromkeys(words) or ["cohort"]), files.fingerprint])
     yield setting("name", name, "studies with one name share a registered model")
     yield setting("seed", 1)
 
@@ -181,6 +182,11 @@ def _model(layout: Layout, pair: Pair | None, predictors: Predictors) -> Iterato
     if pair:
         yield setting("missing_baseline", "impute", "or the pre-op score", active=False)
     yield setting("bootstrap", 500)
+
+
+def _run() -> Iterator[str]:
+    yield "[run]"
+    yield setting("store_columns", "used", 'or "all", to keep the extracts byte for byte')
 
 
 def _left_out(predictors: Predictors) -> Iterator[str]:

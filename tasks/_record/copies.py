@@ -49,7 +49,7 @@ def carry_over(archive: Archive, kind: str, name: str) -> History:
 
 
 def _copy_objects(manifest: Manifest, local: Archive, target: Store) -> None:
-    names = [source_name(each.sha256) for each in manifest.inputs]
+    names = [source_name(each.stored_sha256 or each.sha256) for each in manifest.inputs]
     names += [object_name(artifact.sha256) for artifact in manifest.artifacts]
     source = store_of(local, manifest)
     if source != target:

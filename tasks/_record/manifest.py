@@ -6,7 +6,7 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from sdglm._errors import InputError
 from sdglm.tasks._failure import RunError
@@ -33,8 +33,10 @@ class DamagedManifestError(RunError):
 class Input(BaseModel):
     role: str
     name: str
-    sha256: str
+    sha256: str  # of the file as it was read
     size: int
+    # Of what the store has in its place, if that is only some of its columns or rows.
+    stored_sha256: str | None = Field(default=None, exclude_if=lambda value: value is None)
 
 
 class Manifest(BaseModel):

@@ -1,10 +1,13 @@
 """Whether every byte that a run recorded is still there."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import PurePosixPath
 
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._record.copies import original_of
 from sdglm.tasks._record.history import store_of
+from sdglm.tasks._record.holdings import holding_of
 from sdglm.tasks._record.manifest import (
     FILE,
     MODEL_FILE,
@@ -14,7 +17,8 @@ from sdglm.tasks._record.manifest import (
 )
 from sdglm.tasks._store.archive import Archive
 from sdglm.tasks._store.files import sha256
-from sdglm.tasks._store.objects import Blob, object_name, source_name
+from sdglm.tasks._store.objects import Blob, Store, object_name, source_name
+from sdglm.tasks._store.removals import DamagedRemovalError, Removal, read_removals
 from sdglm.tasks._store.workspace import Workspace
 
 
@@ -24,6 +28,7 @@ class Verification:
     checked: int = 0
     problems: list[str] = field(default_factory=list)
     not_checked: list[str] = field(default_factory=list)
+    removed: list[str] = field(default_factory=list)  # each recorded erasure or pruning
 
     def compare(self, what: str, data: bytes | None, expected: str) -> None:
         self.checked += 1
@@ -44,23 +49,40 @@ def verify_run(archive: Archive, run_id: str) -> Verification:
         found.problems.append(f"The manifest is that of run {manifest.run_id}.")
 
     original = original_of(archive, run_id) if archive.in_workspace else None
-    store = store_of(original or archive, manifest)
-    for digest, stage in {a.sha256: a.stage for a in manifest.artifacts}.items():
-        name = object_name(digest)
-        found.compare(f"The {stage} artifact {name}", store.read(name), digest)
-    if manifest.format > 1:  # before that, the snapshot held the files itself
-        for digest, role in {each.sha256: each.role for each in manifest.inputs}.items():
-            name = source_name(digest)
-            found.compare(f"The {role} file {name}", store.read(name), digest)
+    removals = _compare_objects(store_of(original or archive, manifest), manifest, found)
     _compare_files(archive, run_id, manifest, found, whose="")
     if manifest.status == "completed":
         if original:
             found.compare("The store's manifest", original.read(run_id, FILE), sha256(sealed))
             _compare_files(original, run_id, manifest, found, whose="The store's ")
-        _compare_with_mlflow(archive.workspace, manifest, sealed, found)
+        _compare_with_mlflow(archive.workspace, manifest, sealed, removals, found)
     else:
         found.not_checked.append(f"MLflow's record: the run's status is {manifest.status}.")
     return found
+
+
+def _compare_objects(store: Store, manifest: Manifest, found: Verification) -> Sequence[Removal]:
+    """Only what a recorded erasure or pruning took from the run may be missing."""
+    try:
+        holding = holding_of(manifest, read_removals(store))
+    except DamagedRemovalError as error:
+        found.problems.append(str(error))
+        holding = holding_of(manifest, [])
+    found.removed = holding.history
+    words = {object_name(a.sha256): f"The {a.stage} artifact" for a in manifest.artifacts}
+    for each in manifest.inputs:
+        words[source_name(each.stored_sha256 or each.sha256)] = f"The {each.role} file"
+    for name in sorted(holding.names):
+        what = words.get(name, "The rewritten file")
+        found.compare(f"{what} {name}", store.read(name), PurePosixPath(name).stem)
+    for removal in holding.removals:
+        whole = (
+            {source_name(digest) for digest in removal.files} if removal.state == "done" else set()
+        )
+        for name in sorted(whole & {*removal.runs[manifest.run_id].released}):
+            if store.modified(name) is not None:
+                found.problems.append(f"{name} is back after {removal.words}. Erase them again.")
+    return holding.removals
 
 
 def _compare_files(
@@ -74,7 +96,11 @@ def _compare_files(
 
 
 def _compare_with_mlflow(
-    workspace: Workspace, manifest: Manifest, sealed: bytes, found: Verification
+    workspace: Workspace,
+    manifest: Manifest,
+    sealed: bytes,
+    removals: Sequence[Removal],
+    found: Verification,
 ) -> None:
     """MLflow holds the manifest's hash, so an edit with a fresh checksum shows there."""
     if not workspace.has_tracking or manifest.mlflow_run_id is None:
@@ -90,11 +116,22 @@ def _compare_with_mlflow(
             client = connect(workspace)
             tags = client.get_run(run_id).data.tags
             found.compare("The manifest", sealed, tags.get("sdglm.manifest_sha256", ""))
+            _compare_removals(removals, tags, found)
             for name, blob in _logged(manifest).items():
                 data = read_logged_file(client, run_id, name)
                 found.compare(f"MLflow's copy {name}", data, blob.sha256)
     except (RunError, OSError) as error:  # such as a workspace that is read-only
         found.not_checked.append(f"MLflow's record: {error}")
+
+
+def _compare_removals(
+    removals: Sequence[Removal], tags: Mapping[str, str], found: Verification
+) -> None:
+    for removal in removals:
+        if removal.tag not in tags:
+            found.not_checked.append(f"The record of {removal.words}: MLflow was not told of it.")
+        elif tags[removal.tag] != removal.fingerprint:
+            found.problems.append(f"The record of {removal.words} has changed.")
 
 
 def _logged(manifest: Manifest) -> dict[str, Blob]:

@@ -59,15 +59,22 @@ class PruningPlan:
 
 
 def plan_pruning(
-    inventory: Inventory, rule: Rule, champions: Champions, busy: set[str]
+    inventory: Inventory,
+    rule: Rule,
+    champions: Champions,
+    busy: set[str],
+    known: Sequence[Manifest],
 ) -> PruningPlan:
-    """`busy` are the lock names of runs that are under way."""
+    """`busy` are the lock names of runs that are under way.
+
+    `known` are the runs of every store: for a study that has moved, the rule counts them all.
+    """
     if inventory.unreadable:
         raise plain_error(
             f"The manifest of run {inventory.unreadable[0]} is missing or has changed, so nothing "
             "says which files are its own. Restore it, or move the run's folder away to give it up."
         )
-    reasons = _reasons_to_keep(inventory.runs, rule, champions, busy)
+    reasons = _reasons_to_keep(inventory.runs, rule, champions, busy, known)
     runs = [run for run in inventory.runs if run.names]
     kept = [(run, reasons[run.manifest.run_id]) for run in runs if run.manifest.run_id in reasons]
     pruned = [run for run in runs if run.manifest.run_id not in reasons]
@@ -86,7 +93,7 @@ def plan_pruning(
 
 
 def _reasons_to_keep(
-    runs: list[Holding], rule: Rule, champions: Champions, busy: set[str]
+    runs: list[Holding], rule: Rule, champions: Champions, busy: set[str], known: Sequence[Manifest]
 ) -> dict[str, str]:
     series: dict[str, list[Holding]] = defaultdict(list)
     for run in runs:
@@ -96,7 +103,9 @@ def _reasons_to_keep(
     reasons = {}
     for name, holdings in series.items():
         manifests = [run.manifest for run in holdings]
-        by_rule = rule.keeps(manifests, date.today())
+        by_id = {each.run_id: each for each in (*known, *manifests) if each.lock_name == name}
+        everywhere = sorted(by_id.values(), key=lambda each: each.started)
+        by_rule = rule.keeps(everywhere, date.today())
         for manifest in manifests:
             if rule.study not in (None, manifest.name):
                 reasons[manifest.run_id] = "another study"
@@ -106,5 +115,5 @@ def _reasons_to_keep(
                 reasons[manifest.run_id] = "a run is under way"
         at_stake = any(run.names and run.manifest.run_id not in reasons for run in holdings)
         if at_stake and manifests[0].kind == "refit":
-            reasons |= dict.fromkeys(champions(manifests), "the champion")
+            reasons |= dict.fromkeys(champions(everywhere), "the champion")
     return reasons

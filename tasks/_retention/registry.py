@@ -47,7 +47,7 @@ def _model_name(run: Manifest) -> str:
 
 
 def note_in_mlflow(archive: Archive, removal: Removal, runs: Sequence[Manifest]) -> None:
-    """Held apart from the record, so that a forged one shows. An outage must not stop an erasure."""
+    """Held apart from the record, so that a forged one shows. An outage stops no erasure."""
     changed = [run.mlflow_run_id for run in runs if run.run_id in removal.runs]
     if not (any(changed) and archive.workspace.has_tracking):
         return
