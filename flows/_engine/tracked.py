@@ -29,7 +29,7 @@ from sdglm.flows._engine.steps import Call, Progress, Steps
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._record.manifest import Manifest, run_lock_name
 from sdglm.tasks._record.run import Run, run_title
-from sdglm.tasks._retention.finishing import settled
+from sdglm.tasks._retention.finishing import settle_workspace, settled
 from sdglm.tasks._shield import shielded
 from sdglm.tasks._stage.action import Action
 from sdglm.tasks._stage.stage import Artifact
@@ -164,6 +164,7 @@ def tracked_run(
         stack.enter_context(shielded(Store(str(workspace.store))))
         archive = Archive.at(workspace, options.store).create()
         confirm = stack.enter_context(_turn(archive, run_lock_name(kind, name), launch.progress))
+        settle_workspace(archive)
         record = Run(archive, kind, name, options, flow_run.id, title, confirm)
         try:
             with (

@@ -108,8 +108,8 @@ class Eraser:
         sizes = [file.get("size", len(file["content"])) for file in files]
         return Search(study, as_snapshot(files), [self._patient]), sizes
 
-    def rewrite(self, request: Removal) -> Removal:
-        """Store the new snapshots, and give the record of what is then to be deleted."""
+    def rewrite(self, request: Removal) -> None:
+        """Store the new snapshots, and enter in the request what is then to be deleted."""
         plan = self.plan
         changes = {run.manifest.run_id: Change(released=sorted(run.names)) for run in plan.lost}
         for run in (*plan.changed, *plan.repacked):
@@ -121,14 +121,8 @@ class Eraser:
         for run in self._inventory.runs:
             if kept := changes.get(run.manifest.run_id):
                 held |= run.names - {*kept.released} | {*kept.added}
-        planned = {
-            "state": "planned",
-            "studies": plan.studies,
-            "files": sorted(plan.files),
-            "runs": changes,
-            "deleted": list(self._inventory.unheld(held)),
-        }
-        return request.model_copy(update=planned)
+        request.state, request.studies, request.files = "planned", plan.studies, sorted(plan.files)
+        request.runs, request.deleted = changes, list(self._inventory.unheld(held))
 
     def _rewrite(self, run: Holding) -> tuple[str, list[str]]:
         if (key := _reading(run)) not in self._rewritten:

@@ -3,11 +3,14 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from sdglm.tasks._failure import RunError
+from sdglm.tasks._record.history import is_alive
+from sdglm.tasks._record.manifest import Manifest
 from sdglm.tasks._retention.erasing import Eraser
-from sdglm.tasks._retention.inventory import LOCK, Inventory, held_by
+from sdglm.tasks._retention.inventory import LOCK, Inventory, held_by, history_of
 from sdglm.tasks._retention.registry import note_in_mlflow
 from sdglm.tasks._store.archive import Archive
-from sdglm.tasks._store.removals import read_removals
+from sdglm.tasks._store.removals import Removal, read_erasures, read_removals
 
 
 def finish_removals(archive: Archive, confirm: Callable[[], None] = lambda: None) -> None:
@@ -17,7 +20,7 @@ def finish_removals(archive: Archive, confirm: Callable[[], None] = lambda: None
         if removal.state == "done":
             continue
         if removal.state == "requested":
-            removal = Eraser(Inventory(archive), removal).rewrite(removal)
+            Eraser(Inventory(archive), removal).rewrite(removal)
             confirm()
             removal.write(store)
         runs = Inventory(archive).runs
@@ -34,10 +37,8 @@ def finish_removals(archive: Archive, confirm: Callable[[], None] = lambda: None
 @contextmanager
 def settled(archive: Archive) -> Iterator[None]:
     """For a run that is about to store something: no removal is unfinished, and none can start."""
-    moved = not archive.in_workspace and archive.workspace.exists
-    if moved and read_removals((own := Archive.at(archive.workspace)).store):
-        with own.lock(LOCK):
-            finish_removals(own)
+    settle_workspace(archive)
+    if (own := _workspace_beside(archive)) and read_removals(own.store):
         with archive.create().lock(LOCK):
             _carry_over(own, archive)
     if archive.id is None:
@@ -46,6 +47,40 @@ def settled(archive: Archive) -> Iterator[None]:
     with archive.lock(LOCK) as confirm:
         finish_removals(archive, confirm)
         yield
+
+
+def settle_workspace(archive: Archive) -> None:
+    """Call it before a workspace's runs are copied to a store, which may have erased a patient."""
+    own = _workspace_beside(archive)
+    if own is None or not (manifests := history_of(own).manifests):
+        return
+    with own.lock(LOCK):
+        known = {each.patient.exact for each in read_erasures(own.store) if each.patient}
+        for erasure in read_erasures(archive.store):
+            if erasure.patient and erasure.patient.exact not in known:
+                _require_no_other_run(own, manifests, erasure)
+                Removal(
+                    kind="erasure",
+                    state="requested",
+                    patient=erasure.patient,
+                    studies=erasure.studies,
+                ).write(own.store)
+        finish_removals(own)
+
+
+def _require_no_other_run(own: Archive, manifests: list[Manifest], erasure: Removal) -> None:
+    """An erasure deletes what no manifest lists, such as the newest work of a live run."""
+    if any(each.name not in erasure.studies and is_alive(own, each) for each in manifests):
+        raise RunError(
+            "An erased patient must be taken out of this workspace too, but another study is "
+            "running in it. Run again when that has ended.",
+            transient=True,
+        )
+
+
+def _workspace_beside(archive: Archive) -> Archive | None:
+    has_both = not archive.in_workspace and archive.workspace.exists
+    return Archive.at(archive.workspace) if has_both else None
 
 
 def _carry_over(own: Archive, archive: Archive) -> None:

@@ -19,9 +19,11 @@ from sdglm._study import load_study
 from sdglm.flows._cli.app import app
 from sdglm.flows._cli.preflight import preflight
 from sdglm.tasks._failure import RunError
+from sdglm.tasks._record.copies import carry_over
 from sdglm.tasks._record.history import read_history
 from sdglm.tasks._record.manifest import FILE, Input, Manifest
 from sdglm.tasks._record.verify import verify_run
+from sdglm.tasks._retention.finishing import settle_workspace
 from sdglm.tasks._retention.pruning import Rule
 from sdglm.tasks._shield import shielded
 from sdglm.tasks._store.archive import Archive
@@ -229,6 +231,21 @@ def test_an_erasure_follows_a_study_into_a_store(place, named, tmp_path):
     nowhere = Workspace.at(tmp_path / "nowhere")
     erase(nowhere, NEIGHBOUR, "--store", tmp_path / "store")
     assert not found_in(tmp_path / "store", PATIENT, NEIGHBOUR)
+
+
+def test_an_erasure_in_a_store_reaches_a_workspace_that_comes_back(place, named, tmp_path):
+    ingest(place, named)
+    named.configure(run={"store": str(tmp_path / "store")})
+    elsewhere = Workspace.at(tmp_path / "elsewhere")
+    ingest(elsewhere, named)
+    erase(elsewhere, PATIENT, "--store", tmp_path / "store")
+    archive = Archive.at(place, str(tmp_path / "store"))
+    settle_workspace(archive)
+    carry_over(archive, "refit", "hips")
+    ingest(place, named)
+    assert not found_in(place.root, PATIENT) | found_in(tmp_path / "store", PATIENT)
+    assert len(archive.run_files()) == 3
+    assert not problems(archive)
 
 
 def test_erase_and_prune_in_a_bucket(place, named, bucket):
