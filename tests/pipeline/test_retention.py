@@ -369,7 +369,7 @@ def test_prune_refuses_unless_it_knows_the_champion(place):
     [run] = Archive.at(place).run_files()
     with pytest.raises(InputError, match="State the rule"):
         command(place, "prune")
-    with pytest.raises(RunError, match="champion of .* cannot be found"):
+    with pytest.raises(RunError, match=r"champion of .* cannot be found"):
         command(place, "prune", "--keep-last", 0, "--yes")
     [done] = command(place, "prune", "--keep-last", 0, "--champion", run[:6], "--yes")["stores"]
     assert [each["reason"] for each in done["kept"]] == ["the champion"]
