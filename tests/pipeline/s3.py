@@ -16,7 +16,7 @@ from tests.pipeline.support import wait_for
 
 HOST = "127.0.0.1"
 KEY, READER_KEY, SECRET = "tests", "reader", "not-a-secret"
-# One for all tests: for its first 15 seconds, SeaweedFS makes room for no second bucket.
+# One for all tests. The first to write waits up to 15 seconds, while SeaweedFS warms up.
 _BUCKET = "clinic"
 
 
