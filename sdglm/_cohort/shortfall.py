@@ -87,6 +87,16 @@ def response_shortfall(
     return _scan(start, answers, asked, _fisher, least_share, least_history=1)
 
 
+def response_fell(
+    found: int, asked: int, before: int, asked_before: int, least_share: float
+) -> bool:
+    """The same test for one group of new patients."""
+    if asked <= 0 or found >= least_share * asked * before / asked_before:
+        return False
+    counts = np.array([[max(found, 0)], [asked], [before], [asked_before]], float)
+    return bool(_fisher(*counts)[0] < _NEWEST_LEVEL)
+
+
 def _fisher(found: Floats, asked: Floats, before: Floats, asked_before: Floats) -> Floats:
     from scipy.stats import hypergeom  # slow to import, and a healthy feed seldom gets here
 

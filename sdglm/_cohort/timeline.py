@@ -40,11 +40,12 @@ class Timeline:
 
 
 def has_baseline(members: Members, linked: dict[str, Ints]) -> Floats:
-    """Who has a pre-op survey, due or not. With no such surveys, who is due and has a score."""
-    if "pre" in linked and (surveyed := linked["pre"] >= 0).any():
-        return surveyed.astype(float)
+    """Who has a pre-op score. For those not yet due, whose cells are not read, a survey will do."""
     choice = members.selection.before
-    return _known(members, None if choice is None else members.read(choice, []))
+    scored = _known(members, None if choice is None else members.read(choice, []))
+    if "pre" in linked and (surveyed := linked["pre"] >= 0).any():
+        return np.where(np.isnan(scored), surveyed, scored)
+    return scored
 
 
 def timeline_of(

@@ -1,13 +1,15 @@
 """A run's sources: what its cohort shows to be wrong with them, and what earlier runs show."""
 
 from collections.abc import Sequence
-from datetime import date
+from dataclasses import dataclass
+from datetime import date, timedelta
 from typing import Any
 
 from pydantic import ValidationError
 
 from sdglm._cohort import Cohort
-from sdglm._cohort.feeds import FEED_HEADING, STALE_OPERATIONS, feed_problems
+from sdglm._cohort.feeds import FEED_HEADING, LOW_RESPONSE, STALE_OPERATIONS, feed_problems
+from sdglm._cohort.shortfall import PAST, response_fell
 from sdglm._errors import Concern, Note
 from sdglm._study import Study
 from sdglm.tasks._record.findings import Feeds
@@ -18,21 +20,21 @@ SHRUNK = Concern("shrunk", FEED_HEADING)
 _FEW = 3  # records; corrections and erasures may take this many from the smallest study
 
 
+@dataclass(frozen=True)
+class _Earlier:
+    day: date
+    study: Study
+    feeds: Feeds
+
+
 def judge_feeds(study: Study, cohort: Cohort, day: date, earlier: Sequence[Manifest]) -> Feeds:
     """`day` is the one that the run speaks for."""
     sizes = {**cohort.records, "patients": cohort.rows, "responders": cohort.responders}
     problems = {note.code: note.public for note in feed_problems(cohort.notes)}
-    history = _comparable(study, cohort.as_of, day, earlier) if study.gates.feeds != "off" else []
-    if history:
-        problems = _unmended(study, sizes, *history[-1]) | problems
-    # Against the last whole run and not the last one, or a loss would pass a month later.
-    whole = [(then, feeds) for then, feeds in history if not _held_for_shrinking(feeds)]
-    if whole and (lost := _lost(study, sizes, *whole[-1])):
-        problems[SHRUNK.code] = (
-            f"There are fewer {lost[0]} than in an earlier run. Look for a truncated export or a "
-            "missing file or, if they were removed on purpose, raise `max_shrink` in [gates] for "
-            "one run."
-        )
+    if study.gates.feeds != "off" and (history := _comparable(study, cohort.as_of, day, earlier)):
+        problems = _unmended(study, sizes, history[-1]) | problems | _losses(study, sizes, history)
+        if not (cohort.as_of and study.windows.post):  # else the dates have told, and better
+            problems |= _silent_newcomers(study, sizes, day, history)
     held = bool(problems) and study.gates.feeds == "hold"
     return Feeds(sizes=sizes, problems=problems, held=held)
 
@@ -49,7 +51,7 @@ def notes_from_history(feeds: Feeds | None, cohort: Cohort) -> list[Note]:
 
 def _comparable(
     study: Study, as_of: date | None, day: date, earlier: Sequence[Manifest]
-) -> list[tuple[Study, Feeds]]:
+) -> list[_Earlier]:
     """The completed runs, oldest first, whose records this one should have too."""
     found = []
     for run in sorted(earlier, key=lambda run: (run.data_date, run.started)):
@@ -63,7 +65,7 @@ def _comparable(
         if same_kind and _reading(then, as_of) == _reading(study, as_of):
             cohort = run.findings.cohort  # all that the first release recorded
             known = Feeds(sizes={"patients": cohort.rows, "responders": cohort.responders})
-            found.append((then, run.findings.feeds or known))
+            found.append(_Earlier(run.data_date, then, run.findings.feeds or known))
     return found
 
 
@@ -77,35 +79,61 @@ def _reading(study: Study, as_of: date | None) -> list[Any]:
     return [source and source.model_dump(include=keys) for source in (study.table, study.surveys)]
 
 
-def _held_for_shrinking(feeds: Feeds) -> bool:
-    return feeds.held and SHRUNK.code in feeds.problems
+def _same_cohort(first: Study, second: Study) -> bool:
+    """Whether the same records would give both the same patients."""
+    ours, theirs = first.ingest_settings(), second.ingest_settings()
+    return all(ours[table] == theirs[table] for table in ours.keys() & Study.model_fields.keys())
 
 
-def _unmended(study: Study, sizes: dict[str, int], then: Study, last: Feeds) -> dict[str, str]:
+def _unmended(study: Study, sizes: dict[str, int], last: _Earlier) -> dict[str, str]:
     """Waiting mends nothing: what held the last run stands until records arrive."""
-    if not last.held or then.gates != study.gates:
+    if not last.feeds.held or last.study.gates != study.gates:
         return {}
-    grown = {name for name, size in last.sizes.items() if sizes.get(name, 0) > size}
-    grown -= {"patients", "responders"} if "surveys" in sizes else {"patients"}  # these fall due
+    if not _same_cohort(last.study, study):  # the study may have been at fault, and is mended
+        return {}
+    grown = {name for name, size in last.feeds.sizes.items() if sizes.get(name, 0) > size}
+    # These grow by falling due, but in one table a responder is the only sign of a survey.
+    grown -= {"patients", "responders"} if "surveys" in sizes else {"patients"}
     return {
         code: sentence
-        for code, sentence in last.problems.items()
+        for code, sentence in last.feeds.problems.items()
         if code != SHRUNK.code
         and not ("operations" in grown if code == STALE_OPERATIONS.code else grown)
     }
 
 
-def _lost(study: Study, sizes: dict[str, int], then: Study, whole: Feeds) -> list[str]:
-    same_cohort = _cohort_settings(then) == _cohort_settings(study)
-    return [
-        name
-        for name in ("operations", "surveys", *(("patients", "responders") if same_cohort else ()))
-        if name in sizes
-        and (before := whole.sizes.get(name, 0)) - sizes[name]
-        > max(_FEW, study.gates.max_shrink * before)
-    ]
+def _losses(study: Study, sizes: dict[str, int], history: list[_Earlier]) -> dict[str, str]:
+    """Against the last whole run and not the last one, or a loss would pass a month later."""
+    whole = [run for run in history if not (run.feeds.held and SHRUNK.code in run.feeds.problems)]
+    if not whole:
+        return {}
+    names = ["operations", "surveys"]
+    names += ["patients", "responders"] if _same_cohort(whole[-1].study, study) else []
+    for name in names:
+        before = whole[-1].feeds.sizes.get(name, 0)
+        if before - sizes.get(name, 0) > max(_FEW, study.gates.max_shrink * before):
+            return {
+                SHRUNK.code: f"There are fewer {name} than in an earlier run. Look for a truncated "
+                "export or a missing file or, if they were removed on purpose, raise `max_shrink` "
+                "in [gates] for one run."
+            }
+    return {}
 
 
-def _cohort_settings(study: Study) -> dict[str, Any]:
-    settings = study.ingest_settings()
-    return {key: value for key, value in settings.items() if key in Study.model_fields}
+def _silent_newcomers(
+    study: Study, sizes: dict[str, int], day: date, history: list[_Earlier]
+) -> dict[str, str]:
+    """Where no date says who is newly due, they are those whom an earlier run did not have."""
+    since = max(study.gates.feeds_since or date.min, day - timedelta(PAST))
+    for run in history:
+        if run.day < since or not _same_cohort(run.study, study):
+            continue
+        patients, responders = run.feeds.sizes["patients"], run.feeds.sizes["responders"]
+        gained = sizes["responders"] - responders, sizes["patients"] - patients
+        if response_fell(*gained, responders, patients, study.gates.min_feed_share):
+            return {
+                LOW_RESPONSE.code: "Post-op answers seem to be missing: since an earlier run the "
+                "cohort has gained patients, but far too few responders. Check the export or, if "
+                "the fall is real, move `feeds_since` past it in [gates]."
+            }
+    return {}

@@ -205,6 +205,19 @@ def test_a_run_of_the_first_release_is_a_measure_too(folder):
     assert runs.next("index >= 1800") == {"shrunk"}
 
 
+@pytest.mark.parametrize(
+    ("lost", "found"), [("", set()), (" and visit == 'post'", {"low-response"})]
+)
+def test_with_no_dates_new_patients_are_compared_with_an_earlier_runs(folder, lost, found):
+    runs, undated = (
+        Runs(folder),
+        re.sub(r'(?m)^(date = "day"|pre = \[.*|post = \[.*)$', "", BY_EVENT),
+    )
+    runs.next("day > '2023-06-30'", "day > '2023-06-30'", study=undated, as_of=None)
+    later = ("day > '2024-06-30'", f"day > '{'2023' if lost else '2024'}-06-30'{lost}")
+    assert runs.next(*later, study=undated, as_of=None) == found
+
+
 def test_waiting_does_not_lift_a_hold(folder):
     runs, lost = Runs(folder), "day > '2024-07-31'"
     assert runs.next(lost, study=WIDE, as_of=date(2025, 3, 31)) == {"stale-operations"}
