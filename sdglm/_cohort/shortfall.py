@@ -66,8 +66,7 @@ def volume_shortfall(days: Ints, until: int, least_share: float) -> Shortfall | 
 
     def test(found: Floats, length: Floats, before: Floats, length_before: Floats) -> Floats:
         share = _ORDINARY_DIP * length / (_ORDINARY_DIP * length + length_before)
-        p_values: Floats = special.betainc(before / clump, found / clump + 1, 1 - share)
-        return p_values
+        return np.asarray(special.betainc(before / clump, found / clump + 1, 1 - share), float)
 
     return _scan(start, counts, np.ones(len(counts)), test, least_share, LEAST_HISTORY)
 
@@ -83,7 +82,7 @@ def response_shortfall(
     if not len(days):
         return None
     start = int(days.min())
-    answers, asked = np.bincount(days - start, answered), np.bincount(days - start, chances)
+    answers, asked = (np.bincount(days - start, each).astype(float) for each in (answered, chances))
     return _scan(start, answers, asked, _fisher, least_share, least_history=1)
 
 
@@ -102,8 +101,7 @@ def _fisher(found: Floats, asked: Floats, before: Floats, asked_before: Floats) 
 
     asked = np.maximum(np.round(_ORDINARY_DIP * asked), found)
     everyone = asked + np.maximum(np.round(asked_before), before)
-    p_values: Floats = hypergeom.cdf(found, everyone, found + before, asked)
-    return p_values
+    return np.asarray(hypergeom.cdf(found, everyone, found + before, asked), float)
 
 
 def _clump_size(counts: Floats) -> float:
