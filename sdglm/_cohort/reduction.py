@@ -95,7 +95,7 @@ def _linking_columns(study: Study, source: Table | Surveys) -> Iterable[str | No
     if isinstance(source, Surveys):
         yield from (source.event, source.question, source.answer)
     else:
-        yield from study.outcome.ends_follow_up
+        yield from (*study.outcome.ends_follow_up, study.gates.feeds_by)
 
 
 def _only_answers_to(names: set[str], sheet: Sheet, source: Table | Surveys) -> Sheet:
