@@ -43,18 +43,22 @@ def snapshot_table(files: StoredFiles, /, **_: object) -> Table:
 )
 def snapshot(study: Study, as_of: date | None, erasures: Sequence[Removal] = ()) -> StoredFiles:
     """Every source, read once so that all later work sees the same, less what may not be kept."""
-    read = kept = take_snapshot(study, as_of)
-    hashes = {file.sha256 for file in read.files}
-    requests = [each for each in erasures if study.name in each.studies or hashes & {*each.files}]
+    only_used = study.run.store_columns == "used"
     try:
+        read = kept = take_snapshot(study, as_of)
+        hashes = {file.sha256 for file in read.files}
+        requests = [
+            each for each in erasures if study.name in each.studies or hashes & {*each.files}
+        ]
         if requests:
             search = Search(study, read, [erased_by(request) for request in requests])
             known = {digest for request in requests for digest in request.files}
             kept = search.without_them(known | search.found.containers)
-        if study.run.store_columns == "used":
+        if only_used:
             kept = with_used_columns(study, kept, as_of)
     except Exception as error:
-        error.add_note(NOT_FOR_THE_STORE)
+        if only_used or erasures:
+            error.add_note(NOT_FOR_THE_STORE)
         raise
     return stored_files(kept, [file.size for file in read.files])
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -54,7 +55,7 @@ def erase(
     if yes:
         # Once every store has the request, the next run would finish whatever is left.
         for inventory, request in zip(inventories, requests, strict=True):
-            with turn(inventory.archive.create(), _say_waiting):
+            with turn(inventory.archive, _say_waiting):
                 request.write(inventory.store)
         for inventory in inventories:
             with turn(inventory.archive, _say_waiting) as (_, confirm):
@@ -74,6 +75,7 @@ def erase(
 def _study_and_archive(study: str, workspace: Path, store: str | None) -> "tuple[Study, Archive]":
     from sdglm._study import Study, load_study
     from sdglm.tasks._record.history import read_history
+    from sdglm.tasks._retention.inventory import has_patient_data
     from sdglm.tasks._store.archive import Archive, store_location
     from sdglm.tasks._store.workspace import Workspace
 
@@ -82,7 +84,8 @@ def _study_and_archive(study: str, workspace: Path, store: str | None) -> "tuple
     archive = Archive.at(place, store or (store_location(loaded) if loaded else None))
     manifests = read_history(archive).manifests + read_history(Archive.at(place)).manifests
     runs = [each for each in manifests if each.name == name and each.study]
-    if not runs:  # an erasure in the wrong place would look like a success
+    # An erasure in the wrong place would look like a success.
+    if not (runs or (loaded and has_patient_data(archive))):
         names = ", ".join(sorted({each.name for each in manifests if each.study}))
         raise InputError(
             f"There are no runs of {name} in {archive.location}{f', only of {names}' * bool(names)}"
@@ -91,6 +94,7 @@ def _study_and_archive(study: str, workspace: Path, store: str | None) -> "tuple
     return loaded or Study.model_validate(max(runs, key=lambda run: run.started).study), archive
 
 
+@cache  # so that it is said once
 def _say_waiting() -> None:
     output.say("Waiting for a run to end.", stderr=True)
 
@@ -131,15 +135,13 @@ def _print(found: dict[str, Any], *, done: bool) -> None:
         say(f"  Rows with this id: {found['rows']:,}. Stored files with any: {found['files']:,}.")
     else:
         say("  No stored row has this id. Check its spelling.", style="yellow")
-    for key, fate in (
-        (
-            "rewritten",
-            f"extracts {be} rewritten, their tables deleted. Their numbers may no longer",
-        ),
-        ("deleted", f"extracts cannot be searched, and {be} deleted. They can no longer"),
-    ):
+    fates = {
+        "rewritten": f"{be} rewritten and their tables deleted, so their numbers may not reproduce",
+        "deleted": f"cannot be searched and {be} deleted, so they cannot be reproduced",
+    }
+    for key, fate in fates.items():
         if found[key]:
-            say(f"  These runs' {fate} be reproduced:")
+            say(f"  These runs' extracts {fate}:")
             for run in found[key]:
                 say(f"    {run_line(run)}")
     say(f"  The texts of errors, and files that no run lists, {be} deleted.")

@@ -36,6 +36,9 @@ def prune(
         list[str] | None,
         typer.Option(metavar="RUN", help="A study's champion's run, if MLflow cannot be asked."),
     ] = None,
+    all_unlisted: Annotated[
+        bool, typer.Option("--all-unlisted", help="Give up runs whose workspace has been lost.")
+    ] = False,
     yes: YesFlag = False,
     workspace: WorkspaceOption = DEFAULT_WORKSPACE,
     store: StoreOption = None,
@@ -45,7 +48,13 @@ def prune(
     from sdglm._study import load_study
     from sdglm.tasks._record.history import find_run_id
     from sdglm.tasks._retention.finishing import finish_removals
-    from sdglm.tasks._retention.inventory import Inventory, archives_around, busy_now, turn
+    from sdglm.tasks._retention.inventory import (
+        Inventory,
+        archives_around,
+        busy_now,
+        has_patient_data,
+        turn,
+    )
     from sdglm.tasks._retention.pruning import Rule, plan_pruning
     from sdglm.tasks._retention.registry import champion_runs
     from sdglm.tasks._store.archive import Archive, store_location
@@ -55,10 +64,13 @@ def prune(
     if study and study.endswith(".toml"):
         loaded = load_study(study)
         study, store = loaded.name, store or store_location(loaded)
-    rule, first = Rule(keep_last, keep_months, study), Archive.to_read(workspace, store)
+    rule = Rule(keep_last, keep_months, study, all_unlisted)
+    first = Archive.to_read(workspace, store)
     inventories = [Inventory(each) for each in archives_around(first)]
     known = [run.manifest for each in inventories for run in each.runs]
-    if not any(study in (None, run.name) for run in known):
+    if not (
+        any(study in (None, run.name) for run in known) or (not known and has_patient_data(first))
+    ):
         raise InputError(
             f"There are no runs{f' of {study}' if study else ''} in {first.location}. "
             "Check --workspace, --store and --study."
@@ -68,7 +80,7 @@ def prune(
     # Every store is planned before any is changed, so that a refusal changes nothing.
     plans = [plan_pruning(each, rule, champions, busy_now(each), known) for each in inventories]
     for number, archive in enumerate(each.archive for each in inventories if yes):
-        with turn(archive.create(), on_wait=None) as (busy, confirm):
+        with turn(archive, on_wait=None) as (busy, confirm):
             finish_removals(archive, confirm)
             plan = plans[number] = plan_pruning(Inventory(archive), rule, champions, busy, known)
             if plan.pruned or plan.deleted:
@@ -109,6 +121,7 @@ def _summary(plan: "PruningPlan") -> dict[str, Any]:
         "kept": [run_summary(run) | {"reason": reason} for run, reason in plan.kept],
         "files": len(plan.deleted),
         "bytes": sum(plan.deleted.values()),
+        "spared": plan.spared,
     }
 
 
@@ -120,5 +133,7 @@ def _print(summary: dict[str, Any], *, done: bool) -> None:
         output.say(f"  prune  {run_line(run)}")
     size = f"{summary['files']:,} files, {summary['bytes'] / 1e6:,.1f} MB"
     output.say(f"  {'Deleted' if done else 'Would delete'} {size}.")
+    if summary["spared"]:
+        output.say(f"  {summary['spared']}", style="yellow")
     if summary["pruned"]:
         output.say("  A pruned run cannot be reproduced or exported.")

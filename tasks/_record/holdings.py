@@ -22,11 +22,11 @@ class Holding:
         for removal in self.removals:
             change = removal.runs[self.manifest.run_id]
             if change.snapshot:
-                what = "The run's extracts were rewritten without the patient"
+                what = "the run's extracts were rewritten without the patient"
             else:
-                what = "The run's extracts and tables were removed"
-            unfinished = "" if removal.state == "done" else ", which is not finished: run it again"
-            sentences.append(f"{what} by {removal.words}{unfinished}.")
+                what = "the run's extracts and tables were removed"
+            unfinished = "" if removal.state == "done" else " That is not finished: run it again."
+            sentences.append(f"In {removal.words}, {what}.{unfinished}")
         return sentences
 
 

@@ -53,6 +53,17 @@ class Inventory:
         self.unreadable = list(history.unreadable)
         self.runs = [holding_of(manifest, self.removals) for manifest in history.manifests]
 
+    @property
+    def may_lack_manifests(self) -> bool:
+        """The first release kept a store's manifests in a workspace, which may be elsewhere."""
+        archive = self.archive
+        if archive.in_workspace:
+            return False
+        if archive.id is None:
+            return not self.runs
+        before = archive.in_use_before
+        return before is not None and all(run.manifest.started > before for run in self.runs)
+
     def unheld(self, held: set[str]) -> dict[str, int]:
         """The size of every other file that can hold patient data, or points to one that does.
 
@@ -70,6 +81,11 @@ class Inventory:
             for name, size in self.store.sizes(folder).items()
             if name not in held and name not in keys
         }
+
+
+def has_patient_data(archive: Archive) -> bool:
+    """A run that could not reach its servers leaves its extracts, and no manifest."""
+    return any(archive.store.names(folder) for folder in ("sources", "objects", "errors"))
 
 
 def held_by(runs: Iterable[Holding]) -> set[str]:
@@ -92,6 +108,9 @@ def turn(
 
     Gives the lock names of the latter, and a function that raises if the turn has been lost.
     """
+    # A workspace is raised to the present format, since the first release ignores erasures.
+    if archive.in_workspace or archive.id is None:
+        archive.create()
     with ExitStack() as stack:
         taken, confirmations = set(), []
         for name in sorted({each.lock_name for each in history_of(archive).manifests}):

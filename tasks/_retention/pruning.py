@@ -23,6 +23,7 @@ class Rule:
     last: int | None  # completed runs, of each study and kind
     months: int | None
     study: str | None = None  # None for all
+    all_unlisted: bool = False  # even files whose manifests may be elsewhere
 
     @property
     def words(self) -> str:
@@ -55,6 +56,7 @@ class PruningPlan:
     pruned: list[Holding]
     kept: list[tuple[Holding, str]]  # with the reason
     deleted: dict[str, int]  # each file's size
+    spared: str | None  # why files that no manifest lists are left
     record: Removal
 
 
@@ -79,7 +81,8 @@ def plan_pruning(
     kept = [(run, reasons[run.manifest.run_id]) for run in runs if run.manifest.run_id in reasons]
     pruned = [run for run in runs if run.manifest.run_id not in reasons]
     deleted = inventory.unheld(held_by(run for run, _ in kept))
-    if busy:  # what no manifest lists may be the newest work of a run that is under way
+    spared = _why_unlisted_files_stay(inventory, rule, busy)
+    if spared:
         released = held_by(pruned)
         deleted = {name: size for name, size in deleted.items() if name in released}
     record = Removal(
@@ -89,7 +92,18 @@ def plan_pruning(
         runs={run.manifest.run_id: Change(released=sorted(run.names)) for run in pruned},
         deleted=list(deleted),
     )
-    return PruningPlan(pruned, kept, deleted, record)
+    return PruningPlan(pruned, kept, deleted, spared, record)
+
+
+def _why_unlisted_files_stay(inventory: Inventory, rule: Rule, busy: set[str]) -> str | None:
+    if busy:
+        return "Files that no run lists are left, since a run is under way and they may be its own."
+    if inventory.may_lack_manifests and not rule.all_unlisted:
+        return (
+            "Files that no run lists are left, since an earlier release used this store and kept "
+            "its manifests in a workspace. Give that with --workspace, or add --all-unlisted."
+        )
+    return None
 
 
 def _reasons_to_keep(

@@ -36,7 +36,7 @@ def champion_runs(archive: Archive, named: set[str], runs: Sequence[Manifest]) -
             versions = [champion_version(client, name) for name in {*map(_model_name, registered)}]
     except RunError as error:
         raise RunError(f"{unknown}. {error} {remedy}") from None
-    found = {version.tags.get("sdglm.run_id") for version in versions if version} & ids
+    found = ids & {version.tags.get("sdglm.run_id", "") for version in versions if version}
     if not found and any(run.promotion and run.promotion.champion for run in runs):
         raise RunError(f"{unknown}: in MLflow none of its runs has that alias. {remedy}")
     return found

@@ -81,7 +81,7 @@ class Removal(BaseModel):
 
     @property
     def words(self) -> str:
-        what = "the erasure of a patient" if self.patient else f"pruning ({self.rule})"
+        what = "the erasure of a patient" if self.patient else f"a pruning ({self.rule})"
         return f"{what} on {self.time.date()}"
 
     @property

@@ -15,7 +15,8 @@ import pytest
 from typer.testing import CliRunner
 
 from sdglm import InputError
-from sdglm._study import load_study
+from sdglm._cohort import build_cohort
+from sdglm._study import Study, load_study
 from sdglm.flows._cli.app import app
 from sdglm.flows._cli.preflight import preflight
 from sdglm.tasks._failure import RunError
@@ -30,6 +31,7 @@ from sdglm.tasks._store.archive import Archive
 from sdglm.tasks._store.objects import Store, object_name
 from sdglm.tasks._store.removals import SECRET, read_removals
 from sdglm.tasks._store.workspace import Workspace
+from sdglm.tasks.ingest import as_snapshot
 from tests.pipeline.hospital import CELL_MARK, ID_MARK
 from tests.pipeline.support import files_under
 
@@ -262,6 +264,7 @@ def test_erase_and_prune_in_a_bucket(place, named, bucket):
     stored = b"".join(part for name in names for part in decoded(archive.store.read(name)))
     assert (PATIENT.encode() in stored, NEIGHBOUR.encode() in stored) == (False, True)
     assert not problems(archive)
+    assert not place.exists
 
 
 @pytest.mark.parametrize("kept", ["format-1", "format-2"])
@@ -275,6 +278,27 @@ def test_erase_in_a_stored_workspace(place, kept):
     command(place, "erase", patient, "--study", run.name, "--yes")
     assert found_in(place.root, patient, neighbour) == {neighbour}
     assert not problems(archive)
+
+
+def test_a_stored_erasure_still_verifies_and_keeps_its_patient_out(place, hospital):
+    """`stored/erased-1` is the store of `format-1` after `sdglm erase PATIENT`."""
+    shutil.copytree(STORED / "format-1", place.root, ignore=shutil.ignore_patterns("store"))
+    shutil.copytree(STORED / "erased-1", place.store)
+    archive = Archive.at(place)
+    [run], [removal] = read_history(archive).manifests, read_removals(archive.store)
+    assert not problems(archive)
+    files = archive.store.load_afresh(removal.runs[run.run_id].snapshot)
+    cohort = build_cohort(Study.model_validate(run.study), as_snapshot(files))
+    assert cohort.rows == run.findings.cohort.rows - 1
+    assert PATIENT not in set(ingest(place, hospital)[1].ids["id"])
+
+
+def test_extracts_that_no_manifest_lists_are_erased_too(place, named):
+    with pytest.raises(InputError, match="no runs of hips"):
+        command(place, "erase", PATIENT, "--study", named.study)
+    preflight(load_study(named.study), place, None)
+    command(place, "erase", PATIENT, "--study", named.study, "--yes")
+    assert not found_in(place.root, PATIENT)
 
 
 class Killed(BaseException):
@@ -374,6 +398,14 @@ def test_prune_refuses_unless_it_knows_the_champion(place):
     [done] = command(place, "prune", "--keep-last", 0, "--champion", run[:6], "--yes")["stores"]
     assert [each["reason"] for each in done["kept"]] == ["the champion"]
     assert not problems(Archive.at(place))
+
+
+def test_prune_leaves_a_released_store_whose_manifests_are_elsewhere(place, tmp_path):
+    store = shutil.copytree(STORED / "format-1" / "store", tmp_path / "store")
+    arguments = ("prune", "--keep-last", 1, "--store", store, "--yes")
+    assert command(place, *arguments)["stores"][0]["files"] == 0
+    command(place, *arguments, "--all-unlisted")
+    assert not files_under(store / "objects")
 
 
 def test_months_are_calendar_months():
