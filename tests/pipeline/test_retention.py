@@ -402,6 +402,7 @@ def test_prune_refuses_unless_it_knows_the_champion(place):
 
 def test_prune_leaves_a_released_store_whose_manifests_are_elsewhere(place, tmp_path):
     store = shutil.copytree(STORED / "format-1" / "store", tmp_path / "store")
+    Store(str(store)).write("keys/a.json", b"{}")  # the stored copy has no cache
     arguments = ("prune", "--keep-last", 1, "--store", store, "--yes")
     assert command(place, *arguments)["stores"][0]["files"] == 0
     command(place, *arguments, "--all-unlisted")
