@@ -75,7 +75,12 @@ def deploy(
         )
     with connected(url) as client:
         from sdglm.flows._servers.alerts import notification_block
-        from sdglm.flows._servers.deploy import Changes, deploy_study, refuse_another_study
+        from sdglm.flows._servers.deploy import (
+            Changes,
+            deploy_study,
+            refuse_another_study,
+            use_its_mlflow,
+        )
         from sdglm.flows._servers.schedules import cron_schedule, read_deployment
         from sdglm.flows.refit import refit
         from sdglm.tasks._record.ownership import claim_name
@@ -84,7 +89,9 @@ def deploy(
         cron_schedule(cron, timezone)
         block = None if notify in (None, "none") else notification_block(client, str(notify))
         present = read_deployment(client, loaded.name)
-        if present and not take_over:
+        if present and take_over:
+            use_its_mlflow(present)
+        elif present:
             refuse_another_study(present, StudyIdentity.of(loaded, location, place), place.root)
 
         folder: str | None = str(place.root)

@@ -15,6 +15,7 @@ from sdglm.flows._cli.options import DEFAULT_WORKSPACE, StoreOption, WorkspaceOp
 from sdglm.flows._cli.output import JsonFlag
 
 if TYPE_CHECKING:
+    from sdglm._study import Study
     from sdglm.flows._servers.schedules import Schedule
     from sdglm.tasks._record.status import Status
     from sdglm.tasks._store.archive import Archive
@@ -88,8 +89,19 @@ def _find(study: str, workspace: "Workspace", store: str | None) -> tuple[str, l
     name = loaded.name if loaded else study
     if store or loaded is None:
         return name, [Archive.at(workspace, store)]
+    _refuse_a_namesake(loaded, study, workspace)
     # A study's runs stay in the workspace until its first run with a store.
     return name, [Archive.of(workspace, loaded), Archive.at(workspace)]
+
+
+def _refuse_a_namesake(study: "Study", location: str, workspace: "Workspace") -> None:
+    """Another study's good run must not pass for this one's."""
+    from sdglm.tasks._record.identity import StudyIdentity
+    from sdglm.tasks._record.ownership import store_holder
+
+    holder = store_holder(workspace, study)
+    if holder.is_another(study, StudyIdentity.of(study, location, workspace)):
+        raise InputError(f"{holder.place} belongs to {holder.owner}. Give this one its own `name`.")
 
 
 def _schedules(

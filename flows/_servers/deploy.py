@@ -1,5 +1,6 @@
 """Register deployments/prefect.yaml for one study. Deploying again changes only what is given."""
 
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,12 @@ from prefect.workers.process import ProcessWorker
 from sdglm._errors import InputError
 from sdglm._remote import is_url
 from sdglm.flows._servers import alerts
-from sdglm.flows._servers.job_variables import environment, mlflow_addresses, updated
+from sdglm.flows._servers.job_variables import (
+    MLFLOW_ADDRESSES,
+    environment,
+    mlflow_addresses,
+    updated,
+)
 from sdglm.flows._servers.schedules import Schedule, in_words, rescheduled
 from sdglm.flows._servers.template import template
 from sdglm.tasks._record.identity import StudyIdentity
@@ -58,9 +64,10 @@ class Deployed:
 
 def refuse_another_study(present: DeploymentResponse, mine: StudyIdentity, workspace: Path) -> None:
     file = str(present.parameters.get("study"))
-    if recorded := environment(present.job_variables).get(_IDENTITY):
+    try:
+        recorded = environment(present.job_variables)[_IDENTITY]
         same = mine.is_same(StudyIdentity.from_text(recorded))
-    else:  # the first release kept only the paths
+    except (KeyError, ValueError):  # the first release kept only the paths
         moved = present.parameters.get("workspace") == str(workspace) and not Path(file).exists()
         same = moved or mine.file == (file if is_url(file) else str(Path(file).resolve()))
     if not same:
@@ -69,6 +76,14 @@ def refuse_another_study(present: DeploymentResponse, mine: StudyIdentity, works
             "`name` of its own at the top of its file. If it is that study, or is to replace it, "
             "pass --take-over."
         )
+
+
+def use_its_mlflow(present: DeploymentResponse) -> None:
+    """A name must be taken over where the worker will look, though this shell may not say where."""
+    kept = environment(present.job_variables)
+    for name in MLFLOW_ADDRESSES:
+        if isinstance(kept.get(name), str):
+            os.environ.setdefault(name, kept[name])
 
 
 def deploy_study(

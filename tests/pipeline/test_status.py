@@ -137,6 +137,10 @@ def test_the_deployments_schedule_says_when_a_refit_is_due(prefect, tmp_path):
         assert status(tmp_path, "--cron", "0 * * * *", code=1, **asked)["state"] == "late"
 
 
-def test_a_real_run_is_found_by_its_study_file(ran):
+def test_a_real_run_is_found_by_its_study_file(ran, hospital):
     arguments = ["status", ran.hospital.study, "--workspace", ran.workspace.root, "--grace", "1"]
     assert "hips: ok. Version 1 passed" in Command(arguments, {}).finish().stdout
+
+    hospital.configure(outcome={"post": "q1"})
+    arguments[1] = hospital.study
+    assert "belongs to another study" in Command(arguments, {}).finish(2).stderr
