@@ -83,7 +83,7 @@ def deploy(
         )
         from sdglm.flows._servers.schedules import cron_schedule, read_deployment
         from sdglm.flows.refit import refit
-        from sdglm.tasks._record.ownership import claim_name
+        from sdglm.tasks._record.ownership import claim_name, storage_warnings
 
         # All that can be refused here is, before any name is taken over.
         cron_schedule(cron, timezone)
@@ -103,6 +103,8 @@ def deploy(
             folder = None
         with _as_on_the_worker(loaded, folder) as seen:
             identity = claim_name(seen, loaded, location, take_over=take_over)
+            for warning in storage_warnings(seen, loaded):
+                output.say(f"Warning: {warning}", style="yellow", stderr=True)
 
         changes = Changes(cron, timezone, pool, given, block, remove_alerts=notify == "none")
         places = {"study": location, "workspace": folder}
