@@ -79,9 +79,7 @@ def refit(
         findings = steps.act(
             report, run=run, study=loaded, cohort=cohort, result=result, extras=further
         )
-        promotion = steps.act(
-            publish, run=run, study=loaded, findings=findings, identity=identity, cohort=cohort
-        )
+        promotion = steps.act(publish, run=run, study=loaded, findings=findings, identity=identity)
 
     return Completed(
         name=_STATE_NAMES.get(promotion.outcome, "Completed"),

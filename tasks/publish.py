@@ -2,7 +2,6 @@
 
 import re
 
-from sdglm._cohort import Cohort
 from sdglm._report import public_totals
 from sdglm._study import Study
 from sdglm.tasks._record.findings import Findings, Promotion
@@ -19,13 +18,7 @@ from sdglm.tasks.report import earlier_runs
 
 
 @action(version=1)
-def publish(
-    run: Run,
-    study: Study,
-    findings: Findings,
-    identity: StudyIdentity | None = None,
-    cohort: Cohort | None = None,
-) -> Promotion:
+def publish(run: Run, study: Study, findings: Findings, identity: StudyIdentity) -> Promotion:
     """Register the model, and make it the champion if it passes the study's gates."""
     manifest, tracker, comparison = run.manifest, run.tracker, run.manifest.comparison
     tracker.log_params({"cohort_digest": findings.cohort.digest})
@@ -42,7 +35,7 @@ def publish(
     repeat = comparison is not None and not comparison.new_model
     with tracking_errors(run.workspace, registry=True):
         # Checked again: MLflow may have been down at the start, or another study quicker.
-        claim = identity and record_claim(run.workspace, tracker.client, study, identity)
+        claim = record_claim(run.workspace, tracker.client, study, identity)
         promotion = register_and_promote(run, study, findings, claim, repeat=repeat)
     manifest.promotion = promotion
     tracker.set_tags(promotion=promotion.outcome, promotion_reason=promotion.sentence())

@@ -2,6 +2,7 @@
 
 from datetime import date
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sdglm.flows._cli.options import (
     DEFAULT_WORKSPACE,
@@ -10,7 +11,11 @@ from sdglm.flows._cli.options import (
     TakeOverFlag,
     WorkspaceOption,
 )
-from sdglm.flows._cli.output import JsonFlag
+from sdglm.flows._cli.output import JsonFlag, say
+
+if TYPE_CHECKING:
+    from sdglm._study import Study
+    from sdglm.tasks._store.workspace import Workspace
 
 
 def demo(workspace: WorkspaceOption = DEFAULT_WORKSPACE, as_json: JsonFlag = False) -> None:
@@ -41,17 +46,27 @@ def _refit(
     from sdglm.flows._cli.progress import progress_bars
     from sdglm.flows._engine.launch import Launch, launched
     from sdglm.tasks._record.manifest import read_manifest
-    from sdglm.tasks._record.ownership import claim_name
     from sdglm.tasks._store.workspace import Workspace
 
     study, workspace = load_study(path), Workspace.at(folder)
     with progress_bars() as bars:
         bars.start("preflight", 1)
+        if study.run.store and not take_over:  # preflight would put extracts in another's store
+            _claim(workspace, study, study_location(path), take_over=False)
         launch = Launch(bars, study, preflight(study, workspace, as_of))
-        claim_name(workspace, study, study_location(path), take_over=take_over)
+        for warning in _claim(workspace, study, study_location(path), take_over=take_over):
+            say(f"Warning: {warning}", style="yellow", stderr=True)
         bars.advance("preflight")
         with launched(workspace, launch, "sdglm.flows.refit"):
             from sdglm.flows.refit import refit
 
             refit(study_location(path), str(workspace.root), as_of)
     print_run(workspace, read_manifest(workspace.runs / str(launch.run_id)), as_json)
+
+
+def _claim(workspace: "Workspace", study: "Study", location: str, *, take_over: bool) -> list[str]:
+    """Check the study's name, and give any warnings. Importing MLflow for this takes a while."""
+    from sdglm.tasks._record.ownership import claim_name, storage_warnings
+
+    claim_name(workspace, study, location, take_over=take_over)
+    return storage_warnings(workspace, study)

@@ -88,13 +88,6 @@ class Manifest(BaseModel):
     def open_store(self, workspace: Workspace) -> Store:
         return Store(self.store or str(workspace.store))
 
-    def read_file(self, workspace: Workspace, name: str) -> bytes:
-        """A file of the run's folder, as the run wrote it."""
-        path = workspace.runs / self.run_id / name
-        if not path.is_file() or sha256(data := path.read_bytes()) != self.files[name].sha256:
-            raise RunError(f"{path} is missing or has changed. `sdglm verify` checks the run.")
-        return data
-
     def sealed(self) -> bytes:
         return _seal(self.model_dump(mode="json"))
 
@@ -143,23 +136,3 @@ def readable_manifests(workspace: Workspace) -> list[Manifest]:
         except (RunError, InputError):
             continue
     return sorted(manifests, key=lambda manifest: manifest.started)
-
-
-def find_run(workspace: Workspace, name: str) -> Path:
-    """The folder of a run, given its id, the start of its id, its MLflow id or `latest`."""
-    found = [folder for folder in run_folders(workspace) if name and folder.name.startswith(name)]
-    if not found:
-        manifests = readable_manifests(workspace)
-        if name == "latest":
-            manifests = [m for m in manifests if m.status == "completed"][-1:]
-        else:
-            manifests = [m for m in manifests if m.mlflow_run_id == name]
-        found = [workspace.runs / manifest.run_id for manifest in manifests]
-    if len(found) > 1:
-        raise InputError(f"{len(found)} runs start with {name}. Give more of the id.")
-    if not found:
-        raise InputError(
-            f"There is no run {name} in {workspace.root}. `sdglm runs` lists the runs, and "
-            "--workspace names another workspace."
-        )
-    return found[0]

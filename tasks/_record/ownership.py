@@ -138,7 +138,7 @@ def record_claim(
         )
         # Of two studies that publish at once, only one can create it.
         first = Claim(study=identity, lineage=uuid.uuid4().hex)
-        create_model(client, model_name(study), {CLAIM_TAG: first.model_dump_json()})
+        _create_model(client, model_name(study), {CLAIM_TAG: first.model_dump_json()})
     model = model_holder(client, model_name(study))
     if not take_over:
         _refuse_others([model], study, identity)
@@ -196,7 +196,7 @@ def registered_model(client: MlflowClient, name: str) -> RegisteredModel | None:
         raise
 
 
-def create_model(client: MlflowClient, name: str, tags: dict[str, str] | None = None) -> None:
+def _create_model(client: MlflowClient, name: str, tags: dict[str, str]) -> None:
     """Unless it exists."""
     try:
         if registered_model(client, name) is None:

@@ -21,7 +21,6 @@ from sdglm.tasks._record.model_rules import declared_rules, with_labels
 from sdglm.tasks._record.ownership import (
     LINEAGE_TAG,
     Claim,
-    create_model,
     model_name,
     model_versions,
     registered_model,
@@ -36,7 +35,7 @@ REGISTERED_RULES_FILE = f"model/data/{RULES_FILE}"
 
 
 def register_and_promote(
-    run: Run, study: Study, findings: Findings, claim: Claim | None, *, repeat: bool
+    run: Run, study: Study, findings: Findings, claim: Claim, *, repeat: bool
 ) -> Promotion:
     """Safe to call again after a failure. `repeat`: the previous run gave this same model."""
     client, name, day = run.tracker.client, model_name(study), run.manifest.data_date
@@ -89,9 +88,9 @@ def _reasons_to_hold(
     return failed_gates(study.gates, findings, champion) + damaged
 
 
-def _lost_champion(run: Run, claim: Claim | None) -> Champion | None:
+def _lost_champion(run: Run, claim: Claim) -> Champion | None:
     """The store still knows the last champion of a registry that went with a scratch workspace."""
-    last = None if run.archive.in_workspace or (claim and claim.taken_over) else run.last_promoted
+    last = None if run.archive.in_workspace or claim.taken_over else run.last_promoted
     if not (last and last.findings and last.promotion):
         return None
     return Champion(
@@ -110,20 +109,20 @@ def champion_version(client: MlflowClient, name: str) -> ModelVersion | None:
 
 
 def _same_fit(
-    client: MlflowClient, name: str, findings: Findings, rules: CovariateRules, claim: Claim | None
+    client: MlflowClient, name: str, findings: Findings, rules: CovariateRules, claim: Claim
 ) -> ModelVersion | None:
     """A new missing code makes a new version, even if no patient has it yet."""
     for version in model_versions(client, name):
         same = version.tags.get("sdglm.fingerprint") == findings.fingerprint
         same &= version.tags.get("sdglm.declared_rules") in (_hash(rules), None)
-        if same and (claim is None or claim.covers(version)):
+        if same and claim.covers(version):
             return version
     return None
 
 
-def _champion(client: MlflowClient, name: str, claim: Claim | None) -> Champion | None:
+def _champion(client: MlflowClient, name: str, claim: Claim) -> Champion | None:
     """The champion that a name had before it was taken over is no yardstick."""
-    if (version := champion_version(client, name)) is None or (claim and not claim.covers(version)):
+    if (version := champion_version(client, name)) is None or not claim.covers(version):
         return None
     rows = json.loads(read_logged_file(client, str(version.run_id), COEFFICIENTS_FILE) or b"[]")
     as_of = version.tags.get("sdglm.as_of")
@@ -146,7 +145,7 @@ def _register(
     findings: Findings,
     model: bytes,
     rules: CovariateRules,
-    claim: Claim | None,
+    claim: Claim,
 ) -> ModelVersion:
     client, manifest, run_id = run.tracker.client, run.manifest, run.tracker.flush()
     snapshot = manifest.artifact("snapshot")
@@ -157,7 +156,6 @@ def _register(
     with tempfile.TemporaryDirectory() as folder, tracking_errors(run.workspace, upload=True):
         save_model(Path(folder), model, carried)
         client.log_artifacts(run_id, folder, "model")
-    create_model(client, model_name(study))
     tags = {
         "sdglm.run_id": manifest.run_id,
         "sdglm.as_of": manifest.data_date.isoformat(),
@@ -167,9 +165,8 @@ def _register(
         "sdglm.declared_rules": _hash(rules),
         "sdglm.definition": findings.definition,
         "sdglm.references": findings.references,
+        LINEAGE_TAG: claim.lineage,
     }
-    if claim:
-        tags[LINEAGE_TAG] = claim.lineage
     source = f"{client.get_run(run_id).info.artifact_uri}/model"
     return client.create_model_version(
         model_name(study), source, run_id, tags, description=findings.outcome_meaning

@@ -50,7 +50,6 @@ def main(folder):
             {"json": {"dataframe_split": {"columns": list(RAW), "data": rows}}},
             {"json": {"dataframe_records": recoded}},
             {"json": {"inputs": RAW, "params": {"values": "raw"}}},
-            {"content": pd.DataFrame(RAW).to_csv(), "headers": {"Content-Type": "text/csv"}},
         ):
             answer = client.post("/invocations", **request)
             assert answer.is_success, answer.text

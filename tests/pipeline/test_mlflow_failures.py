@@ -1,9 +1,7 @@
 """MLflow with a login, on a database and with S3: what is kept where, and what a failure says."""
 
 import shutil
-import sqlite3
 import time
-from contextlib import closing
 
 import httpx
 import pytest
@@ -122,22 +120,10 @@ def test_a_server_that_is_down_cannot_be_reached(workspace, monkeypatch):
     assert "hidden" not in str(failure)
 
 
-def test_a_locked_database_is_passing(workspace, database, monkeypatch):
-    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{database}?timeout=0.05")
-    tracker = Tracker(workspace, "hips", "a run")
-    tracker.flush()
-    tracker.set_tags(note="waiting")
-    with closing(sqlite3.connect(database)) as other:
-        other.execute("BEGIN EXCLUSIVE")
-        failure = failure_of(tracker.flush)
-
-    assert "database lock" in str(failure) and failure.transient
-    assert tracker.client.get_run(tracker.flush()).data.tags["sdglm.note"] == "waiting"
-
-
 @pytest.mark.parametrize(
     ("cause", "words", "transient"),
     [
+        ("database is locked", "database lock", True),
         ("deadlock detected", "database lock", True),
         ('FATAL: password authentication failed for user "x"', "refused the credentials", False),
         ("connection refused for postgresql://x:hid/den@db/mlflow", "cannot be reached", True),
