@@ -87,9 +87,8 @@ def stand_side_by_side(first: str, second: str) -> bool:
         one, other = load_study(first), load_study(second)
     except InputError:
         return False
-    if one.name != other.name:
-        return False
-    if (one.outcome, one.model.covariates) != (other.outcome, other.model.covariates):
+    first_asks, second_asks = ((s.name, s.outcome, s.model.covariates) for s in (one, other))
+    if first_asks != second_asks:
         return True
     ours, theirs = local_extract(one), local_extract(other)
     if ours and theirs:
