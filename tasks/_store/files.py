@@ -58,7 +58,7 @@ def write_atomically(path: Path, data: bytes) -> None:
 
 def file_sizes(folder: Path) -> dict[str, int]:
     """By path from `folder`. A folder that may not be read is an error, and not an empty one."""
-    found = {}
+    found: dict[str, int] = {}
     with suppress(FileNotFoundError):
         for path in folder.iterdir():
             if path.is_dir():

@@ -14,9 +14,9 @@ from sdglm.tasks._record.listing import list_runs
 from sdglm.tasks._record.run import Run
 from sdglm.tasks._record.tracking import connect
 from sdglm.tasks._record.verify import verify_run
-from sdglm.tasks._store import lease
 from sdglm.tasks._store.archive import Archive
 from sdglm.tasks._store.files import json_bytes, sha256
+from sdglm.tasks._store.objects import Store
 from sdglm.tasks._store.workspace import Workspace
 from tests.pipeline.faults import die, in_stage
 from tests.pipeline.support import Command
@@ -26,8 +26,15 @@ pytestmark = pytest.mark.xdist_group("flows")
 RELEASED = Path(__file__).parent / "stored" / "format-1"
 
 
-def expire_leases_sooner():
-    lease.EXPIRY_SECONDS, lease.RENEWAL_SECONDS = 4, 0.5
+def an_hour_after(claim):
+    """The test cannot wait for a dead worker's claim to expire, nor set a bucket's clock."""
+    modified = Store.modified
+
+    def aged(store, name):
+        found = modified(store, name)
+        return found - 3600 if found and name == claim else found
+
+    Store.modified = aged
 
 
 def published(client, manifest):
@@ -61,7 +68,8 @@ def test_months_on_empty_workers(start, new_workspace, hospital, bucket, tmp_pat
     assert list_runs(archive)[-1].status == "running"  # nobody can know yet
     shutil.rmtree(tmp_path / "workers")
 
-    for each in [worker(name, fault=expire_leases_sooner) for name in ("a", "b")]:
+    [claim] = archive.records.names("leases")
+    for each in [worker(name, fault=partial(an_hour_after, claim)) for name in ("a", "b")]:
         each.finish()
     shutil.rmtree(tmp_path / "workers")
 
