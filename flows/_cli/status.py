@@ -97,9 +97,10 @@ def _find(study: str, workspace: "Workspace", store: str | None) -> tuple[str, l
 def _refuse_a_namesake(study: "Study", location: str, workspace: "Workspace") -> None:
     """Another study's good run must not pass for this one's."""
     from sdglm.tasks._record.identity import StudyIdentity
-    from sdglm.tasks._record.ownership import store_holder
+    from sdglm.tasks._record.ownership import archive_holder
+    from sdglm.tasks._store.archive import Archive
 
-    holder = store_holder(workspace, study)
+    holder = archive_holder(Archive.of(workspace, study), study.name)
     if holder.is_another(study, StudyIdentity.of(study, location, workspace)):
         raise InputError(f"{holder.place} belongs to {holder.owner}. Give this one its own `name`.")
 
