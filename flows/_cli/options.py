@@ -16,7 +16,6 @@ def _day(text: str) -> date:
         raise typer.BadParameter("write the date as in 2025-03-31") from None
 
 
-StudyArgument = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's TOML file.")]
 # Text, since `Path` would drop a slash of `s3://`.
 StudyLocation = Annotated[
     str, typer.Argument(metavar="STUDY", help="The study's TOML file: a path or a URL.")
