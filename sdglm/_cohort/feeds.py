@@ -18,6 +18,16 @@ FEWER_OPERATIONS = Concern("fewer-operations", FEED_HEADING)
 FEWER_SURVEYS = Concern("fewer-surveys", FEED_HEADING)
 FEWER_BASELINES = Concern("fewer-baselines", FEED_HEADING)
 LOW_RESPONSE = Concern("low-response", FEED_HEADING)
+SHRUNK = Concern("shrunk", FEED_HEADING)  # only an earlier run can show it
+HOLDING = (
+    STALE_OPERATIONS,
+    STALE_SURVEYS,
+    FEWER_OPERATIONS,
+    FEWER_SURVEYS,
+    FEWER_BASELINES,
+    LOW_RESPONSE,
+    SHRUNK,
+)
 # Long ago, or in a run with no as-of date. It holds nothing.
 PAST_SHORTFALL = Concern("past-shortfall", "A part of the data may be missing")
 

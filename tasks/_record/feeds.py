@@ -8,14 +8,12 @@ from typing import Any
 from pydantic import ValidationError
 
 from sdglm._cohort import Cohort
-from sdglm._cohort.feeds import FEED_HEADING, LOW_RESPONSE, STALE_OPERATIONS, feed_problems
+from sdglm._cohort.feeds import HOLDING, LOW_RESPONSE, SHRUNK, STALE_OPERATIONS, feed_problems
 from sdglm._cohort.shortfall import PAST, response_fell
-from sdglm._errors import Concern, Note
+from sdglm._errors import Note
 from sdglm._study import Study
 from sdglm.tasks._record.findings import Feeds
 from sdglm.tasks._record.manifest import Manifest
-
-SHRUNK = Concern("shrunk", FEED_HEADING)
 
 _FEW = 3  # records; corrections and erasures may take this many from the smallest study
 
@@ -43,9 +41,9 @@ def notes_from_history(feeds: Feeds | None, cohort: Cohort) -> list[Note]:
     """The problems that are not among the cohort's own notes."""
     problems, known = feeds.problems if feeds else {}, {note.code for note in cohort.notes}
     return [
-        Concern(code, FEED_HEADING).plain(sentence)
-        for code, sentence in problems.items()
-        if code not in known
+        concern.plain(problems[concern.code])
+        for concern in HOLDING
+        if concern.code in problems.keys() - known
     ]
 
 
