@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 from uuid import UUID
 
 from sdglm._study import Study
@@ -91,7 +91,7 @@ def connected(url: str) -> Iterator["SyncPrefectClient"]:
     from prefect import get_client
     from prefect.settings import temporary_settings
 
-    settings = {"api.url": url}
+    settings: dict[Any, str] = {"api.url": url}
     # Prefect read the environment when it was imported, which may have been earlier.
     if login := os.environ.get("PREFECT_API_AUTH_STRING"):
         settings["api.auth_string"] = login

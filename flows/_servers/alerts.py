@@ -105,9 +105,17 @@ def _automations(name: str, deployment_id: UUID, block: UUID) -> list[Automation
         absence(alive | _events("Paused", "Suspended", *_ENDS), alive, SILENCE),
         # This frees the deployment for its next run, and the first automation tells of it.
         ChangeFlowRunState(
-            state=StateType.CRASHED, message="The run was abandoned: its heartbeats stopped."
+            name="Crashed",
+            state=StateType.CRASHED,
+            message="The run was abandoned: its heartbeats stopped.",
+            force=False,
         ),
     )
+    rules: list[tuple[EventTrigger, SendNotification | ChangeFlowRunState]] = [
+        ended,
+        late,
+        abandoned,
+    ]
     return [
         AutomationCore(
             name=f"{name}: {problem}",
@@ -116,7 +124,7 @@ def _automations(name: str, deployment_id: UUID, block: UUID) -> list[Automation
             trigger=when,
             actions=[action],
         )
-        for problem, (when, action) in zip(_PROBLEMS, (ended, late, abandoned), strict=True)
+        for problem, (when, action) in zip(_PROBLEMS, rules, strict=True)
     ]
 
 
