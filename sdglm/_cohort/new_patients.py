@@ -111,9 +111,10 @@ def _patient_rows(extract: Extract, path: Path) -> Ints:
 
 
 def _index(extract: Extract, rows: Ints, rules: Table) -> pd.Index:
+    index: pd.Index = pd.Index(extract.lines[rows], name="row")
     if rules.id and rules.id in extract:
-        return pd.Index(read_ids(clean(extract.column(rules.id).take(rows), rules)), name=rules.id)
-    return pd.Index(extract.lines[rows], name="row")
+        index = pd.Index(read_ids(clean(extract.column(rules.id).take(rows), rules)), name=rules.id)
+    return index
 
 
 def as_item(study: Study, rules: Table, heading: str) -> tuple[Item, str | None] | None:

@@ -70,9 +70,10 @@ def _signature(predictor: Predictor) -> ModelSignature:
 
     For `double` MLflow would refuse integers and a code such as "UNK", and for `string`, numbers.
     """
-    inputs = [ColSpec(AnyType(), name) for name in predictor.covariates]
+    anything = AnyType()  # type: ignore[no-untyped-call]
+    inputs = [ColSpec(anything, name) for name in predictor.covariates]
     if (baseline := predictor.scope.baseline) and baseline not in predictor.covariates:
-        inputs.append(ColSpec(AnyType(), baseline, required=False))
+        inputs.append(ColSpec(anything, baseline, required=False))
     outputs = [ColSpec("double", name) for name in predictor.columns]
     if predictor.scope.case_mix:
         outputs.append(ColSpec("long", IMPUTED_COLUMN))
