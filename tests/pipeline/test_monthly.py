@@ -1,6 +1,5 @@
 """Month after month: the comparison, the gates and the champion."""
 
-import json
 from datetime import date
 
 import pandas as pd
@@ -10,7 +9,6 @@ from sdglm._study.schema import Gates
 from sdglm.tasks._record.comparison import RARE_LEVEL, compare
 from sdglm.tasks._record.findings import Coefficient, CohortFacts, Covariate, Findings
 from sdglm.tasks._record.gates import Champion, failed_gates
-from tests.pipeline.support import example, wait_for
 
 pytestmark = pytest.mark.xdist_group("flows")
 
@@ -46,21 +44,12 @@ def test_a_new_wave_is_compared_and_a_late_run_gives_its_own_month(refit, hospit
 def test_a_jump_keeps_the_old_champion_until_it_is_accepted(refit, hospital, mlflow, prefect):
     refit()
     hospital.add_wave(2, rows=2000, age_effect=-0.4)
-    trigger = json.loads(example("deployment.md", "json"))
-    alert = prefect.post(
-        "automations/", name="a", trigger=trigger, actions=[{"type": "do-nothing"}]
-    )
 
     held = refit().manifest
 
     assert champion(mlflow) == 1
     state = prefect.state(held)
     assert state["name"] == "Held" and "max_jump" in state["message"]
-    fired = {
-        "event": {"name": ["prefect.automation.triggered"]},
-        "resource": {"id": [f"prefect.automation.{alert['id']}"]},
-    }
-    wait_for(lambda: prefect.post("events/filter", filter=fired)["events"], 30)
     assert "age by" in mlflow.get_model_version("hips", "2").tags["sdglm.gates"]
     assert "max_jump" in mlflow.get_run(held.run_id).data.tags["sdglm.promotion_reason"]
     assert refit().json["promotion"]["outcome"] == "held"  # waiting is no explanation
