@@ -135,6 +135,7 @@ def test_a_released_history_and_its_gates_outlive_the_workspace(
 
     second = refit(new_workspace(released.workspace.root))
     assert second.comparison.previous_run_id == first.name
+    assert second.comparison.same_definition  # or else the jump gate would be skipped
     released.write(second.run_id, "summary.md", b"edited")
     assert verify_run(Archive.at(released.workspace), second.run_id).problems == [
         "The store's summary.md has changed."
