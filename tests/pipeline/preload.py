@@ -9,6 +9,7 @@ for module in (
     "sdglm.flows._cli.app",
     "sdglm.flows.refit",
     "sdglm.flows._cli.findings",
+    "sdglm.flows._servers.deploy",
     "alembic.command",
     "prefect.flow_engine",
     "prefect.task_engine",
