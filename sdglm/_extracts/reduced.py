@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from pydantic import TypeAdapter
 
 from sdglm._arrays import Flags
 from sdglm._errors import Note
@@ -26,6 +27,7 @@ from sdglm._study.sources import Source
 FORMAT = 1
 _INDEX = "sdglm-reduced.json"
 _FIRST_NAME_AT = 30  # bytes into a zip
+_NOTES = TypeAdapter(tuple[Note, ...])  # reads back the notes that the original file gave
 
 
 def is_reduced(content: bytes) -> bool:
@@ -160,14 +162,14 @@ def _sheet(name: str, about: dict[str, Any], table: Any) -> Sheet:
         np.array(table["line"].to_numpy(), np.int64),
         about["labels"],
         about["usual_mark"],
-        tuple(Note(**note) for note in about["notes"]),
+        _NOTES.validate_python(about["notes"]),
         Reduction(
             np.array(table["blank"].to_numpy(), bool),
             set(about["marks"]),
             set(about["marks_of_measurements"]),
             about["erased"],
             {
-                heading: tuple(Note(**note) for note in notes)
+                heading: _NOTES.validate_python(notes)
                 for heading, notes in about["column_notes"].items()
             },
         ),
