@@ -26,6 +26,8 @@ def main():
         manifest = last_manifest(workspace)
         manifest.study["folder"] = "."
         (workspace.runs / manifest.run_id / FILE).write_bytes(manifest.sealed())
+        for claim in workspace.root.glob("studies/*.json"):
+            claim.write_text(claim.read_text().replace(folder, "/srv"))
         # The formats of the two databases are Prefect's and MLflow's to keep.
         left_out = shutil.ignore_patterns("prefect-home", "ml*", "logs", "locks", "keys")
         shutil.rmtree(target, ignore_errors=True)

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,6 +15,7 @@ from sdglm import InputError
 from sdglm._cohort import take_snapshot
 from sdglm._design.encoders import ColumnEncoder, Covariate
 from sdglm._design.scope import Scope
+from sdglm._inference.covariate_rules import CovariateRules
 from sdglm._inference.predictor import Predictor
 from sdglm._study import load_study
 from sdglm.tasks._environment import NO_TELEMETRY
@@ -184,3 +186,9 @@ print(json.dumps(list(tops - sys.stdlib_module_names - {{package}})))
 
     pd.testing.assert_frame_equal(pd.DataFrame(scores).reset_index(drop=True), EXPECTED)
     assert set(imported) - {"sdglm"} <= set(REQUIREMENTS)
+
+
+def test_stored_rules_of_format_1_still_read_raw_values():
+    stored = Path(__file__).parent / "stored" / "rules-1.json"
+    ready = CovariateRules.from_json(stored.read_bytes()).apply(pd.DataFrame(RAW), "raw")
+    pd.testing.assert_frame_equal(PREDICTOR.predict(ready), EXPECTED)
