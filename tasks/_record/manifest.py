@@ -59,6 +59,8 @@ class Manifest(BaseModel):
     prefect_flow_run_id: str | None = None
     artifacts: list[Artifact] = []
     files: dict[str, Blob] = {}
+    # The SHA-256 of each file of the model that the run registered: its rules and code too.
+    model_files: dict[str, str] = Field(default_factory=dict, exclude_if=lambda files: not files)
     findings: Findings | None = None
     comparison: Comparison | None = None
     promotion: Promotion | None = None

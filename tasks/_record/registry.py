@@ -156,6 +156,11 @@ def _register(
     with tempfile.TemporaryDirectory() as folder, tracking_errors(run.workspace, upload=True):
         save_model(Path(folder), model, carried)
         client.log_artifacts(run_id, folder, "model")
+        manifest.model_files = {
+            f"model/{path.relative_to(folder).as_posix()}": sha256(path.read_bytes())
+            for path in sorted(Path(folder).rglob("*"))
+            if path.is_file()
+        }
     tags = {
         "sdglm.run_id": manifest.run_id,
         "sdglm.as_of": manifest.data_date.isoformat(),

@@ -17,7 +17,7 @@ from sdglm.tasks._record.manifest import (
 )
 from sdglm.tasks._store.archive import Archive
 from sdglm.tasks._store.files import sha256
-from sdglm.tasks._store.objects import Blob, Store, object_name, source_name
+from sdglm.tasks._store.objects import Store, object_name, source_name
 from sdglm.tasks._store.removals import DamagedRemovalError, Removal, read_removals
 from sdglm.tasks._store.workspace import Workspace
 
@@ -117,9 +117,9 @@ def _compare_with_mlflow(
             tags = client.get_run(run_id).data.tags
             found.compare("The manifest", sealed, tags.get("sdglm.manifest_sha256", ""))
             _compare_removals(removals, tags, found)
-            for name, blob in _logged(manifest).items():
+            for name, digest in _logged(manifest).items():
                 data = read_logged_file(client, run_id, name)
-                found.compare(f"MLflow's copy {name}", data, blob.sha256)
+                found.compare(f"MLflow's copy {name}", data, digest)
     except (RunError, OSError) as error:  # such as a workspace that is read-only
         found.not_checked.append(f"MLflow's record: {error}")
 
@@ -134,9 +134,12 @@ def _compare_removals(
             found.problems.append(f"The record of {removal.words} has changed.")
 
 
-def _logged(manifest: Manifest) -> dict[str, Blob]:
+def _logged(manifest: Manifest) -> dict[str, str]:
+    """The SHA-256 of each file that MLflow was given."""
     from sdglm.tasks._record.registry import REGISTERED_MODEL_FILE
 
+    logged = {name: blob.sha256 for name, blob in manifest.files.items()}
     if manifest.promotion and manifest.promotion.registered:
-        return {**manifest.files, REGISTERED_MODEL_FILE: manifest.files[MODEL_FILE]}
-    return manifest.files
+        # Format 1 has no `model_files`.
+        logged[REGISTERED_MODEL_FILE] = logged[MODEL_FILE]
+    return logged | manifest.model_files

@@ -43,11 +43,11 @@ def test_runs_lists_the_run(cli, folder):
 
 def test_verify_finds_any_changed_or_missing_file(cli, workspace, folder):
     assert cli("verify", folder.name[:8], "--json").json["not_checked"] == []
-    copies = [p for p in files_under(workspace.mlflow_artifacts) if p.parent.name != "model"]
+    copies = files_under(workspace.mlflow_artifacts)
     paths = files_under(workspace.store / "objects", workspace.store / "sources", folder) + copies
     paths.remove(folder / "manifest.json")
     for path in paths:
-        data = bytearray(path.read_bytes())
+        data = bytearray(path.read_bytes() or b" ")  # the model's code has empty files
         data[len(data) // 2] ^= 1
         path.write_bytes(data)
     changed = verify_run(Archive.at(workspace), folder.name).problems

@@ -156,6 +156,8 @@ def test_a_run_ends_even_if_its_upload_is_refused(workspace, database, bucket, t
         if bucket.server.is_real:  # which would make the bucket for a key that may
             patch.setenv("AWS_ACCESS_KEY_ID", READER_KEY)
             patch.setattr("boto3.DEFAULT_SESSION", None)
+            # MLflow keeps a client for each endpoint that it is told of, so this one is not shared.
+            patch.setenv("MLFLOW_S3_ENDPOINT_URL", bucket.env["AWS_ENDPOINT_URL"])
         failure = failure_of(lambda: tracker.close("FINISHED"))
 
     assert "artifact store" in str(failure) and "an upload (status 40" in str(failure)
