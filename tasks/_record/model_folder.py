@@ -50,7 +50,9 @@ def save_model(folder: Path, model: bytes, rules: bytes) -> None:
         "requirements.txt": requirements.encode(),
     }
     for name, source in source_files(_SCORING).items():
-        files[f"code/{package}/{name}"] = _OWN_IMPORT.sub(rb"\1" + package.encode(), source)
+        copied = _OWN_IMPORT.sub(rb"\1" + package.encode(), source)
+        # With an older boto3, an empty file can stall the uploads to an S3 server.
+        files[f"code/{package}/{name}"] = copied or b"\n"
     files[f"code/{package}/__init__.py"] = _LOADER.encode()
     for name, content in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
