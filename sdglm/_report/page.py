@@ -8,6 +8,7 @@ from sdglm._cohort import Cohort
 from sdglm._inference.extras import Extras
 from sdglm._inference.result import Fitted
 from sdglm._report import attrition, baseline, diagnostics, estimates, sensitivity, trend
+from sdglm._report.answers import answers_of
 from sdglm._report.canvas import report_style
 from sdglm._report.disclosure import ROUNDING
 from sdglm._report.methods import methods_paragraph
@@ -25,7 +26,7 @@ _TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_TEMPLATES.filters |= {"fixed": fixed}
+_TEMPLATES.filters |= {"fixed": fixed, "kind": lambda block: type(block).__name__}
 
 
 def render_report(
@@ -52,6 +53,7 @@ def render_report(
             has_intervals=subject.has_intervals,
             totals=totals,
             opening=opening_of(subject),
+            answers=answers_of(subject),
             dimension=result.dimension,
             streams=attrition.streams(cohort, totals, min_cell, first_run=not record.earlier),
             leaves_some_out=subject.leaves_some_out,

@@ -1,7 +1,8 @@
-"""What a section of the report is made of: a table, and pictures."""
+"""What a section of the report is made of. All text is plain, and is escaped when it is shown."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -16,7 +17,10 @@ PANEL = (2.8, 2.0)  # one of a row of small charts, each for a term
 @dataclass(frozen=True)
 class Table:
     head: list[str]
-    rows: list[list[str]]
+    rows: list[list[str]]  # the first cell heads the row; a row of one cell heads a group of rows
+    caption: str = ""
+    words: Sequence[int] = ()  # the columns that hold words, which wrap and stand to the left
+    strong: Sequence[int] = ()  # the rows to stress
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,58 @@ class Picture:
     caption: str
     source: str
     narrow: str = ""  # another drawing of it, for a phone
+    alt: str = ""  # what it shows, for a reader who cannot see it
+
+
+@dataclass(frozen=True)
+class Pictures:
+    """Each across the page (`both_widths`), or two (`CHART`) or three (`PANEL`) to a row."""
+
+    pictures: Sequence[Picture]
+    layout: Literal["wide", "charts", "panels"] = "charts"
+
+
+@dataclass(frozen=True)
+class Text:
+    """A paragraph. A note is small print, and an alert changes how the answer is to be read."""
+
+    text: str
+    tone: Literal["plain", "note", "alert"] = "plain"
+
+
+@dataclass(frozen=True)
+class KeyFigure:
+    label: str
+    value: str
+    detail: str = ""  # such as its interval
+
+
+@dataclass(frozen=True)
+class KeyFigures:
+    """Up to four numbers in large type. The first is the answer."""
+
+    figures: Sequence[KeyFigure]
+
+
+@dataclass(frozen=True)
+class Fold:
+    """Detail that opens on a click, and is always printed."""
+
+    title: str
+    blocks: Sequence["Block"]
+
+
+Block = Text | KeyFigures | Table | Pictures | Fold
+
+
+@dataclass(frozen=True)
+class Answer:
+    """One of the reader's questions."""
+
+    question: str
+    verdict: str  # a sentence or two that stand alone, in the summary too
+    blocks: Sequence[Block] = ()
+    methods: Sequence[str] = ()  # its sentences of the methods
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,8 @@
+"""How did all the patients fare?"""
+
+from sdglm._report.sections import Answer
+from sdglm._report.subject import Subject
+
+
+def section(subject: Subject) -> Answer | None:
+    return None
