@@ -26,7 +26,7 @@ _MIDDLE_80 = 2.563  # the width of the middle 80% of a normal distribution, in S
 _FEW_DRAWS = 50  # with fewer, a standard error is itself uncertain by over 10%
 _MANY_FAILED = 0.05  # as many as a 95% interval leaves out
 _NORMAL_DRAWS = 20_000  # for the largest |t| under analytic errors
-_MOST_NOISE = 0.5  # of the draws' variance: a larger share put down to imputation is chance
+MOST_NOISE = 0.5  # of the draws' variance: a larger share put down to imputation is chance
 _NO_VARIANCE = 1e-10  # an eigenvalue this far below the largest is rounding
 _LEAST_ERROR = 1e-150  # stands in for an error of 0; its square is still a number
 
@@ -95,7 +95,7 @@ class Uncertainty:
     def _null_sizes(self) -> Floats:
         """Draws of |t| when every true value is its estimate."""
         if len(self.draws) > 1:
-            centred = _pulled_in(self.draws)
+            centred = pulled_in(self.draws)
             centred -= centred.mean(axis=0)
         else:
             scale = np.maximum(self.errors, _LEAST_ERROR)
@@ -108,7 +108,7 @@ class Uncertainty:
 
     def _widened(self) -> Floats:
         """The draws, spread as far as a thin level or few clusters spread the normal interval."""
-        spread = np.maximum(_pulled_in(self.draws).std(axis=0, ddof=1), _LEAST_ERROR)
+        spread = np.maximum(pulled_in(self.draws).std(axis=0, ddof=1), _LEAST_ERROR)
         heavier = critical_value(USUAL_ALPHA, self.degrees) / critical_value(USUAL_ALPHA, np.inf)
         factor = np.maximum(self.errors / spread, 1) * heavier
         return np.asarray(self.estimates + (self.draws - self.estimates) * factor)
@@ -132,14 +132,12 @@ def measure_uncertainty(
     draws = draws @ problem.unscale.T
     covariance = np.full((len(values), len(values)), np.nan)
     if len(draws) > 1:
-        covariance = np.atleast_2d(np.cov(_pulled_in(draws), rowvar=False))
+        covariance = np.atleast_2d(np.cov(pulled_in(draws), rowvar=False))
     elif analytic is not None:
         covariance = problem.unscale @ analytic @ problem.unscale.T
-    degrees = np.inf
-    if problem.cluster is not None:
-        degrees = len(np.unique(problem.cluster[: len(problem.sample.y)])) - 1.0
-        if len(draws) > 1:  # the analytic covariance has this factor, G / (G − 1), already
-            covariance = covariance * (1 + 1 / degrees)
+    degrees = degrees_of_freedom(problem)
+    if len(draws) > 1:  # the analytic covariance has this factor, G / (G − 1), already
+        covariance = covariance * (1 + 1 / degrees)
     covariance = _with_thin_floor(problem, covariance)
     percentile = settings.interval == "percentile" and len(draws) > 1
     uncertainty = Uncertainty(
@@ -154,6 +152,13 @@ def measure_uncertainty(
     return uncertainty, _notes(len(every), len(draws), analytic is not None, settings)
 
 
+def degrees_of_freedom(problem: Problem) -> float:
+    """The clusters that have a responder, less one; infinite without clusters."""
+    if problem.cluster is None:
+        return np.inf
+    return len(np.unique(problem.cluster[: len(problem.sample.y)])) - 1.0
+
+
 def _without_noise(draws: Floats, noise: Floats) -> Floats:
     """Shrink the draws, which average two imputations, to the spread of the estimate's average.
 
@@ -161,17 +166,17 @@ def _without_noise(draws: Floats, noise: Floats) -> Floats:
     two has the noise of one imputation of the sample, and the estimate keeps 1 / IMPUTATIONS of it.
     """
     centre = draws.mean(axis=0)
-    values, vectors = np.linalg.eigh(np.atleast_2d(np.cov(_pulled_in(draws), rowvar=False)))
+    values, vectors = np.linalg.eigh(np.atleast_2d(np.cov(pulled_in(draws), rowvar=False)))
     varies = values > _NO_VARIANCE * values[-1]  # a contrast may be a sum of coefficients
     root, vectors = np.sqrt(values[varies]), vectors[:, varies]
-    whitened = _pulled_in(noise) @ vectors / root
+    whitened = pulled_in(noise) @ vectors / root
     shares, axes = np.linalg.eigh(whitened.T @ whitened / len(noise))
-    cut = 1 - np.sqrt(1 - np.minimum(shares, _MOST_NOISE) * (1 - 1 / IMPUTATIONS))
+    cut = 1 - np.sqrt(1 - np.minimum(shares, MOST_NOISE) * (1 - 1 / IMPUTATIONS))
     removed = (draws - centre) @ (vectors / root) @ (axes * cut) @ axes.T @ (vectors * root).T
     return np.asarray(draws - removed)
 
 
-def _pulled_in(draws: Floats) -> Floats:
+def pulled_in(draws: Floats) -> Floats:
     low, centre, high = np.quantile(draws, [0.1, 0.5, 0.9], axis=0)
     reach = _FARTHEST * (high - low) / _MIDDLE_80
     reach = np.where(reach > 0, reach, np.inf)

@@ -1,5 +1,6 @@
 """With imputed covariates: the estimate's average over imputations, and a replicate's."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +10,7 @@ from sdglm._design.chain import Chain
 from sdglm._design.gaps import OBSERVED
 from sdglm._design.problem import Problem
 from sdglm._families import FAMILIES
+from sdglm._method.corrector import Corrector
 from sdglm._method.debias import Estimate
 from sdglm._method.fitted_index import Index
 from sdglm._method.folds import stream
@@ -40,32 +42,30 @@ class Imputer:
     settings: Settings
 
     def average(self) -> AveragedEstimate:
-        counts = self.problem.sample.counts
-        chain, inverses = self._chain(counts), self.inverses()
-        generator, each = stream(self.settings.seed, "imputation", 0), []
-        for _ in range(IMPUTATIONS):
-            chain.advance(generator, inverses)
-            each.append(self._refit(chain, counts))
+        each = [corrector.values for corrector in self.correctors()]
         averaged = replace(self.estimate, values=np.mean(each, axis=0), covariance=None)
         return AveragedEstimate(**vars(averaged), each=np.array(each))
+
+    def correctors(self) -> Iterator[Corrector]:
+        """A fit to each imputation of the sample."""
+        counts = self.problem.sample.counts
+        chain, inverses = self._chain(counts), self.inverses()
+        generator = stream(self.settings.seed, "imputation", 0)
+        for _ in range(IMPUTATIONS):
+            chain.advance(generator, inverses)
+            yield self._refit(chain, counts)
 
     def inverses(self) -> list[Floats]:
         return self._chain(self.problem.sample.counts).inverses()
 
-    def replicate(
-        self, number: int, counts: Floats, inverses: list[Floats]
-    ) -> tuple[Floats, Floats]:
-        """The mean of two imputations of a resample, and half their difference.
-
-        The second has the variance of the imputation noise in the first.
-        """
+    def replicate(self, number: int, counts: Floats, inverses: list[Floats]) -> list[Corrector]:
+        """Fits to two imputations of a resample."""
         chain, generator = self._chain(counts), stream(self.settings.seed, "imputation", 1 + number)
         for _ in range(self._rounds()):
             chain.advance(generator, inverses)
         first = self._refit(chain, counts)
         chain.redraw(generator)
-        second = self._refit(chain, counts)
-        return (first + second) / 2, (first - second) / 2
+        return [first, self._refit(chain, counts)]
 
     def _rounds(self) -> int:
         assert self.problem.gaps is not None
@@ -80,6 +80,6 @@ class Imputer:
         assert problem.gaps is not None
         return Chain(problem.sample, problem.gaps, FAMILIES[problem.family], counts)
 
-    def _refit(self, chain: Chain, counts: Floats) -> Floats:
+    def _refit(self, chain: Chain, counts: Floats) -> Corrector:
         completed = replace(self.problem, sample=chain.sample())
         return refit(completed, self.surrogate, self.index, self.estimate, self.settings, counts)

@@ -1,6 +1,6 @@
 """Stage 6: the resamples, and the loop that runs a replicate on each."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,12 +9,15 @@ from sdglm._arrays import Floats
 from sdglm._design.problem import Problem
 from sdglm._method.allocator import keep_freed_memory
 from sdglm._method.averaging import Imputer
+from sdglm._method.corrector import Corrector, Statistic
 from sdglm._method.debias import Estimate
 from sdglm._method.fitted_index import Index
 from sdglm._method.folds import stream
 from sdglm._method.replicate import refit
 from sdglm._method.surrogate import Surrogate
 from sdglm._settings import Settings
+
+_FAILURES = (FloatingPointError, np.linalg.LinAlgError)
 
 
 @dataclass(frozen=True)
@@ -34,22 +37,62 @@ def run_replicates(
     stop: int,
 ) -> Draws:
     """Replicates `start` to `stop` − 1. Each depends on the seed and its own number alone."""
+    return run_with_statistics(problem, surrogate, index, estimate, settings, start, stop, {})[0]
+
+
+def run_with_statistics(
+    problem: Problem,
+    surrogate: Surrogate,
+    index: Index,
+    estimate: Estimate,
+    settings: Settings,
+    start: int,
+    stop: int,
+    statistics: Mapping[str, Statistic],
+) -> tuple[Draws, dict[str, Draws]]:
+    """The coefficients' draws and each statistic's. A statistic that fails costs no other."""
     keep_freed_memory()
-    values = np.full((stop - start, len(estimate.values)), np.nan)
-    noise, imputer = None, Imputer(problem, surrogate, index, estimate, settings)
-    if problem.gaps is not None and stop > start:
-        noise, inverses = values.copy(), imputer.inverses()
+    imputer = Imputer(problem, surrogate, index, estimate, settings)
+    inverses = imputer.inverses() if problem.gaps is not None and stop > start else None
+    coefficients: list[list[Floats]] = []
+    found: dict[str, list[list[Floats]]] = {name: [] for name in statistics}
     with np.errstate(all="ignore"):
-        for row, counts in enumerate(resamples(problem, settings.seed, start, stop)):
+        for number, counts in enumerate(resamples(problem, settings.seed, start, stop), start):
             try:
-                if noise is None:
-                    values[row] = refit(problem, surrogate, index, estimate, settings, counts)
+                if inverses is None:
+                    fits = [refit(problem, surrogate, index, estimate, settings, counts)]
                 else:
-                    values[row], noise[row] = imputer.replicate(start + row, counts, inverses)
-            except (FloatingPointError, np.linalg.LinAlgError):
-                continue
-    values[~np.isfinite(values).all(axis=1)] = np.nan
-    return Draws(start, values, noise)
+                    fits = imputer.replicate(number, counts, inverses)
+            except _FAILURES:
+                fits = []
+            if not all(np.isfinite(fit.values).all() for fit in fits):
+                fits = []
+            coefficients.append([fit.values for fit in fits])
+            for name, statistic in statistics.items():
+                found[name].append(_evaluate(statistic, fits))
+        paired = inverses is not None
+        others = {name: _draws(start, rows, 0, paired=paired) for name, rows in found.items()}
+        return _draws(start, coefficients, len(estimate.values), paired=paired), others
+
+
+def _evaluate(statistic: Statistic, fits: list[Corrector]) -> list[Floats]:
+    try:
+        return [statistic(fit) for fit in fits]
+    except _FAILURES:
+        return []
+
+
+def _draws(start: int, rows: list[list[Floats]], width: int, *, paired: bool) -> Draws:
+    """A row has a value for each imputation, or none if it failed. `width` serves if all did.
+
+    Half the difference of a pair has the variance of the imputation noise in their mean.
+    """
+    width = next((len(row[0]) for row in rows if row), width)
+    first, last = np.full((2, len(rows), width), np.nan)
+    for number, row in enumerate(rows):
+        if row:
+            first[number], last[number] = row[0], row[-1]
+    return Draws(start, (first + last) / 2, (first - last) / 2) if paired else Draws(start, first)
 
 
 def resamples(problem: Problem, seed: int, start: int, stop: int) -> Iterator[Floats]:

@@ -2,6 +2,7 @@
 
 from sdglm._arrays import Floats
 from sdglm._design.problem import Problem
+from sdglm._method.corrector import Corrector
 from sdglm._method.debias import Estimate, one_step
 from sdglm._method.fitted_index import Index, predictors
 from sdglm._method.index import refit_index
@@ -19,7 +20,7 @@ def refit(
     estimate: Estimate,
     settings: Settings,
     counts: Floats,
-) -> Floats:
+) -> Corrector:
     """The whole estimator under these counts, holding d and the tuning constants."""
     rows = (counts > 0).nonzero()[0]
     sample = problem.sample.take(rows, counts.take(rows))
@@ -27,9 +28,11 @@ def refit(
         raise FloatingPointError("the resample has almost no responders")
     if index.projection is None:
         fit, _ = fit_ordinary(problem, sample, estimate.initial)
-        return one_step(problem, sample, ordinary_weights(problem, fit))
+        values = one_step(problem, sample, ordinary_weights(problem, fit))
+        return Corrector(problem, settings, sample, rows, values, index)
     t = predictors(sample, refit_surrogate(sample, surrogate))
     index = refit_index(sample, t, index, rows)
     imputed = [impute(sample, index, settings, repeat) for repeat in range(len(index.fold))]
     correction = fit_correction(problem, sample, t, index, imputed, settings, estimate.initial)
-    return one_step(problem, sample, correction.weights)
+    values = one_step(problem, sample, correction.weights)
+    return Corrector(problem, settings, sample, rows, values, index, t, correction.imputation)

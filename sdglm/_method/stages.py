@@ -1,9 +1,11 @@
 """The stages in order, in one process. The refit flow runs the same functions as tasks."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,6 +21,8 @@ from sdglm._method.weights import Weights, estimate_weights
 from sdglm._settings import MethodName, Settings
 
 FEWEST_FOR_THREADS = 5_000  # patients; with fewer, waiting for the GIL costs more than a core gains
+
+Batch = TypeVar("Batch")
 
 
 @dataclass(frozen=True)
@@ -68,9 +72,14 @@ def with_method(stages: Stages, method: MethodName, bootstrap: int = 0) -> Stage
 def with_draws(stages: Stages, n_jobs: int = 1) -> Stages:
     s = stages
     batch = partial(run_replicates, s.problem, s.surrogate, s.index, s.estimate, s.settings)
-    if n_jobs == 1 or len(s.problem.sample.x) < FEWEST_FOR_THREADS:
-        return replace(stages, draws=(batch(0, s.settings.bootstrap),))
-    edges = np.unique(np.linspace(0, s.settings.bootstrap, 8 * n_jobs + 1).astype(int)).tolist()
+    return replace(stages, draws=in_batches(batch, stages, n_jobs))
+
+
+def in_batches(run: Callable[[int, int], Batch], stages: Stages, n_jobs: int) -> tuple[Batch, ...]:
+    """Call `run(start, stop)` until every replicate is done, in threads where they pay."""
+    replicates = stages.settings.bootstrap
+    if n_jobs == 1 or len(stages.problem.sample.x) < FEWEST_FOR_THREADS:
+        return (run(0, replicates),)
+    edges = np.unique(np.linspace(0, replicates, 8 * n_jobs + 1).astype(int)).tolist()
     with ThreadPoolExecutor(n_jobs) as pool:
-        draws = tuple(pool.map(lambda span: batch(*span), pairwise(edges)))
-    return replace(stages, draws=draws)
+        return tuple(pool.map(lambda span: run(*span), pairwise(edges)))

@@ -110,8 +110,8 @@ def test_count_weights_equal_repeated_rows(seed, family, method):
     rows = np.repeat(np.arange(400), counts)
     problem = replace(s.problem, sample=s.problem.sample.take(rows, np.ones(len(rows))))
     index = replace(s.index, fold=s.index.fold[:, rows])
-    weighted = refit(s.problem, s.surrogate, s.index, s.estimate, s.settings, 1.0 * counts)
-    repeated = refit(problem, s.surrogate, index, s.estimate, s.settings, np.ones(len(rows)))
+    weighted = refit(s.problem, s.surrogate, s.index, s.estimate, s.settings, 1.0 * counts).values
+    repeated = refit(problem, s.surrogate, index, s.estimate, s.settings, np.ones(len(rows))).values
     np.testing.assert_allclose(weighted, repeated, atol=1e-7)
 
 

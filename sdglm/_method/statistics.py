@@ -1,0 +1,45 @@
+"""Statistics of a `Corrector`, on the full sample and on the coefficients' resamples."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+
+import numpy as np
+
+from sdglm._arrays import Floats
+from sdglm._method.averaging import Imputer
+from sdglm._method.bootstrap import Draws, run_with_statistics
+from sdglm._method.corrector import Corrector, Statistic
+from sdglm._method.fitted_index import predictors
+from sdglm._method.stages import Stages, in_batches
+from sdglm._method.weights import complete_imputation
+
+
+def correctors(stages: Stages) -> Iterator[Corrector]:
+    """The full sample's: one, or one for each imputation of its covariates."""
+    s, sample = stages, stages.problem.sample
+    if s.problem.gaps is not None:
+        yield from Imputer(s.problem, s.surrogate, s.index, s.estimate, s.settings).correctors()
+        return
+    t, imputation = None, None
+    if s.index.projection is not None:
+        t = predictors(sample, s.surrogate.values)
+        imputation = complete_imputation(s.problem, sample, s.weights.imputed)
+    rows = np.arange(len(sample.x))
+    yield Corrector(s.problem, s.settings, sample, rows, s.estimate.values, s.index, t, imputation)
+
+
+def full_sample(stages: Stages, statistics: Mapping[str, Statistic]) -> dict[str, Floats]:
+    """Each statistic's estimate, averaged over any imputations."""
+    found = [[each(corrector) for each in statistics.values()] for corrector in correctors(stages)]
+    by_statistic = zip(statistics, zip(*found, strict=True), strict=True)
+    return {name: np.mean(values, axis=0) for name, values in by_statistic}
+
+
+def replicated(
+    stages: Stages, statistics: Mapping[str, Statistic], n_jobs: int = 1
+) -> dict[str, tuple[Draws, ...]]:
+    """Each statistic's draws, from one pass over all the replicates."""
+    s = stages
+    fit = (s.problem, s.surrogate, s.index, s.estimate, s.settings)
+    batches = in_batches(partial(run_with_statistics, *fit, statistics=statistics), s, n_jobs)
+    return {name: tuple(draws[name] for _, draws in batches) for name in statistics}
