@@ -10,7 +10,7 @@ import pandas as pd
 from sdglm._algebra import unexplained
 from sdglm._arrays import Flags, Floats
 from sdglm._design.cells import is_categorical
-from sdglm._design.encoders import as_levels
+from sdglm._design.encoders import ColumnEncoder, Encoder, as_levels
 from sdglm._errors import Concern, Note
 from sdglm._extracts.names import level_name
 from sdglm._families import Family
@@ -28,6 +28,7 @@ class Level:
     column: str
     name: str
     members: Flags
+    pair: tuple[str, ...] = ()  # the columns, if it is a cell of their interaction
 
     def __str__(self) -> str:
         return f"{self.name!r} of {self.column!r}"
@@ -61,6 +62,17 @@ def levels_of(frame: pd.DataFrame, x: Floats, terms: tuple[str, ...]) -> Iterato
         if len(distinct) == 2:
             for value in distinct:
                 yield Level(term, level_name(float(value)), values == value)
+
+
+def cells_of(frame: pd.DataFrame, encoder: Encoder) -> Iterator[Level]:
+    """The occupied cells of a study's interactions between levels or flags."""
+    for pair in encoder.pairs if isinstance(encoder, ColumnEncoder) else ():
+        if all(each.levels is not None or frame[each.name].nunique() <= 2 for each in pair):
+            both = pd.DataFrame({each.name: as_levels(frame[each.name]) for each in pair})
+            names = tuple(each.name for each in pair)
+            for cell in both.drop_duplicates().sort_values(list(names)).to_numpy():
+                members = (both == cell).all(axis=1).to_numpy()
+                yield Level(" with ".join(names), " with ".join(cell), members, names)
 
 
 def thin_levels(

@@ -1,6 +1,6 @@
 """Who enters the fit: those with usable covariates, at levels that have responders."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from sdglm._design.clusters import cluster_codes
 from sdglm._design.collinearity import beyond_responders, standardise
 from sdglm._design.encoders import Encoder
 from sdglm._design.left_out import how_they_differ
-from sdglm._design.levels import levels_of
+from sdglm._design.levels import Level, cells_of, levels_of
 from sdglm._design.roles import Roles
 from sdglm._errors import Concern, InputError, Note, plain_error
 
@@ -66,6 +66,10 @@ def _keep(frame: pd.DataFrame, rows: Flags) -> pd.DataFrame:
     return frame
 
 
+def _without_responders(levels: Iterable[Level], responded: Flags) -> list[Level]:
+    return [level for level in levels if not level.members[responded].any()]
+
+
 def supported_design(
     frame: pd.DataFrame, rows: Ints, roles: Roles, learn: Callable[[pd.DataFrame], Encoder]
 ) -> tuple[pd.DataFrame, Ints, Encoder, Floats, list[Note]]:
@@ -84,7 +88,8 @@ def supported_design(
     if not beyond:
         return frame, rows, encoder, raw, []
     levels = levels_of(frame[list(roles.covariates)], raw, encoder.terms)
-    empty = [level for level in levels if not level.members[responded].any()]
+    empty = _without_responders(cells_of(frame, encoder), responded)
+    empty = empty or _without_responders(levels, responded)
     # A level's own members where they can be named; what is left is found in the next round.
     lost = np.any([level.members for level in empty] or list(beyond.values()), axis=0)
     cause = (

@@ -12,6 +12,7 @@ from sdglm._arrays import Flags, Floats
 from sdglm._design.case_mix import CaseMix
 from sdglm._design.encoders import MISSING_LEVEL, Encoder, Levels, as_levels
 from sdglm._design.outcome_rule import OutcomeRule
+from sdglm._design.splines import round_step
 from sdglm._design.tables import as_numbers
 from sdglm._errors import Concern, Note
 
@@ -120,7 +121,7 @@ def limits_of(frame: pd.DataFrame, encoder: Encoder) -> dict[str, tuple[float, f
         if levels is not None or frame[name].nunique() < 2:
             continue
         low, high = float(frame[name].min()), float(frame[name].max())
-        margin, step = _MARGIN * (high - low), _round_step((high - low) / 2)
+        margin, step = _MARGIN * (high - low), round_step((high - low) / 2)
         ends = math.floor((low - margin) / step), math.ceil((high + margin) / step)
         limits[name] = (float(f"{ends[0] * step:.15g}"), float(f"{ends[1] * step:.15g}"))
     return limits
@@ -154,12 +155,6 @@ def ties_of(raw: Floats, kept: Sequence[int], x: Floats, scaling: Floats) -> tup
         column = raw[:, j]
         rounding = 1e-9 * max(abs(column.mean()), 1e-3)
         seen = 10 * np.abs(column - x @ solution).max()
-        tolerance = _round_step(max(_SLACK * column.std(), rounding, seen))
+        tolerance = round_step(max(_SLACK * column.std(), rounding, seen))
         ties.append(Tie(j, tuple((scaling @ solution).tolist()), tolerance))
     return tuple(ties)
-
-
-def _round_step(most: float) -> float:
-    """The largest of 1, 2 or 5 times a power of ten that is at most `most`."""
-    power = 10.0 ** math.floor(math.log10(most))
-    return next((times * power for times in (5, 2) if times * power <= most), power)

@@ -42,12 +42,8 @@ class StandIns:
     def as_observed(self, levels: Iterator[Level]) -> Iterator[Level]:
         """Only the patients who are known to have a level say whether it is thin."""
         for level in levels:
-            unknown = self.unknown.get(level.column)
-            yield (
-                level
-                if unknown is None
-                else replace(level, members=level.members & ~unknown.to_numpy())
-            )
+            unknown = self.unknown.filter(items=level.pair or [level.column])
+            yield replace(level, members=level.members & ~unknown.to_numpy(bool).any(axis=1))
 
 
 def baseline_name(roles: Roles) -> str:

@@ -1,0 +1,83 @@
+"""Match a study's splines, interactions, units and orders of levels to its covariates."""
+
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+
+from sdglm._design.cells import is_categorical
+from sdglm._design.encoders import as_levels
+from sdglm._design.shapes import Shapes
+from sdglm._errors import InputError, plain_error
+from sdglm._extracts.cells import cell_of
+from sdglm._extracts.names import fold
+from sdglm._study.loading import suggestion
+from sdglm._study.schema import Model
+from sdglm._study.shapes import read_unit
+from sdglm._study.sources import Code
+
+
+def shapes_of(
+    frame: pd.DataFrame, covariates: Sequence[str], model: Model, reference: dict[str, str]
+) -> Shapes:
+    """In place, categories are put in order, and the first is the default in `reference`."""
+    levels = {}
+    for name, codes in zip(
+        _covariates("levels", model.levels, covariates), model.levels.values(), strict=True
+    ):
+        levels[name] = order = _in_order(frame[name], name, codes)
+        reference.setdefault(name, order[0])
+        if is_categorical(frame[name]):
+            rest = [level for level in frame[name].cat.categories if level not in order]
+            frame[name] = frame[name].cat.reorder_categories([*order, *rest])
+
+    def numbers(key: str, given: Iterable[str]) -> list[str]:
+        names = _covariates(key, given, covariates)
+        for name in names:
+            if is_categorical(frame[name]) or name in reference:
+                raise plain_error(
+                    f"`{key}` in [model] names {name!r}, which has levels and is not a number. "
+                    "Remove it there."
+                )
+        return names
+
+    pairs = [_covariates("interactions", pair, covariates) for pair in model.interactions]
+    if len(set(map(frozenset, pairs))) < len(pairs):
+        raise plain_error("`interactions` in [model] has the same pair twice. Remove one.")
+    units = map(read_unit, model.units.values())
+    return Shapes(
+        splines=dict(zip(numbers("splines", model.splines), model.splines.values(), strict=True)),
+        interactions=tuple((first, second) for first, second in pairs),
+        units=dict(zip(numbers("units", model.units), units, strict=True)),
+        levels=levels,
+    )
+
+
+def _covariates(key: str, given: Iterable[str], covariates: Sequence[str]) -> list[str]:
+    known, names = {fold(name): name for name in covariates}, []
+    for each in given:
+        if fold(each) not in known:
+            raise plain_error(
+                f"`{key}` in [model] names {each!r}, which is not a covariate."
+                f"{suggestion(each, covariates)} Correct it, or add it to `covariates`."
+            )
+        if known[fold(each)] in names:
+            raise plain_error(f"`{key}` in [model] names {each!r} twice. Correct one.")
+        names.append(known[fold(each)])
+    return names
+
+
+def _in_order(column: pd.Series, name: str, codes: Sequence[Code]) -> tuple[str, ...]:
+    """The listed levels that some patient has. One that nobody has yet may come next month."""
+    found = list(as_levels(column.dropna()).cat.categories)
+    wanted = [fold(cell_of(code).level) for code in codes]
+    if len(set(wanted)) < len(wanted):
+        raise plain_error(f"`levels` in [model] lists a level of {name!r} twice. Remove one.")
+    order = [level for each in wanted for level in found if fold(level) == each]
+    unlisted = [level for level in found if level not in order]
+    if not order or (len(order) < len(wanted) and unlisted):
+        public = (
+            f"`levels` in [model] lists a level of {name!r} that no patient has, and leaves out "
+            "one that some have. Check the spelling."
+        )
+        raise InputError(f"{public} Not listed: {unlisted[:5]}.", public=public)
+    return tuple(order)

@@ -1,0 +1,12 @@
+"""How a study's covariates enter its model, beyond a plain term for each. All of it is data."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Shapes:
+    # By covariate: a number of terms, or the knots.
+    splines: dict[str, int | tuple[float, ...]] = field(default_factory=dict)
+    interactions: tuple[tuple[str, str], ...] = ()
+    units: dict[str, tuple[float, str]] = field(default_factory=dict)  # such as (10, "years")
+    levels: dict[str, tuple[str, ...]] = field(default_factory=dict)  # in order
