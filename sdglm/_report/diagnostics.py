@@ -49,7 +49,8 @@ def overlap_and_weights(subject: Subject) -> Section | None:
     if len(table := bins.weight_bins(found, min_cell)) > 1:
         draw = partial(charts.draw_weights, bins=table)
         pictures.append(chart("Weights, over all coefficients", draw, CHART))
-    return Section(pictures, Table(["Check", "Result", "How to read it"], _checks(subject)))
+    checks = Table(["Check", "Result", "How to read it"], _checks(subject), words=(2,))
+    return Section(pictures, checks)
 
 
 def _checks(subject: Subject) -> list[list[str]]:

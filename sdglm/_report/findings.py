@@ -21,10 +21,10 @@ class Finding:
 
 
 def findings_of(subject: Subject) -> list[Finding]:
-    return [_finding(subject, term) for term in _clear_terms(subject)[:_MOST_FINDINGS]]
+    return [_finding(subject, term) for term in clear_terms(subject)[:_MOST_FINDINGS]]
 
 
-def _clear_terms(subject: Subject) -> list[str]:
+def clear_terms(subject: Subject) -> list[str]:
     return [term for term in subject.by_evidence if subject.coefficients["clear"][term]]
 
 
@@ -38,9 +38,8 @@ def _finding(subject: Subject, term: str) -> Finding:
     quantity = f"{scale.quantity} of" if scale.ratio else scale.quantity
     what = f"{direction} {quantity} {about}"
     numbers = f"{scale.name.lower()} {estimate}, 95% CI {low} to {high}"
-    return Finding(
-        _who(row), f"{what} ({numbers}).{_usual_step(subject, term)}", _caveat(subject, term)
-    )
+    caveat = " ".join(f"{each}." for each in _caveats(subject, term))
+    return Finding(_who(row), f"{what} ({numbers}).{_usual_step(subject, term)}", caveat)
 
 
 def _usual_step(subject: Subject, term: str) -> str:
@@ -61,18 +60,33 @@ def _who(row: Row) -> str:
     return f"{row.covariate}, {row.level} vs {row.reference}"
 
 
-def _caveat(subject: Subject, term: str) -> str:
-    caveats, unit = [], 1.0
-    of_baseline = subject.shown[term].column == subject.cohort.roles.baseline
-    if of_baseline and CEILING.among(subject.cohort.notes):
-        caveats.append("Comes at least in part from patients who could not reach the MCID.")
-    if subject.coefficients["adjusted"][term] > _SIGNIFICANCE:
-        caveats.append("Could be chance, given the number of comparisons.")
+def is_fragile(subject: Subject, term: str) -> bool:
+    """Whether a modest shift of the non-responders changes the term's conclusion."""
+    unit = 1.0
     if not subject.scale.ratio:
         unit = subject.cohort.table[subject.cohort.roles.outcome].std() / 2
-    if subject.shows_sensitivity and abs(subject.tipping[term]) < _MODEST_SHIFT * unit:
-        caveats.append("Would not hold if non-responders fared modestly differently.")
-    return " ".join(caveats)
+    return subject.shows_sensitivity and bool(abs(subject.tipping[term]) < _MODEST_SHIFT * unit)
+
+
+def _caveats(subject: Subject, term: str) -> list[str]:
+    caveats = []
+    of_baseline = subject.shown[term].column == subject.cohort.roles.baseline
+    if of_baseline and CEILING.among(subject.cohort.notes):
+        caveats.append("Comes at least in part from patients who could not reach the MCID")
+    if subject.coefficients["adjusted"][term] > _SIGNIFICANCE:
+        caveats.append("Could be chance, given the number of comparisons")
+    if is_fragile(subject, term):
+        caveats.append("Would not hold if non-responders fared modestly differently")
+    return caveats
+
+
+def doubts_of(subject: Subject) -> dict[str, list[str]]:
+    """Each caveat, with all the clear comparisons that it concerns."""
+    doubts: dict[str, list[str]] = {}
+    for term in clear_terms(subject):
+        for caveat in _caveats(subject, term):
+            doubts.setdefault(caveat, []).append(subject.shown[term].label)
+    return doubts
 
 
 def remarks_on_findings(subject: Subject) -> list[str]:
@@ -80,7 +94,7 @@ def remarks_on_findings(subject: Subject) -> list[str]:
         return ["No comparison between groups of patients can be shown."]
     if not subject.has_intervals:
         return ["This run has no confidence intervals, so no finding can be called clear."]
-    clear, remarks = _clear_terms(subject), []
+    clear, remarks = clear_terms(subject), []
     if len(clear) > _MOST_FINDINGS:
         remarks.append(
             f"These are the clearest {_MOST_FINDINGS} of {len(clear)}; the forest plot has all."

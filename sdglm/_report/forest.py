@@ -21,8 +21,9 @@ _MARKERS = "osDPXv^"
 _STYLES = dict(zip(METHODS, zip(cycle(_COLOURS), cycle(_MARKERS)), strict=False))
 WITHHELD = "too few responders to show"
 
-_LINE, _PAD, _PER_METHOD, _AXIS = 0.155, 0.075, 0.085, 0.62  # inches
+_LINE, _PAD, _PER_METHOD, _AXIS = 0.155, 0.06, 0.085, 0.62  # inches
 _LETTERS_PER_INCH = 13
+_MOST_LINES_ALONE = 2.5  # of a label that has no heading above it
 _WIDEST_RATIO = np.log(50)  # beyond it an interval is cut, or it would flatten the others
 
 
@@ -52,7 +53,7 @@ class _Sheet:
 def forest(rows: Sequence[Row], table: pd.DataFrame, scale: Scale, width: float = WIDE) -> Figure:
     wide, values = width > NARROW, table.set_index("term")[ENDS]
     shown = values.loc[[row.term for row in rows if row.term and not row.withheld]]
-    edges, top = ((0.32, 0.73), 0.3) if wide else ((0.42, 0.96), 0.05)
+    edges, top = ((0.38, 0.76), 0.3) if wide else ((0.52, 0.96), 0.05)
     sheet = _sheet(rows, shown, scale, width, edges, top, row_height=0)
     if wide:
         heading = scale.column_heading(with_intervals=bool(shown["conf_low"].notna().any()))
@@ -113,7 +114,7 @@ def _sheet(
     for _, members in groupby(rows, key=lambda row: row.heading):
         start = y
         for text, row, heading in _lines(list(members), letters, versus):
-            label = wrapped(text, letters - 2 if heading else letters)  # bold letters are wider
+            label = wrapped(text, letters if heading else letters - 2)  # a level is indented
             height = _PAD + max(_LINE * (label.count("\n") + 1), row_height if row else 0)
             labels.append((y + height / 2, label, heading))
             places += [(row, y + height / 2)] if row else []
@@ -125,8 +126,8 @@ def _sheet(
     axes = figure.add_axes((edges[0], _AXIS / total, edges[1] - edges[0], y / total))
     sheet = _Sheet(figure, axes, places)
     for middle, label, heading in labels:
-        indent = 0.05 if heading else 0.17
-        sheet.write(indent / width, middle, label, weight="bold" if heading else "normal")
+        indent = 0.05 if heading else 0.2
+        sheet.write(indent / width, middle, label)
     across = np.array([-edges[0], 1 - edges[0]]) / (edges[1] - edges[0])
     for start, end in bands[::2]:
         axes.axhspan(start, end, *across, color=FAINT, linewidth=0, clip_on=False, zorder=0)
@@ -136,9 +137,12 @@ def _sheet(
 
 def _lines(rows: list[Row], letters: int, versus: bool) -> list[tuple[str, Row | None, bool]]:
     """One covariate's lines: the text, the row drawn beside it, and whether it is a heading."""
-    brief = versus and len(rows[0].label) <= 2 * letters
-    if len(rows) == 1 and (brief or rows[0].kind == "number"):
-        return [(rows[0].label, rows[0], True)]
+    compared = [row for row in rows if row.term]
+    if len(compared) == 1:
+        (row,) = compared
+        # A long label would lose its middle, and with it the level.
+        if row.kind == "number" or len(row.label) <= _MOST_LINES_ALONE * letters:
+            return [(row.label, row, True)]
     return [
         (rows[0].heading, None, True),
         *(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from sdglm._cohort import coded_as_one
 from sdglm._cohort.build import REPEATED_PATIENTS
 from sdglm._cohort.feeds import FEED_HEADING, feed_problems
+from sdglm._errors import FOR_THE_RECORD
 from sdglm._report.ceilings import Caution, ceiling_caution
 from sdglm._report.disclosure import partition
 from sdglm._report.findings import Finding, findings_of, remarks_on_findings
@@ -24,11 +25,14 @@ class Opening:
     findings: list[Finding]
     remarks: list[str]
     warnings: dict[str, list[str]]
+    record: list[str]  # notes that only say how the input was read
     changes: list[str]
     feed_heading: str = FEED_HEADING
 
 
 def opening_of(subject: Subject) -> Opening:
+    warnings = warnings_by_heading(subject)
+    record = warnings.pop(FOR_THE_RECORD, [])
     return Opening(
         subject.study.report.question or _question(subject),
         _outcome(subject),
@@ -37,7 +41,8 @@ def opening_of(subject: Subject) -> Opening:
         ceiling_caution(subject),
         findings_of(subject),
         remarks_on_findings(subject),
-        warnings_by_heading(subject),
+        warnings,
+        record,
         [relabelled(subject, sentence) for sentence in subject.record.changes],
     )
 

@@ -9,8 +9,10 @@ from sdglm._inference.extras import Extras
 from sdglm._inference.result import Fitted
 from sdglm._report import attrition, baseline, diagnostics, estimates, sensitivity, trend
 from sdglm._report.answers import answers_of
-from sdglm._report.canvas import report_style
+from sdglm._report.canvas import data_uri, report_style
 from sdglm._report.disclosure import ROUNDING
+from sdglm._report.findings import doubts_of
+from sdglm._report.gists import gists_of
 from sdglm._report.methods import methods_paragraph
 from sdglm._report.numbers import fixed
 from sdglm._report.opening import opening_of
@@ -26,7 +28,11 @@ _TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_TEMPLATES.filters |= {"fixed": fixed, "kind": lambda block: type(block).__name__}
+_TEMPLATES.filters |= {
+    "fixed": fixed,
+    "data_uri": data_uri,
+    "kind": lambda block: type(block).__name__,
+}
 
 
 def render_report(
@@ -34,6 +40,7 @@ def render_report(
 ) -> str:
     subject = Subject(study, cohort, result, extras, record)
     totals, min_cell = subject.totals, subject.min_cell
+    described = baseline.describe(cohort, totals, subject.naming, min_cell)
     # The template gets only what may be shown, never the cohort or the result.
     with report_style():
         return _TEMPLATES.get_template("report.html").render(
@@ -57,7 +64,9 @@ def render_report(
             dimension=result.dimension,
             streams=attrition.streams(cohort, totals, min_cell, first_run=not record.earlier),
             leaves_some_out=subject.leaves_some_out,
-            baseline=baseline.describe(cohort, totals, subject.naming, min_cell),
+            baseline=described,
+            gists=gists_of(subject, described),
+            doubts=doubts_of(subject),
             coefficients=estimates.coefficients(subject),
             comparison=estimates.methods_compared(subject),
             links=diagnostics.links(subject),

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sdglm._report.canvas import NARROW, WIDE, data_uri
+from sdglm._report.canvas import NARROW, WIDE
 
 MOST_PANELS = 9
 CHART = (4.1, 2.9)  # inches
@@ -26,8 +27,8 @@ class Table:
 @dataclass(frozen=True)
 class Picture:
     caption: str
-    source: str
-    narrow: str = ""  # another drawing of it, for a phone
+    draw: Callable[[], Figure]  # called only by the page, so that a summary draws nothing
+    draw_narrow: Callable[[], Figure] | None = None  # for a phone
     alt: str = ""  # what it shows, for a reader who cannot see it
 
 
@@ -81,6 +82,19 @@ class Answer:
     blocks: Sequence[Block] = ()
     methods: Sequence[str] = ()  # its sentences of the methods
 
+    @property
+    def lead(self) -> list[Block]:
+        """The key figures and the alerts, without which the verdict could mislead."""
+        return [block for block in self.blocks if _leads(block)]
+
+    @property
+    def rest(self) -> list[Block]:
+        return [block for block in self.blocks if not _leads(block)]
+
+
+def _leads(block: Block) -> bool:
+    return isinstance(block, KeyFigures) or (isinstance(block, Text) and block.tone == "alert")
+
 
 @dataclass(frozen=True)
 class Section:
@@ -90,13 +104,17 @@ class Section:
 
 
 def both_widths(caption: str, draw: Callable[[float], Figure]) -> Picture:
-    return Picture(caption, data_uri(draw(WIDE)), data_uri(draw(NARROW)))
+    return Picture(caption, partial(draw, WIDE), partial(draw, NARROW))
 
 
 def chart(caption: str, draw: Callable[[Axes], None], size: tuple[float, float]) -> Picture:
+    return Picture(caption, partial(_framed, draw, size))
+
+
+def _framed(draw: Callable[[Axes], None], size: tuple[float, float]) -> Figure:
     """Fixed margins, since a layout engine would draw everything twice."""
     (width, height), figure = size, Figure(size)
     left, bottom, right, top = 0.68, 0.48, 0.2, 0.28 if size == CHART else 0.08
     box = left / width, bottom / height, 1 - (left + right) / width, 1 - (bottom + top) / height
     draw(figure.add_axes(box))
-    return Picture(caption, data_uri(figure))
+    return figure

@@ -28,7 +28,7 @@ def section(subject: Subject) -> Section | None:
         for term in subject.by_evidence
     ]
     head = ["Comparison", "Conclusion", "Changes when non-responders have"]
-    return Section(pictures, Table(head, rows), len(rows) > len(pictures))
+    return Section(pictures, Table(head, rows, words=(1, 2)), len(rows) > len(pictures))
 
 
 def _conclusion(subject: Subject, term: str) -> str:

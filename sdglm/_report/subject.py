@@ -7,6 +7,7 @@ import pandas as pd
 
 from sdglm._cohort import Cohort
 from sdglm._design.stand_ins import IMPUTED
+from sdglm._errors import Note
 from sdglm._extracts.names import fold
 from sdglm._inference.extras import Extras
 from sdglm._inference.result import Fitted
@@ -42,6 +43,10 @@ class Subject:
     def corrected(self) -> bool:
         """False for an ordinary GLM, which has no index and no weights."""
         return not self.result.diagnostics.overlap.empty
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return (*self.cohort.notes, *self.result.notes, *self.extras.notes)
 
     @property
     def when(self) -> str:

@@ -1,14 +1,17 @@
-"""The report's opening as Markdown, for the run's Prefect artifact."""
+"""The report's answers and warnings as Markdown, for the run's Prefect artifact."""
 
 import re
 from collections.abc import Iterable
 
 from sdglm._cohort import Cohort
+from sdglm._errors import FOR_THE_RECORD
 from sdglm._inference.extras import Extras
 from sdglm._inference.result import Fitted
+from sdglm._report.answers import answers_of
 from sdglm._report.estimates import coefficient_table
-from sdglm._report.opening import opening_of
+from sdglm._report.opening import Opening, opening_of
 from sdglm._report.record import RunRecord
+from sdglm._report.sections import Answer, KeyFigure, KeyFigures, Table, Text
 from sdglm._report.subject import Subject
 from sdglm._study import Study
 
@@ -21,29 +24,54 @@ def render_summary(
     study: Study, cohort: Cohort, result: Fitted, extras: Extras, record: RunRecord
 ) -> str:
     subject = Subject(study, cohort, result, extras, record)
-    opening, table = opening_of(subject), coefficient_table(subject)
-    caution = opening.caution
-    findings = [f"{each.who}: {each.what} {each.caveat}" for each in opening.findings]
-    warnings = [f"{headline}. {' '.join(texts)}" for headline, texts in opening.warnings.items()]
-    lines = [_cells(table.head), "|:--" + "|--:" * (len(table.head) - 1) + "|"]
+    opening, answered = opening_of(subject), answers_of(subject)
     blocks = [
         f"# {_escaped(subject.title)}, {subject.when}",
         f"**{_escaped(opening.question)}**",
         _escaped(" ".join([opening.outcome, *opening.cohort])),
-        *([f"## {opening.feed_heading}", _bullets(opening.feeds)] if opening.feeds else []),
-        *(
-            [f"## {caution.heading}", _escaped(caution.count), _escaped(caution.text)]
-            if caution
-            else []
-        ),
-        "## Findings",
-        _bullets(findings),
+        *_listed(opening.feed_heading, opening.feeds),
+        *_answer(answered.pop("means", None)),
+        *_warnings(opening),
+        *(block for answer in answered.values() for block in _answer(answer)),
+        *_listed("Findings", [f"{f.who}: {f.what} {f.caveat}" for f in opening.findings]),
         _escaped(" ".join(opening.remarks)),
-        "\n".join([*lines, *map(_cells, table.rows)]),
-        *(["## Warnings", _bullets(warnings)] if warnings else []),
-        *(["## Since the last run", _bullets(opening.changes)] if opening.changes else []),
+        _table(coefficient_table(subject)),
+        *_listed(FOR_THE_RECORD, opening.record),
+        *_listed("Since the last run", opening.changes),
     ]
     return "\n\n".join(block for block in blocks if block) + "\n"
+
+
+def _answer(answer: Answer | None) -> list[str]:
+    if answer is None:
+        return []
+    blocks = [f"## {_escaped(answer.question)}", _escaped(answer.verdict)]
+    for block in answer.lead:
+        if isinstance(block, KeyFigures):
+            blocks.append(_bullets(map(_key_figure, block.figures)))
+        elif isinstance(block, Text):
+            blocks.append(f"**{_escaped(block.text)}**")
+    return blocks
+
+
+def _key_figure(figure: KeyFigure) -> str:
+    return f"{figure.label}: {figure.value}" + (f" ({figure.detail})" if figure.detail else "")
+
+
+def _warnings(opening: Opening) -> list[str]:
+    warnings = [f"{headline}. {' '.join(texts)}" for headline, texts in opening.warnings.items()]
+    if caution := opening.caution:
+        warnings.insert(0, f"{caution.heading}. {caution.count} {caution.text}")
+    return _listed("Before you act on this", warnings)
+
+
+def _listed(heading: str, items: list[str]) -> list[str]:
+    return [f"## {heading}", _bullets(items)] if items else []
+
+
+def _table(table: Table) -> str:
+    rule = "|:--" + "|--:" * (len(table.head) - 1) + "|"
+    return "\n".join([_cells(table.head), rule, *map(_cells, table.rows)])
 
 
 def _escaped(text: str) -> str:

@@ -13,9 +13,9 @@ from sdglm._report.subject import Subject
 
 
 def warnings_by_heading(subject: Subject) -> dict[str, list[str]]:
-    notes = (*subject.cohort.notes, *subject.result.notes, *subject.extras.notes)
     found: dict[str, list[str]] = {}
-    for heading, text in dict.fromkeys((note.heading, _wording(subject, note)) for note in notes):
+    worded = dict.fromkeys((note.heading, _wording(subject, note)) for note in subject.notes)
+    for heading, text in worded:
         if text:
             found.setdefault(heading, []).append(text)
     for heading in (FEED_HEADING, CEILING.heading):  # these stand before the findings

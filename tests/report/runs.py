@@ -114,20 +114,25 @@ def run_of(study, cohort):
 
 
 class Page(HTMLParser):
-    """Text, table rows and pictures, each by the id of its section."""
+    """Text, table rows and pictures, each by the id of the nearest element that has one."""
 
     def __init__(self, html):
         super().__init__()
         self.tags, self.text, self.rows, self.pictures = set(), {}, {}, {}
-        self._section, self._in_cell = None, False
+        self._open, self._in_cell = [], False  # the elements around us, each with its section
         self.feed(html)
         self.text = {name: " ".join(text.split()) for name, text in self.text.items()}
+
+    @property
+    def _section(self):
+        return self._open[-1][1] if self._open else None
 
     def handle_starttag(self, tag, attrs):
         self.tags.add(tag)
         attrs = dict(attrs)
-        if "id" in attrs:
-            self._section = name = attrs["id"]
+        if tag not in ("br", "img", "link", "meta", "source"):
+            self._open.append((tag, attrs.get("id", self._section)))
+        if name := attrs.get("id"):
             self.text[name], self.rows[name], self.pictures[name] = "", [], []
         if tag == "tr":
             self.rows[self._section].append([])
@@ -143,6 +148,7 @@ class Page(HTMLParser):
             self.handle_data(" ")
 
     def handle_endtag(self, tag):
+        assert self._open.pop()[0] == tag
         self._in_cell &= tag not in ("td", "th")
 
     def handle_data(self, data):

@@ -34,8 +34,9 @@ def test_the_report_fits_a_desk_and_a_phone_and_loads_nothing(tmp_path):
             assert page.evaluate("document.documentElement.scrollWidth") <= width
             assert page.evaluate("[...document.images].every(i => i.naturalWidth > 0 && i.alt)")
             assert page.evaluate("[...document.links].every(a => document.querySelector(a.hash))")
+            page.locator("#baseline summary").click()
             assert page.locator("#baseline .scroll").evaluate("e => e.scrollWidth <= e.clientWidth")
-            assert page.locator("#findings").bounding_box()["y"] < 800
+            assert page.locator("#forest").evaluate("e => e.offsetTop") < 1600
             forests.append(page.locator("#forest img").evaluate("image => image.naturalWidth"))
         browser.close()
     assert forests[1] < forests[0] / 2

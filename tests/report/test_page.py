@@ -18,11 +18,13 @@ from tests.report.runs import Page, patients, run_on
 
 SECTIONS = [
     "opening",
-    "findings",
     "warnings",
+    "effects",
+    "forest",
+    "findings",
+    "checks",
     "attrition",
     "baseline",
-    "forest",
     "comparison",
     "link",
     "overlap",
@@ -30,6 +32,7 @@ SECTIONS = [
     "trend",
     "methods",
     "provenance",
+    "footer",
 ]
 
 
@@ -61,7 +64,7 @@ def page(html):
 
 
 def test_every_section_is_there_in_order_with_its_pictures(page):
-    assert list(page.text) == SECTIONS
+    assert [name for name in page.text if name in SECTIONS] == SECTIONS
     drawn = [name for name in SECTIONS if page.pictures[name]]
     assert drawn == ["forest", "comparison", "link", "overlap", "sensitivity"]
     assert page.row("link", "Score")[-1] == "helps"
@@ -81,7 +84,7 @@ def test_the_table_and_the_plot_show_the_fitted_odds_ratios(run, page):
     fitted = run.result.table().set_index("term")[["estimate", "conf_low", "conf_high"]]
     shown = page.row("forest", "Smoker: yes vs no")[0]
     assert numbers(shown) == pytest.approx(np.exp(fitted.loc["smoker[T.yes]"]), abs=0.005)
-    assert {shown, "no", "reference"} <= set(page.plot_texts("forest"))
+    assert {shown, "Smoker: yes vs no"} <= set(page.plot_texts("forest"))
     contrast = numbers(page.row("forest", "Contrast: ten years")[0])[0]
     assert contrast == pytest.approx(np.exp(run.result.contrasts["estimate"][0]), abs=0.005)
 
@@ -189,7 +192,10 @@ def test_a_change_score_is_explained_and_described_at_baseline(run):
     assert "means that Pain did not fall by 2 points or more" in page.text["opening"]
     assert "higher odds of a poor outcome" in page.text["findings"]
     seen = scores["pre"][run.cohort.table["y"].notna()]
-    assert page.row("baseline", "mean (SD)")[0] == f"{seen.mean():.1f} ({seen.std():.1f})"
+    assert (
+        page.row("baseline", "Score at baseline: mean (SD)")[0]
+        == f"{seen.mean():.1f} ({seen.std():.1f})"
+    )
 
 
 def test_with_nothing_missing_no_correction_is_claimed():

@@ -44,9 +44,8 @@ def test_the_forest_draws_each_interval_where_its_ticks_say(result):
 
 def test_a_formula_keeps_its_reference_levels_and_other_terms():
     figure = fit("y ~ C(smoker, contr.treatment('yes')) * age", dimension=1).plot()
-    assert texts(figure)[:4] == ["Smoker", "yes", "no", "Age, per unit"]
-    assert texts(figure).count("reference") == 1
-    assert texts(figure)[4].endswith(":age")
+    assert texts(figure)[:2] == ["Smoker: no vs yes", "Age, per unit"]
+    assert texts(figure)[2].endswith(":age")
 
 
 def test_the_comparison_names_every_method(result):

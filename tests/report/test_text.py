@@ -31,7 +31,7 @@ def test_html_and_its_plots(run):
     assert "{{ 7*7 }}" in page.text["opening"]
     for section in ("findings", "baseline", "forest", "trend", "methods", "provenance"):
         assert MARKUP in page.text[section]
-    assert {MARKUP, MATHS, "$0$"} <= set(page.plot_texts("forest"))
+    assert f"{MARKUP}: {MATHS} vs $0$" in " ".join(page.plot_texts("forest"))
 
 
 @pytest.mark.filterwarnings("ignore:Glyph")
