@@ -2,7 +2,7 @@
 
 from sdglm._cohort import Cohort
 from sdglm._design.gaps import Gaps
-from sdglm._design.problem import Problem, problem_from_table
+from sdglm._design.problem import Problem
 from sdglm._settings import Settings
 from sdglm.tasks._stage.columns import KEY_MEANINGS, numbered, prefixed
 from sdglm.tasks._stage.stage import stage
@@ -28,6 +28,7 @@ def design_table(problem: Problem, /, **_: object) -> Table:
             Array("sample.pseudo", ["pseudo_count"], "What the Firth-type safeguard adds."),
             Array("sample.pattern", ["pattern"], "Which surrogates the patient lacks; 0 is none."),
             Frame("scores", "A score that the outcome is made from.", prefix="score:"),
+            Frame("groups", "A group by which results are given.", prefix="group:"),
             *(_gap_columns(problem.gaps) if problem.gaps else ()),
         ],
         in_metadata=(
@@ -58,4 +59,4 @@ def _gap_columns(gaps: Gaps) -> list[Array]:
 @stage(version=2, reads=("family", "contrasts", "folds"), table=design_table)
 def design(cohort: Cohort, settings: Settings) -> Problem:
     """The checked and standardised design, outcome, surrogates and items."""
-    return problem_from_table(cohort.table, cohort.roles, settings, scores=cohort.scores)
+    return cohort.problem(settings)

@@ -111,6 +111,7 @@ def cohort_table(cohort: Cohort, /, **_: object) -> Table:
             Frame("ids", "The patient's id in the extracts."),
             Frame("table", "A column of the analysis.", meanings),
             Frame("scores", "A score behind the outcome.", scores, prefix="score:"),
+            Frame("groups", "A group by which results are given.", prefix="group:"),
         ],
     )
 

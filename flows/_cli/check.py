@@ -33,15 +33,12 @@ def check(
 ) -> None:
     """Read a study's extracts, and show its cohort, attrition and problems. Nothing is stored."""
     from sdglm._cohort import build_cohort, take_snapshot
-    from sdglm._design.problem import problem_from_table
     from sdglm._study import load_study
     from sdglm.tasks._record.feeds import judge_feeds, notes_from_history
 
     loaded = load_study(study)
     cohort = build_cohort(loaded, take_snapshot(loaded, as_of), as_of)
-    problem = problem_from_table(
-        cohort.table, cohort.roles, loaded.settings(cohort.family), scores=cohort.scores
-    )
+    problem = cohort.problem(loaded.settings(cohort.family))
     earlier = _earlier_runs(loaded, workspace) if history else []
     feeds = judge_feeds(loaded, cohort, min(as_of or date.max, date.today()), earlier)
     notes = (*notes_from_history(feeds, cohort), *cohort.notes, *problem.notes)

@@ -10,6 +10,7 @@ from sdglm._cohort import ending, feeds, guards, interim, timing
 from sdglm._cohort.cohort import Cohort
 from sdglm._cohort.completeness import with_baseline, with_covariates
 from sdglm._cohort.digest import digest, in_canonical_order
+from sdglm._cohort.groups import read_groups, with_groups
 from sdglm._cohort.ids import near_miss_notes
 from sdglm._cohort.members import Members, require_patients
 from sdglm._cohort.outcome import MCID_OUT_OF_REACH, Outcome, derive
@@ -17,6 +18,7 @@ from sdglm._cohort.predictors import read_predictors, undated_interim
 from sdglm._cohort.review import review
 from sdglm._cohort.roles import assign_roles
 from sdglm._cohort.selection import Origin, by_origin, select
+from sdglm._cohort.shapes import put_levels_in_order, with_shapes
 from sdglm._cohort.sources import Extracts, open_source
 from sdglm._cohort.timeline import has_baseline, timeline_of
 from sdglm._errors import Concern, InputError, Note
@@ -90,11 +92,18 @@ class _Builder:
         frame.insert(0, target, outcome.values[frame.index])
         for name in frame.select_dtypes("category").columns:
             frame[name] = frame[name].cat.remove_unused_categories()
+        groups = read_groups(members, int(frame[target].count()))
+        groups = None if groups is None else groups.set_axis(frame.index)
+        covariates = [choice.name for choice in selection.covariates]
+        members.notes += put_levels_in_order(study.model, covariates, frame, groups)
         roles = assign_roles(frame, target, selection, study.model, outcome.rule, any_poor=any_poor)
+        roles = with_groups(with_shapes(roles, study.model, frame), selection, groups)
         ids = None
         if study.table.id:
             ids = self.table.about[["id"]].take(members.records["table"]).set_axis(frame.index)
-        frame, scores, ids = in_canonical_order(frame, roles.cluster, outcome.scores, ids)
+        frame, scores, ids, groups = in_canonical_order(
+            frame, roles.cluster, outcome.scores, ids, groups
+        )
         sources = [each for each in (self.surveys, self.table) if each is not None]
         if self.surveys is not None:
             used = {origin: members.records[origin] for origin in self.linked}
@@ -114,6 +123,7 @@ class _Builder:
             as_of=self.as_of,
             scores=scores,
             ids=ids,
+            groups=groups,
             records={"operations": len(self.table)}
             | ({} if self.surveys is None else {"surveys": len(self.surveys)}),
         )

@@ -5,9 +5,10 @@ from datetime import date
 
 import pandas as pd
 
+from sdglm._design.problem import Problem, problem_from_table
 from sdglm._design.roles import Roles
 from sdglm._errors import Note
-from sdglm._settings import FamilyName
+from sdglm._settings import FamilyName, Settings
 
 MISSING_A_COVARIATE = "Missing a covariate"  # the label of that step of the attrition
 
@@ -39,6 +40,13 @@ class Cohort:
     ids: pd.DataFrame | None = field(default=None, repr=False)
     # How many "operations" and "surveys" the sources held, in the cohort or not.
     records: dict[str, int] = field(default_factory=dict, repr=False)
+    # Row by row beside `table`: a categorical for each of `roles.provider`, `by` and `period`.
+    groups: pd.DataFrame | None = field(default=None, repr=False)
+
+    def problem(self, settings: Settings) -> Problem:
+        return problem_from_table(
+            self.table, self.roles, settings, scores=self.scores, groups=self.groups
+        )
 
     @property
     def rows(self) -> int:

@@ -9,24 +9,29 @@ import pandas as pd
 from sdglm._design.cells import is_categorical
 from sdglm._extracts.names import fold
 
+Beside = pd.DataFrame | None  # goes row by row beside the analysis table
+
 
 def in_canonical_order(
-    table: pd.DataFrame, cluster: str | None, scores: pd.DataFrame | None, ids: pd.DataFrame | None
-) -> tuple[pd.DataFrame, pd.DataFrame | None, pd.DataFrame | None]:
+    table: pd.DataFrame, cluster: str | None, scores: Beside, ids: Beside, groups: Beside
+) -> tuple[pd.DataFrame, Beside, Beside, Beside]:
     """All sorted by the table's values. Clusters, which may be patient ids, become numbers."""
-    if ids is not None:  # so that patients who are alike have an order too
-        table = table.loc[ids.sort_values("id").index]
+    # Patients who are alike have an order too: by id, and failing that by group.
+    if groups is not None:
+        table = table.loc[groups.sort_values(sorted(groups.columns, key=fold), kind="stable").index]
+    if ids is not None:
+        table = table.loc[ids.loc[table.index].sort_values("id", kind="stable").index]
     names = sorted(table.columns, key=lambda name: (name == cluster, fold(name)))
     if scores is not None:
         table = table.loc[scores.loc[table.index].sort_values(list(scores.columns)).index]
     table = table.sort_values(names, kind="stable")
     if cluster:
         table[cluster] = pd.factorize(table[cluster])[0]
-    if scores is not None:
-        scores = scores.loc[table.index].reset_index(drop=True)
-    if ids is not None:
-        ids = ids.loc[table.index].reset_index(drop=True)
-    return table.reset_index(drop=True), scores, ids
+    scores, ids, groups = (
+        None if each is None else each.loc[table.index].reset_index(drop=True)
+        for each in (scores, ids, groups)
+    )
+    return table.reset_index(drop=True), scores, ids, groups
 
 
 def digest(table: pd.DataFrame, scores: pd.DataFrame | None = None) -> str:

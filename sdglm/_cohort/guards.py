@@ -25,6 +25,7 @@ _AFTERWARDS = re.compile(
 _IDENTIFIER = re.compile(
     r"\b(id|mrn|csn|ssn|uuid|identifier|(patient|nhs|record|case) ?(num\w*|no))\b"
 )
+_SOUNDS_LATER = "is named as if it were from after the operation"
 _ENOUGH_TO_JUDGE = 20
 _FEWEST_TO_A_CLASS = 4  # patients, on average; an outcome with fewer is a measurement
 # Whole numbers are ids if nearly every patient has their own, and they are long or run in sequence.
@@ -61,6 +62,9 @@ def check_names(study: Study, selection: Selection, sources: dict[str, Variables
         with faults.gathering(Group.PREDICTORS):
             if problem := _not_interim(study, choice, selection, sources):
                 raise _interim_refusal(choice.name, problem)
+    for choice in selection.groups:
+        with faults.gathering(Group.PREDICTORS):
+            _check_group(study, choice, selection, sources)
     if (cluster := selection.cluster) and cluster.origin in study.time_points:
         message = (
             "`cluster` in [model] cannot come from an interim survey. Name the table's column."
@@ -72,20 +76,44 @@ def check_names(study: Study, selection: Selection, sources: dict[str, Variables
 def _check_name(
     study: Study, choice: Choice, selection: Selection, sources: dict[str, Variables]
 ) -> None:
+    if problem := _not_pre_surgery(study, choice, selection, sources):
+        raise _refusal(choice, problem, vouch=problem == _SOUNDS_LATER)
+
+
+def _check_group(
+    study: Study, choice: Choice, selection: Selection, sources: dict[str, Variables]
+) -> None:
+    """The correction holds within groups that are known before surgery, and not within others."""
+    if choice.name and (problem := _not_pre_surgery(study, choice, selection, sources)):
+        key = "`provider` in [model]" if choice == selection.provider else "`by` in [report]"
+        message = f"{choice.name!r} {problem}, so results cannot be given by it. Change {key}."
+        if problem == _SOUNDS_LATER:
+            message += (
+                f" If it is known before surgery, add {quoted(choice.variable)} to `pre_surgery` "
+                "in [table]."
+            )
+        raise plain_error(message)
+
+
+def _not_pre_surgery(
+    study: Study, choice: Choice, selection: Selection, sources: dict[str, Variables]
+) -> str | None:
+    """Why a choice is not something known of a patient before the operation."""
     after, inputs = selection.after, sources[choice.origin].inputs(choice.variable)
     if choice == after:
-        raise _refusal(choice, "is the outcome")
+        return "is the outcome"
     if _overlap(choice, after, sources):
-        raise _refusal(choice, "is part of the outcome")
+        return "is part of the outcome"
     if any(_overlap(choice, each, sources) for each in selection.interim):
-        raise _refusal(choice, "is among the interim measurements, from after the operation")
+        return "is among the interim measurements, from after the operation"
     later = (*study.table.post_surgery, *study.outcome.ends_follow_up)
     if choice.origin not in ("table", "pre") or any(matches_any(n, later) for n in inputs):
-        raise _refusal(choice, "is from after the operation")
+        return "is from after the operation"
     if _is_id(choice, sources):
-        raise _refusal(choice, "is an id")
+        return "is an id"
     if any(map(sounds_post_surgery, inputs)) and not _vouched(study, choice):
-        raise _refusal(choice, "is named as if it were from after the operation", vouch=True)
+        return _SOUNDS_LATER
+    return None
 
 
 def _not_interim(

@@ -9,6 +9,7 @@ import numpy as np
 
 from sdglm._cohort.build import build_cohort
 from sdglm._cohort.cohort import Cohort
+from sdglm._cohort.digest import digest
 from sdglm._cohort.selection import select
 from sdglm._cohort.sources import Extracts, column_names, open_source
 from sdglm._cohort.variables import AGE, Variables
@@ -62,7 +63,8 @@ def with_used_columns(study: Study, snapshot: Snapshot, as_of: date | None) -> S
 
 
 def _account(cohort: Cohort) -> tuple[object, ...]:
-    return cohort.digest, cohort.attrition, cohort.notes
+    groups = None if cohort.groups is None else digest(cohort.groups)
+    return cohort.digest, groups, cohort.attrition, cohort.notes
 
 
 def _used_variables(study: Study, snapshot: Snapshot, as_of: date | None) -> dict[str, list[str]]:
@@ -78,6 +80,7 @@ def _used_variables(study: Study, snapshot: Snapshot, as_of: date | None) -> dic
         chosen.cluster,
         *chosen.predictors,
         *chosen.interim,
+        *chosen.groups,
     ):
         if choice:
             role = "table" if choice.origin == "table" else "surveys"

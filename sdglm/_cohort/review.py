@@ -15,7 +15,6 @@ from sdglm._cohort.selection import UNKNOWN, by_origin, find_selection
 from sdglm._cohort.sources import Extracts
 from sdglm._cohort.variables import Variables
 from sdglm._design.patients import MISSING_COVARIATES
-from sdglm._design.problem import problem_from_table
 from sdglm._errors import Fault, Group, InputError
 from sdglm._extracts.cleaning import clean
 from sdglm._extracts.codes import LARGE_SHARE
@@ -48,9 +47,7 @@ def review(
             cohort = build(mended)
         if cohort is not None:
             with faults.gathering(Group.MODEL):
-                problem_from_table(
-                    cohort.table, cohort.roles, mended.settings(cohort.family), scores=cohort.scores
-                )
+                cohort.problem(mended.settings(cohort.family))
             break
     found = list(faults)
     lines = lines_to_paste(study, found)
@@ -95,6 +92,12 @@ def _scan(study: Study, extracts: Extracts, as_of: date | None, faults: Faults) 
             with faults.gathering():
                 if not (may_be_dates and source.holds_dates(choice.variable, records)):
                     source.read(choice.variable, records, selection.kind_of(choice, study), [])
+    for choice in (each for each in selection.groups if each != UNKNOWN):
+        records = np.arange(operations if choice.origin == "table" else survey_count)
+        with faults.gathering():
+            sources[choice.origin].read(
+                choice.variable, records, selection.kind_of_group(choice), []
+            )
     faults.add(doubt for source in sources.values() for doubt in source.doubts)
 
 

@@ -37,6 +37,13 @@ class Selection:
     surrogates: tuple[Choice, ...]
     cluster: Choice | None
     interim: tuple[Choice, ...] = ()  # surrogates from after the operation, in time order
+    provider: Choice | None = None
+    by: tuple[Choice, ...] = ()
+
+    @property
+    def groups(self) -> tuple[Choice, ...]:
+        """All by which results are given."""
+        return tuple(dict.fromkeys(filter(None, (self.provider, *self.by))))
 
     @property
     def time_points(self) -> list[str]:
@@ -56,6 +63,10 @@ class Selection:
         if choice == self.after:
             return "category" if family and FAMILIES[family].has_classes else "any"
         return "covariate" if choice in self.covariates else "any"
+
+    def kind_of_group(self, choice: Choice) -> Kind:
+        """A provider's code is a name, even if it is written as a number."""
+        return "category" if choice == self.provider else "covariate"
 
 
 class _Catalogue:
@@ -162,7 +173,7 @@ def find_selection(
     columns = catalogue.several(surrogate.columns, "`columns` in [surrogate]")
     excluded = catalogue.several(surrogate.exclude, "`exclude` in [surrogate]")
     catalogue.several(study.table.post_surgery, "`post_surgery` in [table]")
-    before = cluster = None
+    before = cluster = provider = None
     if outcome.pre:
         before = catalogue.one(outcome.pre, "`pre` in [outcome]", "pre", table_first=False)
     key = f"`{'post' if outcome.post else 'column'}` in [outcome]"
@@ -178,10 +189,14 @@ def find_selection(
         cluster = catalogue.one(
             study.model.cluster, "`cluster` in [model]", "pre", table_first=True
         )
+    if study.model.provider:
+        key = "`provider` in [model]"
+        provider = catalogue.one(study.model.provider, key, "pre", table_first=True)
+    by = catalogue.several(study.report.by, "`by` in [report]")
     columns = tuple(choice for choice in columns if choice not in excluded)
     items = tuple(choice for choice in items if choice not in (*excluded, *columns))
     interim = _in_time_order(catalogue.interim(surrogate.interim, excluded), study)
-    return Selection(before, after, covariates, items, columns, cluster, interim)
+    return Selection(before, after, covariates, items, columns, cluster, interim, provider, by)
 
 
 def _in_time_order(choices: list[Choice], study: Study) -> tuple[Choice, ...]:

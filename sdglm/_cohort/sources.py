@@ -60,7 +60,7 @@ def column_names(study: Study) -> Iterator[str]:
     outcome = study.outcome
     names = [outcome.pre, outcome.post, outcome.column, *study.model.covariates]
     names += [*study.surrogate.items, *study.surrogate.columns, *study.surrogate.interim]
-    names += [*outcome.ends_follow_up, study.gates.feeds_by]
+    names += [*outcome.ends_follow_up, study.gates.feeds_by, study.model.provider, *study.report.by]
     for source in filter(None, (study.table, study.surveys)):
         names += [source.id, *source.date, *source.key]
     if study.surveys:

@@ -11,6 +11,7 @@ from sdglm._arrays import Flags
 from sdglm._design.expressions import Expression
 from sdglm._design.formula import ModelFormula
 from sdglm._design.formula_outcome import outcome_of
+from sdglm._design.groups import as_providers
 from sdglm._design.problem import Problem, problem_from_table
 from sdglm._design.roles import Roles
 from sdglm._design.scored_outcome import (
@@ -29,6 +30,7 @@ from sdglm._design.tables import (
     read_ids,
 )
 from sdglm._errors import Concern, plain_error
+from sdglm._extracts.names import level_name
 from sdglm._families import FAMILIES
 from sdglm._settings import Settings
 
@@ -47,6 +49,7 @@ def problem_from_formula(
     options: DataOptions,
     *,
     family_stated: bool,
+    provider: str | None = None,
 ) -> Problem:
     data = as_frame(data)
     named = ModelFormula.parse(formula, data)
@@ -59,6 +62,7 @@ def problem_from_formula(
         missing_covariates=options.missing_covariates,
         baseline=options.baseline,
         missing_baseline=options.missing_baseline,
+        provider=provider,
     )
     predictors = (*roles.covariates, *roles.items, *roles.surrogates)
     _refuse_mixed_roles(named.left, predictors, options)
@@ -89,7 +93,11 @@ def problem_from_formula(
         outcome_notes += scored.notes
     else:
         table[roles.outcome] = _as_given(outcome, roles.outcome, options, poor)
-    problem = problem_from_table(table, roles, settings, model.learn, scores)
+    groups = None
+    if provider:
+        providers = _providers(data, provider).take(rows).reset_index(drop=True)
+        groups = pd.DataFrame({provider: providers})
+    problem = problem_from_table(table, roles, settings, model.learn, scores, groups)
     linear_by_default = not family_stated and FAMILIES[settings.family].linear
     if linear_by_default and np.isin(problem.sample.y, (0, 1)).all():
         message = (
@@ -99,6 +107,14 @@ def problem_from_formula(
         notes.append(DEFAULT_FAMILY.plain(message))
     every_note = (*model.notes, *notes, *outcome_notes, *problem.notes)
     return replace(problem, rows=rows[problem.rows], notes=every_note)
+
+
+def _providers(data: pd.DataFrame, name: str) -> pd.Series:
+    """Read as a cluster is, but trimmed."""
+    ids = read_ids(data, name)
+    codes, cells = pd.factorize(ids)
+    names = np.array([*(level_name(cell).strip() for cell in cells), None], dtype=object)
+    return as_providers(pd.Series(names[codes]), name)
 
 
 def _refuse_mixed_roles(

@@ -15,6 +15,7 @@ from sdglm._design.collinearity import independent_columns, standardise
 from sdglm._design.contrasts import debiasing_targets
 from sdglm._design.encoders import ColumnEncoder, Encoder
 from sdglm._design.gaps import Gaps, Recoder
+from sdglm._design.groups import take_groups
 from sdglm._design.imputation import blurred, complete, completed_frame, confounding_notes
 from sdglm._design.items import surrogate_blocks
 from sdglm._design.levels import ThinLevel, levels_of, thin_levels
@@ -53,6 +54,18 @@ class Problem:
     notes: tuple[Note, ...]
     scores: pd.DataFrame | None = None  # that the outcome is made from: pre, change and post
     gaps: Gaps | None = None  # if something is imputed; `sample` is then one completed sample
+    # Categoricals in the sample's order, in which a gap is NaN. The next three name its columns.
+    groups: pd.DataFrame | None = None
+    provider: str | None = None
+    by: tuple[str, ...] = ()
+    period: str | None = None
+
+    @property
+    def reporting_groups(self) -> pd.DataFrame:
+        """The groups for which a mean is given: those of `by`, and then the period."""
+        if self.groups is None:
+            return pd.DataFrame(index=pd.RangeIndex(len(self.rows)))
+        return self.groups[[*self.by, *([self.period] if self.period else [])]]
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -86,10 +99,12 @@ def problem_from_table(
     settings: Settings,
     learn: Callable[[pd.DataFrame], Encoder] | None = None,
     scores: pd.DataFrame | None = None,
+    groups: pd.DataFrame | None = None,
 ) -> Problem:
     """`learn` makes the design's encoder; by default it has the covariates' main effects.
 
-    `scores` go row by row beside the table, if the outcome is made from them.
+    `scores` go row by row beside the table, if the outcome is made from them. So do `groups`,
+    which change nothing in the fit.
     """
     family = FAMILIES[settings.family]
     learn = learn or partial(ColumnEncoder.learn, roles=roles)
@@ -129,7 +144,7 @@ def problem_from_table(
     terms = _terms(columns, design.classes)
     by_outcome = np.kron(np.eye(y.shape[1]), design.scaling).astype(np.float64)
     targets, unscale = debiasing_targets(by_outcome, terms, settings)
-    return Problem(
+    problem = Problem(
         sample=sample,
         rows=rows,
         cluster=cluster,
@@ -149,6 +164,12 @@ def problem_from_table(
         notes=tuple(notes),
         scores=scores,
         gaps=gaps,
+    )
+    if groups is None:
+        return problem
+    groups = take_groups(groups, rows)
+    return replace(
+        problem, groups=groups, provider=roles.provider, by=roles.by, period=roles.period
     )
 
 

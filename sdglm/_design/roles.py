@@ -21,3 +21,11 @@ class Roles:
     missing_baseline: MissingBaseline = "drop"
     # A 0/1 column. With 1, death or revision decided the outcome, and no survey did.
     certain: str | None = None
+    # How covariates enter, beyond main effects.
+    splines: dict[str, int] = field(default_factory=dict)  # covariate -> degrees of freedom
+    interactions: tuple[tuple[str, str], ...] = ()
+    units: dict[str, float | str] = field(default_factory=dict)  # as `[model] units` has them
+    # Columns of the groups that go beside the table, and not of the table itself.
+    provider: str | None = None
+    by: tuple[str, ...] = ()  # may include the provider
+    period: str | None = None

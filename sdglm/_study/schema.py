@@ -21,6 +21,7 @@ from sdglm._settings import (
 )
 from sdglm._study.sources import (
     Code,
+    Codes,
     CustomInstrument,
     Name,
     Names,
@@ -90,6 +91,23 @@ class Model(ModelOptions):
     missing_baseline: MissingBaseline = added("drop")
     cluster: Name | None = None
     family: FamilyName | None = None
+    provider: Name | None = added(None)
+    # Covariate -> degrees of freedom.
+    splines: dict[Name, Annotated[int, Field(ge=2, le=10, strict=True)]] = added({})
+    interactions: tuple[tuple[Name, Name], ...] = added(())
+    units: dict[Name, Positive | Name] = added({})
+    levels: dict[Name, Annotated[Codes, Field(min_length=1)]] = added({})
+
+    @field_validator("interactions", mode="before")
+    @classmethod
+    def _pairs(cls, pairs: Any) -> Any:
+        listed = isinstance(pairs, list | tuple)
+        if not (listed and all(isinstance(p, list | tuple) and len(p) == 2 for p in pairs)):
+            raise ValueError('should be a list of pairs, such as [["sex", "joint"]]')
+        names = [frozenset(str(name).casefold() for name in pair) for pair in pairs]
+        if any(len(pair) < 2 for pair in names) or len(set(names)) < len(names):
+            raise ValueError("should pair different covariates, and list each pair once")
+        return pairs
 
 
 class Report(Section):
@@ -97,6 +115,12 @@ class Report(Section):
     title: str | None = None
     question: str | None = None
     labels: dict[str, str] = Field(default_factory=dict)
+    by: Names = added(())
+    period: Literal["auto", "month", "quarter", "year", "none"] = added("auto")
+
+
+class Completeness(Section):
+    target: Annotated[float, Field(gt=0, le=1, strict=True)] = 0.5
 
 
 class Gates(Section):
@@ -144,6 +168,7 @@ class Study(Section):
     surrogate: Surrogate = Surrogate()
     model: Model
     report: Report = Report()
+    completeness: Completeness = added(Completeness())
     gates: Gates = Gates()
     run: Run = Run()
     # Where the study file is; its paths start here. Not a key of the file.
@@ -161,6 +186,8 @@ class Study(Section):
             raise ValueError("[windows] needs `date` in [table], the day of the operation")
         if self.gates.feeds_by and not self.table.date:
             raise ValueError("`feeds_by` in [gates] needs `date` in [table]")
+        if self.report.period not in ("auto", "none") and not self.table.date:
+            raise ValueError("`period` in [report] needs `date` in [table]")
         if surveys is None:
             return self
         if self.table.id is None:
@@ -212,4 +239,5 @@ class Study(Section):
         )
         # These decide the cohort's warnings. At their defaults they are not dumped.
         watching = {"feeds", "max_lag", "min_feed_share", "feeds_since", "feeds_by"}
+        settings |= self.report.model_dump(mode="json", include={"by", "period"})
         return settings | self.gates.model_dump(mode="json", include=watching)

@@ -1,0 +1,60 @@
+"""Read the columns by which results are given: the provider, `[report] by` and the period."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sdglm._cohort.members import Members
+from sdglm._cohort.selection import Selection
+from sdglm._design.groups import as_group, as_providers
+from sdglm._design.roles import Roles
+from sdglm._errors import Group
+from sdglm._faults import Faults
+
+PERIOD = "Period of surgery"  # the column's name among the groups
+
+# pandas's code for each length of period, shortest first, and how one is named.
+_PERIODS = {"month": ("M", "%Y-%m"), "quarter": ("Q", "%Y Q%q"), "year": ("Y", "%Y")}
+# Unless the study says otherwise, the shortest periods that are this few and this well filled.
+_MOST_PERIODS = 12
+_RESPONDERS_A_PERIOD = 50
+
+
+def read_groups(members: Members, responders: int) -> pd.DataFrame | None:
+    """A categorical for each grouping, with a row for each member. None if there is no grouping."""
+    selection, columns, faults = members.selection, {}, Faults()
+    for choice in selection.groups:
+        with faults.gathering(Group.PREDICTORS):
+            is_provider = choice == selection.provider
+            source, records = members.sources[choice.origin], members.records[choice.origin]
+            kind = selection.kind_of_group(choice)
+            values = source.read(choice.variable, records, kind, members.notes)
+            columns[choice.name] = (as_providers if is_provider else as_group)(values, choice.name)
+    faults.refuse()
+    if PERIOD not in columns and (periods := _periods(members, responders)) is not None:
+        columns[PERIOD] = periods
+    return pd.DataFrame(columns) if columns else None
+
+
+def with_groups(roles: Roles, selection: Selection, groups: pd.DataFrame | None) -> Roles:
+    by = tuple(choice.name for choice in selection.by)
+    provider = selection.provider.name if selection.provider else None
+    has_period = groups is not None and PERIOD in groups and PERIOD not in (*by, provider)
+    return replace(roles, provider=provider, by=by, period=PERIOD if has_period else None)
+
+
+def _periods(members: Members, responders: int) -> pd.Series | None:
+    wanted = members.study.report.period
+    days = pd.DatetimeIndex(members.table.about["day"].take(members.records["table"]))
+    if wanted == "none" or days.isna().all():
+        return None
+    for length, (code, pattern) in _PERIODS.items():
+        codes, periods = pd.factorize(days.to_period(code), sort=True)
+        few = len(periods) <= min(_MOST_PERIODS, responders / _RESPONDERS_A_PERIOD)
+        if wanted == "auto" and len(periods) == 1:
+            return None
+        if wanted == length or (wanted == "auto" and (few or length == "year")):
+            names = pd.Index([period.strftime(pattern) for period in periods], dtype="str")
+            return pd.Series(pd.Categorical.from_codes(np.asarray(codes), names))
+    return None
