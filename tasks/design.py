@@ -29,6 +29,7 @@ def design_table(problem: Problem, /, **_: object) -> Table:
             Array("sample.pattern", ["pattern"], "Which surrogates the patient lacks; 0 is none."),
             Frame("scores", "A score that the outcome is made from.", prefix="score:"),
             Frame("groups", "A group by which results are given.", prefix="group:"),
+            Frame("covariates", "A covariate, with its gaps as imputed.", prefix="covariate:"),
             *(_gap_columns(problem.gaps) if problem.gaps else ()),
         ],
         in_metadata=(
@@ -38,6 +39,7 @@ def design_table(problem: Problem, /, **_: object) -> Table:
             "thin",
             "gaps.columns",
             "gaps.models",
+            "gaps.recoder.scaling",
         ),
     )
 
@@ -46,7 +48,9 @@ def _gap_columns(gaps: Gaps) -> list[Array]:
     names = [column.name for column in gaps.columns]
     forms = numbered("has_form", gaps.has_form.shape[1])
     further = numbered("further", gaps.further.shape[1])
+    recoded = Frame("gaps.recoder.frame", "A column, with stand-ins for gaps.", prefix="given:")
     return [
+        *([recoded] if gaps.recoder else []),
         Array("gaps.model", prefixed("imputed_by", names), "The cell's model; -1 if observed."),
         Array("gaps.code", prefixed("candidate", names), "The value's place among the candidates."),
         Array("gaps.has_form", forms, "Whether the patient has a surrogate, or most of the items."),

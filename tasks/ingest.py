@@ -112,6 +112,7 @@ def cohort_table(cohort: Cohort, /, **_: object) -> Table:
             Frame("table", "A column of the analysis.", meanings),
             Frame("scores", "A score behind the outcome.", scores, prefix="score:"),
             Frame("groups", "A group by which results are given.", prefix="group:"),
+            Frame("days", "The day of the operation.", prefix="operation:"),
         ],
     )
 

@@ -18,7 +18,6 @@ from sdglm._cohort.predictors import read_predictors, undated_interim
 from sdglm._cohort.review import review
 from sdglm._cohort.roles import assign_roles
 from sdglm._cohort.selection import Origin, by_origin, select
-from sdglm._cohort.shapes import put_levels_in_order, with_shapes
 from sdglm._cohort.sources import Extracts, open_source
 from sdglm._cohort.timeline import has_baseline, timeline_of
 from sdglm._errors import Concern, InputError, Note
@@ -94,15 +93,14 @@ class _Builder:
             frame[name] = frame[name].cat.remove_unused_categories()
         groups = read_groups(members, int(frame[target].count()))
         groups = None if groups is None else groups.set_axis(frame.index)
-        covariates = [choice.name for choice in selection.covariates]
-        members.notes += put_levels_in_order(study.model, covariates, frame, groups)
         roles = assign_roles(frame, target, selection, study.model, outcome.rule, any_poor=any_poor)
-        roles = with_groups(with_shapes(roles, study.model, frame), selection, groups)
+        roles = with_groups(roles, selection, groups)
         ids = None
         if study.table.id:
             ids = self.table.about[["id"]].take(members.records["table"]).set_axis(frame.index)
-        frame, scores, ids, groups = in_canonical_order(
-            frame, roles.cluster, outcome.scores, ids, groups
+        days = self.table.about[["day"]].take(members.records["table"]).set_axis(frame.index)
+        frame, (scores, ids, groups, dated) = in_canonical_order(
+            frame, roles.cluster, outcome.scores, ids, groups, days if study.table.date else None
         )
         sources = [each for each in (self.surveys, self.table) if each is not None]
         if self.surveys is not None:
@@ -124,6 +122,7 @@ class _Builder:
             scores=scores,
             ids=ids,
             groups=groups,
+            days=dated,
             records={"operations": len(self.table)}
             | ({} if self.surveys is None else {"surveys": len(self.surveys)}),
         )

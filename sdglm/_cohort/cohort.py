@@ -42,6 +42,8 @@ class Cohort:
     records: dict[str, int] = field(default_factory=dict, repr=False)
     # Row by row beside `table`: a categorical for each of `roles.provider`, `by` and `period`.
     groups: pd.DataFrame | None = field(default=None, repr=False)
+    # Row by row beside `table`: the "day" of the operation, if the study has dates.
+    days: pd.DataFrame | None = field(default=None, repr=False)
 
     def problem(self, settings: Settings) -> Problem:
         return problem_from_table(

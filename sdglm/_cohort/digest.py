@@ -13,12 +13,13 @@ Beside = pd.DataFrame | None  # goes row by row beside the analysis table
 
 
 def in_canonical_order(
-    table: pd.DataFrame, cluster: str | None, scores: Beside, ids: Beside, groups: Beside
-) -> tuple[pd.DataFrame, Beside, Beside, Beside]:
+    table: pd.DataFrame, cluster: str | None, scores: Beside, ids: Beside, *others: Beside
+) -> tuple[pd.DataFrame, list[Beside]]:
     """All sorted by the table's values. Clusters, which may be patient ids, become numbers."""
-    # Patients who are alike have an order too: by id, and failing that by group.
-    if groups is not None:
-        table = table.loc[groups.sort_values(sorted(groups.columns, key=fold), kind="stable").index]
+    # Patients who are alike have an order too: by id, and failing that by the others.
+    for other in (each for each in reversed(others) if each is not None):
+        keys = sorted(other.columns, key=fold)
+        table = table.loc[other.loc[table.index].sort_values(keys, kind="stable").index]
     if ids is not None:
         table = table.loc[ids.loc[table.index].sort_values("id", kind="stable").index]
     names = sorted(table.columns, key=lambda name: (name == cluster, fold(name)))
@@ -27,11 +28,11 @@ def in_canonical_order(
     table = table.sort_values(names, kind="stable")
     if cluster:
         table[cluster] = pd.factorize(table[cluster])[0]
-    scores, ids, groups = (
+    beside = [
         None if each is None else each.loc[table.index].reset_index(drop=True)
-        for each in (scores, ids, groups)
-    )
-    return table.reset_index(drop=True), scores, ids, groups
+        for each in (scores, ids, *others)
+    ]
+    return table.reset_index(drop=True), beside
 
 
 def digest(table: pd.DataFrame, scores: pd.DataFrame | None = None) -> str:

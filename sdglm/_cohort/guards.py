@@ -9,6 +9,7 @@ from sdglm._cohort.selection import Choice, Selection
 from sdglm._cohort.variables import Variables
 from sdglm._design.cells import is_categorical
 from sdglm._design.encoders import require_few_levels
+from sdglm._design.groups import PROVIDER_AS_COVARIATE
 from sdglm._errors import Concern, Group, Note, plain_error
 from sdglm._extracts.column import quoted
 from sdglm._extracts.names import fold, matches_any
@@ -65,6 +66,8 @@ def check_names(study: Study, selection: Selection, sources: dict[str, Variables
     for choice in selection.groups:
         with faults.gathering(Group.PREDICTORS):
             _check_group(study, choice, selection, sources)
+    with faults.gathering(Group.PREDICTORS):
+        _check_provider(study, selection)
     if (cluster := selection.cluster) and cluster.origin in study.time_points:
         message = (
             "`cluster` in [model] cannot come from an interim survey. Name the table's column."
@@ -93,6 +96,23 @@ def _check_group(
                 "in [table]."
             )
         raise plain_error(message)
+
+
+def _check_provider(study: Study, selection: Selection) -> None:
+    provider = selection.provider
+    if not (provider and provider.name):
+        return
+    if provider in selection.covariates:
+        raise plain_error(PROVIDER_AS_COVARIATE)
+    shown_by = {
+        "`by` in [report]": provider in selection.by,
+        "`feeds_by` in [gates]": fold(provider.variable) == fold(study.gates.feeds_by or ""),
+    }
+    for key in (key for key, shows in shown_by.items() if shows and study.providers.coded):
+        raise plain_error(
+            f"{key} would show the names that `coded` in [providers] hides. Remove "
+            f"{provider.name!r} from it."
+        )
 
 
 def _not_pre_surgery(

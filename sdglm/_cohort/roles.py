@@ -4,6 +4,7 @@ import pandas as pd
 
 from sdglm._cohort.ending import COUNTED_AS_POOR
 from sdglm._cohort.selection import Selection
+from sdglm._cohort.shapes import shapes_of
 from sdglm._design.cells import is_categorical
 from sdglm._design.encoders import as_levels
 from sdglm._design.outcome_rule import OutcomeRule
@@ -46,6 +47,7 @@ def assign_roles(
             )
         others = frame[outcome].cat.categories.drop(first)
         frame[outcome] = frame[outcome].cat.reorder_categories([first, *others])
+    shapes = shapes_of(frame, covariates, model, reference)
     interim = tuple(choice.name for choice in selection.interim)
 
     return Roles(
@@ -55,6 +57,7 @@ def assign_roles(
         surrogates=(*(choice.name for choice in selection.surrogates), *interim),
         cluster=selection.cluster.name if selection.cluster else None,
         reference=reference,
+        shapes=shapes,
         missing_covariates=model.missing_covariates,
         interim=interim,
         rule=rule,

@@ -11,7 +11,7 @@ from sdglm._arrays import Flags
 from sdglm._design.expressions import Expression
 from sdglm._design.formula import ModelFormula
 from sdglm._design.formula_outcome import outcome_of
-from sdglm._design.groups import as_providers
+from sdglm._design.groups import PROVIDER_AS_COVARIATE, as_providers
 from sdglm._design.problem import Problem, problem_from_table
 from sdglm._design.roles import Roles
 from sdglm._design.scored_outcome import (
@@ -94,6 +94,8 @@ def problem_from_formula(
     else:
         table[roles.outcome] = _as_given(outcome, roles.outcome, options, poor)
     groups = None
+    if provider in roles.covariates:
+        raise plain_error(PROVIDER_AS_COVARIATE)
     if provider:
         providers = _providers(data, provider).take(rows).reset_index(drop=True)
         groups = pd.DataFrame({provider: providers})

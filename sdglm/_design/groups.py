@@ -10,6 +10,10 @@ from sdglm._design.cells import is_categorical
 from sdglm._errors import plain_error
 from sdglm._extracts.names import level_name, natural_order
 
+PROVIDER_AS_COVARIATE = (
+    "The provider cannot also be a covariate: adjusting for it would remove the differences that "
+    "are compared. Remove it from the covariates."
+)
 MOST_GROUPS = 50  # more rows than a reader compares; providers have a method of their own
 _MOST_NUMBERED_GROUPS = 12  # a number with more values is a measurement, and is cut into bands
 _QUARTILES = (0.25, 0.5, 0.75)

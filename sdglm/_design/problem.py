@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from sdglm._design.gaps import Gaps, Recoder
 from sdglm._design.groups import take_groups
 from sdglm._design.imputation import blurred, complete, completed_frame, confounding_notes
 from sdglm._design.items import surrogate_blocks
-from sdglm._design.levels import ThinLevel, levels_of, thin_levels
+from sdglm._design.levels import ThinLevel, cells_of, levels_of, thin_levels
 from sdglm._design.outcome import code_outcome, size_notes
 from sdglm._design.outliers import outlier_notes
 from sdglm._design.patients import plain_columns, supported_design, usable_rows
@@ -54,6 +55,7 @@ class Problem:
     notes: tuple[Note, ...]
     scores: pd.DataFrame | None = None  # that the outcome is made from: pre, change and post
     gaps: Gaps | None = None  # if something is imputed; `sample` is then one completed sample
+    covariates: pd.DataFrame | None = None  # as the encoder reads them, with the imputed values
     # Categoricals in the sample's order, in which a gap is NaN. The next three name its columns.
     groups: pd.DataFrame | None = None
     provider: str | None = None
@@ -141,6 +143,8 @@ def problem_from_table(
     if roles.cluster:
         cluster = pd.factorize(frame[roles.cluster].take(order))[0].astype(np.int64)
         notes += cluster_notes(cluster[: len(y)], roles.cluster, settings.folds)
+    covariates = frame[list(roles.covariates)].take(order).reset_index(drop=True)
+    covariates = covariates if gaps is None else completed_frame(covariates, gaps)
     terms = _terms(columns, design.classes)
     by_outcome = np.kron(np.eye(y.shape[1]), design.scaling).astype(np.float64)
     targets, unscale = debiasing_targets(by_outcome, terms, settings)
@@ -153,7 +157,7 @@ def problem_from_table(
         classes=design.classes,
         encoder=design.encoder,
         kept=design.kept,
-        scope=_for_new_patients(design, roles, order, gaps),
+        scope=_for_new_patients(design, roles, covariates),
         surrogate_names=observed.sources,
         surrogate_spread=observed.spread,
         item_names=items.sources,
@@ -164,6 +168,7 @@ def problem_from_table(
         notes=tuple(notes),
         scores=scores,
         gaps=gaps,
+        covariates=covariates,
     )
     if groups is None:
         return problem
@@ -194,6 +199,7 @@ def _design(
     indicators = roles.missing_covariates == "indicator"
     left_out = levels_left_out(everyone, frame, encoder, gaps_are_a_level=indicators)
     levels = levels_of(frame[list(roles.covariates)], raw, encoder.terms)
+    levels = chain(cells_of(frame, encoder), levels)
     if given:
         levels = given.take(rows).as_observed(levels)
     thin, thin_notes = thin_levels(levels, x, y, responded, family)
@@ -213,7 +219,7 @@ def _design(
     )
 
 
-def _for_new_patients(design: _Design, roles: Roles, order: Ints, gaps: Gaps | None) -> Scope:
+def _for_new_patients(design: _Design, roles: Roles, covariates: pd.DataFrame) -> Scope:
     """The design's scope, with whom the outcome leaves out and which gaps may be imputed."""
     scope = design.scope
     if roles.rule and roles.rule.ceiling == "exclude" and roles.rule.score_range:
@@ -223,9 +229,7 @@ def _for_new_patients(design: _Design, roles: Roles, order: Ints, gaps: Gaps | N
         imputed.add(roles.baseline)
     if not imputed:
         return scope
-    frame = design.frame.take(order).reset_index(drop=True)
-    frame = frame if gaps is None else completed_frame(frame, gaps)
-    return replace(scope, case_mix=CaseMix.learn(frame, design.encoder.levels, imputed))
+    return replace(scope, case_mix=CaseMix.learn(covariates, design.encoder.levels, imputed))
 
 
 def _terms(columns: tuple[str, ...], classes: tuple[str, ...]) -> tuple[str, ...]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from sdglm._design.outcome_rule import OutcomeRule
+from sdglm._design.shapes import Shapes
 from sdglm._settings import MissingBaseline, MissingCovariates
 
 
@@ -21,10 +22,7 @@ class Roles:
     missing_baseline: MissingBaseline = "drop"
     # A 0/1 column. With 1, death or revision decided the outcome, and no survey did.
     certain: str | None = None
-    # How covariates enter, beyond main effects.
-    splines: dict[str, int] = field(default_factory=dict)  # covariate -> degrees of freedom
-    interactions: tuple[tuple[str, str], ...] = ()
-    units: dict[str, float | str] = field(default_factory=dict)  # as `[model] units` has them
+    shapes: Shapes = field(default_factory=Shapes)
     # Columns of the groups that go beside the table, and not of the table itself.
     provider: str | None = None
     by: tuple[str, ...] = ()  # may include the provider

@@ -19,9 +19,10 @@ from sdglm._settings import (
     Score,
     Settings,
 )
+from sdglm._study.providers import ProviderOptions
+from sdglm._study.shapes import Interactions, LevelOrder, Spline, Unit
 from sdglm._study.sources import (
     Code,
-    Codes,
     CustomInstrument,
     Name,
     Names,
@@ -91,23 +92,11 @@ class Model(ModelOptions):
     missing_baseline: MissingBaseline = added("drop")
     cluster: Name | None = None
     family: FamilyName | None = None
+    splines: dict[Name, Spline] = added({})
+    interactions: Interactions = added(())
+    units: dict[Name, Unit] = added({})
+    levels: dict[Name, LevelOrder] = added({})
     provider: Name | None = added(None)
-    # Covariate -> degrees of freedom.
-    splines: dict[Name, Annotated[int, Field(ge=2, le=10, strict=True)]] = added({})
-    interactions: tuple[tuple[Name, Name], ...] = added(())
-    units: dict[Name, Positive | Name] = added({})
-    levels: dict[Name, Annotated[Codes, Field(min_length=1)]] = added({})
-
-    @field_validator("interactions", mode="before")
-    @classmethod
-    def _pairs(cls, pairs: Any) -> Any:
-        listed = isinstance(pairs, list | tuple)
-        if not (listed and all(isinstance(p, list | tuple) and len(p) == 2 for p in pairs)):
-            raise ValueError('should be a list of pairs, such as [["sex", "joint"]]')
-        names = [frozenset(str(name).casefold() for name in pair) for pair in pairs]
-        if any(len(pair) < 2 for pair in names) or len(set(names)) < len(names):
-            raise ValueError("should pair different covariates, and list each pair once")
-        return pairs
 
 
 class Report(Section):
@@ -117,6 +106,7 @@ class Report(Section):
     labels: dict[str, str] = Field(default_factory=dict)
     by: Names = added(())
     period: Literal["auto", "month", "quarter", "year", "none"] = added("auto")
+    performance: bool = added(True)
 
 
 class Completeness(Section):
@@ -168,6 +158,7 @@ class Study(Section):
     surrogate: Surrogate = Surrogate()
     model: Model
     report: Report = Report()
+    providers: ProviderOptions = added(ProviderOptions())
     completeness: Completeness = added(Completeness())
     gates: Gates = Gates()
     run: Run = Run()
@@ -217,6 +208,12 @@ class Study(Section):
             raise ValueError("`missing_baseline` in [model] needs `pre` in [outcome]")
         return self
 
+    @model_validator(mode="after")
+    def _has_a_provider(self) -> Self:
+        if self.providers != ProviderOptions() and not self.model.provider:
+            raise ValueError("[providers] needs `provider` in [model], the column to compare by")
+        return self
+
     @property
     def time_points(self) -> list[str]:
         """The interim ones: those with a window in time order, and then the others by name."""
@@ -240,4 +237,6 @@ class Study(Section):
         # These decide the cohort's warnings. At their defaults they are not dumped.
         watching = {"feeds", "max_lag", "min_feed_share", "feeds_since", "feeds_by"}
         settings |= self.report.model_dump(mode="json", include={"by", "period"})
+        if self.providers.coded:  # the cohort is refused if it would show the names elsewhere
+            settings["coded"] = True
         return settings | self.gates.model_dump(mode="json", include=watching)
