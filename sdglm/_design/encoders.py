@@ -9,6 +9,7 @@ import pandas as pd
 from sdglm._arrays import Flags, Floats
 from sdglm._design.cells import is_categorical, plain_frame
 from sdglm._design.roles import Roles
+from sdglm._design.splines import choose_knots, reference_knot, spline_basis
 from sdglm._errors import InputError, plain_error
 from sdglm._extracts.names import level_name
 
@@ -28,6 +29,10 @@ class Encoder(Protocol):
     def levels(self) -> dict[str, Levels]:
         """Of each column that it reads."""
 
+    @property
+    def reads(self) -> tuple[tuple[str, ...], ...]:
+        """The columns behind each term."""
+
     def encode(self, frame: pd.DataFrame) -> Floats: ...
 
     def encode_new(self, frame: pd.DataFrame) -> tuple[Floats, dict[str, Flags]]:
@@ -39,12 +44,27 @@ class Covariate:
     name: str
     levels: tuple[str, ...] | None = None  # the reference comes first; None for a number
     fill: float | None = None  # stands in for a missing number, beside an indicator
+    knots: tuple[float, ...] = ()  # of a spline
+    per: float | None = None  # the size of a number's unit
+    unit: str = ""  # and its word, such as "years"
+
+    @property
+    def compared_knots(self) -> list[tuple[str, str]]:
+        """For each term of a spline, its knot and the reference knot."""
+        knots = [f"{knot:.15g}" for knot in self.knots]
+        reference = knots.pop(reference_knot(self.knots))
+        return [(knot, reference) for knot in knots]
 
     @property
     def terms(self) -> tuple[str, ...]:
         if self.levels is not None:
             return tuple(f"{self.name}[T.{level}]" for level in self.levels[1:])
-        return (self.name,) if self.fill is None else (self.name, f"{self.name}[missing]")
+        # A term's name says what its coefficient means, so that runs compare like with like.
+        if self.knots:
+            own = [f"{self.name}[{knot} vs {other}]" for knot, other in self.compared_knots]
+        else:
+            own = [self.name if self.per in (None, 1) else f"{self.name}[per {self.per:.15g}]"]
+        return tuple(own) if self.fill is None else (*own, f"{self.name}[missing]")
 
     def encode(self, column: pd.Series) -> Floats:
         gaps = column.isna().to_numpy()
@@ -62,23 +82,50 @@ class Covariate:
             raise plain_error(f"Column {self.name!r} holds text, but the model needs a number.")
         values = column.to_numpy(dtype=np.float64)
         if self.fill is None:
-            return values[:, None]
-        return np.column_stack([np.where(gaps, self.fill, values), gaps])
+            return self._shaped(values)
+        return np.column_stack([self._shaped(np.where(gaps, self.fill, values)), gaps])
+
+    def _shaped(self, values: Floats) -> Floats:
+        if self.knots:
+            return np.delete(spline_basis(values, self.knots), reference_knot(self.knots), axis=1)
+        return values[:, None] / (self.per or 1)
 
 
 @dataclass(frozen=True)
 class ColumnEncoder:
-    """Main effects of named columns. Nothing in a name or a cell is ever evaluated."""
+    """Named columns, and products of pairs. Nothing in a name or a cell is ever evaluated."""
 
     covariates: tuple[Covariate, ...]
+    interactions: tuple[tuple[str, str], ...] = ()
 
     @classmethod
     def learn(cls, frame: pd.DataFrame, roles: Roles) -> "ColumnEncoder":
-        return cls(tuple(_learn(frame[name], name, roles) for name in roles.covariates))
+        covariates = tuple(_learn(frame[name], name, roles) for name in roles.covariates)
+        encoder = cls(covariates, roles.shapes.interactions)
+        for first, second in encoder.pairs:
+            if len(first.terms) * len(second.terms) > MOST_LEVELS:
+                raise plain_error(
+                    f"The interaction of {first.name!r} and {second.name!r} has over "
+                    f"{MOST_LEVELS} terms. Group their levels, or remove it."
+                )
+        if encoder.interactions and len(set(encoder.terms)) < len(encoder.terms):
+            raise plain_error("A covariate has the name of an interaction's term. Rename it.")
+        return encoder
+
+    @property
+    def pairs(self) -> list[tuple[Covariate, Covariate]]:
+        named = {each.name: each for each in self.covariates}
+        return [(named[first], named[second]) for first, second in self.interactions]
 
     @property
     def terms(self) -> tuple[str, ...]:
-        return (INTERCEPT, *(term for each in self.covariates for term in each.terms))
+        products = (f"{a}:{b}" for one, other in self.pairs for a in one.terms for b in other.terms)
+        return (INTERCEPT, *(term for each in self.covariates for term in each.terms), *products)
+
+    @property
+    def reads(self) -> tuple[tuple[str, ...], ...]:
+        products = ((a.name, b.name) for a, b in self.pairs for _ in a.terms for _ in b.terms)
+        return ((), *((each.name,) for each in self.covariates for _ in each.terms), *products)
 
     @property
     def levels(self) -> dict[str, Levels]:
@@ -89,8 +136,13 @@ class ColumnEncoder:
 
     def encode(self, frame: pd.DataFrame) -> Floats:
         frame = plain_frame(frame, [each.name for each in self.covariates])
-        blocks = [each.encode(frame[each.name]) for each in self.covariates]
-        return np.hstack([np.ones((len(frame), 1)), *blocks])
+        blocks = {each.name: each.encode(frame[each.name]) for each in self.covariates}
+        products = [
+            column[:, None] * blocks[second]
+            for first, second in self.interactions
+            for column in blocks[first].T
+        ]
+        return np.hstack([np.ones((len(frame), 1)), *blocks.values(), *products])
 
 
 def as_levels(column: pd.Series) -> pd.Series:
@@ -127,8 +179,9 @@ def _learn(column: pd.Series, name: str, roles: Roles) -> Covariate:
     if not is_categorical(column) and reference is None:
         if column.isna().all():
             raise plain_error(f"Column {name!r} is empty. Leave it out of the covariates.")
-        return Covariate(name, fill=float(column.mean()) if column.hasnans else None)
-    levels = list(as_levels(column).cat.categories)
+        return _number(column, name, roles)
+    found, order = as_levels(column).cat.categories, roles.shapes.levels.get(name, ())
+    levels = [level for level in dict.fromkeys([*order, *found]) if level in found]
     require_few_levels(name, len(levels), len(column))
     if reference is not None:
         if reference not in levels:
@@ -139,3 +192,13 @@ def _learn(column: pd.Series, name: str, roles: Roles) -> Covariate:
             )
         levels.insert(0, levels.pop(levels.index(reference)))
     return Covariate(name, tuple(levels))
+
+
+def _number(column: pd.Series, name: str, roles: Roles) -> Covariate:
+    per, unit = roles.shapes.units.get(name, (None, ""))
+    knots = roles.shapes.splines.get(name, ())
+    if isinstance(knots, int):
+        knots = choose_knots(name, column.dropna().to_numpy(np.float64), knots)
+    elif knots and not column.between(knots[0], knots[-1]).any():
+        raise plain_error(f"No value of {name!r} lies between its knots. Check their unit.")
+    return Covariate(name, None, float(column.mean()) if column.hasnans else None, knots, per, unit)

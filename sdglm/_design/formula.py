@@ -143,6 +143,15 @@ class FormulaEncoder:
             for name, levels in found.items()
         }
 
+    @property
+    def reads(self) -> tuple[tuple[str, ...], ...]:
+        columns = {each.text: each.columns for each in self.factors}
+        return tuple(
+            tuple(dict.fromkeys(name for f in term.factors for name in columns.get(f.expr, ())))
+            for term, places in self.spec.term_indices.items()
+            for _ in places
+        )
+
     def encode(self, frame: pd.DataFrame) -> Floats:
         return self._matrix(_typed(frame, self.types))
 

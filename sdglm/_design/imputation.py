@@ -168,7 +168,9 @@ def _terms(name: str, candidates: tuple[float | str, ...], recoder: Recoder) -> 
     """The design's columns that depend on this one, and their values at each candidate."""
     if name not in recoder.encoder.levels:
         return np.empty(0, np.int64), np.empty((1, len(candidates), 0))
-    if isinstance(recoder.encoder, ColumnEncoder):  # main effects, so one patient stands for all
+    encoder = recoder.encoder
+    if isinstance(encoder, ColumnEncoder) and not any(name in p for p in encoder.interactions):
+        # A main effect, so one patient stands for all.
         x = recoder.design(np.zeros(len(candidates), np.int64), {name: candidates})
         terms = np.flatnonzero(np.ptp(x, axis=0) > _UNCHANGED)
         return terms, x[None, :, terms]

@@ -34,6 +34,10 @@ class IndicatorEncoder:
         return self.inner.levels
 
     @property
+    def reads(self) -> tuple[tuple[str, ...], ...]:
+        return (*self.inner.reads, *((each.column,) for each in self.indicators))
+
+    @property
     def unstable(self) -> tuple[str, ...]:
         return getattr(self.inner, "unstable", ())
 

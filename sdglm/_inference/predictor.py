@@ -22,7 +22,8 @@ from sdglm._settings import FamilyName
 NO_PREDICTION = Concern("no-prediction", "Some patients have no prediction")
 IMPUTED_PREDICTION = Concern("imputed-prediction", "Some predictions rest on imputed values")
 
-FORMAT = 2  # 1 had no scope
+FORMAT = 3  # 1 had no scope, and 2 no spline, unit or interaction
+_PLAIN_FORMAT = 2  # a model with none of those keeps its bytes, and so its registered version
 COLUMNS = ("prediction", "conf_low", "conf_high")
 IMPUTED_COLUMN = "imputed"
 
@@ -167,11 +168,14 @@ class Predictor:
 
     def to_json(self) -> str:
         known = bool(np.isfinite(self.covariance).all())
+        encoder = self._column_encoder()
+        shaped = encoder.interactions or any(each.knots or each.per for each in encoder.covariates)
         stored = {
-            "format": FORMAT,
+            "format": FORMAT if shaped else _PLAIN_FORMAT,
             "family": self.family,
             "classes": self.classes,
-            "covariates": [asdict(each) for each in self._columns()],
+            "covariates": [_stored(each) for each in encoder.covariates],
+            **({"interactions": encoder.interactions} if shaped else {}),
             "kept": self.kept,
             "coefficients": self.coefficients.tolist(),
             "covariance": self.covariance.tolist() if known else None,
@@ -185,15 +189,13 @@ class Predictor:
         stored = json.loads(text)
         if stored["format"] > FORMAT:
             raise plain_error("This model was stored by a later sdglm. Upgrade sdglm to use it.")
-        covariates = [
-            Covariate(each["name"], each["levels"] and tuple(each["levels"]), each["fill"])
-            for each in stored["covariates"]
-        ]
+        covariates = tuple(map(_covariate, stored["covariates"]))
+        interactions = tuple((first, second) for first, second in stored.get("interactions", ()))
         size = len(stored["coefficients"])
         return cls(
             family=stored["family"],
             classes=tuple(stored["classes"]),
-            encoder=ColumnEncoder(tuple(covariates)),
+            encoder=ColumnEncoder(covariates, interactions),
             kept=tuple(stored["kept"]),
             coefficients=np.array(stored["coefficients"], dtype=np.float64),
             covariance=np.array(stored["covariance"] or np.full((size, size), np.nan)),
@@ -206,8 +208,22 @@ class Predictor:
         return np.sqrt(np.maximum(variances, 0))
 
     def _columns(self) -> tuple[Covariate, ...]:
+        return self._column_encoder().covariates
+
+    def _column_encoder(self) -> ColumnEncoder:
         assert isinstance(self.encoder, ColumnEncoder), "a formula is code, and is never stored"
-        return self.encoder.covariates
+        return self.encoder
+
+
+def _stored(covariate: Covariate) -> dict[str, Any]:
+    always = ("name", "levels", "fill")
+    return {key: value for key, value in asdict(covariate).items() if value or key in always}
+
+
+def _covariate(stored: dict[str, Any]) -> Covariate:
+    levels, knots = stored["levels"] and tuple(stored["levels"]), tuple(stored.get("knots", ()))
+    unit = stored.get("per"), stored.get("unit", "")
+    return Covariate(stored["name"], levels, stored["fill"], knots, *unit)
 
 
 def _any_of(groups: dict[str, Flags], rows: int) -> Flags:
