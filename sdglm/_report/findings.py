@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from sdglm._design.ceilings import CEILING
-from sdglm._report.phrases import listed, outcome_phrase
+from sdglm._report.phrases import listed, outcome_phrase, some_of
 from sdglm._report.subject import Subject
 from sdglm._report.terms import Row
 
@@ -80,13 +80,13 @@ def _caveats(subject: Subject, term: str) -> list[str]:
     return caveats
 
 
-def doubts_of(subject: Subject) -> dict[str, list[str]]:
-    """Each caveat, with all the clear comparisons that it concerns."""
+def doubts_of(subject: Subject) -> dict[str, str]:
+    """Each caveat, with the clear comparisons that it concerns."""
     doubts: dict[str, list[str]] = {}
     for term in clear_terms(subject):
         for caveat in _caveats(subject, term):
             doubts.setdefault(caveat, []).append(subject.shown[term].label)
-    return doubts
+    return {caveat: some_of(labels) for caveat, labels in doubts.items()}
 
 
 def remarks_on_findings(subject: Subject) -> list[str]:

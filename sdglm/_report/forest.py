@@ -53,7 +53,7 @@ class _Sheet:
 def forest(rows: Sequence[Row], table: pd.DataFrame, scale: Scale, width: float = WIDE) -> Figure:
     wide, values = width > NARROW, table.set_index("term")[ENDS]
     shown = values.loc[[row.term for row in rows if row.term and not row.withheld]]
-    edges, top = ((0.38, 0.76), 0.3) if wide else ((0.52, 0.96), 0.05)
+    edges, top = ((0.38, 0.76), 0.3) if wide else ((0.5, 0.87), 0.05)
     sheet = _sheet(rows, shown, scale, width, edges, top, row_height=0)
     if wide:
         heading = scale.column_heading(with_intervals=bool(shown["conf_low"].notna().any()))
@@ -71,9 +71,9 @@ def forest(rows: Sequence[Row], table: pd.DataFrame, scale: Scale, width: float 
             _mark(
                 sheet.axes, np.array([[estimate, low, high]]), [y], canvas.BLUE if clear else GREY
             )
-            if wide:
-                text = scale.interval(estimate, low, high)
-                sheet.write(0.99, y, text, ha="right", weight="bold" if clear else "normal")
+            ends = estimate, low, high
+            text = scale.interval(*ends) if wide else scale.texts(*ends)[0]
+            sheet.write(0.99, y, text, ha="right", weight="bold" if clear else "normal")
     return sheet.figure
 
 

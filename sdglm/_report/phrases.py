@@ -12,6 +12,11 @@ def listed(names: list[str], most: int = MOST_NAMES) -> str:
     return " and ".join([", ".join(names[:-1]), names[-1]]) if len(names) > 1 else "".join(names)
 
 
+def some_of(labels: list[str]) -> str:
+    """For labels that have commas of their own."""
+    return "; ".join(labels[:MOST_NAMES]) + ("; and others" if len(labels) > MOST_NAMES else "")
+
+
 def has_threshold(subject: Subject) -> bool:
     """Whether Y = 1 means falling short of an MCID or of an acceptable score."""
     return subject.cohort.mcid is not None or subject.study.outcome.acceptable is not None

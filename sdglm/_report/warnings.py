@@ -8,7 +8,7 @@ from sdglm._design.ceilings import CEILING
 from sdglm._design.levels import THIN_LEVEL
 from sdglm._errors import FOR_THE_RECORD, Note
 from sdglm._method.ordinary import SEPARATION
-from sdglm._report.phrases import MOST_NAMES
+from sdglm._report.phrases import some_of
 from sdglm._report.subject import Subject
 
 
@@ -29,11 +29,9 @@ def warnings_by_heading(subject: Subject) -> dict[str, list[str]]:
 
 def _what_is_withheld(subject: Subject) -> str:
     names = [row.label for row in subject.rows if row.withheld] or list(subject.naming.withheld)
-    if len(names) > MOST_NAMES:
-        names = [*names[:MOST_NAMES], "and others"]
     return (
         f"Results that rest on fewer than {subject.min_cell} responders, in a group or with "
-        f"an outcome, are not shown: {'; '.join(names)}."
+        f"an outcome, are not shown: {some_of(names)}."
     )
 
 
