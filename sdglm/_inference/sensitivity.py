@@ -9,11 +9,14 @@ import pandas as pd
 
 from sdglm._algebra import solve
 from sdglm._arrays import Floats
+from sdglm._design.problem import Problem
 from sdglm._errors import plain_error
 from sdglm._families import FAMILIES
 from sdglm._inference.quantiles import USUAL_ALPHA, critical_value
 from sdglm._inference.uncertainty import Uncertainty
+from sdglm._method.corrector import Corrector
 from sdglm._method.glm import CLOSE, fit_glm
+from sdglm._method.group_means import Grouping
 from sdglm._method.sandwich import covariance_of, influence_columns
 from sdglm._method.stages import Stages
 
@@ -29,13 +32,7 @@ class Sensitivity:
 def shift_non_responders(
     stages: Stages, uncertainty: Uncertainty, deltas: Sequence[float] | None
 ) -> Sensitivity:
-    """The default grid is ±2 on a log or logit scale, and ±1 SD of a gaussian outcome."""
-    problem = stages.problem
-    if deltas is None:
-        deltas = list(_GRID * FAMILIES[problem.family].sensitivity_unit(problem.sample.y))
-    grid = np.unique(np.append(np.asarray(deltas, dtype=np.float64), 0.0))
-    if not np.isfinite(grid).all():
-        raise plain_error("Every shift of a sensitivity analysis must be a finite number.")
+    problem, grid = stages.problem, shift_grid(stages.problem, deltas)
     estimates, variances = _path(stages, grid)
     errors = np.sqrt(uncertainty.errors[: len(problem.terms)] ** 2 + variances)
     reach = critical_value(USUAL_ALPHA, uncertainty.degrees) * errors
@@ -56,6 +53,42 @@ def shift_non_responders(
     return Sensitivity(
         pd.DataFrame(paths), pd.DataFrame(tipping, columns=["term", "conclusion", "delta"])
     )
+
+
+def shift_grid(problem: Problem, deltas: Sequence[float] | None) -> Floats:
+    """In order, with 0. The default is ±2 on a log or logit scale, and ±1 SD of a gaussian Y."""
+    if deltas is None:
+        deltas = list(_GRID * FAMILIES[problem.family].sensitivity_unit(problem.sample.y))
+    grid = np.unique(np.append(np.asarray(deltas, dtype=np.float64), 0.0))
+    if not np.isfinite(grid).all():
+        raise plain_error("Every shift of a sensitivity analysis must be a finite number.")
+    return grid
+
+
+def shifted_means(
+    corrector: Corrector, groups: Grouping, means: Floats, deltas: Sequence[float]
+) -> list[Floats]:
+    """For each δ, what becomes of `means`: those of each group's non-responders.
+
+    They have a column for each outcome column, after one for any reference class.
+    """
+    family, (n1, m) = FAMILIES[corrector.problem.family], corrector.sample.y.shape
+    absent = groups.take(np.arange(n1, len(groups.codes)))
+    sizes = np.maximum(absent.sums(np.ones(len(absent.codes))), 1)[:, None]
+
+    def by_group(values: Floats) -> Floats:
+        return np.column_stack([absent.sums(column) for column in values.T]) / sizes
+
+    def link(mean: Floats) -> Floats:
+        return family.link(family.inside(np.nan_to_num(mean), n1))
+
+    # Q is first moved to its group's corrected level, since a shift does less near a bound.
+    imputed = corrector.imputed[n1:]
+    eta = link(imputed) + (link(means[:, -m:]) - link(by_group(imputed)))[absent.codes]
+    changes = [by_group(family.mean(eta + delta) - family.mean(eta)) for delta in deltas]
+    if family.has_classes:
+        changes = [np.column_stack([-each.sum(axis=1), each]) for each in changes]
+    return [means + each for each in changes]
 
 
 def _path(stages: Stages, grid: Floats) -> tuple[Floats, Floats]:

@@ -1,24 +1,45 @@
 """A fit to the sample or to a resample, ready to correct any total of the outcome."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from sdglm._algebra import solve
 from sdglm._arrays import Floats, Ints
+from sdglm._design.patterns import CERTAIN
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
 from sdglm._families import FAMILIES
 from sdglm._method.fitted_index import Index
+from sdglm._method.pattern_weights import PatternWeights
 from sdglm._method.sandwich import Influence
-from sdglm._method.weights import Imputation, Weighting, weigh
+from sdglm._method.weights import Imputation, weigh
 from sdglm._settings import Settings
+
+
+class _Corrected(NamedTuple):
+    alpha: Floats  # (responder, outcome column, column of A)
+    added: Floats  # (patient, outcome column, column of A): what each adds to Σ A Q
+    patterns: Sequence[PatternWeights] = ()
+
+
+class Proxies(NamedTuple):
+    """Patients whose residuals correct the Q of some non-responders, in one outcome column."""
+
+    rows: Ints
+    odds: Floats  # how many non-responders each stands for
+    expected: Floats
+    residuals: Floats
+    absent: Ints  # those non-responders' rows
+    share: float  # how much of each non-responder they stand for
 
 
 @dataclass(frozen=True)
 class Corrector:
-    """Without an imputation the fit is an ordinary GLM: Q is its mean, and the weights are even."""
+    """Without an imputation the fit is an ordinary GLM, whose mean is Q."""
 
     problem: Problem
     settings: Settings
@@ -54,49 +75,73 @@ class Corrector:
     def totals(self, a: Floats) -> Floats:
         """Σ A Y as if everyone had answered: (column of A, outcome column)."""
         counts = self.sample.counts
-        _, corrections = self._corrections(a)
-        corrected: Floats = (a.T * counts) @ self.imputed + np.tensordot(counts, corrections, 1).T
+        added = self._correct(a).added
+        corrected: Floats = (a.T * counts) @ self.imputed + np.tensordot(counts, added, 1).T
         return corrected
 
     @property
     def weights(self) -> Floats:
         """(responder, outcome column): how many patients each stands for in a plain mean."""
-        return self._for_mean[0][:, :, 0]
+        return self._for_mean.alpha[:, :, 0]
 
     @cached_property
     def pseudo_outcomes(self) -> Floats:
         """Q + R w (Y − Q), and a donor's ω (Q − Q₀). Their mean is the corrected mean."""
         if len(self.sample.y) == len(self.sample.x):
             return self.sample.y
-        return self.imputed + self._for_mean[1][:, :, 0]
+        return self.imputed + self._for_mean.added[:, :, 0]
+
+    def proxies(self, column: int) -> list[Proxies]:
+        """The responders, for all who did not answer, and then each pattern's donors."""
+        sample, n1, q = self.sample, len(self.sample.y), self.imputed[:, column]
+        if n1 == len(q):
+            return []
+        rows = np.arange(n1)
+        if sample.pattern is not None:  # those who died stand for nobody
+            rows = rows[sample.pattern[:n1] != CERTAIN]
+        odds, residuals = self.weights[rows, column] - 1, sample.y[rows, column] - q[rows]
+        found = [Proxies(rows, odds, q[rows], residuals, np.arange(n1, len(q)), 1.0)]
+        for model, omega, _ in self._for_mean.patterns:
+            rows, absent = model.rows[: model.donors], model.rows[model.sources :]
+            if len(absent):
+                odds, expected = omega[: model.donors, column], model.mean[: model.donors, column]
+                share = float(sample.counts[rows] @ odds / sample.counts[absent].sum())
+                found.append(Proxies(rows, odds, expected, q[rows] - expected, absent, share))
+        return found
 
     @cached_property
-    def _for_mean(self) -> tuple[Floats, Floats]:
-        return self._corrections(np.ones((len(self.sample.x), 1)))
+    def _for_mean(self) -> _Corrected:
+        return self._correct(np.ones((len(self.sample.x), 1)))
 
-    def _corrections(self, a: Floats) -> tuple[Floats, Floats]:
-        """α, and what each patient adds to Σ A Q. Both are (patient, outcome column, column)."""
-        y, counts, k = self.sample.y, self.sample.counts, a.shape[1]
+    def _correct(self, a: Floats) -> _Corrected:
+        y, k = self.sample.y, a.shape[1]
         n1, m = y.shape
         added = np.zeros((len(a), m, k))
-        if self.imputation is None:
-            alpha = np.repeat(a[:n1, None, :], m, axis=1) * (counts.sum() / counts[:n1].sum())
+        if self.imputation is None or self.t is None:
+            alpha = np.repeat(self._ordinary_alpha(a)[:, None, :], m, axis=1)
             added[:n1] = alpha * (y - self.imputed[:n1])[:, :, None]
-            return alpha, added
-        weighting = self._weigh(Influence(a, np.tile(np.eye(k), (m, 1))))
-        alphas = [each.values.reshape(n1, m, k) for each in weighting.alphas]
+            return _Corrected(alpha, added)
+        influence = Influence(a, np.tile(np.eye(k), (m, 1)))
+        found = weigh(self.sample, self.t, self.index, self.imputation, influence, self.settings)
+        alphas = [each.values.reshape(n1, m, k) for each in found.alphas]
         for alpha, q in zip(alphas, self.imputation.by_repeat, strict=True):
             added[:n1] += alpha * (y - q[:n1])[:, :, None] / len(alphas)
-        for model, values, _ in weighting.patterns:
+        for model, omega, _ in found.patterns:
             donors = model.rows[: model.donors]
             residuals = self.imputed[donors] - model.mean[: model.donors]
-            added[donors] += values[: model.donors].reshape(-1, m, k) * residuals[:, :, None]
-        return np.mean(alphas, axis=0), added
+            added[donors] += omega[: model.donors].reshape(-1, m, k) * residuals[:, :, None]
+        return _Corrected(np.mean(alphas, axis=0), added, found.patterns)
 
-    def _weigh(self, influence: Influence) -> Weighting:
-        assert self.t is not None
-        assert self.imputation is not None
-        return weigh(self.sample, self.t, self.index, self.imputation, influence, self.settings)
+    def _ordinary_alpha(self, a: Floats) -> Floats:
+        """Even weights, moved as little as it takes to match everyone on A × X, as a GLM does."""
+        x, counts, n1 = self.sample.x, self.sample.counts, len(self.sample.y)
+        if n1 == len(x):
+            return a
+        even, excess = counts.sum() / counts[:n1].sum(), counts.copy()
+        excess[:n1] *= 1 - even
+        multipliers = solve((x[:n1].T * counts[:n1]) @ x[:n1], x.T @ (excess[:, None] * a))
+        alpha: Floats = even * a[:n1] + x[:n1] @ multipliers
+        return alpha
 
 
 # A flat vector of fixed length, NaN where a resample leaves an entry undefined.

@@ -1,0 +1,115 @@
+"""Corrected means of one outcome column: the cohort's, and each group's own.
+
+The index knows nothing of a group that is no covariate, whose response and results may both
+differ. So a group's non-responders are corrected by the residuals of its own responders alone,
+and those are weighted to stand for exactly as many as it has.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sdglm._arrays import TINY, Floats, Ints
+from sdglm._method.corrector import Corrector, Proxies
+
+# Of the usual odds. A method's weight can be below 1, and a small group's must not cancel out.
+_LEAST_ODDS = 0.05
+_SLOPE_RIDGE = 10.0  # in responders: with fewer, most of a group's own slope on Q is noise
+_FLAT = 1e-6  # of the residuals' variance: a Q that varies less has no slope
+
+
+class Grouping(NamedTuple):
+    codes: Ints  # each patient's group, from 0
+    size: int
+
+    def take(self, rows: Ints) -> "Grouping":
+        return Grouping(self.codes[rows], self.size)
+
+    def sums(self, values: Floats) -> Floats:
+        """`values` may stop short, as the responders' do."""
+        return np.bincount(self.codes[: len(values)], values, self.size).astype(np.float64)
+
+
+class Contributions(NamedTuple):
+    """A group's mean of `values` is its estimate, and their spread gives its plain variance."""
+
+    values: Floats
+    weights: Floats  # how many patients each responder stands for
+
+
+class MeanCorrector:
+    """With `providers`, each provider's responders stand for its own non-responders."""
+
+    def __init__(self, corrector: Corrector, column: int, providers: Grouping | None) -> None:
+        self._corrector, self._column = corrector, column
+        self._counts = corrector.sample.counts
+        given = [each for each in corrector.proxies(column) if each.share > 0]
+        self._given = [self._positive(each) for each in given]
+        self._proxies = self._given
+        if providers is not None:
+            self._proxies = [self._by_provider(each, providers) for each in self._given]
+
+    def overall(self) -> Contributions:
+        """The method's own correction, and whatever the providers' response rates add to it."""
+        values = self._corrector.pseudo_outcomes[:, self._column].copy()
+        weights = self._corrector.weights[:, self._column].copy()
+        for number, (given, moved) in enumerate(zip(self._given, self._proxies, strict=True)):
+            values[given.rows] += (moved.odds - given.odds) * given.residuals
+            if number == 0:
+                weights[given.rows] += moved.odds - given.odds
+        return Contributions(values, weights)
+
+    def within(self, groups: Grouping) -> Contributions:
+        """The non-responders of a group that has no responder keep their Q."""
+        y = self._corrector.sample.y[:, self._column]
+        values = np.append(y, self._corrector.imputed[len(y) :, self._column])
+        weights = np.ones(len(y))
+        for number, proxies in enumerate(self._proxies):
+            odds = self._correct(proxies, groups, values)
+            if number == 0:
+                weights[proxies.rows] += odds
+        return Contributions(values, weights)
+
+    def _correct(self, proxies: Proxies, groups: Grouping, values: Floats) -> Floats:
+        """Fit each group's residuals by a line in Q, and move its non-responders' values along it.
+
+        Returns the odds that this comes to. Each proxy's value gets its odds times what the line
+        leaves of its residual, which adds up to nothing and carries the variance.
+        """
+        rows, odds, expected, residuals, absent, share = proxies
+        seen, unseen = groups.take(rows), groups.take(absent)
+        mass = self._counts[rows] * odds
+        total = seen.sums(mass) + TINY
+        centre, level = seen.sums(mass * expected) / total, seen.sums(mass * residuals) / total
+        seen_q = expected - centre[seen.codes]
+        unseen_q = self._corrector.imputed[absent, self._column] - centre[unseen.codes]
+
+        typical = np.average(seen_q**2 + _FLAT * residuals**2, weights=mass)
+        usual_odds = total / np.maximum(seen.sums(self._counts[rows]), 1)
+        spread = seen.sums(mass * seen_q**2) + _SLOPE_RIDGE * usual_odds * typical + TINY
+        slope = seen.sums(mass * seen_q * residuals) / spread
+        values[absent] += share * (level[unseen.codes] + slope[unseen.codes] * unseen_q)
+
+        counts = share * self._counts[absent]
+        stands_for, leaning = unseen.sums(counts), unseen.sums(counts * unseen_q)
+        own = seen.codes
+        final: Floats = odds * (stands_for[own] / total[own] + seen_q * leaning[own] / spread[own])
+        left = final * (residuals - level[own] - slope[own] * seen_q)
+        # The ridge keeps these from adding up to nothing by themselves.
+        values[rows] += left - odds * (seen.sums(self._counts[rows] * left) / total)[own]
+        return final
+
+    def _positive(self, proxies: Proxies) -> Proxies:
+        stands_for = proxies.share * self._counts[proxies.absent].sum()
+        least = _LEAST_ODDS * stands_for / self._counts[proxies.rows].sum()
+        return proxies._replace(odds=np.maximum(proxies.odds, least))
+
+    def _by_provider(self, proxies: Proxies, providers: Grouping) -> Proxies:
+        """Each counts one typical responder more, so that a lone one gets no enormous weight."""
+        counts, seen = self._counts[proxies.rows], providers.take(proxies.rows)
+        have = seen.sums(counts * proxies.odds)
+        need = providers.take(proxies.absent).sums(self._counts[proxies.absent])
+        typical = have.sum() / counts.sum()
+        factor = (need * have.sum() / need.sum() + typical) / (have + typical)
+        factor *= have.sum() / (have @ factor)
+        return proxies._replace(odds=proxies.odds * factor[seen.codes])
