@@ -1,0 +1,176 @@
+"""Each provider's mean outcome as if all its patients had answered, and what its case mix expects.
+
+A provider's own responders stand for its own non-responders, since both response and results differ
+by provider. So the cohort's weights are rescaled within each provider, to add up to its patients.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sdglm._arrays import TINY, Flags, Floats, Ints
+from sdglm._design.patterns import CERTAIN
+from sdglm._design.problem import Problem
+from sdglm._design.sample import Sample
+from sdglm._families import FAMILIES
+from sdglm._method.corrector import Corrector
+from sdglm._method.ordinary import fit_ordinary
+from sdglm._method.pattern_model import PatternModel
+
+# A responder's odds of not responding stay within these multiples of the mean odds. Some methods
+# give negative or enormous weights, which a cohort absorbs and 30 responders do not.
+_LOWEST_ODDS, _HIGHEST_ODDS = 0.05, 20.0
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """Patients by provider. The last group is the rest: those of small providers, or of none."""
+
+    number: Ints  # for each patient, responders first
+    providers: int  # not counting the rest
+
+    @cached_property
+    def sizes(self) -> Floats:
+        return self.sums(np.ones(len(self.number)))
+
+    def sums(self, values: Floats) -> Floats:
+        """By group, of a value for each of the first patients."""
+        sums = np.bincount(self.number[: len(values)], values, self.providers + 1)
+        return sums.astype(np.float64)
+
+    def means(self, values: Floats) -> Floats:
+        return self.sums(values) / np.maximum(self.sizes, 1)
+
+
+@dataclass(frozen=True)
+class Contributions:
+    """For one outcome column. Patient i gives their provider's total `imputed` + w × residual."""
+
+    grouping: Grouping
+    x: Floats
+    cluster: Ints | None
+    y: Floats
+    expected: Floats  # from the case mix
+    imputed: Floats  # Q, with what a donor adds for patients who lack an interim survey
+    load: Floats  # how many patients' Q that stands for
+    residuals: Floats  # Y − Q
+    weights: Floats  # w
+
+    @property
+    def corrected(self) -> Floats:
+        """Each group's mean outcome."""
+        grouping = self.grouping
+        return grouping.means(self.imputed) + grouping.means(self.weights * self.residuals)
+
+
+def known_without_survey(sample: Sample) -> Flags:
+    """Among the responders: whose outcome death or revision decided."""
+    n1 = len(sample.y)
+    return np.full(n1, False) if sample.pattern is None else sample.pattern[:n1] == CERTAIN
+
+
+def corrected_contributions(corrector: Corrector, grouping: Grouping) -> list[Contributions]:
+    assert corrector.imputation is not None
+    sample, n1 = corrector.sample, len(corrector.sample.y)
+    weights = _weights_within(corrector, grouping)
+    added, load = _from_donors(corrector.imputed, corrector.imputation.models, weights, grouping)
+    y, expected, q, imputed = (
+        every_class(corrector.problem, each)
+        for each in (sample.y, corrector.fitted, corrector.imputed, corrector.imputed + added)
+    )
+    return [
+        Contributions(
+            grouping=grouping,
+            x=sample.x,
+            cluster=corrector.problem.cluster,
+            y=y[:, k],
+            expected=expected[:, k],
+            imputed=imputed[:, k],
+            load=load,
+            residuals=y[:, k] - q[:n1, k],
+            weights=weights,
+        )
+        for k in range(y.shape[1])
+    ]
+
+
+def responders_contributions(corrector: Corrector, grouping: Grouping) -> list[Contributions]:
+    """The complete-case analysis: the responders are taken for the whole cohort."""
+    sample, cluster, n1 = corrector.sample, corrector.problem.cluster, len(corrector.sample.y)
+    fit, _ = fit_ordinary(corrector.problem, sample)
+    y, expected = every_class(corrector.problem, sample.y), every_class(corrector.problem, fit.mean)
+    return [
+        Contributions(
+            grouping=Grouping(grouping.number[:n1], grouping.providers),
+            x=sample.x[:n1],
+            cluster=None if cluster is None else cluster[:n1],
+            y=y[:, k],
+            expected=expected[:, k],
+            imputed=expected[:, k],
+            load=np.ones(n1),
+            residuals=y[:, k] - expected[:, k],
+            weights=np.ones(n1),
+        )
+        for k in range(y.shape[1])
+    ]
+
+
+def moved_by_shift(corrector: Corrector, grouping: Grouping, shift: float) -> Floats:
+    """(group, outcome column): how far its mean moves if its non-responders' Q is shifted."""
+    family, n1 = FAMILIES[corrector.problem.family], len(corrector.sample.y)
+    q = family.inside(corrector.imputed, n1)
+    moved = every_class(corrector.problem, family.mean(family.link(q) + shift)) - every_class(
+        corrector.problem, q
+    )
+    moved[:n1] = 0
+    return np.column_stack([grouping.means(column) for column in moved.T])
+
+
+def every_class(problem: Problem, means: Floats) -> Floats:
+    """With a first column for the reference class, if the outcome has classes."""
+    return np.column_stack([1 - means.sum(axis=1), means]) if problem.classes else means
+
+
+def _weights_within(corrector: Corrector, grouping: Grouping) -> Floats:
+    """1 + c × the odds of not responding, with a c for each provider.
+
+    That is the weight if a provider multiplies its patients' odds of responding by one factor. It
+    is 1 where everyone answered.
+    """
+    sample, n1 = corrector.sample, len(corrector.sample.y)
+    surveyed = ~known_without_survey(sample)
+    usual = (len(sample.x) - n1) / surveyed.sum()
+    odds = corrector.weights.mean(axis=1) - 1
+    odds = np.clip(odds, _LOWEST_ODDS * usual, _HIGHEST_ODDS * usual) * surveyed
+    silent = grouping.sizes - grouping.sums(np.ones(n1))
+    factor = silent / (grouping.sums(odds) + TINY)
+    # The rest may have next to no responders, so at most they keep the cohort's weights.
+    factor[-1] = min(factor[-1], 1)
+    return np.asarray(1 + factor[grouping.number[:n1]] * odds)
+
+
+def _from_donors(
+    q: Floats, models: Sequence[PatternModel], weights: Floats, grouping: Grouping
+) -> tuple[Floats, Floats]:
+    """What each donor adds, and each patient's load.
+
+    Part of a provider's effect shows in its interim surveys, and so in Q, but not in the Q of
+    patients who lack one. As far as their own responders do not stand for those patients, the
+    provider's donors do, with Q less what the pattern's model would have given them.
+    """
+    added, load = np.zeros_like(q), np.ones(len(q))
+    for model in reversed(models):  # from the emptiest pattern, as in `pattern_weights.py`
+        donors, members = np.split(model.rows, [model.donors])
+        responders = model.rows[model.donors : model.sources]
+        uncovered, is_donor = np.zeros((2, len(q)))
+        uncovered[members] = load[members]
+        uncovered[responders] -= weights[responders]
+        is_donor[donors] = 1
+        each = grouping.sums(uncovered) / np.maximum(grouping.sums(is_donor), 1)
+        each[-1] = min(each[-1], uncovered.sum() / max(model.donors, 1))
+        share = each[grouping.number[donors]]
+        added[donors] += share[:, None] * (q[donors] - model.mean[: model.donors])
+        load[donors] += share
+    return added, load
