@@ -12,6 +12,7 @@ from sdglm._cohort.completeness import with_baseline, with_covariates
 from sdglm._cohort.digest import digest, in_canonical_order
 from sdglm._cohort.groups import read_groups, with_groups
 from sdglm._cohort.ids import near_miss_notes
+from sdglm._cohort.matching import follow_up_of
 from sdglm._cohort.members import Members, require_patients
 from sdglm._cohort.outcome import MCID_OUT_OF_REACH, Outcome, derive
 from sdglm._cohort.predictors import read_predictors, undated_interim
@@ -33,7 +34,7 @@ def build_cohort(study: Study, snapshot: Snapshot, as_of: date | None = None) ->
     extracts = Extracts(snapshot)
 
     def build(study: Study) -> Cohort:
-        return _Builder(study, extracts, as_of).build()
+        return Builder(study, extracts, as_of).build()
 
     try:
         return build(study)
@@ -41,7 +42,7 @@ def build_cohort(study: Study, snapshot: Snapshot, as_of: date | None = None) ->
         raise review(study, extracts, as_of, build, error) from None
 
 
-class _Builder:
+class Builder:
     def __init__(self, study: Study, extracts: Extracts, as_of: date | None) -> None:
         self.study, self.as_of = study, as_of
         self.table, variables = open_source(study, extracts, study.table, as_of)
@@ -65,13 +66,14 @@ class _Builder:
 
     def build(self) -> Cohort:
         study, members, selection = self.study, self.members, self.members.selection
-        members.retain(
-            timing.due(study, self.table, self.surveys, self.as_of, members.notes), "Not yet due"
-        )
+        is_due = timing.due(study, self.table, self.surveys, self.as_of, members.notes)
+        members.retain(is_due, "Not yet due")
         due, baselines = len(members), has_baseline(members, self.linked)
         before = with_baseline(members)
         after = members.read(selection.after)
         timeline = timeline_of(members, self.surveys, self.linked, baselines, after)
+        follow_up = follow_up_of(members, self.surveys, self.linked, self.endings, baselines, after)
+        eligible, matched = follow_up.count(is_due)
         feed_notes = feeds.feed_notes(study, timeline, self.as_of)
         if before is not None and selection.after.origin == "table":
             members.notes += guards.swap_notes(1 - len(before) / due, after.isna().mean())
@@ -123,6 +125,8 @@ class _Builder:
             ids=ids,
             groups=groups,
             days=dated,
+            eligible=eligible,
+            matched=matched,
             records={"operations": len(self.table)}
             | ({} if self.surveys is None else {"surveys": len(self.surveys)}),
         )

@@ -44,6 +44,9 @@ class Cohort:
     groups: pd.DataFrame | None = field(default=None, repr=False)
     # Row by row beside `table`: the "day" of the operation, if the study has dates.
     days: pd.DataFrame | None = field(default=None, repr=False)
+    # Of the operations that were due, in the cohort or not: see `matching.Completeness`.
+    eligible: int | None = field(default=None, repr=False)
+    matched: int | None = field(default=None, repr=False)
 
     def problem(self, settings: Settings) -> Problem:
         return problem_from_table(
