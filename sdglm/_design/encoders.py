@@ -145,6 +145,10 @@ class ColumnEncoder:
         return np.hstack([np.ones((len(frame), 1)), *blocks.values(), *products])
 
 
+def unit_label(size: float, word: str) -> str:
+    return f"per {word or 'unit'}" if size == 1 else f"per {size:.15g} {word or 'units'}"
+
+
 def as_levels(column: pd.Series) -> pd.Series:
     """A categorical with text levels, where a gap is a level of its own."""
     levels = column.astype("category").cat.remove_unused_categories()

@@ -5,7 +5,18 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from sdglm._design.encoders import INTERCEPT, MISSING_LEVEL, ColumnEncoder, Covariate, Encoder
+import pandas as pd
+
+from sdglm._design.encoders import (
+    INTERCEPT,
+    MISSING_LEVEL,
+    ColumnEncoder,
+    Covariate,
+    Encoder,
+    as_levels,
+    unit_label,
+)
+from sdglm._design.splines import reference_knot
 from sdglm._extracts.names import fold, level_name
 from sdglm._inference.result import Fitted
 
@@ -19,6 +30,9 @@ class Row:
     reference: str = ""
     outcome_class: str = ""  # of a multinomial outcome
     withheld: bool = False
+    curved: bool = False  # of a spline, whose knots stand as its levels
+    interaction: bool = False
+    given: str = ""  # where a covariate's own terms hold, if it enters an interaction
 
     @property
     def column(self) -> str:
@@ -27,7 +41,8 @@ class Row:
 
     @property
     def heading(self) -> str:
-        return f"[{self.outcome_class}] {self.covariate}" if self.outcome_class else self.covariate
+        heading = f"{self.covariate} (at {self.given})" if self.given else self.covariate
+        return f"[{self.outcome_class}] {heading}" if self.outcome_class else heading
 
     @property
     def label(self) -> str:
@@ -74,8 +89,66 @@ def rows_of(result: Fitted, naming: Naming) -> list[Row]:
 
 def _groups(encoder: Encoder, naming: Naming) -> Iterator[list[Row]]:
     if isinstance(encoder, ColumnEncoder):
-        return (_column_rows(covariate, naming) for covariate in encoder.covariates)
+        return _column_groups(encoder, naming)
     return _formula_groups(encoder, naming)
+
+
+def _column_groups(encoder: ColumnEncoder, naming: Naming) -> Iterator[list[Row]]:
+    rows = {each.name: _column_rows(each, naming) for each in encoder.covariates}
+    for name, own in rows.items():
+        pairs = (pair for pair in encoder.interactions if name in pair)
+        bases = (rows[other][0] for pair in pairs for other in pair if other != name)
+        given = ", ".join(f"{b.covariate} = {0 if b.term else b.level}" for b in bases)
+        yield [replace(row, given=given) for row in own]
+    for first, second in encoder.interactions:
+        label = f"{naming.of(first)} × {naming.of(second)}"
+        yield [
+            Row("number", label, f"{a.term}:{b.term}", f"{a.level} × {b.level}", interaction=True)
+            for a in rows[first]
+            for b in rows[second]
+            if a.term and b.term
+        ]
+
+
+def thin_interaction_terms(encoder: ColumnEncoder, seen: pd.DataFrame, min_cell: int) -> set[str]:
+    """The terms that describe a cell with too few responders, who are the rows of `seen`.
+
+    A cell has its own term only off the references, and if no term went for an empty cell.
+    Otherwise the pair's terms all involve it.
+    """
+    thin = set()
+    for first, second in encoder.pairs if min_cell > 1 else ():
+        (a, own_a), (b, own_b) = _cells_of(first, seen), _cells_of(second, seen)
+        sizes = pd.crosstab(a, b, dropna=False)
+        products = {f"{one}:{other}" for one in first.terms for other in second.terms}
+        for (row, column), size in sizes.stack().items():  # type: ignore[misc]
+            if not 0 < size < min_cell:
+                continue
+            if own_a[row] and own_b[column] and sizes.all(axis=None):
+                thin |= {f"{one}:{other}" for one in own_a[row] for other in own_b[column]}
+            else:
+                thin |= {INTERCEPT, *first.terms, *second.terms, *products}
+    return thin
+
+
+def _cells_of(covariate: Covariate, seen: pd.DataFrame) -> tuple[pd.Series, dict[str, list[str]]]:
+    """Each responder's group, and each group's terms. The reference has none."""
+    column, terms = seen[covariate.name], list(covariate.terms)
+    if covariate.levels is not None:
+        own = dict(zip(covariate.levels, [[], *([term] for term in terms)], strict=True))
+        return as_levels(column).cat.set_categories(list(own)), own
+    own = {"usual": [], "other": terms}
+    if covariate.fill is not None:
+        own |= {"other": terms[:-1], MISSING_LEVEL: terms[-1:]}
+    # Where one value is that of most patients, the slope describes the others.
+    counts = column.value_counts()
+    is_usual = column.isin([counts.index.min()] if len(counts) <= 2 else counts.index[:1])
+    if len(counts) > 2 and counts.iloc[0] < counts.sum() / 2:
+        is_usual = column.notna()
+        del own["other"]
+    groups = is_usual.map({True: "usual", False: "other"}).mask(column.isna())
+    groups = groups if covariate.fill is None else groups.fillna(MISSING_LEVEL)
+    return groups.astype(pd.CategoricalDtype(list(own))), own
 
 
 def _column_rows(covariate: Covariate, naming: Naming) -> list[Row]:
@@ -84,13 +157,18 @@ def _column_rows(covariate: Covariate, naming: Naming) -> list[Row]:
         return _level_rows(
             label, covariate.levels[0], zip(terms, covariate.levels[1:], strict=True)
         )
-    if covariate.name in naming.flags:
+    if covariate.knots:
+        knots = [f"{knot:,.15g} {covariate.unit}".strip() for knot in covariate.knots]
+        reference = knots.pop(reference_knot(covariate.knots))
+        rows = _level_rows(label, reference, zip(terms, knots, strict=False))
+        rows = [replace(row, curved=True) for row in rows]
+    elif covariate.name in naming.flags and covariate.per in (None, 1):
         rows = _level_rows(label, "0", iter([(terms[0], "1")]))
     else:
-        rows = [Row("number", label, terms[0], "per unit")]
-    return rows + [
-        Row("level", label, term, level_label(MISSING_LEVEL), "average") for term in terms[1:]
-    ]
+        rows = [Row("number", label, terms[0], unit_label(covariate.per or 1, covariate.unit))]
+    if covariate.fill is not None:
+        rows.append(Row("level", label, terms[-1], level_label(MISSING_LEVEL), "average"))
+    return rows
 
 
 def _level_rows(label: str, reference: str, levels: Iterator[tuple[str, str]]) -> list[Row]:

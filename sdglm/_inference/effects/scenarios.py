@@ -1,0 +1,137 @@
+"""The model's mean outcome when one covariate is set by hand and the others stay as they are."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sdglm._arrays import Flags, Floats, Ints
+from sdglm._design.problem import Problem
+from sdglm._errors import plain_error
+from sdglm._families import FAMILIES, Family
+from sdglm._inference.uncertainty import Uncertainty
+
+_NUDGE = 1e-5  # of η: a central difference then gives the mean's slope to ten digits
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Patients who are alike in what the changed terms read share a row of `block`."""
+
+    terms: Ints  # the encoder's terms that were changed
+    block: Floats
+    row: Ints  # each patient's, in `block`
+    eta: Floats
+    estimable: Flags  # False where no fitted patient is like that, as in an empty cell
+
+
+@dataclass(frozen=True)
+class Average:
+    """A number for each class of the outcome, or just one, and its gradient in β."""
+
+    value: Floats
+    gradient: Floats
+
+
+class Model:
+    """A fit, with every patient's covariates and design in the user's units."""
+
+    def __init__(self, problem: Problem, uncertainty: Uncertainty) -> None:
+        if unstable := getattr(problem.encoder, "unstable", ()):
+            raise plain_error(
+                f"The term {unstable[0]!r} gives a patient a value that depends on the other rows, "
+                "so it has no effect on one patient. Refit with center(), scale() or fixed "
+                "numbers such as I(age - 70)."
+            )
+        assert problem.covariates is not None
+        self.problem, self.uncertainty, self.frame = problem, uncertainty, problem.covariates
+        self.family: Family = FAMILIES[problem.family]
+        self.classes = problem.classes or ("",)
+        self.kept = list(problem.kept)
+
+    @cached_property
+    def x(self) -> Floats:
+        """With the terms that the fit left out."""
+        return self.problem.encoder.encode(self.frame)
+
+    @cached_property
+    def _readings(self) -> Floats:
+        """Takes `x` to each linear predictor, and then to each tie's residual."""
+        ties, beta = self.problem.scope.ties, self.uncertainty.estimates.reshape(-1, len(self.kept))
+        readings = np.zeros((self.x.shape[1], len(beta) + len(ties)))
+        readings[self.kept, : len(beta)] = beta.T
+        for column, tie in enumerate(ties, len(beta)):
+            readings[self.kept, column], readings[tie.term, column] = tie.multipliers, -1
+        return readings
+
+    def without(self, terms: Ints) -> Floats:
+        """Each patient's readings, with these terms at 0."""
+        readings = self._readings.copy()
+        readings[terms] = 0
+        return self.x @ readings
+
+    def scenario(self, rest: Floats, terms: Ints, block: Floats, row: Ints) -> Scenario:
+        """`rest` is `without(terms)`."""
+        readings = rest + (block @ self._readings[terms])[row]
+        eta, residuals = np.hsplit(readings, [self.problem.sample.y.shape[1]])
+        holds = np.abs(residuals) <= [tie.tolerance for tie in self.problem.scope.ties]
+        return Scenario(terms, block, row, eta, np.asarray(holds.all(axis=1)))
+
+    def average(self, scenario: Scenario, patients: Flags) -> Average:
+        rows: Any = slice(None) if patients.all() else np.flatnonzero(patients)
+        eta, x, row, gradients = scenario.eta[rows], self.x[rows], scenario.row[rows], []
+        for column in range(eta.shape[1]):
+            slopes = self._slopes(eta, column).T / len(eta)
+            gradient = slopes @ x
+            summed = [np.bincount(row, each, len(scenario.block)) for each in slopes]
+            gradient[:, scenario.terms] = np.array(summed) @ scenario.block
+            gradients.append(gradient[:, self.kept])
+        return Average(self._means(eta).mean(axis=0), np.hstack(gradients))
+
+    def inference(self, average: Average) -> Uncertainty:
+        """By the delta method. The draws are those of its linear approximation."""
+        linear = self.uncertainty.combine(average.gradient)
+        draws = linear.draws - linear.estimates + average.value
+        return replace(linear, estimates=average.value, draws=draws)
+
+    def on_link_scale(self, average: Average) -> Average:
+        """For a class, its log odds against all the others."""
+        if self.family.linear:
+            return average
+        eta = self._one_mean.link(average.value[:, None])[:, 0]
+        slope = (self.from_link(eta + _NUDGE) - self.from_link(eta - _NUDGE)) / (2 * _NUDGE)
+        return Average(eta, average.gradient / slope[:, None])
+
+    def from_link(self, eta: Floats) -> Floats:
+        return self._one_mean.mean(eta.reshape(-1, 1)).reshape(eta.shape)
+
+    def interval(self, average: Average, alpha: float) -> Floats:
+        """Made on the link scale, so that it stays in the outcome's range."""
+        return self.from_link(self.inference(self.on_link_scale(average)).interval(alpha))
+
+    @property
+    def _one_mean(self) -> Family:
+        return FAMILIES["binomial"] if self.family.has_classes else self.family
+
+    def _means(self, eta: Floats) -> Floats:
+        means = self.family.mean(eta)
+        return np.column_stack([1 - means.sum(axis=1), means]) if self.family.has_classes else means
+
+    def _slopes(self, eta: Floats, column: int) -> Floats:
+        if self.family.linear:
+            return np.ones_like(eta)
+        nudge = _NUDGE * np.eye(eta.shape[1])[column]
+        return (self._means(eta + nudge) - self._means(eta - nudge)) / (2 * _NUDGE)
+
+
+def distinct_rows(codes: list[Any], patients: int) -> tuple[Ints, Ints]:
+    """Each patient's group by these columns, and a patient of each group."""
+    group = np.zeros(patients, np.int64)
+    for column in codes:
+        own, values = pd.factorize(column, use_na_sentinel=False)
+        group = pd.factorize(group * len(values) + own)[0]
+    member = np.empty(group.max() + 1, np.int64)
+    member[group] = np.arange(patients)
+    return group, member
