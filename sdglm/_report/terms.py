@@ -1,7 +1,7 @@
 """A model's terms as a reader knows them: by covariate, with the reference levels."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -57,6 +57,7 @@ class Naming:
     labels: Mapping[str, str] = field(default_factory=dict)  # by column
     flags: Collection[str] = ()  # numeric columns that hold only 0 and 1
     withheld: Collection[str] = ()
+    orders: Mapping[str, Sequence[str]] = field(default_factory=dict)  # of levels, by column
 
     def of(self, column: str) -> str:
         plain = column.replace("_", " ").strip() or column
@@ -71,7 +72,7 @@ def level_label(level: str) -> str:
 
 
 def rows_of(result: Fitted, naming: Naming) -> list[Row]:
-    """Every term but the intercept, each reference level before the levels compared with it."""
+    """Every term but the intercept, and each reference level among those compared with it."""
     predictor = result._predictor
     kept = {predictor.encoder.terms[j] for j in predictor.kept}
     plain: list[Row] = []
@@ -97,7 +98,8 @@ def _column_groups(encoder: ColumnEncoder, naming: Naming) -> Iterator[list[Row]
     rows = {each.name: _column_rows(each, naming) for each in encoder.covariates}
     for name, own in rows.items():
         pairs = (pair for pair in encoder.interactions if name in pair)
-        bases = (rows[other][0] for pair in pairs for other in pair if other != name)
+        partners = (rows[other] for pair in pairs for other in pair if other != name)
+        bases = (min(each, key=lambda row: row.kind != "reference") for each in partners)
         given = ", ".join(f"{b.covariate} = {0 if b.term else b.level}" for b in bases)
         yield [replace(row, given=given) for row in own]
     for first, second in encoder.interactions:
@@ -154,13 +156,14 @@ def _cells_of(covariate: Covariate, seen: pd.DataFrame) -> tuple[pd.Series, dict
 def _column_rows(covariate: Covariate, naming: Naming) -> list[Row]:
     label, terms = naming.of(covariate.name), covariate.terms
     if covariate.levels is not None:
-        return _level_rows(
-            label, covariate.levels[0], zip(terms, covariate.levels[1:], strict=True)
-        )
+        reference, *others = covariate.levels
+        order = [each for each in naming.orders.get(covariate.name, ()) if each in covariate.levels]
+        place = order.index(reference) if reference in order else 0
+        return _level_rows(label, reference, zip(terms, others, strict=True), place)
     if covariate.knots:
         knots = [f"{knot:,.15g} {covariate.unit}".strip() for knot in covariate.knots]
-        reference = knots.pop(reference_knot(covariate.knots))
-        rows = _level_rows(label, reference, zip(terms, knots, strict=False))
+        reference = knots.pop(place := reference_knot(covariate.knots))
+        rows = _level_rows(label, reference, zip(terms, knots, strict=False), place)
         rows = [replace(row, curved=True) for row in rows]
     elif covariate.name in naming.flags and covariate.per in (None, 1):
         rows = _level_rows(label, "0", iter([(terms[0], "1")]))
@@ -171,10 +174,12 @@ def _column_rows(covariate: Covariate, naming: Naming) -> list[Row]:
     return rows
 
 
-def _level_rows(label: str, reference: str, levels: Iterator[tuple[str, str]]) -> list[Row]:
+def _level_rows(
+    label: str, reference: str, levels: Iterator[tuple[str, str]], place: int = 0
+) -> list[Row]:
     reference = level_label(reference)
     others = [Row("level", label, term, level_label(level), reference) for term, level in levels]
-    return [Row("reference", label, None, reference), *others]
+    return [*others[:place], Row("reference", label, None, reference), *others[place:]]
 
 
 def _formula_groups(encoder: Encoder, naming: Naming) -> Iterator[list[Row]]:
