@@ -23,6 +23,7 @@ AVERAGE_COLUMNS = (
 # A level's mean with a larger error than this on the link scale rests on about four events or
 # fewer. Its uncertainty is then lopsided, and estimate ± error is too short on one side.
 _LOPSIDED = 0.5
+_MOST_STRAYING = 0.1  # the share of patients whose step may follow a curve beyond the data
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ def _of_number(factor: Factor) -> Iterator[_Comparison]:
     (size, label), values = factor.unit, factor.column.to_numpy(np.float64)
     recorded, scenarios, scale = ~np.isnan(values), None, 1.0
     for high, low in _steps(values, size):
-        if scenarios := _if_defined(factor, high, low, recorded):
+        if scenarios := _if_sound(factor, high, low, recorded):
             scale = size / float(np.nanmean(high - low))
             break
     yield _Comparison(factor.name, label, "", [OFF_MODE], scenarios, recorded, scale)
@@ -97,18 +98,22 @@ def _steps(values: Floats, size: float) -> Iterator[tuple[Floats, Floats]]:
         yield (low + size).clip(*ends), low.clip(*ends)
 
 
-def _if_defined(
+def _if_sound(
     factor: Factor, high: Floats, low: Floats, recorded: Flags
 ) -> tuple[Scenario, Scenario] | None:
-    """A formula may have no value there, as log(0) has none, or miss it, as `grade == 2` does."""
     try:
         above, below = factor.set_to(high), factor.set_to(low)
-    except InputError:
+    except InputError:  # the formula has no value there, as a logarithm has none below 0
         return None
-    moves = (above.block[above.row] != below.block[below.row]).any(axis=0)
-    varies = np.ptp(factor.model.x[np.ix_(recorded, factor.terms)], axis=0) > 0
-    is_between = bool(np.nansum(high % 1)) and not np.nansum(factor.column % 1)
-    return None if is_between and (varies & ~moves).any() else (above, below)
+    values, own = factor.column[recorded], factor.model.x[np.ix_(recorded, factor.terms)]
+    up, down = (each.block[each.row[recorded]] - own for each in (above, below))
+    if np.allclose(up, -down) and up.any():  # a straight line holds anywhere
+        return above, below
+    strays = ((high > values.max()) | (low < values.min())).sum() > _MOST_STRAYING * len(values)
+    # Halfway between whole numbers, a term such as `grade == 2` never changes.
+    is_between = bool(np.nansum(high % 1)) and not (values % 1).any()
+    misses = is_between and ((np.ptp(own, axis=0) > 0) & (up == down).all(axis=0)).any()
+    return None if strays or misses else (above, below)
 
 
 def _numbers(
