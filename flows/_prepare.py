@@ -7,6 +7,7 @@ from sdglm._cohort import Cohort
 from sdglm._design.problem import Problem
 from sdglm._settings import Settings
 from sdglm._study import Study
+from sdglm._study.provider_codes import provider_secret
 from sdglm.flows._engine.steps import Steps
 from sdglm.tasks.design import design
 from sdglm.tasks.ingest import StoredFiles, ingest
@@ -17,6 +18,12 @@ class Prepared:
     cohort: Cohort
     problem: Problem
     settings: Settings
+
+
+def require_secret(study: Study) -> None:
+    """Providers are coded last, in the report, so their secret is checked before any work."""
+    if study.providers.coded:
+        provider_secret()
 
 
 def prepare(steps: Steps, files: StoredFiles, study: Study, as_of: date | None) -> Prepared:

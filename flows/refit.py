@@ -25,6 +25,7 @@ from sdglm._settings import Settings
 from sdglm.flows._engine.limits import retried_after_an_outage
 from sdglm.flows._engine.opening import opened_refit
 from sdglm.flows._engine.steps import Steps, call
+from sdglm.flows._prepare import require_secret
 from sdglm.tasks._record.provenance import record_inputs, record_study
 from sdglm.tasks.bootstrap import bootstrap
 from sdglm.tasks.debias import debias
@@ -65,6 +66,7 @@ def refit(
     with opened_refit(study, workspace, as_of) as (steps, loaded, identity):
         run = steps.record
         record_study(run, loaded, as_of)
+        require_secret(loaded)
 
         files = steps.run(snapshot, study=loaded, as_of=as_of)
         record_inputs(run, steps.artifact_of(files))

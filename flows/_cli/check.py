@@ -34,9 +34,11 @@ def check(
     """Read a study's extracts, and show its cohort, attrition and problems. Nothing is stored."""
     from sdglm._cohort import build_cohort, take_snapshot
     from sdglm._study import load_study
+    from sdglm.flows._prepare import require_secret
     from sdglm.tasks._record.feeds import judge_feeds, notes_from_history
 
     loaded = load_study(study)
+    require_secret(loaded)
     cohort = build_cohort(loaded, take_snapshot(loaded, as_of), as_of)
     problem = cohort.problem(loaded.settings(cohort.family))
     earlier = _earlier_runs(loaded, workspace) if history else []
@@ -57,6 +59,8 @@ def check(
                 "items": list(cohort.roles.items),
                 "surrogates": list(cohort.roles.surrogates),
                 "interim": _completeness(cohort),
+                "provider": cohort.roles.provider,
+                "groups": _groups(cohort),
                 "counted_poor": cohort.counted_poor,
                 "warnings": [note.message for note in notes],
                 "feeds": feeds.model_dump(exclude={"sizes"}),
@@ -64,6 +68,7 @@ def check(
         )
     _print_attrition(cohort)
     _print_interim(cohort)
+    _print_groups(cohort, loaded.providers.min_responders)
     output.say(f"{loaded.name}: {_response(cohort)}", style="bold")
     output.say(f"{cohort.outcome_meaning}\n")
     roles = cohort.roles
@@ -110,6 +115,48 @@ def _completeness(cohort: "Cohort") -> list[dict[str, Any]]:
         }
         for name, known in cohort.table[list(cohort.roles.interim)].notna().items()
     ]
+
+
+def _groups(cohort: "Cohort") -> list[dict[str, Any]]:
+    """The patients and responders of each provider, group and period. A level of None is a gap."""
+    rows = []
+    for name, column in () if cohort.groups is None else cohort.groups.items():
+        counts = cohort.responded.groupby(column, observed=True, dropna=False).agg(["size", "sum"])
+        rows += [
+            {
+                "by": name,
+                "level": level if isinstance(level, str) else None,
+                "patients": int(patients),
+                "responders": int(responders),
+            }
+            for level, patients, responders in counts.itertuples()
+        ]
+    return rows
+
+
+def _print_groups(cohort: "Cohort", min_responders: int) -> None:
+    """Providers can number hundreds, so they are only counted."""
+    groups, provider = _groups(cohort), cohort.roles.provider
+    rows = [
+        [
+            f"{each['by']}: {each['level'] or '(missing)'}",
+            f"{each['patients']:,}",
+            f"{each['responders']:,}",
+        ]
+        for each in groups
+        if each["by"] != provider
+    ]
+    _print_table("Groups", ["Patients", "Responders"], rows)
+    if providers := [each for each in groups if each["by"] == provider]:
+        named = [each for each in providers if each["level"]]
+        enough = sum(each["responders"] >= min_responders for each in named)
+        lacking = sum(each["patients"] for each in providers if not each["level"])
+        output.say(
+            f"Providers ({provider}): {len(named):,}, of which {enough:,} have the "
+            f"{min_responders} responders needed."
+            + (f" Patients with no provider: {lacking:,}." if lacking else "")
+            + "\n"
+        )
 
 
 def _print_interim(cohort: "Cohort") -> None:

@@ -6,7 +6,7 @@ from sdglm._cohort import TransientSourceError
 from sdglm._study import Study
 from sdglm.flows._engine.runners import check_runner, run_options
 from sdglm.flows._engine.steps import Steps
-from sdglm.flows._prepare import prepare
+from sdglm.flows._prepare import prepare, require_secret
 from sdglm.tasks._retention.finishing import settled
 from sdglm.tasks._stage.stage import Artifact
 from sdglm.tasks._store.archive import Archive
@@ -16,6 +16,7 @@ from sdglm.tasks.ingest import snapshot
 
 def preflight(study: Study, workspace: Workspace, as_of: date | None) -> dict[str, Artifact]:
     """Raise `InputError` having written nothing, or give the artifacts for `Launch.ready`."""
+    require_secret(study)
     options = run_options(study)
     check_runner(options.dask)
     archive = Archive.of(workspace, study)

@@ -32,21 +32,33 @@ def read_groups(members: Members, responders: int) -> pd.DataFrame | None:
             values = source.read(choice.variable, records, kind, members.notes)
             columns[choice.name] = (as_providers if is_provider else as_group)(values, choice.name)
     faults.refuse()
-    if PERIOD not in columns and (periods := _periods(members, responders)) is not None:
+    days = members.table.about["day"].take(members.records["table"])
+    periods = periods_of(days, members.study.report.period, responders)
+    if PERIOD not in columns and periods is not None:
         columns[PERIOD] = periods
     return pd.DataFrame(columns) if columns else None
 
 
 def with_groups(roles: Roles, selection: Selection, groups: pd.DataFrame | None) -> Roles:
+    """In place, a group that is also a covariate gets the order of levels that the study gives."""
+    for name, order in roles.shapes.levels.items():
+        if groups is not None and name in groups:
+            found = groups[name].cat.categories
+            groups[name] = groups[name].cat.reorder_categories(
+                [
+                    *(level for level in order if level in found),
+                    *found.difference(order, sort=False),
+                ]
+            )
     by = tuple(choice.name for choice in selection.by)
     provider = selection.provider.name if selection.provider else None
     has_period = groups is not None and PERIOD in groups and PERIOD not in (*by, provider)
     return replace(roles, provider=provider, by=by, period=PERIOD if has_period else None)
 
 
-def _periods(members: Members, responders: int) -> pd.Series | None:
-    wanted = members.study.report.period
-    days = pd.DatetimeIndex(members.table.about["day"].take(members.records["table"]))
+def periods_of(dates: pd.Series, wanted: str, responders: int) -> pd.Series | None:
+    """Each date's period, as `wanted` by `period` in [report]. None if there are none to give."""
+    days = pd.DatetimeIndex(dates)
     if wanted == "none" or days.isna().all():
         return None
     for length, (code, pattern) in _PERIODS.items():

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from sdglm._draft.breakdowns import group_columns, provider_columns, units
 from sdglm._draft.files import Files, sort_out
 from sdglm._draft.interim import Interim, ending_dates, find_interim
 from sdglm._draft.layout import Layout, lay_out
@@ -28,6 +29,7 @@ def draft_study(paths: list[Path], folder: Path | None, name: str | None = None)
     outcome_column = None if pair else layout.after.named(r"^(y|outcome)$")
     predictors = Predictors(layout, pairs, outcome_column)
     interim = find_interim(layout, pairs)
+    providers = provider_columns(layout.table, predictors)
     tables = (
         _top(files, pair, name),
         _table(files, layout, predictors),
@@ -36,7 +38,9 @@ def draft_study(paths: list[Path], folder: Path | None, name: str | None = None)
         _windows(layout, interim),
         _outcome(layout, pairs, outcome_column, predictors),
         _surrogate(layout, pair, predictors, interim),
-        _model(layout, pair, predictors),
+        _model(layout, pair, predictors, providers),
+        _providers(providers),
+        _report(predictors),
         _run(),
         _left_out(predictors),
     )
@@ -170,18 +174,40 @@ def _surrogate(
         yield from listing("interim", interim.entries, later)
 
 
-def _model(layout: Layout, pair: Pair | None, predictors: Predictors) -> Iterator[str]:
+def _model(
+    layout: Layout, pair: Pair | None, predictors: Predictors, providers: list[str]
+) -> Iterator[str]:
     table = layout.table
     yield "[model]"
     yield from listing("covariates", predictors.covariates, "only what is known before surgery")
     if table.id and table.rows_a_patient > 1 and not layout.table_events:
         yield column("cluster", table.id, "a patient can have two operations")
+    if providers:
+        yield column("provider", providers[0], "CHECK: whose results are compared")
+    if providers[1:]:
+        yield from remark("Or", providers[1:])
+    if steps := units(predictors):
+        yield setting("units", steps, "CHECK: the step for which an effect is given")
+        yield setting("splines", dict.fromkeys(steps, 3), "a curve, not a line", active=False)
     yield setting("reference", {"COLUMN": "LEVEL"}, active=False)
     keeps = "keep patients who lack a covariate"
     yield setting("missing_covariates", "impute", keeps, active=predictors.have_gaps)
     if pair:
         yield setting("missing_baseline", "impute", "or the pre-op score", active=False)
     yield setting("bootstrap", 500)
+
+
+def _providers(providers: list[str]) -> Iterator[str]:
+    if providers:
+        yield "[providers]"
+        yield setting("min_responders", 30, "a provider with fewer gets no result")
+        yield setting("coded", value=True, comment="show codes in place of names", active=False)
+
+
+def _report(predictors: Predictors) -> Iterator[str]:
+    if by := group_columns(predictors):
+        yield "[report]"
+        yield setting("by", by, "the corrected result is also given for each of their levels")
 
 
 def _run() -> Iterator[str]:

@@ -31,7 +31,8 @@ class Predictors:
         self.covariates = self._covariates([each for each in columns if each.name not in taken])
         chosen = {each.name for each in self.covariates if each.proposed}
         self.items = [each for each in self.items if each.name not in chosen]
-        self._chosen = [each for each in columns if each.name in chosen]
+        by_name = {each.name: each for each in columns}
+        self.chosen = [by_name[each.name] for each in self.covariates if each.proposed]
 
     @property
     def left_out(self) -> dict[str, list[str]]:
@@ -46,12 +47,12 @@ class Predictors:
     @property
     def categorical(self) -> list[str]:
         """Covariates such as race, whose numbers only name groups."""
-        coded = (each for each in self._chosen if each.kind == "number" and each.distinct > 2)
+        coded = (each for each in self.chosen if each.kind == "number" and each.distinct > 2)
         return [each.name for each in coded if vocabulary.is_nominal(words_of(each.name))]
 
     @property
     def have_gaps(self) -> bool:
-        return any(each.filled < _NEARLY_COMPLETE for each in self._chosen)
+        return any(each.filled < _NEARLY_COMPLETE for each in self.chosen)
 
     def _screened(self, profile: Profile) -> list[Seen]:
         pre = self._pair.pre if self._pair else None

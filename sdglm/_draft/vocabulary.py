@@ -23,6 +23,17 @@ _FILLER = re.compile(
     r"|bin|flag|code|status|use|level|type|quintile|years|yrs|kgm2|calc|q|at birth"
     r"|(at )?(surgery|operation|op|contact|entry|admission|consent))\b"
 )
+DECADE = "10 years"
+_UNITS = {0: DECADE, 2: "5 kg/m²"}  # by place among the usual covariates
+# In the order in which they are proposed. "Site" comes last, since it can be a part of the body.
+_PROVIDERS = (
+    "provider|hospital|trust|cent(?:re|er)|clinic|facility|institution",
+    "surgeon|consultant|operator",
+    "site",
+)
+_PROVIDER_FILLER = re.compile(
+    r"\b(code|id|name|num|number|no|npi|operating|treating|lead|primary|attending|study|nhs)\b"
+)
 _TOTAL = re.compile(r"\b(score|total|tot|sum|summary|index|tscore)\b")
 _HIGH_IS_GOOD = re.compile(
     r"\b(oks|ohs|oss|oxford|[kh]oos|eq|eq5dim|sf ?(12|36)|vr ?12|[pm]cs|ikdc|fjs|harris|hhs|kss"
@@ -53,6 +64,17 @@ def background_rank(words: str) -> int | None:
     """The place of a usual covariate. The whole name must fit: "age at death" is none."""
     subject = " ".join(_FILLER.sub("", words).split())
     return next((n for n, each in enumerate(_BACKGROUND) if re.fullmatch(each, subject)), None)
+
+
+def usual_unit(words: str) -> str | None:
+    rank = background_rank(words)
+    return None if rank is None else _UNITS.get(rank)
+
+
+def provider_rank(words: str) -> int | None:
+    """The whole name must fit: "hospital stay" and "insurance provider" are none."""
+    subject = " ".join(_PROVIDER_FILLER.sub("", words).split())
+    return next((n for n, each in enumerate(_PROVIDERS) if re.fullmatch(each, subject)), None)
 
 
 def is_nominal(words: str) -> bool:
