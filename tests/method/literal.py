@@ -183,3 +183,36 @@ def estimate_with_dropout(x, waves, y, u, fold, family, link_bandwidth, h):
             weight = inverse_pi(load[full], u[full], r[full], others, u[i], h, 2, "noise")
             debiased[j] += weight * load[i] * (y[i] - q[i])
     return debiased
+
+
+def group_mean(y, q, weights, members):
+    """A group's corrected mean. y is NaN for non-responders, and `weights` are a plain mean's."""
+    r = ~np.isnan(y)
+    odds = np.maximum(weights - 1, 0.05 * (~r).sum() / r.sum())
+    seen, total = np.flatnonzero(members & r), y[members & r].sum()
+
+    # The ridge is ten of the group's typical responders, spread as Q is within the groups.
+    def line(ridge):
+        centre = np.average(q[seen], weights=odds[seen])
+        design = np.column_stack([np.ones(len(seen)), q[seen] - centre])
+        gram = design.T * odds[seen] @ design + np.diag([0, ridge])
+        return centre, np.linalg.solve(gram, design.T * odds[seen] @ (y - q)[seen])
+
+    halves = [part & r for part in (members, ~members)]
+    squares = sum(odds[h] @ (q[h] - np.average(q[h], weights=odds[h])) ** 2 for h in halves)
+    centre, (level, slope) = line(10 * odds[seen].mean() * squares / odds[r].sum())
+    for i in np.flatnonzero(members & ~r):
+        total += q[i] + level + slope * (q[i] - centre)
+    return total / members.sum()
+
+
+def plain_mean(y, u, fold, link_bandwidth, h):
+    """The paper's estimator with X = 1 and a gaussian Y: the mean, Q and each responder's weight."""
+    n, r = len(y), ~np.isnan(y)
+    q, weights = np.zeros(n), np.zeros(n)
+    for i in range(n):
+        others = fold != fold[i]
+        q[i] = link(u[others & r], y[others & r], u[i], link_bandwidth)
+        if r[i]:
+            weights[i] = inverse_pi(np.ones(n), u, r, others, u[i], h, 2, "noise")
+    return np.mean(q + weights * np.nan_to_num(y - q)), q, weights
