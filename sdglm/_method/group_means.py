@@ -9,12 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdglm._algebra import solve
 from sdglm._arrays import TINY, Floats, Ints
+from sdglm._design.sample import Sample
 from sdglm._method.corrector import Corrector, Proxies
 
 # Of the usual odds. A method's weight can be below 1, and a small group's must not cancel out.
 _LEAST_ODDS = 0.05
-_SLOPE_RIDGE = 10.0  # in responders: with fewer, most of a group's own slope on Q is noise
+_SLOPE_RIDGE = 10.0  # in responders: with fewer, most of a slope of the residuals is noise
 _FLAT = 1e-6  # of the residuals' variance: a Q that varies less has no slope
 
 
@@ -45,14 +47,23 @@ class MeanCorrector:
         self._counts = corrector.sample.counts
         given = [each for each in corrector.proxies(column) if each.share > 0]
         self._given = [self._positive(each) for each in given]
+        self._off_index = np.zeros(len(self._counts))
+        if given and corrector.imputation is not None:
+            first = self._given[0]
+            self._off_index = _off_index(corrector.sample, first)
+            found = self._off_index[first.rows]
+            self._given[0] = first._replace(
+                expected=first.expected + found, residuals=first.residuals - found
+            )
         self._proxies = self._given
         if providers is not None:
             self._proxies = [self._by_provider(each, providers) for each in self._given]
 
     def overall(self) -> Contributions:
         """The method's own correction, and whatever the providers' response rates add to it."""
-        values = self._corrector.pseudo_outcomes[:, self._column].copy()
         weights = self._corrector.weights[:, self._column].copy()
+        values = self._corrector.pseudo_outcomes[:, self._column] + self._off_index
+        values[: len(weights)] -= weights * self._off_index[: len(weights)]
         for number, (given, moved) in enumerate(zip(self._given, self._proxies, strict=True)):
             values[given.rows] += (moved.odds - given.odds) * given.residuals
             if number == 0:
@@ -61,16 +72,18 @@ class MeanCorrector:
 
     def within(self, groups: Grouping) -> Contributions:
         """The non-responders of a group that has no responder keep their Q."""
-        y = self._corrector.sample.y[:, self._column]
-        values = np.append(y, self._corrector.imputed[len(y) :, self._column])
-        weights = np.ones(len(y))
+        y, q = self._corrector.sample.y[:, self._column], self._corrector.imputed[:, self._column]
+        values, weights = q + self._off_index, np.ones(len(y))
+        values[: len(y)] = y
         for number, proxies in enumerate(self._proxies):
-            odds = self._correct(proxies, groups, values)
+            # The donors come after the responders, and correct Q as it was.
+            expected = (q if number else values)[proxies.absent]
+            odds = self._correct(proxies, expected, groups, values)
             if number == 0:
                 weights[proxies.rows] += odds
         return Contributions(values, weights)
 
-    def _correct(self, proxies: Proxies, groups: Grouping, values: Floats) -> Floats:
+    def _correct(self, proxies: Proxies, imputed: Floats, groups: Grouping, values: Floats) -> Floats:
         """Fit each group's residuals by a line in Q, and move its non-responders' values along it.
 
         Returns the odds that this comes to. Each proxy's value gets its odds times what the line
@@ -82,7 +95,7 @@ class MeanCorrector:
         total = seen.sums(mass) + TINY
         centre, level = seen.sums(mass * expected) / total, seen.sums(mass * residuals) / total
         seen_q = expected - centre[seen.codes]
-        unseen_q = self._corrector.imputed[absent, self._column] - centre[unseen.codes]
+        unseen_q = imputed - centre[unseen.codes]
 
         typical = np.average(seen_q**2 + _FLAT * residuals**2, weights=mass)
         usual_odds = total / np.maximum(seen.sums(self._counts[rows]), 1)
@@ -113,3 +126,22 @@ class MeanCorrector:
         factor = (need * have.sum() / need.sum() + typical) / (have + typical)
         factor *= have.sum() / (have @ factor)
         return proxies._replace(odds=proxies.odds * factor[seen.codes])
+
+
+def _off_index(sample: Sample, responders: Proxies) -> Floats:
+    """What a ridge regression on all that everyone has finds in the residuals, for each patient.
+
+    Weights along the index leave responders unlike the rest in other directions, and a surrogate
+    that was shrunk leaves part of the outcome there. A mean has so small an error that this shows.
+    """
+    lacking = sorted({column for pattern in sample.lacking for column in pattern})
+    known = np.delete(np.hstack([sample.observed, sample.items]), lacking, axis=1)
+    columns, rows = np.hstack([sample.x, known]), responders.rows
+    mass = sample.counts[rows] * responders.odds
+    mass *= sample.counts[rows].sum() / mass.sum()
+    columns -= mass @ columns[rows] / mass.sum()
+    seen = columns[rows]
+    gram = (seen.T * mass) @ seen + _SLOPE_RIDGE * np.eye(seen.shape[1])
+    slopes = solve(gram, seen.T @ (mass * responders.residuals))
+    fitted: Floats = np.average(responders.residuals, weights=mass) + columns @ slopes
+    return fitted

@@ -185,29 +185,8 @@ def estimate_with_dropout(x, waves, y, u, fold, family, link_bandwidth, h):
     return debiased
 
 
-def group_mean(y, q, weights, members):
-    """A group's corrected mean. y is NaN for non-responders, and `weights` are a plain mean's."""
-    r = ~np.isnan(y)
-    odds = np.maximum(weights - 1, 0.05 * (~r).sum() / r.sum())
-    seen, total = np.flatnonzero(members & r), y[members & r].sum()
-
-    # The ridge is ten of the group's typical responders, spread as Q is within the groups.
-    def line(ridge):
-        centre = np.average(q[seen], weights=odds[seen])
-        design = np.column_stack([np.ones(len(seen)), q[seen] - centre])
-        gram = design.T * odds[seen] @ design + np.diag([0, ridge])
-        return centre, np.linalg.solve(gram, design.T * odds[seen] @ (y - q)[seen])
-
-    halves = [part & r for part in (members, ~members)]
-    squares = sum(odds[h] @ (q[h] - np.average(q[h], weights=odds[h])) ** 2 for h in halves)
-    centre, (level, slope) = line(10 * odds[seen].mean() * squares / odds[r].sum())
-    for i in np.flatnonzero(members & ~r):
-        total += q[i] + level + slope * (q[i] - centre)
-    return total / members.sum()
-
-
-def plain_mean(y, u, fold, link_bandwidth, h):
-    """The paper's estimator with X = 1 and a gaussian Y: the mean, Q and each responder's weight."""
+def plain_weights(y, u, fold, link_bandwidth, h):
+    """Q for a gaussian Y, and each responder's weight in a plain mean."""
     n, r = len(y), ~np.isnan(y)
     q, weights = np.zeros(n), np.zeros(n)
     for i in range(n):
@@ -215,4 +194,26 @@ def plain_mean(y, u, fold, link_bandwidth, h):
         q[i] = link(u[others & r], y[others & r], u[i], link_bandwidth)
         if r[i]:
             weights[i] = inverse_pi(np.ones(n), u, r, others, u[i], h, 2, "noise")
-    return np.mean(q + weights * np.nan_to_num(y - q)), q, weights
+    return q, weights
+
+
+def ridge_fit(columns, residuals, odds, ridge):
+    """Everyone's fitted value. The intercept is free, and the odds are scaled to average 1."""
+    design, seen = np.column_stack([np.ones(len(columns)), columns]), odds > 0
+    weights = odds[seen] / odds[seen].mean()
+    gram = design[seen].T * weights @ design[seen] + np.diag([0] + [ridge] * columns.shape[1])
+    return design @ np.linalg.solve(gram, design[seen].T * weights @ residuals[seen])
+
+
+def corrected_means(y, q, weights, t, group):
+    """The mean of everyone, then of each group. `t` holds the standardised predictors."""
+    r = ~np.isnan(y)
+    odds = r * np.maximum(weights - 1, 0.05 * (~r).sum() / r.sum())
+    q = q + ridge_fit(t, y - q, odds, 10)
+    means = [np.mean(q + weights * np.nan_to_num(y - q))]
+    groups = [group == level for level in np.unique(group)]
+    squares = sum(odds[g] @ (q[g] - np.average(q[g], weights=odds[g])) ** 2 for g in groups)
+    for g in groups:
+        line = ridge_fit(q[:, None], y - q, odds * g, 10 * squares / odds.sum())
+        means.append(np.where(r, y, q + line)[g].mean())
+    return means
