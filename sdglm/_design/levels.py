@@ -89,7 +89,7 @@ def thin_levels(
         fewest = family.fewest_events(outcomes)
         if (len(outcomes) >= FEW_RESPONDERS and fewest >= FEW_EVENTS) or level.members.all():
             continue
-        if (key := level.members.tobytes()) in seen:
+        if (key := level.members.tobytes()) in seen or not level.members.any():
             continue
         seen.add(key)
         least = family.least_variance(outcomes, residual_variance())

@@ -36,7 +36,7 @@ def choose_knots(name: str, values: Floats, terms: int) -> tuple[float, ...]:
         gaps = np.diff(exact)
         if not gaps.all():
             continue
-        room = np.minimum(np.r_[gaps, np.inf], np.r_[np.inf, gaps])
+        room = np.minimum(np.r_[gaps, np.inf], np.r_[np.inf, gaps]).clip(max=gaps.sum() / 4)
         for fineness in (1, 3):  # a third of the room cannot bring two knots together
             knots = tuple(map(_rounded, exact, room / fineness))
             if (np.diff(knots) > gaps / 2).all():

@@ -88,7 +88,28 @@ def stand_ins(table: pd.DataFrame, roles: Roles, scores: pd.DataFrame | None) ->
     for name in names:
         table[name] = _filled(plain[name], name, responded)
         unknown[name] = plain[name].isna().to_numpy()
+    # Twice, since a move that suits one interaction can undo that for another.
+    for pair in 2 * roles.shapes.interactions:
+        _keep_to_occupied_cells(table, list(pair), pd.DataFrame(unknown), responded, roles)
     return StandIns(table, rows, pd.DataFrame(unknown), scores, tuple(notes))
+
+
+def _keep_to_occupied_cells(
+    table: pd.DataFrame, pair: list[str], unknown: pd.DataFrame, responded: Flags, roles: Roles
+) -> None:
+    """In place. Stand-ins alone must not give a cell of an interaction a coefficient."""
+    gaps = unknown.reindex(columns=pair, fill_value=False).to_numpy()
+    is_number = [table[n].dtype.kind in "iuf" and n not in roles.reference for n in pair]
+    if not gaps.any() or (table[pair].nunique()[is_number] > 2).any():
+        return
+    codes = np.column_stack([pd.factorize(table[name])[0] for name in pair])
+    donors = np.flatnonzero(responded & ~gaps.any(axis=1))
+    cell = np.unique(codes, axis=0, return_inverse=True)[1]
+    strays = np.flatnonzero(gaps.any(axis=1) & ~np.isin(cell, cell[donors]))
+    for k, row in enumerate(strays, start=1):
+        alike = donors[((codes[donors] == codes[row]) | gaps[row]).all(axis=1)]
+        for name in pair if len(alike) else ():
+            table.loc[row, name] = table[name][alike[int(k * _GOLDEN % 1 * len(alike))]]
 
 
 def _filled(column: pd.Series, name: str, responded: Flags) -> pd.Series:

@@ -144,6 +144,15 @@ def test_what_no_patient_can_show_is_not_estimated():
     assert tests["df"].to_dict() == {"sex": 2, "joint": 3, "grade": 0, "copy": 0, "sex:joint": 1}
 
 
+@pytest.mark.filterwarnings("ignore::sdglm.SdglmWarning")
+def test_a_cell_that_only_imputed_values_fill_has_no_effect():
+    table = TABLE[(TABLE["sex"] == "f") | (TABLE["joint"] != "hip")]
+    table = table.assign(joint=table["joint"].mask(table.index % 5 == 0))
+    found = effects("binomial ~ sex * joint", table, missing_covariates="impute")[1]
+    rows = found.average_table(within=True)["estimate"].filter(like="sex[T.m] | ")
+    assert list(rows.isna()) == [False, True, False]
+
+
 def test_gaps_with_an_indicator_are_a_group_of_their_own():
     gaps = np.arange(len(TABLE)) % 7
     table = TABLE.assign(age=TABLE["age"].mask(gaps == 0), sex=TABLE["sex"].mask(gaps == 1))

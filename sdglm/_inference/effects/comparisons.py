@@ -63,14 +63,14 @@ def comparisons(factor: Factor, alpha: float) -> Iterator[dict[str, Any]]:
 
 
 def _of_levels(factor: Factor) -> Iterator[_Comparison]:
-    (reference, value), *others = factor.values.items()
-    base, everyone = factor.set_to(value), np.ones(len(factor.column), bool)
+    reference, *others = factor.values
+    base, everyone = factor.at_level(reference), np.ones(len(factor.column), bool)
     is_flag = factor.model.problem.encoder.levels[factor.name] is None
-    for level, value in others:
+    for level in others:
         term = f"{factor.name}[T.{level}]"
         if is_flag:  # named as its coefficient is
             term = f"{factor.name}[missing]" if level == MISSING_LEVEL else factor.name
-        scenarios = factor.set_to(value), base
+        scenarios = factor.at_level(level), base
         yield _Comparison(term, level, reference, [level, reference], scenarios, everyone)
 
 

@@ -78,6 +78,15 @@ class Factor:
             found = replace(found, estimable=found.estimable & ~lacking[row])
         return found
 
+    def at_level(self, level: str) -> Scenario:
+        """A cell that only imputed values fill says nothing, whatever coefficient it got."""
+        found, cells = self.set_to(self.values[level]), self._cells
+        empty = cells[(cells["group"] == level) & (cells["responders"] == 0)]
+        for partner, levels in self._partner_levels.items() if self.model.problem.gaps else ():
+            inside = levels.isin(empty["level"][empty["partner"] == partner]).to_numpy()
+            found = replace(found, estimable=found.estimable & ~inside)
+        return found
+
     def strata(self) -> Iterator[Stratum]:
         yield Stratum(np.ones(len(self.column), bool))
         for partner, levels in self._partner_levels.items():
