@@ -6,10 +6,17 @@ from typing import TYPE_CHECKING, Any
 from sdglm._errors import InputError, SdglmWarning
 
 if TYPE_CHECKING:
-    from sdglm._api import fit, rank_surrogates
-    from sdglm._result import Result
+    from sdglm._api import Result, fit, fit_study, load_model, rank_surrogates
 
-__all__ = ["InputError", "Result", "SdglmWarning", "fit", "rank_surrogates"]
+__all__ = [
+    "InputError",
+    "Result",
+    "SdglmWarning",
+    "fit",
+    "fit_study",
+    "load_model",
+    "rank_surrogates",
+]
 
 
 def __getattr__(name: str) -> Any:

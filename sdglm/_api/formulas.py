@@ -1,22 +1,16 @@
-"""The library's entry points: check the arguments, then run the stages."""
+"""The entry points that take a formula and a table."""
 
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
-from typing import Any, Literal, TypeVar
+from collections.abc import Mapping
+from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
-from pydantic import BaseModel, ValidationError
 
-from sdglm._design.from_formula import Columns, problem_from_formula
-from sdglm._design.scored_outcome import DataOptions
-from sdglm._errors import Note, SdglmWarning, plain_error
+from sdglm._api.arguments import read_call, workers_of
+from sdglm._design.from_formula import Columns
 from sdglm._inference.ranking import rank_candidates
-from sdglm._inference.result import assemble
-from sdglm._method.stages import Stages, run_stages
-from sdglm._result import Result
+from sdglm._method.stages import run_stages
+from sdglm._result import Result, result_of
+from sdglm._result.calls import numerics, warn
 from sdglm._settings import (
     Ceiling,
     FamilyName,
@@ -26,11 +20,7 @@ from sdglm._settings import (
     MissingBaseline,
     MissingCovariates,
     Reduction,
-    Settings,
 )
-from sdglm._threads import one_blas_thread, usable_cores
-
-Options = TypeVar("Options", bound=BaseModel)
 
 
 def fit(
@@ -63,6 +53,7 @@ def fit(
     poor: str | None = None,
     missing_covariates: MissingCovariates = "drop",
     missing_baseline: MissingBaseline = "drop",
+    provider: str | None = None,
 ) -> Result:
     """Fit a GLM whose outcome is missing for the non-responders.
 
@@ -102,54 +93,16 @@ def fit(
         poor: A column that is True where death or revision makes the outcome 1.
         missing_covariates: drop, indicator or impute, for patients who lack a covariate.
         missing_baseline: drop or impute, for patients who lack the earlier score.
+        provider: The column of the hospital, site or surgeon, for `Result.providers`. It never
+            enters the model.
 
     Raises:
         InputError: The data or an argument is at fault; the message says how.
     """
-    own_regressor = hasattr(link, "fit") and hasattr(link, "predict")
-    options = _checked(
-        DataOptions,
-        baseline=baseline,
-        mcid=mcid,
-        higher_is_better=higher_is_better,
-        range=score_range,
-        ceiling=ceiling,
-        acceptable=acceptable,
-        poor=poor,
-        missing_covariates=missing_covariates,
-        missing_baseline=missing_baseline,
-    )
-    settings = _checked(
-        Settings,
-        family=options.family if family is None else family,
-        method=method,
-        dimension=dimension,
-        bootstrap=bootstrap,
-        seed=seed,
-        reduction=reduction,
-        link="kernel" if own_regressor else link,
-        regressor=link if own_regressor else None,
-        kernel_order=kernel_order,
-        trim=trim,
-        folds=folds,
-        repeats=repeats,
-        interval=interval,
-        contrasts=contrasts or {},
-    )
-    workers = _workers(n_jobs)
-    with _numerics():
-        problem = problem_from_formula(
-            formula,
-            data,
-            surrogate,
-            items,
-            cluster,
-            settings,
-            options,
-            family_stated=family is not None,
-        )
-        result = result_of(run_stages(problem, settings, workers))
-    _warn(result.notes)
+    call, workers = read_call(locals()), workers_of(n_jobs)
+    with numerics():
+        result = result_of(run_stages(call.problem(), call.settings, workers), call.data, workers)
+    warn(result.notes)
     return result
 
 
@@ -179,86 +132,9 @@ def rank_surrogates(
     The candidates are each column of `surrogate`, the score built from `items`, and all together.
     The arguments are those of `fit`.
     """
-    options = _checked(
-        DataOptions,
-        baseline=baseline,
-        mcid=mcid,
-        higher_is_better=higher_is_better,
-        range=score_range,
-        ceiling=ceiling,
-        acceptable=acceptable,
-        poor=poor,
-        missing_covariates=missing_covariates,
-        missing_baseline=missing_baseline,
-    )
-    settings = _checked(
-        Settings,
-        family=options.family if family is None else family,
-        reduction=reduction,
-        folds=folds,
-        seed=seed,
-    )
-    with _numerics():
-        problem = problem_from_formula(
-            formula,
-            data,
-            surrogate,
-            items,
-            cluster,
-            settings,
-            options,
-            family_stated=family is not None,
-        )
-        ranking = rank_candidates(problem, settings)
-    _warn(problem.notes)
+    call = read_call(locals())
+    with numerics():
+        problem = call.problem()
+        ranking = rank_candidates(problem, call.settings)
+    warn(problem.notes)
     return ranking
-
-
-def result_of(stages: Stages) -> Result:
-    """The public result, which keeps the stages for `compare` and `sensitivity`."""
-    s = stages
-    fitted = assemble(s.problem, s.surrogate, s.index, s.weights, s.estimate, s.draws, s.settings)
-    return replace(Result(**vars(fitted)), _stages=stages)
-
-
-def _checked(kind: type[Options], **given: Any) -> Options:
-    plain = {name: _without_numpy(value) for name, value in given.items()}
-    try:
-        return kind(**plain)
-    except ValidationError as error:
-        faults = error.errors()
-    if not faults[0]["loc"]:  # the arguments are at odds with each other
-        raise plain_error(f"This call {faults[0]['msg'].removeprefix('Value error, ')}.")
-    name = str(faults[0]["loc"][0])
-    if name == "range":
-        raise plain_error("score_range must be the lowest and the highest score, as in (0, 48).")
-    wanted = [each["msg"] for each in faults if each["loc"][0] == name]
-    advice = ", or ".join(wanted).replace("Input should", "it should")
-    raise plain_error(f"{name}={given[name]!r} is not valid: {advice}.")
-
-
-def _without_numpy(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
-
-
-def _workers(n_jobs: int) -> int:
-    if not isinstance(n_jobs, int | np.integer) or (n_jobs < 1 and n_jobs != -1):
-        raise plain_error("n_jobs must be 1 or more, or -1 for every core.")
-    return int(n_jobs) if n_jobs > 0 else usable_cores()
-
-
-@contextmanager
-def _numerics() -> Iterator[None]:
-    try:
-        with one_blas_thread():
-            yield
-    except (FloatingPointError, np.linalg.LinAlgError) as error:
-        raise plain_error(
-            f"These data cannot support this model: {error}. Look for extreme values, merge thin "
-            "levels, or use fewer covariates."
-        ) from error
-
-
-def _warn(notes: Sequence[Note]) -> None:
-    for note in notes:
-        warnings.warn(note.message, SdglmWarning, stacklevel=3)

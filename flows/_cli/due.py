@@ -1,0 +1,181 @@
+"""`sdglm due`. It starts no server and stores nothing, so its list stays where it is put."""
+
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from sdglm._errors import InputError, plain_error
+from sdglm._remote import local_path
+from sdglm.flows._cli import output
+from sdglm.flows._cli.options import DEFAULT_WORKSPACE, AsOfOption, StudyLocation, WorkspaceOption
+from sdglm.flows._cli.output import JsonFlag
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from sdglm._cohort import Snapshot
+    from sdglm._cohort.due import Due, Standing
+    from sdglm._cohort.matching import Completeness
+    from sdglm._study import Study
+
+ListOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--list",
+        metavar="CSV",
+        dir_okay=False,
+        help="Write the patients whose window is open to this file, which only you can read.",
+    ),
+]
+TargetOption = Annotated[
+    float | None,
+    typer.Option(metavar="SHARE", help="Such as 0.5. Default: `target` in [completeness]."),
+]
+
+_OUTLOOKS = {
+    "met": "The target is met.",
+    "within reach": "{needed:,} more needed. The {open:,} open windows can supply that.",
+    "needs later windows": (
+        "{needed:,} more needed, but only {open:,} open windows can supply one. The target can "
+        "still be met with the {upcoming:,} operations whose window has not opened."
+    ),
+    "out of reach": (
+        "{needed:,} more needed, and {open:,} open windows can supply one. The target is out of "
+        "reach for these operations: if everyone who still can answers, the share is {best}."
+    ),
+    "not yet open": "No window has opened yet.",
+}
+
+
+def due(
+    study: StudyLocation,
+    as_of: AsOfOption = None,
+    target: TargetOption = None,
+    list_to: ListOption = None,
+    workspace: WorkspaceOption = DEFAULT_WORKSPACE,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show how complete follow-up is against a target, and whose window is open."""
+    from sdglm._cohort.due import follow_up_on
+    from sdglm._study import load_study
+
+    loaded, day = load_study(study), as_of or date.today()
+    if target is not None:
+        if not 0 < target <= 1:
+            raise plain_error("--target is a share above 0 and up to 1, such as 0.5 for 50%.")
+        wanted = loaded.completeness.model_copy(update={"target": target})
+        loaded = loaded.model_copy(update={"completeness": wanted})
+    list_to = list_to and local_path(list_to, "--list").expanduser()
+    found = follow_up_on(day, loaded, _without_erased(loaded, day, workspace, warn=bool(list_to)))
+    output.print_notes(found.notes)
+    if list_to:
+        _write_list(found.waiting, list_to)
+    if not as_json:
+        return _print(loaded, day, found)
+    output.print_json(
+        {
+            "study": loaded.name,
+            "as_of": day,
+            "target": loaded.completeness.target,
+            **_figures(found.overall),
+            "ended": found.ended,
+            "latest_survey": found.latest_survey,
+            "periods": [{"period": name, **_figures(each)} for name, each in found.periods.items()],
+            "list": list_to,
+            "warnings": [note.message for note in found.notes],
+        }
+    )
+
+
+def _without_erased(study: "Study", day: date, folder: Path, *, warn: bool) -> "Snapshot":
+    from sdglm.tasks._store.archive import Archive
+    from sdglm.tasks._store.removals import read_erasures
+    from sdglm.tasks._store.workspace import Workspace
+    from sdglm.tasks.ingest import as_snapshot, snapshot
+
+    workspace = Workspace.at(folder)
+    # A study that has moved to a store may have left erasures in its workspace.
+    stores = [Archive.at(workspace).store] if workspace.exists else []
+    stores += [Archive.of(workspace, study).store] if study.run.store else []
+    if warn and not stores:
+        warning = (
+            f"Warning: There is no workspace at {workspace.root}, so no erasure is known. If a "
+            "patient was erased, name the workspace with --workspace."
+        )
+        output.say(warning, style="yellow", stderr=True)
+    erasures = {each.id: each for store in stores for each in read_erasures(store)}
+    return as_snapshot(snapshot.function(study, day, list(erasures.values())))
+
+
+def _write_list(waiting: "pd.DataFrame | None", path: Path) -> None:
+    from sdglm._report.spreadsheet import safe_csv
+    from sdglm.tasks._store.files import write_atomically
+
+    if waiting is None:
+        raise plain_error(
+            "--list needs `id` and `date` in [table] and `post` in [windows], to tell whose "
+            "window is open. Add them to the study."
+        )
+    if path.exists() and not _is_a_list(path):
+        raise InputError(f"--list would overwrite {path}, which is not a list. Choose a new name.")
+    write_atomically(path, safe_csv(waiting).encode("utf-8-sig"))
+    output.say(f"Listed {len(waiting):,} operations in {path}. It names patients.", stderr=True)
+
+
+def _is_a_list(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.readline().rstrip().endswith(b"days_left,can_be_matched")
+
+
+def _figures(standing: "Standing") -> dict[str, Any]:
+    def counts(of: "Completeness") -> dict[str, Any]:
+        return {
+            name: getattr(of, name) for name in ("eligible", "matched", "share", "needed", "met")
+        }
+
+    return counts(standing.now) | {
+        "open": standing.open,
+        "upcoming": standing.upcoming,
+        "best_share": standing.at_best.share,
+        "outlook": standing.outlook,
+        "closed": counts(standing.closed),
+    }
+
+
+def _print(study: "Study", day: date, found: "Due") -> None:
+    from rich.table import Column, Table
+
+    heads = ("Eligible", "Matched", "Share", "Needed", "Open", "Upcoming")
+    numbers = [Column(head, justify="right") for head in heads]
+    table = Table("Operations", *numbers, "Outlook", box=None, pad_edge=False)
+    for name, each in (*found.periods.items(), ("All", found.overall)):
+        before = (f"{count:,}" for count in (each.now.eligible, each.now.matched))
+        after = (f"{count:,}" for count in (each.now.needed, each.open, each.upcoming))
+        table.add_row(name, *before, _percent(each.now), *after, each.outlook)
+    output.console().print(table)
+
+    overall, target = found.overall, f"{100 * study.completeness.target:g}%"
+    output.say(f"\n{study.name} on {day}: {_share(overall.now)}. Target: {target}.", style="bold")
+    counts = {"needed": overall.now.needed, "open": overall.open, "upcoming": overall.upcoming}
+    output.say(_OUTLOOKS[overall.outlook].format(**counts, best=_percent(overall.at_best)))
+    if 0 < overall.closed.eligible < overall.now.eligible:
+        output.say(f"Where the window has closed, {_share(overall.closed)}.")
+    if found.ended:
+        output.say(f"Not eligible, since follow-up ended early: {found.ended:,}.")
+    if found.latest_survey:
+        output.say(f"The latest survey in the extract is from {found.latest_survey}.")
+
+
+def _share(of: "Completeness") -> str:
+    if not of.eligible:
+        return "no operation is eligible yet"
+    return f"{of.matched:,} of {of.eligible:,} eligible operations are matched ({_percent(of)})"
+
+
+def _percent(of: "Completeness") -> str:
+    """Rounded down, so that a missed target never reads as met."""
+    return f"{1000 * of.matched // of.eligible / 10:.1f}%" if of.eligible else ""

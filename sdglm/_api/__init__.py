@@ -1,0 +1,8 @@
+"""The library's entry points: check the arguments, then run the stages."""
+
+from sdglm._api.formulas import fit, rank_surrogates
+from sdglm._api.studies import fit_study
+from sdglm._result import Result, result_of
+from sdglm._saved.model_file import load_model
+
+__all__ = ["Result", "fit", "fit_study", "load_model", "rank_surrogates", "result_of"]

@@ -1,0 +1,122 @@
+"""Follow-up as it stands on a day: what is matched, and what the open windows can still add."""
+
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from sdglm._arrays import Flags
+from sdglm._cohort import timing
+from sdglm._cohort.build import Builder
+from sdglm._cohort.groups import periods_of
+from sdglm._cohort.ids import near_miss_notes, read_ids
+from sdglm._cohort.matching import Completeness, FollowUp, follow_up_of
+from sdglm._cohort.records import Records
+from sdglm._cohort.sources import Extracts
+from sdglm._cohort.timeline import has_baseline
+from sdglm._errors import Note
+from sdglm._extracts.snapshot import Snapshot
+from sdglm._study import Study
+
+Outlook = Literal["met", "within reach", "needs later windows", "out of reach", "not yet open"]
+
+
+@dataclass(frozen=True)
+class Standing:
+    """Of some operations, such as a year's."""
+
+    now: Completeness  # of those whose window has opened
+    closed: Completeness  # of those that are due, as a run counts them
+    at_best: Completeness  # of them all, if everyone who still can answers
+    open: int  # not matched yet, with a pre-op score and an open window
+
+    @property
+    def upcoming(self) -> int:
+        return self.at_best.eligible - self.now.eligible
+
+    @property
+    def outlook(self) -> Outlook:
+        if not self.at_best.met:
+            return "out of reach"
+        if not self.now.eligible:
+            return "not yet open"
+        if self.now.met:
+            return "met"
+        return "within reach" if self.open >= self.now.needed else "needs later windows"
+
+
+@dataclass(frozen=True)
+class Due:
+    overall: Standing
+    periods: dict[str, Standing]
+    ended: int  # operations that are not eligible, since their follow-up ended early
+    latest_survey: date | None
+    notes: tuple[Note, ...] = field(repr=False)
+    # Private: who has not answered in an open window. None if the study has no id or no window.
+    waiting: pd.DataFrame | None = field(repr=False)
+
+
+def follow_up_on(day: date, study: Study, snapshot: Snapshot) -> Due:
+    """Unlike a cohort, it needs no covariate, and nobody need be due."""
+    read = Builder(study, Extracts(snapshot), day)
+    table, surveys, members = read.table, read.surveys, read.members
+    is_due = timing.due(study, table, surveys, day, members.notes)
+    baselines, after = has_baseline(members, read.linked), members.read(members.selection.after)
+    follow_up = follow_up_of(members, surveys, read.linked, read.endings, baselines, after)
+
+    operated = pd.DatetimeIndex(table.about["day"])
+    days_since = (pd.Timestamp(day) - operated).days.to_numpy()
+    opened, is_open = np.ones(len(table), bool), np.zeros(len(table), bool)
+    if window := study.windows.post:
+        opened = days_since >= window[0]
+        is_open = opened & (days_since <= window[1])  # the last day counts
+    waiting = is_open & follow_up.eligible & ~follow_up.answered
+    could_match = (waiting | ~opened) & follow_up.has_baseline
+    at_best = replace(follow_up, answered=follow_up.answered | could_match)
+
+    def standing(among: Flags) -> Standing:
+        target = study.completeness.target
+        return Standing(
+            now=Completeness(*follow_up.count(among & opened), target),
+            closed=Completeness(*follow_up.count(among & is_due), target),
+            at_best=Completeness(*at_best.count(among), target),
+            open=int((among & waiting & could_match).sum()),
+        )
+
+    periods = periods_of(table.about["day"], study.report.period, int(follow_up.matched.sum()))
+    names = [] if periods is None else periods.cat.categories
+    sources = [each for each in (surveys, table) if each is not None]
+    notes = [note for each in sources for note in each.extract.notes]
+    notes += near_miss_notes(*(each.about["id"] for each in sources))
+    latest = None if surveys is None else surveys.about["day"].max()
+    can_list = window and study.table.id
+    return Due(
+        overall=standing(np.ones(len(table), bool)),
+        periods={name: standing(np.asarray(periods == name)) for name in names},
+        ended=int((~follow_up.eligible).sum()),
+        latest_survey=None if pd.isna(latest) else latest.date(),
+        notes=tuple(dict.fromkeys(notes + members.notes)),
+        waiting=_waiting_list(study, table, follow_up, waiting, day) if can_list else None,
+    )
+
+
+def _waiting_list(
+    study: Study, table: Records, follow_up: FollowUp, waiting: Flags, day: date
+) -> pd.DataFrame:
+    """The most urgent first. Ids are as the extract has them, so that they can be looked up."""
+    assert study.table.id and study.windows.post
+    about = table.about[waiting]
+    rows = about["row"].to_numpy()
+    closes = about["day"] + pd.Timedelta(days=study.windows.post[1])
+    listed = pd.DataFrame({"id": read_ids(table.extract.column(study.table.id).take(rows))})
+    for name in study.surveys.match if study.surveys else ():
+        cells = table.extract.column(name).take(rows)
+        listed[f"match:{name}"] = cells.map(lambda cell: cell.text, str)
+    return listed.assign(
+        operation_date=about["day"].dt.date.to_numpy(),
+        window_closes=closes.dt.date.to_numpy(),
+        days_left=(closes - pd.Timestamp(day)).dt.days.to_numpy(),
+        can_be_matched=np.where(follow_up.has_baseline[waiting], "yes", "no"),
+    ).sort_values(["days_left", "id"], ignore_index=True)

@@ -1,0 +1,5 @@
+"""What `sdglm.fit` and `sdglm.fit_study` return."""
+
+from sdglm._result.result import Result, result_of
+
+__all__ = ["Result", "result_of"]

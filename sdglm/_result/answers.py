@@ -1,0 +1,92 @@
+"""A result's answers. Each is worked out when it is first asked for, and then remembered."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from sdglm._cohort.groups import periods_of
+from sdglm._design.cells import require_columns
+from sdglm._design.groups import as_categories, as_group
+from sdglm._design.tables import holds_truth_values, read_cells
+from sdglm._errors import plain_error
+from sdglm._inference.effects import Effects, effects_of
+from sdglm._inference.means import Means, means_of
+from sdglm._inference.providers import Providers, compare_providers
+from sdglm._inference.result import Fitted
+from sdglm._method.stages import Stages
+from sdglm._result.calls import checked, numerics
+from sdglm._study.providers import ProviderOptions
+
+Found = TypeVar("Found")
+
+
+@dataclass(frozen=True, repr=False)
+class Answerer:
+    stages: Stages
+    patients: pd.DataFrame  # every column that the fit was given, in the sample's order
+    workers: int = 1
+    provider_options: ProviderOptions = field(default_factory=ProviderOptions)
+    _known: dict[Hashable, Any] = field(default_factory=dict)
+
+    def means(self, by: str | None, alpha: float) -> Means:
+        groups = self._groups(by)
+        return self._once(
+            ("means", by, alpha),
+            lambda: means_of(self.stages, groups, alpha=alpha, n_jobs=self.workers),
+        )
+
+    def providers(self, alpha: float, **given: Any) -> Providers:
+        name = self.stages.problem.provider
+        if name is None:
+            raise plain_error(
+                "This model has no provider. Refit with provider='hospital' or the like, or with "
+                "`provider` in a study's [model]."
+            )
+        stated = {key: value for key, value in given.items() if value is not None}
+        options = checked(ProviderOptions, **self.provider_options.model_dump() | stated)
+        return self._once(
+            ("providers", options, alpha),
+            lambda: compare_providers(self.stages, self._groups(name)[name], options, alpha),
+        )
+
+    def effects(self, fitted: Fitted, alpha: float) -> Effects:
+        return self._once(
+            ("effects", alpha), lambda: effects_of(self.stages.problem, fitted, alpha)
+        )
+
+    def _once(self, key: Hashable, work: Callable[[], Found]) -> Found:
+        if key not in self._known:
+            with numerics():
+                self._known[key] = work()
+        found: Found = self._known[key]
+        return found
+
+    def _groups(self, by: str | None) -> pd.DataFrame:
+        problem = self.stages.problem
+        if by is None:
+            return pd.DataFrame(index=self.patients.index)
+        if not isinstance(by, str):
+            raise plain_error("`by` must be the name of one column of the data, such as 'sex'.")
+        if problem.groups is not None and by in problem.groups:
+            return problem.groups[[by]]
+        require_columns(self.patients, [by])
+        return pd.DataFrame({by: _levels(self.patients[by], by, len(problem.sample.y))})
+
+
+def _levels(column: pd.Series, name: str, responders: int) -> pd.Series:
+    """Each value is a level, except that dates go into periods and measurements into bands."""
+    if isinstance(column.dtype, pd.PeriodDtype):
+        return as_categories(column.astype("category"))
+    if column.dtype.kind == "M" or pd.api.types.infer_dtype(column) in ("date", "datetime"):
+        days = pd.to_datetime(column.astype(object)).dt.tz_localize(None)
+        periods = periods_of(days, "auto", responders)
+        return (
+            as_categories(days.dt.to_period("M").astype("category")) if periods is None else periods
+        )
+    if holds_truth_values(column):
+        return as_categories(column.astype(object).map(str, na_action="ignore"))
+    values = read_cells(column.to_frame(name), [name])[0][name]
+    is_measurement = values.dtype.kind == "f" and (values.dropna() % 1).any()
+    return as_group(values, name) if is_measurement else as_categories(values)

@@ -1,0 +1,52 @@
+"""What every public function and method does about its work: checks, errors and warnings."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from sdglm._errors import Note, SdglmWarning, plain_error
+from sdglm._threads import one_blas_thread
+
+Options = TypeVar("Options", bound=BaseModel)
+
+
+def checked(kind: type[Options], **given: Any) -> Options:
+    plain = {name: _without_numpy(value) for name, value in given.items()}
+    try:
+        return kind(**plain)
+    except ValidationError as error:
+        faults = error.errors()
+    if not faults[0]["loc"]:  # the arguments are at odds with each other
+        raise plain_error(f"This call {faults[0]['msg'].removeprefix('Value error, ')}.")
+    name = str(faults[0]["loc"][0])
+    if name == "range":
+        raise plain_error("score_range must be the lowest and the highest score, as in (0, 48).")
+    wanted = [each["msg"] for each in faults if each["loc"][0] == name]
+    advice = ", or ".join(wanted).replace("Input should", "it should")
+    raise plain_error(f"{name}={given[name]!r} is not valid: {advice}.")
+
+
+def _without_numpy(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+
+
+@contextmanager
+def numerics() -> Iterator[None]:
+    try:
+        with one_blas_thread():
+            yield
+    except (FloatingPointError, np.linalg.LinAlgError) as error:
+        raise plain_error(
+            f"These data cannot support this model: {error}. Look for extreme values, merge thin "
+            "levels, or use fewer covariates."
+        ) from error
+
+
+def warn(notes: Sequence[Note]) -> None:
+    """For a public function to call directly, so that a warning points at its caller."""
+    for note in notes:
+        warnings.warn(note.message, SdglmWarning, stacklevel=3)

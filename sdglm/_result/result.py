@@ -1,0 +1,113 @@
+"""The record of a fit, with its answers, its tables and its plots."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from sdglm._cohort.matching import Completeness
+from sdglm._inference.quantiles import USUAL_ALPHA
+from sdglm._inference.result import Fitted, assemble
+from sdglm._inference.summary import Summary, summarise
+from sdglm._method.stages import Stages
+from sdglm._result.answers import Answerer
+from sdglm._result.calls import warn
+from sdglm._result.coefficients import CoefficientTable, coefficient_table
+from sdglm._saved.model_file import model_json
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Result(Fitted):
+    """A fitted model. Its names follow statsmodels where statsmodels has one.
+
+    Unlike a report, it suppresses no small count.
+    """
+
+    _answerer: Answerer
+    # These two come with `fit_study`, and are None otherwise.
+    attrition: pd.DataFrame | None = None
+    completeness: Completeness | None = None
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        return summarise(self, alpha)
+
+    def coefficient_table(
+        self, alpha: float = 0.05, *, labels: Mapping[str, str] | None = None
+    ) -> CoefficientTable:
+        """With ratios and their intervals, for HTML, LaTeX or CSV. `labels` renames terms."""
+        return coefficient_table(self, alpha, labels or {})
+
+    def means(self, by: str | None = None, alpha: float = 0.05) -> pd.DataFrame:
+        """The corrected mean or rate: the row "all", then a row for each level of `by`."""
+        found = self._answerer.means(by, alpha)
+        warn(found.notes)
+        return found.frame().copy()
+
+    def providers(
+        self,
+        alpha: float = 0.05,
+        *,
+        min_responders: int | None = None,
+        limits: tuple[float, float] | None = None,
+        overdispersion: bool | None = None,
+        shift: float | None = None,
+    ) -> pd.DataFrame:
+        """Each provider's case-mix-adjusted mean and verdict. The options are [providers]'s."""
+        found = self._answerer.providers(
+            alpha,
+            min_responders=min_responders,
+            limits=limits,
+            overdispersion=overdispersion,
+            shift=shift,
+        )
+        warn(found.notes)
+        return found.frame().copy()
+
+    def effects(self, alpha: float = 0.05, *, within: bool = False) -> pd.DataFrame:
+        """Average differences on the outcome's scale; `within` adds them by an interaction."""
+        return self._answerer.effects(self, alpha).average_table(within).copy()
+
+    def joint_tests(self, *, interactions: bool = False) -> pd.DataFrame:
+        """One test for each covariate, of all its terms; and for each interaction, if asked."""
+        return self._answerer.effects(self, USUAL_ALPHA).test_table(interactions).copy()
+
+    def risk_curve(
+        self, covariate: str, alpha: float = 0.05, *, within: bool = False
+    ) -> pd.DataFrame:
+        """The cohort's mean outcome if everyone had each value of a numeric covariate."""
+        return self._answerer.effects(self, alpha).curve(covariate, within).copy()
+
+    def plot(self, kind: str = "forest") -> "Figure":
+        """One of the report's plots: forest, comparison, link, overlap, weights or sensitivity."""
+        from sdglm._report import plot_result  # matplotlib is slow to import
+
+        return plot_result(self, kind)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the model as JSON, with no patient's row, for `sdglm.load_model`."""
+        text = model_json(self._predictor, self._answerer.patients)
+        Path(path).expanduser().write_text(text, "utf-8")
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+def result_of(stages: Stages, data: pd.DataFrame | None = None, workers: int = 1) -> Result:
+    """`data` is the table that the problem was made from. The result keeps a copy."""
+    s = stages
+    fitted = assemble(s.problem, s.surrogate, s.index, s.weights, s.estimate, s.draws, s.settings)
+    patients = pd.DataFrame(index=range(len(s.problem.rows)))
+    if data is not None:
+        # With rows that happen to be in order, `take` alone would share the caller's memory.
+        patients = data.take(s.problem.rows).copy().reset_index(drop=True)
+    answerer = Answerer(stages, patients, workers)
+    return Result(**vars(fitted) | {"_stages": stages}, _answerer=answerer)
