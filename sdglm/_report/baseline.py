@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import pandas as pd
 
 from sdglm._cohort import Cohort
-from sdglm._design.cells import is_categorical
 from sdglm._design.encoders import INTERCEPT, MISSING_LEVEL, ColumnEncoder, Covariate, as_levels
 from sdglm._inference.result import Fitted
-from sdglm._report.disclosure import Count, Totals, partition
+from sdglm._report.census import Census, has_levels, is_flag, too_uniform
+from sdglm._report.disclosure import Count, Totals
 from sdglm._report.numbers import percent, significant
 from sdglm._report.terms import Naming, level_label
 
@@ -37,32 +37,22 @@ class Baseline:
 
 
 def describe(cohort: Cohort, totals: Totals, naming: Naming, min_cell: int) -> Baseline:
-    """Everyone is one group if responders or non-responders would be too few."""
-    table, roles, responded = cohort.table, cohort.roles, cohort.responded
-    members, groups = [responded | True], {"All patients": totals.rows}
-    if totals.responders.value and totals.non_responders.value:
-        members = [responded, ~responded & ~cohort.poor]
-        groups = {"Responders": totals.responders, "Non-responders": totals.non_responders}
-    covariates, sizes = [], list(groups.values())
+    table, roles, census = cohort.table, cohort.roles, Census(cohort, totals, min_cell)
+    covariates = []
     if cohort.scores is not None and cohort.scores["pre"].notna().any():
-        lines = _number_lines(cohort.scores["pre"], members, sizes, min_cell)
-        covariates.append(("Score at baseline", lines))
+        covariates.append(("Score at baseline", _number_lines(cohort.scores["pre"], census)))
     for name in dict.fromkeys([*roles.covariates, *roles.surrogates]):
         if name == roles.certain:  # the attrition has its count
             continue
-        column = table[name]
-        numeric = pd.api.types.is_numeric_dtype(column) and not is_categorical(column)
-        if numeric and name not in roles.reference and not is_flag(column):
-            lines = _number_lines(column, members, sizes, min_cell)
+        if has_levels(cohort, name):
+            lines = _level_lines(as_levels(table[name]), census)
+            if len(lines) == 2 and not table[name].hasnans:  # the first is the rest
+                lines = lines[1:]
         else:
-            lines = _level_lines(as_levels(column), members, sizes, min_cell)
+            lines = _number_lines(table[name], census)
         when = " (after surgery)" if name in roles.interim else ""
         covariates.append((naming.of(name) + when, lines))
-    return Baseline(groups, covariates)
-
-
-def is_flag(column: pd.Series) -> bool:
-    return pd.api.types.is_numeric_dtype(column) and bool(column.dropna().isin([0, 1]).all())
+    return Baseline({part.name: part.total for part in census.parts}, covariates)
 
 
 def withheld_terms(cohort: Cohort, result: Fitted, min_cell: int) -> tuple[str, ...]:
@@ -77,7 +67,7 @@ def withheld_terms(cohort: Cohort, result: Fitted, min_cell: int) -> tuple[str, 
         for term in _thin_terms(covariate, seen[covariate.name], min_cell)
     }
     # With few events, the odds or the rate times the responders is their number.
-    if _too_uniform(seen[cohort.roles.outcome], min_cell):
+    if too_uniform(seen[cohort.roles.outcome], min_cell):
         thin = set(predictor.encoder.terms)
     if predictor.classes:
         sizes = as_levels(seen[cohort.roles.outcome]).value_counts()
@@ -94,34 +84,28 @@ def _thin_terms(covariate: Covariate, seen: pd.Series, min_cell: int) -> list[st
     """When the group that the others are compared with is thin, every comparison describes it."""
     everything = [INTERCEPT, *covariate.terms]
     if covariate.levels is None:
-        if _too_uniform(seen.dropna(), min_cell):
+        if too_uniform(seen.dropna(), min_cell):
             return everything if (seen == 0).sum() < min_cell else list(covariate.terms)
-        return list(covariate.terms[1:]) if seen.isna().sum() < min_cell else []
+        few_gaps = covariate.fill is not None and seen.isna().sum() < min_cell
+        return [covariate.terms[-1]] if few_gaps else []
     reference, *others = as_levels(seen).value_counts().reindex(covariate.levels, fill_value=0)
     if reference < min_cell:
         return everything
     return [term for term, size in zip(covariate.terms, others, strict=True) if size < min_cell]
 
 
-def _too_uniform(values: pd.Series, min_cell: int) -> bool:
-    """A mean of values that are nearly all the same describes the few that differ."""
-    return min_cell > 1 and len(values) - max(values.value_counts().head(1), default=0) < min_cell
-
-
-def _number_lines(
-    column: pd.Series, members: list[pd.Series], sizes: list[Count], min_cell: int
-) -> list[Line]:
+def _number_lines(column: pd.Series, census: Census) -> list[Line]:
     """The mean of what was recorded, never of imputed values, and how many lack it."""
-    lines = [_mean_line([column[rows].dropna() for rows in members], min_cell)]
+    lines = [_mean_line([column[part.rows].dropna() for part in census.parts], census.min_cell)]
     if column.hasnans:
         gaps = column.isna().map({False: "recorded", True: MISSING_LEVEL})
-        lines += _level_lines(as_levels(gaps), members, sizes, min_cell)[:1]
+        lines += _level_lines(as_levels(gaps), census)[:1]
     return lines
 
 
 def _mean_line(groups: list[pd.Series], min_cell: int) -> Line:
     moments: list[Moments] = [
-        None if len(each) < 2 or _too_uniform(each, min_cell) else (each.mean(), each.var())
+        None if len(each) < 2 or too_uniform(each, min_cell) else (each.mean(), each.var())
         for each in groups
     ]
     cells = [
@@ -133,15 +117,13 @@ def _mean_line(groups: list[pd.Series], min_cell: int) -> Line:
     return Line("mean (SD)", cells, _difference(moments))
 
 
-def _level_lines(
-    levels: pd.Series, members: list[pd.Series], sizes: list[Count], min_cell: int
-) -> list[Line]:
-    columns = [
-        partition(levels[rows].value_counts(sort=False).tolist(), size, min_cell)
-        for rows, size in zip(members, sizes, strict=True)
+def _level_lines(levels: pd.Series, census: Census) -> list[Line]:
+    columns = census.by_part(levels)
+    # Of the rounded counts' own sum, so that the shares add up, unless some are not in it.
+    sums = [
+        part.total if Count(None) in column else Count(sum(count.nominal for count in column))
+        for column, part in zip(columns, census.parts, strict=True)
     ]
-    # Of the rounded counts' own sum, so that the shares add up.
-    sums = [Count(sum(count.nominal for count in column)) for column in columns]
     lines = []
     for level, *counts in zip(levels.cat.categories, *columns, strict=True):
         shares = [count.share_of(size) for count, size in zip(counts, sums, strict=True)]

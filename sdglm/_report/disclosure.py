@@ -1,12 +1,18 @@
-"""The one way by which a count of patients reaches a report. docs/report.md gives the rules."""
+"""The one way by which a count of patients reaches a report. docs/disclosure.md has the rules."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from sdglm._arrays import Floats
 from sdglm._report.numbers import ROUNDS_TO_NO_PERCENT
 from sdglm._report.record import EarlierRun
 
 ROUNDING = 5
+# Each small count can move its partner by half of `min_cell`. One that would move further than
+# these allow is hidden, and not shown wrong.
+_ALWAYS_ROOM_FOR, _PATIENTS_PER_SMALL_COUNT = 3, 100
 
 
 @dataclass(frozen=True)
@@ -75,23 +81,20 @@ def part_of(count: int, wholes: Sequence[int], min_cell: int) -> Count:
     return public_count(count, min_cell)
 
 
-def partition(counts: Sequence[int], total: Count, min_cell: int) -> list[Count]:
+def partition(
+    counts: Sequence[int], total: Count, min_cell: int, kinship: Floats | None = None
+) -> list[Count]:
     """Counts that add up to a published total, such that subtraction reveals no small one.
 
-    Each small count is replaced by a constant and the largest count takes up the difference, so
-    what is shown is the same whatever the small counts are.
+    Each small count is replaced by a constant and a large count, its partner, takes up the
+    difference. What is shown is then the same however the two share their patients.
+    `kinship[i, j]` says how many other published sums hold both group i and group j.
     """
     if min_cell == 1:
         return [Count(int(count), exact=True) for count in counts]
+    if total.value is None or max(counts) < min_cell:
+        return [Count(None)] * len(counts)
     small = Count(None, min_cell)
-    hidden = [count for count in counts if count < min_cell]
-    largest = max(range(len(counts)), key=counts.__getitem__)
-    pooled = counts[largest] + sum(hidden)
-    # In a smaller pool, knowing which counts are small would narrow them down.
-    if total.value is None or pooled < min_cell + len(hidden) * (min_cell - 1):
-        return [Count(None)] * len(counts)
-    if counts[largest] < min_cell:
-        return [Count(None)] * len(counts)
     # Or many partitions together would give away a total that is itself rounded.
     scale = total.value / sum(counts)
 
@@ -99,9 +102,45 @@ def partition(counts: Sequence[int], total: Count, min_cell: int) -> list[Count]
         return public_count(max(count * scale, min_cell), min_cell)
 
     found = [small if count < min_cell else shown(count) for count in counts]
-    if hidden:
-        found[largest] = Count(shown(pooled - len(hidden) * small.nominal).value, moved=True)
+    for pool in _pools(counts, min_cell, kinship):
+        taken = len(pool.small)
+        # In a smaller pool, knowing which counts are small would narrow them down.
+        if pool.size < min_cell + taken * (min_cell - 1) or taken > pool.room:
+            for place in (pool.partner, *pool.small):
+                found[place] = Count(None)
+        else:
+            found[pool.partner] = Count(shown(pool.size - taken * small.nominal).value, moved=True)
     return found
+
+
+@dataclass
+class _Pool:
+    """A large count and the small ones whose partner it is, by their places."""
+
+    partner: int
+    size: int
+    small: list[int]
+
+    @property
+    def room(self) -> int:
+        return max(_ALWAYS_ROOM_FOR, self.size // _PATIENTS_PER_SMALL_COUNT)
+
+    @property
+    def appeal(self) -> tuple[bool, float]:
+        """Small counts are spread while there is room, and then heaped so that one is hidden."""
+        taken = len(self.small)
+        return (True, self.size / (taken + 1)) if taken < self.room else (False, taken)
+
+
+def _pools(counts: Sequence[int], min_cell: int, kinship: Floats | None) -> list[_Pool]:
+    pools = [_Pool(place, count, []) for place, count in enumerate(counts) if count >= min_cell]
+    for place, count in enumerate(counts):
+        if count < min_cell:
+            kin = np.zeros(len(counts)) if kinship is None else kinship[place]
+            *_, best = max((kin[each.partner], each.appeal, -k) for k, each in enumerate(pools))
+            pools[-best].size += count
+            pools[-best].small.append(place)
+    return [pool for pool in pools if pool.small]
 
 
 def public_totals(
