@@ -9,10 +9,10 @@ import pandas as pd
 from sdglm._cohort import Cohort
 from sdglm._design.encoders import INTERCEPT, MISSING_LEVEL, ColumnEncoder, Covariate, as_levels
 from sdglm._inference.result import Fitted
-from sdglm._report.census import Census, has_levels, is_flag, too_uniform
+from sdglm._report.census import Census, has_levels, too_uniform
 from sdglm._report.disclosure import Count, Totals
 from sdglm._report.numbers import percent, significant
-from sdglm._report.terms import Naming, level_label
+from sdglm._report.terms import Naming, level_label, thin_interaction_terms
 
 NOTABLE = 0.1  # the customary threshold for a standardised difference
 
@@ -66,6 +66,7 @@ def withheld_terms(cohort: Cohort, result: Fitted, min_cell: int) -> tuple[str, 
         if kept.intersection(covariate.terms)
         for term in _thin_terms(covariate, seen[covariate.name], min_cell)
     }
+    thin |= thin_interaction_terms(predictor.encoder, seen, min_cell)
     # With few events, the odds or the rate times the responders is their number.
     if too_uniform(seen[cohort.roles.outcome], min_cell):
         thin = set(predictor.encoder.terms)

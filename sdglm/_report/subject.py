@@ -11,7 +11,8 @@ from sdglm._errors import Note
 from sdglm._extracts.names import fold
 from sdglm._inference.extras import Extras
 from sdglm._inference.result import Fitted
-from sdglm._report.baseline import is_flag, withheld_terms
+from sdglm._report.baseline import withheld_terms
+from sdglm._report.census import is_flag
 from sdglm._report.disclosure import Totals, public_totals
 from sdglm._report.numbers import Scale
 from sdglm._report.record import RunRecord

@@ -1,0 +1,57 @@
+"""What may be shown of the average effects, the joint tests and the risk curves."""
+
+import numpy as np
+import pandas as pd
+
+from sdglm._inference.effects import Effects
+from sdglm._report.census import Census, too_uniform
+from sdglm._report.shown.precision import decimals_at, decimals_of_means, rounded, to_figures
+
+_LABELS = [
+    *("term", "covariate", "level", "reference", "partner"),
+    *("within", "within_level", "outcome_class"),
+]
+_ESTIMATES = ["estimate", "std_error", "conf_low", "conf_high"]
+_MEANS, _RATIOS = ["mean", "reference_mean"], ["ratio", "ratio_low", "ratio_high"]
+_SHARE_STEPS = 20
+_ERROR_IF_UNKNOWN = 0.3  # of the estimate itself, which leaves it two figures
+
+
+def shown_effects(effects: Effects, census: Census, *, corrected: bool) -> Effects:
+    """A hidden row keeps its labels."""
+    averages, tests, curves = effects.averages, effects.tests, effects.curves
+    levels = pd.concat(
+        [
+            rounded(averages[_MEANS], decimals_of_means(census, averages["responders"])),
+            averages[_RATIOS].map(lambda ratio: to_figures(ratio, 3)),
+        ],
+        axis=1,
+    )
+    if not corrected:  # a level's mean is then close to its events over its responders
+        fewest = averages["events"].groupby(averages["covariate"]).transform("min")
+        levels = levels.where(fewest >= census.min_cell, axis=0)
+    shares = np.floor(averages[["share"]].astype(float) * _SHARE_STEPS) / _SHARE_STEPS
+    statistics = tests[["statistic"]].map(lambda statistic: to_figures(statistic, 3))
+    return Effects(
+        _table(averages, [_estimates(averages), _p(averages), levels, pd.DataFrame(shares)], census),
+        _table(tests, [statistics, tests[["df"]], _p(tests)], census),
+        _table(curves, [curves[["value"]], _estimates(curves)], census),
+    )
+
+
+def _estimates(rows: pd.DataFrame) -> pd.DataFrame:
+    errors = rows["std_error"].astype(float).fillna(rows["estimate"].abs() * _ERROR_IF_UNKNOWN)
+    return rounded(rows[_ESTIMATES], errors.map(decimals_at))
+
+
+def _p(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[["p_value"]].map(lambda p: to_figures(p, 3))
+
+
+def _table(rows: pd.DataFrame, figures: list[pd.DataFrame], census: Census) -> pd.DataFrame:
+    speaks = rows["responders"] >= census.min_cell
+    speaks &= not too_uniform(census.outcome.dropna(), census.min_cell)
+    if census.cohort.family == "multinomial":  # every class is compared with the others
+        speaks &= census.outcome.value_counts().loc[lambda n: n > 0].min() >= census.min_cell
+    numbers = pd.concat(figures, axis=1).astype(float).where(speaks, axis=0)
+    return pd.concat([rows.filter(_LABELS), numbers], axis=1)
