@@ -3,3 +3,8 @@
 The report, the command's JSON, the manifest and MLflow all get this one object, and nothing of the
 answers besides. A hidden number is NaN, and a column that is not named here is dropped.
 """
+
+from sdglm._report.shown.answers import FOOTNOTE, ShownAnswers, show_answers
+from sdglm._report.shown.by_group import HIDDEN
+
+__all__ = ["FOOTNOTE", "HIDDEN", "ShownAnswers", "show_answers"]

@@ -1,0 +1,98 @@
+"""All of a run's answers as they may be shown, and the same as JSON and as metrics."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from sdglm._cohort import Cohort
+from sdglm._inference.effects import Effects
+from sdglm._inference.means import Means
+from sdglm._inference.providers import Providers
+from sdglm._inference.result import Fitted
+from sdglm._report.census import Census
+from sdglm._report.disclosure import Count, Totals
+from sdglm._report.shown.by_group import shown_means, shown_providers
+from sdglm._report.shown.effects import shown_effects
+from sdglm._study import Study
+from sdglm._study.provider_codes import provider_codes
+
+FOOTNOTE = (
+    "Counts are rounded, and responders' figures and response rates come from rounded counts. "
+    "A figure that would describe a few patients is hidden, and so is, or is moved (≈), one "
+    "other from which it could be subtracted."
+)
+_MEAN_METRICS = {
+    "estimate": "mean",
+    "std_error": "mean_std_error",
+    "conf_low": "mean_conf_low",
+    "conf_high": "mean_conf_high",
+    "responders_only": "mean_responders_only",
+    "sensitivity_low": "mean_sensitivity_low",
+    "sensitivity_high": "mean_sensitivity_high",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class ShownAnswers:
+    means: Means | None = None
+    providers: Providers | None = None
+    effects: Effects | None = None
+
+    def as_json(self) -> dict[str, Any]:
+        """Tables are lists of rows, in which a hidden number is None."""
+        found: dict[str, Any] = {}
+        if self.means:
+            found["means"] = _records(self.means.table)
+        if self.providers:
+            found["providers"] = _records(self.providers.table)
+            found["all_providers"] = _records(self.providers.overall)
+        if self.effects:
+            found["effects"] = _records(self.effects.averages)
+            found["joint_tests"] = _records(self.effects.tests)
+            found["curves"] = _records(self.effects.curves)
+        return found
+
+    def metrics(self) -> dict[str, float]:
+        """The figures for the whole cohort. No name holds a provider's or a level's."""
+        found: dict[str, float] = {}
+        if self.means and "class" not in self.means.table:
+            overall = self.means.table.iloc[0]
+            found |= {name: overall[column] for column, name in _MEAN_METRICS.items()}
+        if self.providers:
+            by_provider = self.providers.table.groupby("provider")["verdict"]
+            for verdict in ("much lower", "lower", "higher", "much higher"):
+                name = f"providers_{verdict.replace(' ', '_')}"
+                found[name] = sum((rows == verdict).any() for _, rows in by_provider)
+        return {name: float(value) for name, value in found.items() if math.isfinite(value)}
+
+
+def show_answers(
+    study: Study,
+    cohort: Cohort,
+    result: Fitted,
+    totals: Totals,
+    means: Means | None = None,
+    providers: Providers | None = None,
+    effects: Effects | None = None,
+) -> ShownAnswers:
+    census = Census(cohort, totals, study.report.min_cell)
+    corrected = not result.diagnostics.overlap.empty
+    coded = partial(provider_codes, study=study.name) if study.providers.coded else None
+    return ShownAnswers(
+        means and shown_means(means, census, corrected=corrected),
+        providers and shown_providers(providers, census, coded),
+        effects and shown_effects(effects, census, corrected=corrected),
+    )
+
+
+def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    def plain(value: Any) -> Any:
+        if isinstance(value, Count):
+            return value.value
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    rows = table.to_dict("records")
+    return [{str(name): plain(value) for name, value in row.items()} for row in rows]
