@@ -13,7 +13,7 @@ from sdglm._arrays import Flags, Floats
 from sdglm._cohort import Cohort
 from sdglm._design.cells import is_categorical
 from sdglm._design.encoders import as_levels
-from sdglm._report.disclosure import Count, Totals, partition, public_count
+from sdglm._report.disclosure import ROUNDING, Count, Totals, partition, public_count
 
 # In multiples of `min_cell`. A partner with fewer outcomes has little room to hide another's.
 _ROOMY_PARTNER = 4
@@ -198,8 +198,11 @@ def _sum(responders: Count, silent: Count) -> Count:
     parts = (responders, silent)
     if Count(None) in parts or not any(part.value is not None for part in parts):
         return Count(None)
+    total = responders.nominal + silent.nominal
+    if responders.exact and silent.exact:
+        return Count(total, exact=True)
     moved = any(part.moved or part.value is None for part in parts)
-    return Count(responders.nominal + silent.nominal, exact=responders.exact, moved=moved)
+    return Count(ROUNDING * round(total / ROUNDING), moved=moved)
 
 
 def _response_rate(responders: Count, silent: Count) -> float:

@@ -18,6 +18,7 @@ from sdglm._report.numbers import fixed
 from sdglm._report.opening import opening_of
 from sdglm._report.phrases import listed, outcome_phrase
 from sdglm._report.record import RunRecord
+from sdglm._report.shown import ShownAnswers
 from sdglm._report.subject import Subject
 from sdglm._study import Study
 
@@ -36,9 +37,14 @@ _TEMPLATES.filters |= {
 
 
 def render_report(
-    study: Study, cohort: Cohort, result: Fitted, extras: Extras, record: RunRecord
+    study: Study,
+    cohort: Cohort,
+    result: Fitted,
+    extras: Extras,
+    record: RunRecord,
+    answers: ShownAnswers | None = None,
 ) -> str:
-    subject = Subject(study, cohort, result, extras, record)
+    subject = Subject(study, cohort, result, extras, record, answers)
     totals, min_cell = subject.totals, subject.min_cell
     described = baseline.describe(cohort, totals, subject.naming, min_cell)
     # The template gets only what may be shown, never the cohort or the result.

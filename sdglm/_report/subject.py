@@ -16,6 +16,7 @@ from sdglm._report.census import is_flag
 from sdglm._report.disclosure import Totals, public_totals
 from sdglm._report.numbers import Scale
 from sdglm._report.record import RunRecord
+from sdglm._report.shown import ShownAnswers
 from sdglm._report.terms import Naming, Row, rows_of
 from sdglm._study import Study
 
@@ -27,6 +28,7 @@ class Subject:
     result: Fitted
     extras: Extras
     record: RunRecord
+    answers: ShownAnswers | None = None
 
     @property
     def title(self) -> str:

@@ -12,6 +12,7 @@ from sdglm._report.estimates import coefficient_table
 from sdglm._report.opening import Opening, opening_of
 from sdglm._report.record import RunRecord
 from sdglm._report.sections import Answer, KeyFigure, KeyFigures, Table, Text
+from sdglm._report.shown import ShownAnswers
 from sdglm._report.subject import Subject
 from sdglm._study import Study
 
@@ -21,9 +22,14 @@ _NUMBERED = re.compile(r"^(\d+)(?=[.)] )")
 
 
 def render_summary(
-    study: Study, cohort: Cohort, result: Fitted, extras: Extras, record: RunRecord
+    study: Study,
+    cohort: Cohort,
+    result: Fitted,
+    extras: Extras,
+    record: RunRecord,
+    answers: ShownAnswers | None = None,
 ) -> str:
-    subject = Subject(study, cohort, result, extras, record)
+    subject = Subject(study, cohort, result, extras, record, answers)
     opening, answered = opening_of(subject), answers_of(subject)
     blocks = [
         f"# {_escaped(subject.title)}, {subject.when}",

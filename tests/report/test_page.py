@@ -96,7 +96,7 @@ def test_standardised_differences_match_a_direct_calculation(run, page):
     assert numbers(page.rows["baseline"][-1][3])[0] == pytest.approx(expected, abs=0.005)
     shares = (table["smoker"] == "yes").groupby(table["y"].notna()).mean()
     expected = shares.diff().iloc[1] / (shares * (1 - shares)).mean() ** 0.5
-    assert numbers(page.row("baseline", "yes")[2])[0] == pytest.approx(expected, abs=0.03)
+    assert numbers(page.row("baseline", "Smoker: yes")[2])[0] == pytest.approx(expected, abs=0.03)
 
 
 def test_the_methods_come_from_the_settings(page):

@@ -37,7 +37,9 @@ def shown_means(means: Means, census: Census, *, corrected: bool) -> Means:
         names = rows["level"].replace(_OWN_NAMES) if by else rows["by"]
         facts = _facts(census, levels, names, rows.get("class"), corrected=corrected)
         labels = rows.filter(["by", "level", "class"])
-        ends = rounded(rows[_RANGE], facts["decimals"]).where(facts["speaks"] & ~facts["plain"], axis=0)
+        ends = rounded(rows[_RANGE], facts["decimals"]).where(
+            facts["speaks"] & ~facts["plain"], axis=0
+        )
         tables.append(pd.concat([labels, _figures(rows, facts, census), ends], axis=1))
     return replace(means, table=pd.concat(tables).sort_index())
 
@@ -72,7 +74,12 @@ def _levels(census: Census, name: str) -> pd.Series:
 
 
 def _facts(
-    census: Census, levels: pd.Series, names: pd.Series, classes: pd.Series | None, *, corrected: bool
+    census: Census,
+    levels: pd.Series,
+    names: pd.Series,
+    classes: pd.Series | None,
+    *,
+    corrected: bool,
 ) -> pd.DataFrame:
     """For each row of a table: its sizes as shown, and what decides the rest.
 

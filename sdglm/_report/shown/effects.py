@@ -33,7 +33,9 @@ def shown_effects(effects: Effects, census: Census, *, corrected: bool) -> Effec
     shares = np.floor(averages[["share"]].astype(float) * _SHARE_STEPS) / _SHARE_STEPS
     statistics = tests[["statistic"]].map(lambda statistic: to_figures(statistic, 3))
     return Effects(
-        _table(averages, [_estimates(averages), _p(averages), levels, pd.DataFrame(shares)], census),
+        _table(
+            averages, [_estimates(averages), _p(averages), levels, pd.DataFrame(shares)], census
+        ),
         _table(tests, [statistics, tests[["df"]], _p(tests)], census),
         _table(curves, [curves[["value"]], _estimates(curves)], census),
     )
