@@ -10,7 +10,6 @@ from pathlib import Path
 
 from benchmarks.commands import KNEE_STUDY, REFERENCE
 from sdglm._study import load_study
-from sdglm.flows import chain
 from sdglm.flows._engine.steps import Steps
 from sdglm.tasks._store.objects import Store
 from sdglm.tasks.ingest import snapshot
@@ -34,7 +33,8 @@ def main() -> None:
         for wave in range(WAVES):
             (folder / f"wave-{wave}.csv").write_bytes(b"".join([header, *lines[wave::WAVES]]))
             files = steps.run(snapshot, study=study, as_of=None)
-        chain.estimate(steps, chain.prepare(steps, files, study, None), None)
+        prepared = prepare(steps, files, study, None)
+        estimate(steps, prepared.problem, prepared.settings, study)
         totals = Counter[str]()
         for artifact in steps.artifacts:
             totals[artifact.stage] += artifact.size

@@ -83,7 +83,7 @@ def reproduce_run(
     blob, _ = steps.store.save(files, snapshot_table(files))
     files = steps.adopt(replace(snapshot, sha256=blob.sha256, size=blob.size))
     prepared = prepare(steps, files, study, manifest.as_of)
-    result, _ = estimate(steps, prepared.problem, prepared.settings, study.run.batch_size)
+    result = estimate(steps, prepared.problem, prepared.settings, study).result
 
     same_cohort = prepared.cohort.digest == findings.cohort.digest
     again = coefficients_of(result)

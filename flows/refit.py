@@ -9,9 +9,12 @@ Each stage is a versioned task in the module of its name in `tasks/`:
     5 weights     on the responders' residuals
     6 debias      the one-step correction; `impute` averages it if covariates are imputed
     7 bootstrap   one task for each batch of replicates
+
+From these come the coefficient table (`results`), the checks (`extras`) and the `answers`.
 """
 
 from datetime import date
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from prefect import State, flow
@@ -19,14 +22,18 @@ from prefect.runtime import deployment, flow_run
 from prefect.states import Completed
 
 from sdglm._design.problem import Problem
+from sdglm._inference.answers import Answers
 from sdglm._inference.extras import Extras
 from sdglm._inference.result import Fitted
+from sdglm._method.stages import Stages
 from sdglm._settings import Settings
+from sdglm._study import Study
 from sdglm.flows._engine.limits import retried_after_an_outage
 from sdglm.flows._engine.opening import opened_refit
 from sdglm.flows._engine.steps import Steps, call
 from sdglm.flows._prepare import require_secret
 from sdglm.tasks._record.provenance import record_inputs, record_study
+from sdglm.tasks.answers import answers
 from sdglm.tasks.bootstrap import bootstrap
 from sdglm.tasks.debias import debias
 from sdglm.tasks.design import design
@@ -46,6 +53,13 @@ __all__ = ["refit"]
 # Not derived from the number of cores, so that cached batches serve on any machine.
 DEFAULT_BATCH_SIZE = 25
 _STATE_NAMES = {"held": "Held", "unchanged": "Unchanged"}
+
+
+class Estimated(NamedTuple):
+    stages: Stages
+    result: Fitted
+    extras: Extras
+    answers: Answers
 
 
 @flow(name="sdglm-refit", persist_result=False, retries=0)
@@ -76,10 +90,16 @@ def refit(
         run.tracker.log_params({"family": settings.family})
         run.checkpoint()
 
-        result, further = estimate(steps, problem, settings, loaded.run.batch_size)
+        found = estimate(steps, problem, settings, loaded)
 
         findings = steps.act(
-            report, run=run, study=loaded, cohort=cohort, result=result, extras=further
+            report,
+            run=run,
+            study=loaded,
+            cohort=cohort,
+            result=found.result,
+            extras=found.extras,
+            answers=found.answers,
         )
         promotion = steps.act(publish, run=run, study=loaded, findings=findings, identity=identity)
 
@@ -90,9 +110,7 @@ def refit(
     )
 
 
-def estimate(
-    steps: Steps, problem: Problem, settings: Settings, batch_size: int | None
-) -> tuple[Fitted, Extras]:
+def estimate(steps: Steps, problem: Problem, settings: Settings, study: Study) -> Estimated:
     """Stages 2 to 7, and the results. `sdglm reproduce` runs them too, with no server."""
     # fmt: off
     z = steps.run(surrogate, problem=problem, settings=settings)
@@ -114,7 +132,7 @@ def estimate(
             bootstrap, problem=problem, surrogate=z, index=gamma, estimate=debiased,
             settings=settings, start=start, stop=stop,
         ).named(f"replicates {start + 1} to {stop}")
-        for start, stop in _batches(settings.bootstrap, batch_size or DEFAULT_BATCH_SIZE)
+        for start, stop in _batches(settings.bootstrap, study.run.batch_size or DEFAULT_BATCH_SIZE)
     )
     result = steps.run(
         results, problem=problem, surrogate=z, index=gamma, weights=alpha,
@@ -124,8 +142,14 @@ def estimate(
         extras, problem=problem, surrogate=z, index=gamma, links=links, weights=alpha,
         estimate=debiased, draws=draws, settings=settings,
     )
+    answered = steps.run(
+        answers, problem=problem, surrogate=z, index=gamma, weights=alpha,
+        estimate=debiased, draws=draws, result=result, settings=settings,
+        providers=study.providers, performance=study.report.performance,
+    )
     # fmt: on
-    return result, further
+    stages = Stages(problem, settings, z, gamma, tuple(links), alpha, debiased)
+    return Estimated(stages, result, further, answered)
 
 
 def _fold_labels(settings: Settings) -> list[str]:

@@ -1,12 +1,13 @@
 """Stage 7: the bootstrap, fanned out in batches."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sdglm._arrays import Floats
 from sdglm._design.problem import Problem
-from sdglm._method.bootstrap import Draws, run_replicates
+from sdglm._inference.answers import statistics_to_resample
+from sdglm._method.bootstrap import Draws, run_with_statistics
 from sdglm._method.debias import Estimate
 from sdglm._method.index import Index
 from sdglm._method.surrogate import Surrogate
@@ -14,6 +15,13 @@ from sdglm._settings import Settings
 from sdglm.tasks._stage.columns import prefixed, target_names
 from sdglm.tasks._stage.stage import stage
 from sdglm.tasks._store.tables import Column, Table
+
+
+@dataclass(frozen=True)
+class Batch(Draws):
+    """The coefficients' draws, and from the same replicates those of the corrected means."""
+
+    means: Draws | None = None
 
 
 def bootstrap_table(draws: Draws, /, problem: Problem, **_: object) -> Table:
@@ -35,12 +43,13 @@ def replicates_table(start: int, values: Floats, names: list[str]) -> Table:
             Column("replicate", start + np.arange(len(values)), "Its number, from 0."),
             *(Column(name, values[:, j], meaning) for j, name in enumerate(names)),
         ],
-        in_metadata=("values", "noise"),  # on the standardised design
+        # The first two are on the standardised design. The answers' table has the means' draws.
+        in_metadata=("values", "noise", "means"),
     )
 
 
 @stage(
-    version=2,
+    version=3,
     reads=("family", "method", "link", "kernel_order", "trim", "seed"),
     table=bootstrap_table,
 )
@@ -52,6 +61,9 @@ def bootstrap(
     settings: Settings,
     start: int,
     stop: int,
-) -> Draws:
+) -> Batch:
     """Replicates `start` to `stop` − 1, each of which refits every stage."""
-    return run_replicates(problem, surrogate, index, estimate, settings, start, stop)
+    draws, others = run_with_statistics(
+        problem, surrogate, index, estimate, settings, start, stop, statistics_to_resample(problem)
+    )
+    return Batch(draws.start, draws.values, draws.noise, others.get("means"))

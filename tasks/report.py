@@ -5,6 +5,7 @@ from datetime import date
 
 from sdglm import _report
 from sdglm._cohort import Cohort
+from sdglm._inference.answers import Answers
 from sdglm._inference.extras import Extras
 from sdglm._inference.result import Fitted
 from sdglm._study import Study
@@ -29,8 +30,11 @@ _UNKNOWN_RUN = _report.EarlierRun(date.max, rows=0, responders=0)
 
 
 @action(version=1)
-def report(run: Run, study: Study, cohort: Cohort, result: Fitted, extras: Extras) -> Findings:
+def report(
+    run: Run, study: Study, cohort: Cohort, result: Fitted, extras: Extras, answers: Answers
+) -> Findings:
     """Write the run's files, and compare it with the study's previous run."""
+    extras = replace(extras, notes=(*extras.notes, *answers.notes))
     manifest, previous, min_cell = run.manifest, run.previous, study.report.min_cell
     model = result._predictor.to_json().encode()
     withheld = _report.withheld_terms(cohort, result, min_cell)

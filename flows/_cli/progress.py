@@ -24,6 +24,8 @@ _LABELS = {
     "bootstrap": "Bootstrap",
     "assemble": "Compute the intervals",
     "extras": "Run the checks",
+    "answers": "Work out the answers",
+    "monitor": "Check the champion",
     "report": "Write the report",
     "publish": "Publish to MLflow",
     "split": "Half splits",

@@ -17,7 +17,7 @@ from tests.pipeline.support import Command, computed, files_under, last_manifest
 pytestmark = pytest.mark.xdist_group("flows")
 
 TASKS = dict.fromkeys(["snapshot", "ingest", "design", "surrogate", "index", "weights"], 1)
-TASKS |= dict.fromkeys(["debias", "assemble", "extras", "report", "publish"], 1)
+TASKS |= dict.fromkeys(["debias", "assemble", "extras", "answers", "report", "publish"], 1)
 TASKS |= {"link": 3, "bootstrap": 2}
 
 LINKS = {"link (fold 1)", "link (fold 2)", "link (fold 3)"}
@@ -35,7 +35,8 @@ GRAPH = {
     **{batch: {"design", "surrogate", "index", "debias"} for batch in BATCHES},
     "assemble": ESTIMATES,
     "extras": ESTIMATES | LINKS,
-    "report": {"ingest", "assemble", "extras"},
+    "answers": ESTIMATES | {"assemble"},
+    "report": {"ingest", "assemble", "extras", "answers"},
     "publish": {"report"},
 }
 

@@ -25,7 +25,7 @@ def test_values_come_back_as_their_artifacts_in_the_order_that_the_flow_document
 
     files = steps.run(snapshot, study=study, as_of=None)
     prepared = prepare(steps, files, study, None)
-    refit.estimate(steps, prepared.problem, prepared.settings, study.run.batch_size)
+    refit.estimate(steps, prepared.problem, prepared.settings, study)
 
     assert prepared.cohort.rows == 400
     assert steps.artifact_of(prepared.problem).parents == (

@@ -33,6 +33,7 @@ AFTER_DESIGN = {
     "bootstrap",
     "assemble",
     "extras",
+    "answers",
 }
 
 
@@ -68,9 +69,10 @@ def test_a_numerical_breakdown_is_the_inputs_fault(store):
     [
         ({}, set()),
         ({"report": {"title": "Hips"}, "gates": {"max_jump": 9}}, set()),
-        ({"model": {"interval": "percentile"}}, {"assemble", "extras"}),
-        ({"model": {"bootstrap": 60}}, {"bootstrap", "assemble", "extras"}),
+        ({"model": {"interval": "percentile"}}, {"assemble", "extras", "answers"}),
+        ({"model": {"bootstrap": 60}}, {"bootstrap", "assemble", "extras", "answers"}),
         ({"model": {"trim": 0.3}}, AFTER_DESIGN - {"surrogate", "index", "link"}),
+        ({"report": {"performance": False}}, {"answers"}),
         ({"seed": 4}, AFTER_DESIGN - {"surrogate"}),
         ({"outcome": {"mcid": 7}}, AFTER_DESIGN | {"ingest", "design"}),
     ],
@@ -117,7 +119,7 @@ def test_changed_code_reruns_the_stages_that_import_it(hospital, store, monkeypa
 
     monkeypatch.setattr(code, "_source", edited)
     monkeypatch.setattr(stage, "code_hash", code.code_hash.__wrapped__)
-    assert recomputed(hospital, store) == {"debias", "bootstrap", "assemble", "extras"}
+    assert recomputed(hospital, store) == {"debias", "bootstrap", "assemble", "extras", "answers"}
 
 
 def test_the_code_hash_covers_every_module_that_a_fit_can_load():

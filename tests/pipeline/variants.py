@@ -62,5 +62,5 @@ def analyse(hospital, store, **options):
     study, steps = load_study(hospital.study), Steps(store, **options)
     files = steps.run(snapshot, study=study, as_of=None)
     prepared = prepare(steps, files, study, None)
-    estimate(steps, prepared.problem, prepared.settings, study.run.batch_size)
+    estimate(steps, prepared.problem, prepared.settings, study)
     return steps.artifacts
