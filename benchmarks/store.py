@@ -11,6 +11,8 @@ from pathlib import Path
 from benchmarks.commands import KNEE_STUDY, REFERENCE
 from sdglm._study import load_study
 from sdglm.flows._engine.steps import Steps
+from sdglm.flows._prepare import prepare
+from sdglm.flows.refit import estimate
 from sdglm.tasks._store.objects import Store
 from sdglm.tasks.ingest import snapshot
 

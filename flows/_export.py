@@ -36,6 +36,8 @@ STAGES = {
     "debias": "debias",
     "bootstrap": "bootstrap",
 }
+# Exported under their own names. A run may impute nothing, or be older than the answers.
+_OCCASIONAL_STAGES = ("impute", "answers")
 DICTIONARY_FILE = "dictionary.csv"
 RECORD_FILE = "export.json"
 
@@ -75,7 +77,8 @@ def export_run(
     try:
         # The record goes first and comes last, so a folder that has one is whole.
         (folder / RECORD_FILE).unlink(missing_ok=True)
-        (folder / "impute.parquet").unlink(missing_ok=True)  # another run's
+        for name in _OCCASIONAL_STAGES:
+            (folder / f"{name}.parquet").unlink(missing_ok=True)  # another run's
         for name, data in (files | {RECORD_FILE: json_bytes(asdict(export))}).items():
             write_atomically(folder / name, data)
     except PermissionError:
@@ -98,8 +101,7 @@ def joined_tables(store: Store, artifacts: Sequence[Artifact]) -> dict[str, Any]
     parts["weights"] = [lay_out(weights)[0]]
     if not parts["bootstrap"]:
         parts["bootstrap"] = [lay_out(replicates_table(0, unscale[:0], names))[0]]
-    if imputations := stored("impute"):
-        parts["impute"] = imputations
+    parts |= {stage: found for stage in _OCCASIONAL_STAGES if (found := stored(stage))}
     return {name: _in_order(pa.concat_tables(tables)) for name, tables in parts.items()}
 
 
@@ -135,7 +137,8 @@ def _dictionary(tables: dict[str, Any]) -> pd.DataFrame:
 def _check_destination(archive: Archive, folder: Path, *, overwrite: bool) -> None:
     try:
         nearest = next(path for path in (folder, *folder.parents) if path.exists())
-        names = [*(f"{name}.parquet" for name in (*STAGES, "impute")), DICTIONARY_FILE, RECORD_FILE]
+        tables = (f"{name}.parquet" for name in (*STAGES, *_OCCASIONAL_STAGES))
+        names = [*tables, DICTIONARY_FILE, RECORD_FILE]
         present = [name for name in names if (folder / name).exists()]
     except PermissionError:
         raise _fault(f"You may not read {folder}.") from None

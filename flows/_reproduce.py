@@ -6,6 +6,7 @@ import os
 import shutil
 import tempfile
 from dataclasses import dataclass, replace
+from typing import Any
 
 from sdglm._errors import InputError
 from sdglm._study import Study
@@ -19,13 +20,17 @@ from sdglm.tasks._record.manifest import Manifest
 from sdglm.tasks._stage.code import package_hash, package_versions
 from sdglm.tasks._stage.stage import Artifact
 from sdglm.tasks._store.archive import Archive
+from sdglm.tasks._store.files import json_ready
 from sdglm.tasks._store.objects import DamagedError, Store
 from sdglm.tasks._store.removals import read_removals
 from sdglm.tasks._store.workspace import Workspace
+from sdglm.tasks.answers import LABELS
 from sdglm.tasks.ingest import snapshot_table
 
 # In standard errors. The smoothers use single precision, which processors round differently.
 TOLERANCE = 1e-4
+# Wider, since a measure such as the AUC moves in steps when rounding swaps two patients' ranks.
+ANSWER_TOLERANCE = 1e-2
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,8 @@ class Reproduction:
     differing_stages: list[str]  # whose artifacts are not the same byte for byte
     changed_software: list[str]
     removed: list[str]  # each erasure that the run's snapshot has been through
+    # As `largest_difference`. None if the run has no table of answers to compare with.
+    largest_answer_difference: float | None = None
 
 
 def snapshot_of(manifest: Manifest) -> Artifact:
@@ -88,18 +95,41 @@ def reproduce_run(
     same_cohort = prepared.cohort.digest == findings.cohort.digest
     again = coefficients_of(result)
     difference = largest_difference(findings.coefficients, again)
+    of_answers = _answer_difference(store_of(archive, manifest), manifest, steps)
     recorded = {artifact.sha256 for artifact in manifest.artifacts}
     differing = [artifact.stage for artifact in steps.artifacts if artifact.sha256 not in recorded]
     found = Reproduction(
         run_id=manifest.run_id,
-        reproduced=same_cohort and difference <= TOLERANCE,
+        reproduced=same_cohort
+        and difference <= TOLERANCE
+        and (of_answers or 0) <= ANSWER_TOLERANCE,
         same_cohort=same_cohort,
         largest_difference=difference,
         differing_stages=list(dict.fromkeys(differing)),
         changed_software=_changed_software(manifest),
         removed=holding.history,
+        largest_answer_difference=of_answers,
     )
     return found, steps
+
+
+def _answer_difference(store: Store, manifest: Manifest, steps: Steps) -> float | None:
+    then = manifest.artifact("answers")
+    now = next(artifact for artifact in steps.artifacts if artifact.stage == "answers")
+    if then is None:
+        return None
+    if then.sha256 == now.sha256:
+        return 0.0
+    try:
+        before = store.load_table(then.sha256)
+    except DamagedError:  # or erased; `sdglm verify` says which
+        return None
+    return largest_difference(_as_rows(before), _as_rows(steps.store.load_table(now.sha256)))
+
+
+def _as_rows(answers: Any) -> list[Coefficient]:
+    rows = json_ready(answers.drop_columns("draws").to_pylist())
+    return [Coefficient(term=repr([row[label] for label in LABELS]), **row) for row in rows]
 
 
 def _prefect_home(workspace: Workspace) -> str:

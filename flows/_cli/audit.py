@@ -105,6 +105,10 @@ def reproduce(
             output.say(sentence)
         output.say(f"The cohort is {'the same' if found.same_cohort else 'different'}.")
         output.say(f"The largest difference is {found.largest_difference:.2g} standard errors.")
+        if found.largest_answer_difference is not None:
+            output.say(f"Among the answers it is {found.largest_answer_difference:.2g}.")
+        elif manifest.artifact("answers"):
+            output.say("The run's table of answers is gone, so they were not compared.")
         if manifest.format < FORMAT:
             output.say(f"The run's artifacts are of format {manifest.format}, so all bytes differ.")
         elif found.differing_stages:

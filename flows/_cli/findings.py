@@ -9,12 +9,15 @@ from rich.table import Column, Table
 
 from sdglm._families import FAMILIES
 from sdglm._settings import FamilyName
+from sdglm._study import Study
 from sdglm.flows._cli import output
+from sdglm.flows._cli.answers import mean_lines, other_lines
 from sdglm.tasks._record.feeds import notes_from_history
 from sdglm.tasks._record.manifest import REPORT_FILE, Manifest
 from sdglm.tasks._store.archive import Archive
 from sdglm.tasks._store.workspace import Workspace
 
+_SHOWN_STAGES = ("ingest", "assemble", "extras", "answers")
 _LARGEST_EXPONENT = 700  # exp overflows just above it
 
 
@@ -24,9 +27,10 @@ def print_run(workspace: Workspace, manifest: Manifest, as_json: bool) -> None:
     archive = Archive.at(workspace, manifest.store)
     folder, store = workspace.runs / manifest.run_id, archive.store
     # From the store, since the wording for the terminal may hold small counts.
-    warned = [a for a in manifest.artifacts if a.stage in ("ingest", "assemble", "extras")]
-    built, result, extras = (store.load(artifact.sha256) for artifact in warned)
-    notes = [*notes_from_history(findings.feeds, built), *built.notes, *result.notes, *extras.notes]
+    warned = [a for a in manifest.artifacts if a.stage in _SHOWN_STAGES]
+    built, result, extras, answers = (store.load(artifact.sha256) for artifact in warned)
+    notes = [*notes_from_history(findings.feeds, built), *built.notes, *result.notes]
+    notes += [*extras.notes, *answers.notes]
     output.print_notes(notes)
     if as_json:
         return output.print_json(
@@ -56,7 +60,13 @@ def print_run(workspace: Workspace, manifest: Manifest, as_json: bool) -> None:
         f"({cohort.response_rate:.0%})",
         style="bold",
     )
-    output.say(f"{findings.outcome_meaning}\n")
+    output.say(findings.outcome_meaning)
+    has_threshold = Study.model_validate(manifest.study).outcome.has_threshold
+    for line in mean_lines(answers, FAMILIES[built.family], has_threshold=has_threshold):
+        output.say(line, style="bold")
+    for line in other_lines(answers):
+        output.say(line)
+    output.say()
     output.console().print(_coefficients(findings.family, result.table(), result.contrasts))
     output.say()
     for sentence in comparison.sentences(with_counts=True) if comparison else []:
