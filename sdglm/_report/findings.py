@@ -1,7 +1,7 @@
 """The clearest comparisons, each as a sentence with its caveats."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sdglm._design.ceilings import CEILING
 from sdglm._report.phrases import listed, outcome_phrase, some_of
@@ -37,7 +37,11 @@ def _finding(subject: Subject, term: str) -> Finding:
     estimate, low, high = scale.texts(*ends)
     quantity = f"{scale.quantity} of" if scale.ratio else scale.quantity
     what = f"{direction} {quantity} {about}"
-    numbers = f"{scale.name.lower()} {estimate}, 95% CI {low} to {high}"
+    name = scale.name.lower()
+    if row.interaction:
+        what = f"together, {what} than the two effects apart would give"
+        name = f"{'ratio of' if scale.ratio else 'difference in'} {name}s"
+    numbers = f"{name} {estimate}, 95% CI {low} to {high}"
     caveat = " ".join(f"{each}." for each in _caveats(subject, term))
     return Finding(_who(row), f"{what} ({numbers}).{_usual_step(subject, term)}", caveat)
 
@@ -47,6 +51,8 @@ def _usual_step(subject: Subject, term: str) -> str:
     name = subject.shown[term].column
     if subject.shown[term].kind != "number" or name not in subject.cohort.table:
         return ""
+    if name in subject.cohort.roles.shapes.units:
+        return ""
     step = 10.0 ** round(math.log10(subject.cohort.table[name].astype(float).std()))
     if step == 1:
         return ""
@@ -55,9 +61,10 @@ def _usual_step(subject: Subject, term: str) -> str:
 
 
 def _who(row: Row) -> str:
+    covariate = replace(row, outcome_class="").heading  # the sentence names the class
     if row.kind == "number":
-        return f"{row.covariate}, each unit higher"
-    return f"{row.covariate}, {row.level} vs {row.reference}"
+        return f"{covariate}, {row.level}{'' if row.interaction else ' more'}"
+    return f"{covariate}, {row.level} vs {row.reference}"
 
 
 def is_fragile(subject: Subject, term: str) -> bool:
@@ -100,11 +107,9 @@ def remarks_on_findings(subject: Subject) -> list[str]:
             f"These are the clearest {_MOST_FINDINGS} of {len(clear)}; the forest plot has all."
         )
     linked = {subject.shown[term].covariate for term in clear}
-    others = [
-        name
-        for name in dict.fromkeys(row.covariate for row in subject.shown.values())
-        if name not in linked
-    ]
+    # One term of a curve or of an interaction does not speak for its covariate.
+    plain = (row.covariate for row in subject.shown.values() if not (row.curved or row.given))
+    others = [name for name in dict.fromkeys(plain) if name not in linked]
     if others:
         remarks.append(
             f"No clear link was found for {listed(others)}, which does not show that there is none."

@@ -72,6 +72,8 @@ def render_report(
             leaves_some_out=subject.leaves_some_out,
             baseline=described,
             gists=gists_of(subject, described),
+            has_curves=any(row.curved for row in subject.rows),
+            has_interactions=any(row.interaction for row in subject.rows),
             doubts=doubts_of(subject),
             coefficients=estimates.coefficients(subject),
             comparison=estimates.methods_compared(subject),

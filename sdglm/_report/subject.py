@@ -6,6 +6,7 @@ from functools import cached_property
 import pandas as pd
 
 from sdglm._cohort import Cohort
+from sdglm._design.encoders import as_levels
 from sdglm._design.stand_ins import IMPUTED
 from sdglm._errors import Note
 from sdglm._extracts.names import fold
@@ -129,7 +130,12 @@ class Subject:
         cohort = self.cohort
         flags = [name for name in cohort.roles.covariates if is_flag(cohort.table[name])]
         withheld = withheld_terms(cohort, self.result, self.min_cell)
-        return Naming(self.study.report.labels, flags, withheld)
+        orders = {
+            name: cohort.roles.shapes.levels.get(name)
+            or list(as_levels(cohort.table[name]).cat.categories)
+            for name in cohort.roles.reference
+        }
+        return Naming(self.study.report.labels, flags, withheld, orders)
 
     @cached_property
     def rows(self) -> list[Row]:
