@@ -22,7 +22,7 @@ def demo(workspace: WorkspaceOption = DEFAULT_WORKSPACE, as_json: JsonFlag = Fal
     """Run the whole pipeline on a synthetic hospital."""
     from sdglm import data
 
-    _refit(Path(data.__file__).parent / "demo" / "study.toml", workspace, None, as_json)
+    _refit(Path(data.__file__).parent / "demo" / "full" / "study.toml", workspace, None, as_json)
 
 
 def run(

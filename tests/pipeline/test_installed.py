@@ -110,14 +110,14 @@ def test_the_wheel_holds_every_module_and_the_demos_files(source, wheel):
         if path.name not in ("Dockerfile", "sdglm-worker.service")
     }
     assert held == expected
-    assert "sdglm/data/demo/study.toml" in held
+    assert "sdglm/data/demo/full/study.toml" in held
 
 
 def test_the_demo_runs_from_a_wheel(demo):
     output, workspace = demo
-    assert 950 < output["cohort"]["rows"] <= 1044
+    assert output["cohort"]["rows"] == 2_890
     assert output["cohort"]["responders"] / output["cohort"]["rows"] == pytest.approx(
-        0.25, abs=0.03
+        0.35, abs=0.01
     )
     assert "synthetic" in Path(output["run_dir"], "report.html").read_text().lower()
     assert ROOT not in Path(last_manifest(workspace).study["folder"]).parents
