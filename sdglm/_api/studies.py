@@ -15,6 +15,8 @@ from sdglm._result import Result, result_of
 from sdglm._result.calls import numerics, warn
 from sdglm._study import load_study
 
+_SOMETIMES_COUNTED = {"responders": "Int64", "poor": "Int64"}
+
 
 def fit_study(
     path: str | PathLike[str], as_of: date | str | None = None, *, n_jobs: int = 1
@@ -39,7 +41,7 @@ def fit_study(
     result = replace(
         result,
         notes=(*cohort.notes, *result.notes),
-        attrition=pd.DataFrame(map(asdict, cohort.attrition)).convert_dtypes(),
+        attrition=pd.DataFrame(map(asdict, cohort.attrition)).astype(_SOMETIMES_COUNTED),
         completeness=Completeness.of(cohort, study.completeness.target),
         _answerer=replace(result._answerer, provider_options=study.providers),
     )
