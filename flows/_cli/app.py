@@ -10,6 +10,7 @@ from sdglm._remote import RemoteError
 from sdglm.flows._cli import (
     audit,
     check,
+    codes,
     deploy,
     due,
     erase,
@@ -32,6 +33,7 @@ _COMMANDS = (
     init.init,
     check.check,
     run.run,
+    codes.codes,
     due.due,
     predict.predict,
     audit.runs,

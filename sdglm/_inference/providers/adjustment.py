@@ -22,6 +22,10 @@ from sdglm._method.pattern_model import PatternModel
 # A responder's odds of not responding stay within these multiples of the mean odds. Some methods
 # give negative or enormous weights, which a cohort absorbs and 30 responders do not.
 _LOWEST_ODDS, _HIGHEST_ODDS = 0.05, 20.0
+# How far providers are taken to differ in who responds: the SD of their log odds per SD of Q.
+_TILT_SPREAD = 0.5
+_FARTHEST = 3.0  # SDs of Q, so that one patient cannot take all of a provider's weight
+_STEEPEST, _BISECTIONS = 3.0, 30
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,7 @@ class Grouping:
     def sizes(self) -> Floats:
         return self.sums(np.ones(len(self.number)))
 
-    def sums(self, values: Floats) -> Floats:
+    def sums(self, values: Floats | Flags) -> Floats:
         """By group, of a value for each of the first patients."""
         sums = np.bincount(self.number[: len(values)], values, self.providers + 1)
         return sums.astype(np.float64)
@@ -57,6 +61,7 @@ class Contributions:
     load: Floats  # how many patients' Q that stands for
     residuals: Floats  # Y − Q
     weights: Floats  # w
+    predictors: int  # how many columns Q was fitted on, besides a constant
 
     @property
     def corrected(self) -> Floats:
@@ -91,6 +96,7 @@ def corrected_contributions(corrector: Corrector, grouping: Grouping) -> list[Co
             load=load,
             residuals=y[:, k] - q[:n1, k],
             weights=weights,
+            predictors=sample.x.shape[1] - 1 + sample.observed.shape[1] + sample.items.shape[1],
         )
         for k in range(y.shape[1])
     ]
@@ -112,6 +118,7 @@ def responders_contributions(corrector: Corrector, grouping: Grouping) -> list[C
             load=np.ones(n1),
             residuals=y[:, k] - expected[:, k],
             weights=np.ones(n1),
+            predictors=sample.x.shape[1] - 1,
         )
         for k in range(y.shape[1])
     ]
@@ -134,21 +141,39 @@ def every_class(problem: Problem, means: Floats) -> Floats:
 
 
 def _weights_within(corrector: Corrector, grouping: Grouping) -> Floats:
-    """1 + c × the odds of not responding, with a c for each provider.
-
-    That is the weight if a provider multiplies its patients' odds of responding by one factor. It
-    is 1 where everyone answered.
-    """
+    """1 + c × the odds of not responding, with a c for each provider. 1 if everyone answered."""
     sample, n1 = corrector.sample, len(corrector.sample.y)
     surveyed = ~known_without_survey(sample)
     usual = (len(sample.x) - n1) / surveyed.sum()
     odds = corrector.weights.mean(axis=1) - 1
     odds = np.clip(odds, _LOWEST_ODDS * usual, _HIGHEST_ODDS * usual) * surveyed
     silent = grouping.sizes - grouping.sums(np.ones(n1))
+    odds = _tilted(odds, corrector.imputed.sum(axis=1), grouping)
     factor = silent / (grouping.sums(odds) + TINY)
     # The rest may have next to no responders, so at most they keep the cohort's weights.
     factor[-1] = min(factor[-1], 1)
     return np.asarray(1 + factor[grouping.number[:n1]] * odds)
+
+
+def _tilted(odds: Floats, q: Floats, grouping: Grouping) -> Floats:
+    """The odds × exp(b Q), with a b for each provider that likens them to its non-responders.
+
+    A provider may lose other patients than the cohort does. b is drawn to 0 where it has few.
+    """
+    n1, number = len(odds), grouping.number[: len(odds)]
+    risk = np.clip((q - q.mean()) / (q.std() + TINY), -_FARTHEST, _FARTHEST)
+    responders = np.maximum(grouping.sums(odds > 0), 1)
+    silent = np.maximum(grouping.sizes - grouping.sums(np.ones(n1)), 1)
+    target = (grouping.sums(risk) - grouping.sums(risk[:n1])) / silent
+    ridge = (1 / responders + 1 / silent) / _TILT_SPREAD**2
+    tilt, step = np.zeros(len(target)), _STEEPEST
+    for _ in range(_BISECTIONS):
+        tilted = odds * np.exp(tilt[number] * risk[:n1])
+        reached = grouping.sums(tilted * risk[:n1]) / (grouping.sums(tilted) + TINY)
+        step /= 2
+        tilt += np.where(reached + ridge * tilt < target, step, -step)
+    tilt[-1] = 0
+    return np.asarray(odds * np.exp(tilt[number] * risk[:n1]))
 
 
 def _from_donors(

@@ -157,6 +157,7 @@ def _fits(
                 adjust(parts, shape) for parts in corrected_contributions(corrector, grouping)
             ]
         moves = np.array([moved_by_shift(corrector, grouping, by)[:-1] for by in (-shift, shift)])
+        moves.sort(axis=0)  # the reference class moves against the shift
         by_imputation.append(list(map(_Fit, corrected, plain, moves.transpose(2, 0, 1))))
     return [
         _Fit(

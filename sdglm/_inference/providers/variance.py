@@ -20,6 +20,7 @@ from sdglm._inference.providers.funnel import Shape, bounded, variance_at
 PRIOR_SIZE = 10.0
 _NO_VARIANCE = 1e-10  # an eigenvalue this far below the largest is rounding
 _ROUNDING = 1e-9
+_MOST_FITTED = 0.25  # of the residuals' variance: however many the items, a ridge takes no more
 
 
 class Adjusted(NamedTuple):
@@ -110,10 +111,14 @@ def _cells(grouping: Grouping, cluster: Ints | None) -> tuple[Ints, Grouping]:
 def _seen(parts: Contributions, influence: Floats, cluster: Ints | None) -> _Seen:
     cell, cells = _cells(parts.grouping, cluster)
     weights = np.bincount(cell[: len(parts.weights)], parts.weights).astype(np.float64)
-    effective = cells.sums(weights)[:-1] ** 2 / cells.sums(weights**2)[:-1]
-    degrees = np.where(effective > 1 + _ROUNDING, effective - 1, 0)
+    first, second, third, fourth = (cells.sums(weights**power)[:-1] for power in (1, 2, 3, 4))
+    degrees = second**2 / fourth - 1  # Satterthwaite's: the heaviest cells decide the sum below
+    degrees[degrees < _ROUNDING] = 0
+    # The share of the variance that is left in residuals from their own weighted mean and from Q.
+    left = 1 - 2 * third / (first * second) + second / first**2
+    left *= 1 - min(parts.predictors / len(parts.y), _MOST_FITTED)
     squares = cells.sums(np.bincount(cell, influence).astype(np.float64) ** 2)[:-1]
-    return _Seen(squares * effective / np.where(degrees > 0, degrees, np.inf), degrees)
+    return _Seen(squares / np.where(degrees > 0, left, np.inf), degrees)
 
 
 def _within_clusters(

@@ -1,8 +1,249 @@
 """How do the providers compare?"""
 
-from sdglm._report.sections import Answer
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+
+import pandas as pd
+
+from sdglm._inference.providers import Providers, funnel
+from sdglm._report.answers.providers_plot import coverage_words, funnel_figure
+from sdglm._report.numbers import ENDS, decimals_for, fixed, percent, significant
+from sdglm._report.phrases import has_threshold, listed, outcome_phrase
+from sdglm._report.sections import Answer, Block, Fold, Pictures, Table, Text, both_widths
+from sdglm._report.shown import FOOTNOTE, HIDDEN
 from sdglm._report.subject import Subject
+
+QUESTION = "How do the providers compare?"
+_MOST_OPEN_ROWS = 8
+_MOST_NAMED = 3  # in the verdict
+_FAR = (funnel.MUCH_LOWER, funnel.MUCH_HIGHER)
+_NEAR = (funnel.LOWER, funnel.HIGHER)
+_OVERDISPERSED = 1.5  # a φ from which the plain limits flag twice as many as chance would
+_ENOUGH_FOR_SPREAD = 10  # providers; fewer say little of the spread between them
+
+
+@dataclass(frozen=True)
+class _Words:
+    """How this study's results read."""
+
+    subject: Subject
+    providers: Providers
+
+    @property
+    def complement(self) -> bool:
+        """Y = 1 is a poor outcome, and a reader asks how many had a good one."""
+        return has_threshold(self.subject)
+
+    @property
+    def measure(self) -> str:
+        if self.complement:
+            return "share with a good outcome"
+        phrase = outcome_phrase(self.subject)
+        if phrase.startswith("share with"):
+            return phrase
+        if "class" in self.providers.table:
+            return "share"
+        return f"share with {phrase}" if self.providers.shape == "share" else f"mean {phrase}"
+
+    def verdict(self, verdict: object) -> str:
+        if not isinstance(verdict, str):
+            return HIDDEN
+        if self.complement:
+            return verdict.replace("higher", "worse").replace("lower", "better")
+        return verdict
+
+    def number(self, value: float) -> str:
+        if math.isnan(value):
+            return HIDDEN
+        if self.providers.shape == "share":
+            return percent(1 - value if self.complement else value)
+        return fixed(value, decimals_for(self.providers.overall["unit_variance"].iloc[0] ** 0.5, 2))
+
+    def interval(self, row: pd.Series) -> str:
+        estimate, *ends = (self.number(row[name]) for name in ENDS)
+        low, high = reversed(ends) if self.complement else ends
+        return estimate if HIDDEN in ends else f"{estimate} ({low} to {high})"
+
+    def cautions(self, row: pd.Series) -> str:
+        """The verdict, and what would make it another."""
+        verdict, others = row["verdict"], []
+        if self.providers.corrected:
+            others.append(("responders only", row["responders_only_verdict"]))
+        others += [("if shifted", row[name]) for name in ("verdict_if_lower", "verdict_if_higher")]
+        if self.providers.overdispersion:
+            others.append(("without overdispersion", row["plain_verdict"]))
+        else:
+            others.append(("with overdispersion", row["overdispersed_verdict"]))
+        changes = [
+            f"{when}: {self.verdict(other)}"
+            for when, other in others
+            if other in funnel.VERDICTS and other != verdict
+        ]
+        return self.verdict(verdict).capitalize() + (f" ({'; '.join(changes)})" if changes else "")
 
 
 def section(subject: Subject) -> Answer | None:
-    return None
+    providers = subject.answers.providers if subject.answers else None
+    return None if providers is None else answer(subject, providers)
+
+
+def answer(subject: Subject, providers: Providers) -> Answer:
+    words, table = _Words(subject, providers), providers.table
+    judged = table[table["verdict"].isin(funnel.VERDICTS)]
+    everyone = Fold("Every provider", [_table(words, table)])
+    if judged.empty:
+        verdict = (
+            f"No provider can be compared. That takes at least {providers.min_responders} "
+            "responders of its own, and other patients like its own."
+        )
+        return Answer(QUESTION, verdict, [everyone])
+    draw = partial(
+        funnel_figure, providers, label=f"Adjusted {words.measure}", complement=words.complement
+    )
+    picture = both_widths("Funnel plot of the providers’ adjusted results", draw)
+    blocks: list[Block] = [*_alerts(words, judged)]
+    if judged[["estimate", "effective_size"]].notna().all(axis=1).any():
+        blocks.append(Pictures([picture], "wide"))
+    if len(table) <= _MOST_OPEN_ROWS:
+        blocks.append(_table(words, table))
+    else:
+        far = judged[judged["verdict"].isin(_FAR)]
+        title = f"Outside the {coverage_words(providers.limits[1])} limits"
+        if len(far) > _MOST_OPEN_ROWS:
+            blocks.append(Fold(title, [_table(words, far)]))
+        elif len(far):
+            blocks.append(replace(_table(words, far), caption=title))
+        blocks.append(everyone)
+    blocks.append(
+        Fold("How to read the comparison", [*map(Text, _reading(words)), Text(FOOTNOTE, "note")])
+    )
+    return Answer(QUESTION, _verdict(words, judged), blocks, _methods(words))
+
+
+def _verdict(words: _Words, judged: pd.DataFrame) -> str:
+    inner, outer = map(coverage_words, words.providers.limits)
+    compared, far = judged["provider"].nunique(), judged[judged["verdict"].isin(_FAR)]
+    outliers = far["provider"].nunique()
+    near = len(set(judged["provider"][judged["verdict"].isin(_NEAR)]) - set(far["provider"]))
+    found = f"{outliers or 'none'} {'are' if outliers > 1 else 'is'} outside the {outer} limits"
+    if outliers and "class" not in far:
+        sides = far.groupby("verdict")["provider"]
+        found += ": " + "; ".join(
+            f"{listed(list(names)) if outliers <= _MOST_NAMED else len(names)} "
+            f"{words.verdict(side)}"
+            for side, names in sides
+        )
+        found += " than expected"
+    sentences = [f"Of {_providers(compared)} compared, {found}."]
+    if near:
+        chance = (1 - words.providers.limits[0]) * len(judged)
+        by_chance = f"would put about {chance:.0f}" if chance > 1 else "sometimes puts one"
+        sentences.append(
+            f"{_providers(near)} {'are' if near > 1 else 'is'} outside the {inner} limits only, "
+            f"where chance alone {by_chance}."
+        )
+    table = words.providers.table
+    if small := table["provider"][table["verdict"] == funnel.TOO_FEW].nunique():
+        sentences.append(f"{_providers(small)} had too few responders.")
+    return " ".join(sentences)
+
+
+def _providers(count: int) -> str:
+    return f"{count:,} provider{'' if count == 1 else 's'}"
+
+
+def _alerts(words: _Words, judged: pd.DataFrame) -> list[Text]:
+    providers, sentences = words.providers, []
+    changed = judged["provider"][judged["correction_changes_verdict"].eq(other=True)].nunique()
+    if changed:
+        sentences.append(
+            f"Correcting for non-response changes the verdict on {_providers(changed)}."
+        )
+    far = judged[judged["verdict"].isin(_FAR)]
+    holds = far["verdict_if_lower"].isin(_FAR) & far["verdict_if_higher"].isin(_FAR)
+    if fragile := far["provider"][~holds].nunique():
+        sentences.append(
+            f"A modest shift of its non-responders would bring {_providers(fragile)} back inside "
+            f"the {coverage_words(providers.limits[1])} limits."
+        )
+    spread = providers.overall["dispersion"].max() > _OVERDISPERSED
+    if (
+        spread
+        and not providers.overdispersion
+        and judged["provider"].nunique() >= _ENOUGH_FOR_SPREAD
+    ):
+        still = judged["provider"][judged["overdispersed_verdict"].isin(_FAR)].nunique()
+        sentences.append(
+            "Providers in general differ by more than chance. Allowing for that leaves "
+            f"{still or 'none'} outside the {coverage_words(providers.limits[1])} limits."
+        )
+    return [Text(" ".join(sentences), "alert")] if sentences else []
+
+
+def _table(words: _Words, rows: pd.DataFrame) -> Table:
+    corrected = words.providers.corrected
+    head = [
+        words.subject.naming.of(words.providers.column),
+        "Responders",
+        f"Adjusted {words.measure} (95% CI)",
+        *(["Responders only"] if corrected else []),
+        "Against the limits",
+    ]
+    cells = []
+    for _, row in rows.iterrows():
+        rate = "" if pd.isna(row["response_rate"]) else f" ({percent(row['response_rate'])})"
+        results = [words.interval(row), *([words.number(row["responders_only"])] * corrected)]
+        if row["verdict"] == funnel.TOO_FEW:
+            results = ["–"] * len(results)
+        name = f"{row['provider']}: {row['class']}" if "class" in row else str(row["provider"])
+        cells.append([name, f"{row['responders']}{rate}", *results, words.cautions(row)])
+    strong = [place for place, verdict in enumerate(rows["verdict"]) if verdict in _FAR]
+    return Table(
+        head, cells, words=[len(head) - 1], strong=strong if len(strong) < len(rows) else ()
+    )
+
+
+def _shift(words: _Words) -> str:
+    scale, shift = words.subject.scale, words.providers.shift
+    if scale.ratio:
+        return f"{scale.quantity} multiplied or divided by {significant(scale.shown(shift))}"
+    return f"outcomes raised or lowered by {significant(shift)}"
+
+
+def _reading(words: _Words) -> list[str]:
+    subject, providers = words.subject, words.providers
+    inner, outer = map(coverage_words, providers.limits)
+    roles = subject.cohort.roles
+    case_mix = ", ".join(subject.naming.of(name) for name in roles.covariates) or "a constant"
+    paragraphs = [
+        "Each result is the overall figure, plus how far the provider is from what its case mix "
+        f"predicts. The case mix is {case_mix}, and nothing else. A result outside the limits "
+        "is a reason to look at the data and the care. It does not show that the care differs.",
+        f"An orange dot is outside the {outer} limits, and an orange ring is outside the {inner} "
+        "limits. The curves are for a usual case mix and the dots are rounded, so a dot near a "
+        "curve can lie on its other side. The verdict uses the provider’s own limits.",
+        "Brackets after a verdict say what would change it. “Responders only” ignores "
+        f"non-response. “If shifted” gives the provider’s own non-responders {_shift(words)}. "
+        "Overdispersion widens the limits by the spread that is usual between providers.",
+    ]
+    if subject.study.providers.coded:
+        paragraphs.append("Providers are shown by code. The analyst holds the key.")
+    return paragraphs
+
+
+def _methods(words: _Words) -> list[str]:
+    providers = words.providers
+    inner, outer = map(coverage_words, providers.limits)
+    how = (
+        ", with its own responders’ weighted residuals correcting for its non-responders"
+        if providers.corrected
+        else " among its responders"
+    )
+    return [
+        f"Each provider with at least {providers.min_responders} responders was given the overall "
+        f"mean plus its mean of actual less expected outcomes{how}.",
+        f"Funnel limits at {inner} and {outer} used each result’s own variance, "
+        f"{'with' if providers.overdispersion else 'without'} additive overdispersion "
+        "(Spiegelhalter 2005).",
+    ]
