@@ -21,9 +21,9 @@ _CHART, _PANEL = (4.2, 3.2), (3.0, 2.4)  # inches
 
 def plot_result(result: Fitted, kind: str = "forest") -> Figure:
     """Unlike the report, this shows every coefficient, however few responders it rests on."""
-    if kind not in _KINDS:
-        raise plain_error(f"There is no plot {kind!r}. Choose one of {', '.join(_KINDS)}.")
-    return _KINDS[kind](result)
+    if kind not in KINDS:
+        raise plain_error(f"There is no plot {kind!r}. Choose one of {', '.join(KINDS)}.")
+    return KINDS[kind](result)
 
 
 def _forest(result: Fitted) -> Figure:
@@ -92,7 +92,7 @@ def _grid(panels: int, width: float, height: float) -> tuple[Figure, list[Axes]]
     return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(panels)]
 
 
-_KINDS: dict[str, Callable[[Fitted], Figure]] = {
+KINDS: dict[str, Callable[[Fitted], Figure]] = {
     "forest": _forest,
     "comparison": _comparison,
     "link": _link,
