@@ -164,6 +164,9 @@ def _table(
     unseen = (means * patients - seen) / np.maximum(patients - responders, 1)
     estimates = with_unseen(unseen)
     low, high = interval(family, estimates, precision, y, alpha)
+    if not family.linear:  # Q alone is no proof that a group has the event, or lacks it
+        low = np.where(seen == 0, 0, low)
+        high = np.where(family.counts_patients & (seen == responders), 1, high)
     known = np.isfinite(precision.variance)
     shifted = [
         with_unseen(each)

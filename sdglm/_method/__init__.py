@@ -29,4 +29,6 @@ The first sum is the imputation term. The second removes the bias of Q, provided
 
 Where surrogates have gaps, the stages serve the patients who lack none. `pattern_model.py` gives
 the others their Q, and `pattern_weights.py` adds Σ ω (Q − Q₀) to the imputation term and ω to A.
+
+`corrector.py` applies the same correction to any other total, such as a mean.
 """

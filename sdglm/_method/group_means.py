@@ -83,7 +83,9 @@ class MeanCorrector:
                 weights[proxies.rows] += odds
         return Contributions(values, weights)
 
-    def _correct(self, proxies: Proxies, imputed: Floats, groups: Grouping, values: Floats) -> Floats:
+    def _correct(
+        self, proxies: Proxies, imputed: Floats, groups: Grouping, values: Floats
+    ) -> Floats:
         """Fit each group's residuals by a line in Q, and move its non-responders' values along it.
 
         Returns the odds that this comes to. Each proxy's value gets its odds times what the line

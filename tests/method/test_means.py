@@ -65,7 +65,9 @@ def test_with_nothing_missing_it_is_the_plain_mean_and_the_textbook_interval(fam
             ends = stats.binomtest(int(y.sum()), n).proportion_ci()
         else:
             ends = stats.t.interval(0.95, n - 1, y.mean(), y.sem())
-        np.testing.assert_allclose(row[ENDS], ends, atol=(0.25 if family == "poisson" else 0.02) * y.sem())
+        np.testing.assert_allclose(
+            row[ENDS], ends, atol=(0.25 if family == "poisson" else 0.02) * y.sem()
+        )
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -104,6 +106,7 @@ def test_gaps_small_groups_and_awkward_names():
     assert list(found.index[found["estimate"].isna()]) == ["silent", "thin"]
     assert found["estimate"]["whole"] == pytest.approx(data.y[answered[4:7]].mean())
     assert found["conf_high"]["spotless"] > 0.25  # eight good outcomes rule out little
+    assert found["conf_low"]["spotless"] == 0
     for columns in (ENDS, ["sensitivity_low", "sensitivity_high"]):
         ordered = found.dropna()[[columns[0], "estimate", columns[1]]].assign(top=1)
         assert (np.diff(ordered, prepend=0) >= 0).all()

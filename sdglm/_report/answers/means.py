@@ -4,13 +4,14 @@ import math
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from sdglm._cohort import coded_as_one
 from sdglm._inference.means import FEWEST_RESPONDERS, GAP
 from sdglm._report.answers.means_plot import MOST_CLASSES, draw_periods, groups_figure
-from sdglm._report.baseline import is_flag
-from sdglm._report.numbers import NONE, decimals_for, fixed, percent, significant
+from sdglm._report.census import is_flag
+from sdglm._report.numbers import NONE, fixed, percent, significant
 from sdglm._report.phrases import has_threshold, listed
 from sdglm._report.sections import (
     CHART,
@@ -31,7 +32,8 @@ from sdglm._report.subject import Subject
 QUESTION = "How did the patients fare?"
 _MOST_KEY_FIGURES = 4
 _MOST_DRAWN = 16  # rows of the plot by group; with more, the table alone has them
-_FINE = 0.01  # a share with a smaller error, or nearer than this to a bound, gets a decimal
+_FIGURES = ["estimate", "conf_low", "conf_high", "responders_only"]
+_MOST_DECIMALS = 12
 
 
 @dataclass(frozen=True)
@@ -40,28 +42,30 @@ class _Measure:
 
     label: str
     did: str | None  # for a share: what those patients did
-    decimals: int
 
     @property
     def share(self) -> bool:
         return self.did is not None
 
-    def text(self, value: float) -> str:
-        if math.isnan(value) or not self.share:
-            return fixed(value, self.decimals)
-        near_bound = 0 < min(value, 1 - value) < _FINE
-        return f"{fixed(100 * value, max(self.decimals, near_bound))}%"
+    def text(self, row: pd.Series, column: str = "estimate") -> str:
+        """With the decimals that the disclosure rules left in its row."""
+        unit = 100 if self.share else 1
+        figures = unit * row[_FIGURES].dropna().astype(float)
+        exact = (d for d in range(_MOST_DECIMALS) if np.allclose(figures.round(d), figures, atol=0))
+        text = fixed(unit * row[column], next(exact, _MOST_DECIMALS))
+        return f"{text}%" if self.share and text != NONE else text
 
-    def span(self, low: float, high: float) -> str:
-        return "" if math.isnan(low + high) else f"{self.text(low)} to {self.text(high)}"
+    def span(self, row: pd.Series, kind: str) -> str:
+        ends = [self.text(row, f"{kind}_{end}") for end in ("low", "high")]
+        return "" if NONE in ends else " to ".join(ends)
 
     def interval(self, row: pd.Series, name: str = "95% CI ") -> str:
-        span = self.span(row["conf_low"], row["conf_high"])
+        span = self.span(row, "conf")
         return span and f"{name}{span}"
 
     def with_interval(self, row: pd.Series, name: str = "") -> str:
         interval = self.interval(row, name)
-        return self.text(row["estimate"]) + (interval and f" ({interval})")
+        return self.text(row) + (interval and f" ({interval})")
 
 
 def section(subject: Subject) -> Answer | None:
@@ -93,22 +97,19 @@ def _as_successes(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _measure(subject: Subject, overall: pd.DataFrame) -> _Measure:
-    outcome, error = subject.study.outcome, overall["std_error"].min()
+    outcome = subject.study.outcome
     name = subject.naming.of(outcome.column) if outcome.column else "change in score"
-    decimals = int(error < _FINE)
     if subject.cohort.mcid is not None:
         did = f"improved by at least {subject.cohort.mcid:.4g} points"
-        return _Measure("Share who improved", did, decimals)
+        return _Measure("Share who improved", did)
     if has_threshold(subject):
-        return _Measure("Share in the acceptable state", "reached the acceptable state", decimals)
+        return _Measure("Share in the acceptable state", "reached the acceptable state")
     if "class" in overall:
-        return _Measure("Share of patients", f"had {name}", decimals)
+        return _Measure("Share of patients", f"had {name}")
     if subject.binary:
         did = f"had {name} equal to {coded_as_one(subject.study)}"
-        return _Measure("Share with the outcome", did, decimals)
-    if math.isnan(error):
-        return _Measure(f"Mean {name}", None, decimals_for(abs(overall["estimate"].iloc[0]), 3))
-    return _Measure(f"Mean {name}", None, decimals_for(error, 1))
+        return _Measure("Share with the outcome", did)
+    return _Measure(f"Mean {name}", None)
 
 
 def _verdict(subject: Subject, overall: pd.DataFrame, measure: _Measure) -> str:
@@ -123,23 +124,26 @@ def _verdict(subject: Subject, overall: pd.DataFrame, measure: _Measure) -> str:
         first = f"The m{measure.label[1:]} of {whom} was {about}{figure}."
     if subject.complete or math.isnan(row["responders_only"]):
         return first
-    return f"{first} Among responders alone it was about {measure.text(row['responders_only'])}."
+    second = f"Among responders alone it was about {measure.text(row, 'responders_only')}."
+    # The classes fill the key figures, which otherwise have the range.
+    if "class" in row and (span := _range(subject, row, measure)):
+        second += f" If non-responders differ, it could be {span}."
+    return f"{first} {second}"
 
 
 def _key_figures(subject: Subject, overall: pd.DataFrame, measure: _Measure) -> list[KeyFigure]:
     if "class" in overall:
         commonest = overall.dropna(subset="estimate").nlargest(_MOST_KEY_FIGURES, "estimate")
         return [
-            KeyFigure(row["class"], measure.text(row["estimate"]), measure.interval(row))
+            KeyFigure(row["class"], measure.text(row), measure.interval(row))
             for _, row in commonest.iterrows()
         ]
     row = overall.iloc[0]
-    label = f"{measure.label}, all patients"
-    figures = [KeyFigure(label, measure.text(row["estimate"]), measure.interval(row))]
+    figures = [KeyFigure(measure.label, measure.text(row), measure.interval(row))]
     if subject.complete:
         return figures
     if not math.isnan(row["responders_only"]):
-        value = measure.text(row["responders_only"])
+        value = measure.text(row, "responders_only")
         figures.append(KeyFigure("Responders only", value, "with no correction"))
     if (rate := subject.totals.response_rate) is not None:
         answered = f"{subject.totals.responders.words} patients"
@@ -150,8 +154,7 @@ def _key_figures(subject: Subject, overall: pd.DataFrame, measure: _Measure) -> 
 
 
 def _range(subject: Subject, row: pd.Series, measure: _Measure) -> str:
-    low, high = row["sensitivity_low"], row["sensitivity_high"]
-    return measure.span(low, high) if subject.shows_sensitivity and low < high else ""
+    return measure.span(row, "sensitivity") if subject.shows_sensitivity else ""
 
 
 def _shifts(subject: Subject) -> str:
@@ -189,13 +192,11 @@ def _pictures(subject: Subject, table: pd.DataFrame, measure: _Measure) -> list[
         pictures.append(chart(f"By period of surgery{bars}", draw, CHART))
     groups = table[~is_period].dropna(subset="estimate")
     if groups["by"].any() and len(groups) <= _MOST_DRAWN:
-        names = [
-            f"{subject.naming.of(row['by'])}: {name}" if row["by"] else name
-            for _, row in groups.iterrows()
-            for name in [_row_name(subject, row)]
-        ]
+        headings = [by and f"{subject.naming.of(by)}: " for by in groups["by"]]
+        levels = [_row_name(subject, row) for _, row in groups.iterrows()]
+        names = [heading + level for heading, level in zip(headings, levels, strict=True)]
         figure = partial(groups_figure, groups, names, measure.label, share=measure.share)
-        pictures.append(Picture(f"By group{bars}. Not adjusted for case mix", figure))
+        pictures.append(Picture(f"By group, not adjusted for case mix", figure))
     return pictures
 
 
@@ -223,7 +224,7 @@ def _table(subject: Subject, table: pd.DataFrame, measure: _Measure) -> Table:
                 measure.with_interval(row),
                 str(row["patients"]),
                 NONE if math.isnan(rate) else percent(rate),
-                measure.text(row["responders_only"]),
+                measure.text(row, "responders_only"),
                 _range(subject, row, measure) or NONE,
             ]
             rows.append(cells[: len(head)])

@@ -29,6 +29,7 @@ from sdglm._report.sections import CHART
 _CLASS_COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, YELLOW)
 MOST_CLASSES = len(_CLASS_COLOURS)
 _MOST_PERIOD_TICKS = 5
+_APART = 0.08  # of a period, between the classes' intervals
 _ROW, _LEFT, _RIGHT, _BELOW, _ABOVE = 0.22, 1.75, 0.2, 0.48, 0.28  # inches
 _LABEL_WIDTH = 26  # characters
 
@@ -37,10 +38,11 @@ def draw_periods(axes: Axes, rows: pd.DataFrame, label: str, *, share: bool) -> 
     """A period that is hidden, or has too few responders, is a break in the line."""
     periods = list(rows["level"].unique())
     at = np.arange(len(periods))
-    lines = list(rows.groupby("class", sort=False)) if "class" in rows else [("All patients", rows)]
-    for (name, line), colour in zip(lines, _CLASS_COLOURS, strict=False):
-        axes.vlines(at, line["conf_low"], line["conf_high"], color=colour, alpha=0.35, linewidth=3)
-        axes.plot(at, line["estimate"], "o-", color=colour, ms=4, label=wrapped(str(name), 12, 1))
+    lines = list(rows.groupby("class", sort=False)) if "class" in rows else [("Corrected", rows)]
+    for number, (name, line) in enumerate(lines):
+        colour, x = _CLASS_COLOURS[number], at + _APART * (number - (len(lines) - 1) / 2)
+        axes.vlines(x, line["conf_low"], line["conf_high"], color=colour, alpha=0.35, linewidth=3)
+        axes.plot(x, line["estimate"], "o-", color=colour, ms=4, label=wrapped(str(name), 12, 1))
     if _responders_differ(rows) and len(lines) == 1:
         style = {"color": GREY, "mfc": "white", "ms": 4, "lw": 1, "zorder": 1}
         axes.plot(at, rows["responders_only"], "o--", label="Responders only", **style)
@@ -61,7 +63,7 @@ def groups_figure(rows: pd.DataFrame, names: list[str], label: str, *, share: bo
     if "class" not in rows:
         axes.axvline(rows["estimate"].iloc[0], color=BLUE, linewidth=0.7, linestyle=":")
     axes.hlines(at, rows["conf_low"], rows["conf_high"], color=BLUE, alpha=0.35, linewidth=3)
-    axes.plot(rows["estimate"], at, "o", color=BLUE, ms=4, label="All patients", zorder=3)
+    axes.plot(rows["estimate"], at, "o", color=BLUE, ms=4, label="Corrected", zorder=3)
     if _responders_differ(rows):
         style = {"color": GREY, "mfc": "white", "ms": 4}
         axes.plot(rows["responders_only"], at, "o", label="Responders only", **style)
@@ -91,6 +93,8 @@ def _finish(axes: Axes, values: Axis, *, share: bool) -> None:
     if share:
         low, high = values.get_view_interval()
         values.set_major_formatter(PercentFormatter(1, decimals=0 if high - low > 0.05 else 1))
+    if len(axes.get_legend_handles_labels()[1]) < 2:
+        return
     legend = axes.legend(
         loc="lower right",
         bbox_to_anchor=(1, 1),
