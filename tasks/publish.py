@@ -55,6 +55,7 @@ def _metrics(run: Run, findings: Findings, min_cell: int) -> dict[str, float | N
         "response_rate": totals.response_rate,
         "mcid": cohort.mcid,
         **findings.diagnostics,
+        **findings.answer_metrics,
     }
 
 

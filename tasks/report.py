@@ -9,6 +9,7 @@ from sdglm._inference.answers import Answers
 from sdglm._inference.extras import Extras
 from sdglm._inference.result import Fitted
 from sdglm._study import Study
+from sdglm.tasks._record.answer_files import answer_files
 from sdglm.tasks._record.comparison import compare
 from sdglm.tasks._record.feeds import judge_feeds, notes_from_history
 from sdglm.tasks._record.findings import Findings, summarise, table_of
@@ -52,16 +53,25 @@ def report(
         changes=manifest.comparison.sentences() if manifest.comparison else [],
         earlier=earlier_runs(run, findings),
     )
+    totals = _report.public_totals(
+        cohort.rows, cohort.responders, min_cell, record.earlier, cohort.counted_poor
+    )
+    answered = _report.show_answers(
+        study, cohort, result, totals, answers.means, answers.providers, answers.effects
+    )
+    findings.answers, findings.answer_metrics = answered.as_json(), answered.metrics()
     shown = findings.public_coefficients()
     run.checkpoint()  # first, so that a later run knows these totals even if this one is killed
     run.write(MODEL_FILE, model)
     run.write(COEFFICIENTS_FILE, json_bytes([row.model_dump() for row in shown]))
     run.write(TABLE_FILE, _report.safe_csv(table_of(shown)).encode("utf-8-sig"))
+    for name, data in answer_files(findings.answers).items():
+        run.write(name, data)
     for name, render in (
         (SUMMARY_FILE, _report.render_summary),
         (REPORT_FILE, _report.render_report),
     ):
-        run.write(name, render(study, cohort, result, extras, record).encode())
+        run.write(name, render(study, cohort, result, extras, record, answered).encode())
     return findings
 
 

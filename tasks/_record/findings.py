@@ -65,6 +65,9 @@ class Findings(BaseModel):
     diagnostics: dict[str, float]
     fingerprint: str  # of the cohort and the fitted model
     feeds: Feeds | None = Field(default=None, exclude_if=lambda feeds: feeds is None)
+    # Unlike the above, these two hold only what may leave the secure area, rounded as in the report.
+    answers: dict[str, Any] = Field(default={}, exclude_if=lambda answers: not answers)
+    answer_metrics: dict[str, float] = Field(default={}, exclude_if=lambda metrics: not metrics)
 
     @property
     def feed_holds(self) -> list[str]:
@@ -117,6 +120,9 @@ def summarise(
         sorted(roles.covariates),
         sorted(roles.reference.items()),
     ]
+    shapes = roles.shapes
+    if shapes.splines or shapes.interactions or shapes.units:  # else the released hash stands
+        definition.append([shapes.splines, shapes.interactions, shapes.units])
     return Findings(
         cohort=CohortFacts(
             rows=cohort.rows,
@@ -128,7 +134,7 @@ def summarise(
         family=cohort.family,
         outcome_meaning=cohort.outcome_meaning,
         definition=sha256(json_bytes(definition)),
-        references=sha256(json_bytes(result._predictor.references)),
+        references=sha256(json_bytes(_references(result))),
         covariates={name: _profile(cohort.table[name]) for name in roles.covariates},
         coefficients=coefficients_of(result),
         withheld=list(withheld),
@@ -136,6 +142,17 @@ def summarise(
         diagnostics={**result.diagnostics.metrics(), "dimension": result.dimension},
         fingerprint=sha256(cohort.digest.encode() + model),
     )
+
+
+def _references(result: "Fitted") -> object:
+    """A spline's terms are comparisons with one of its knots, which new data can move too."""
+    from sdglm._design.encoders import ColumnEncoder
+
+    predictor = result._predictor
+    assert isinstance(predictor.encoder, ColumnEncoder)
+    splines = [each for each in predictor.encoder.covariates if each.knots]
+    knots = {each.name: each.compared_knots[0][1] for each in splines}
+    return [predictor.references, knots] if knots else predictor.references
 
 
 def coefficients_of(result: "Fitted") -> list[Coefficient]:

@@ -29,7 +29,12 @@ MIN_CELL = 11
 SITES = dict(zip("ABCDEFG", ["north"] * 3 + ["south"] * 3 + ["annex"], strict=True))
 PERIODS, SEXES = ("Q1", "Q2", "Q3", "Q4"), ("female", "male")
 GROUPINGS = ("surgeon", "site", "period", "sex")
-KINDS = {"responders": ("good", "poor"), "silent": ("silent",), "good": ("good",), "poor": ("poor",)}
+KINDS = {
+    "responders": ("good", "poor"),
+    "silent": ("silent",),
+    "good": ("good",),
+    "poor": ("poor",),
+}
 
 
 def hospital(seed, months=1):
@@ -146,7 +151,9 @@ class Reader:
         else:  # each has at least one of them, and at most all but one for each of the others
             reach = (len(small) - len(moved) + 1) * (MIN_CELL // 2) + ROUNDING / 2
             for each, count in moved:
-                self.learn(each, (count.value - reach) / (1 + drift), (count.value + reach) / (1 - drift))
+                self.learn(
+                    each, (count.value - reach) / (1 + drift), (count.value + reach) / (1 - drift)
+                )
 
     def read_share(self, month, row):
         sums = [self.sum_of(month, kind, row.by, row.level) for kind in ("good", "poor")]

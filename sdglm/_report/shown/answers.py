@@ -56,11 +56,12 @@ class ShownAnswers:
         return found
 
     def metrics(self) -> dict[str, float]:
-        """The figures for the whole cohort. No name holds a provider's or a level's."""
+        """The figures for the whole cohort. No name holds a provider's or a group's."""
         found: dict[str, float] = {}
-        if self.means and "class" not in self.means.table:
-            overall = self.means.table.iloc[0]
-            found |= {name: overall[column] for column, name in _MEAN_METRICS.items()}
+        if self.means:
+            for row in self.means.table[self.means.table["by"] == ""].to_dict("records"):
+                ending = f".{row['class']}" if "class" in row else ""
+                found |= {name + ending: row[column] for column, name in _MEAN_METRICS.items()}
         if self.providers:
             by_provider = self.providers.table.groupby("provider")["verdict"]
             for verdict in ("much lower", "lower", "higher", "much higher"):
