@@ -65,7 +65,7 @@ class Findings(BaseModel):
     diagnostics: dict[str, float]
     fingerprint: str  # of the cohort and the fitted model
     feeds: Feeds | None = Field(default=None, exclude_if=lambda feeds: feeds is None)
-    # Unlike the above, these two hold only what may leave the secure area, rounded as in the report.
+    # These two hold only what may leave the secure area, rounded as in the report.
     answers: dict[str, Any] = Field(default={}, exclude_if=lambda answers: not answers)
     answer_metrics: dict[str, float] = Field(default={}, exclude_if=lambda metrics: not metrics)
 

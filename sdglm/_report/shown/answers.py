@@ -15,6 +15,7 @@ from sdglm._inference.result import Fitted
 from sdglm._report.census import Census
 from sdglm._report.disclosure import Count, Totals
 from sdglm._report.shown.by_group import shown_means, shown_providers
+from sdglm._report.shown.completeness import ShownCompleteness, shown_completeness
 from sdglm._report.shown.effects import shown_effects
 from sdglm._study import Study
 from sdglm._study.provider_codes import provider_codes
@@ -40,6 +41,7 @@ class ShownAnswers:
     means: Means | None = None
     providers: Providers | None = None
     effects: Effects | None = None
+    completeness: ShownCompleteness | None = None
 
     def as_json(self) -> dict[str, Any]:
         """Tables are lists of rows, in which a hidden number is None."""
@@ -53,6 +55,8 @@ class ShownAnswers:
             found["effects"] = _records(self.effects.averages)
             found["joint_tests"] = _records(self.effects.tests)
             found["curves"] = _records(self.effects.curves)
+        if self.completeness:
+            found["completeness"] = self.completeness.model_dump(mode="json")
         return found
 
     def metrics(self) -> dict[str, float]:
@@ -67,6 +71,8 @@ class ShownAnswers:
             for verdict in ("much lower", "lower", "higher", "much higher"):
                 name = f"providers_{verdict.replace(' ', '_')}"
                 found[name] = sum((rows == verdict).any() for _, rows in by_provider)
+        if self.completeness:
+            found |= self.completeness.metrics()
         return {name: float(value) for name, value in found.items() if math.isfinite(value)}
 
 
@@ -86,6 +92,7 @@ def show_answers(
         means and shown_means(means, census, corrected=corrected),
         providers and shown_providers(providers, census, coded),
         effects and shown_effects(effects, census, corrected=corrected),
+        shown_completeness(study, cohort),
     )
 
 

@@ -27,14 +27,14 @@ _VERDICTS = [
 ]
 _FLAGS = ["correction_changes_verdict", "shift_changes_verdict"]
 # How the table of means writes a level that could be taken for one of its own.
-_OWN_NAMES = {GAP: MISSING_LEVEL, f'"{GAP}"': GAP, f'"{ALL}"': ALL}
+_QUOTED = {name: f'"{name}"' for name in (ALL, GAP)}
 
 
 def shown_means(means: Means, census: Census, *, corrected: bool) -> Means:
     tables = []
     for by, rows in means.table.groupby("by", sort=False):
         levels = _levels(census, str(by)) if by else census.everyone
-        names = rows["level"].replace(_OWN_NAMES) if by else rows["by"]
+        names = rows["level"].replace(GAP, MISSING_LEVEL) if by else rows["by"]
         facts = _facts(census, levels, names, rows.get("class"), corrected=corrected)
         labels = rows.filter(["by", "level", "class"])
         ends = rounded(rows[_RANGE], facts["decimals"]).where(
@@ -49,7 +49,8 @@ def shown_providers(
 ) -> Providers:
     rows, corrected = providers.table, providers.corrected
     levels = _levels(census, providers.column)
-    facts = _facts(census, levels, rows["provider"], rows.get("class"), corrected=corrected)
+    names = rows["provider"].astype(str).replace(_QUOTED)
+    facts = _facts(census, levels, names, rows.get("class"), corrected=corrected)
     judged = facts["speaks"]
     table = pd.concat(
         [
@@ -70,7 +71,7 @@ def shown_providers(
 
 def _levels(census: Census, name: str) -> pd.Series:
     assert census.cohort.groups is not None
-    return as_levels(census.cohort.groups[name])
+    return as_levels(census.cohort.groups[name].cat.rename_categories(_QUOTED))
 
 
 def _facts(
