@@ -83,11 +83,11 @@ class Result(Fitted):
         """The cohort's mean outcome if everyone had each value of a numeric covariate."""
         return self._answerer.effects(self, alpha).curve(covariate, within).copy()
 
-    def plot(self, kind: str = "forest") -> "Figure":
-        """One of the report's plots: forest, comparison, link, overlap, weights or sensitivity."""
-        from sdglm._report import plot_result  # matplotlib is slow to import
+    def plot(self, kind: str = "forest", *, by: str | None = None) -> "Figure":
+        """One of the report's plots, such as forest, means, funnel, curves or calibration."""
+        from sdglm._result.plots import plot  # matplotlib is slow to import
 
-        return plot_result(self, kind)
+        return plot(self, self._answerer, kind, by)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model as JSON, with no patient's row, for `sdglm.load_model`."""

@@ -75,6 +75,16 @@ def test_every_answer_is_a_table_of_estimates(family):
     assert list(result.joint_tests().index) == ["a", "b", "group"]
 
 
+def test_each_answer_has_its_plot():
+    result = fit(hospital("binomial"), family="binomial", method="balanced", provider="site")
+    for kind in ("funnel", "effects", "curves"):
+        assert any(axes.has_data() for axes in result.plot(kind).axes), kind
+    labels = result.plot("means", by="site").axes[0].get_yticklabels()
+    assert "site: north" in [label.get_text() for label in labels]
+    with pytest.raises(sdglm.InputError, match="`by` is only for"):
+        result.plot("funnel", by="site")
+
+
 def test_a_provider_changes_no_coefficient_and_takes_options():
     plain, result = fit(hospital()), fit(hospital(), provider="site")
     pd.testing.assert_series_equal(result.params, plain.params)
