@@ -9,7 +9,7 @@ import pandas as pd
 from sdglm._arrays import Flags, Floats
 from sdglm._design.cells import is_categorical, plain_frame
 from sdglm._design.roles import Roles
-from sdglm._design.splines import choose_knots, reference_knot, spline_basis
+from sdglm._design.splines import choose_knots, reference_knot, spline_basis, usual_value
 from sdglm._errors import InputError, plain_error
 from sdglm._extracts.names import level_name
 
@@ -47,6 +47,7 @@ class Covariate:
     knots: tuple[float, ...] = ()  # of a spline
     per: float | None = None  # the size of a number's unit
     unit: str = ""  # and its word, such as "years"
+    centre: float = 0.0  # in products, so that a partner's own terms hold at a usual value
 
     @property
     def compared_knots(self) -> list[tuple[str, str]]:
@@ -84,6 +85,10 @@ class Covariate:
         if self.fill is None:
             return self._shaped(values)
         return np.column_stack([self._shaped(np.where(gaps, self.fill, values)), gaps])
+
+    def centred(self, block: Floats) -> Floats:
+        """Its encoded columns, as they enter a product."""
+        return np.column_stack([block[:, :1] - self.centre / (self.per or 1), block[:, 1:]])
 
     def _shaped(self, values: Floats) -> Floats:
         if self.knots:
@@ -138,9 +143,9 @@ class ColumnEncoder:
         frame = plain_frame(frame, [each.name for each in self.covariates])
         blocks = {each.name: each.encode(frame[each.name]) for each in self.covariates}
         products = [
-            column[:, None] * blocks[second]
-            for first, second in self.interactions
-            for column in blocks[first].T
+            column[:, None] * second.centred(blocks[second.name])
+            for first, second in self.pairs
+            for column in first.centred(blocks[first.name]).T
         ]
         return np.hstack([np.ones((len(frame), 1)), *blocks.values(), *products])
 
@@ -200,9 +205,12 @@ def _learn(column: pd.Series, name: str, roles: Roles) -> Covariate:
 
 def _number(column: pd.Series, name: str, roles: Roles) -> Covariate:
     per, unit = roles.shapes.units.get(name, (None, ""))
-    knots = roles.shapes.splines.get(name, ())
+    knots, values = roles.shapes.splines.get(name, ()), column.dropna().to_numpy(np.float64)
     if isinstance(knots, int):
-        knots = choose_knots(name, column.dropna().to_numpy(np.float64), knots)
+        knots = choose_knots(name, values, knots)
     elif knots and not column.between(knots[0], knots[-1]).any():
         raise plain_error(f"No value of {name!r} lies between its knots. Check their unit.")
-    return Covariate(name, None, float(column.mean()) if column.hasnans else None, knots, per, unit)
+    in_product = any(name in pair for pair in roles.shapes.interactions)
+    centre = usual_value(values) if in_product and not knots else 0.0
+    fill = float(column.mean()) if column.hasnans else None
+    return Covariate(name, None, fill, knots, per, unit, centre)

@@ -93,7 +93,7 @@ class ModelFormula:
 
     def _learn_complete(self, frame: pd.DataFrame) -> "FormulaEncoder":
         types = {name: self._type_of(name, frame[name]) for name in self.covariates}
-        frame = _typed(frame, types)
+        frame = in_fitted_types(frame, types)
         for factor in self.factors:
             _check_factor(factor, frame)
         with _explained():
@@ -153,10 +153,10 @@ class FormulaEncoder:
         )
 
     def encode(self, frame: pd.DataFrame) -> Floats:
-        return self._matrix(_typed(frame, self.types))
+        return self._matrix(in_fitted_types(frame, self.types))
 
     def encode_new(self, frame: pd.DataFrame) -> tuple[Floats, dict[str, Flags]]:
-        frame = _typed(frame, self.types)
+        frame = in_fitted_types(frame, self.types)
         if unstable := self.unstable or self.unstable_factors(frame):
             raise plain_error(
                 f"The term {unstable[0]!r} gives a patient a value that depends on the other "
@@ -272,7 +272,7 @@ def _small_whole(column: pd.Series) -> bool:
     return bool((values == np.rint(values)).all() and abs(values).max(initial=0) < _LARGEST_CODE)
 
 
-def _typed(frame: pd.DataFrame, types: dict[str, Any]) -> pd.DataFrame:
+def in_fitted_types(frame: pd.DataFrame, types: dict[str, Any]) -> pd.DataFrame:
     frame = plain_frame(frame, types)
     for name, kind in types.items():
         column = frame[name]

@@ -47,6 +47,14 @@ def choose_knots(name: str, values: Floats, terms: int) -> tuple[float, ...]:
     )
 
 
+def usual_value(values: Floats) -> float:
+    """A round number near the median; 0 for a flag, whose 0 is its reference."""
+    low, middle, high = np.quantile(values, [_TAIL, 0.5, 1 - _TAIL], method="nearest")
+    if np.isin(values, (0, 1)).all() or values.min() == values.max():
+        return 0.0
+    return _rounded(middle, (high - low or values.std()) / 3)
+
+
 def round_step(most: float) -> float:
     """The largest of 1, 2 or 5 times a power of ten that is at most `most`."""
     power = 10.0 ** math.floor(math.log10(most))

@@ -47,6 +47,8 @@ class Row:
     @property
     def label(self) -> str:
         """Enough to stand alone."""
+        if self.interaction:
+            return f"{self.heading}: {self.level}"
         if self.kind == "number":
             return f"{self.heading}, {self.level}" if self.level else self.heading
         return f"{self.heading}: {self.level} vs {self.reference}"
@@ -96,11 +98,12 @@ def _groups(encoder: Encoder, naming: Naming) -> Iterator[list[Row]]:
 
 def _column_groups(encoder: ColumnEncoder, naming: Naming) -> Iterator[list[Row]]:
     rows = {each.name: _column_rows(each, naming) for each in encoder.covariates}
+    bases = {each.name: f"{each.centre:,.15g} {each.unit}".strip() for each in encoder.covariates}
+    bases |= {name: row.level for name in rows for row in rows[name] if row.kind == "reference"}
     for name, own in rows.items():
         pairs = (pair for pair in encoder.interactions if name in pair)
-        partners = (rows[other] for pair in pairs for other in pair if other != name)
-        bases = (min(each, key=lambda row: row.kind != "reference") for each in partners)
-        given = ", ".join(f"{b.covariate} = {0 if b.term else b.level}" for b in bases)
+        partners = (other for pair in pairs for other in pair if other != name)
+        given = ", ".join(f"{naming.of(other)} = {bases[other]}" for other in partners)
         yield [replace(row, given=given) for row in own]
     for first, second in encoder.interactions:
         label = f"{naming.of(first)} × {naming.of(second)}"

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict
 
 from sdglm._arrays import Flags, Floats
 from sdglm._design.encoders import Encoder, Levels
-from sdglm._design.formula import FormulaEncoder, _typed
+from sdglm._design.formula import FormulaEncoder, in_fitted_types
 from sdglm._design.indicators import Indicator, IndicatorEncoder
 from sdglm._errors import InputError, plain_error
 from sdglm._extracts.names import level_name
@@ -114,7 +114,9 @@ class _SavedEncoder:
         return self.encode_new(frame)[0]
 
     def encode_new(self, frame: pd.DataFrame) -> tuple[Floats, dict[str, Flags]]:
-        frame = _typed(frame, {name: each.dtype for name, each in self.saved.columns.items()})
+        frame = in_fitted_types(
+            frame, {name: each.dtype for name, each in self.saved.columns.items()}
+        )
         values, unknown, blocks = {}, {}, []
         for text, factor in self.saved.factors.items():
             values[text] = _values(text, factor, frame)

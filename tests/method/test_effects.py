@@ -8,6 +8,7 @@ import statsmodels.formula.api as smf
 from scipy import special, stats
 
 import sdglm
+from benchmarks.effects import coverage
 from sdglm._inference.effects import effects_of
 
 NUMBERS = ["estimate", "std_error", "conf_low", "conf_high"]
@@ -196,8 +197,16 @@ def test_a_linear_models_effect_has_its_coefficients_interval():
 
 
 def test_clear_refusals():
-    with pytest.raises(sdglm.InputError, match="no curve for 'sex'.*'age'"):
+    with pytest.raises(sdglm.InputError, match=r"no curve for 'sex'.*'age'"):
         effects("binomial ~ age + sex")[1].curve("sex")
     with pytest.raises(sdglm.InputError, match="depends on the other rows"):
         effects("binomial ~ I(age - age.mean())")
     assert effects("binomial ~ 1")[1].average_table().empty
+
+
+def test_with_outcomes_hidden_the_intervals_cover_the_truth_and_those_of_complete_cases_do_not():
+    """A brief run of `benchmarks.effects`. 90 intervals at 0.95 all but never cover under 0.85."""
+    corrected = coverage(15, method="balanced", bootstrap=0).iloc[:6]
+    assert corrected.mean() > 0.85
+    assert corrected.min() > 0.7
+    assert coverage(5, method="complete-case", bootstrap=0)["smoker"] < 0.7

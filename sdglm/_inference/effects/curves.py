@@ -24,7 +24,7 @@ _FEWEST_STEPS = 12
 def curves(factor: Factor, alpha: float) -> Iterator[dict[str, Any]]:
     model, grid = factor.model, _grid(factor) if factor.levels is None else []
     try:
-        scenarios = [factor.set_to(value) for value in grid]
+        scenarios = list(factor.along(grid))
     except InputError:  # the formula has no value at one of them, as 1 / x has none at 0
         return
     # The same patients at every point, or the curve would mix the covariate with who they are.

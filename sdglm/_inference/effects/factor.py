@@ -17,6 +17,7 @@ from sdglm._inference.effects.scenarios import Model, Scenario, distinct_rows
 # A number's groups. Where most patients share one value, its slope describes the others.
 OFF_MODE, GAP, AT_MODE = range(3)
 _NARROW_RANGE = 0.5  # a number that spans less has a smaller default unit than 1
+_ROWS_AT_ONCE = 20_000  # of a design; it bounds the memory
 
 
 @dataclass(frozen=True)
@@ -66,17 +67,32 @@ class Factor:
 
     def set_to(self, values: Any) -> Scenario:
         """With one value for everyone, or with one for each patient."""
-        frame, (row, members) = self.model.frame, self._by_partners
+        row, members = self._by_partners
         if np.ndim(values):
-            row, members = distinct_rows([row, values], len(frame))
+            row, members = distinct_rows([row, values], len(row))
             values = values[members]
-        changed = frame.take(members).reset_index(drop=True)
+        return self._scenario(*self._encoded(members, values), row)
+
+    def along(self, grid: Sequence[float]) -> Iterator[Scenario]:
+        """`set_to` each value. A formula is slow to start, so many are encoded in one call."""
+        row, members = self._by_partners
+        step = max(_ROWS_AT_ONCE // len(members), 1)
+        for values in (grid[start : start + step] for start in range(0, len(grid), step)):
+            encoded = self._encoded(np.tile(members, len(values)), np.repeat(values, len(members)))
+            for block, known in zip(*(np.split(a, len(values)) for a in encoded), strict=True):
+                yield self._scenario(block, known, row)
+
+    def _encoded(self, patients: Ints, values: Any) -> tuple[Floats, Flags]:
+        """Its terms for these patients at these values, and where a formula has a level."""
+        changed = self.model.frame.take(patients).reset_index(drop=True)
         changed[self.name] = pd.Series(values, index=changed.index, dtype=self.column.dtype)
         x, unknown = self.model.problem.encoder.encode_new(changed)
-        found = self.model.scenario(self._rest, self.terms, x[:, self.terms], row)
-        for lacking in unknown.values():
-            found = replace(found, estimable=found.estimable & ~lacking[row])
-        return found
+        lacking = np.any([np.zeros(len(x), bool), *unknown.values()], axis=0)
+        return x[:, self.terms], np.asarray(~lacking)
+
+    def _scenario(self, block: Floats, known: Flags, row: Ints) -> Scenario:
+        found = self.model.scenario(self._rest, self.terms, block, row)
+        return replace(found, estimable=found.estimable & known[row])
 
     def at_level(self, level: str) -> Scenario:
         """A cell that only imputed values fill says nothing, whatever coefficient it got."""
