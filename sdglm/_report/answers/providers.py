@@ -7,7 +7,7 @@ from functools import partial
 import pandas as pd
 
 from sdglm._inference.providers import Providers, funnel
-from sdglm._report.answers.providers_plot import coverage_words, funnel_figure
+from sdglm._report.answers.providers_plot import percent_words, funnel_figure
 from sdglm._report.numbers import ENDS, decimals_for, fixed, percent, significant
 from sdglm._report.phrases import has_threshold, listed, outcome_phrase
 from sdglm._report.sections import Answer, Block, Fold, Pictures, Table, Text, both_widths
@@ -67,19 +67,19 @@ class _Words:
 
     def cautions(self, row: pd.Series) -> str:
         """The verdict, and what would make it another."""
-        verdict, others = row["verdict"], []
+        verdict, conditions = row["verdict"], {}
         if self.providers.corrected:
-            others.append(("responders only", row["responders_only_verdict"]))
-        others += [("if shifted", row[name]) for name in ("verdict_if_lower", "verdict_if_higher")]
+            conditions["responders only"] = ["responders_only_verdict"]
+        conditions["if shifted"] = ["verdict_if_lower", "verdict_if_higher"]
         if self.providers.overdispersion:
-            others.append(("without overdispersion", row["plain_verdict"]))
+            conditions["without overdispersion"] = ["plain_verdict"]
         else:
-            others.append(("with overdispersion", row["overdispersed_verdict"]))
-        changes = [
-            f"{when}: {self.verdict(other)}"
-            for when, other in others
-            if other in funnel.VERDICTS and other != verdict
-        ]
+            conditions["with overdispersion"] = ["overdispersed_verdict"]
+        changes = []
+        for when, columns in conditions.items():
+            others = [each for each in row[columns] if each in funnel.VERDICTS and each != verdict]
+            if others:
+                changes.append(f"{when}: {' or '.join(map(self.verdict, others))}")
         return self.verdict(verdict).capitalize() + (f" ({'; '.join(changes)})" if changes else "")
 
 
@@ -109,7 +109,7 @@ def answer(subject: Subject, providers: Providers) -> Answer:
         blocks.append(_table(words, table))
     else:
         far = judged[judged["verdict"].isin(_FAR)]
-        title = f"Outside the {coverage_words(providers.limits[1])} limits"
+        title = f"Outside the {percent_words(providers.limits[1])} limits"
         if len(far) > _MOST_OPEN_ROWS:
             blocks.append(Fold(title, [_table(words, far)]))
         elif len(far):
@@ -122,7 +122,7 @@ def answer(subject: Subject, providers: Providers) -> Answer:
 
 
 def _verdict(words: _Words, judged: pd.DataFrame) -> str:
-    inner, outer = map(coverage_words, words.providers.limits)
+    inner, outer = map(percent_words, words.providers.limits)
     compared, far = judged["provider"].nunique(), judged[judged["verdict"].isin(_FAR)]
     outliers = far["provider"].nunique()
     near = len(set(judged["provider"][judged["verdict"].isin(_NEAR)]) - set(far["provider"]))
@@ -137,15 +137,15 @@ def _verdict(words: _Words, judged: pd.DataFrame) -> str:
         found += " than expected"
     sentences = [f"Of {_providers(compared)} compared, {found}."]
     if near:
-        chance = (1 - words.providers.limits[0]) * len(judged)
+        chance = (words.providers.limits[1] - words.providers.limits[0]) * len(judged)
         by_chance = f"would put about {chance:.0f}" if chance > 1 else "sometimes puts one"
         sentences.append(
-            f"{_providers(near)} {'are' if near > 1 else 'is'} outside the {inner} limits only, "
+            f"Between those and the {inner} limits {'lie' if near > 1 else 'lies'} {near:,}, "
             f"where chance alone {by_chance}."
         )
     table = words.providers.table
     if small := table["provider"][table["verdict"] == funnel.TOO_FEW].nunique():
-        sentences.append(f"{_providers(small)} had too few responders.")
+        sentences.append(f"Another {small:,} had too few responders.")
     return " ".join(sentences)
 
 
@@ -164,8 +164,8 @@ def _alerts(words: _Words, judged: pd.DataFrame) -> list[Text]:
     holds = far["verdict_if_lower"].isin(_FAR) & far["verdict_if_higher"].isin(_FAR)
     if fragile := far["provider"][~holds].nunique():
         sentences.append(
-            f"A modest shift of its non-responders would bring {_providers(fragile)} back inside "
-            f"the {coverage_words(providers.limits[1])} limits."
+            f"A modest shift of the non-responders would bring {_providers(fragile)} back inside "
+            f"the {percent_words(providers.limits[1])} limits."
         )
     spread = providers.overall["dispersion"].max() > _OVERDISPERSED
     if (
@@ -176,7 +176,7 @@ def _alerts(words: _Words, judged: pd.DataFrame) -> list[Text]:
         still = judged["provider"][judged["overdispersed_verdict"].isin(_FAR)].nunique()
         sentences.append(
             "Providers in general differ by more than chance. Allowing for that leaves "
-            f"{still or 'none'} outside the {coverage_words(providers.limits[1])} limits."
+            f"{still or 'none'} outside the {percent_words(providers.limits[1])} limits."
         )
     return [Text(" ".join(sentences), "alert")] if sentences else []
 
@@ -207,13 +207,13 @@ def _table(words: _Words, rows: pd.DataFrame) -> Table:
 def _shift(words: _Words) -> str:
     scale, shift = words.subject.scale, words.providers.shift
     if scale.ratio:
-        return f"{scale.quantity} multiplied or divided by {significant(scale.shown(shift))}"
-    return f"outcomes raised or lowered by {significant(shift)}"
+        return f"multiplies or divides their {scale.quantity} by {significant(scale.shown(shift))}"
+    return f"raises or lowers their outcomes by {significant(shift)}"
 
 
 def _reading(words: _Words) -> list[str]:
     subject, providers = words.subject, words.providers
-    inner, outer = map(coverage_words, providers.limits)
+    inner, outer = map(percent_words, providers.limits)
     roles = subject.cohort.roles
     case_mix = ", ".join(subject.naming.of(name) for name in roles.covariates) or "a constant"
     paragraphs = [
@@ -224,7 +224,8 @@ def _reading(words: _Words) -> list[str]:
         "limits. The curves are for a usual case mix and the dots are rounded, so a dot near a "
         "curve can lie on its other side. The verdict uses the provider’s own limits.",
         "Brackets after a verdict say what would change it. “Responders only” ignores "
-        f"non-response. “If shifted” gives the provider’s own non-responders {_shift(words)}. "
+        "non-response. “If shifted” takes the provider’s own non-responders and "
+        f"{_shift(words)}. "
         "Overdispersion widens the limits by the spread that is usual between providers.",
     ]
     if subject.study.providers.coded:
@@ -234,7 +235,7 @@ def _reading(words: _Words) -> list[str]:
 
 def _methods(words: _Words) -> list[str]:
     providers = words.providers
-    inner, outer = map(coverage_words, providers.limits)
+    inner, outer = map(percent_words, providers.limits)
     how = (
         ", with its own responders’ weighted residuals correcting for its non-responders"
         if providers.corrected

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Bbox
 
 from sdglm._arrays import Floats
 from sdglm._inference.providers import Providers
@@ -27,11 +28,11 @@ _MARGINS = 0.72, 0.48, 0.15, 0.5  # inches: left, bottom, right and top
 _POINTS = 80  # on each curve
 _MOST_NAMED = 10  # with more providers, only the furthest outside the limits are named
 _NAME_LENGTH = 16
-_NAME_ROOM = 0.16, 0.06  # of the axes' width and height: names that are closer would overlap
+_DOT, _LETTER_WIDTH = 5, 0.65 * FONT  # points
 
 
-def coverage_words(coverage: float) -> str:
-    return f"{100 * coverage:g}%"
+def percent_words(share: float) -> str:
+    return f"{100 * share:g}%"
 
 
 def funnel_figure(
@@ -49,7 +50,7 @@ def funnel_figure(
         if "class" in rows:
             rows, name = rows[rows["class"] == overall["class"]], f"{label}: {overall['class']}"
         rows = rows.dropna(subset=["estimate", "effective_size"])
-        tidy(axes, "Effective number of responders", wrapped(name, 38, 2))
+        tidy(axes, "Precision (effective size)", wrapped(name, 38, 2))
         if len(rows):
             _draw_limits(axes, providers, overall, rows, complement=complement)
             _draw_providers(axes, rows, _turned(rows["estimate"].to_numpy(float), complement))
@@ -65,15 +66,15 @@ def _draw_limits(
 ) -> None:
     """The limits in force, and the other kind's outer ones, for a provider of usual case mix."""
     sizes = rows["effective_size"].to_numpy(float)
-    sizes = np.geomspace(0.7 * sizes.min(), 1.15 * sizes.max(), _POINTS)
+    sizes = np.geomspace(0.6 * sizes.min(), 1.15 * sizes.max(), _POINTS)
     centre, between = np.full(_POINTS, overall["centre"]), overall["between_sd"] ** 2
     (inner, outer), wide = providers.limits, providers.overdispersion
     curves = [
-        (inner, wide, f"{coverage_words(inner)} limits", INK, "--"),
-        (outer, wide, coverage_words(outer), INK, "-"),
+        (inner, wide, f"{percent_words(inner)} limits", INK, "--"),
+        (outer, wide, percent_words(outer), INK, "-"),
     ]
     if between > 0:
-        other = f"{coverage_words(outer)} {'without' if wide else 'with'} overdispersion"
+        other = f"{percent_words(outer)} {'without' if wide else 'with'} overdispersion"
         curves.append((outer, not wide, other, GREY, ":"))
     for coverage, widened, name, colour, style in curves:
         variance = overall["unit_variance"] / sizes + (between if widened else 0)
@@ -84,7 +85,7 @@ def _draw_limits(
     axes.set_xlim(0, sizes[-1])
     axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     if providers.shape == "share":
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.yaxis.set_major_formatter(lambda share, _: percent_words(round(share, 6)))
     axes.legend(
         loc="lower left",
         bbox_to_anchor=(0, 1),
@@ -100,29 +101,37 @@ def _draw_providers(axes: Axes, rows: pd.DataFrame, heights: Floats) -> None:
     far = rows["verdict"].isin([MUCH_LOWER, MUCH_HIGHER]).to_numpy()
     near = rows["verdict"].isin([LOWER, HIGHER]).to_numpy()
     few = len(rows) <= _MOST_NAMED
-    for chosen, edge, fill in (
+    for which, edge, fill in (
         (~far & ~near, BLUE, BLUE),
         (near, ORANGE, "white"),
         (far, ORANGE, ORANGE),
     ):
         axes.plot(
-            sizes[chosen], heights[chosen], "o", color=edge, mfc=fill, markersize=6 if few else 3.8
+            sizes[which], heights[which], "o", color=edge, mfc=fill, markersize=6 if few else 3.8
         )
-    (_, right), (low, high) = axes.get_xlim(), axes.get_ylim()
-    places = np.column_stack([sizes / right, heights / (high - low)]) / _NAME_ROOM
-    named: list[int] = []
-    for row in np.lexsort((-np.abs(heights - np.median(heights)), ~far)):
-        crowded = (np.abs(places[named] - places[row]).max(axis=1) < 1).any()
-        if (few or far[row]) and not crowded and len(named) < _MOST_NAMED:
-            named.append(row)
-            side = -1 if sizes[row] > (1 - _NAME_ROOM[0]) * right else 1
-            axes.annotate(
-                wrapped(str(rows["provider"].iloc[row]), _NAME_LENGTH, 1),
-                (sizes[row], heights[row]),
-                (5 * side, 0),
-                textcoords="offset points",
-                ha="left" if side > 0 else "right",
-                va="center",
-                color=INK,
-                **LITERAL,
-            )
+    order = np.lexsort((-np.abs(heights - np.median(heights)), ~far))
+    chosen = order if few else order[: min(far.sum(), _MOST_NAMED)]
+    _name(axes, list(rows["provider"].iloc[chosen]), np.column_stack([sizes, heights])[chosen])
+
+
+def _name(axes: Axes, names: list[str], places: Floats) -> None:
+    """Each name goes beside its dot, on a side where it covers no other; or else nowhere."""
+    axes.autoscale_view()
+    in_points = 72 / axes.figure.dpi
+    dots, (left, right) = axes.transData.transform(places) * in_points, axes.bbox.intervalx
+    taken = [Bbox.from_bounds(x - _DOT / 2, y - _DOT / 2, _DOT, _DOT) for x, y in dots]
+    for name, place, (x, y) in zip(names, places, dots, strict=True):
+        text = wrapped(str(name), _NAME_LENGTH, 1)
+        width = _LETTER_WIDTH * len(text)
+        sides = (_DOT, -FONT / 2), (-_DOT - width, -FONT / 2)
+        for dx, dy in (*sides, (-width / 2, _DOT), (-width / 2, -_DOT - FONT)):
+            box = Bbox.from_bounds(x + dx, y + dy, width, FONT)
+            inside = left * in_points < box.x0 and box.x1 < right * in_points
+            if inside and not box.count_overlaps(taken):
+                taken.append(box)
+                middle = dx + width / 2, dy + FONT / 2
+                axes.annotate(
+                    text, place, middle, textcoords="offset points", ha="center", va="center",
+                    color=INK, **LITERAL,
+                )  # fmt: skip
+                break
