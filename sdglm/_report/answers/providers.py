@@ -7,7 +7,7 @@ from functools import partial
 import pandas as pd
 
 from sdglm._inference.providers import Providers, funnel
-from sdglm._report.answers.providers_plot import percent_words, funnel_figure
+from sdglm._report.answers.providers_plot import funnel_figure, percent_words
 from sdglm._report.numbers import ENDS, decimals_for, fixed, percent, significant
 from sdglm._report.phrases import has_threshold, listed, outcome_phrase
 from sdglm._report.sections import Answer, Block, Fold, Pictures, Table, Text, both_widths
@@ -129,7 +129,7 @@ def _verdict(words: _Words, judged: pd.DataFrame) -> str:
     found = f"{outliers or 'none'} {'are' if outliers > 1 else 'is'} outside the {outer} limits"
     if outliers and "class" not in far:
         sides = far.groupby("verdict")["provider"]
-        found += ": " + "; ".join(
+        found += ": " + ", and ".join(
             f"{listed(list(names)) if outliers <= _MOST_NAMED else len(names)} "
             f"{words.verdict(side)}"
             for side, names in sides
@@ -138,11 +138,9 @@ def _verdict(words: _Words, judged: pd.DataFrame) -> str:
     sentences = [f"Of {_providers(compared)} compared, {found}."]
     if near:
         chance = (words.providers.limits[1] - words.providers.limits[0]) * len(judged)
-        by_chance = f"would put about {chance:.0f}" if chance > 1 else "sometimes puts one"
-        sentences.append(
-            f"Between those and the {inner} limits {'lie' if near > 1 else 'lies'} {near:,}, "
-            f"where chance alone {by_chance}."
-        )
+        by_chance = f"would flag about {chance:.0f}" if chance > 1 else "sometimes flags one"
+        more = " more" if outliers else ""
+        sentences.append(f"The {inner} limits flag {near:,}{more}, where chance alone {by_chance}.")
     table = words.providers.table
     if small := table["provider"][table["verdict"] == funnel.TOO_FEW].nunique():
         sentences.append(f"Another {small:,} had too few responders.")
