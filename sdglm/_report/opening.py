@@ -128,7 +128,8 @@ def _cohort(subject: Subject) -> list[str]:
 
 
 def _event_rate(subject: Subject) -> list[str]:
-    if not subject.binary:
+    """Only where the corrected rate, which has the responders' beside it, is not given."""
+    if not subject.binary or (subject.answers and subject.answers.means):
         return []
     cohort = subject.cohort
     outcomes = cohort.table.loc[cohort.responded, cohort.roles.outcome].dropna().astype(float)
