@@ -44,6 +44,7 @@ def print_run(workspace: Workspace, manifest: Manifest, as_json: bool) -> None:
                     include={"cohort", "family", "outcome_meaning", "diagnostics"}
                 ),
                 "attrition": [asdict(step) for step in built.attrition],
+                "answers": findings.answers,
                 "coefficients": [row.model_dump() for row in findings.coefficients],
                 "contrasts": result.contrasts.to_dict("records"),
                 "methods": extras.comparison.to_dict("records"),

@@ -17,6 +17,9 @@ from sdglm.tasks._record.manifest import Manifest
 
 _FEW = 3  # records; corrections and erasures may take this many from the smallest study
 
+# Keys of [model] that change neither the patients nor who responded.
+_LOSE_NOBODY = ("provider", "splines", "interactions", "units", "levels")
+
 
 @dataclass(frozen=True)
 class _Earlier:
@@ -80,6 +83,8 @@ def _reading(study: Study, as_of: date | None) -> list[Any]:
 def _same_cohort(first: Study, second: Study) -> bool:
     """Whether the same records would give both the same patients."""
     ours, theirs = first.ingest_settings(), second.ingest_settings()
+    for settings in (ours, theirs):
+        settings["model"] = {k: v for k, v in settings["model"].items() if k not in _LOSE_NOBODY}
     return all(ours[table] == theirs[table] for table in ours.keys() & Study.model_fields.keys())
 
 

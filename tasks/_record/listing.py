@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from typing import Any
 
 from sdglm.tasks._record.history import is_alive, read_history
 from sdglm.tasks._store.archive import Archive
@@ -21,6 +22,7 @@ class Listed:
     responders: int | None = None
     version: str | None = None
     promotion: str | None = None
+    answers: dict[str, Any] | None = None  # as they may be shown
 
 
 def list_runs(archive: Archive) -> list[Listed]:
@@ -39,6 +41,7 @@ def list_runs(archive: Archive) -> list[Listed]:
             row.status = "killed"
         if findings := manifest.findings:
             row.rows, row.responders = findings.cohort.rows, findings.cohort.responders
+            row.answers = findings.answers
         if promotion := manifest.promotion:
             row.version, row.promotion = promotion.version, promotion.outcome
         rows.append(row)
