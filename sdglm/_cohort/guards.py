@@ -106,6 +106,7 @@ def _check_provider(study: Study, selection: Selection) -> None:
         raise plain_error(PROVIDER_AS_COVARIATE)
     shown_by = {
         "`by` in [report]": provider in selection.by,
+        "[surrogate]": provider in selection.predictors,
         "`feeds_by` in [gates]": fold(provider.variable) == fold(study.gates.feeds_by or ""),
     }
     for key in (key for key, shows in shown_by.items() if shows and study.providers.coded):

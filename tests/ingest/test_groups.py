@@ -91,6 +91,7 @@ def test_a_group_has_the_order_of_levels_of_its_covariate(folder, table):
         ('[report]\nby = ["readmitted"]', "named as if it were from after"),
         ("[providers]\nmin_responders = 10", "needs `provider` in [model]"),
         ('provider = "surgeon"\n[providers]\ncoded = true\n[report]\nby = "surgeon"', "hides"),
+        ('provider = "surgeon"\n[providers]\ncoded = true\n[surrogate]\nitems = "s*n"', "hides"),
         ("[completeness]\ntarget = 50", "`target` in [completeness]"),
     ],
 )
