@@ -98,6 +98,8 @@ def test_the_export_has_the_librarys_answers_and_their_draws(run, tmp_path):
     run.cli("export", "latest", "--to", tmp_path / "tables")
     table = pd.read_parquet(tmp_path / "tables" / "answers.parquet")
     result = sdglm.fit_study(run.hospital.study)
+    coefficients = pd.DataFrame(run.done.json["coefficients"])
+    pd.testing.assert_frame_equal(coefficients, result.table(), rtol=1e-9)
     means = table[(table["answer"] == "mean") & table["by"].isin(["", "sex"])]
     numbers = ["estimate", "std_error", "conf_low", "conf_high"]
     for found, expected in (
