@@ -91,9 +91,10 @@ def test_a_coded_providers_name_stays_in_the_store(run, prefect):
 
 def test_coded_names_need_their_secret_before_any_work(run, start, workspace):
     assert SECRET in start(workspace, "run", run.hospital.study).finish(2).stderr
-    assert not list(workspace.runs.iterdir())
+    assert not files_under(workspace.runs, workspace.store)
 
 
+@pytest.mark.filterwarnings("ignore::sdglm.SdglmWarning")
 def test_the_export_has_the_librarys_answers_and_their_draws(run, tmp_path):
     run.cli("export", "latest", "--to", tmp_path / "tables")
     table = pd.read_parquet(tmp_path / "tables" / "answers.parquet")
