@@ -86,11 +86,11 @@ def follow_up_on(day: date, study: Study, snapshot: Snapshot) -> Due:
         )
 
     periods = periods_of(table.about["day"], study.report.period, int(follow_up.matched.sum()))
-    names = [] if periods is None else periods.cat.categories
+    names: list[str] = [] if periods is None else list(periods.cat.categories)
     sources = [each for each in (surveys, table) if each is not None]
     notes = [note for each in sources for note in each.extract.notes]
     notes += near_miss_notes(*(each.about["id"] for each in sources))
-    latest = None if surveys is None else surveys.about["day"].max()
+    latest = pd.NaT if surveys is None else surveys.about["day"].max()
     can_list = window and study.table.id
     return Due(
         overall=standing(np.ones(len(table), bool)),

@@ -1,7 +1,7 @@
 """The record of a fit, with its answers, its tables and its plots."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -109,5 +109,5 @@ def result_of(stages: Stages, data: pd.DataFrame | None = None, workers: int = 1
     if data is not None:
         # With rows that happen to be in order, `take` alone would share the caller's memory.
         patients = data.take(s.problem.rows).copy().reset_index(drop=True)
-    answerer = Answerer(stages, patients, workers)
-    return Result(**vars(fitted) | {"_stages": stages}, _answerer=answerer)
+    result = Result(**vars(fitted), _answerer=Answerer(stages, patients, workers))
+    return replace(result, _stages=stages)

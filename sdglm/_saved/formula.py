@@ -67,7 +67,8 @@ class SavedFormula(_Part):
     def of(cls, encoder: Encoder) -> "SavedFormula":
         indicators: tuple[Indicator, ...] = ()
         if isinstance(encoder, IndicatorEncoder):
-            encoder, indicators = encoder.inner, encoder.indicators
+            indicators = encoder.indicators
+            encoder = encoder.inner
         assert isinstance(encoder, FormulaEncoder)
         spec, factors = encoder.spec, {}
         for each in encoder.factors:

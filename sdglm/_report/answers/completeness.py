@@ -1,7 +1,6 @@
 """How complete is follow-up?"""
 
 from sdglm._report.sections import Answer, KeyFigure, KeyFigures, Text
-from sdglm._report.shown.completeness import shown_completeness
 from sdglm._report.subject import Subject
 
 _QUESTION = "How complete is follow-up?"
@@ -10,9 +9,9 @@ _VERDICTS = {True: "meets", False: "is below", None: "is close to"}
 
 def section(subject: Subject) -> Answer | None:
     study = subject.study
-    if subject.cohort.eligible is None:
+    if subject.answers is None or subject.cohort.eligible is None:
         return None
-    if (found := shown_completeness(study, subject.cohort)) is None:
+    if (found := subject.answers.completeness) is None:
         return Answer(_QUESTION, "There are too few operations to show this.")
     paired = study.outcome.pre and study.outcome.acceptable is None
     have = "a score from both before and after surgery" if paired else "a follow-up result"

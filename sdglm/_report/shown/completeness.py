@@ -30,7 +30,7 @@ class ShownCompleteness(BaseModel):
 
 def shown_completeness(study: Study, cohort: Cohort) -> ShownCompleteness | None:
     found = Completeness.of(cohort, study.completeness.target)
-    return found and in_a_band(found, study.report.min_cell)
+    return in_a_band(found, study.report.min_cell) if found else None
 
 
 def in_a_band(found: Completeness, min_cell: int) -> ShownCompleteness | None:
