@@ -1,11 +1,15 @@
 """The band in which a run shows completeness."""
 
 from collections import Counter
+from dataclasses import replace
 
 import pytest
 
 from sdglm._cohort.matching import Completeness
+from sdglm._report import show_answers
+from sdglm._report.answers.completeness import section
 from sdglm._report.shown.completeness import in_a_band
+from tests.report.runs import patients, run_on
 
 
 @pytest.mark.parametrize("target", [0.5, 0.333, 0.02, 0.99, 1.0])
@@ -26,3 +30,13 @@ def test_a_large_hospital_gets_one_point_and_a_tiny_one_nothing():
     shown = in_a_band(Completeness(3000, 1013, 0.5), 11)
     assert (shown.share_from, shown.share_to, shown.needed_at_most) == (0.33, 0.34, 510)
     assert in_a_band(Completeness(43, 20, 0.5), 11) is None
+
+
+def test_the_report_the_json_and_the_metrics_get_the_band_and_no_count():
+    run = run_on(patients(300, "binomial"), "binomial")
+    subject = replace(run, cohort=replace(run.cohort, eligible=317, matched=123)).subject()
+    shown = show_answers(run.study, subject.cohort, run.result, subject.totals)
+    answer = section(replace(subject, answers=shown))
+    assert "35% to 40%" in answer.verdict and "is below the target of 50%" in answer.verdict
+    assert shown.metrics() == {"completeness": 0.35, "completeness_target": 0.5}
+    assert not any(count in f"{answer} {shown.as_json()}" for count in ("317", "123"))
