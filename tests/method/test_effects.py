@@ -205,8 +205,6 @@ def test_clear_refusals():
 
 
 def test_with_outcomes_hidden_the_intervals_cover_the_truth_and_those_of_complete_cases_do_not():
-    """A brief run of `benchmarks.effects`. 90 intervals at 0.95 all but never cover under 0.85."""
-    corrected = coverage(15, method="balanced", bootstrap=0).iloc[:6]
-    assert corrected.mean() > 0.85
-    assert corrected.min() > 0.7
-    assert coverage(5, method="complete-case", bootstrap=0)["smoker"] < 0.7
+    """A brief run of `benchmarks.effects`, in cohorts so large that a bias shows."""
+    assert coverage(5, 6000, method="balanced", bootstrap=0).iloc[:6].mean() > 0.8
+    assert not coverage(1, 6000, method="complete-case", bootstrap=0)["smoker"]

@@ -63,15 +63,14 @@ def comparisons(factor: Factor, alpha: float) -> Iterator[dict[str, Any]]:
 
 
 def _of_levels(factor: Factor) -> Iterator[_Comparison]:
-    reference, *others = factor.values
-    base, everyone = factor.at_level(reference), np.ones(len(factor.column), bool)
+    others = factor.at_each_level()
+    (reference, base), everyone = next(others), np.ones(len(factor.column), bool)
     is_flag = factor.model.problem.encoder.levels[factor.name] is None
-    for level in others:
+    for level, scenario in others:
         term = f"{factor.name}[T.{level}]"
         if is_flag:  # named as its coefficient is
             term = f"{factor.name}[missing]" if level == MISSING_LEVEL else factor.name
-        scenarios = factor.at_level(level), base
-        yield _Comparison(term, level, reference, [level, reference], scenarios, everyone)
+        yield _Comparison(term, level, reference, [level, reference], (scenario, base), everyone)
 
 
 def _of_number(factor: Factor) -> Iterator[_Comparison]:

@@ -73,12 +73,13 @@ class Factor:
             values = values[members]
         return self._scenario(*self._encoded(members, values), row)
 
-    def along(self, grid: Sequence[float]) -> Iterator[Scenario]:
+    def along(self, grid: Sequence[Any]) -> Iterator[Scenario]:
         """`set_to` each value. A formula is slow to start, so many are encoded in one call."""
         row, members = self._by_partners
         step = max(_ROWS_AT_ONCE // len(members), 1)
         for values in (grid[start : start + step] for start in range(0, len(grid), step)):
-            encoded = self._encoded(np.tile(members, len(values)), np.repeat(values, len(members)))
+            repeated = np.array(values, dtype=object).repeat(len(members))
+            encoded = self._encoded(np.tile(members, len(values)), repeated)
             for block, known in zip(*(np.split(a, len(values)) for a in encoded), strict=True):
                 yield self._scenario(block, known, row)
 
@@ -94,14 +95,14 @@ class Factor:
         found = self.model.scenario(self._rest, self.terms, block, row)
         return replace(found, estimable=found.estimable & known[row])
 
-    def at_level(self, level: str) -> Scenario:
+    def at_each_level(self) -> Iterator[tuple[str, Scenario]]:
         """A cell that only imputed values fill says nothing, whatever coefficient it got."""
-        found, cells = self.set_to(self.values[level]), self._cells
-        empty = cells[(cells["group"] == level) & (cells["responders"] == 0)]
-        for partner, levels in self._partner_levels.items() if self.model.problem.gaps else ():
-            inside = levels.isin(empty["level"][empty["partner"] == partner]).to_numpy()
-            found = replace(found, estimable=found.estimable & ~inside)
-        return found
+        empty = self._cells[self._cells["responders"] == 0]
+        for level, found in zip(self.values, self.along(list(self.values.values())), strict=True):
+            estimable, own = found.estimable, empty[empty["group"] == level]
+            for partner, levels in self._partner_levels.items() if self.model.problem.gaps else ():
+                estimable &= ~levels.isin(own["level"][own["partner"] == partner]).to_numpy()
+            yield level, replace(found, estimable=estimable)
 
     def strata(self) -> Iterator[Stratum]:
         yield Stratum(np.ones(len(self.column), bool))

@@ -45,8 +45,8 @@ def _changes(factor: Factor) -> Floats:
     own, gram = model.x[:, factor.terms[kept]], np.zeros((kept.sum(), kept.sum()))
     values = list(factor.column.mode() if factor.levels is None else factor.values.values())
     # With no tie, every patient can take the first value, and changes to others add nothing.
-    for value in values if model.problem.scope.ties and factor.levels is not None else values[:1]:
-        scenario = factor.set_to(value)
+    needs_all = model.problem.scope.ties and factor.levels is not None
+    for scenario in factor.along(values if needs_all else values[:1]):
         change = (own - scenario.block[:, kept][scenario.row])[scenario.estimable]
         gram += change.T @ change
     spread = np.sqrt(gram.diagonal())
