@@ -131,7 +131,7 @@ def _sheet(
     across = np.array([-edges[0], 1 - edges[0]]) / (edges[1] - edges[0])
     for start, end in bands[::2]:
         axes.axhspan(start, end, *across, color=FAINT, linewidth=0, clip_on=False, zorder=0)
-    _frame(axes, shown, scale, y)
+    _frame(axes, shown, scale, y, most_ticks=5 if width > NARROW else 3)
     return sheet
 
 
@@ -156,7 +156,7 @@ def _lines(rows: list[Row], letters: int, versus: bool) -> list[tuple[str, Row |
     ]
 
 
-def _frame(axes: Axes, shown: pd.DataFrame, scale: Scale, height: float) -> None:
+def _frame(axes: Axes, shown: pd.DataFrame, scale: Scale, height: float, most_ticks: int) -> None:
     values = np.append(shown.to_numpy(dtype=float), 0)
     low, high = np.nanmin(values), np.nanmax(values)
     if scale.ratio:
@@ -165,7 +165,7 @@ def _frame(axes: Axes, shown: pd.DataFrame, scale: Scale, height: float) -> None
     low, high = low - margin, high + margin
     axes.set(xlim=(low, high), ylim=(height, 0), yticks=[], facecolor="none")
     axes.axvline(0, color=GREY, linewidth=0.8, zorder=1)
-    canvas.effect_ticks(axes.xaxis, scale, low, high)
+    canvas.effect_ticks(axes.xaxis, scale, low, high, most_ticks)
     canvas.tidy(axes, f"{scale.name}\n(further right: higher {scale.quantity})")
     axes.spines["left"].set_visible(False)
 
