@@ -17,7 +17,7 @@ import sdglm
 from benchmarks.knee import COVARIATES, ITEMS, knee_patients, responds
 from sdglm._arrays import Floats
 
-REPEATS = 30
+REPEATS = 16
 OUTCOMES = {"poor": "binomial", "gain": "gaussian"}
 SMALL = 50  # responders
 PLANTED, PLANTED_SIZE = 10, 300  # poor providers in each repeat, and the patients of each

@@ -23,6 +23,7 @@ TOO_FEW, NOT_COMPARED = "too few responders", "not compared"
 
 _RANGES = {"share": (0.0, 1.0), "count": (0.0, np.inf), "measurement": (-np.inf, np.inf)}
 _EDGE = 1e-6  # keeps a true share or rate where it still has a variance
+_LEAST_VARIANCE = 1e-24  # of a share or a rate that is known exactly
 _BISECTIONS = 60
 _WINSORISED = 0.1  # of the providers at each end, as Spiegelhalter (2005) suggests
 
@@ -69,7 +70,7 @@ class Sampling:
 
     @property
     def _size(self) -> Floats:
-        return variance_at(self.shape, self.expected) / np.maximum(self.variance, _EDGE**4)
+        return variance_at(self.shape, self.expected) / np.maximum(self.variance, _LEAST_VARIANCE)
 
     def _deviate(self, estimate: Floats, truth: Floats) -> Floats:
         if self.shape == "measurement":
@@ -111,9 +112,10 @@ def overdispersion(deviations: Floats, variances: Floats) -> tuple[float, float]
     This is Spiegelhalter's (2005) additive model. Winsorising keeps an outlier from widening its
     own limits, and φ is divided by what it leaves of a normal variance.
     """
-    providers, precision = len(deviations), 1 / (variances + _EDGE**4)
-    if providers < 2:
+    providers = len(deviations)
+    if providers < 2 or not variances.min() > 0:
         return np.nan, 0.0
+    precision = 1 / variances
     z = deviations * np.sqrt(precision)
     pulled_in = np.clip(z, *np.quantile(z, [_WINSORISED, 1 - _WINSORISED]))
     edge = -special.ndtri(_WINSORISED)

@@ -146,7 +146,8 @@ def _pooled_factor(
     y = parts.y[parts.grouping.number[: len(parts.y)] < parts.grouping.providers]
     events = min(np.count_nonzero(y), len(y) - y.sum() if shape == "share" else np.inf)
     # A few events say little of the spread, which should be that of the family.
-    return float((events * factor + PRIOR_SIZE) / (events + PRIOR_SIZE))
+    drawn_in = float((events * factor + PRIOR_SIZE) / (events + PRIOR_SIZE))
+    return drawn_in if shape == "share" else max(drawn_in, factor)  # counts can vary far more
 
 
 def _allowing_for_the_fit(

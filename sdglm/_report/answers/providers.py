@@ -102,6 +102,7 @@ def answer(subject: Subject, providers: Providers) -> Answer:
         funnel_figure, providers, label=f"Adjusted {words.measure}", complement=words.complement
     )
     picture = both_widths("Funnel plot of the providers’ adjusted results", draw)
+    picture = replace(picture, alt=f"{picture.caption}. {_verdict(words, judged)}")
     blocks: list[Block] = [*_alerts(words, judged)]
     if judged[["estimate", "effective_size"]].notna().all(axis=1).any():
         blocks.append(Pictures([picture], "wide"))
@@ -109,11 +110,12 @@ def answer(subject: Subject, providers: Providers) -> Answer:
         blocks.append(_table(words, table))
     else:
         far = judged[judged["verdict"].isin(_FAR)]
+        far = far.sort_values("estimate", ascending=not words.complement)
         title = f"Outside the {percent_words(providers.limits[1])} limits"
         if len(far) > _MOST_OPEN_ROWS:
             blocks.append(Fold(title, [_table(words, far)]))
         elif len(far):
-            blocks.append(replace(_table(words, far), caption=title))
+            blocks.append(replace(_table(words, far), caption=f"{title}: {words.measure}"))
         blocks.append(everyone)
     blocks.append(
         Fold("How to read the comparison", [*map(Text, _reading(words)), Text(FOOTNOTE, "note")])
@@ -184,22 +186,22 @@ def _table(words: _Words, rows: pd.DataFrame) -> Table:
     head = [
         words.subject.naming.of(words.providers.column),
         "Responders",
-        f"Adjusted {words.measure} (95% CI)",
+        "Response rate",
+        "Adjusted (95%\N{NO-BREAK SPACE}CI)",
         *(["Responders only"] if corrected else []),
         "Against the limits",
     ]
     cells = []
     for _, row in rows.iterrows():
-        rate = "" if pd.isna(row["response_rate"]) else f" ({percent(row['response_rate'])})"
+        rate = HIDDEN if pd.isna(row["response_rate"]) else percent(row["response_rate"])
         results = [words.interval(row), *([words.number(row["responders_only"])] * corrected)]
         if row["verdict"] == funnel.TOO_FEW:
             results = ["–"] * len(results)
         name = f"{row['provider']}: {row['class']}" if "class" in row else str(row["provider"])
-        cells.append([name, f"{row['responders']}{rate}", *results, words.cautions(row)])
+        cells.append([name, str(row["responders"]), rate, *results, words.cautions(row)])
     strong = [place for place, verdict in enumerate(rows["verdict"]) if verdict in _FAR]
-    return Table(
-        head, cells, words=[len(head) - 1], strong=strong if len(strong) < len(rows) else ()
-    )
+    caption = words.measure[0].upper() + words.measure[1:]
+    return Table(head, cells, caption, [len(head) - 1], strong if len(strong) < len(rows) else ())
 
 
 def _shift(words: _Words) -> str:

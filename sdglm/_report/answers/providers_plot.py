@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 from matplotlib.transforms import Bbox
 
 from sdglm._arrays import Floats
@@ -83,6 +83,10 @@ def _draw_limits(
         axes.plot(sizes, ends, color=colour, linestyle=style, linewidth=0.9)[0].set_label(name)
     axes.plot(sizes, _turned(centre, complement), color=GREY, linewidth=0.9, label="All providers")
     axes.set_xlim(0, sizes[-1])
+    if len(rows) > _MOST_NAMED:  # most of many providers are small, and would crowd together
+        axes.set_xscale("function", functions=(lambda size: np.sqrt(np.abs(size)), np.square))
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.set_xlim(sizes[0], sizes[-1])
     axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     if providers.shape == "share":
         axes.yaxis.set_major_formatter(lambda share, _: percent_words(round(share, 6)))
