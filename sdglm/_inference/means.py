@@ -151,8 +151,11 @@ def _table(
 ) -> pd.DataFrame:
     classes, groups, y = corrector.problem.classes, breakdown.groups, corrector.sample.y
     family = FAMILIES[corrector.problem.family]
+    has_events = family.counts_patients
     if classes:
         y = np.column_stack([1 - y.sum(axis=1), y])
+    elif np.isin(y, (0, 1)).all():  # its mean is a share, in a linear or Poisson model too
+        family = FAMILIES["binomial"]
     patients = np.bincount(groups.codes, minlength=groups.size)[:, None]
     responders = np.bincount(groups.codes[: len(y)], minlength=groups.size)[:, None]
     seen = np.column_stack([groups.sums(column) for column in y.T])
@@ -181,7 +184,7 @@ def _table(
         "patients": patients,
         "responders": responders,
         "response_rate": responders / patients,
-        "events": seen if family.counts_patients else np.nan,
+        "events": seen if has_events else np.nan,
         "sensitivity_low": np.min([estimates, *shifted], axis=0),
         "sensitivity_high": np.max([estimates, *shifted], axis=0),
     }
@@ -220,8 +223,8 @@ def _breakdowns(problem: Problem, groups: pd.DataFrame) -> list[_Breakdown]:
     surveyed = responded if sample.pattern is None else responded & (sample.pattern != CERTAIN)
     for name, column in groups.items():
         levels, grouping = _levels(column)
-        enough = grouping.sums(1.0 * surveyed) >= FEWEST_RESPONDERS
-        complete = grouping.sums(1.0 * ~responded) == 0
+        enough = grouping.sums(surveyed.astype(np.float64)) >= FEWEST_RESPONDERS
+        complete = grouping.sums((~responded).astype(np.float64)) == 0
         found.append(_Breakdown(str(name), levels, grouping, enough | complete))
     return found
 

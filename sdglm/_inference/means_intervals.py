@@ -32,9 +32,10 @@ def plain_precision(found: Contributions, groups: Grouping, cluster: Ints | None
         cells, cell = np.unique(cluster * groups.size + groups.codes, return_inverse=True)
         by_cell = Grouping(cells % groups.size, groups.size)
         answered = np.bincount(cell[: len(found.weights)], minlength=len(cells)) > 0
-        others = by_cell.sums(1.0 * answered) - 1
+        others = by_cell.sums(answered.astype(np.float64)) - 1
         # A group that is one cluster speaks for that cluster, whose patients then count singly.
-        between = by_cell.sums(np.bincount(cell, centred) ** 2) * (1 + 1 / np.maximum(others, 1))
+        totals = Grouping(cell, len(cells)).sums(centred)
+        between = by_cell.sums(totals**2) * (1 + 1 / np.maximum(others, 1))
         squares = np.maximum(squares, between)
         degrees = np.where(others > 0, np.minimum(degrees, others), degrees)
     return Precision(squares / patients**2, effective, degrees)

@@ -112,6 +112,13 @@ def test_gaps_small_groups_and_awkward_names():
         assert (np.diff(ordered, prepend=0) >= 0).all()
 
 
+@pytest.mark.parametrize("family", ["gaussian", "poisson"])
+def test_a_binary_outcome_stays_a_share_in_any_model(family):
+    data = patients(200, "binomial").assign(band=lambda each: each.z > 1)
+    found = means(data, ["band"], family=family).table
+    assert found[[*ENDS, "sensitivity_low", "sensitivity_high"]].stack().between(0, 1).all()
+
+
 def test_classes_add_up_to_one():
     data = patients(2000, "multinomial")
     found = means(data, ["group"], family="multinomial").frame()

@@ -113,7 +113,7 @@ def _measure(subject: Subject, overall: pd.DataFrame) -> _Measure:
 
 
 def _verdict(subject: Subject, overall: pd.DataFrame, measure: _Measure) -> str:
-    row = overall.loc[overall["estimate"].idxmax()]  # of several classes, the commonest
+    row = overall.nlargest(1, "estimate").iloc[0]  # of several classes, the commonest
     figure = measure.with_interval(row, "95% CI ")
     whom = "the patients in the model" if subject.leaves_some_out else "all patients"
     about = "" if subject.complete else "an estimated "
@@ -196,7 +196,7 @@ def _pictures(subject: Subject, table: pd.DataFrame, measure: _Measure) -> list[
         levels = [_row_name(subject, row) for _, row in groups.iterrows()]
         names = [heading + level for heading, level in zip(headings, levels, strict=True)]
         figure = partial(groups_figure, groups, names, measure.label, share=measure.share)
-        pictures.append(Picture(f"By group, not adjusted for case mix", figure))
+        pictures.append(Picture("By group, not adjusted for case mix", figure))
     return pictures
 
 

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
+from numpy.typing import ArrayLike
 
 from sdglm._inference.means import Means
 from sdglm._report.canvas import (
@@ -44,8 +45,7 @@ def draw_periods(axes: Axes, rows: pd.DataFrame, label: str, *, share: bool) -> 
         axes.vlines(x, line["conf_low"], line["conf_high"], color=colour, alpha=0.35, linewidth=3)
         axes.plot(x, line["estimate"], "o-", color=colour, ms=4, label=wrapped(str(name), 12, 1))
     if _responders_differ(rows) and len(lines) == 1:
-        style = {"color": GREY, "mfc": "white", "ms": 4, "lw": 1, "zorder": 1}
-        axes.plot(at, rows["responders_only"], "o--", label="Responders only", **style)
+        _draw_responders(axes, at, rows["responders_only"], "o--")
     step = math.ceil(len(periods) / _MOST_PERIOD_TICKS)
     axes.set_xticks(at[::step], [wrapped(each, 10, 1) for each in periods[::step]], **LITERAL)
     axes.set_xlim(-0.5, len(periods) - 0.5)
@@ -65,8 +65,7 @@ def groups_figure(rows: pd.DataFrame, names: list[str], label: str, *, share: bo
     axes.hlines(at, rows["conf_low"], rows["conf_high"], color=BLUE, alpha=0.35, linewidth=3)
     axes.plot(rows["estimate"], at, "o", color=BLUE, ms=4, label="Corrected", zorder=3)
     if _responders_differ(rows):
-        style = {"color": GREY, "mfc": "white", "ms": 4}
-        axes.plot(rows["responders_only"], at, "o", label="Responders only", **style)
+        _draw_responders(axes, rows["responders_only"], at, "o")
     axes.set_yticks(at, [wrapped(name, _LABEL_WIDTH, 1) for name in names], **LITERAL)
     axes.set_ylim(len(rows) - 0.5, -0.5)
     tidy(axes, wrapped(label, 36, 1))
@@ -86,6 +85,10 @@ def means_figure(means: Means) -> Figure:
 
 def _responders_differ(rows: pd.DataFrame) -> bool:
     return bool((rows["responders_only"].notna() & (rows["response_rate"] != 1)).any())
+
+
+def _draw_responders(axes: Axes, x: ArrayLike, y: ArrayLike, style: str) -> None:
+    axes.plot(x, y, style, color=GREY, mfc="white", ms=4, lw=1, label="Responders only")
 
 
 def _finish(axes: Axes, values: Axis, *, share: bool) -> None:
