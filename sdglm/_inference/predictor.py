@@ -223,7 +223,9 @@ def _stored(covariate: Covariate) -> dict[str, Any]:
 def _covariate(stored: dict[str, Any]) -> Covariate:
     levels, knots = stored["levels"] and tuple(stored["levels"]), tuple(stored.get("knots", ()))
     unit = stored.get("per"), stored.get("unit", "")
-    return Covariate(stored["name"], levels, stored["fill"], knots, *unit, stored.get("centre", 0.0))
+    return Covariate(
+        stored["name"], levels, stored["fill"], knots, *unit, stored.get("centre", 0.0)
+    )
 
 
 def _any_of(groups: dict[str, Flags], rows: int) -> Flags:

@@ -43,6 +43,16 @@ def test_each_family_has_its_own_words(family, words):
     assert words in answer(run_on(patients(family=family), family)).verdict
 
 
+def test_a_link_is_clear_only_after_allowing_for_the_number_of_tests():
+    run = run_on(patients())
+    answers = shown(run)
+    answers.effects.tests["p_value"] = [0.03, 0.5]
+    assert section(replace(run.subject(), answers=answers)).verdict == (
+        "No characteristic is clearly linked to the outcome. "
+        "Smoker may be, but that could be chance."
+    )
+
+
 def test_a_run_without_errors_claims_nothing():
     found = answer(run_on(patients(), method="debiased"))
     assert "no link with the outcome can be called clear" in found.verdict

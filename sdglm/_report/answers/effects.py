@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from sdglm._design.ceilings import CEILING
@@ -58,22 +59,22 @@ class _Telling:
             return "No comparison between groups of patients can be shown."
         if tests.empty:
             return "This run has no joint tests, so no link with the outcome can be called clear."
-        names = [self.subject.naming.of(name) for name in tests.index[tests < _SIGNIFICANCE]]
-        if not names:
-            return "No characteristic is clearly linked to the outcome, though some may still be."
-        if len(names) > _MOST_NAMED + 1:
-            names[_MOST_NAMED:] = [f"{len(names) - _MOST_NAMED} others"]
-        verdict = f"{listed(names)} {'are' if names[1:] else 'is'} clearly linked to the outcome."
+        clear, sentences = self._clear(), ["No characteristic is clearly linked to the outcome."]
+        if clear:
+            verb = "are" if clear[1:] else "is"
+            sentences = [f"{self._named(clear)} {verb} clearly linked to the outcome."]
+        if maybe := [name for name in tests.index[tests < _SIGNIFICANCE] if name not in clear]:
+            sentences.append(f"{self._named(maybe)} may be, but that could be chance.")
         for _, row in self._clearest().head(1).iterrows():
             size = self._difference(row).replace("(", f"{self._points}(95% CI ")
             label = self._label(row.drop("outcome_class"))
-            verdict += f" The clearest difference in {self._quantity(row)} is {size}, for {label}."
-        return verdict
+            sentences.append(
+                f"The clearest difference in {self._quantity(row)} is {size}, for {label}."
+            )
+        return " ".join(sentences)
 
     def tables(self) -> list[Block]:
-        overall, caption = self._overall, f"Average difference in {self._quantity()}"
-        caption += ", in percentage points" if self._shares else ""
-        table, note = self._table(overall, caption), Text(self._explanation(), "note")
+        table, note = self._table(), Text(self._explanation(), "note")
         if len(table.rows) <= _MOST_OPEN_ROWS:
             return [table, note]
         every = Fold("Every average difference, and a test for each characteristic", [table, note])
@@ -81,7 +82,7 @@ class _Telling:
         if clearest.empty:
             return [every]
         rows = [[self._label(row), *self._numbers(row)] for _, row in clearest.iterrows()]
-        return [Table(table.head[:-1], rows, f"{caption}: the clearest"), every]
+        return [Table(table.head[:-1], rows, f"{self._caption}: the clearest"), every]
 
     def interactions(self) -> list[Block]:
         tests, averages, name_of = self.effects.tests, self.effects.averages, self.subject.naming.of
@@ -95,19 +96,25 @@ class _Telling:
         ]
         scale = f"the {self.subject.scale.name.lower()} of one does not depend on the other"
         blocks: list[Block] = [Text(f"Tests that {scale}. {'; '.join(said)}.")]
-        rows = []
-        for (partner, level), group in within.groupby(["within", "within_level"], sort=False):
-            rows.append([f"{name_of(str(partner))}: {level_label(str(level))}"])
-            rows += [[self._label(row), *self._numbers(row)] for _, row in group.iterrows()]
+        rows = [
+            [
+                self._label(row),
+                f"{name_of(row['within'])}: {level_label(row['within_level'])}",
+                *self._numbers(row),
+            ]
+            for _, row in within.iterrows()
+        ]
         if rows:
-            blocks.append(Table(self._head, rows, f"Average difference in {self._quantity()}"))
+            first, *others = self._head
+            blocks.append(Table([first, "Among", *others], rows, self._caption, words=[1]))
         return [Fold("Where one characteristic’s effect depends on another", blocks)]
 
     def curves(self) -> list[Block]:
-        """Those that the study let bend are open. The others are straight on the link scale."""
+        """One row is open if the study let a curve bend. Others are straight on the link scale."""
         order = self._joint_p.sort_values(kind="stable").index
         found = {name: picture for name in order if (picture := self._curve(name))}
-        shown = [name for name in found if self._covariates[name].knots][:_OPEN_PANELS]
+        bent = [name for name in found if self._covariates[name].knots]
+        shown = list(dict.fromkeys([*bent, *found]))[:_OPEN_PANELS] if bent else []
         rest = [found[name] for name in found if name not in shown][:MOST_PANELS]
         words = "Each curve is the average if all patients had that value, and nothing else changed"
         band = " The band is its 95% CI." if self.subject.has_intervals else ""
@@ -135,7 +142,7 @@ class _Telling:
         if self.subject.has_intervals:
             sentences.append(
                 "Their intervals were found by the delta method, and each covariate had one Wald "
-                "test of all its terms."
+                "test of all its terms, with Holm’s adjustment for calling a link clear."
             )
         return sentences
 
@@ -163,6 +170,11 @@ class _Telling:
         return "percentage points " if self._shares else ""
 
     @property
+    def _caption(self) -> str:
+        unit = ", in percentage points" if self._shares else ""
+        return f"Average difference in {self._quantity()}{unit}"
+
+    @property
     def _head(self) -> list[str]:
         interval = " (95% CI)" if self.subject.has_intervals else ""
         ratio = [f"{'Risk' if self._shares else 'Rate'} ratio{interval}"]
@@ -175,11 +187,23 @@ class _Telling:
             return f"the {'' if self._shares else 'mean '}{outcome_phrase(self.subject)}"
         return f"the {'chance' if self._shares else 'rate'} of {outcome_phrase(self.subject)}"
 
+    def _clear(self) -> list[str]:
+        """The covariates that pass Holm's test, which allows for their number."""
+        tests = self._joint_p.dropna().sort_values()
+        adjusted = (tests * np.arange(len(tests), 0, -1)).cummax()
+        return list(tests.index[adjusted < _SIGNIFICANCE])
+
+    def _named(self, covariates: list[str]) -> str:
+        names = [self.subject.naming.of(name) for name in covariates]
+        if len(names) > _MOST_NAMED + 1:
+            names[_MOST_NAMED:] = [f"{len(names) - _MOST_NAMED} others"]
+        return listed(names)
+
     def _clearest(self) -> pd.DataFrame:
         """The clearest comparison of each clear covariate. A curve has no one slope to give."""
         rows, cohort = self._overall, self.subject.cohort
         clear = (rows["conf_low"] > 0) | (rows["conf_high"] < 0)
-        clear &= rows["covariate"].map(self._joint_p) < _SIGNIFICANCE
+        clear &= rows["covariate"].isin(self._clear())
         clear &= ~rows.apply(self._is_slope_of_curve, axis=1)
         if CEILING.among(cohort.notes):  # its effect is then partly the outcome's own rule
             clear &= rows["covariate"] != cohort.roles.baseline
@@ -189,14 +213,14 @@ class _Telling:
     def _is_slope_of_curve(self, row: pd.Series) -> bool:
         return bool(self._covariates[row["covariate"]].knots) and not row["reference"]
 
-    def _table(self, averages: pd.DataFrame, caption: str) -> Table:
+    def _table(self) -> Table:
         """A row for each comparison, and the joint test in a covariate's first."""
         rows = []
-        for name, own in averages.groupby("covariate", sort=False):
+        for name, own in self._overall.groupby("covariate", sort=False):
             p = p_value(self._joint_p[str(name)])
             for place, (_, row) in enumerate(own.iterrows()):
                 rows.append([self._label(row), *self._numbers(row), "" if place else p])
-        return Table([*self._head, "Joint p"], rows, caption)
+        return Table([*self._head, "Joint p"], rows, self._caption)
 
     def _label(self, row: pd.Series) -> str:
         label = label_of(row, self.subject.naming.of(row["covariate"]))
@@ -222,7 +246,7 @@ class _Telling:
         words = (
             "Each difference is averaged over all patients, responders or not, with their other "
             "characteristics as they are. The joint p tests all of a characteristic’s terms at "
-            "once, and does not allow for the number of characteristics."
+            "once. A link is called clear only if it holds after allowing for their number."
         )
         if (self.effects.averages.dropna(subset="estimate")["share"] < 1).any():
             words += " † Only over the patients for whom the data allow the comparison."

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from sdglm._errors import plain_error
 from sdglm._inference.effects import Effects
@@ -50,7 +50,7 @@ def draw_curves(
             axes.fill_between(line["value"], *ends, color=colour, alpha=0.15, linewidth=0)
     if shares:
         axes.set_ylim(0, min(axes.get_ylim()[1] * 1.1, 1))
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.4g}%")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     tidy(axes, wrapped(xlabel, 34, lines=1), wrapped(ylabel, 26, lines=1))
