@@ -189,3 +189,24 @@ def test_a_threshold_of_one_hides_nothing(family):
     exact, found = answers[0].table, shown(run, answers).means.table
     assert [count.value for count in found["responders"]] == exact["responders"].tolist()
     assert np.allclose(found[FIGURES], exact[FIGURES], atol=0.05, equal_nan=True)
+
+
+def test_a_sensitivity_range_gives_the_share_of_non_responders_only_as_it_is_shown():
+    run, answers = answers_of("gaussian")
+    exact, found = answers[0].table, shown(run, answers).means.table
+    lowest, highest = answers[0].shifts
+
+    def silent(table):
+        return (table["sensitivity_high"] - table["sensitivity_low"]) / (highest - lowest)
+
+    assert np.allclose(silent(exact).dropna(), 1 - exact["response_rate"][silent(exact).notna()])
+    assert np.allclose(silent(found), 1 - found["response_rate"], atol=0.005, equal_nan=True)
+
+
+def test_a_mean_of_whole_numbers_fits_every_number_of_responders_near_the_one_shown():
+    table = shown(*answers_of("poisson")).means.table.dropna(subset="responders_only")
+    for row in table[1:].itertuples():
+        decimals = 1 if row.responders_only == round(row.responders_only, 1) else 2
+        for size in range(row.responders.value - 2, row.responders.value + 3):
+            nearest = round(row.responders_only * size) / size
+            assert round(nearest, decimals) == row.responders_only

@@ -12,7 +12,7 @@ from sdglm._inference.providers import Providers
 from sdglm._inference.providers.funnel import TOO_FEW
 from sdglm._report.census import Census, too_uniform
 from sdglm._report.disclosure import ROUNDING
-from sdglm._report.shown.precision import decimals_of_means, rounded, to_figures
+from sdglm._report.shown.precision import decimals_of_means, most_decimals, rounded, to_figures
 
 HIDDEN = "hidden"
 _SIZES = ["patients", "responders", "response_rate"]
@@ -37,10 +37,9 @@ def shown_means(means: Means, census: Census, *, corrected: bool) -> Means:
         names = rows["level"].replace(GAP, MISSING_LEVEL) if by else rows["by"]
         facts = _facts(census, levels, names, rows.get("class"), corrected=corrected)
         labels = rows.filter(["by", "level", "class"])
-        ends = rounded(rows[_RANGE], facts["decimals"]).where(
-            facts["speaks"] & ~facts["plain"], axis=0
+        tables.append(
+            pd.concat([labels, _figures(rows, facts, census), _range(rows, facts, census)], axis=1)
         )
-        tables.append(pd.concat([labels, _figures(rows, facts, census), ends], axis=1))
     return replace(means, table=pd.concat(tables).sort_index())
 
 
@@ -86,7 +85,7 @@ def _facts(
 
     `speaks`: it has enough responders for an estimate. `plain`: so little is corrected that its
     estimate is the responders' own figure, and must be treated as one. `scale`: its responders,
-    to one figure.
+    to one figure. `stretch`: its share of non-responders as shown, over the true one.
     """
     least, tallies, nudges = census.min_cell, census.tallies(levels), census.nudges(levels)
     facts = census.sizes(levels).assign(
@@ -94,12 +93,15 @@ def _facts(
         plain=(tallies["silent"] < least) | (not corrected),
         scale=[max(to_figures(size, 1), 1) for size in tallies["responders"]],
     )
-    facts["decimals"] = decimals_of_means(census, facts["scale"])
+    facts["plain"] &= least > 1
+    usual = decimals_of_means(census, facts["scale"])
+    facts["plain_decimals"] = np.minimum(usual, most_decimals(census, facts["scale"]))
+    facts["decimals"] = facts["plain_decimals"].where(facts["plain"], usual)
+    facts["stretch"] = (1 - facts["response_rate"]) * tallies.sum(axis=1) / tallies["silent"]
     facts = facts.loc[names].set_axis(names.index)
     kinds = pd.Series("", names.index) if classes is None else classes
     places = nudges.index.get_indexer(names), nudges.columns.get_indexer(kinds)
     facts["nudge"] = nudges.to_numpy()[places]
-    facts["plain"] &= least > 1
     if classes is None:
         facts["speaks"] &= not too_uniform(census.outcome.dropna(), least)
     else:
@@ -123,8 +125,18 @@ def _figures(rows: pd.DataFrame, facts: pd.DataFrame, census: Census) -> pd.Data
     )
     if census.counts_patients:
         figures = figures.clip(0, 1)
-    shown = rounded(figures, facts["decimals"]).where(facts["speaks"], axis=0)
-    return pd.concat([shown, facts[_SIZES]], axis=1)
+    own = rounded(figures.pop("responders_only").to_frame(), facts["plain_decimals"])
+    shown = rounded(figures, facts["decimals"]).join(own).where(facts["speaks"], axis=0)
+    return shown.join(facts[_SIZES])
+
+
+def _range(rows: pd.DataFrame, facts: pd.DataFrame, census: Census) -> pd.DataFrame:
+    """Its width is a multiple of the share of non-responders, so it follows the share shown."""
+    estimate = rows["estimate"]
+    ends = rows[_RANGE].sub(estimate, axis=0).mul(facts["stretch"], axis=0).add(estimate, axis=0)
+    if census.counts_patients:
+        ends = ends.clip(0, 1)
+    return rounded(ends, facts["decimals"]).where(facts["speaks"] & ~facts["plain"], axis=0)
 
 
 def _effective_sizes(rows: pd.DataFrame, facts: pd.DataFrame) -> pd.Series:

@@ -33,6 +33,13 @@ def decimals_of_means(census: Census, responders: pd.Series) -> pd.Series:
     return errors.map(decimals_at)
 
 
+def most_decimals(census: Census, responders: pd.Series) -> pd.Series:
+    """With more, a plain mean of whole numbers would fit only one number of responders."""
+    if census.counts_patients or census.min_cell == 1 or (census.outcome.dropna() % 1).any():
+        return pd.Series(math.inf, responders.index)
+    return responders.map(lambda size: math.floor(math.log10(size)))
+
+
 def rounded(figures: pd.DataFrame, decimals: pd.Series) -> pd.DataFrame:
     """Each row to its own decimals."""
     found = figures.astype(float)
