@@ -190,7 +190,7 @@ def too_uniform(values: pd.Series, min_cell: int) -> bool:
 
 
 def _tally(levels: pd.Series, rows: "pd.Series[bool]") -> Floats:
-    return levels[rows].value_counts(sort=False).to_numpy(float)
+    return np.asarray(levels[rows].value_counts(sort=False), np.float64)
 
 
 def _sum(responders: Count, silent: Count) -> Count:

@@ -113,7 +113,7 @@ def summarise(
     # A range only checks the scores, unless the outcome's rule acts at the ceiling.
     idle = {"range"} if study.outcome.ceiling == "keep" else set()
     outcome = study.outcome.model_dump(mode="json", exclude_defaults=True, exclude=idle)
-    definition = [
+    definition: list[object] = [
         cohort.family,
         # The order is part of the hash, which registered models hold: the columns come first.
         {key: outcome[key] for key in ("column", "pre", "post") if key in outcome} | outcome,

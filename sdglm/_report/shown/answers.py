@@ -70,7 +70,7 @@ class ShownAnswers:
             by_provider = self.providers.table.groupby("provider")["verdict"]
             for verdict in ("much lower", "lower", "higher", "much higher"):
                 name = f"providers_{verdict.replace(' ', '_')}"
-                found[name] = sum((rows == verdict).any() for _, rows in by_provider)
+                found[name] = sum(verdict in set(rows) for _, rows in by_provider)
         if self.completeness:
             found |= self.completeness.metrics()
         return {name: float(value) for name, value in found.items() if math.isfinite(value)}

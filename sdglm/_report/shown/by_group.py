@@ -100,7 +100,7 @@ def _facts(
     facts["stretch"] = (1 - facts["response_rate"]) * tallies.sum(axis=1) / tallies["silent"]
     facts = facts.loc[names].set_axis(names.index)
     kinds = pd.Series("", names.index) if classes is None else classes
-    places = nudges.index.get_indexer(names), nudges.columns.get_indexer(kinds)
+    places = nudges.index.get_indexer(pd.Index(names)), nudges.columns.get_indexer(pd.Index(kinds))
     facts["nudge"] = nudges.to_numpy()[places]
     if classes is None:
         facts["speaks"] &= not too_uniform(census.outcome.dropna(), least)

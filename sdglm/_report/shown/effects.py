@@ -14,6 +14,7 @@ _LABELS = [
 _ESTIMATES = ["estimate", "std_error", "conf_low", "conf_high"]
 _MEANS, _RATIOS = ["mean", "reference_mean"], ["ratio", "ratio_low", "ratio_high"]
 _SHARE_STEPS = 20
+_STEPS_PER_REACH = 4  # which leaves two figures of a ratio's distance from its lower end
 _ERROR_IF_UNKNOWN = 0.3  # of the estimate itself, which leaves it two figures
 
 
@@ -23,7 +24,7 @@ def shown_effects(effects: Effects, census: Census, *, corrected: bool) -> Effec
     levels = pd.concat(
         [
             rounded(averages[_MEANS], decimals_of_means(census, averages["responders"])),
-            averages[_RATIOS].map(lambda ratio: to_figures(ratio, 3)),
+            _ratios(averages),
         ],
         axis=1,
     )
@@ -44,6 +45,14 @@ def shown_effects(effects: Effects, census: Census, *, corrected: bool) -> Effec
 def _estimates(rows: pd.DataFrame) -> pd.DataFrame:
     errors = rows["std_error"].astype(float).fillna(rows["estimate"].abs() * _ERROR_IF_UNKNOWN)
     return rounded(rows[_ESTIMATES], errors.map(decimals_at))
+
+
+def _ratios(rows: pd.DataFrame) -> pd.DataFrame:
+    """By the distance to the lower end, since a ratio for a small unit is very close to 1."""
+    ratios = rows[_RATIOS].astype(float)
+    reach = (ratios["ratio"] - ratios["ratio_low"]).fillna((ratios["ratio"] - 1).abs())
+    errors = np.minimum(reach, ratios["ratio_low"].fillna(ratios["ratio"])) / _STEPS_PER_REACH
+    return rounded(ratios, pd.Series(errors).map(decimals_at))
 
 
 def _p(rows: pd.DataFrame) -> pd.DataFrame:
