@@ -10,6 +10,7 @@ from sdglm.tasks._store.files import json_bytes, json_ready, sha256
 
 if TYPE_CHECKING:
     from sdglm._cohort import Cohort
+    from sdglm._design.encoders import Covariate as EncodedCovariate
     from sdglm._inference.result import Fitted
     from sdglm._study import Study
 
@@ -123,6 +124,8 @@ def summarise(
     shapes = roles.shapes
     if shapes.splines or shapes.interactions or shapes.units:  # else the released hash stands
         definition.append([shapes.splines, shapes.interactions, shapes.units])
+        # New data can move these, and a study cannot name them.
+        definition.append({each.name: each.centre for each in _covariates(result) if each.centre})
     return Findings(
         cohort=CohortFacts(
             rows=cohort.rows,
@@ -146,13 +149,15 @@ def summarise(
 
 def _references(result: "Fitted") -> object:
     """A spline's terms are comparisons with one of its knots, which new data can move too."""
+    knots = {each.name: each.compared_knots[0][1] for each in _covariates(result) if each.knots}
+    return [result._predictor.references, knots] if knots else result._predictor.references
+
+
+def _covariates(result: "Fitted") -> Sequence["EncodedCovariate"]:
     from sdglm._design.encoders import ColumnEncoder
 
-    predictor = result._predictor
-    assert isinstance(predictor.encoder, ColumnEncoder)
-    splines = [each for each in predictor.encoder.covariates if each.knots]
-    knots = {each.name: each.compared_knots[0][1] for each in splines}
-    return [predictor.references, knots] if knots else predictor.references
+    assert isinstance(result._predictor.encoder, ColumnEncoder)
+    return result._predictor.encoder.covariates
 
 
 def coefficients_of(result: "Fitted") -> list[Coefficient]:

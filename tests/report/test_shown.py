@@ -214,7 +214,10 @@ def test_a_mean_of_whole_numbers_fits_every_number_of_responders_near_the_one_sh
 
 def test_a_ratio_close_to_one_keeps_the_digits_that_tell_its_ends_apart(small_hospital):
     ends = ["ratio_low", "ratio", "ratio_high"]
-    exact, found = small_hospital[1][2].averages[ends], shown(*small_hospital).effects.averages[ends]
+    exact, found = (
+        small_hospital[1][2].averages[ends],
+        shown(*small_hospital).effects.averages[ends],
+    )
     widths = exact["ratio_high"] - exact["ratio_low"]
     assert widths.min() < 0.05
     assert ((found - exact).abs().max(axis=1) < widths / 30).all()
