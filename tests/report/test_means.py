@@ -53,6 +53,7 @@ def test_with_an_mcid_it_gives_the_share_who_improved():
     np.testing.assert_allclose(shown, overall[wanted], atol=0.5)
     assert numbers(responders.value)[0] == pytest.approx(overall["responders_only"], abs=1.5)
     assert rate.value in answer.verdict
+    assert shifted.value in answer.verdict
 
 
 @pytest.mark.parametrize("family", ["gaussian", "poisson", "multinomial"])

@@ -80,7 +80,10 @@ def section(subject: Subject) -> Answer | None:
     blocks: list[Block] = [KeyFigures(_key_figures(subject, overall, measure))]
     if pictures := _pictures(subject, table, measure):
         blocks.append(Pictures(pictures))
-    if note := _note(subject, overall):
+    note = _note(subject, overall)
+    if pictures and table["estimate"].hasnans:
+        note += " The plots leave out groups that are too small to show."
+    if note := note.strip():
         blocks.append(Text(note, "note"))
     if len(table) > 1:
         title = "The figures for each group" if table["by"].any() else "The figures for each class"
@@ -122,13 +125,13 @@ def _verdict(subject: Subject, overall: pd.DataFrame, measure: _Measure) -> str:
         first = f"Of {whom}, {about}{figure} {did}."
     else:
         first = f"The m{measure.label[1:]} of {whom} was {about}{figure}."
-    if subject.complete or math.isnan(row["responders_only"]):
-        return first
-    second = f"Among responders alone it was about {measure.text(row, 'responders_only')}."
-    # The classes fill the key figures, which otherwise have the range.
-    if "class" in row and (span := _range(subject, row, measure)):
-        second += f" If non-responders differ, it could be {span}."
-    return f"{first} {second}"
+    sentences = [first]
+    if not subject.complete and not math.isnan(row["responders_only"]):
+        responders = measure.text(row, "responders_only")
+        sentences.append(f"Among responders alone it was about {responders}.")
+    if span := _range(subject, row, measure):
+        sentences.append(f"If non-responders fared differently, it could be {span}.")
+    return " ".join(sentences)
 
 
 def _key_figures(subject: Subject, overall: pd.DataFrame, measure: _Measure) -> list[KeyFigure]:
