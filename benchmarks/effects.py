@@ -80,10 +80,7 @@ def coverage(cohorts: int, patients: int = PATIENTS, **options: Any) -> pd.Serie
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if sys.argv[1:] else 300
-    columns = {
-        f"debiased, {REPLICATES} replicates": coverage(count, bootstrap=REPLICATES),
-        "balanced, analytic": coverage(count, method="balanced", bootstrap=0),
-        "complete cases": coverage(count, method="complete-case", bootstrap=0),
-    }
-    print(pd.DataFrame(columns).round(3).to_string())
+    count = int(sys.argv[1]) if sys.argv[1:] else 100
+    for method, replicates in {"debiased": REPLICATES, "balanced": 0, "complete-case": 0}.items():
+        shares = coverage(count, method=method, bootstrap=replicates)
+        print(f"{method}, {replicates} replicates\n{shares.round(3).to_string()}\n", flush=True)

@@ -124,12 +124,12 @@ def thin_interaction_terms(encoder: ColumnEncoder, seen: pd.DataFrame, min_cell:
     thin = set()
     for first, second in encoder.pairs if min_cell > 1 else ():
         (a, own_a), (b, own_b) = _cells_of(first, seen), _cells_of(second, seen)
-        sizes = pd.crosstab(a, b, dropna=False)
+        sizes = a.groupby([a, b], observed=False).size()  # without the gaps that were imputed
         products = {f"{one}:{other}" for one in first.terms for other in second.terms}
-        for (row, column), size in sizes.stack().items():  # type: ignore[misc]
+        for (row, column), size in sizes.items():  # type: ignore[misc]
             if not 0 < size < min_cell:
                 continue
-            if own_a[row] and own_b[column] and sizes.all(axis=None):
+            if own_a[row] and own_b[column] and sizes.all():
                 thin |= {f"{one}:{other}" for one in own_a[row] for other in own_b[column]}
             else:
                 thin |= {INTERCEPT, *first.terms, *second.terms, *products}

@@ -126,7 +126,9 @@ def test_a_thin_cell_is_named_and_its_terms_are_withheld(tmp_path, cell, withhel
     result = study(tmp_path, 'interactions = [["sex", "joint"]]', table)
     [note] = [note.public for note in result.notes if "few responders or" in note.public]
     assert f"'{cell[0]} with {cell[1]}'" in note
-    assert len(thin_interaction_terms(result._predictor.encoder, table, 11)) == withheld
+    with_gaps = table.assign(joint=table["joint"].mask((table.index < 20) & ~inside[table.index]))
+    for seen in (table, with_gaps):
+        assert len(thin_interaction_terms(result._predictor.encoder, seen, 11)) == withheld
     rows = effects_of(result._stages.problem, result).averages.set_index("term")["responders"]
     assert rows["sex[T.m]"] == rows[f"sex[T.m] | joint = {cell[1]}"] == 6
     assert rows["sex[T.m] | joint = hip"] > 100

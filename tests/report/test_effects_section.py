@@ -32,12 +32,12 @@ def test_a_yes_or_no_covariate_takes_one_row_in_percentage_points():
     assert difference == pytest.approx(100 * row["estimate"], abs=0.51)
     assert ratio == pytest.approx(row["ratio"], abs=0.06)
     assert found.verdict.startswith("Smoker is clearly linked")
-    assert f"{difference:g} percentage points (95% CI" in found.verdict
+    assert f"{difference:g} percentage points higher (95% CI" in found.verdict
 
 
 @pytest.mark.parametrize(
     ("family", "words"),
-    [("gaussian", "in the mean Y is"), ("poisson", "rate of Y is"), ("multinomial", "chance of")],
+    [("gaussian", "the mean Y is"), ("poisson", "rate of Y is"), ("multinomial", "chance of")],
 )
 def test_each_family_has_its_own_words(family, words):
     assert words in answer(run_on(patients(family=family), family)).verdict

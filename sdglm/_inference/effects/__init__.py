@@ -22,6 +22,7 @@ from sdglm._inference.result import Fitted
 # For disclosure: of the thinnest group that a row rests on.
 COUNTS = ["responders", "events"]
 _OPTIONAL_LABELS = ("within", "within_level", "outcome_class", "partner")
+_Row = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,10 @@ class Effects:
 def effects_of(problem: Problem, fitted: Fitted, alpha: float = USUAL_ALPHA) -> Effects:
     critical_value(alpha, fitted._uncertainty.degrees)  # refuses a bad level before the work
     model = Model(problem, fitted._uncertainty)
-    averages, tests, pairs, points = [], [], [], []
+    averages: list[_Row] = []
+    tests: list[_Row] = []
+    pairs: list[_Row] = []
+    points: list[_Row] = []
     for name in dict.fromkeys(name for reads in problem.encoder.reads for name in reads):
         factor = Factor(model, name)
         averages += comparisons(factor, alpha)
@@ -69,7 +73,7 @@ def effects_of(problem: Problem, fitted: Fitted, alpha: float = USUAL_ALPHA) -> 
     )
 
 
-def _table(rows: list[dict[str, Any]], columns: tuple[str, ...]) -> pd.DataFrame:
+def _table(rows: list[_Row], columns: tuple[str, ...]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*columns, *COUNTS])
 
 

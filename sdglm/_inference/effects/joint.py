@@ -59,7 +59,8 @@ def _changes(factor: Factor) -> Floats:
 
 def _wald(model: Model, rows: Floats) -> dict[str, float]:
     """A covariance from few draws or clusters is noisy, which inflates χ²: Hotelling's F allows."""
-    tested = model.uncertainty.combine(np.kron(np.eye(model.problem.sample.y.shape[1]), rows))
+    in_each_class = np.kron(np.eye(model.problem.sample.y.shape[1]), rows).astype(np.float64)
+    tested = model.uncertainty.combine(in_each_class)
     df, errors = len(tested.estimates), tested.errors
     untestable = {"statistic": np.nan, "df": df, "p_value": np.nan}
     noise = 1 / tested.degrees + (1 / (len(tested.draws) - 1) if len(tested.draws) > 1 else 0)

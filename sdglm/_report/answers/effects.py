@@ -11,7 +11,7 @@ from sdglm._design.ceilings import CEILING
 from sdglm._design.encoders import ColumnEncoder, Covariate
 from sdglm._families import FAMILIES
 from sdglm._inference.effects import Effects
-from sdglm._report.answers.effects_plot import draw_curves, label_of, lines_of
+from sdglm._report.answers.effects_plot import comparison_of, draw_curves, label_of, lines_of
 from sdglm._report.forest import WITHHELD
 from sdglm._report.numbers import ENDS, Scale, p_value
 from sdglm._report.phrases import listed, outcome_phrase
@@ -65,12 +65,7 @@ class _Telling:
             sentences = [f"{self._named(clear)} {verb} clearly linked to the outcome."]
         if maybe := [name for name in tests.index[tests < _SIGNIFICANCE] if name not in clear]:
             sentences.append(f"{self._named(maybe)} may be, but that could be chance.")
-        for _, row in self._clearest().head(1).iterrows():
-            size = self._difference(row).replace("(", f"{self._points}(95% CI ")
-            label = self._label(row.drop("outcome_class"))
-            sentences.append(
-                f"The clearest difference in {self._quantity(row)} is {size}, for {label}."
-            )
+        sentences += [self._in_words(row) for _, row in self._clearest().head(1).iterrows()]
         return " ".join(sentences)
 
     def tables(self) -> list[Block]:
@@ -166,8 +161,9 @@ class _Telling:
         return FAMILIES[self.subject.result.family].counts_patients or self.subject.binary
 
     @property
-    def _points(self) -> str:
-        return "percentage points " if self._shares else ""
+    def _factor(self) -> int:
+        """To percentage points."""
+        return 100 if self._shares else 1
 
     @property
     def _caption(self) -> str:
@@ -192,6 +188,16 @@ class _Telling:
         tests = self._joint_p.dropna().sort_values()
         adjusted = (tests * np.arange(len(tests), 0, -1)).cummax()
         return list(tests.index[adjusted < _SIGNIFICANCE])
+
+    def _in_words(self, row: pd.Series) -> str:
+        estimate, *ends = (abs(row[end]) * self._factor for end in ENDS)
+        size, low, high = _DIFFERENCES.texts(estimate, *sorted(ends))
+        direction = "higher" if row["estimate"] > 0 else "lower"
+        return (
+            f"The clearest is {self.subject.naming.of(row['covariate'])} ({comparison_of(row)}): "
+            f"{self._quantity(row)} is {size} {'percentage points ' if self._shares else ''}"
+            f"{direction} (95% CI {low} to {high})."
+        )
 
     def _named(self, covariates: list[str]) -> str:
         names = [self.subject.naming.of(name) for name in covariates]
@@ -227,7 +233,7 @@ class _Telling:
         return f"{label} (average slope of a curve)" if self._is_slope_of_curve(row) else label
 
     def _difference(self, row: pd.Series) -> str:
-        return _DIFFERENCES.interval(*(row[end] * (100 if self._shares else 1) for end in ENDS))
+        return _DIFFERENCES.interval(*(row[end] * self._factor for end in ENDS))
 
     def _numbers(self, row: pd.Series) -> list[str]:
         if math.isnan(row["estimate"]):

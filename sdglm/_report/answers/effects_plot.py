@@ -92,6 +92,10 @@ def effects_figure(effects: Effects) -> Figure:
 
 def label_of(row: pd.Series, covariate: str) -> str:
     of_class = f"[{row['outcome_class']}] " if row.get("outcome_class") else ""
+    return f"{of_class}{covariate}{':' if row['reference'] else ','} {comparison_of(row)}"
+
+
+def comparison_of(row: pd.Series) -> str:
     if not row["reference"]:
-        return f"{of_class}{covariate}, {row['level']}"
-    return f"{of_class}{covariate}: {level_label(row['level'])} vs {level_label(row['reference'])}"
+        return str(row["level"])
+    return f"{level_label(row['level'])} vs {level_label(row['reference'])}"
