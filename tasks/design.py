@@ -44,7 +44,7 @@ def design_table(problem: Problem, /, **_: object) -> Table:
     )
 
 
-def _gap_columns(gaps: Gaps) -> list[Array]:
+def _gap_columns(gaps: Gaps) -> list[Array | Frame]:
     names = [column.name for column in gaps.columns]
     forms = numbered("has_form", gaps.has_form.shape[1])
     further = numbered("further", gaps.further.shape[1])

@@ -47,7 +47,7 @@ def with_groups(roles: Roles, selection: Selection, groups: pd.DataFrame | None)
             groups[name] = groups[name].cat.reorder_categories(
                 [
                     *(level for level in order if level in found),
-                    *found.difference(order, sort=False),
+                    *found.difference(list(order), sort=False),
                 ]
             )
     by = tuple(choice.name for choice in selection.by)

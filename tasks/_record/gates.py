@@ -37,7 +37,8 @@ def failed_gates(gates: Gates, findings: Findings, champion: Champion | None) ->
         if champion.references not in (findings.references, None):
             reasons.append(
                 "The data changed a reference level, so the coefficients cannot be compared with "
-                "the champion's (max_jump). Name the reference levels in the study."
+                "the champion's (max_jump). Name the reference levels, and any spline's knots, in "
+                "the study."
             )
         elif jumps:
             reasons.append(

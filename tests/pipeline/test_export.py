@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from sdglm._inference.answers import NO_ANSWER
 from sdglm.flows._export import STAGES, joined_tables
 from sdglm.tasks._record.manifest import read_manifest
 from sdglm.tasks._store.codec import parquet_bytes
@@ -51,6 +52,12 @@ def test_pandas_alone_redoes_the_estimates_and_their_errors(name, hospital, fold
 
     [result] = [store.load(each.sha256) for each in artifacts if each.stage == "assemble"]
     assert_the_audit_page_gives(pd.concat([result.table(), result.contrasts]))
+
+    # An answer that breaks down only gives a note, which would otherwise pass unseen.
+    [answers] = [store.load(each.sha256) for each in artifacts if each.stage == "answers"]
+    assert NO_ANSWER.among(answers.notes) == []
+    means = pd.read_parquet(folder / "answers.parquet").query("answer == 'mean'")
+    assert {len(draws) for draws in means["draws"]} == {40}
 
     cohort, index, weights = (
         pd.read_parquet(folder / f"{table}.parquet") for table in ("cohort", "index", "weights")

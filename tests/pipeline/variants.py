@@ -20,7 +20,12 @@ VARIANTS = {
     },
     "poisson, doubly robust, clusters": {
         "outcome": _COLUMN | {"column": "visits"},
-        "model": {"family": "poisson", "method": "doubly-robust", "cluster": "surgeon"},
+        "model": {
+            "family": "poisson",
+            "method": "doubly-robust",
+            "cluster": "surgeon",
+            "provider": "surgeon",
+        },
     },
     "multinomial, repeats": {
         "outcome": _COLUMN | {"column": "verdict"},
