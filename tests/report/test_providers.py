@@ -69,7 +69,7 @@ def test_the_section_names_the_outlier_and_gives_the_share_who_did_well(compared
     page = Page(render_report(**vars(run), answers=shown(run, providers)))
 
     assert f"outside the 99.8% limits: {POOR} much worse than expected" in page.text["providers"]
-    assert "Another 1 had too few responders" in page.text["providers"]
+    assert "Too few responded to compare 1 more" in page.text["providers"]
     good = 1 - providers.frame().loc[POOR, ["estimate", "conf_high", "conf_low"]]
     assert page.row("providers", POOR)[2] == "{:.0%} ({:.0%} to {:.0%})".format(*good)
     assert page.row("providers", SMALL)[2:] == ["–", "–", "Too few responders"]

@@ -67,7 +67,7 @@ def compare_providers(
     named = provider.astype("category").cat.remove_unused_categories()
     if named.isna().all():
         raise plain_error(f"No patient has a provider in {column!r}. Name another column.")
-    everyone = Grouping(_numbers(named.cat.codes.to_numpy()), len(named.cat.categories))
+    everyone = Grouping(_numbers(named.cat.codes.to_numpy(np.int64)), len(named.cat.categories))
     counts = _counts(problem, everyone).assign(provider=named.cat.categories)
     large = (counts["responders"] >= options.min_responders).to_numpy()
     renumbered = _numbers(np.append(np.where(large, large.cumsum() - 1, -1), -1))
@@ -126,7 +126,7 @@ def _counts(problem: Problem, everyone: Grouping) -> pd.DataFrame:
     poor = known_without_survey(problem.sample)
     patients, responders, counted_poor = (
         pd.Series(each[:-1], dtype=np.int64)
-        for each in (everyone.sizes, everyone.sums(1.0 - poor), everyone.sums(1.0 * poor))
+        for each in (everyone.sizes, everyone.sums(~poor), everyone.sums(poor))
     )
     counts = {"patients": patients, "responders": responders, "counted_poor": counted_poor}
     return pd.DataFrame(counts).assign(response_rate=responders / (patients - counted_poor))
@@ -186,7 +186,8 @@ def _results(
     compared = found.distinct >= _LEAST_DISTINCT
     plain, wide, (dispersion, between) = _funnels(found, shape, compared)
     chosen = wide if options.overdispersion else plain
-    responders = _funnels(fit.responders_only, shape, compared)[1 if options.overdispersion else 0]
+    plain_only, wide_only, _ = _funnels(fit.responders_only, shape, compared)
+    responders = wide_only if options.overdispersion else plain_only
 
     def verdict(sampling: Sampling, mean: Floats) -> Any:
         return np.where(

@@ -92,7 +92,7 @@ class Sampling:
         self, middle: Floats, coverage: float, deviate: Callable[[Floats], Floats]
     ) -> tuple[Floats, Floats]:
         """Where a rising `deviate` reaches each critical value, or else the end of the range."""
-        critical = -special.stdtrit(self.degrees, (1 - coverage) / 2)
+        critical: Floats = np.asarray(-special.stdtrit(self.degrees, (1 - coverage) / 2), float)
         if self.shape == "measurement":
             reach = critical * np.sqrt(self.variance)
             return middle - reach, middle + reach
@@ -103,7 +103,8 @@ class Sampling:
 
 def verdicts(z: Floats, limits: tuple[float, ...]) -> NDArray[np.str_]:
     passed = sum(np.abs(z) > special.ndtri((1 + coverage) / 2) for coverage in limits)
-    return np.array(VERDICTS)[VERDICTS.index(WITHIN) + np.where(z < 0, -1, 1) * passed]
+    places = VERDICTS.index(WITHIN) + np.where(z < 0, -1, 1) * passed
+    return np.array(VERDICTS)[places.astype(np.int64)]
 
 
 def overdispersion(deviations: Floats, variances: Floats) -> tuple[float, float]:

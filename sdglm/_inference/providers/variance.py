@@ -129,11 +129,14 @@ def _within_clusters(
         return 0.0
     cell, cells = _cells(parts.grouping, parts.cluster)
     independent = parts.grouping.sums(modelled)[:-1]
-    pairs = cells.sums(np.bincount(cell, np.sqrt(modelled)) ** 2.0)[:-1] - independent
+    pairs = (
+        cells.sums(np.bincount(cell, np.sqrt(modelled)).astype(np.float64) ** 2)[:-1] - independent
+    )
     alone = _seen(parts, influence, None).variance
-    excess = seen.degrees @ ((seen.variance - alone) / independent)
-    if_alike = seen.degrees @ (alone * pairs / independent**2)
-    return float(np.clip(excess, 0, max(if_alike, 0)) / (if_alike + TINY)) * pairs
+    excess = float(seen.degrees @ ((seen.variance - alone) / independent))
+    if_alike = float(seen.degrees @ (alone * pairs / independent**2))
+    correlation = min(max(excess / if_alike, 0), 1) if if_alike > 0 else 0
+    return correlation * pairs
 
 
 def _pooled_factor(
@@ -168,7 +171,8 @@ def _allowing_for_the_fit(
     spread = weighted_gram(x, modelled)
 
     def variance(g: Floats) -> Floats:
-        return np.maximum(own[:, 0] - 2 * (g * own).sum(axis=1) + (g @ spread * g).sum(axis=1), 0)
+        total: Floats = own[:, 0] - 2 * (g * own).sum(axis=1) + (g @ spread * g).sum(axis=1)
+        return np.maximum(total, 0)
 
     fitted = pull @ inverse
     # The estimate adds the centre back, which is the mean over all patients.

@@ -77,7 +77,8 @@ class _Words:
             conditions["with overdispersion"] = ["overdispersed_verdict"]
         changes = []
         for when, columns in conditions.items():
-            others = [each for each in row[columns] if each in funnel.VERDICTS and each != verdict]
+            found = [row[column] for column in columns]
+            others = [each for each in found if each in funnel.VERDICTS and each != verdict]
             if others:
                 changes.append(f"{when}: {' or '.join(map(self.verdict, others))}")
         return self.verdict(verdict).capitalize() + (f" ({'; '.join(changes)})" if changes else "")
@@ -109,44 +110,60 @@ def answer(subject: Subject, providers: Providers) -> Answer:
     if len(table) <= _MOST_OPEN_ROWS:
         blocks.append(_table(words, table))
     else:
-        far = judged[judged["verdict"].isin(_FAR)]
-        far = far.sort_values("estimate", ascending=not words.complement)
-        title = f"Outside the {percent_words(providers.limits[1])} limits"
-        if len(far) > _MOST_OPEN_ROWS:
-            blocks.append(Fold(title, [_table(words, far)]))
-        elif len(far):
-            blocks.append(replace(_table(words, far), caption=f"{title}: {words.measure}"))
-        blocks.append(everyone)
+        blocks += [*_flagged(words, judged), everyone]
     blocks.append(
         Fold("How to read the comparison", [*map(Text, _reading(words)), Text(FOOTNOTE, "note")])
     )
     return Answer(QUESTION, _verdict(words, judged), blocks, _methods(words))
 
 
+def _flagged(words: _Words, judged: pd.DataFrame) -> list[Block]:
+    """Those outside the inner limits if they are few, and otherwise those outside the outer."""
+    rows, coverage = judged[judged["verdict"] != funnel.WITHIN], words.providers.limits[0]
+    if len(rows) > _MOST_OPEN_ROWS:
+        rows, coverage = rows[rows["verdict"].isin(_FAR)], words.providers.limits[1]
+    if rows.empty:
+        return []
+    table = _table(words, rows.sort_values("estimate", ascending=not words.complement))
+    title = f"Outside the {percent_words(coverage)} limits"
+    if len(rows) > _MOST_OPEN_ROWS:
+        return [Fold(title, [table])]
+    return [replace(table, caption=f"{title}: {words.measure}")]
+
+
 def _verdict(words: _Words, judged: pd.DataFrame) -> str:
-    inner, outer = map(percent_words, words.providers.limits)
-    compared, far = judged["provider"].nunique(), judged[judged["verdict"].isin(_FAR)]
+    (inner, outer), far = words.providers.limits, judged[judged["verdict"].isin(_FAR)]
+    near = judged[judged["verdict"].isin(_NEAR) & ~judged["provider"].isin(far["provider"])]
     outliers = far["provider"].nunique()
-    near = len(set(judged["provider"][judged["verdict"].isin(_NEAR)]) - set(far["provider"]))
-    found = f"{outliers or 'none'} {'are' if outliers > 1 else 'is'} outside the {outer} limits"
-    if outliers and "class" not in far:
-        sides = far.groupby("verdict")["provider"]
-        found += ": " + ", and ".join(
-            f"{listed(list(names)) if outliers <= _MOST_NAMED else len(names)} "
-            f"{words.verdict(side)}"
-            for side, names in sides
-        )
-        found += " than expected"
-    sentences = [f"Of {_providers(compared)} compared, {found}."]
-    if near:
-        chance = (words.providers.limits[1] - words.providers.limits[0]) * len(judged)
+    sentences = [
+        f"Of {_providers(judged['provider'].nunique())} compared, {outliers or 'none'} "
+        f"{'are' if outliers > 1 else 'is'} outside the {percent_words(outer)} limits"
+        f"{_who(words, far)}."
+    ]
+    if len(near):
+        flagged = f"{near['provider'].nunique():,}{' more' if outliers else ''}"
+        chance = (outer - inner) * len(judged)
         by_chance = f"would flag about {chance:.0f}" if chance > 1 else "sometimes flags one"
-        more = " more" if outliers else ""
-        sentences.append(f"The {inner} limits flag {near:,}{more}, where chance alone {by_chance}.")
+        who = _who(words, near) if len(near) <= _MOST_NAMED else ""
+        sentences.append(
+            f"The {percent_words(inner)} limits flag {flagged}{who}. Chance alone {by_chance}."
+        )
     table = words.providers.table
     if small := table["provider"][table["verdict"] == funnel.TOO_FEW].nunique():
-        sentences.append(f"Another {small:,} had too few responders.")
+        sentences.append(f"Too few responded to compare {small:,} more.")
     return " ".join(sentences)
+
+
+def _who(words: _Words, flagged: pd.DataFrame) -> str:
+    """Those on each side: by name if they are few, and otherwise how many."""
+    if flagged.empty or "class" in flagged:
+        return ""
+    few = len(flagged) <= _MOST_NAMED
+    sides = [
+        f"{listed(list(names)) if few else len(names)} {words.verdict(side)}"
+        for side, names in flagged.groupby("verdict")["provider"]
+    ]
+    return f": {', and '.join(sides)} than expected"
 
 
 def _providers(count: int) -> str:

@@ -28,6 +28,7 @@ _MARGINS = 0.72, 0.48, 0.15, 0.5  # inches: left, bottom, right and top
 _POINTS = 80  # on each curve
 _MOST_NAMED = 10  # with more providers, only the furthest outside the limits are named
 _NAME_LENGTH = 16
+_BEHIND_A_NAME = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.5}
 _DOT, _LETTER_WIDTH = 5, 0.65 * FONT  # points
 
 
@@ -136,6 +137,6 @@ def _name(axes: Axes, names: list[str], places: Floats) -> None:
                 middle = dx + width / 2, dy + FONT / 2
                 axes.annotate(
                     text, place, middle, textcoords="offset points", ha="center", va="center",
-                    color=INK, **LITERAL,
+                    color=INK, bbox=_BEHIND_A_NAME, **LITERAL,
                 )  # fmt: skip
                 break
