@@ -211,6 +211,7 @@ def _number(column: pd.Series, name: str, roles: Roles) -> Covariate:
     elif knots and not column.between(knots[0], knots[-1]).any():
         raise plain_error(f"No value of {name!r} lies between its knots. Check their unit.")
     in_product = any(name in pair for pair in roles.shapes.interactions)
-    centre = usual_value(values) if in_product and not knots else 0.0
+    usual = usual_value(values) if in_product and not knots else 0.0
+    centre = roles.shapes.centres.get(name, usual)
     fill = float(column.mean()) if column.hasnans else None
     return Covariate(name, None, fill, knots, per, unit, centre)

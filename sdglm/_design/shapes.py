@@ -10,3 +10,4 @@ class Shapes:
     interactions: tuple[tuple[str, str], ...] = ()
     units: dict[str, tuple[float, str]] = field(default_factory=dict)  # such as (10, "years")
     levels: dict[str, tuple[str, ...]] = field(default_factory=dict)  # in order
+    centres: dict[str, float] = field(default_factory=dict)  # where they are not to be learnt
