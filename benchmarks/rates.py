@@ -121,7 +121,8 @@ def summary(design: Design, found: pd.DataFrame) -> str:
 
 def main(repeats: int = REPEATS) -> None:
     warnings.simplefilter("ignore", sdglm.SdglmWarning)
-    print("| Design | n | Covers the sample's | Covers the file's | Bias | Responders' | SE / SD |")
+    head = "Design | n | Covers the sample's mean | Covers the file's | Bias | Responders' bias"
+    print(f"| {head} | SE / SD |")
     print("|---" * 7 + "|")
     with one_blas_thread():
         for design in designs():
