@@ -67,7 +67,7 @@ def compare_providers(
     named = provider.astype("category").cat.remove_unused_categories()
     if named.isna().all():
         raise plain_error(f"No patient has a provider in {column!r}. Name another column.")
-    everyone = Grouping(_numbers(named.cat.codes.to_numpy(np.int64)), len(named.cat.categories))
+    everyone = Grouping(_numbers(np.asarray(named.cat.codes, np.int64)), len(named.cat.categories))
     counts = _counts(problem, everyone).assign(provider=named.cat.categories)
     large = (counts["responders"] >= options.min_responders).to_numpy()
     renumbered = _numbers(np.append(np.where(large, large.cumsum() - 1, -1), -1))
@@ -113,7 +113,7 @@ class _Fit:
 
 def _numbers(codes: Ints) -> Ints:
     """With −1, which means none, as the number after the last."""
-    return np.where(codes < 0, int(codes.max()) + 1, codes.astype(np.int64))
+    return np.where(codes < 0, codes.max() + 1, codes)
 
 
 def _shape(problem: Problem) -> Shape:
