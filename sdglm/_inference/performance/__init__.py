@@ -1,0 +1,23 @@
+"""Does the model predict? docs/prediction.md gives the formulas.
+
+held_out.py   each patient's prediction from a fit that never saw them
+outcomes.py   what stands in for the outcomes of the whole cohort
+measures.py   discrimination, calibration and net benefit, with their influence values
+tables.py     those measures for everyone and for each group
+verdict.py    what they mean, in words
+champion.py   the same for an earlier model, on the patients who came after it
+"""
+
+from sdglm._inference.performance.champion import ChampionCheck, check_champion, no_check
+from sdglm._inference.performance.held_out import HeldOut, cross_validate
+from sdglm._inference.performance.tables import Performance, measure_performance
+
+__all__ = [
+    "ChampionCheck",
+    "HeldOut",
+    "Performance",
+    "check_champion",
+    "cross_validate",
+    "measure_performance",
+    "no_check",
+]
