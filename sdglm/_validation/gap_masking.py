@@ -105,7 +105,7 @@ def mask_gaps_repeat(
 def closest_covariate(data: CompleteData) -> str:
     """The one with the term that correlates most with the pre-op score, so that hiding it hurts."""
     population = data.population
-    owners = [each.name for each in population.encoder.covariates for _ in each.terms]
+    owners = [reads[0] for reads in population.encoder.reads[1:]]
     x, score = population.x[:, 1:], data.response_terms[SCORE].to_numpy()
     spread = x.std(axis=0)
     return owners[int(np.argmax(np.abs(score @ x) / np.where(spread > 0, spread, np.inf)))]

@@ -36,7 +36,12 @@ class Population:
             if each.levels is not None
         }
         roles = replace(roles, reference=commonest | roles.reference)
-        return cls(table, roles, family, ColumnEncoder.learn(covariates, roles))
+        encoder = ColumnEncoder.learn(covariates, roles)
+        # A sample takes the population's knots and centres, or its terms would mean other things.
+        knots = {each.name: each.knots for each in encoder.covariates if each.knots}
+        centres = {each.name: each.centre for each in encoder.covariates}
+        shapes = replace(roles.shapes, splines=dict(knots), centres=centres)
+        return cls(table, replace(roles, shapes=shapes), family, encoder)
 
     @cached_property
     def x(self) -> Floats:
@@ -88,8 +93,7 @@ class Population:
         """A gap is filled as in the population, or its indicator would change its meaning."""
         if frame[self.roles.outcome].nunique() < len(self._outcome[1]):
             raise plain_error("A sample lacks a class of the outcome, so its terms differ.")
-        own = ColumnEncoder.learn(frame, self.roles).covariates
-        pairs = zip(own, self.encoder.covariates, strict=True)
-        return ColumnEncoder(
-            tuple(a if a.fill is None else replace(a, fill=b.fill) for a, b in pairs)
-        )
+        own = ColumnEncoder.learn(frame, self.roles)
+        pairs = zip(own.covariates, self.encoder.covariates, strict=True)
+        filled = tuple(a if a.fill is None else replace(a, fill=b.fill) for a, b in pairs)
+        return replace(own, covariates=filled)
