@@ -14,6 +14,7 @@ _LABELS = [
 _ESTIMATES = ["estimate", "std_error", "conf_low", "conf_high"]
 _MEANS, _RATIOS = ["mean", "reference_mean"], ["ratio", "ratio_low", "ratio_high"]
 _SHARE_STEPS = 20
+_STEPS_PER_CURVE = 50  # with fewer, a straight line is drawn with kinks
 _STEPS_PER_REACH = 4  # which leaves two figures of a ratio's distance from its lower end
 _ERROR_IF_UNKNOWN = 0.3  # of the estimate itself, which leaves it two figures
 
@@ -38,13 +39,22 @@ def shown_effects(effects: Effects, census: Census, *, corrected: bool) -> Effec
             averages, [_estimates(averages), _p(averages), levels, pd.DataFrame(shares)], census
         ),
         _table(tests, [statistics, tests[["df"]], _p(tests)], census),
-        _table(curves, [curves[["value"]], _estimates(curves)], census),
+        _table(curves, [curves[["value"]], _points(curves)], census),
     )
 
 
 def _estimates(rows: pd.DataFrame) -> pd.DataFrame:
     errors = rows["std_error"].astype(float).fillna(rows["estimate"].abs() * _ERROR_IF_UNKNOWN)
     return rounded(rows[_ESTIMATES], errors.map(decimals_at))
+
+
+def _points(curves: pd.DataFrame) -> pd.DataFrame:
+    """One precision for a whole curve, fine enough to draw. It follows from the coefficients."""
+    by_curve = (
+        curves["estimate"].astype(float).groupby([curves["covariate"], curves["outcome_class"]])
+    )
+    heights = by_curve.transform("max") - by_curve.transform("min")
+    return rounded(curves[_ESTIMATES], (heights / _STEPS_PER_CURVE).map(decimals_at))
 
 
 def _ratios(rows: pd.DataFrame) -> pd.DataFrame:
