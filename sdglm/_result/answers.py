@@ -13,6 +13,7 @@ from sdglm._design.tables import holds_truth_values, read_cells
 from sdglm._errors import plain_error
 from sdglm._inference.effects import Effects, effects_of
 from sdglm._inference.means import Means, means_of
+from sdglm._inference.performance import Performance, cross_validate, measure_performance
 from sdglm._inference.providers import Providers, compare_providers
 from sdglm._inference.result import Fitted
 from sdglm._method.stages import Stages
@@ -54,6 +55,13 @@ class Answerer:
     def effects(self, fitted: Fitted, alpha: float) -> Effects:
         return self._once(
             ("effects", alpha), lambda: effects_of(self.stages.problem, fitted, alpha)
+        )
+
+    def performance(self, by: str | None) -> Performance:
+        groups = self._groups(by)
+        held_out = self._once("held out", lambda: cross_validate(self.stages))
+        return self._once(
+            ("performance", by), lambda: measure_performance(self.stages, groups, held_out)
         )
 
     def _once(self, key: Hashable, work: Callable[[], Found]) -> Found:

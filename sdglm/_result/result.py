@@ -83,6 +83,18 @@ class Result(Fitted):
         """The cohort's mean outcome if everyone had each value of a numeric covariate."""
         return self._answerer.effects(self, alpha).curve(covariate, within).copy()
 
+    def performance(self, by: str | None = None) -> pd.DataFrame:
+        """Cross-validated discrimination and calibration, in the whole cohort."""
+        return self._answerer.performance(by).frame("table").copy()
+
+    def calibration(self, by: str | None = None) -> pd.DataFrame:
+        """The corrected mean outcome in bins of the cross-validated prediction."""
+        return self._answerer.performance(by).frame("calibration").copy()
+
+    def net_benefit(self, by: str | None = None) -> pd.DataFrame:
+        """What acting on the model gains at each threshold of risk."""
+        return self._answerer.performance(by).frame("net_benefit").copy()
+
     def plot(self, kind: str = "forest", *, by: str | None = None) -> "Figure":
         """One of the report's plots, such as forest, means, funnel, curves or calibration."""
         from sdglm._result.plots import plot  # matplotlib is slow to import

@@ -70,7 +70,7 @@ def test_a_polars_table_gives_the_same():
 def test_every_answer_is_a_table_of_estimates(family):
     result = fit(hospital(family), family=family, provider="site", bootstrap=20)
     tables = [result.means("site"), result.providers(), result.effects(), result.risk_curve("a")]
-    for table in tables:
+    for table in (*tables, result.performance(), result.calibration("site")):
         assert set(table) >= ESTIMATES and table["estimate"].notna().any()
     assert list(result.joint_tests().index) == ["a", "b", "group"]
 
