@@ -39,7 +39,10 @@ def render_summary(
         *_answer(answered.pop("means", None)),
         *_warnings(opening),
         *(block for answer in answered.values() for block in _answer(answer)),
-        *_listed("Findings", [f"{f.who}: {f.what} {f.caveat}" for f in opening.findings]),
+        *_listed(
+            "Findings, one coefficient at a time",
+            [f"{f.who}: {f.what} {f.caveat}" for f in opening.findings],
+        ),
         _escaped(" ".join(opening.remarks)),
         _table(coefficient_table(subject)),
         *_listed(FOR_THE_RECORD, opening.record),
