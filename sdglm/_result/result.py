@@ -96,7 +96,7 @@ class Result(Fitted):
         return self._answerer.performance(by).frame("net_benefit").copy()
 
     def plot(self, kind: str = "forest", *, by: str | None = None) -> "Figure":
-        """One of the report's plots, such as forest, means, funnel, curves or calibration."""
+        """One of the report's plots, such as forest, means, funnel or curves."""
         from sdglm._result.plots import plot  # matplotlib is slow to import
 
         return plot(self, self._answerer, kind, by)
