@@ -126,7 +126,7 @@ def thin_interaction_terms(encoder: ColumnEncoder, seen: pd.DataFrame, min_cell:
         (a, own_a), (b, own_b) = _cells_of(first, seen), _cells_of(second, seen)
         sizes = a.groupby([a, b], observed=False).size()  # without the gaps that were imputed
         products = {f"{one}:{other}" for one in first.terms for other in second.terms}
-        for (row, column), size in sizes.items():  # type: ignore[misc]
+        for row, column, size in sizes.rename_axis(["row", "column"]).reset_index().to_numpy():
             if not 0 < size < min_cell:
                 continue
             if own_a[row] and own_b[column] and sizes.all():
