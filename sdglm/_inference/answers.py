@@ -10,6 +10,7 @@ from sdglm._design.problem import Problem
 from sdglm._errors import Concern, InputError, Note
 from sdglm._inference.effects import Effects, effects_of
 from sdglm._inference.means import Means, means_statistic, summarise_means
+from sdglm._inference.performance import Performance, measure_performance
 from sdglm._inference.providers import Providers, compare_providers
 from sdglm._inference.result import Fitted
 from sdglm._method.bootstrap import Draws
@@ -34,7 +35,7 @@ class Answers:
     means: Means | None
     providers: Providers | None
     effects: Effects | None
-    performance: None
+    performance: Performance | None
     notes: tuple[Note, ...] = ()
 
 
@@ -62,6 +63,9 @@ def answer(
     if problem.groups is not None and problem.provider:
         compare = partial(compare_providers, stages, problem.groups[problem.provider], options)
         providers = attempt("comparison of providers", compare)
+    if cross_validate:
+        groups = problem.reporting_groups[list(problem.by)]
+        performance = attempt("model's performance", partial(measure_performance, stages, groups))
     notes += [note for found in (means, providers) if found for note in found.notes]
     return Answers(means, providers, effects, performance, tuple(notes))
 

@@ -30,6 +30,7 @@ CLASSES = {
     "means": "sdglm._inference.means:Means",
     "note": "sdglm._errors:Note",
     "outcome-rule": "sdglm._design.outcome_rule:OutcomeRule",
+    "performance": "sdglm._inference.performance:Performance",
     "population": "sdglm._validation.population:Population",
     "predictor": "sdglm._inference.predictor:Predictor",
     "problem": "sdglm._design.problem:Problem",
