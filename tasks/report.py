@@ -57,7 +57,14 @@ def report(
         cohort.rows, cohort.responders, min_cell, record.earlier, cohort.counted_poor
     )
     answered = _report.show_answers(
-        study, cohort, result, totals, answers.means, answers.providers, answers.effects
+        study,
+        cohort,
+        result,
+        totals,
+        answers.means,
+        answers.providers,
+        answers.effects,
+        answers.performance,
     )
     findings.answers, findings.answer_metrics = answered.as_json(), answered.metrics()
     shown = findings.public_coefficients()

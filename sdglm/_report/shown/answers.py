@@ -10,6 +10,7 @@ import pandas as pd
 from sdglm._cohort import Cohort
 from sdglm._inference.effects import Effects
 from sdglm._inference.means import Means
+from sdglm._inference.performance import ChampionCheck, Performance
 from sdglm._inference.providers import Providers
 from sdglm._inference.result import Fitted
 from sdglm._report.census import Census
@@ -17,6 +18,7 @@ from sdglm._report.disclosure import Count, Totals
 from sdglm._report.shown.by_group import shown_means, shown_providers
 from sdglm._report.shown.completeness import ShownCompleteness, shown_completeness
 from sdglm._report.shown.effects import shown_effects
+from sdglm._report.shown.performance import shown_champion, shown_performance
 from sdglm._study import Study
 from sdglm._study.provider_codes import provider_codes
 
@@ -42,6 +44,8 @@ class ShownAnswers:
     providers: Providers | None = None
     effects: Effects | None = None
     completeness: ShownCompleteness | None = None
+    performance: Performance | None = None
+    champion: ChampionCheck | None = None
 
     def as_json(self) -> dict[str, Any]:
         """Tables are lists of rows, in which a hidden number is None."""
@@ -57,6 +61,10 @@ class ShownAnswers:
             found["curves"] = _records(self.effects.curves)
         if self.completeness:
             found["completeness"] = self.completeness.model_dump(mode="json")
+        if self.performance:
+            found["performance"] = _judgement(self.performance)
+        if check := self.champion:
+            found["champion"] = {"version": check.version, **_judgement(check.performance)}
         return found
 
     def metrics(self) -> dict[str, float]:
@@ -73,6 +81,10 @@ class ShownAnswers:
                 found[name] = sum(verdict in set(rows) for _, rows in by_provider)
         if self.completeness:
             found |= self.completeness.metrics()
+        if self.performance:
+            found |= _measures(self.performance, "cross_validated")
+        if self.champion:
+            found |= _measures(self.champion.performance, "champion")
         return {name: float(value) for name, value in found.items() if math.isfinite(value)}
 
 
@@ -84,6 +96,8 @@ def show_answers(
     means: Means | None = None,
     providers: Providers | None = None,
     effects: Effects | None = None,
+    performance: Performance | None = None,
+    champion: ChampionCheck | None = None,
 ) -> ShownAnswers:
     census = Census(cohort, totals, study.report.min_cell)
     corrected = not result.diagnostics.overlap.empty
@@ -93,7 +107,26 @@ def show_answers(
         providers and shown_providers(providers, census, coded),
         effects and shown_effects(effects, census, corrected=corrected),
         shown_completeness(study, cohort),
+        performance and shown_performance(performance, census.min_cell, corrected=corrected),
+        champion and shown_champion(champion, census.min_cell, corrected=corrected),
     )
+
+
+def _judgement(performance: Performance) -> dict[str, Any]:
+    return {
+        "verdict": performance.verdict,
+        "measures": _records(performance.table),
+        "calibration": _records(performance.calibration),
+        "net_benefit": _records(performance.net_benefit),
+    }
+
+
+def _measures(performance: Performance, prefix: str) -> dict[str, float]:
+    rows = performance.table[performance.table["by"] == ""].to_dict("records")
+    return {
+        f"{prefix}_{row['measure']}" + (f".{row['class']}" if row["class"] else ""): row["estimate"]
+        for row in rows
+    }
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
