@@ -42,6 +42,7 @@ from sdglm.tasks.impute import impute
 from sdglm.tasks.index import index
 from sdglm.tasks.ingest import ingest, snapshot
 from sdglm.tasks.link import link
+from sdglm.tasks.monitor import monitor
 from sdglm.tasks.publish import publish
 from sdglm.tasks.report import report
 from sdglm.tasks.results import results
@@ -92,6 +93,7 @@ def refit(
 
         found = estimate(steps, problem, settings, loaded)
 
+        champion = steps.act(monitor, run=run, study=loaded, cohort=cohort, stages=found.stages)
         findings = steps.act(
             report,
             run=run,
@@ -100,6 +102,7 @@ def refit(
             result=found.result,
             extras=found.extras,
             answers=found.answers,
+            champion=champion,
         )
         promotion = steps.act(publish, run=run, study=loaded, findings=findings, identity=identity)
 

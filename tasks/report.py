@@ -7,6 +7,7 @@ from sdglm import _report
 from sdglm._cohort import Cohort
 from sdglm._inference.answers import Answers
 from sdglm._inference.extras import Extras
+from sdglm._inference.performance import ChampionCheck
 from sdglm._inference.result import Fitted
 from sdglm._study import Study
 from sdglm.tasks._record.answer_files import answer_files
@@ -32,7 +33,13 @@ _UNKNOWN_RUN = _report.EarlierRun(date.max, rows=0, responders=0)
 
 @action(version=1)
 def report(
-    run: Run, study: Study, cohort: Cohort, result: Fitted, extras: Extras, answers: Answers
+    run: Run,
+    study: Study,
+    cohort: Cohort,
+    result: Fitted,
+    extras: Extras,
+    answers: Answers,
+    champion: ChampionCheck,
 ) -> Findings:
     """Write the run's files, and compare it with the study's previous run."""
     extras = replace(extras, notes=(*extras.notes, *answers.notes))
@@ -65,6 +72,7 @@ def report(
         answers.providers,
         answers.effects,
         answers.performance,
+        champion,
     )
     findings.answers, findings.answer_metrics = answered.as_json(), answered.metrics()
     shown = findings.public_coefficients()

@@ -81,7 +81,7 @@ def champion_model(
                 # The rules that the model was fitted under, whatever they are now.
                 made = [m for m in refits if m.run_id == version.tags.get("sdglm.run_id")]
                 study = Study.model_validate(made[0].study) if made else study
-                return _registered(client, version, study, None if known else owner)
+                return model_of_version(client, version, study, None if known else owner)
     elif not archive.in_workspace and (last := last_promoted(archive, refits, study, file)):
         return _model_of(archive, last, last.promotion.version if last.promotion else None)
     raise InputError(
@@ -100,7 +100,7 @@ def _model_of(archive: Archive, manifest: Manifest, version: str | None) -> Stor
     return StoredModel(predictor, manifest.run_id, version, study, meaning)
 
 
-def _registered(
+def model_of_version(
     client: "MlflowClient", version: "ModelVersion", study: Study | None, owner: str | None
 ) -> StoredModel:
     from sdglm.tasks._record.registry import REGISTERED_MODEL_FILE, REGISTERED_RULES_FILE

@@ -17,7 +17,9 @@ from tests.pipeline.support import Command, computed, files_under, last_manifest
 pytestmark = pytest.mark.xdist_group("flows")
 
 TASKS = dict.fromkeys(["snapshot", "ingest", "design", "surrogate", "index", "weights"], 1)
-TASKS |= dict.fromkeys(["debias", "assemble", "extras", "answers", "report", "publish"], 1)
+TASKS |= dict.fromkeys(
+    ["debias", "assemble", "extras", "answers", "monitor", "report", "publish"], 1
+)
 TASKS |= {"link": 3, "bootstrap": 2}
 
 LINKS = {"link (fold 1)", "link (fold 2)", "link (fold 3)"}
@@ -36,7 +38,8 @@ GRAPH = {
     "assemble": ESTIMATES,
     "extras": ESTIMATES | LINKS,
     "answers": ESTIMATES | {"assemble"},
-    "report": {"ingest", "assemble", "extras", "answers"},
+    "monitor": {"ingest"},
+    "report": {"ingest", "assemble", "extras", "answers", "monitor"},
     "publish": {"report"},
 }
 
