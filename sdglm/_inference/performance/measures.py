@@ -28,7 +28,7 @@ class Measure(NamedTuple):
         """The estimate, its standard error and the interval's ends."""
         value, totals = self.estimate, self.influence
         if cluster is not None:
-            totals = np.bincount(cluster, totals)[np.bincount(cluster) > 0]
+            totals = np.asarray(np.bincount(cluster, totals)[np.bincount(cluster) > 0])
         units = len(totals)
         if units < 2 or np.isnan(value):
             return value, np.nan, np.nan, np.nan

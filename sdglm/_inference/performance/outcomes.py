@@ -27,9 +27,9 @@ class Outcomes:
 
     def take(self, rows: Ints) -> "Outcomes":
         cluster = None if self.cluster is None else self.cluster[rows]
-        arrays = (self.responded, self.y, self.imputed, self.weights, self.donated)
-        responded, y, imputed, weights, donated = (each[rows] for each in arrays)
-        return Outcomes(responded, y, imputed, weights, donated, cluster)
+        arrays = (self.y, self.imputed, self.weights, self.donated)
+        y, imputed, weights, donated = (each[rows] for each in arrays)
+        return Outcomes(self.responded[rows], y, imputed, weights, donated, cluster)
 
     def as_answered(self) -> "Outcomes":
         """The responders alone, each counting once."""

@@ -49,7 +49,8 @@ def verdict_of(table: pd.DataFrame) -> Verdict:
 
 def _calibration(table: pd.DataFrame) -> tuple[str, str]:
     """A fault is named only if its interval shows it."""
-    slope, level = table.loc["calibration_slope"], table.loc["calibration_in_the_large"]
+    rows = table.to_dict("index")
+    slope, level = rows["calibration_slope"], rows["calibration_in_the_large"]
     least, most = SLOPE_RANGE
     if level["conf_high"] < 0:
         return "too high", "Its predictions are too high on average."

@@ -36,7 +36,7 @@ def draw_net_benefit(table: pd.DataFrame, axes: Axes) -> None:
 def _classes(table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, str, str]]:
     colours = cycle((BLUE, ORANGE, GREEN, PINK, SKY, YELLOW))
     for name, rows in table[table["by"] == ""].groupby("class", sort=False):
-        yield rows, next(colours), wrapped(f"Class {name}", 20, 1) if name else "Model"
+        yield rows, next(colours), wrapped(f"Class {name!s}", 20, 1) if name else "Model"
 
 
 def _finish(axes: Axes, xlabel: str, ylabel: str) -> None:
