@@ -1,5 +1,8 @@
 """The link by a scikit-learn-style regressor instead of a kernel."""
 
+import random
+from functools import cache
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -29,7 +32,17 @@ def regress_by_fold(source: Points, y: Floats, at: Points, settings: Settings) -
     return imputed
 
 
+@cache
+def _load_scikit_learn() -> None:
+    """It imports rich, which draws from the caller's `random` as it loads."""
+    state = random.getstate()
+    for module in ("sklearn.ensemble", "sklearn.neighbors"):
+        import_module(module)
+    random.setstate(state)
+
+
 def _fresh_regressor(settings: Settings, n: int, fold: int) -> Any:
+    _load_scikit_learn()
     from sklearn.base import clone
 
     given = settings.regressor
