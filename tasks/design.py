@@ -1,12 +1,14 @@
 """The stage from a cohort to the arrays that the estimator reads."""
 
+from collections.abc import Iterator
+
 from sdglm._cohort import Cohort
-from sdglm._design.gaps import Gaps
+from sdglm._design.gaps import OBSERVED, Gaps
 from sdglm._design.problem import Problem
 from sdglm._settings import Settings
 from sdglm.tasks._stage.columns import KEY_MEANINGS, numbered, prefixed
 from sdglm.tasks._stage.stage import stage
-from sdglm.tasks._store.tables import Array, Frame, Table
+from sdglm.tasks._store.tables import Array, Blocks, Frame, Table
 
 
 def design_table(problem: Problem, /, **_: object) -> Table:
@@ -44,7 +46,7 @@ def design_table(problem: Problem, /, **_: object) -> Table:
     )
 
 
-def _gap_columns(gaps: Gaps) -> list[Array | Frame]:
+def _gap_columns(gaps: Gaps) -> list[Array | Frame | Blocks]:
     names = [column.name for column in gaps.columns]
     forms = numbered("has_form", gaps.has_form.shape[1])
     further = numbered("further", gaps.further.shape[1])
@@ -57,7 +59,21 @@ def _gap_columns(gaps: Gaps) -> list[Array | Frame]:
         Array("gaps.further", further, "Response, forms and an imputed baseline, centred."),
         Array("gaps.later", ["later_score"], "From which a baseline is imputed."),
         Array("gaps.derived", ["derived"], "Whether the outcome rests on an imputed baseline."),
+        *_interacting_columns(gaps),
     ]
+
+
+def _interacting_columns(gaps: Gaps) -> Iterator[Blocks]:
+    """In an interaction, what a candidate does to the design differs between patients."""
+    for number, column in enumerate(gaps.columns):
+        path = f"gaps.columns.{number}"
+        if len(column.values) > 1:
+            meaning = "What the column decides in the design, at each of its candidates in turn."
+            yield Blocks(f"{path}.values", f"at_candidates:{column.name}", meaning)
+        if column.paired is not None:
+            meaning = "Its terms at each pair of candidates, where its partner in them is missing."
+            lacking = gaps.model[:, column.shares_with[0]] != OBSERVED
+            yield Blocks(f"{path}.paired", f"at_pairs:{column.name}", meaning, lacking)
 
 
 @stage(version=2, reads=("family", "contrasts", "folds"), table=design_table)

@@ -181,6 +181,8 @@ def rebuild_array(table: Any, node: dict[str, Any]) -> Any:
         numbers = np.empty(shape)
     elif "values" in place:
         numbers = np.array(place["values"], node["dtype"])
+    elif "blocks" in place:
+        numbers = table[place["blocks"]].combine_chunks().flatten().to_numpy()
     elif "lists" in place:
         numbers = table[place["lists"]].combine_chunks().flatten().to_numpy()
         numbers = numbers.reshape(shape[::-1]).T

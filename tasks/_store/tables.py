@@ -7,18 +7,20 @@ To add a field to a stage's result, add one line:
 
     an array with a row for each patient   `Array("sample.age", ["age"], "Its meaning.")`
     a DataFrame with such rows             `Frame("scores", "Its meaning.", prefix="score:")`
+    a large array for each patient         `Blocks("gaps.columns.0.values", "name", "Its meaning.")`
     a small array or DataFrame             its path, in the table's `in_metadata`
     a new dataclass, at any depth          its tag, in `tags.py`
     None, numbers, text, dates, and tuples, lists and dicts of those, need nothing
 
-A path is the field's name, after those of the dataclasses that hold it. A path in `in_metadata`
-covers all that is below it. A field that is None adds no column. If the line is forgotten, storing
-the result raises a `TypeError` that names the field. `Column` adds something for readers alone.
+A path is the field's name, after those of the dataclasses that hold it; a tuple's items go by
+number. A path in `in_metadata` covers all that is below it and has no column.
+
+A field that is None adds no column. If the line is forgotten, storing the result raises a
+`TypeError` that names the field. `Column` adds something for readers alone.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -75,10 +77,20 @@ class Lists:
 
 
 @dataclass(frozen=True)
+class Blocks:
+    """An array with a block for each of some rows, which holds it flattened as a list."""
+
+    path: str
+    name: str
+    meaning: str
+    rows: Any = None  # flags of the rows that have a block, if not all do
+
+
+@dataclass(frozen=True)
 class Table:
     meaning: str  # what a row is
     rows: int
-    columns: Sequence[Column | Array | Frame | Lists]
+    columns: Sequence[Column | Array | Frame | Lists | Blocks]
     in_metadata: tuple[str, ...] = ()
 
 
@@ -102,18 +114,26 @@ def lay_out(table: Table, result: object = None) -> tuple[Any, Places]:
             if part.values is not None:
                 sheet.add(part.name, part.values, part.meaning)
             continue
-        value: Any = attrgetter(part.path)(result) if part.path else result
+        value = _field(result, part.path)
         if value is None:
             continue
         if isinstance(part, Array):
             sheet.add_array(part, value)
         elif isinstance(part, Frame):
             sheet.add_frame(part, value)
+        elif isinstance(part, Blocks):
+            sheet.add_blocks(part, value)
         else:
             lists = pa.array(list(value.T), pa.list_(pa.from_numpy_dtype(value.dtype)))
             sheet.places[part.path] = {"lists": sheet.add(part.name, lists, part.meaning)}
     schema = pa.schema(sheet.fields, {MEANING: table.meaning})
     return pa.Table.from_arrays(sheet.arrays, schema=schema), sheet.places
+
+
+def _field(value: Any, path: str) -> Any:
+    for name in path.split(".") if path else ():
+        value = value[int(name)] if name.isdigit() else getattr(value, name)
+    return value
 
 
 class _Sheet:
@@ -154,6 +174,14 @@ class _Sheet:
                 "rows": [number * share, number * share + len(block), part.each],
                 "transposed": part.transposed,
             }
+
+    def add_blocks(self, part: Blocks, array: Any) -> None:
+        has_block = np.ones(self.rows, bool) if part.rows is None else part.rows
+        if has_block.sum() != len(array):
+            raise TypeError(f"The field {part.path} does not have one block for each of its rows")
+        offsets = np.r_[0, has_block.cumsum()] * array[0].size
+        lists = pa.LargeListArray.from_arrays(offsets, array.ravel(), mask=pa.array(~has_block))
+        self.places[part.path] = {"blocks": self.add(part.name, lists, part.meaning)}
 
     def add_frame(self, part: Frame, frame: pd.DataFrame) -> None:
         names = [

@@ -1,19 +1,25 @@
 """A study that imputes covariates and baselines: its artifacts, its export and its model."""
 
 import io
+import json
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
 from sdglm._inference.predictor import Predictor
+from sdglm._settings import Settings
 from sdglm._study import load_study
 from sdglm.flows._export import joined_tables
 from sdglm.tasks._record.models import StoredModel
-from sdglm.tasks._store.codec import parquet_bytes
+from sdglm.tasks._store.codec import METADATA_KEY, parquet_bytes
+from sdglm.tasks._store.objects import object_name
+from sdglm.tasks.design import design
+from sdglm.tasks.ingest import ingest, snapshot
 from tests.pipeline.hospital import Hospital
 from tests.pipeline.support import example
-from tests.pipeline.test_tables import CheckedStore
+from tests.pipeline.test_tables import CheckedStore, longest_list
 from tests.pipeline.variants import analyse
 
 
@@ -42,6 +48,20 @@ def test_the_page_redoes_the_estimates_and_their_errors_from_the_export(run, tmp
     assert result.diagnostics.patients == len(hospital.wave())
     np.testing.assert_allclose(names["estimate"], result.params)
     np.testing.assert_allclose(names["std_error"], result.bse, rtol=0.03)
+
+
+def test_an_imputed_interaction_is_stored_in_columns(run, hospital, tmp_path):
+    hospital.save(run[0].wave())
+    hospital.configure(model={"missing_covariates": "impute", "interactions": [["age", "sex"]]})
+    store, study = CheckedStore(str(tmp_path / "store")), load_study(hospital.study)
+    files = snapshot.run(store, study=study, as_of=None)
+    cohort = ingest.run(store, files=files, study=study, as_of=None)
+    made = design.run(store, cohort=cohort, settings=Settings(family="binomial"))
+    path = tmp_path / "store" / object_name(made.sha256)
+    assert longest_list(json.loads(pq.read_metadata(path).metadata[METADATA_KEY])) < 150
+    table = pd.read_parquet(path)
+    assert table["at_candidates:age"].notna().all()
+    assert table["at_pairs:age"].notna().equals(table["imputed_by:sex"] >= 0)
 
 
 def test_the_stored_model_scores_a_file_with_gaps_and_says_so(run, tmp_path):
