@@ -78,7 +78,7 @@ def due(
         {
             "study": loaded.name,
             "as_of": day,
-            "target": loaded.completeness.target,
+            "target": loaded.completeness.target_or_default,
             **_figures(found.overall),
             "ended": found.ended,
             "latest_survey": found.latest_survey,
@@ -158,7 +158,9 @@ def _print(study: "Study", day: date, found: "Due") -> None:
         table.add_row(name, *before, _percent(each.now), *after, each.outlook)
     output.console().print(table)
 
-    overall, target = found.overall, f"{100 * study.completeness.target:g}%"
+    overall, target = found.overall, f"{100 * study.completeness.target_or_default:g}%"
+    if study.completeness.target is None:
+        target += ", the US programme's for hips and knees, since the study sets none"
     output.say(f"\n{study.name} on {day}: {_share(overall.now)}. Target: {target}.", style="bold")
     counts = {"needed": overall.now.needed, "open": overall.open, "upcoming": overall.upcoming}
     output.say(_OUTLOOKS[overall.outlook].format(**counts, best=_percent(overall.at_best)))

@@ -42,7 +42,7 @@ def fit_study(
         result,
         notes=(*cohort.notes, *result.notes),
         attrition=pd.DataFrame(map(asdict, cohort.attrition)).astype(_SOMETIMES_COUNTED),
-        completeness=Completeness.of(cohort, study.completeness.target),
+        completeness=Completeness.of(cohort, study.completeness.target_or_default),
         _answerer=replace(result._answerer, provider_options=study.providers),
     )
     warn(result.notes)

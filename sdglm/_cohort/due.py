@@ -77,7 +77,7 @@ def follow_up_on(day: date, study: Study, snapshot: Snapshot) -> Due:
     at_best = replace(follow_up, answered=follow_up.answered | could_match)
 
     def standing(among: Flags) -> Standing:
-        target = study.completeness.target
+        target = study.completeness.target_or_default
         return Standing(
             now=Completeness(*follow_up.count(among & opened), target),
             closed=Completeness(*follow_up.count(among & is_due), target),
@@ -90,13 +90,13 @@ def follow_up_on(day: date, study: Study, snapshot: Snapshot) -> Due:
     sources = [each for each in (surveys, table) if each is not None]
     notes = [note for each in sources for note in each.extract.notes]
     notes += near_miss_notes(*(each.about["id"] for each in sources))
-    latest = pd.NaT if surveys is None else surveys.about["day"].max()
+    latest = None if surveys is None else surveys.about["day"].max()
     can_list = window and study.table.id
     return Due(
         overall=standing(np.ones(len(table), bool)),
         periods={name: standing(np.asarray(periods == name)) for name in names},
         ended=int((~follow_up.eligible).sum()),
-        latest_survey=None if pd.isna(latest) else latest.date(),
+        latest_survey=None if latest is None or pd.isna(latest) else latest.date(),
         notes=tuple(dict.fromkeys(notes + members.notes)),
         waiting=_waiting_list(study, table, follow_up, waiting, day) if can_list else None,
     )

@@ -110,7 +110,12 @@ class Report(Section):
 
 
 class Completeness(Section):
-    target: Annotated[float, Field(gt=0, le=1, strict=True)] = 0.5
+    target: Annotated[float, Field(gt=0, le=1, strict=True)] | None = None
+
+    @property
+    def target_or_default(self) -> float:
+        """For one who asks how many are needed. A report judges only by the study's own target."""
+        return self.target or 0.5  # the US programme's, for hip and knee replacements
 
 
 class Gates(Section):

@@ -92,6 +92,10 @@ def test_the_outlook_follows_the_target(due, target, words):
     assert status == 0 and words in out and "3 of 10 eligible operations are matched (30.0%)" in out
 
 
+def test_a_target_that_nobody_set_is_said_to_be_the_us_programmes(due):
+    assert "US programme" in due()[1] and "US programme" not in due("--target", 0.5)[1]
+
+
 def test_the_number_needed_is_exact():
     assert [Completeness(100, matched, 0.55).needed for matched in (54, 55, 56)] == [1, 0, 0]
 

@@ -32,11 +32,25 @@ def test_a_large_hospital_gets_one_point_and_a_tiny_one_nothing():
     assert in_a_band(Completeness(43, 20, 0.5), 11) is None
 
 
-def test_the_report_the_json_and_the_metrics_get_the_band_and_no_count():
-    run = run_on(patients(300, "binomial"), "binomial")
+@pytest.fixture(scope="module")
+def run():
+    return run_on(patients(300, "binomial"), "binomial")
+
+
+def reported(run):
     subject = replace(run, cohort=replace(run.cohort, eligible=317, matched=123)).subject()
     shown = show_answers(run.study, subject.cohort, run.result, subject.totals)
-    answer = section(replace(subject, answers=shown))
-    assert "35% to 40%" in answer.verdict and "is below the target of 50%" in answer.verdict
+    return shown, section(replace(subject, answers=shown))
+
+
+def test_the_report_the_json_and_the_metrics_get_the_band_and_no_count(run):
+    shown, answer = reported(run.studying(completeness={"target": 0.5}))
+    assert "35% to 40%" in answer.verdict and "is below the study’s target of 50%" in answer.verdict
     assert shown.metrics() == {"completeness": 0.35, "completeness_target": 0.5}
     assert not any(count in f"{answer} {shown.as_json()}" for count in ("317", "123"))
+
+
+def test_a_study_with_no_target_is_not_judged_or_taken_for_one_of_surgery(run):
+    shown, answer = reported(run)
+    assert "35% to 40%" in answer.verdict and shown.metrics() == {"completeness": 0.35}
+    assert not any(word in str(answer).lower() for word in ("target", "short", "surg", "operat"))

@@ -12,33 +12,25 @@ def section(subject: Subject) -> Answer | None:
     if subject.answers is None or subject.cohort.eligible is None:
         return None
     if (found := subject.answers.completeness) is None:
-        return Answer(_QUESTION, "There are too few operations to show this.")
+        return Answer(_QUESTION, "There are too few patients to show this.")
     paired = study.outcome.pre and study.outcome.acceptable is None
-    have = "a score from both before and after surgery" if paired else "a follow-up result"
-    band, target = (
-        f"{_points(found.share_from)} to {_points(found.share_to)}",
-        _points(found.target),
-    )
-    figures = [
-        KeyFigure("Complete follow-up", band, "of eligible operations"),
-        KeyFigure("Target", target),
-    ]
+    have = "both a baseline and a follow-up score" if paired else "a follow-up result"
+    band = f"{_points(found.share_from)} to {_points(found.share_to)}"
+    verdict = f"Of the eligible patients, {band} have {have}."
+    figures = [KeyFigure("Complete follow-up", band, "of eligible patients")]
+    if found.target is not None:
+        verdict += f" That {_VERDICTS[found.met]} the study’s target of {_points(found.target)}."
+        figures.append(KeyFigure("Target", _points(found.target)))
     if found.needed_at_most:
         figures.append(
-            KeyFigure("Short by", f"{found.needed_at_most:,}", "operations, at most, rounded")
+            KeyFigure("Short by", f"{found.needed_at_most:,}", "patients, at most, rounded")
         )
-    eligible = "Every operation that is due is eligible, even with no survey"
-    eligible += ", unless its follow-up ended early." if study.outcome.ends_follow_up else "."
-    note = (
-        f"{eligible} The share is given as a band, to protect small counts. The command sdglm due "
-        "gives it exactly and by period, and lists the patients who can still answer."
-    )
-    return Answer(
-        _QUESTION,
-        f"Of the eligible operations, {band} have {have}. That {_VERDICTS[found.met]} the target "
-        f"of {target}.",
-        [KeyFigures(figures), Text(note, "note")],
-    )
+    note = "Every patient who is due is eligible, even with no survey"
+    note += ", unless their follow-up ended early." if study.outcome.ends_follow_up else "."
+    note += " The share is given as a band, to protect small counts. The command sdglm due gives it"
+    can_list = study.windows.post and study.table.id
+    note += " exactly, and lists the patients who can still answer." if can_list else " exactly."
+    return Answer(_QUESTION, verdict, [KeyFigures(figures), Text(note, "note")])
 
 
 def _points(share: float) -> str:

@@ -20,17 +20,21 @@ class ShownCompleteness(BaseModel):
 
     share_from: float  # the share is at least this, and below `share_to` unless that is 1
     share_to: float
-    target: float
-    met: bool | None  # None if the target lies within the band
-    needed_at_most: int | None  # rounded, and from the band's lower end
+    target: float | None = None  # only one that the study sets
+    met: bool | None = None  # None too if the target lies within the band
+    needed_at_most: int | None = None  # rounded, and from the band's lower end
 
     def metrics(self) -> dict[str, float]:
-        return {"completeness": self.share_from, "completeness_target": self.target}
+        target = {} if self.target is None else {"completeness_target": self.target}
+        return {"completeness": self.share_from, **target}
 
 
 def shown_completeness(study: Study, cohort: Cohort) -> ShownCompleteness | None:
-    found = Completeness.of(cohort, study.completeness.target)
-    return in_a_band(found, study.report.min_cell) if found else None
+    found = Completeness.of(cohort, study.completeness.target_or_default)
+    shown = in_a_band(found, study.report.min_cell) if found else None
+    if shown and study.completeness.target is None:
+        return ShownCompleteness(share_from=shown.share_from, share_to=shown.share_to)
+    return shown
 
 
 def in_a_band(found: Completeness, min_cell: int) -> ShownCompleteness | None:
