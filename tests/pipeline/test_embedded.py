@@ -39,7 +39,8 @@ def test_two_runs_start_at_once_on_a_new_workspace(hospital, tmp_path, forks):
     assert {mlflow.get_run(done.json["run_id"]).info.status for done in runs} == {"FINISHED"}
     with closing(sqlite3.connect(workspace.prefect_home / "prefect.db")) as database:
         recorded = database.execute("SELECT state_type, count(*) FROM task_run GROUP BY 1")
-        assert recorded.fetchall() == [("COMPLETED", 2 * (len(first.manifest.artifacts) + 2))]
+        tasks = len(first.manifest.artifacts) + len(["monitor", "report", "publish"])
+        assert recorded.fetchall() == [("COMPLETED", 2 * tasks)]
     assert not processes_in(workspace.root)
 
 
