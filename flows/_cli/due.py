@@ -106,7 +106,9 @@ def _without_erased(study: "Study", day: date, folder: Path, *, warn: bool) -> "
         )
         output.say(warning, style="yellow", stderr=True)
     erasures = {each.id: each for store in stores for each in read_erasures(store)}
-    return as_snapshot(snapshot.function(study, day, list(erasures.values())))
+    # Nothing is stored, and cutting the columns down would need someone to be due.
+    whole = study.model_copy(update={"run": study.run.model_copy(update={"store_columns": "all"})})
+    return as_snapshot(snapshot.function(whole, day, list(erasures.values())))
 
 
 def _write_list(waiting: "pd.DataFrame | None", path: Path) -> None:

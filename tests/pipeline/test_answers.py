@@ -15,7 +15,7 @@ from sdglm._study.provider_codes import SECRET
 from sdglm.flows._cli.answers import mean_lines, other_lines
 from sdglm.tasks._record.tracking import connect
 from sdglm.tasks._store.objects import Store
-from tests.pipeline.hospital import Hospital
+from tests.pipeline.hospital import ID_MARK, Hospital
 from tests.pipeline.support import files_under
 from tests.pipeline.variants import analyse
 
@@ -83,10 +83,21 @@ def test_every_record_of_the_run_has_the_same_shown_answers(run):
 
 def test_a_coded_providers_name_stays_in_the_store(run, prefect):
     assert len({row["provider"] for row in run.shown["providers"]}) == 4
+    prefect.task_runs(run.done.manifest, 18)  # the server records them a little later
     outside = files_under(run.folder, run.workspace.mlflow_artifacts, prefect.folder)
     for path in [*outside, run.workspace.mlflow_database]:
         assert NAME_MARK.encode() not in path.read_bytes(), path
     assert NAME_MARK not in run.done.stdout + run.done.stderr
+
+
+def test_the_list_of_open_windows_is_written_nowhere_else(run, prefect, tmp_path):
+    before = {path: path.read_bytes() for path in files_under(run.workspace.root)}
+    listed = tmp_path / "calls.csv"
+    printed = run.cli("due", run.hospital.study, "--as-of", "2024-07-20", "--list", listed)
+    assert ID_MARK in listed.read_text() and ID_MARK not in json.dumps(printed)
+    assert {path: path.read_bytes() for path in files_under(run.workspace.root)} == before
+    for path in files_under(prefect.folder):
+        assert ID_MARK.encode() not in path.read_bytes(), path
 
 
 def test_coded_names_need_their_secret_before_any_work(run, start, workspace):
