@@ -6,7 +6,6 @@ import shutil
 import signal
 import subprocess
 import sys
-import sysconfig
 import venv
 import zipfile
 from contextlib import contextmanager
@@ -59,7 +58,8 @@ def install(folder, requirement):
     """A new environment that borrows the dependencies of this one, and not its sdglm."""
     venv.create(folder, symlinks=True)
     [packages] = folder.glob("lib/*/site-packages")
-    (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    borrowed = [path for path in sys.path if path.endswith("site-packages")]  # it may be layered
+    (packages / "borrowed.pth").write_text("\n".join(borrowed))
     options = ["--no-deps", "--no-cache", "--python", folder / "bin" / "python"]
     call(UV, "pip", "install", *options, requirement, cwd=folder)
     return folder / "bin" / "sdglm"
