@@ -10,6 +10,7 @@ from sdglm._inference.result import Fitted
 from sdglm._report import plots
 from sdglm._report.answers.effects_plot import curves_figure, effects_figure
 from sdglm._report.answers.means_plot import means_figure
+from sdglm._report.answers.performance_plot import calibration_figure, net_benefit_figure
 from sdglm._report.answers.providers_plot import funnel_figure
 from sdglm._result.answers import Answerer
 
@@ -22,6 +23,8 @@ def plot(result: Fitted, answers: Answerer, kind: str, by: str | None) -> Figure
         "funnel": lambda: funnel_figure(answers.providers(USUAL_ALPHA)),
         "effects": lambda: effects_figure(answers.effects(result, USUAL_ALPHA)),
         "curves": lambda: curves_figure(answers.effects(result, USUAL_ALPHA)),
+        "calibration": lambda: calibration_figure(answers.performance(None)),
+        "net-benefit": lambda: net_benefit_figure(answers.performance(None)),
     }
     if kind not in (kinds := [*plots.KINDS, *of_answers]):
         raise plain_error(f"There is no plot {kind!r}. Choose one of {', '.join(kinds)}.")

@@ -77,12 +77,20 @@ def test_every_answer_is_a_table_of_estimates(family):
 
 def test_each_answer_has_its_plot():
     result = fit(hospital("binomial"), family="binomial", method="balanced", provider="site")
-    for kind in ("funnel", "effects", "curves"):
+    for kind in ("funnel", "effects", "curves", "calibration", "net-benefit"):
         assert any(axes.has_data() for axes in result.plot(kind).axes), kind
     labels = result.plot("means", by="site").axes[0].get_yticklabels()
     assert "site: north" in [label.get_text() for label in labels]
     with pytest.raises(sdglm.InputError, match="`by` is only for"):
         result.plot("funnel", by="site")
+
+
+def test_the_plots_of_prediction_draw_their_tables(complete):
+    result = complete[1]
+    points = result.plot("calibration").axes[0].lines[0].get_xydata()
+    assert points == pytest.approx(result.calibration()[["predicted", "estimate"]].to_numpy())
+    with pytest.raises(sdglm.InputError, match="binomial or multinomial"):
+        result.plot("net-benefit")
 
 
 def test_a_provider_changes_no_coefficient_and_takes_options():

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy import stats
 from scipy.special import expit, logit
 from sklearn import linear_model, metrics
+from sklearn.calibration import calibration_curve
 from sklearn.model_selection import PredefinedSplit, cross_val_predict
 
 import sdglm
@@ -66,6 +68,42 @@ def test_with_nothing_missing_it_agrees_with_scikit_learn(family):
         assert own["calibration_slope"] == pytest.approx(line.params[1], abs=1e-4)
     if family == "binomial":
         assert table["std_error"]["calibration_slope"] == pytest.approx(line.bse[1], rel=0.01)
+
+
+def test_with_nothing_missing_the_curves_are_scikit_learns_and_those_by_hand():
+    stages = stages_of(patients(400, "binomial").assign(y=lambda table: table["full"]))
+    held = cross_validate(stages)
+    found = measure_performance(stages, NO_GROUPS, held)
+    y, risk = stages.problem.sample.y[:, 0], held.predicted[:, 0]
+    observed, predicted = calibration_curve(y, risk, n_bins=8, strategy="quantile")
+    assert found.calibration["estimate"].to_numpy() == pytest.approx(observed)
+    assert found.calibration["predicted"].to_numpy() == pytest.approx(predicted)
+    for threshold, row in found.frame("net_benefit").iterrows():
+        (_, false), (_, true) = metrics.confusion_matrix(y, risk >= threshold) / 400
+        odds = threshold / (1 - threshold)
+        assert row["estimate"] == pytest.approx(true - false * odds)
+        assert row["treat_all"] == pytest.approx(y.mean() - (1 - y.mean()) * odds)
+
+
+def test_a_bin_in_which_all_fared_alike_has_the_exact_interval():
+    data = patients(400, "binomial")
+    stages = stages_of(data.assign(y=1.0 * (data["a"] + 0.2 * data["z"] > 0)), "y ~ a")
+    curve = measure_performance(stages, NO_GROUPS).calibration
+    for (_, row), events in zip(curve.iloc[[0, -1]].iterrows(), (0, 50), strict=True):
+        assert (row["events"], row["responders"]) == (events, 50)
+        exact = stats.binomtest(events, 50).proportion_ci()
+        assert (row["conf_low"], row["conf_high"]) == pytest.approx(tuple(exact))
+
+
+def test_a_group_without_events_has_no_figures_and_the_tables_keep_their_index():
+    stages = stages_of(patients(400, "binomial"))
+    y = stages.problem.sample.y[:, 0]
+    spared = np.isin(np.arange(400), np.flatnonzero(y == 0)[:25])
+    found = measure_performance(stages, pd.DataFrame({"ward": np.where(spared, "calm", "rest")}))
+    assert found.frame().loc["calm", "estimate"].isna().all()
+    assert list(found.frame("calibration").index.unique("level")) == ["all", "rest"]
+    thin = measure_performance(stages, pd.DataFrame({"ward": np.arange(400) % 40}))
+    assert thin.frame("net_benefit").index.names == ["level", "threshold"]
 
 
 def test_the_auc_counts_ties_as_half_and_its_error_is_the_jackknifes():

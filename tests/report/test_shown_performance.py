@@ -1,6 +1,8 @@
 """Calibration, net benefit and the measures by group describe no few patients."""
 
 import json
+from dataclasses import replace
+from datetime import date
 from functools import cache
 
 import numpy as np
@@ -9,9 +11,9 @@ import pytest
 
 from sdglm._inference.performance import ChampionCheck, measure_performance
 from sdglm._method.stages import run_stages
-from sdglm._report import ShownAnswers
+from sdglm._report import ShownAnswers, render_report
 from sdglm._report.shown.performance import shown_performance
-from tests.report.runs import patients, run_on
+from tests.report.runs import Page, patients, run_on
 
 
 @cache
@@ -58,3 +60,19 @@ def test_with_nothing_missing_no_figure_describes_a_few_events():
 def test_too_few_events_leave_no_figure():
     found = shown_performance(performance_of("binomial", 0.0), 200, corrected=True)
     assert found.unavailable and found.table.empty
+
+
+def test_the_section_agrees_with_its_verdict_and_says_where_acting_helps():
+    found = shown_performance(performance_of("binomial", 0.0), 11, corrected=True)
+    risks = found.net_benefit["threshold"]
+    helps = risks.between(0.3, 0.4) | (risks == 0.5)
+    found = replace(found, net_benefit=found.net_benefit.assign(gain_low=0.01 * helps))
+    answers = ShownAnswers(performance=found, champion=ChampionCheck("7", date(2024, 1, 31), found))
+    page = Page(render_report(**vars(run_on(patients(700))), answers=answers))
+    text = page.text["performance"]
+    auc = f"{found.table['estimate'][0]:.2f}"
+    assert f"(AUC {auc}," in text and f"AUC {auc} 95% CI" in text
+    assert "at a risk of 30% to 40%, or 50%." in text
+    assert "version 7, was tested on the patients who fell due after 2024-01-31" in text
+    estimate, ends, _ = page.row("performance", "Brier score")
+    assert len({len(each) for each in (estimate, *ends.split(" to "))}) == 1

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from sdglm._arrays import Floats, Ints
 from sdglm._design.encoders import INTERCEPT
@@ -45,6 +46,7 @@ _COLUMNS = {
 }
 
 Row = tuple[Any, ...]
+TableName = Literal["table", "calibration", "net_benefit"]
 
 
 @dataclass(frozen=True)
@@ -68,15 +70,22 @@ class Performance:
     def verdict(self) -> str:
         return self.unavailable or verdict_of(self.table[self.table["by"] == ""]).sentence
 
-    def frame(self, name: Literal["table", "calibration", "net_benefit"] = "table") -> pd.DataFrame:
-        """A table as the user gets it: indexed by the keys that vary."""
+    def required(self, name: TableName) -> pd.DataFrame:
+        """A table, or an error that says why there is none."""
         table: pd.DataFrame = getattr(self, name)
         if self.unavailable:
             raise plain_error(self.unavailable)
         if table.empty:
             raise plain_error("Net benefit needs a binomial or multinomial outcome.")
-        keys = ["by"] if table["by"].nunique() > 2 else []
-        keys += [key for key in ("level", "class") if table[key].nunique() > 1]
+        return table
+
+    def frame(self, name: TableName = "table") -> pd.DataFrame:
+        """A table as the user gets it: indexed by the keys that vary."""
+        table = self.required(name)
+        # From the measures, which keep a row for a level or a class that is too thin for a curve.
+        keys = ["by"] if self.table["by"].nunique() > 2 else []
+        keys += ["level"] if self.table["by"].nunique() > 1 else []
+        keys += ["class"] if self.table["class"].nunique() > 1 else []
         table = table.set_index([*keys, _COLUMNS[name][0]])
         table = table.drop(columns=[key for key in _KEYS if key not in keys])
         table.attrs["verdict"] = self.verdict
@@ -162,7 +171,7 @@ class _Part:
         for number in np.unique(place):
             rows = np.flatnonzero(place == number)
             own = self.outcomes.take(rows)
-            observed = self._interval(observed_mean(self.family, own), own)
+            observed = self._observed(own)
             plain, predicted = own.y[own.responded].mean(), self.predicted[rows].mean()
             yield int(number) + 1, predicted, *observed, plain, *self._counts(rows)
 
@@ -180,6 +189,17 @@ class _Part:
             gain_low = min(over_none[2], over_all[2])
             counts = self._counts(np.flatnonzero(acts))
             yield threshold, *over_none, plain, benefit.mean(), gain_low, *counts
+
+    def _observed(self, own: Outcomes) -> tuple[float, ...]:
+        """If all who answered fared alike, their scatter is 0 and the exact bound stands in."""
+        value, error, low, high = self._interval(observed_mean(self.family, own), own)
+        seen, weights = own.y[own.responded], own.scaled_weights
+        if not self.family.counts_patients or np.ptp(seen) > 0:
+            return value, error, low, high
+        effective = weights.sum() ** 2 / (weights @ weights)
+        reach = 1 - (self.alpha / 2) ** (1 / effective)
+        low, high = (0.0, max(value, reach)) if seen[0] == 0 else (min(value, 1 - reach), 1.0)
+        return value, max(error, reach / float(-special.ndtri(self.alpha / 2))), low, high
 
     def _has_enough(self) -> bool:
         return has_enough(self.family, self.outcomes.y[self.outcomes.responded])

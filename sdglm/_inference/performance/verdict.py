@@ -12,6 +12,8 @@ R_SQUARED_GRADES = {"well": 0.25, "moderately well": 0.12, "weakly": 0.03}
 # Outside these, differences between predictions are over a fifth too large or too small.
 SLOPE_RANGE = (0.8, 1.25)
 
+_ENDS = ["estimate", "conf_low", "conf_high"]
+
 
 class Verdict(NamedTuple):
     grade: str  # one of the grades' words, "barely", or "unproven"
@@ -28,10 +30,8 @@ def verdict_of(table: pd.DataFrame) -> Verdict:
     if ranking.empty:
         return Verdict("unproven", "uncertain", "Too few answered to say whether it predicts.")
     weakest = ranking.iloc[0]
-    value, low, high = weakest[["estimate", "conf_low", "conf_high"]]
-    figure = f"{name} {_number(value)}"
-    if np.isfinite(low):
-        figure += f", {_number(low)} to {_number(high)}"
+    value, low, high = weakest[_ENDS]
+    figure = _figure(name, value, low, high)
     if weakest["class"]:
         figure += ", for its weakest class"
     own = table[table["class"] == weakest["class"]].set_index("measure")
@@ -52,18 +52,26 @@ def _calibration(table: pd.DataFrame) -> tuple[str, str]:
     rows = table.to_dict("index")
     slope, level = rows["calibration_slope"], rows["calibration_in_the_large"]
     least, most = SLOPE_RANGE
+    gap = np.format_float_positional(abs(level["estimate"]), 2, fractional=False, trim="-")
     if level["conf_high"] < 0:
-        return "too high", "Its predictions are too high on average."
+        return "too high", f"Its predictions are too high on average, by {gap}."
     if level["conf_low"] > 0:
-        return "too low", "Its predictions are too low on average."
-    figure = f"calibration slope {_number(slope['estimate'])}"
+        return "too low", f"Its predictions are too low on average, by {gap}."
+    if np.isnan(slope["estimate"]):
+        return "uncertain", "Whether its predictions are to scale could not be measured."
+    figure = _figure("calibration slope", *(slope[name] for name in _ENDS))
     if slope["estimate"] < least and slope["conf_high"] < 1:
         return "too extreme", f"Its predictions are too extreme ({figure})."
     if slope["estimate"] > most and slope["conf_low"] > 1:
         return "too timid", f"Its predictions are too close to the average ({figure})."
     if least <= slope["conf_low"] and slope["conf_high"] <= most:
         return "good", f"Its predictions match what happened ({figure})."
-    return "uncertain", "There are too few answers to confirm that its predictions are to scale."
+    return "uncertain", f"Whether its predictions are to scale is uncertain ({figure})."
+
+
+def _figure(name: str, value: float, low: float, high: float) -> str:
+    interval = f", {_number(low)} to {_number(high)}" if np.isfinite(low) else ""
+    return f"{name} {_number(value)}{interval}"
 
 
 def _number(value: float) -> str:

@@ -1,13 +1,14 @@
 """Does the model predict?"""
 
 from functools import partial
+from typing import Any
 
 import pandas as pd
-from matplotlib.axes import Axes
 
 from sdglm._inference.performance import ChampionCheck, Performance
 from sdglm._inference.performance.held_out import FOLDS
 from sdglm._report.answers.performance_plot import draw_calibration, draw_net_benefit
+from sdglm._report.phrases import has_threshold
 from sdglm._report.sections import (
     CHART,
     Answer,
@@ -36,6 +37,11 @@ _GUIDE = (
     "Each patient was predicted by a fit that never saw them. An AUC of 0.5 or an R² of 0 is "
     "chance, and 1 is perfect. A slope of 1 is ideal; below it, predictions are too extreme."
 )
+_BRIER = "The Brier score is the mean squared error of the risks, so lower is better."
+_POOR = "What is predicted is the risk of a poor outcome."
+_UNCHECKED = "The model in service, the champion, has no figures on new patients."
+_AS_IN_VERDICT = ("auc", "r_squared", "calibration_slope")  # to two decimals
+_MOST_DECIMALS = 12
 
 
 def section(subject: Subject) -> Answer | None:
@@ -48,7 +54,10 @@ def section(subject: Subject) -> Answer | None:
     blocks: list[Block] = []
     if (table["class"] == "").all():
         blocks.append(KeyFigures(_key_figures(table)))
-    blocks += [Pictures(_pictures(found)), Text(_GUIDE, "note"), *champion]
+    guide = [_POOR] if has_threshold(subject) else []
+    guide += [_GUIDE, _BRIER] if (table["measure"] == "brier").any() else [_GUIDE]
+    blocks += [Pictures(_pictures(found)), *_benefit(found), Text(" ".join(guide), "note")]
+    blocks += champion
     blocks.append(Fold("Every measure, and by group", [_measures(found.table, subject)]))
     method = f"Predictions were cross-validated in {FOLDS} folds, refitting the estimator in each"
     if subject.corrected:
@@ -63,25 +72,43 @@ def _key_figures(table: pd.DataFrame) -> list[KeyFigure]:
     for name in (first, "calibration_slope", "brier", "rmse"):
         if name in rows.index:
             row = rows.loc[name].to_dict()
-            detail = f"95% CI {_number(row['conf_low'])} to {_number(row['conf_high'])}"
+            estimate, ends, plain = _cells(row, 2 if name in _AS_IN_VERDICT else None)
+            detail = f"95% CI {ends}"
             if pd.notna(row["responders_only"]):
-                detail += f"; responders alone {_number(row['responders_only'])}"
-            figures.append(KeyFigure(_LABELS[name], _number(row["estimate"]), detail))
+                detail += f". Responders alone: {plain}"
+            figures.append(KeyFigure(_LABELS[name], estimate, detail))
     return figures
 
 
 def _pictures(found: Performance) -> list[Picture]:
-    def draw_benefit(axes: Axes) -> None:
-        draw_net_benefit(found.net_benefit, axes)
-
     pictures = []
     if len(found.calibration):
         caption = "Calibration: on the diagonal, what was predicted is what happened."
         pictures.append(chart(caption, partial(draw_calibration, found.calibration), CHART))
     if len(found.net_benefit):
         caption = "Net benefit: the model helps where it lies above acting for all and for none."
-        pictures.append(chart(caption, draw_benefit, CHART))
+        pictures.append(chart(caption, partial(draw_net_benefit, found.net_benefit), CHART))
     return pictures
+
+
+def _benefit(found: Performance) -> list[Block]:
+    """Where the decision curve is clearly above both others, which the eye cannot judge."""
+    rows = found.net_benefit
+    if rows.empty or (rows["class"] != "").any():
+        return []
+    helps = rows["gain_low"] > 0
+    spans = [
+        " to ".join(f"{risk:.0%}" for risk in risks.iloc[[0, -1]].unique())
+        for _, risks in rows["threshold"][helps].groupby((~helps).cumsum())
+    ]
+    better = "better than acting for all or for none"
+    if not spans:
+        return [Text(f"At no risk is acting on the model shown to be {better}.")]
+    return [
+        Text(
+            f"Acting on the model is {better} if one would act at a risk of {', or '.join(spans)}."
+        )
+    ]
 
 
 def _champion(check: ChampionCheck | None) -> list[Block]:
@@ -89,7 +116,7 @@ def _champion(check: ChampionCheck | None) -> list[Block]:
         return []
     found = check.performance
     if found.unavailable:
-        return [Text(f"The model in service: {found.unavailable}", "note")]
+        return [Text(f"{_UNCHECKED} {found.unavailable}", "note")]
     text = (
         f"The model in service, version {check.version}, was tested on the patients who fell due "
         f"after {check.fitted}. {found.verdict}"
@@ -107,16 +134,20 @@ def _measures(table: pd.DataFrame, subject: Subject | None = None) -> Table:
         who += f", class {name}" if name else ""
         known = part[part["measure"].isin(list(_LABELS))].dropna(subset="estimate")
         rows.append([who if len(known) else f"{who} (too few to show)"])
-        for row in known.to_dict("records"):
-            ends = f"{_number(row['conf_low'])} to {_number(row['conf_high'])}"
-            estimate, plain = _number(row["estimate"]), _number(row["responders_only"])
-            rows.append([_LABELS[row["measure"]], estimate, ends, plain])
+        rows += [[_LABELS[row["measure"]], *_cells(row)] for row in known.to_dict("records")]
     return Table(["Measure", "Estimate", "95% CI", "Responders alone"], rows)
 
 
-def _number(value: float) -> str:
-    """It is rounded already."""
-    if pd.isna(value):
-        return "–"
-    text = f"{value:z.2f}" if round(value, 2) == value else f"{value:zg}"
-    return text.replace("-", "−")
+def _cells(row: dict[Any, Any], decimals: int | None = None) -> tuple[str, str, str]:
+    """The estimate, its interval and the responders' figure, with the decimals that they have."""
+    values = [row[name] for name in ("estimate", "conf_low", "conf_high", "responders_only")]
+    if decimals is None:
+        decimals = max(2, *(_decimals(value) for value in values))
+    estimate, low, high, plain = (
+        "–" if pd.isna(value) else f"{value:z.{decimals}f}".replace("-", "−") for value in values
+    )
+    return estimate, f"{low} to {high}", plain
+
+
+def _decimals(value: float) -> int:
+    return next((each for each in range(_MOST_DECIMALS) if round(value, each) == value), 0)

@@ -1,12 +1,27 @@
 """The calibration curve and the decision curve of the whole cohort, with a line for each class."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import cycle
 
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from sdglm._report.canvas import BLUE, FONT, GREEN, GREY, ORANGE, PINK, SKY, YELLOW, tidy, wrapped
+from sdglm._inference.performance import Performance
+from sdglm._report.canvas import (
+    BLUE,
+    FONT,
+    GREEN,
+    GREY,
+    ORANGE,
+    PINK,
+    SKY,
+    YELLOW,
+    NotebookFigure,
+    tidy,
+    wrapped,
+)
+from sdglm._report.sections import CHART
 
 _LEAST_HEIGHT = 0.01  # of the axis of net benefit, when the model gains nothing
 
@@ -15,22 +30,38 @@ def draw_calibration(table: pd.DataFrame, axes: Axes) -> None:
     for rows, colour, label in _classes(table):
         axes.vlines(rows["predicted"], rows["conf_low"], rows["conf_high"], colour, linewidth=1)
         axes.plot(rows["predicted"], rows["estimate"], "o-", color=colour, ms=4, lw=1, label=label)
-    centre = float(table["predicted"].mean())
+    centre = float(table["predicted"][table["by"] == ""].mean())
     axes.axline((centre, centre), slope=1, color=GREY, ls="--", lw=1, label="Ideal")
     _finish(axes, "Predicted", "Observed")
 
 
 def draw_net_benefit(table: pd.DataFrame, axes: Axes) -> None:
+    has_classes = table["class"].nunique() > 1
     for rows, colour, label in _classes(table):
         risk = rows["threshold"]
         axes.fill_between(risk, rows["conf_low"], rows["conf_high"], color=colour, alpha=0.15, lw=0)
         axes.plot(risk, rows["estimate"], color=colour, label=label)
-        axes.plot(risk, rows["treat_all"], "--", color=colour, lw=1)
+        axes.plot(risk, rows["treat_all"], "--", color=colour if has_classes else GREY, lw=1)
     axes.plot([], [], "--", color=GREY, lw=1, label="Act for all")
     axes.axhline(0, color=GREY, lw=1, label="Act for none")
-    top = max(_LEAST_HEIGHT, float(table["estimate"].max()))
+    top = max(_LEAST_HEIGHT, float(table["estimate"][table["by"] == ""].max()))
     axes.set_ylim(-0.2 * top, 1.15 * top)
     _finish(axes, "Risk at which one would act", "Net benefit")
+
+
+def calibration_figure(performance: Performance) -> Figure:
+    """For `Result.plot`, with nothing hidden."""
+    return _figure(draw_calibration, performance.required("calibration"))
+
+
+def net_benefit_figure(performance: Performance) -> Figure:
+    return _figure(draw_net_benefit, performance.required("net_benefit"))
+
+
+def _figure(draw: Callable[[pd.DataFrame, Axes], None], table: pd.DataFrame) -> Figure:
+    figure = NotebookFigure(CHART, layout="constrained")
+    draw(table, figure.add_subplot())
+    return figure
 
 
 def _classes(table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, str, str]]:
