@@ -13,6 +13,12 @@ from sdglm.tasks._record.gates import Champion, failed_gates
 pytestmark = pytest.mark.xdist_group("flows")
 
 
+@pytest.fixture
+def workspace(workspace, request):
+    """A test that uses `restored` goes on from the shared first run."""
+    return request.getfixturevalue("restored") if "restored" in request.fixturenames else workspace
+
+
 def champion(mlflow):
     return int(mlflow.get_registered_model("hips").aliases["champion"])
 
@@ -41,8 +47,8 @@ def test_a_new_wave_is_compared_and_a_late_run_gives_its_own_month(refit, hospit
     assert len(mlflow.search_model_versions("name = 'hips'")) == 2
 
 
+@pytest.mark.usefixtures("restored")
 def test_a_jump_keeps_the_old_champion_until_it_is_accepted(refit, hospital, mlflow, prefect):
-    refit()
     hospital.add_wave(2, rows=2000, age_effect=-0.4)
 
     held = refit().manifest
@@ -58,8 +64,8 @@ def test_a_jump_keeps_the_old_champion_until_it_is_accepted(refit, hospital, mlf
     assert refit().json["promotion"]["outcome"] == "unchanged"
 
 
+@pytest.mark.usefixtures("restored")
 def test_a_new_level_that_becomes_the_reference_is_not_compared(refit, hospital, mlflow):
-    refit()
     hospital.add_wave(2, sites=("east", "north", "south"))
 
     shifted = refit().manifest
@@ -73,8 +79,8 @@ def test_a_new_level_that_becomes_the_reference_is_not_compared(refit, hospital,
     assert refit().json["promotion"]["outcome"] == "promoted"
 
 
+@pytest.mark.usefixtures("restored")
 def test_a_rollback_stands_while_there_is_no_new_data(refit, hospital, mlflow):
-    refit()
     hospital.add_wave(2)
     refit()
     mlflow.set_registered_model_alias("hips", "champion", "1")
