@@ -10,59 +10,80 @@ from scipy.special import expit
 
 import sdglm
 from benchmarks import knee
-from sdglm._inference.performance import cross_validate, measure_performance
+from sdglm._inference.performance import Performance, cross_validate, measure_performance
+from sdglm._threads import one_blas_thread
 
 MEASURES = ["auc", "brier", "calibration_in_the_large", "calibration_slope"]
+THRESHOLD = 0.2  # of the net benefit
 PATIENTS = 4000
+PAIN_COVARIATES = "age + C(illness) + function + depression"
 
 
 def pain_patients() -> pd.DataFrame:
     raw = pd.read_csv(knee.reference_folder() / "choir-pain" / "pain.csv.gz")
     names = {"PAIN_INTENSITY_AVERAGE": "pre", "PAIN_INTENSITY_AVERAGE.FOLLOW_UP": "post"}
     names |= {"AGE_AT_CONTACT": "age", "CCI_BIN": "illness"}
-    table = raw[list(names)].rename(columns=names).dropna()
-    return table.assign(poor=1.0 * (table["pre"] - table["post"] < 2))
+    names |= {"PROMIS_PHYSICAL_FUNCTION": "function", "PROMIS_DEPRESSION": "depression"}
+    return raw[list(names)].rename(columns=names).dropna()
 
 
-def one_masking(table: pd.DataFrame, formula: str, rng: np.random.Generator) -> pd.DataFrame:
+def figures(performance: Performance) -> pd.DataFrame:
+    benefit = performance.frame("net_benefit").loc[[THRESHOLD]]
+    return pd.concat([performance.frame().loc[MEASURES], benefit.set_axis(["net_benefit"])])
+
+
+def one_masking(table: pd.DataFrame, covariates: str, rng: np.random.Generator) -> pd.DataFrame:
     """The truth is the same held-out predictions, scored on every outcome."""
     data = table.sample(min(PATIENTS, len(table)), random_state=rng).reset_index(drop=True)
     score = (data["pre"] - data["pre"].mean()) / data["pre"].std()
     by_baseline = rng.random(len(data)) < expit(-0.4 - 0.7 * score)
     responded = knee.responds(data, rng) if "provider" in data else by_baseline
     data["y"] = data["poor"].where(responded)
-    stages = sdglm.fit(formula, data, surrogate="pre", family="binomial", bootstrap=0)._stages
+    fitted = sdglm.fit(f"y ~ {covariates}", data, surrogate="pre", family="binomial", bootstrap=0)
+    stages = fitted._stages
     assert stages
     held = cross_validate(stages)
     assert held
     full = data["poor"].to_numpy()[stages.problem.rows]
     known = replace(held.outcomes[0], responded=np.ones(len(full), bool), y=full)
     found, truth = (
-        measure_performance(stages, pd.DataFrame(), each).frame().loc[MEASURES]
+        figures(measure_performance(stages, pd.DataFrame(), each))
         for each in (held, replace(held, outcomes=[known]))
     )
     true = truth["estimate"]
     return pd.DataFrame(
         {
             "full data": true,
-            "corrected": found["estimate"],
-            "responders": found["responders_only"],
+            "corrected": found["estimate"] - true,
+            "responders": found["responders_only"] - true,
             "covered": true.between(found["conf_low"], found["conf_high"]),
         }
     )
 
 
+def summary(maskings: pd.DataFrame) -> pd.DataFrame:
+    """Each estimator's mean error and its root mean square."""
+    squares = maskings[["corrected", "responders"]] ** 2
+    typical = squares.groupby(level=0, sort=False).mean() ** 0.5
+    return maskings.groupby(level=0, sort=False).mean().join(typical.add_suffix(" rmse"))
+
+
 def main(repeats: int) -> None:
     warnings.simplefilter("ignore", sdglm.SdglmWarning)
-    rng = np.random.default_rng(0)
-    for name, table, formula in (
-        ("knee", knee.knee_patients(), f"y ~ {knee.COVARIATES}"),
-        ("pain", pain_patients(), "y ~ age + C(illness)"),
+    rng, knees, pain = np.random.default_rng(0), knee.knee_patients(), pain_patients()
+    # These covariates hardly predict a change, so a final state tests a model that has some skill.
+    for name, table, poor, covariates in (
+        ("knee, gain under 7", knees, knees["poor"] == 1, knee.COVARIATES),
+        ("knee, score under 30", knees, knees["pre"] + knees["gain"] < 30, knee.COVARIATES),
+        ("pain, fall under 2", pain, pain["pre"] - pain["post"] < 2, PAIN_COVARIATES),
+        ("pain, 7 or more", pain, pain["post"] >= 7, PAIN_COVARIATES),
     ):
-        found = pd.concat([one_masking(table, formula, rng) for _ in range(repeats)])
-        sys.stdout.write(f"{name}\n{found.groupby(level=0).mean().round(3).to_string()}\n")
+        patients = table.assign(poor=poor.astype(float))
+        found = pd.concat([one_masking(patients, covariates, rng) for _ in range(repeats)])
+        sys.stdout.write(f"{name}\n{summary(found).round(3).to_string()}\n")
         sys.stdout.flush()
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 40)
+    with one_blas_thread():
+        main(int(sys.argv[1]) if sys.argv[1:] else 40)
