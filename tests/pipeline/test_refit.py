@@ -142,7 +142,7 @@ def test_a_second_run_reuses_every_stage_and_registers_nothing(ran, restored, st
     second = last_manifest(restored)
     assert computed(second) == set()
     states = Counter(run["state_name"] for run in prefect.task_runs(second, sum(TASKS.values())))
-    assert states == {"Cached": sum(TASKS.values()) - 2, "Completed": 2}
+    assert states == {"Cached": sum(TASKS.values()) - 3, "Completed": 3}  # monitor, report, publish
     assert prefect.graph(second, len(GRAPH)) == GRAPH
     assert prefect.state(second)["name"] == "Unchanged"
     assert len(connect(restored).search_model_versions("name = 'hips'")) == 1
