@@ -15,6 +15,7 @@ Trim = Literal["noise", "rate"] | Annotated[float, Field(ge=0, allow_inf_nan=Fal
 Interval = Literal["normal", "percentile"]
 MissingCovariates = Literal["drop", "indicator", "impute"]
 MissingBaseline = Literal["drop", "impute"]
+PoolingChoice = Literal["none", "auto"]
 Ceiling = Literal["keep", "exclude", "success"]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False, strict=True)]
 Score = Annotated[float, Field(allow_inf_nan=False, strict=True)]
@@ -62,6 +63,8 @@ class ModelOptions(BaseModel):
     # Shifts of the non-responders' outcome on the link scale; None picks a grid.
     sensitivity: tuple[FiniteFloat, ...] | None = None
     rank_surrogates: bool = False
+    # Newer than the first release: unused, it is not dumped, so stored hashes hold.
+    pooling: PoolingChoice = Field(default="none", exclude_if=lambda value: value == "none")
 
 
 class Settings(ModelOptions):

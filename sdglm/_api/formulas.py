@@ -19,6 +19,7 @@ from sdglm._settings import (
     MethodName,
     MissingBaseline,
     MissingCovariates,
+    PoolingChoice,
     Reduction,
 )
 
@@ -54,6 +55,7 @@ def fit(
     missing_covariates: MissingCovariates = "drop",
     missing_baseline: MissingBaseline = "drop",
     provider: str | None = None,
+    pooling: PoolingChoice = "none",
 ) -> Result:
     """Fit a GLM whose outcome is missing for the non-responders.
 
@@ -95,6 +97,8 @@ def fit(
         missing_baseline: drop or impute, for patients who lack the earlier score.
         provider: The column of the hospital, site or surgeon, for `Result.providers`. It never
             enters the model.
+        pooling: With "auto", the flag of `mcid` or `acceptable` borrows from nearby cut-offs of
+            the score, which narrows the intervals. It assumes that a covariate acts alike there.
 
     Raises:
         InputError: The data or an argument is at fault; the message says how.

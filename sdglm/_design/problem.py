@@ -23,6 +23,8 @@ from sdglm._design.levels import ThinLevel, cells_of, levels_of, thin_levels
 from sdglm._design.outcome import code_outcome, size_notes
 from sdglm._design.outliers import outlier_notes
 from sdglm._design.patients import plain_columns, supported_design, usable_rows
+from sdglm._design.pooling.choice import choose_pooling
+from sdglm._design.pooling.pool import Pooling
 from sdglm._design.roles import Roles
 from sdglm._design.sample import Sample, ordered_sample
 from sdglm._design.scope import Scope, levels_left_out, limits_of, ties_of
@@ -61,6 +63,11 @@ class Problem:
     provider: str | None = None
     by: tuple[str, ...] = ()
     period: str | None = None
+    pooling: Pooling | None = None  # if nearby cut-offs are pooled; `sample.target` is then Y*
+
+    def unpooled(self) -> "Problem":
+        """The same patients, with their flags alone."""
+        return replace(self, sample=replace(self.sample, shift=None), pooling=None)
 
     @property
     def reporting_groups(self) -> pd.DataFrame:
@@ -127,8 +134,10 @@ def problem_from_table(
         *outlier_notes(frame.drop(columns=[roles.cluster] if roles.cluster else [])),
         *size_notes(y, len(design.kept), family),
     ]
+    # Pooling tells apart patients who differ only in their scores.
+    ties = [] if scores is None or settings.pooling == "none" else list(scores.to_numpy()[rows].T)
     sample, order = ordered_sample(
-        x, y, observed.values, items.values, design.responded, observed.patterns
+        x, y, observed.values, items.values, design.responded, observed.patterns, ties
     )
     rows, gaps = rows[order], None
     columns = tuple(design.encoder.terms[j] for j in design.kept)
@@ -139,6 +148,11 @@ def problem_from_table(
         sources = (observed.sources, items.sources)
         sample, gaps = complete(sample, recoder, given.take(order), sources, roles, family)
         notes += imputation_notes(given.unknown) + confounding_notes(sample.x, gaps, columns)
+    reads = [names for j, names in enumerate(design.encoder.reads) if j in design.kept]
+    sample, pooling, pooling_notes = choose_pooling(
+        sample, scores, roles.rule, gaps, reads, settings
+    )
+    notes += pooling_notes
     cluster = None
     if roles.cluster:
         cluster = pd.factorize(frame[roles.cluster].take(order))[0].astype(np.int64)
@@ -169,6 +183,7 @@ def problem_from_table(
         scores=scores,
         gaps=gaps,
         covariates=covariates,
+        pooling=pooling,
     )
     if groups is None:
         return problem

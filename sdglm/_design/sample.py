@@ -1,5 +1,6 @@
 """The arrays that the estimator works on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,6 +29,12 @@ class Sample:
     pattern: Ints | None = None
     lacking: tuple[tuple[int, ...], ...] = ()
     own_level: tuple[bool, ...] = ()
+    shift: Floats | None = None  # with pooling, what takes each responder's flag to Y*
+
+    @property
+    def target(self) -> Floats:
+        """What the estimator is fitted to: the outcomes, or with pooling Y*."""
+        return self.y if self.shift is None else self.y + self.shift
 
     def complete_rows(self) -> Ints:
         """The patients who lack no surrogate."""
@@ -48,9 +55,10 @@ class Sample:
 
     def take(self, rows: Ints, counts: Floats) -> "Sample":
         """These rows, which must be in increasing order."""
+        responders = rows[: rows.searchsorted(len(self.y))]
         return Sample(
             self.x.take(rows, axis=0),
-            self.y.take(rows[: rows.searchsorted(len(self.y))], axis=0),
+            self.y.take(responders, axis=0),
             self.observed.take(rows, axis=0),
             self.items.take(rows, axis=0),
             counts,
@@ -58,6 +66,7 @@ class Sample:
             None if self.pattern is None else self.pattern.take(rows),
             self.lacking,
             self.own_level,
+            None if self.shift is None else self.shift.take(responders, axis=0),
         )
 
 
@@ -68,11 +77,12 @@ def ordered_sample(
     items: Floats,
     responded: Flags,
     patterns: Patterns | None = None,
+    ties: Sequence[Floats] = (),
 ) -> tuple[Sample, Ints]:
     """The sample in canonical order, and the given row behind each of its patients."""
     member, lacking, own_level = patterns or Patterns()
     has_gaps = [] if member is None else [np.sign(member)[:, None].astype(np.float64)]
-    order = canonical_order([x, observed, items, *has_gaps], y, responded)
+    order = canonical_order([x, observed, items, *has_gaps], y, responded, ties)
     row_of_y = np.flatnonzero(responded).searchsorted(order[: len(y)])
     x = x.take(order, axis=0)
     # Half an event and half a non-event for each coefficient, in responders' units.
@@ -93,12 +103,14 @@ def leverage(x: Floats) -> Floats:
     return np.concatenate([np.einsum("ij,ij->i", block, block) for block in blocks])
 
 
-def canonical_order(blocks: list[Floats], y: Floats, responded: Flags) -> Ints:
+def canonical_order(
+    blocks: list[Floats], y: Floats, responded: Flags, ties: Sequence[Floats] = ()
+) -> Ints:
     """An order of the patients that ignores the input's row order, units and labels.
 
     Folds and resamples are drawn in this order. The key is each patient's leverage among all
     the columns, which no linear recoding changes; patients who tie on it are all but always
-    identical, and so interchangeable.
+    identical, and so interchangeable. `ties` orders those by any further values that matter.
     """
     outcomes = np.zeros((len(responded), y.shape[1]))
     outcomes[responded] = (y - y.mean(axis=0)) / y.std(axis=0)
@@ -106,4 +118,4 @@ def canonical_order(blocks: list[Floats], y: Floats, responded: Flags) -> Ints:
     key = np.round(np.log(leverage(everything) + TINY), _KEY_DECIMALS)
     # Symmetric data tie on leverage; any fixed mix of the columns tells such patients apart.
     mix = np.round(everything @ np.sqrt(np.arange(2, everything.shape[1] + 2)), _MIX_DECIMALS)
-    return np.lexsort((mix, key, ~responded))
+    return np.lexsort((*ties, mix, key, ~responded))

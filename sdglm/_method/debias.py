@@ -43,6 +43,6 @@ def one_step(problem: Problem, sample: Sample, weights: Weights) -> Floats:
     n1 = len(sample.y)
     values: Floats = problem.targets.dot(weights.initial.T.ravel()) + weights.imputation_term
     for imputed, alpha in zip(weights.imputed, weights.alpha, strict=True):
-        residuals = (sample.y - imputed[:n1]) * sample.counts[:n1, None]
+        residuals = (sample.target - imputed[:n1]) * sample.counts[:n1, None]
         values += residuals.ravel().dot(alpha) / len(weights.alpha)
     return values

@@ -37,7 +37,7 @@ def estimate_index(problem: Problem, surrogate: Surrogate, settings: Settings) -
         return bare
     notes = []
     if settings.dimension == "auto":
-        selection = select_dimension(t[:n1], sample.y, fold[0, :n1], settings.reduction)
+        selection = select_dimension(t[:n1], sample.target, fold[0, :n1], settings.reduction)
         d = needed = selection.dimension
         if not selection.informative and not nothing_missing:
             message = (
@@ -50,8 +50,10 @@ def estimate_index(problem: Problem, surrogate: Surrogate, settings: Settings) -
             f"The dimension is {d}, but the covariates and surrogates span only {q}. Lower it."
         )
     else:
-        needed = needed_directions(t[:n1], sample.y, fold[0, :n1], d, settings.reduction)
-    projection = fit_projection(t[:n1], sample.y, t, fold[0, :n1], d, needed, settings.reduction)
+        needed = needed_directions(t[:n1], sample.target, fold[0, :n1], d, settings.reduction)
+    projection = fit_projection(
+        t[:n1], sample.target, t, fold[0, :n1], d, needed, settings.reduction
+    )
     index = replace(bare, directions=projection.directions, notes=tuple(notes))
     if nothing_missing:
         return index
@@ -85,7 +87,7 @@ def refit_index(sample: Sample, t: Floats, fitted: Index, rows: Ints) -> Index:
         return fitted
     sample = sample.counting_complete()
     n1, response = len(sample.y), fitted.response
-    projection = refit_projection(fitted.projection, t[:n1], sample.y, sample.counts[:n1])
+    projection = refit_projection(fitted.projection, t[:n1], sample.target, sample.counts[:n1])
     if response is not None and sample.counts[n1:].any():
         response = refit_projection(response, t, response_indicator(sample), sample.counts)
     fold = fitted.fold.take(rows, axis=1)

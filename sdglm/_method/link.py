@@ -43,9 +43,9 @@ def impute(
     points = index.points(sample.counting_complete(), repeat)
     responders, at = points.part(slice(len(sample.y))), points.part(rows)
     if settings.link == "kernel" and settings.regressor is None:
-        imputed = local_linear(index.projection.smoother, responders, sample.y, at).level
+        imputed = local_linear(index.projection.smoother, responders, sample.target, at).level
     else:
-        imputed = regress_by_fold(responders, sample.y, at, settings)
+        imputed = regress_by_fold(responders, sample.target, at, settings)
     return FAMILIES[settings.family].inside(imputed, index.responders)
 
 
@@ -63,4 +63,4 @@ def whole_link(sample: Sample, index: Index, u: Floats) -> LocalFit:
     n1, unused = len(sample.y), index.fold[0]
     responders = Points(index.u[:n1], sample.counts[:n1], unused, 1)
     at = Points(u, sample.counts, unused, 1)
-    return local_linear(index.projection.smoother, responders, sample.y, at)
+    return local_linear(index.projection.smoother, responders, sample.target, at)

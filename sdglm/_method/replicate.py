@@ -1,6 +1,7 @@
-"""One replicate: the surrogate, Γ, the links, the weights and β, fitted again to a resample."""
+"""One replicate: any pooling, the surrogate, Γ, the links, the weights and β, fitted again."""
 
 from sdglm._arrays import Floats
+from sdglm._design.pooling.pool import pool_resample
 from sdglm._design.problem import Problem
 from sdglm._method.corrector import Corrector
 from sdglm._method.debias import Estimate, one_step
@@ -23,7 +24,10 @@ def refit(
 ) -> Corrector:
     """The whole estimator under these counts, holding d and the tuning constants."""
     rows = (counts > 0).nonzero()[0]
-    sample = problem.sample.take(rows, counts.take(rows))
+    sample = problem.sample
+    if problem.pooling is not None:
+        sample = pool_resample(sample, problem.pooling, counts)
+    sample = sample.take(rows, counts.take(rows))
     if len(sample.y) < 2 or len(sample.complete_part().y) < 2:
         raise FloatingPointError("the resample has almost no responders")
     if index.projection is None:

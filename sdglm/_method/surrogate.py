@@ -89,7 +89,9 @@ def _given_covariates(sample: Sample) -> tuple[Floats, Floats, Floats]:
     regression. A score fitted on the items alone leaves bias when response depends on them.
     """
     n1, q = len(sample.y), sample.items.shape[1]
-    columns = np.concatenate([sample.items[:n1], sample.y, sample.x[:n1], sample.observed[:n1]], 1)
+    columns = np.concatenate(
+        [sample.items[:n1], sample.target, sample.x[:n1], sample.observed[:n1]], 1
+    )
     gram = (columns.T * sample.counts[:n1]).dot(columns)
     k = q + sample.y.shape[1]
     left = gram[:k, :k] - gram[:k, k:].dot(solve(gram[k:, k:], gram[k:, :k]))

@@ -91,11 +91,13 @@ def estimate_weights(
         for_mean = alphas[0].balances[0].alpha(ones.columns())
     else:
         for_mean = weigh(sample, t, index, correction.imputation, ones, settings).alphas[0].values
+    # The influence values take Y* as given, so they would miss the noise of pooling itself.
+    analytic = method.analytic_errors and problem.pooling is None
     return replace(
         correction.weights,
         trimmed_share=_trimmed_share(problem, alphas) if method.trims else None,
         for_mean=for_mean[:, 0],
-        covariance=_balanced_covariance(problem, correction) if method.analytic_errors else None,
+        covariance=_balanced_covariance(problem, correction) if analytic else None,
         notes=tuple(pattern_notes(problem, correction.imputation.models)),
     )
 

@@ -1,0 +1,107 @@
+"""Whether to pool, and whose scores."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sdglm._arrays import Flags, Floats
+from sdglm._design.gaps import OBSERVED, Gaps
+from sdglm._design.outcome_rule import OutcomeRule
+from sdglm._design.pooling.pool import Pooling, pool_sample
+from sdglm._design.pooling.window import CLOSED_FROM, place_window, reach_for
+from sdglm._design.sample import Sample
+from sdglm._errors import FOR_THE_RECORD, Concern, Note, plain_error
+from sdglm._settings import Settings
+
+NOT_POOLED = Concern("not-pooled", FOR_THE_RECORD)
+POOLING_NARROWED = Concern("pooling-narrowed", FOR_THE_RECORD)
+
+_FEWEST = 50  # responders; with fewer, the data could not speak against the assumption
+_WORTH_A_NOTE = 0.5  # of a covariate's window
+
+
+class Choice(NamedTuple):
+    sample: Sample
+    pooling: Pooling | None
+    notes: list[Note]
+
+
+def choose_pooling(
+    sample: Sample,
+    scores: pd.DataFrame | None,
+    rule: OutcomeRule | None,
+    gaps: Gaps | None,
+    reads: list[tuple[str, ...]],
+    settings: Settings,
+) -> Choice:
+    """`scores` are in the sample's order, and `reads` has the covariates behind each column."""
+    if settings.pooling == "none":
+        return Choice(sample, None, [])
+    if scores is None or rule is None or not rule.is_flag or settings.family != "binomial":
+        raise plain_error(
+            "Pooling is for a binomial outcome that is a threshold on a score. Give `mcid` or "
+            '`acceptable` with the scores themselves, or set `pooling = "none"`.'
+        )
+    responders = len(sample.y)
+    score, threshold, baseline = _turned(scores.iloc[:responders], rule)
+    score[~_fully_observed(sample, gaps) | np.isnan(threshold)] = np.nan
+    pooled = int((~np.isnan(score)).sum())
+    columns = tuple(j for j, names in enumerate(reads) if names)
+    obstacles = {
+        "everyone answered": responders == len(sample.x),
+        "the complete-case method uses the flags alone": settings.method == "complete-case",
+        "it sharpens the effects of covariates, and the model has none": not columns,
+        f"from {CLOSED_FROM:,} responders the flags alone are enough": responders >= CLOSED_FROM,
+        f"under {_FEWEST} responders have a score and every other value": pooled < _FEWEST,
+    }
+    if any(obstacles.values()):
+        return _not_pooled(sample, next(reason for reason, holds in obstacles.items() if holds))
+    window = place_window(score, threshold, baseline, reach_for(responders))
+    if window is None or not window.pooled.weight[:, window.centre].any():
+        return _not_pooled(sample, "no other cut-off with enough responders lies near enough")
+    covariate_of, covariates = pd.factorize(pd.Series([":".join(reads[j]) for j in columns]))
+    plan = Pooling(window, tuple(covariates), columns, tuple(covariate_of.tolist()))
+    sample, pooling = pool_sample(sample, plan)
+    return Choice(sample, pooling, _narrowing_notes(pooling))
+
+
+def _turned(scores: pd.DataFrame, rule: OutcomeRule) -> tuple[Floats, Floats, Floats]:
+    """The later score, its threshold and the baseline, turned so that higher is better."""
+    sign = 1 if rule.higher_is_better else -1
+    score, baseline = (sign * scores[name].to_numpy(np.float64) for name in ("post", "pre"))
+    if rule.acceptable is not None:
+        threshold = np.full(len(score), sign * rule.acceptable)
+    else:
+        assert rule.mcid is not None
+        threshold = baseline + rule.mcid
+        if rule.ceiling == "success" and rule.best is not None:
+            threshold = np.minimum(threshold, sign * rule.best)
+    known = baseline[~np.isnan(baseline)]  # an acceptable state needs none
+    return score, threshold, np.nan_to_num(baseline, nan=known.mean() if len(known) else 0)
+
+
+def _fully_observed(sample: Sample, gaps: Gaps | None) -> Flags:
+    """The responders with no imputed covariate and no missing surrogate.
+
+    The others keep their flags: an imputed value knows the flag, but not the score behind it.
+    """
+    observed = np.isin(np.arange(len(sample.y)), sample.complete_rows())
+    if gaps is not None:
+        observed &= (gaps.model[: len(observed)] == OBSERVED).all(axis=1)
+    return observed
+
+
+def _not_pooled(sample: Sample, reason: str) -> Choice:
+    return Choice(sample, None, [NOT_POOLED.plain(f"Nearby cut-offs were not pooled: {reason}.")])
+
+
+def _narrowing_notes(pooling: Pooling) -> list[Note]:
+    return [
+        POOLING_NARROWED.plain(
+            f"{name!r} seems to act differently at other cut-offs of the score, so its estimate "
+            "rests mostly on the threshold itself, and gains little from pooling."
+        )
+        for name, closed in zip(pooling.covariates, pooling.closed, strict=True)
+        if closed >= _WORTH_A_NOTE
+    ]
