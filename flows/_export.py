@@ -95,8 +95,9 @@ def joined_tables(store: Store, artifacts: Sequence[Artifact]) -> dict[str, Any]
     parts = {name: stored(stage) for name, stage in STAGES.items()}
     names = parts["debias"][0]["term"].to_pylist()
     design = next(each.sha256 for each in artifacts if each.stage == "design")
-    y, unscale = (store.load_array(design, path) for path in ("sample.y", "unscale"))
-    weights = exported_weights(parts["weights"][0].to_pandas(), names, y, unscale)
+    paths = ("sample.y", "sample.shift", "unscale")
+    y, shift, unscale = (store.load_array(design, path) for path in paths)
+    weights = exported_weights(parts["weights"][0].to_pandas(), names, y, shift, unscale)
     parts["link"] = [_with_patterns(pa.concat_tables(parts["link"]), parts["weights"][0])]
     parts["weights"] = [lay_out(weights)[0]]
     if not parts["bootstrap"]:

@@ -49,7 +49,7 @@ def replicates_table(start: int, values: Floats, names: list[str]) -> Table:
 
 
 @stage(
-    version=3,
+    version=4,
     reads=("family", "method", "link", "kernel_order", "trim", "seed"),
     table=bootstrap_table,
 )

@@ -10,6 +10,24 @@ from sdglm.tasks._stage.columns import KEY_MEANINGS, numbered, prefixed
 from sdglm.tasks._stage.stage import stage
 from sdglm.tasks._store.tables import Array, Blocks, Frame, Table
 
+_WINDOW_COLUMNS = (
+    Array(
+        "pooling.window.score",
+        ["pooling:score"],
+        "The later score, turned so that higher is better; NaN for a responder who is not pooled.",
+    ),
+    Array(
+        "pooling.window.threshold",
+        ["pooling:threshold"],
+        "The lowest such score that is no poor outcome for this responder.",
+    ),
+    Array(
+        "pooling.window.baseline",
+        ["pooling:baseline"],
+        "The earlier score, turned likewise; the responders' mean in a gap, or 0 if there is none.",
+    ),
+)
+
 
 def design_table(problem: Problem, /, **_: object) -> Table:
     outcomes = prefixed("outcome", problem.classes[1:]) or ["outcome"]
@@ -29,6 +47,8 @@ def design_table(problem: Problem, /, **_: object) -> Table:
             Array("sample.counts", ["count"], "How often the patient counts: once."),
             Array("sample.pseudo", ["pseudo_count"], "What the Firth-type safeguard adds."),
             Array("sample.pattern", ["pattern"], "Which surrogates the patient lacks; 0 is none."),
+            Array("sample.shift", ["pooling:shift"], "Y* − Y: what pooling adds to the outcome."),
+            *(_WINDOW_COLUMNS if problem.pooling else ()),
             Frame("scores", "A score that the outcome is made from.", prefix="score:"),
             Frame("groups", "A group by which results are given.", prefix="group:"),
             Frame("covariates", "A covariate, with its gaps as imputed.", prefix="covariate:"),
@@ -39,6 +59,7 @@ def design_table(problem: Problem, /, **_: object) -> Table:
             "targets",
             "unscale",
             "thin",
+            "pooling.coefficients",
             "gaps.columns",
             "gaps.models",
             "gaps.recoder.scaling",
@@ -76,7 +97,13 @@ def _interacting_columns(gaps: Gaps) -> Iterator[Blocks]:
             yield Blocks(f"{path}.paired", f"at_pairs:{column.name}", meaning, lacking)
 
 
-@stage(version=2, reads=("family", "contrasts", "folds"), table=design_table)
+def _reads(settings: Settings) -> tuple[str, ...]:
+    """Only pooling asks for the method. Those that pool get one design, and share what follows."""
+    always = ("family", "contrasts", "folds", "pooling")
+    return always if settings.pooling == "none" else (*always, "method")
+
+
+@stage(version=3, reads=_reads, table=design_table)
 def design(cohort: Cohort, settings: Settings) -> Problem:
     """The checked and standardised design, outcome, surrogates and items."""
     return cohort.problem(settings)

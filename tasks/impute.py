@@ -28,7 +28,7 @@ def impute_table(averaged: AveragedEstimate, /, problem: Problem, **_: object) -
 
 
 @stage(
-    version=1,
+    version=2,
     reads=("family", "method", "link", "kernel_order", "trim", "seed"),
     table=impute_table,
 )

@@ -30,7 +30,7 @@ def index_table(index: Index, /, problem: Problem, **_: object) -> Table:
 
 
 @stage(
-    version=2,
+    version=3,
     reads=("method", "dimension", "reduction", "folds", "repeats", "seed"),
     table=index_table,
 )

@@ -20,7 +20,7 @@ def surrogate_table(surrogate: Surrogate, /, problem: Problem, **_: object) -> T
     )
 
 
-@stage(version=3, table=surrogate_table)
+@stage(version=4, table=surrogate_table)
 def surrogate(problem: Problem, settings: Settings) -> Surrogate:
     """Z for every patient: the observed surrogates, and a score built from the items."""
     return build_surrogate(problem, settings)

@@ -33,7 +33,9 @@ def weights_table(weights: Weights, /, problem: Problem, **_: object) -> Table:
     )
 
 
-def exported_weights(stored: pd.DataFrame, names: list[str], y: Floats, unscale: Floats) -> Table:
+def exported_weights(
+    stored: pd.DataFrame, names: list[str], y: Floats, shift: Floats | None, unscale: Floats
+) -> Table:
     """The responders' rows of the stored table, in the user's units and beside their outcomes."""
     standardised = stored.reindex(columns=prefixed("standardised", names)).dropna(how="all")
     responders, alpha = stored.loc[standardised.index], standardised.to_numpy(float) @ unscale.T
@@ -45,13 +47,22 @@ def exported_weights(stored: pd.DataFrame, names: list[str], y: Floats, unscale:
         len(alpha),
         [
             *(Column(key, responders[key], meaning) for key, meaning in keys.items()),
-            Column("outcome", np.resize(y, len(alpha)), "Y: the outcome as it is modelled."),
+            *_outcome_columns(y, shift, len(alpha)),
             *(Column(name, alpha[:, j], meaning) for j, name in enumerate(names)),
         ],
     )
 
 
-@stage(version=3, reads=("family", "method", "kernel_order", "trim"), table=weights_table)
+def _outcome_columns(y: Floats, shift: Floats | None, rows: int) -> list[Column]:
+    if shift is None:
+        return [Column("outcome", np.resize(y, rows), "Y: the outcome as it is modelled.")]
+    return [
+        Column("outcome", np.resize(y + shift, rows), "Y*: the flag, with its cut-offs pooled."),
+        Column("flag", np.resize(y, rows), "Y: the outcome at the threshold itself."),
+    ]
+
+
+@stage(version=4, reads=("family", "method", "kernel_order", "trim"), table=weights_table)
 def weights(
     problem: Problem,
     surrogate: Surrogate,

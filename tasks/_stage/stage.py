@@ -28,6 +28,7 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 EVERY_SETTING = ("*",)  # for `reads`
+Reads = tuple[str, ...] | Callable[[Settings], tuple[str, ...]]
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class Stage(Generic[P, R]):
     version: int  # raise it to discard cached results when the code's hash would not
     function: Callable[P, R]
     table: Callable[..., Table]  # is given the result, then the function's arguments by name
-    reads: tuple[str, ...] = ()
+    reads: Reads = ()  # or a function, if one setting decides whether another is read
     reads_outside: bool = False  # the result depends on more than the arguments
     # With `reads_outside`: further arguments, by name, each read from the store when it runs.
     from_store: tuple[tuple[str, Callable[[Store], object]], ...] = ()
@@ -115,6 +116,9 @@ class Stage(Generic[P, R]):
                 raise InputError(message, public=message) from error
             return store.save(result, self.table(result, **arguments))
 
+    def _names_read(self, settings: Settings) -> tuple[str, ...]:
+        return self.reads(settings) if callable(self.reads) else self.reads
+
     def _for_function(self, store: Store, value: object) -> object:
         match value:
             case Artifact():
@@ -124,7 +128,7 @@ class Stage(Generic[P, R]):
             case Settings() if self.reads != EVERY_SETTING:
                 # Reading a setting that is not in the key must fail, or the cache would go stale.
                 # A regressor of the caller's own is for `sdglm.fit` alone.
-                read = {name: getattr(value, name) for name in self.reads}
+                read = {name: getattr(value, name) for name in self._names_read(value)}
                 return SettingsInReads(regressor=None, **read)
         return value
 
@@ -132,7 +136,7 @@ class Stage(Generic[P, R]):
         """The part of an argument that this stage's result depends on."""
         match value:
             case Settings() if self.reads != EVERY_SETTING:
-                return value.model_dump(mode="json", include=set(self.reads))
+                return value.model_dump(mode="json", include=set(self._names_read(value)))
             case Study():
                 # A hash, since a study's filters and recodes quote cell values.
                 return sha256(json_bytes(value.ingest_settings()))
@@ -153,7 +157,7 @@ def stage(
     *,
     version: int,
     table: Callable[..., Table],
-    reads: tuple[str, ...] = (),
+    reads: Reads = (),
     name: str | None = None,
     reads_outside: bool = False,
     from_store: tuple[tuple[str, Callable[[Store], object]], ...] = (),

@@ -46,12 +46,15 @@ def decode(data: bytes, read_source: Callable[[str], bytes]) -> Any:
 
 
 def read_array(data: bytes, path: str) -> Any:
-    """One array of the result. No class is built, so it does not matter how they have changed."""
+    """One array of the result, or None if it has none there.
+
+    No class is built, so it does not matter how they have changed.
+    """
     file = _open(data)
     node = json.loads(file.metadata.metadata[METADATA_KEY])["value"]
     for name in path.split("."):
-        node = node["fields"][name]
-    return rebuild_array(file.read(use_threads=False), node)
+        node = node["fields"].get(name)
+    return None if node is None else rebuild_array(file.read(use_threads=False), node)
 
 
 def read_table(data: bytes) -> Any:

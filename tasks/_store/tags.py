@@ -31,6 +31,8 @@ CLASSES = {
     "note": "sdglm._errors:Note",
     "outcome-rule": "sdglm._design.outcome_rule:OutcomeRule",
     "performance": "sdglm._inference.performance:Performance",
+    "pooling": "sdglm._design.pooling.pool:Pooling",
+    "pooling-window": "sdglm._design.pooling.window:Window",
     "population": "sdglm._validation.population:Population",
     "predictor": "sdglm._inference.predictor:Predictor",
     "problem": "sdglm._design.problem:Problem",
