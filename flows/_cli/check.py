@@ -14,6 +14,7 @@ from sdglm.flows._cli.output import JsonFlag
 
 if TYPE_CHECKING:
     from sdglm._cohort import Cohort
+    from sdglm._design.problem import Problem
     from sdglm._study import Study
     from sdglm.tasks._record.manifest import Manifest
 
@@ -56,6 +57,7 @@ def check(
                 "outcome_meaning": cohort.outcome_meaning,
                 "attrition": [asdict(step) for step in cohort.attrition],
                 "terms": list(problem.terms),
+                "pooling": _pooling(problem),
                 "items": list(cohort.roles.items),
                 "surrogates": list(cohort.roles.surrogates),
                 "interim": _completeness(cohort),
@@ -73,6 +75,8 @@ def check(
     output.say(f"{cohort.outcome_meaning}\n")
     roles = cohort.roles
     lists = {"Terms": problem.terms, "Items": roles.items, "Surrogates": roles.surrogates}
+    if loaded.model.pooling != "none":
+        lists["Pooling"] = (_pooling_in_words(problem),)
     for title, names in {"Family": [cohort.family], **lists, "Digest": [cohort.digest]}.items():
         if names:
             output.say(f"{title + ':':<12}{', '.join(names)}")
@@ -98,6 +102,24 @@ def _response(cohort: "Cohort") -> str:
     return (
         f"{cohort.rows:,} patients, of whom {cohort.counted_poor:,} count as a poor outcome. Of "
         f"the other {cohort.could_respond:,}, {responded}"
+    )
+
+
+def _pooling(problem: "Problem") -> dict[str, Any] | None:
+    """The cut-offs are in points from the threshold, towards a better score."""
+    if problem.pooling is None:
+        return None
+    window = problem.pooling.window
+    return {"cut_offs": list(window.offsets), "responders": len(window.pooled.rows)}
+
+
+def _pooling_in_words(problem: "Problem") -> str:
+    if (found := _pooling(problem)) is None:
+        return "none with these data and settings; the warning above says why"
+    cut_offs = found["cut_offs"]
+    return (
+        f"{len(cut_offs)} cut-offs, {cut_offs[0]:+.3g} to {cut_offs[-1]:+.3g} points from the "
+        f"threshold, for {found['responders']:,} responders"
     )
 
 

@@ -214,6 +214,22 @@ class Study(Section):
         return self
 
     @model_validator(mode="after")
+    def _can_pool(self) -> Self:
+        if self.model.pooling == "none":
+            return self
+        if not self.outcome.has_threshold:
+            raise ValueError(
+                "`pooling` in [model] is for an outcome that is a threshold on a score. Name the "
+                "score itself in [outcome], with `mcid` or `acceptable`, or remove `pooling`"
+            )
+        if self.model.family not in (None, "binomial"):
+            raise ValueError(
+                f'`pooling` in [model] needs the binomial family, not "{self.model.family}". '
+                "Remove `family` or `pooling`"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _has_a_provider(self) -> Self:
         if self.providers != ProviderOptions() and not self.model.provider:
             raise ValueError("[providers] needs `provider` in [model], the column to compare by")

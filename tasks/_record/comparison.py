@@ -93,7 +93,8 @@ def moves(before: Sequence[Coefficient], now: Sequence[Coefficient]) -> dict[str
     """Each term's change over the larger of its two standard errors.
 
     One cohort usually contains the other, and then the change's own standard error is at most
-    that.
+    that. So it is if pooling differs between the two: the estimate without it is the pooled one
+    plus noise, and has the larger standard error.
     """
     earlier = {row.term: row for row in before}
     found = {}
