@@ -67,7 +67,8 @@ class Problem:
 
     def unpooled(self) -> "Problem":
         """The same patients, with their flags alone."""
-        return replace(self, sample=replace(self.sample, shift=None), pooling=None)
+        sample = replace(self.sample, shift=None, baseline_terms=None)
+        return replace(self, sample=sample, pooling=None)
 
     @property
     def reporting_groups(self) -> pd.DataFrame:

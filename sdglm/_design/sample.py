@@ -30,6 +30,7 @@ class Sample:
     lacking: tuple[tuple[int, ...], ...] = ()
     own_level: tuple[bool, ...] = ()
     shift: Floats | None = None  # with pooling, what takes each responder's flag to Y*
+    baseline_terms: Floats | None = None  # further surrogates that only a pooled fit has
 
     @property
     def target(self) -> Floats:
@@ -67,6 +68,7 @@ class Sample:
             self.lacking,
             self.own_level,
             None if self.shift is None else self.shift.take(responders, axis=0),
+            None if self.baseline_terms is None else self.baseline_terms.take(rows, axis=0),
         )
 
 

@@ -22,7 +22,7 @@ _ROUNDING = 1e-12  # of the outcome's spread: anything smaller is 0
 
 @dataclass(frozen=True)
 class Surrogate:
-    values: Floats  # (patient, surrogate): the observed ones, then any built from items
+    values: Floats  # (patient, surrogate): the observed, any built from items, any of pooling
     names: tuple[str, ...]
     observed: tuple[int, ...]  # the observed surrogates in use
     penalty: float | None  # None when nothing is built
@@ -56,7 +56,9 @@ def build_surrogate(problem: Problem, settings: Settings) -> Surrogate:
         )
         for name in dropped
     ]
-    values = np.hstack([problem.sample.observed[:, list(observed)], built * scale])
+    names += problem.pooling.baseline_terms if problem.pooling else ()
+    given = problem.sample.observed[:, list(observed)]
+    values = np.hstack([given, built * scale, _baseline_terms(problem.sample)])
     return Surrogate(values, tuple(names), observed, penalty, scale, tuple(notes))
 
 
@@ -65,10 +67,10 @@ def refit_surrogate(sample: Sample, fitted: Surrogate) -> Floats:
     observed = sample.observed
     if len(fitted.observed) < observed.shape[1]:
         observed = observed[:, list(fitted.observed)]
-    if fitted.penalty is None:
-        return observed
-    built = _predict_from_items(sample.counting_complete(), fitted.penalty) * fitted.scale
-    return np.concatenate([observed, built], axis=1)
+    built = observed[:, :0]
+    if fitted.penalty is not None:
+        built = _predict_from_items(sample.counting_complete(), fitted.penalty) * fitted.scale
+    return np.concatenate([observed, built, _baseline_terms(sample)], axis=1)
 
 
 def held_out_item_score(sample: Sample, penalty: float, fold: Ints) -> Floats:
@@ -82,6 +84,10 @@ def held_out_item_score(sample: Sample, penalty: float, fold: Ints) -> Floats:
     return score
 
 
+def _baseline_terms(sample: Sample) -> Floats:
+    return sample.x[:, :0] if sample.baseline_terms is None else sample.baseline_terms
+
+
 def _given_covariates(sample: Sample) -> tuple[Floats, Floats, Floats]:
     """Scatter among responders of items and outcomes, once the covariates are accounted for.
 
@@ -89,9 +95,8 @@ def _given_covariates(sample: Sample) -> tuple[Floats, Floats, Floats]:
     regression. A score fitted on the items alone leaves bias when response depends on them.
     """
     n1, q = len(sample.y), sample.items.shape[1]
-    columns = np.concatenate(
-        [sample.items[:n1], sample.target, sample.x[:n1], sample.observed[:n1]], 1
-    )
+    blocks = (sample.items, sample.target, sample.x, sample.observed, _baseline_terms(sample))
+    columns = np.concatenate([block[:n1] for block in blocks], axis=1)
     gram = (columns.T * sample.counts[:n1]).dot(columns)
     k = q + sample.y.shape[1]
     left = gram[:k, :k] - gram[:k, k:].dot(solve(gram[k:, k:], gram[k:, :k]))

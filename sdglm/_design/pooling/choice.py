@@ -1,11 +1,13 @@
 """Whether to pool, and whose scores."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Flags, Floats
+from sdglm._design.collinearity import dependent_columns
 from sdglm._design.gaps import OBSERVED, Gaps
 from sdglm._design.outcome_rule import OutcomeRule
 from sdglm._design.pooling.pool import Pooling, pool_sample
@@ -18,6 +20,8 @@ NOT_POOLED = Concern("not-pooled", FOR_THE_RECORD)
 POOLING_NARROWED = Concern("pooling-narrowed", FOR_THE_RECORD)
 
 _FEWEST = 50  # responders; with fewer, the data could not speak against the assumption
+_FEWEST_FOR_BASELINE_TERMS = 500  # with fewer responders they add more noise than they remove bias
+_FARTHEST = 3.0  # in SDs: the square of an outlier would set the index
 _WORTH_A_NOTE = 0.5  # of a covariate's window
 
 
@@ -61,7 +65,10 @@ def choose_pooling(
     if window is None or not window.pooled.weight[:, window.centre].any():
         return _not_pooled(sample, "no other cut-off with enough responders lies near enough")
     covariate_of, covariates = pd.factorize(pd.Series([":".join(reads[j]) for j in columns]))
-    plan = Pooling(window, tuple(covariates), columns, tuple(covariate_of.tolist()))
+    terms = _baseline_terms(sample, scores["pre"].to_numpy(np.float64))
+    if terms:
+        sample = replace(sample, baseline_terms=np.column_stack(list(terms.values())))
+    plan = Pooling(window, tuple(covariates), columns, tuple(covariate_of.tolist()), tuple(terms))
     sample, pooling = pool_sample(sample, plan)
     return Choice(sample, pooling, _narrowing_notes(pooling))
 
@@ -90,6 +97,25 @@ def _fully_observed(sample: Sample, gaps: Gaps | None) -> Flags:
     if gaps is not None:
         observed &= (gaps.model[: len(observed)] == OBSERVED).all(axis=1)
     return observed
+
+
+def _baseline_terms(sample: Sample, baseline: Floats) -> dict[str, Floats]:
+    """The baseline and its square, as surrogates, where the design lacks them.
+
+    The chance of falling short bends with the baseline. If response follows the baseline too, an
+    index without that bend leaves a bias, which the narrower intervals of pooling would expose.
+    """
+    rows, known = sample.complete_rows(), baseline[~np.isnan(baseline)]
+    rows = rows[rows < len(sample.y)]
+    if len(rows) < _FEWEST_FOR_BASELINE_TERMS or len(np.unique(known)) < 2:
+        return {}
+    line = np.nan_to_num((baseline - known.mean()) / known.std())
+    square = line.clip(-_FARTHEST, _FARTHEST) ** 2
+    terms = {"baseline score": line, "baseline score squared": square - square.mean()}
+    every = np.column_stack([sample.x, sample.observed, *terms.values()])[rows]
+    redundant = dependent_columns(every.T @ every)
+    places = enumerate(terms, every.shape[1] - len(terms))
+    return {name: terms[name] for place, name in places if place not in redundant}
 
 
 def _not_pooled(sample: Sample, reason: str) -> Choice:

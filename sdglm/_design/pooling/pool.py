@@ -20,6 +20,7 @@ class Pooling:
     covariates: tuple[str, ...]  # an interaction counts as one of its own
     columns: tuple[int, ...]  # of the design: all but the intercept
     covariate_of: tuple[int, ...]  # each of those columns' place in `covariates`
+    baseline_terms: tuple[str, ...] = ()  # the names of `Sample.baseline_terms`
     coefficients: Floats | None = None  # of the model, from which a resample's steps start
     closed: tuple[float, ...] = ()  # how far each covariate's window was narrowed, from 0 to 1
     p_values: tuple[float, ...] = ()  # of the test that it acts alike at every cut-off
