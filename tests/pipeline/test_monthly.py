@@ -9,6 +9,7 @@ from sdglm._study.schema import Gates
 from sdglm.tasks._record.comparison import RARE_LEVEL, compare
 from sdglm.tasks._record.findings import Coefficient, CohortFacts, Covariate, Findings
 from sdglm.tasks._record.gates import Champion, failed_gates
+from tests.pipeline.support import last_manifest
 
 pytestmark = pytest.mark.xdist_group("flows")
 
@@ -89,10 +90,15 @@ def test_a_rollback_stands_while_there_is_no_new_data(refit, hospital, mlflow):
     assert champion(mlflow) == 1
 
 
-def test_other_settings_on_the_same_data_are_a_new_version(start, restored, hospital):
-    hospital.configure(seed=4)
+def test_other_settings_on_the_same_data_are_a_new_version(ran, start, restored, hospital, mlflow):
+    hospital.configure(model={"pooling": "auto"})
     shown = start(restored, "run", hospital.study, charts=False).finish().stdout
     assert "No new data" in shown and "other settings" in shown and "Version 2 passed" in shown
+    manifest = last_manifest(restored)
+    assert len(manifest.comparison.moves) == 4  # the same model, so a jump would have been held
+    assert manifest.study["model"]["pooling"] == "auto"
+    assert mlflow.get_run(manifest.mlflow_run_id).data.params["pooling"] == "auto"
+    assert "pooling" not in ran.manifest.study["model"]
 
 
 def test_a_thin_levels_numbers_are_kept_out_of_mlflows_table(refit, hospital, mlflow, workspace):

@@ -157,6 +157,19 @@ def test_erase_shows_its_plan_then_removes_the_patient_and_keeps_them_out(place,
     assert len(verify_run(Archive.at(place), old.run_id).removed) == 2
 
 
+def test_the_scores_that_pooling_stored_go_with_the_patient(place, named):
+    named.configure(model={"pooling": "auto"})
+    wave, score = named.wave(), 20.123456
+    wave.loc[wave["patient"] == PATIENT, "after"] = score
+    named.save(wave)
+    run, _ = ingest(place, named)
+    design = Archive.at(place).store.load_table(run.artifact("design").sha256)
+    assert score in design["pooling:score"].to_pylist()
+    erase(place)
+    ingest(place, named)
+    assert found_in(place.root, str(score), NEIGHBOUR) == {NEIGHBOUR}
+
+
 def test_only_the_runs_that_read_the_patient_are_changed(place, named):
     old, _ = ingest(place, named)
     named.save(named.wave().query("patient != @PATIENT"))

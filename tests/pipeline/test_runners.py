@@ -9,8 +9,10 @@ from functools import partial
 import pytest
 
 from sdglm.flows._servers.local import HOST, claim_port
+from sdglm.tasks._store.objects import Store
 from tests.pipeline.faults import deaf_address, die, in_stage
 from tests.pipeline.support import FORKS, wait_for
+from tests.pipeline.variants import analyse
 
 pytestmark = pytest.mark.xdist_group("flows")
 
@@ -51,11 +53,12 @@ def running(target, *arguments):
         process.join()
 
 
-def test_dask_gives_the_same_numbers_when_a_worker_is_killed(
-    ran, refit, hospital, prefect, tmp_path
-):
+def test_dask_gives_the_same_numbers_when_a_worker_is_killed(refit, hospital, prefect, tmp_path):
     from distributed import Client
 
+    pooled, store = {"pooling": "auto"}, Store.in_memory()
+    hospital.configure(model=pooled)
+    [here] = [each for each in analyse(hospital, store) if each.stage == "assemble"]
     port = claim_port()
     address = f"tcp://{HOST}:{port}"
     with ExitStack() as stack:
@@ -64,7 +67,8 @@ def test_dask_gives_the_same_numbers_when_a_worker_is_killed(
         stack.enter_context(running(worker, address, str(tmp_path), False))
         with Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=60)
-        hospital.configure(run={"dask": address, "batch_size": 3, "store": "../shared-folder"})
+        on_dask = {"dask": address, "batch_size": 3, "store": "../shared-folder"}
+        hospital.configure(model=pooled, run=on_dask)
 
         done = refit()
 
@@ -77,7 +81,7 @@ def test_dask_gives_the_same_numbers_when_a_worker_is_killed(
     named = {"name": {"any_": ["assemble"]}}
     [run] = wait_for(lambda: prefect.post("task_runs/filter", flow_runs=mine, task_runs=named), 30)
     assert len(run["task_inputs"]["parents"]) == 5 + 14  # single stages, and batches
-    assert done.json["coefficients"] == ran.output["coefficients"]
+    assert done.json["coefficients"] == store.load(here.sha256).table().to_dict("records")
     assert list((tmp_path / "shared-folder" / "objects").glob("*.parquet"))
 
 
