@@ -4,29 +4,12 @@ from collections.abc import Iterator
 
 from sdglm._cohort import Cohort
 from sdglm._design.gaps import OBSERVED, Gaps
+from sdglm._design.pooling.pool import Pooling
 from sdglm._design.problem import Problem
 from sdglm._settings import Settings
 from sdglm.tasks._stage.columns import KEY_MEANINGS, numbered, prefixed
 from sdglm.tasks._stage.stage import stage
 from sdglm.tasks._store.tables import Array, Blocks, Frame, Table
-
-_WINDOW_COLUMNS = (
-    Array(
-        "pooling.window.score",
-        ["pooling:score"],
-        "The later score, turned so that higher is better; NaN for a responder who is not pooled.",
-    ),
-    Array(
-        "pooling.window.threshold",
-        ["pooling:threshold"],
-        "The lowest such score that is no poor outcome for this responder.",
-    ),
-    Array(
-        "pooling.window.baseline",
-        ["pooling:baseline"],
-        "The earlier score, turned likewise; the responders' mean in a gap, or 0 if there is none.",
-    ),
-)
 
 
 def design_table(problem: Problem, /, **_: object) -> Table:
@@ -47,8 +30,7 @@ def design_table(problem: Problem, /, **_: object) -> Table:
             Array("sample.counts", ["count"], "How often the patient counts: once."),
             Array("sample.pseudo", ["pseudo_count"], "What the Firth-type safeguard adds."),
             Array("sample.pattern", ["pattern"], "Which surrogates the patient lacks; 0 is none."),
-            Array("sample.shift", ["pooling:shift"], "Y* − Y: what pooling adds to the outcome."),
-            *(_WINDOW_COLUMNS if problem.pooling else ()),
+            *(_pooling_columns(problem.pooling) if problem.pooling else ()),
             Frame("scores", "A score that the outcome is made from.", prefix="score:"),
             Frame("groups", "A group by which results are given.", prefix="group:"),
             Frame("covariates", "A covariate, with its gaps as imputed.", prefix="covariate:"),
@@ -65,6 +47,20 @@ def design_table(problem: Problem, /, **_: object) -> Table:
             "gaps.recoder.scaling",
         ),
     )
+
+
+def _pooling_columns(pooling: Pooling) -> list[Array]:
+    of_window = {
+        "score": "The later score, turned so that higher is better; NaN if it is not pooled.",
+        "threshold": "The lowest such score that is no poor outcome for this responder.",
+        "baseline": "The earlier score, turned likewise. A gap has the mean, or else 0.",
+    }
+    terms = prefixed("pooling:surrogate", pooling.baseline_terms)
+    return [
+        Array("sample.shift", ["pooling:shift"], "Y* − Y: what pooling adds to the outcome."),
+        *(Array(f"pooling.window.{n}", [f"pooling:{n}"], why) for n, why in of_window.items()),
+        Array("sample.baseline_terms", terms, "A surrogate that pooling makes from the baseline."),
+    ]
 
 
 def _gap_columns(gaps: Gaps) -> list[Array | Frame | Blocks]:

@@ -14,6 +14,7 @@ from sdglm.flows._export import joined_tables
 from sdglm.flows._prepare import prepare
 from sdglm.tasks._store.objects import Store
 from sdglm.tasks.ingest import snapshot
+from tests.pipeline.test_tables import CheckedStore
 from tests.pipeline.variants import analyse
 
 pytestmark = pytest.mark.filterwarnings("ignore::sdglm.SdglmWarning")
@@ -29,7 +30,8 @@ def check(hospital, *options):
 
 def test_the_flow_gives_the_librarys_numbers_and_exports_the_flags(hospital):
     hospital.configure(model=POOLED | {"bootstrap": 20})
-    store = Store.in_memory()
+    hospital.add_wave(1, rows=1_200)  # enough responders for the baseline to be a surrogate
+    store = CheckedStore(str(hospital.folder / "store"))
     artifacts = analyse(hospital, store)
     [result] = [store.load(each.sha256) for each in artifacts if each.stage == "assemble"]
     pd.testing.assert_frame_equal(
@@ -37,6 +39,7 @@ def test_the_flow_gives_the_librarys_numbers_and_exports_the_flags(hospital):
     )
 
     tables = joined_tables(store, artifacts)
+    assert sum("baseline" in name for name in tables["surrogate"].column_names) == 2
     responders = tables["weights"].to_pandas().merge(tables["cohort"].to_pandas(), on="row")
     assert responders["flag"].equals((responders["score:change"] < 6).astype(float))
     assert responders["outcome"].var() < 0.8 * responders["flag"].var()
