@@ -19,11 +19,14 @@ from sdglm.tasks._store.tables import Frame, Table
 
 
 def extras_table(extras: Extras, /, **_: object) -> Table:
+    meanings = dict(COEFFICIENT_MEANINGS)
+    if extras.pooling:
+        meanings["pooled"] = "Whether it pools nearby cut-offs. Only the study's own method does."
     return Table(
         "A coefficient under one method.",
         len(extras.comparison),
-        [Frame("comparison", "The method.", COEFFICIENT_MEANINGS)],
-        in_metadata=("sensitivity", "ranking"),
+        [Frame("comparison", "The method.", meanings)],
+        in_metadata=("sensitivity", "ranking", "pooling"),
     )
 
 
@@ -38,5 +41,5 @@ def extras(
     draws: Sequence[Draws],
     settings: Settings,
 ) -> Extras:
-    """The other methods, the sensitivity analysis and the ranking of surrogates."""
+    """The other methods, the sensitivity analysis, the surrogates and the gain from pooling."""
     return analyse(problem, surrogate, index, links, weights, estimate, draws, settings)

@@ -73,6 +73,7 @@ def report(
         answers.effects,
         answers.performance,
         champion,
+        extras.pooling,
     )
     findings.answers, findings.answer_metrics = answered.as_json(), answered.metrics()
     shown = findings.public_coefficients()

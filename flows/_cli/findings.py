@@ -67,6 +67,8 @@ def print_run(workspace: Workspace, manifest: Manifest, as_json: bool) -> None:
         output.say(line, style="bold")
     for line in other_lines(answers):
         output.say(line)
+    if pooling := findings.answers.get("pooling"):
+        output.say(pooling["verdict"])
     output.say()
     output.console().print(_coefficients(findings.family, result.table(), result.contrasts))
     output.say()

@@ -7,6 +7,7 @@ from sdglm._errors import Concern, Note
 from sdglm._inference.uncertainty import Uncertainty, measure_uncertainty
 from sdglm._method.methods import METHODS
 from sdglm._method.stages import Stages, with_method
+from sdglm._method.statistics import without_pooling
 
 ESTIMATORS_DISAGREE = Concern(
     "estimators-disagree", "The ways of correcting for non-response disagree"
@@ -41,7 +42,24 @@ def uncertainty_of(stages: Stages) -> Uncertainty:
 
 
 def compare_methods(stages: Stages) -> pd.DataFrame:
-    """No further bootstrap is run, so another method has errors only if they are analytic."""
+    """No further bootstrap is run, so another method has errors only if they are analytic.
+
+    Pooling would leave them none, so beside a pooled fit the other methods use the flags alone.
+    """
+    return beside_pooled(stages, each_method(without_pooling(stages)))
+
+
+def beside_pooled(stages: Stages, unpooled: pd.DataFrame) -> pd.DataFrame:
+    """`each_method`'s table, with a pooled fit in its own method's rows and marked so."""
+    if stages.problem.pooling is None:
+        return unpooled
+    table = unpooled.assign(pooled=unpooled["method"] == stages.settings.method)
+    own = coefficient_table(stages.problem.terms, uncertainty_of(stages)).drop(columns="term")
+    table.loc[table["pooled"], own.columns] = own.to_numpy()
+    return table
+
+
+def each_method(stages: Stages) -> pd.DataFrame:
     tables, source = [], stages
     for method in METHODS:
         try:

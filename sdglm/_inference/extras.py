@@ -7,7 +7,8 @@ import pandas as pd
 
 from sdglm._design.problem import Problem
 from sdglm._errors import Note
-from sdglm._inference.comparison import compare_methods, gap_notes, uncertainty_of
+from sdglm._inference.comparison import beside_pooled, each_method, gap_notes, uncertainty_of
+from sdglm._inference.pooling import PoolingGain, compare_pooling
 from sdglm._inference.ranking import rank_candidates
 from sdglm._inference.sensitivity import Sensitivity, shift_non_responders
 from sdglm._method.bootstrap import Draws
@@ -15,6 +16,7 @@ from sdglm._method.debias import Estimate
 from sdglm._method.fitted_index import Index
 from sdglm._method.link import FoldLink
 from sdglm._method.stages import Stages
+from sdglm._method.statistics import without_pooling
 from sdglm._method.surrogate import Surrogate
 from sdglm._method.weights import Weights
 from sdglm._settings import Settings
@@ -26,6 +28,7 @@ class Extras:
     sensitivity: Sensitivity
     ranking: pd.DataFrame | None
     notes: tuple[Note, ...]
+    pooling: PoolingGain | None = None
 
 
 def analyse(
@@ -41,10 +44,12 @@ def analyse(
     stages = Stages(
         problem, settings, surrogate, index, tuple(links), weights, estimate, tuple(draws)
     )
-    comparison = compare_methods(stages)
+    unpooled = without_pooling(stages, settings.bootstrap)
+    comparison = each_method(unpooled)
     return Extras(
-        comparison,
+        beside_pooled(stages, comparison),
         shift_non_responders(stages, uncertainty_of(stages), settings.sensitivity),
-        rank_candidates(problem, settings) if settings.rank_surrogates else None,
+        rank_candidates(unpooled.problem, settings) if settings.rank_surrogates else None,
         tuple(gap_notes(comparison)),
+        compare_pooling(stages, unpooled) if problem.pooling else None,
     )

@@ -19,7 +19,7 @@ from sdglm._inference.sensitivity import shift_grid, shifted_means
 from sdglm._inference.spread import spread_of
 from sdglm._method.bootstrap import Draws
 from sdglm._method.corrector import Corrector, Statistic
-from sdglm._method.group_means import Contributions, Grouping, MeanCorrector
+from sdglm._method.group_means import Contributions, Grouping, MeanCorrector, at_level_of
 from sdglm._method.methods import METHODS
 from sdglm._method.stages import Stages
 from sdglm._method.statistics import correctors, full_sample, replicated
@@ -28,6 +28,7 @@ GROUPS_DISAGREE = Concern("groups-disagree", "The overall figure may be biased")
 
 ALL, GAP = "all", "(missing)"  # the first row, and the level of those who have none
 FEWEST_RESPONDERS = 5  # with fewer, a group's residuals cannot show their own spread
+_IN_THE_MODEL = 1e-6  # the covariates leave no more of a group's indicator than rounding
 _CLEAR_GAP = 3.0  # in standard errors of the gap between the groups' figures and the overall one
 
 
@@ -62,6 +63,7 @@ class _Breakdown(NamedTuple):
     levels: list[str]
     groups: Grouping
     estimable: Flags
+    pooled: bool = False  # whether its groups' residuals are those of Y*
 
 
 def means_of(
@@ -132,9 +134,14 @@ def _contributions(
     """For each breakdown in turn, by outcome column, with any reference class first."""
     providers = providers and providers.take(corrector.rows)
     columns = [MeanCorrector(corrector, k, providers) for k in range(corrector.sample.y.shape[1])]
+    pooled = None
+    if any(breakdown.pooled for breakdown in breakdowns):
+        pooled = MeanCorrector(corrector, 0, providers, pooled=True)
     for number, breakdown in enumerate(breakdowns):
         groups = breakdown.groups.take(corrector.rows)
         found = [each.within(groups) if number else each.overall() for each in columns]
+        if pooled and breakdown.pooled:
+            found = [at_level_of(pooled.within(groups), found[0], corrector)]
         if corrector.problem.classes:
             rest = 1 - np.sum([each.values for each in found], axis=0)
             found.insert(0, found[0]._replace(values=rest))
@@ -203,7 +210,7 @@ def _precision(problem: Problem, found: list[Contributions], groups: Grouping) -
 def _has_analytic_errors(stages: Stages) -> bool:
     ordinary = stages.index.projection is None
     analytic = ordinary or METHODS[stages.settings.method].analytic_errors
-    return analytic and stages.problem.gaps is None
+    return analytic and stages.problem.gaps is None and stages.problem.pooling is None
 
 
 def _disagree(overall: list[Contributions], by_group: list[Contributions]) -> bool:
@@ -225,8 +232,23 @@ def _breakdowns(problem: Problem, groups: pd.DataFrame) -> list[_Breakdown]:
         levels, grouping = _levels(column)
         enough = grouping.sums(surveyed.astype(np.float64)) >= FEWEST_RESPONDERS
         complete = grouping.sums((~responded).astype(np.float64)) == 0
-        found.append(_Breakdown(str(name), levels, grouping, enough | complete))
+        pooled = _checked_by_pooling(problem, grouping)
+        found.append(_Breakdown(str(name), levels, grouping, enough | complete, pooled))
     return found
+
+
+def _checked_by_pooling(problem: Problem, groups: Grouping) -> bool:
+    """Whether the model has a term for each group, and so checked that it acts alike."""
+    if problem.pooling is None:
+        return False
+    rows = problem.pooling.window.pooled.rows
+    x, codes = problem.sample.x[rows], groups.codes[rows]
+    present = np.unique(codes)
+    if not 1 < len(present) <= x.shape[1]:
+        return False
+    indicators = (codes[:, None] == present).astype(np.float64)
+    left = indicators - x @ np.linalg.lstsq(x, indicators, rcond=None)[0]
+    return bool(np.abs(left).max() < _IN_THE_MODEL)
 
 
 def _providers(problem: Problem) -> Grouping | None:

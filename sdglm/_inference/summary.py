@@ -45,6 +45,9 @@ def summarise(result: Fitted, alpha: float) -> Summary:
     ]
     if result.dimension:
         facts.append(f"Index dimension: {result.dimension}")
+    if result._stages and (pooling := result._stages.problem.pooling):
+        cut_offs = len(pooling.window.offsets)
+        facts.append(f"Pooled over {cut_offs} cut-offs of the score; pooling() compares without")
     if classes:
         facts.append(f"Reference class: {classes[0]}")
     table = result.table(alpha)

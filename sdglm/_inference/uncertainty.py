@@ -23,7 +23,7 @@ NO_STANDARD_ERRORS = Concern("no-standard-errors", "There are no confidence inte
 # It takes 0.01% off the variance of normal draws.
 _FARTHEST = 4.0
 _MIDDLE_80 = 2.563  # the width of the middle 80% of a normal distribution, in SDs
-_FEW_DRAWS = 50  # with fewer, a standard error is itself uncertain by over 10%
+FEW_DRAWS = 50  # with fewer, a standard error is itself uncertain by over 10%
 _MANY_FAILED = 0.05  # as many as a 95% interval leaves out
 _NORMAL_DRAWS = 20_000  # for the largest |t| under analytic errors
 MOST_NOISE = 0.5  # of the draws' variance: a larger share put down to imputation is chance
@@ -149,6 +149,12 @@ def measure_uncertainty(
             "given. Set `bootstrap`."
         )
         return uncertainty, [NO_STANDARD_ERRORS.plain(message)]
+    if problem.pooling is not None and len(draws) < 2:
+        message = (
+            "Analytic standard errors would ignore the noise of pooling, so none are given. Set "
+            '`bootstrap`, or `pooling = "none"`.'
+        )
+        return uncertainty, [NO_STANDARD_ERRORS.plain(message)]
     return uncertainty, _notes(len(every), len(draws), analytic is not None, settings)
 
 
@@ -205,7 +211,7 @@ def _notes(tried: int, succeeded: int, analytic: bool, settings: Settings) -> li
             "too narrow. Merge thin levels or use fewer covariates."
         )
         notes.append(FAILED_REPLICATES.plain(message))
-    if 1 < succeeded < _FEW_DRAWS:
+    if 1 < succeeded < FEW_DRAWS:
         message = (
             f"The standard errors rest on only {succeeded} replicates. Use 500 to report them."
         )

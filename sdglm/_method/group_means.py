@@ -40,16 +40,23 @@ class Contributions(NamedTuple):
 
 
 class MeanCorrector:
-    """With `providers`, each provider's responders stand for its own non-responders."""
+    """With `providers`, each provider's responders stand for its own non-responders.
 
-    def __init__(self, corrector: Corrector, column: int, providers: Grouping | None) -> None:
+    The residuals are those of the outcomes themselves or, if `pooled`, of pooling's Y*.
+    """
+
+    def __init__(
+        self, corrector: Corrector, column: int, providers: Grouping | None, *, pooled: bool = False
+    ) -> None:
         self._corrector, self._column = corrector, column
         self._counts = corrector.sample.counts
+        self._y = (corrector.sample.target if pooled else corrector.sample.y)[:, column]
         given = [each for each in corrector.proxies(column) if each.share > 0]
         self._given = [self._positive(each) for each in given]
         self._off_index = np.zeros(len(self._counts))
         if given and corrector.imputation is not None:
             first = self._given[0]
+            first = first._replace(residuals=self._y[first.rows] - first.expected)
             self._off_index = _off_index(corrector.sample, first)
             found = self._off_index[first.rows]
             self._given[0] = first._replace(
@@ -72,7 +79,7 @@ class MeanCorrector:
 
     def within(self, groups: Grouping) -> Contributions:
         """The non-responders of a group that has no responder keep their Q."""
-        y, q = self._corrector.sample.y[:, self._column], self._corrector.imputed[:, self._column]
+        y, q = self._y, self._corrector.imputed[:, self._column]
         values, weights = q + self._off_index, np.ones(len(y))
         values[: len(y)] = y
         for number, proxies in enumerate(self._proxies):
@@ -128,6 +135,14 @@ class MeanCorrector:
         factor = (need * have.sum() / need.sum() + typical) / (have + typical)
         factor *= have.sum() / (have @ factor)
         return proxies._replace(odds=proxies.odds * factor[seen.codes])
+
+
+def at_level_of(pooled: Contributions, plain: Contributions, corrector: Corrector) -> Contributions:
+    """Moved to the total of `plain`, so that pooling decides only how the groups differ."""
+    counts, q = corrector.sample.counts, corrector.imputed[:, 0]
+    room = np.where(np.arange(len(q)) < len(corrector.sample.y), 0, q * (1 - q))
+    lacking = counts @ (plain.values - pooled.values)
+    return pooled._replace(values=pooled.values + room * lacking / (counts @ room + TINY))
 
 
 def _off_index(sample: Sample, responders: Proxies) -> Floats:

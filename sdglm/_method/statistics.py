@@ -10,8 +10,16 @@ from sdglm._method.averaging import Imputer
 from sdglm._method.bootstrap import Draws, run_with_statistics
 from sdglm._method.corrector import Corrector, Statistic
 from sdglm._method.fitted_index import predictors
-from sdglm._method.stages import Stages, in_batches
+from sdglm._method.stages import Stages, in_batches, run_stages
 from sdglm._method.weights import complete_imputation
+
+
+def without_pooling(stages: Stages, bootstrap: int = 0, n_jobs: int = 1) -> Stages:
+    """What `pooling = "none"` gives. A fit that is not pooled is returned as it is."""
+    if stages.problem.pooling is None:
+        return stages
+    settings = stages.settings.model_copy(update={"pooling": "none", "bootstrap": bootstrap})
+    return run_stages(stages.problem.unpooled(), settings, n_jobs)
 
 
 def correctors(stages: Stages) -> Iterator[Corrector]:

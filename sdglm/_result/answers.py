@@ -14,6 +14,7 @@ from sdglm._errors import plain_error
 from sdglm._inference.effects import Effects, effects_of
 from sdglm._inference.means import Means, means_of
 from sdglm._inference.performance import Performance, cross_validate, measure_performance
+from sdglm._inference.pooling import PoolingGain, pooling_of
 from sdglm._inference.providers import Providers, compare_providers
 from sdglm._inference.result import Fitted
 from sdglm._method.stages import Stages
@@ -63,6 +64,9 @@ class Answerer:
         return self._once(
             ("performance", by), lambda: measure_performance(self.stages, groups, held_out)
         )
+
+    def pooling(self) -> PoolingGain:
+        return self._once("pooling", lambda: pooling_of(self.stages, self.workers))
 
     def _once(self, key: Hashable, work: Callable[[], Found]) -> Found:
         if key not in self._known:

@@ -95,6 +95,10 @@ class Result(Fitted):
         """What acting on the model gains at each threshold of risk."""
         return self._answerer.performance(by).frame("net_benefit").copy()
 
+    def pooling(self) -> pd.DataFrame:
+        """Each term with pooling and without, and the gain as an equivalent number of surveys."""
+        return self._answerer.pooling().frame()
+
     def plot(self, kind: str = "forest", *, by: str | None = None) -> "Figure":
         """One of the report's plots, such as forest, means, funnel or curves."""
         from sdglm._result.plots import plot  # matplotlib is slow to import

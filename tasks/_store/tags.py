@@ -33,6 +33,7 @@ CLASSES = {
     "performance": "sdglm._inference.performance:Performance",
     "pooling": "sdglm._design.pooling.pool:Pooling",
     "pooling-window": "sdglm._design.pooling.window:Window",
+    "pooling-gain": "sdglm._inference.pooling:PoolingGain",
     "population": "sdglm._validation.population:Population",
     "predictor": "sdglm._inference.predictor:Predictor",
     "problem": "sdglm._design.problem:Problem",

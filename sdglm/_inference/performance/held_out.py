@@ -14,6 +14,7 @@ from sdglm._arrays import Flags, Floats, Ints
 from sdglm._design.chain import Chain
 from sdglm._design.gaps import OBSERVED
 from sdglm._design.patterns import CERTAIN
+from sdglm._design.pooling.pool import Pooling, pool_resample
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
 from sdglm._errors import InputError
@@ -86,6 +87,9 @@ def _without(problem: Problem, own: Flags, seed: int) -> Problem:
         chain = Chain(sample, problem.gaps, FAMILIES[problem.family], counts)
         chain.settle(stream(seed, "imputation", 0))
         sample = chain.sample()
+    seen, pooling = ~own[: len(sample.y)], problem.pooling
+    if pooling is not None:
+        sample = pool_resample(sample, _blind(pooling, seen), counts)
     order = np.argsort(own, kind="stable")
     pattern = sample.pattern
     if pattern is not None:
@@ -93,7 +97,8 @@ def _without(problem: Problem, own: Flags, seed: int) -> Problem:
     hidden = replace(
         sample,
         x=sample.x[order],
-        y=sample.y[~own[: len(sample.y)]],
+        y=sample.y[seen],
+        shift=None if sample.shift is None else sample.shift[seen],
         observed=sample.observed[order],
         items=sample.items[order],
         counts=counts[order],
@@ -113,7 +118,14 @@ def _without(problem: Problem, own: Flags, seed: int) -> Problem:
         covariates=in_order(problem.covariates),
         groups=in_order(problem.groups),
         gaps=None,
+        pooling=None,  # its rows are the whole sample's, and `shift` has all that the fit needs
     )
+
+
+def _blind(pooling: Pooling, seen: Flags) -> Pooling:
+    """Without the other responders' scores, or the starting point that was fitted to them."""
+    window = replace(pooling.window, score=np.where(seen, pooling.window.score, np.nan))
+    return replace(pooling, window=window, coefficients=None)
 
 
 def _as_known(problem: Problem, own: Flags, training: Sample) -> Floats:

@@ -24,7 +24,7 @@ from sdglm._inference.providers.funnel import Sampling, Shape, bounded, variance
 from sdglm._inference.providers.variance import Adjusted, adjust
 from sdglm._inference.quantiles import USUAL_ALPHA, critical_value
 from sdglm._method.stages import Stages
-from sdglm._method.statistics import correctors
+from sdglm._method.statistics import correctors, without_pooling
 from sdglm._settings import FamilyName
 from sdglm._study.providers import ProviderOptions
 
@@ -63,6 +63,8 @@ def compare_providers(
 ) -> Providers:
     """`provider` is in the sample's order, and is missing for a patient who has none."""
     critical_value(alpha, np.inf)  # refuses a wrong alpha
+    # Pooling checks no provider, and the limits assume a case mix that was fitted to the flags.
+    stages = without_pooling(stages)
     problem, column = stages.problem, str(provider.name)
     named = provider.astype("category").cat.remove_unused_categories()
     if named.isna().all():

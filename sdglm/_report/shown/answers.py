@@ -11,14 +11,17 @@ from sdglm._cohort import Cohort
 from sdglm._inference.effects import Effects
 from sdglm._inference.means import Means
 from sdglm._inference.performance import ChampionCheck, Performance
+from sdglm._inference.pooling import PoolingGain
 from sdglm._inference.providers import Providers
 from sdglm._inference.result import Fitted
+from sdglm._report.baseline import withheld_terms
 from sdglm._report.census import Census
 from sdglm._report.disclosure import Count, Totals
 from sdglm._report.shown.by_group import shown_means, shown_providers
 from sdglm._report.shown.completeness import ShownCompleteness, shown_completeness
 from sdglm._report.shown.effects import shown_effects
 from sdglm._report.shown.performance import shown_champion, shown_performance
+from sdglm._report.shown.pooling import shown_pooling
 from sdglm._study import Study
 from sdglm._study.provider_codes import provider_codes
 
@@ -46,6 +49,7 @@ class ShownAnswers:
     completeness: ShownCompleteness | None = None
     performance: Performance | None = None
     champion: ChampionCheck | None = None
+    pooling: PoolingGain | None = None
 
     def as_json(self) -> dict[str, Any]:
         """Tables are lists of rows, in which a hidden number is None."""
@@ -65,6 +69,9 @@ class ShownAnswers:
             found["performance"] = _judgement(self.performance)
         if check := self.champion:
             found["champion"] = {"version": check.version, **_judgement(check.performance)}
+        if gain := self.pooling:
+            (overall,) = _records(pd.DataFrame([_gain(gain)]))
+            found["pooling"] = {"verdict": gain.verdict, **overall, "terms": _records(gain.table)}
         return found
 
     def metrics(self) -> dict[str, float]:
@@ -85,6 +92,8 @@ class ShownAnswers:
             found |= _measures(self.performance, "cross_validated")
         if self.champion:
             found |= _measures(self.champion.performance, "champion")
+        if self.pooling:
+            found |= {f"pooling_{name}": value for name, value in _gain(self.pooling).items()}
         return {name: float(value) for name, value in found.items() if math.isfinite(value)}
 
 
@@ -98,6 +107,7 @@ def show_answers(
     effects: Effects | None = None,
     performance: Performance | None = None,
     champion: ChampionCheck | None = None,
+    pooling: PoolingGain | None = None,
 ) -> ShownAnswers:
     census = Census(cohort, totals, study.report.min_cell)
     corrected = not result.diagnostics.overlap.empty
@@ -109,7 +119,19 @@ def show_answers(
         shown_completeness(study, cohort),
         performance and shown_performance(performance, census.min_cell, corrected=corrected),
         champion and shown_champion(champion, census.min_cell, corrected=corrected),
+        pooling
+        and shown_pooling(
+            pooling, totals.responders, withheld_terms(cohort, result, census.min_cell)
+        ),
     )
+
+
+def _gain(gain: PoolingGain) -> dict[str, float]:
+    return {
+        "variance_ratio": round(gain.variance_ratio, 1),
+        "equivalent_surveys": gain.equivalent_surveys,
+        "cut_offs": gain.cut_offs,
+    }
 
 
 def _judgement(performance: Performance) -> dict[str, Any]:
