@@ -3,12 +3,10 @@
 from functools import partial
 
 from sdglm._method.methods import METHODS
-from sdglm._report.forest import WITHHELD, comparison, forest
+from sdglm._report.forest import MOST_COMPARED, WITHHELD, comparison, forest
 from sdglm._report.numbers import ENDS, p_value
 from sdglm._report.sections import Section, Table, both_widths
 from sdglm._report.subject import Subject
-
-_MOST_COMPARED = 24
 
 
 def coefficients(subject: Subject) -> Section:
@@ -50,11 +48,14 @@ def methods_compared(subject: Subject) -> Section | None:
         [row.label, *(scale.interval(*values[term, method]) for method in methods)]
         for term, row in subject.shown.items()
     ]
-    drawn = subject.by_evidence[:_MOST_COMPARED]
+    drawn = subject.by_evidence[:MOST_COMPARED]
     chosen = [row for term, row in subject.shown.items() if term in drawn]
     draw = partial(comparison, chosen, table, scale, subject.result.method)
+    labels = [METHODS[method].label for method in methods]
+    if subject.extras.pooling:
+        labels[methods.index(subject.result.method)] += " (pooled)"
     return Section(
         [both_widths("The estimates under each method", draw)],
-        Table([scale.name, *(METHODS[method].label for method in methods)], rows),
+        Table([scale.name, *labels], rows),
         len(chosen) < len(subject.shown),
     )

@@ -1,8 +1,9 @@
 """Coefficients down the page: one method's with their numbers, or every method's side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import cycle, groupby
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,11 +21,19 @@ _COLOURS = (canvas.BLUE, canvas.GREEN, canvas.PINK, canvas.SKY, canvas.YELLOW, c
 _MARKERS = "osDPXv^"
 _STYLES = dict(zip(METHODS, zip(cycle(_COLOURS), cycle(_MARKERS)), strict=False))
 WITHHELD = "too few responders to show"
+MOST_COMPARED = 24  # terms that are drawn side by side
 
 _LINE, _PAD, _PER_METHOD, _AXIS = 0.155, 0.06, 0.085, 0.62  # inches
 _LETTERS_PER_INCH = 13
 _MOST_LINES_ALONE = 2.5  # of a label that has no heading above it
 _WIDEST_RATIO = np.log(50)  # beyond it an interval is cut, or it would flatten the others
+
+
+class _Series(NamedTuple):
+    label: str
+    table: pd.DataFrame  # by term: the estimate and the ends of its interval
+    colour: str
+    marker: str
 
 
 @dataclass(frozen=True)
@@ -80,18 +89,37 @@ def forest(rows: Sequence[Row], table: pd.DataFrame, scale: Scale, width: float 
 def comparison(
     rows: Sequence[Row], table: pd.DataFrame, scale: Scale, own: str, width: float = WIDE
 ) -> Figure:
+    series = []
+    for method in sorted((m for m in METHODS if m in set(table["method"])), key=lambda m: m != own):
+        label = METHODS[method].label
+        if method == own:
+            label += " (pooled, reported)" if "pooled" in table else " (reported)"
+        values = table[table["method"] == method].set_index("term")[ENDS]
+        series.append(_Series(label, values, *_STYLES[method]))
+    return _side_by_side(rows, series, scale, width)
+
+
+def paired(
+    rows: Sequence[Row], both: Mapping[str, pd.DataFrame], scale: Scale, width: float = WIDE
+) -> Figure:
+    """Two sets of estimates and ends, by their labels and then by term. The first stands out."""
+    first, second = both.items()
+    series = [_Series(*first, canvas.BLUE, "o"), _Series(*second, GREY, "s")]
+    return _side_by_side(rows, series, scale, width)
+
+
+def _side_by_side(
+    rows: Sequence[Row], series: Sequence[_Series], scale: Scale, width: float
+) -> Figure:
     rows = [row for row in rows if row.term and not row.withheld]
-    methods = sorted((m for m in METHODS if m in set(table["method"])), key=lambda m: m != own)
     terms, wide = [row.term for row in rows], width > NARROW
-    shown = table[table["term"].isin(terms)][ENDS]
+    values = [each.table.loc[terms].to_numpy() for each in series]
+    shown = pd.DataFrame(np.vstack(values))
     edges, top = ((0.32, 0.98), 0.5) if wide else ((0.42, 0.96), 0.7)
-    sheet = _sheet(rows, shown, scale, width, edges, top, _PER_METHOD * len(methods), versus=True)
-    for k, method in enumerate(methods):
-        name, (colour, marker) = METHODS[method].label, _STYLES[method]
-        values = table[table["method"] == method].set_index("term").loc[terms, ENDS].to_numpy()
-        places = [y + (k - (len(methods) - 1) / 2) * _PER_METHOD for _, y in sheet.places]
-        label = f"{name} (reported)" if method == own else name
-        _mark(sheet.axes, values, places, colour, marker, label)
+    sheet = _sheet(rows, shown, scale, width, edges, top, _PER_METHOD * len(series), versus=True)
+    for k, each in enumerate(series):
+        places = [y + (k - (len(series) - 1) / 2) * _PER_METHOD for _, y in sheet.places]
+        _mark(sheet.axes, values[k], places, each.colour, each.marker, each.label)
     sheet.figure.legend(
         loc="upper center", ncols=3 if wide else 2, frameon=False, fontsize=canvas.FONT
     )

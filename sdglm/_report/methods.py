@@ -17,6 +17,7 @@ _REDUCTIONS = {
     "mave": "minimum average variance estimation",
     "sir": "sliced inverse regression",
 }
+_BASELINE_TERMS = ("baseline score", "baseline score squared")
 _LINKS = {
     "kernel": "local linear kernel regression",
     "random-forest": "a random forest",
@@ -33,6 +34,7 @@ def methods_paragraph(subject: Subject) -> str:
             *_surrogates(subject),
             *_correction(subject.result, settings),
             *_gaps(subject),
+            *_pooling(subject),
         ]
     elif subject.complete:
         sentences.append("No outcome was missing, so this is an ordinary maximum likelihood fit.")
@@ -147,12 +149,28 @@ def _surrogates(subject: Subject) -> list[str]:
             f"Measurements from after surgery ({', '.join(subject.interim)}) served as surrogates, "
             "to impute and to weight. They are not in the model, and prediction does not need them."
         )
-    return sentences or ["No surrogate was used."]
+    return sentences or ([] if used & set(_BASELINE_TERMS) else ["No surrogate was used."])
 
 
 def _gaps(subject: Subject) -> list[str]:
     rules = subject.result.diagnostics.gap_rules
     return gap_sentences({rule: tuple(map(subject.naming.of, rules[rule])) for rule in rules})
+
+
+def _pooling(subject: Subject) -> list[str]:
+    gain = subject.extras.pooling
+    if gain is None:
+        return []
+    sentences = [
+        f"Responders’ outcomes were pooled over {gain.cut_offs} cut-offs of the score, the "
+        "threshold among them, assuming that each covariate has the same odds ratio at all of "
+        "them (proportional odds near the threshold).",
+        "Where a test spoke against that for a covariate, its estimate was drawn back to that of "
+        "the threshold alone; any bootstrap replicate made that choice afresh.",
+    ]
+    if terms := [name for name in _BASELINE_TERMS if name in subject.result.directions.index]:
+        sentences.append(f"Pooling added the {listed(terms)} to the surrogates.")
+    return sentences
 
 
 def _has_item_score(result: Fitted) -> bool:

@@ -60,6 +60,7 @@ def render_report(
             classes=result._predictor.classes,
             complete=subject.complete,
             corrected=subject.corrected,
+            pooled=extras.pooling is not None,
             with_gaps=bool(result.diagnostics.gap_rules),
             interim=listed(subject.interim),
             poor_dates=" or ".join(subject.endings("poor")),

@@ -8,6 +8,7 @@ import pytest
 
 import sdglm
 from sdglm._inference.performance import cross_validate
+from sdglm._inference.performance.held_out import _without
 from sdglm._inference.pooling import COMPARED, UNPOOLED, PoolingGain
 from sdglm._method.statistics import without_pooling
 
@@ -103,7 +104,7 @@ def test_only_a_covariates_groups_are_pooled_and_they_keep_their_total(pooled):
     stages = replace(
         pooled._stages, settings=pooled._stages.settings.model_copy(update={"bootstrap": 0})
     )
-    flags = replace(stages, problem=stages.problem.unpooled())  # the same Q, and no Y*
+    flags = replace(stages, problem=replace(stages.problem, pooling=None))  # the same Q
 
     def means(each, by):
         return replace(pooled._answerer, stages=each, _known={}).means(by, 0.05).frame()
@@ -131,6 +132,17 @@ def test_a_held_out_score_does_not_reach_its_own_prediction(pooled):
     np.testing.assert_array_equal(before[fold == 0], after[fold == 0])
     assert not np.allclose(before[fold == 1], after[fold == 1])
     assert not np.allclose(before, unpooled)
+
+
+def test_cross_validation_keeps_the_baseline_surrogates_with_their_patients():
+    result = fit(patients(n=2000), bootstrap=0)
+    problem = result._stages.problem
+    own = np.arange(2000) % 5 == 0
+    training = _without(problem, own, 0)
+    assert problem.pooling.baseline_terms
+    correlation = np.corrcoef(training.sample.baseline_terms[:, 0], training.scores["pre"])
+    assert correlation[0, 1] == pytest.approx(1)
+    assert np.isfinite(result.performance()["estimate"]).all()
 
 
 def test_pooling_combines_with_clusters_interim_surveys_and_imputed_covariates():

@@ -90,6 +90,7 @@ def _without(problem: Problem, own: Flags, seed: int) -> Problem:
     seen, pooling = ~own[: len(sample.y)], problem.pooling
     if pooling is not None:
         sample = pool_resample(sample, _blind(pooling, seen), counts)
+        pooling = _cut_down(pooling, seen)
     order = np.argsort(own, kind="stable")
     pattern = sample.pattern
     if pattern is not None:
@@ -104,6 +105,7 @@ def _without(problem: Problem, own: Flags, seed: int) -> Problem:
         counts=counts[order],
         pseudo=sample.pseudo[order],
         pattern=pattern,
+        baseline_terms=None if sample.baseline_terms is None else sample.baseline_terms[order],
     )
 
     def in_order(frame: pd.DataFrame | None) -> pd.DataFrame | None:
@@ -118,7 +120,7 @@ def _without(problem: Problem, own: Flags, seed: int) -> Problem:
         covariates=in_order(problem.covariates),
         groups=in_order(problem.groups),
         gaps=None,
-        pooling=None,  # its rows are the whole sample's, and `shift` has all that the fit needs
+        pooling=pooling,
     )
 
 
@@ -126,6 +128,12 @@ def _blind(pooling: Pooling, seen: Flags) -> Pooling:
     """Without the other responders' scores, or the starting point that was fitted to them."""
     window = replace(pooling.window, score=np.where(seen, pooling.window.score, np.nan))
     return replace(pooling, window=window, coefficients=None)
+
+
+def _cut_down(pooling: Pooling, seen: Flags) -> Pooling:
+    window = pooling.window
+    own = {name: getattr(window, name)[seen] for name in ("score", "threshold", "baseline")}
+    return replace(pooling, window=replace(window, **own))
 
 
 def _as_known(problem: Problem, own: Flags, training: Sample) -> Floats:

@@ -1,6 +1,6 @@
 """The reader's questions. Each module's `section` answers one, or gives None if it cannot."""
 
-from sdglm._report.answers import completeness, effects, means, performance, providers
+from sdglm._report.answers import completeness, effects, means, performance, pooling, providers
 from sdglm._report.sections import Answer
 from sdglm._report.subject import Subject
 
@@ -9,6 +9,7 @@ _SECTIONS = {
     "means": means.section,
     "providers": providers.section,
     "effects": effects.section,
+    "pooling": pooling.section,
     "performance": performance.section,
     "completeness": completeness.section,
 }

@@ -1,0 +1,79 @@
+"""Pooling in the report, the summary, the JSON and the metrics. The patients are synthetic."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from sdglm._report import render_report, render_summary, show_answers
+from sdglm._report.answers import pooling
+from sdglm._report.disclosure import Count
+from sdglm._report.methods import methods_paragraph
+from sdglm._report.shown.pooling import shown_pooling
+from sdglm._study import load_study
+from tests.ingest.helpers import Folder
+from tests.report.runs import Page, run_of
+from tests.report.test_follow_up import STUDY, knees
+
+POOLED = STUDY.format(outcome="mcid = 7", surrogate="", model='pooling = "auto"')
+
+
+def run_pooled(path, table, bootstrap):
+    text = POOLED.replace("bootstrap = 0", f"bootstrap = {bootstrap}")
+    cohort = Folder(path).cohort(text, table=table)
+    return run_of(load_study(path / "study.toml"), cohort)
+
+
+def answers_of(run):
+    totals = run.subject().totals
+    return show_answers(run.study, run.cohort, run.result, totals, pooling=run.extras.pooling)
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    """A high BMI widens the spread of the change, and so acts differently at each cut-off."""
+    table = knees(1200)
+    change = (table["later"] - table["before"] - 7) * np.exp((table["bmi"] - 30) / 8)
+    table["later"] = (table["before"] + 7 + change).round()
+    return run_pooled(tmp_path_factory.mktemp("pooled"), table, 50)
+
+
+def test_the_report_shows_both_estimates_the_assumption_and_who_went_back(run):
+    answers, gain, subject = answers_of(run), run.extras.pooling, run.subject()
+    page = Page(render_report(**vars(run), answers=answers))
+    text, bmi = page.text["pooling"], gain.table.set_index("term").loc["bmi"]
+    assert answers.pooling.verdict in text
+    assert "by the same factor at each" in text
+    assert "Bmi went mostly back to the threshold" in text
+    assert subject.scale.interval(*subject.ends("bmi")) in text
+    ends = bmi[["unpooled_estimate", "unpooled_conf_low", "unpooled_conf_high"]]
+    assert subject.scale.interval(*ends) in text
+    assert "Only the reported method pools" in page.text["comparison"]
+    assert f"pooled over {gain.cut_offs} cut-offs" in page.text["methods"]
+    assert "added the baseline score squared to the surrogates" in page.text["methods"]
+    assert "No surrogate" not in page.text["methods"]
+    assert answers.pooling.verdict in render_summary(**vars(run), answers=answers)
+
+
+def test_the_json_and_the_metrics_agree(run):
+    answers = answers_of(run)
+    found = json.loads(json.dumps(answers.as_json(), allow_nan=False))["pooling"]
+    assert found["variance_ratio"] == round(run.extras.pooling.variance_ratio, 1)
+    assert answers.metrics()["pooling_equivalent_surveys"] == found["equivalent_surveys"]
+    assert [row["term"] for row in found["terms"]] == list(run.result.params.index)
+
+
+def test_what_is_shown_holds_no_hidden_count_or_coefficient(run):
+    gain = replace(run.extras.pooling, variance_ratio=1.96, replicates=500)
+    assert shown_pooling(gain, Count(260), ()).equivalent_surveys == 520
+    hidden = shown_pooling(gain, Count(None), ["bmi"])
+    assert np.isnan(hidden.equivalent_surveys)
+    assert hidden.verdict.endswith("about 2 times the surveys.")
+    assert hidden.table.set_index("term").loc["bmi"].drop("covariate").isna().all()
+
+
+def test_the_report_says_why_nothing_was_pooled(tmp_path):
+    subject = run_pooled(tmp_path, knees(80), 0).subject()
+    assert "not pooled: under 50 responders" in pooling.section(subject).verdict
+    assert "pooled" not in methods_paragraph(subject)
