@@ -59,7 +59,7 @@ def validate(
                 cohort=cohort,
                 n=n,
                 settings=settings,
-                methods=plan.split_methods(settings.family),
+                methods=plan.split_methods(settings.family, settings.pooling),
                 start=start,
                 stop=stop,
             ).named(f"size {number}, repeats {start + 1} to {stop}")  # `n` may count patients
@@ -77,7 +77,7 @@ def validate(
                 data=full[masking.family],
                 masking=masking,
                 settings=settings,
-                draws=plan.masking_methods(masking.family),
+                draws=plan.masking_methods(masking.family, settings.pooling),
                 start=start,
                 stop=stop,
             ).named(f"scenario {number}, repeats {start + 1} to {stop}")

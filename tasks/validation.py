@@ -18,7 +18,7 @@ def split_batch(
     cohort: Cohort, n: int, settings: Settings, methods: list[str], start: int, stop: int
 ) -> pd.DataFrame:
     """Fit on one half of `n` patients and score on the other, `stop` − `start` times."""
-    population = Population.of(cohort.table, cohort.roles, cohort.family)
+    population = Population.of(cohort.table, cohort.roles, cohort.family, cohort.scores)
     repeats = [split_repeat(population, n, settings, i, methods) for i in range(start, stop)]
     return pd.concat(repeats, ignore_index=True)
 
@@ -29,6 +29,7 @@ def full_fit_table(data: CompleteData, /, **_: object) -> Table:
         len(data.population.table),
         [
             Frame("population.table", "A column of the cohort."),
+            Frame("population.scores", "A score that the outcome is made from.", prefix="score:"),
             Frame("response_terms", "A term of the model that hides outcomes.", prefix="response:"),
         ],
         in_metadata=("truth",),

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from sdglm._arrays import Floats
 from sdglm._design.cells import plain_frame
@@ -114,9 +113,7 @@ class GapContest(Contest):
         table = plain_frame(self._table, names)
         encoder = ColumnEncoder.learn(table.ffill().bfill(), roles)  # every level, and no gap
         completed = self._completed(table, encoder)
-        estimates, errors, degrees = fit_and_pool(FAMILIES[family], completed)
-        reach = special.stdtrit(degrees, 0.975) * errors
-        values = np.column_stack([estimates, errors, estimates - reach, estimates + reach])
+        values = fit_and_pool(FAMILIES[family], completed).with_intervals()
         return Fit(IMPUTATION, 0, encoder.terms, values)
 
     def _completed(self, table: pd.DataFrame, encoder: Encoder) -> Iterator[tuple[Floats, Floats]]:

@@ -10,6 +10,7 @@ from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from sdglm._arrays import Floats
 from sdglm._design.collinearity import dependent_columns
@@ -47,6 +48,11 @@ class Pooled(NamedTuple):
     errors: Floats
     degrees: Floats
 
+    def with_intervals(self) -> Floats:
+        """A row for each term: the estimate, its error and its 95% interval."""
+        estimates, reach = self.estimates, special.stdtrit(self.degrees, 0.975) * self.errors
+        return np.column_stack([estimates, self.errors, estimates - reach, estimates + reach])
+
 
 def require_statsmodels() -> None:
     if find_spec("statsmodels") is None:
@@ -56,17 +62,23 @@ def require_statsmodels() -> None:
         )
 
 
-def impute_and_pool(problem: Problem, rng: np.random.Generator) -> Pooled:
-    sample, family = problem.sample, problem.family
-    y, p = sample.y[:, 0], sample.x.shape[1]
+def predictors(problem: Problem, *further: Floats) -> Floats:
+    """The columns of an imputation model, without any that the responders cannot tell apart."""
+    sample, n = problem.sample, len(problem.sample.y)
     # Not the surrogate's severity terms: with no ridge, a rare level's would be wild.
     items = sample.items[:, : len(problem.item_names)]
-    known = np.hstack([sample.x, sample.observed, items])
-    known = np.delete(known, list(dependent_columns(known[: len(y)].T @ known[: len(y)])), axis=1)
+    known = np.hstack([sample.x, sample.observed, *further, items])
+    known = np.delete(known, list(dependent_columns(known[:n].T @ known[:n])), axis=1)
+    if known.shape[1] >= n:
+        raise FloatingPointError("the imputation model has more terms than responders")
+    return known
+
+
+def impute_and_pool(problem: Problem, rng: np.random.Generator) -> Pooled:
+    sample, family = problem.sample, problem.family
+    y, p, known = sample.y[:, 0], sample.x.shape[1], predictors(problem)
     responders, others = known[: len(y)], known[len(y) :]
     spare = len(y) - known.shape[1]
-    if spare < 1:
-        raise FloatingPointError("the imputation model has more terms than responders")
     model = _fit(family, responders, y, leverage(responders))
     root = np.linalg.cholesky(model.cov_params())
     scaling, pseudo = problem.unscale[:p, :p], leverage(sample.x)

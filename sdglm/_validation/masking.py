@@ -68,7 +68,8 @@ def complete_data(cohort: Cohort, family: FamilyName) -> CompleteData:
         table = table.assign(**{roles.outcome: scores["change"].to_numpy()})
     # An outcome that death or revision decided can never be missing, so it is not hidden.
     responded = (table[roles.outcome].notna() & ~cohort.poor).to_numpy()
-    population = Population.of(table[responded], roles, family)
+    poolable = scores[responded] if scores is not None and family == cohort.family else None
+    population = Population.of(table[responded], roles, family, poolable)
     contest = population.contest(population.table, Settings(), np.random.default_rng(0))
     fit = contest.fit(COMPLETE_CASE, 0)
     if fit.failure:
@@ -92,7 +93,7 @@ def mask_repeat(
     table[roles.outcome] = table[roles.outcome].where(rng.random(len(rows)) < chance[rows])
     if roles.cluster:
         table[roles.cluster] = cluster
-    fits = population.contest(table, settings, rng).fit_all(draws)
+    fits = population.contest(table, settings, rng, rows).fit_all(draws)
     truth = np.nan_to_num(data.truth)
     answer = Answer(population.family, population.terms, truth, population.x, population.y)
     return record(name, number, fits, answer, data.scored(n))

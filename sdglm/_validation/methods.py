@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from sdglm._arrays import Floats
 from sdglm._design.encoders import Encoder
@@ -62,7 +61,13 @@ def generator(seed: int, name: str, number: int) -> np.random.Generator:
 
 
 class Contest:
-    """The methods share a table, and all that have a surrogate share the folds and Γ."""
+    """The methods share a table, and all that have a surrogate share the folds and Γ.
+
+    None of them pools nearby cut-offs, whatever the settings say: that is `PoolingContest`'s job.
+    """
+
+    # They get few draws to save time. Student's t keeps that from costing them coverage.
+    _with_few_draws: tuple[str, ...] = BASELINES
 
     def __init__(
         self,
@@ -75,7 +80,7 @@ class Contest:
         self._table, self._roles, self._learn = table, roles, learn
         self._seed = int(rng.integers(1 << 32))
         own = {"method": PROPOSED, "bootstrap": 0, "seed": self._seed, "contrasts": {}}
-        self._settings = settings.model_copy(update=own)
+        self._settings = settings.model_copy(update=own | {"pooling": "none"})
 
     @cached_property
     def problem(self) -> Problem:
@@ -101,8 +106,7 @@ class Contest:
     def _estimated(self, method: str, draws: int) -> Fit:
         stages = self._stages(method, draws)
         found = uncertainty_of(stages)
-        if method in BASELINES and len(found.draws) > 1:
-            # They get few draws to save time. Student's t keeps that from costing them coverage.
+        if method in self._with_few_draws and len(found.draws) > 1:
             found = replace(found, degrees=min(found.degrees, len(found.draws) - 1))
         values = np.column_stack([found.estimates, found.errors, found.interval(0.05)])
         dimension = stages.index.u.shape[1]
@@ -123,9 +127,5 @@ class Contest:
         return with_method(self.proposed, name, draws)
 
     def _imputed(self) -> Fit:
-        estimates, errors, degrees = impute_and_pool(
-            self.problem, np.random.default_rng(self._seed)
-        )
-        reach = special.stdtrit(degrees, 0.975) * errors
-        values = np.column_stack([estimates, errors, estimates - reach, estimates + reach])
-        return Fit(IMPUTATION, 0, self.problem.terms, values)
+        found = impute_and_pool(self.problem, np.random.default_rng(self._seed))
+        return Fit(IMPUTATION, 0, self.problem.terms, found.with_intervals())

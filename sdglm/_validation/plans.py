@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from sdglm._cohort.cohort import Cohort
 from sdglm._errors import plain_error
-from sdglm._settings import FamilyName
+from sdglm._families import FAMILIES
+from sdglm._settings import FamilyName, PoolingChoice
 from sdglm._validation import SHIFTED_WEIGHT, paper
 from sdglm._validation.designs import SCENARIOS, Scenario
 from sdglm._validation.gap_designs import GAP_SCENARIOS, GapScenario
@@ -16,6 +17,7 @@ from sdglm._validation.gap_methods import GROUP, gap_methods
 from sdglm._validation.imputation import IMPUTABLE, require_statsmodels
 from sdglm._validation.masking import NEARLY_COMPLETE, Masking, complete_data, outcomes_of
 from sdglm._validation.methods import BASELINES, IMPUTATION, METHODS, OWN_INDEX, PROPOSED, WITHOUT_Z
+from sdglm._validation.pooling_methods import SCORE_IMPUTATION, UNPOOLED
 from sdglm._validation.response import ResponseModel, response_chance, standard_models
 from sdglm._validation.splits import split_name
 
@@ -161,13 +163,19 @@ class StudyPlan:
             if any(_matches(masking.name, pattern) for pattern in self.patterns)
         ]
 
-    def split_methods(self, family: FamilyName) -> list[str]:
-        return [method for method in METHODS if method != IMPUTATION or family in IMPUTABLE]
+    def split_methods(self, family: FamilyName, pooling: PoolingChoice = "none") -> list[str]:
+        methods = [method for method in METHODS if method != IMPUTATION or family in IMPUTABLE]
+        if pooling == "auto" and FAMILIES[family].binary:
+            methods.insert(methods.index(PROPOSED) + 1, UNPOOLED)
+        return methods
 
-    def masking_methods(self, family: FamilyName) -> dict[str, int]:
+    def masking_methods(
+        self, family: FamilyName, pooling: PoolingChoice = "none"
+    ) -> dict[str, int]:
         """Method -> bootstrap draws. Those that need a slow Γ of their own are left out."""
-        methods = [method for method in self.split_methods(family) if method not in OWN_INDEX]
-        return dict.fromkeys(methods, 0) | {PROPOSED: self.masking.draws}
+        methods = [each for each in self.split_methods(family, pooling) if each not in OWN_INDEX]
+        methods += [SCORE_IMPUTATION] if UNPOOLED in methods else []
+        return {each: self.masking.draws if each in (PROPOSED, UNPOOLED) else 0 for each in methods}
 
     @property
     def _smallest_only(self) -> bool:

@@ -14,6 +14,7 @@ from sdglm._design.roles import Roles
 from sdglm._errors import plain_error
 from sdglm._settings import FamilyName, Settings
 from sdglm._validation.methods import Contest
+from sdglm._validation.pooling_methods import PoolingContest
 
 
 @dataclass(frozen=True)
@@ -22,10 +23,18 @@ class Population:
     roles: Roles  # with a reference for every categorical covariate
     family: FamilyName
     encoder: ColumnEncoder
+    scores: pd.DataFrame | None = None  # row by row beside `table`, if the outcome is made of them
 
     @classmethod
-    def of(cls, table: pd.DataFrame, roles: Roles, family: FamilyName) -> "Population":
+    def of(
+        cls,
+        table: pd.DataFrame,
+        roles: Roles,
+        family: FamilyName,
+        scores: pd.DataFrame | None = None,
+    ) -> "Population":
         table = table.reset_index(drop=True)
+        scores = None if scores is None else scores.reset_index(drop=True)
         covariates = plain_frame(table, roles.covariates)
         if roles.missing_covariates == "impute":  # a gap is then no level, and has no term
             covariates = covariates.ffill().bfill()
@@ -41,7 +50,7 @@ class Population:
         knots = {each.name: each.knots for each in encoder.covariates if each.knots}
         centres = {each.name: each.centre for each in encoder.covariates}
         shapes = replace(roles.shapes, splines=dict(knots), centres=centres)
-        return cls(table, replace(roles, shapes=shapes), family, encoder)
+        return cls(table, replace(roles, shapes=shapes), family, encoder, scores)
 
     @cached_property
     def x(self) -> Floats:
@@ -65,9 +74,22 @@ class Population:
         classes = self._outcome[1][1:]
         return tuple(f"{name}: {column}" for name in classes for column in columns) or columns
 
-    def contest(self, table: pd.DataFrame, settings: Settings, rng: np.random.Generator) -> Contest:
+    def contest(
+        self,
+        table: pd.DataFrame,
+        settings: Settings,
+        rng: np.random.Generator,
+        rows: Ints | None = None,
+    ) -> Contest:
+        """`rows` are the table's patients in the population. Without them nothing is pooled."""
         settings = settings.model_copy(update={"family": self.family})
-        return Contest(table, self.roles, settings, rng, self._learn)
+        if settings.pooling == "none" or self.scores is None or rows is None:
+            return Contest(table, self.roles, settings, rng, self._learn)
+        scores = self.scores.take(rows).reset_index(drop=True)
+        hidden = table[self.roles.outcome].isna().to_numpy()
+        hidden = hidden & ~np.isnan(self.y[rows, 0])
+        scores.loc[hidden, ["change", "post"]] = np.nan
+        return PoolingContest(table, self.roles, settings, rng, self._learn, scores)
 
     def sample(self, n: int, rng: np.random.Generator, *, replacing: bool) -> tuple[Ints, Ints]:
         """About `n` rows, in whole clusters, and each row's cluster numbered as drawn."""

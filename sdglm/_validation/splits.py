@@ -33,7 +33,7 @@ def split_repeat(
     rows, cluster = population.sample(n, rng, replacing=False)
     first = cluster <= cluster[-1] // 2
     train, test = (population.table.take(half) for half in (rows[first], rows[~first]))
-    fits = population.contest(train, settings, rng).fit_all(dict.fromkeys(methods, 0))
+    fits = population.contest(train, settings, rng, rows[first]).fit_all(dict.fromkeys(methods, 0))
     try:
         referee = Referee(population.contest(test, settings, rng).proposed)
         found = [{"failure": fit.failure} if fit.failure else referee.score(fit) for fit in fits]

@@ -1,0 +1,1 @@
+"""What pooling gains, and where its intervals hold. `python -m benchmarks.pooling --help`."""
