@@ -9,7 +9,9 @@ from sdglm._cohort import Cohort, build_cohort, take_snapshot
 from sdglm._study import Study
 
 _STUDIES = Path(__file__).resolve().parents[2] / "data" / "studies"
-_EQ5D = [f"Pre-Op Q {name}" for name in "Mobility Self-Care Activity Discomfort Anxiety".split()]
+_EQ5D = [
+    f"Pre-Op Q {name}" for name in ("Mobility", "Self-Care", "Activity", "Discomfort", "Anxiety")
+]
 
 
 def knee(year: str) -> Cohort:

@@ -7,7 +7,7 @@ import pandas as pd
 from sdglm._validation import markdown, summary
 from sdglm._validation.gap_methods import GROUP, JUDGED, WITHOUT
 from sdglm._validation.methods import IMPUTATION
-from sdglm._validation.reading import FEWEST_REPEATS, NOISE, span
+from sdglm._validation.reading import FEWEST_REPEATS, compared, span
 
 
 def split_off_gaps(records: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -19,10 +19,7 @@ def split_off_gaps(records: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
 def gap_summary(records: pd.DataFrame) -> pd.DataFrame:
     """Each method's summary, its worst coefficient's coverage, and its RMSE beside its rivals'."""
     keys = ["scenario", "method"]
-    terms = summary.by_term(records).sort_values("coverage", kind="stable")
-    lowest = terms.drop_duplicates(keys)[[*keys, "coverage", "coverage_mcse"]]
-    lowest.columns = pd.Index([*keys, "lowest_coverage", "lowest_coverage_mcse"])
-    table = summary.by_method(records).merge(lowest, on=keys, how="left")
+    table = summary.with_lowest_coverage(records)
     pairs = pd.concat([summary.against(records, each).assign(method=each) for each in JUDGED])
     rivals = {"to_imputation": IMPUTATION, "to_without": pairs["method"] + WITHOUT}
     for name, rival in rivals.items():
@@ -68,19 +65,7 @@ def read_gaps(rows: pd.DataFrame) -> list[str]:
         points.append(
             f"With gaps, the intervals of `{method}` covered {span(own['coverage'])}, and its "
             f"worst coefficient's {own['lowest_coverage'].min():.2f}."
-            + _compared(own, "to_imputation", "multiple imputation's")
-            + _compared(own, "to_without", "its own without what had gaps")
+            + compared(own, "to_imputation", "multiple imputation's")
+            + compared(own, "to_without", "its own without what had gaps")
         )
     return points
-
-
-def _compared(rows: pd.DataFrame, name: str, rival: str) -> str:
-    rows = rows.dropna(subset=name)
-    if rows.empty:
-        return ""
-    ratio, noise = rows[name], NOISE * rows[f"{name}_mcse"]
-    return (
-        f" Its RMSE was {span(ratio)} times {rival}: clearly smaller in "
-        f"{(ratio + noise < 1).sum()} of {len(rows)} scenarios, and clearly larger in "
-        f"{(ratio - noise > 1).sum()}."
-    )

@@ -121,6 +121,19 @@ def _better_predictors(rows: pd.DataFrame) -> str:
     )
 
 
+def compared(rows: pd.DataFrame, name: str, rival: str, whose: str = "Its") -> str:
+    """A sentence on the ratios of RMSEs in column `name`, to follow another."""
+    rows = rows.dropna(subset=name)
+    if rows.empty:
+        return ""
+    ratio, noise = rows[name], NOISE * rows[f"{name}_mcse"]
+    return (
+        f" {whose} RMSE was {span(ratio)} times {rival}: clearly smaller in "
+        f"{(ratio + noise < 1).sum()} of {len(rows)} scenarios, and clearly larger in "
+        f"{(ratio - noise > 1).sum()}."
+    )
+
+
 def span(values: pd.Series) -> str:
     low, high = f"{values.min():.3f}", f"{values.max():.3f}"
     return low if low == high else f"{low} to {high}"

@@ -19,6 +19,7 @@ from sdglm._validation.imputation import Pooled, predictors
 # With three quarters missing, 20 would add nearly 2% to the rival's error, and these under 1%.
 SCORE_IMPUTATIONS = 40
 DONORS = 5  # the default of mice
+_SAME_MEAN = 1e-10  # as a share of the largest: closer means differ only by rounding
 
 
 def impute_scores(
@@ -53,11 +54,12 @@ def matched_scores(known: Floats, scores: Floats, rng: np.random.Generator) -> I
 
 def _donors(means: Floats, wanted: Floats, rng: np.random.Generator) -> Ints:
     """For each wanted mean, one of the nearest responders at random."""
-    # Where many share a mean, the same few must not always be the nearest.
-    blurred = means + 1e-9 * (means.std() or 1) * rng.normal(size=len(means))
-    wanted = wanted + 1e-9 * (means.std() or 1) * rng.normal(size=len(wanted))
-    order, count = blurred.argsort(), min(DONORS, len(means))
-    ordered = blurred[order]
+    order, count = means.argsort(kind="stable"), min(DONORS, len(means))
+    ordered = means[order]
     # The nearest are a run of the ordered means, which moves on at each of these midpoints.
     first = ((ordered[:-count] + ordered[count:]) / 2).searchsorted(wanted)
-    return order[first + rng.integers(count, size=len(wanted))]
+    chosen = ordered[first + rng.integers(count, size=len(wanted))]
+    # Where many share that mean, any of them may be the donor, and not always the same few.
+    slack = _SAME_MEAN * np.abs(means).max()
+    low, high = ordered.searchsorted(chosen - slack), ordered.searchsorted(chosen + slack, "right")
+    return order[rng.integers(low, high)]

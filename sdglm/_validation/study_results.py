@@ -10,6 +10,12 @@ from sdglm._validation.gap_results import gap_sections, gap_summary, read_gaps
 from sdglm._validation.masking import FEWEST_EXPECTED, NEARLY_COMPLETE, Masking
 from sdglm._validation.methods import COMPLETE_CASE, PROPOSED
 from sdglm._validation.plans import StudyPlan
+from sdglm._validation.pooling_results import (
+    pooling_records,
+    pooling_sections,
+    pooling_summary,
+    read_pooling,
+)
 from sdglm._validation.reading import read_estimates, read_splits
 from sdglm._validation.response import RESPONSE_RATE, describe
 from sdglm._validation.results import Results
@@ -33,11 +39,17 @@ def study_results(
     sections.append("### Mask and recover")
     if masked:
         records = pd.concat(masked, ignore_index=True)
-        summaries["masking"] = _with_rmse_ratio(records)
+        summaries["masking"] = summary.by_method(records).merge(
+            summary.ratios_to(records, COMPLETE_CASE), on=["scenario", "method"], how="left"
+        )
         details["masking_terms"] = summary.by_term(records)
         sections += _masking_sections(summaries["masking"], maskings)
         targets = masking_targets(records, maskings)
         reading += read_estimates(records)
+        if len(rivals := pooling_records(records)):
+            summaries["pooling"] = pooling_summary(rivals)
+            sections += pooling_sections(summaries["pooling"])
+            reading += read_pooling(summaries["pooling"])
         reading.append(
             "The outcomes were hidden by what is known before surgery. This does not show what "
             "happens if the outcome itself decides who answers."
@@ -93,16 +105,6 @@ def _split_sections(rows: pd.DataFrame) -> list[str]:
         "their chance of responding.",
         markdown.table({**labels, **against_observed}),
     ]
-
-
-def _with_rmse_ratio(records: pd.DataFrame) -> pd.DataFrame:
-    """Each method's summary, with its RMSE as a share of complete-case's."""
-    pairs = summary.against(records, COMPLETE_CASE).rename(columns={"rival": "method"})
-    ratios = pairs[["scenario", "method"]].assign(
-        rmse_ratio=1 / pairs["rmse_ratio"],
-        rmse_ratio_mcse=pairs["rmse_ratio_mcse"] / pairs["rmse_ratio"] ** 2,
-    )
-    return summary.by_method(records).merge(ratios, on=["scenario", "method"], how="left")
 
 
 def _masking_sections(rows: pd.DataFrame, maskings: Sequence[Masking]) -> list[str]:

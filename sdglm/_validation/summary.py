@@ -53,6 +53,15 @@ def by_method(records: pd.DataFrame) -> pd.DataFrame:
     return _take_root(table).join(of_terms).reset_index()
 
 
+def with_lowest_coverage(records: pd.DataFrame) -> pd.DataFrame:
+    """`by_method`, with the coverage of each row's worst coefficient."""
+    keys = ["scenario", "method"]
+    terms = by_term(records).sort_values("coverage", kind="stable")
+    lowest = terms.drop_duplicates(keys)[[*keys, "coverage", "coverage_mcse"]]
+    lowest.columns = pd.Index([*keys, "lowest_coverage", "lowest_coverage_mcse"])
+    return by_method(records).merge(lowest, on=keys, how="left")
+
+
 def by_fit(records: pd.DataFrame) -> pd.DataFrame:
     """A row for each scenario, method and repeat."""
     failed = records["failure"] != ""
@@ -85,6 +94,15 @@ def against(records: pd.DataFrame, method: str) -> pd.DataFrame:
         rows.append((scenario, rival, ratio, ratio * log_error / 2, gap.mean(), gap.sem()))
     columns = ["rmse_ratio", "rmse_ratio_mcse", "deviance_gap", "deviance_gap_mcse"]
     return pd.DataFrame(rows, columns=["scenario", "rival", *columns])
+
+
+def ratios_to(records: pd.DataFrame, reference: str) -> pd.DataFrame:
+    """Each other method's RMSE as a share of that of `reference`."""
+    pairs = against(records, reference).rename(columns={"rival": "method"})
+    return pairs[["scenario", "method"]].assign(
+        rmse_ratio=1 / pairs["rmse_ratio"],
+        rmse_ratio_mcse=pairs["rmse_ratio_mcse"] / pairs["rmse_ratio"] ** 2,
+    )
 
 
 def by_split_method(scores: pd.DataFrame, reference: str) -> pd.DataFrame:
