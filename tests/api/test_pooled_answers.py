@@ -15,7 +15,7 @@ from sdglm._method.statistics import without_pooling
 pytestmark = pytest.mark.filterwarnings("ignore::sdglm.SdglmWarning")
 
 
-def patients(seed=0, n=900):
+def patients(seed=0, n=900, knee_spread=1):
     """`full` is the later score of everyone."""
     rng = np.random.default_rng(seed)
     data = pd.DataFrame(rng.normal(size=(n, 2)), columns=["age", "pain"])
@@ -25,7 +25,8 @@ def patients(seed=0, n=900):
     data["surgeon"] = rng.integers(60, size=n)
     data["pre"] = np.round(20 - 3 * data["pain"] + rng.normal(0, 4, n))
     change = 14 - 2 * data["age"] - 3 * (data["joint"] == "knee") + 2 * data["pain"]
-    data["full"] = data["pre"] + np.round(change + 4 * rng.logistic(size=n))
+    spread = np.where(data["joint"] == "knee", 4 * knee_spread, 4)
+    data["full"] = data["pre"] + np.round(change + spread * rng.logistic(size=n))
     data["month3"] = (data["full"] + rng.normal(0, 8, n)).where(rng.random(n) < 0.8)
     answered = rng.logistic(size=n) < 0.5 * data["pain"] - 0.9
     return data.assign(post=data["full"].where(answered))

@@ -73,6 +73,21 @@ def test_what_is_shown_holds_no_hidden_count_or_coefficient(run):
     assert hidden.table.set_index("term").loc["bmi"].drop("covariate").isna().all()
 
 
+def test_a_window_under_half_closed_is_not_said_to_have_gone_back(run):
+    gain = run.extras.pooling
+    answers = answers_of(
+        replace(
+            run,
+            extras=replace(
+                run.extras, pooling=replace(gain, table=gain.table.assign(narrowed=0.47))
+            ),
+        )
+    )
+    assert (
+        "went mostly back" not in pooling.section(replace(run.subject(), answers=answers)).verdict
+    )
+
+
 def test_the_report_says_why_nothing_was_pooled(tmp_path):
     subject = run_pooled(tmp_path, knees(80), 0).subject()
     assert "not pooled: under 50 responders" in pooling.section(subject).verdict

@@ -254,4 +254,9 @@ def _methods(subject: Subject, table: pd.DataFrame) -> list[str]:
             f"Within each level of {listed(names)}, the mean was corrected by that level's own "
             f"responders, of whom it needed {FEWEST_RESPONDERS}."
         )
+    if subject.extras.pooling:
+        sentences.append(
+            "Those residuals were of the threshold alone, except that differences between the "
+            "levels of a covariate were pooled."
+        )
     return sentences

@@ -11,7 +11,8 @@ from sdglm._report.disclosure import Count
 
 def shown_pooling(gain: PoolingGain, responders: Count, withheld: Collection[str]) -> PoolingGain:
     """The equivalent surveys then follow from the published count, and add nothing to it."""
-    table = gain.table.drop(columns="alike_p_value").round({"variance_ratio": 1, "narrowed": 1})
+    table = gain.table.drop(columns="alike_p_value").round({"variance_ratio": 1})
+    table["narrowed"] = np.floor(10 * table["narrowed"]) / 10  # never up to "mostly closed"
     table.loc[table["term"].isin(withheld), table.select_dtypes("number").columns] = np.nan
     surveys = np.nan if responders.value is None else responders.value
     return replace(gain, table=table, surveys=surveys)
