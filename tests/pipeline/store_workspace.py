@@ -20,6 +20,7 @@ def main():
     target = Path(__file__).parent / "stored" / f"format-{FORMAT}"
     with tempfile.TemporaryDirectory() as folder:
         hospital, workspace = Hospital(Path(folder, "hospital")), Workspace.at(Path(folder, "work"))
+        hospital.configure(model={"pooling": "auto", "bootstrap": 60})  # enough to measure a gain
         command = [Path(sys.executable).with_name("sdglm"), "run", hospital.study]
         subprocess.run(command, env=plain_environment(SDGLM_WORKSPACE=workspace.root), check=True)
 

@@ -41,6 +41,10 @@ VARIANTS = {
         "surrogate": {"columns": ["week6", "month3"]},
         "model": {"family": "multinomial", "repeats": 2, "rank_surrogates": True},
     },
+    "pooled, gaps, repeats": {
+        "surrogate": {"columns": ["before", "week6"]},
+        "model": {"pooling": "auto", "repeats": 2},
+    },
     "logistic propensity": {"model": {"method": "dml-logistic"}},
     "complete cases, clusters": {"model": {"method": "complete-case", "cluster": "surgeon"}},
 }
