@@ -61,15 +61,19 @@ def test_the_quick_simulation_is_tracked_and_resumes_after_a_kill(
 
 
 def test_the_quick_validation_keeps_only_averages_and_resumes(cli, hospital, workspace, mlflow):
+    hospital.add_wave(1, rows=700)  # so that a quarter of the responders are enough to pool
     wave = hospital.wave().dropna()
     hospital.save(wave)  # so that the outcome is complete
-    hospital.configure(model={"covariates": ["age", "sex"]}, run={"threads": 1})
+    hospital.configure(model={"covariates": ["age", "sex"], "pooling": "auto"}, run={"threads": 1})
     done = cli("validate", hospital.study, "--quick", "--json")
     assert {row["scenario"] for row in done.json["splits"]} == {f"halves-{len(wave)}"}
     assert {row["scenario"] for row in done.json["masking"]} == {
         f"{outcome}-{len(wave)}-strong-score" for outcome in ("binary", "continuous")
     }
     assert "failed" in table(done, "masking")
+    rivals = table(done, "pooling").set_index("method")
+    assert list(rivals.index) == ["debiased", "debiased-unpooled", "score-imputation"]
+    assert rivals["scenario"].str.startswith("binary").all() and rivals["rmse"].nunique() == 3
     assert mlflow.get_run(done.json["run_id"]).info.status == "FINISHED"
     for path in files_under(workspace.runs, workspace.mlflow_artifacts):
         content = path.read_bytes()
