@@ -30,7 +30,7 @@ def impute_scores(
     before, after = (scores[name].to_numpy(np.float64)[problem.rows] for name in ("pre", "post"))
     baseline = pd.Series(before)  # an acceptable state needs none, so it may have gaps
     baseline = ((baseline - baseline.mean()) / baseline.std()).fillna(0)
-    known = predictors(problem, baseline.to_numpy()[:, None])
+    known = predictors(problem, baseline.to_numpy(np.float64)[:, None])
     p = sample.x.shape[1]
     design = sample.x @ np.linalg.inv(problem.unscale[:p, :p])  # in the user's units
     completed = (
@@ -62,4 +62,4 @@ def _donors(means: Floats, wanted: Floats, rng: np.random.Generator) -> Ints:
     # Where many share that mean, any of them may be the donor, and not always the same few.
     slack = _SAME_MEAN * np.abs(means).max()
     low, high = ordered.searchsorted(chosen - slack), ordered.searchsorted(chosen + slack, "right")
-    return order[rng.integers(low, high)]
+    return np.asarray(order[rng.integers(low, high)])
