@@ -30,7 +30,7 @@ def impute_scores(
     before, after = (scores[name].to_numpy(np.float64)[problem.rows] for name in ("pre", "post"))
     baseline = pd.Series(before)  # an acceptable state needs none, so it may have gaps
     baseline = ((baseline - baseline.mean()) / baseline.std()).fillna(0)
-    known = predictors(problem, baseline.to_numpy(np.float64)[:, None])
+    known = predictors(problem, np.asarray(baseline, np.float64)[:, None])
     p = sample.x.shape[1]
     design = sample.x @ np.linalg.inv(problem.unscale[:p, :p])  # in the user's units
     completed = (
