@@ -135,8 +135,12 @@ def problem_from_table(
         *outlier_notes(frame.drop(columns=[roles.cluster] if roles.cluster else [])),
         *size_notes(y, len(design.kept), family),
     ]
-    # Pooling tells apart patients who differ only in their scores.
-    ties = [] if scores is None or settings.pooling == "none" else list(scores.to_numpy()[rows].T)
+    # Pooling tells apart patients who differ only in their scores. If they may also differ in a
+    # cluster or a gap, they keep the order that they have without pooling.
+    ties: list[Floats] = []
+    imputing = given is not None and given.unknown.to_numpy().any()
+    if scores is not None and settings.pooling == "auto" and not (roles.cluster or imputing):
+        ties = list(scores.to_numpy()[rows].T)
     sample, order = ordered_sample(
         x, y, observed.values, items.values, design.responded, observed.patterns, ties
     )
@@ -144,7 +148,7 @@ def problem_from_table(
     columns = tuple(design.encoder.terms[j] for j in design.kept)
     if scores is not None:
         scores = scores.take(rows).reset_index(drop=True)
-    if given and given.unknown.to_numpy().any():
+    if given and imputing:
         recoder = replace(recoder, frame=frame.take(order).reset_index(drop=True))
         sources = (observed.sources, items.sources)
         sample, gaps = complete(sample, recoder, given.take(order), sources, roles, family)

@@ -194,7 +194,7 @@ def _model(
     yield setting("missing_covariates", "impute", keeps, active=predictors.have_gaps)
     if pair:
         yield setting("missing_baseline", "impute", "or the pre-op score", active=False)
-        yield setting("pooling", "auto", "nearby cut-offs narrow the intervals; needs the `mcid`")
+        yield setting("pooling", "auto", "narrower intervals, on an assumption", active=False)
     yield setting("bootstrap", 500)
 
 

@@ -16,7 +16,6 @@ from sdglm._method.statistics import without_pooling
 
 COMPARED = ["estimate", "std_error", "conf_low", "conf_high"]
 UNPOOLED = [f"unpooled_{name}" for name in COMPARED]
-MOSTLY_CLOSED = 0.5  # of a covariate's window: its estimate then rests mostly on the flag
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,6 @@ import sys
 import pandas as pd
 import pytest
 
-from sdglm._study import load_study
 from sdglm.flows._cli.app import main
 from tests.ingest.helpers import DEMO, cohort_of, patients, single
 from tests.ingest.test_redcap import DICTIONARY, REPEATING
@@ -95,7 +94,6 @@ def test_init_drafts_a_linked_study_in_either_form(sdglm, folder):
         cohort = cohort_of(folder.path / name)
         assert (cohort.rows, len(cohort.roles.items)) == (1_044, 10)
         assert "length_of_stay" not in cohort.roles.covariates
-        assert cohort.problem(load_study(folder.path / name).settings()).pooling
     assert sdglm("init", *waves, "--output", name)[0] == 2  # never overwritten
 
 
@@ -118,4 +116,3 @@ def test_check_explains_what_init_could_not_guess(sdglm, folder):
     sdglm("init", folder.write("table.csv", CLEAN), "-o", "study.toml")
     status, _, err = sdglm("check", "study.toml")
     assert status == 2 and "`column` in [outcome]" in err
-    assert "pooling" not in (folder.path / "study.toml").read_text("utf-8")

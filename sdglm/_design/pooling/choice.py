@@ -22,7 +22,7 @@ POOLING_NARROWED = Concern("pooling-narrowed", FOR_THE_RECORD)
 _FEWEST = 50  # responders; with fewer, the data could not speak against the assumption
 _FEWEST_FOR_BASELINE_TERMS = 500  # with fewer responders they add more noise than they remove bias
 _FARTHEST = 3.0  # in SDs: the square of an outlier would set the index
-_WORTH_A_NOTE = 0.5  # of a covariate's window
+MOSTLY_CLOSED = 0.5  # of a covariate's window
 
 
 class Choice(NamedTuple):
@@ -129,5 +129,5 @@ def _narrowing_notes(pooling: Pooling) -> list[Note]:
             "rests mostly on the threshold itself, and gains little from pooling."
         )
         for name, closed in zip(pooling.covariates, pooling.closed, strict=True)
-        if closed >= _WORTH_A_NOTE
+        if closed >= MOSTLY_CLOSED
     ]

@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from sdglm._design.pooling.choice import NOT_POOLED
-from sdglm._inference.pooling import MOSTLY_CLOSED, PoolingGain
+from sdglm._design.pooling.choice import MOSTLY_CLOSED, NOT_POOLED
+from sdglm._inference.pooling import PoolingGain
 from sdglm._report.forest import MOST_COMPARED, paired
 from sdglm._report.numbers import ENDS, fixed
 from sdglm._report.phrases import listed
