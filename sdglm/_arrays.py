@@ -8,6 +8,7 @@ Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 TINY = 1e-300  # keeps a divisor or a logarithm's argument above 0, and changes no other number
+WIDE = 50  # columns: a design with more, as from a covariate with many levels, is wide
 
 
 def evenly_spaced(n: int, most: int) -> Ints:

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdglm._algebra import whitening
-from sdglm._arrays import Floats, Ints, evenly_spaced
+from sdglm._arrays import WIDE, Floats, Ints, evenly_spaced
 from sdglm._method.projection import Projection, gauss_newton, project_onto, with_bandwidth
 from sdglm._method.reduction import reduce
+from sdglm._method.screening import promising_span
 from sdglm._settings import Reduction
 from sdglm._smoothing.local_linear import local_linear
 from sdglm._smoothing.smoother import Points
@@ -18,7 +19,7 @@ _FIRST_WIDTH = 2.5  # wide, so that a poor start can still be turned
 # Rows used for a starting value, and for tuning. The final steps use every responder.
 _START_ROWS, _TUNING_ROWS = 1_000, 5_000
 _RESPONDERS_PER_PARAMETER = 5  # of Γ: with fewer, no further direction is tried
-_START_ROWS_PER_COLUMN = 40  # more rows for a wide T
+_START_ROWS_PER_COLUMN = 40  # more rows for more columns
 _FIRST_STEPS, _FINAL_STEPS, _TUNING_STEPS = 3, 10, 2  # of Gauss-Newton, at most
 _WORTH_A_STEP = 0.02  # of one patient's share of the criterion
 _CLEAR = 2.0  # standard errors of a difference in held-out error
@@ -77,8 +78,14 @@ def _start(
 ) -> Floats:
     if d == white.shape[1] == 1:
         return np.eye(1)
-    rows = evenly_spaced(len(t), max(_START_ROWS, _START_ROWS_PER_COLUMN * t.shape[1]))
-    return reduce((t[rows] - t.mean(axis=0)) @ white, y[rows], d, reduction, anchors)
+    span = None
+    if t.shape[1] > WIDE and reduction != "sir":  # which makes no local fits
+        span = promising_span(t, y, white, d)
+        white = white @ span
+    columns = t.shape[1] if span is None else span.shape[1]
+    rows = evenly_spaced(len(t), max(_START_ROWS, _START_ROWS_PER_COLUMN * columns))
+    basis = reduce((t[rows] - t.mean(axis=0)) @ white, y[rows], d, reduction, anchors)
+    return basis if span is None else span @ basis
 
 
 def _refine(

@@ -66,12 +66,17 @@ class _LocalMoments:
 
     def __init__(self, t: Floats, y: Floats) -> None:
         self.q, self.m = t.shape[1], y.shape[1]
-        self.upper = np.triu_indices(self.q)
-        squares = t[:, self.upper[0]] * t[:, self.upper[1]]
-        cross = (t[:, :, None] * y[:, None, :]).reshape(len(t), -1)
-        self.columns = np.hstack([t, y, cross, squares])
-        self.unpack = np.empty((self.q, self.q), np.int64)
-        self.unpack[self.upper] = self.unpack.T[self.upper] = np.arange(squares.shape[1])
+        q, m, upper = self.q, self.m, np.triu_indices(self.q)
+        self.unpack = np.empty((q, q), np.int64)
+        self.unpack[upper] = self.unpack.T[upper] = np.arange(len(upper[0]))
+        # A row for each moment, so that each product is written once, in place.
+        moments = np.empty((q + m + q * m + len(upper[0]), len(t)))
+        t_rows, y_rows, cross, squares = np.split(moments, [q, q + m, q + m + q * m])
+        t_rows[:], y_rows[:] = t.T, y.T
+        for j, first in enumerate(self.unpack.diagonal()):
+            np.multiply(t_rows[j], y_rows, out=cross[j * m : (j + 1) * m])
+            np.multiply(t_rows[j], t_rows[j:], out=squares[first : first + q - j])
+        self.columns = moments.T
 
     def around(self, weights: Floats) -> tuple[Floats, Floats, Floats]:
         """Each anchor's mass, its scatter of t, and its scatter of t with y."""
