@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from sdglm._cohort import Snapshot
+    from sdglm._cohort.completeness import Completeness
     from sdglm._cohort.due import Due, Standing
-    from sdglm._cohort.matching import Completeness
     from sdglm._study import Study
 
 ListOption = Annotated[

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sdglm._api.arguments import workers_of
 from sdglm._cohort import build_cohort, take_snapshot
-from sdglm._cohort.matching import Completeness
+from sdglm._cohort.completeness import Completeness
 from sdglm._errors import plain_error
 from sdglm._method.stages import run_stages
 from sdglm._result import Result, result_of

@@ -8,11 +8,11 @@ import pandas as pd
 from sdglm._arrays import Flags, Ints
 from sdglm._cohort import ending, feeds, guards, interim, timing
 from sdglm._cohort.cohort import Cohort
-from sdglm._cohort.completeness import with_baseline, with_covariates
+from sdglm._cohort.completeness import follow_up_of
 from sdglm._cohort.digest import digest, in_canonical_order
 from sdglm._cohort.groups import read_groups, with_groups
 from sdglm._cohort.ids import near_miss_notes
-from sdglm._cohort.matching import follow_up_of
+from sdglm._cohort.lacking import with_baseline, with_covariates
 from sdglm._cohort.members import Members, require_patients
 from sdglm._cohort.outcome import MCID_OUT_OF_REACH, Outcome, derive
 from sdglm._cohort.predictors import read_predictors, undated_interim

@@ -44,7 +44,7 @@ class Cohort:
     groups: pd.DataFrame | None = field(default=None, repr=False)
     # Row by row beside `table`: the "day" of the operation, if the study has dates.
     days: pd.DataFrame | None = field(default=None, repr=False)
-    # Of the operations that were due, in the cohort or not: see `matching.Completeness`.
+    # Of the operations that were due, in the cohort or not: see `completeness.Completeness`.
     eligible: int | None = field(default=None, repr=False)
     matched: int | None = field(default=None, repr=False)
 

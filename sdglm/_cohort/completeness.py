@@ -1,86 +1,80 @@
-"""Leave out the patients who lack a baseline or a covariate, unless the study keeps them."""
+"""Which operations have matched surveys, and how their share stands against a target."""
 
-from contextlib import suppress
+import math
+from dataclasses import dataclass
+from fractions import Fraction
 
+import numpy as np
 import pandas as pd
 
-from sdglm._arrays import Flags
-from sdglm._cohort.cohort import MISSING_A_COVARIATE
+from sdglm._arrays import Flags, Floats, Ints
+from sdglm._cohort import timing
+from sdglm._cohort.cohort import Cohort
+from sdglm._cohort.ending import Endings
 from sdglm._cohort.members import Members
-from sdglm._design.left_out import how_they_differ
-from sdglm._design.patients import MISSING_COVARIATES
-from sdglm._design.scored_outcome import MISSING_BASELINE
-from sdglm._errors import Group, InputError, plain_error
-from sdglm._faults import Faults
-
-_USUAL_LACK = 0.1  # most extracts lack a few baselines, and the attrition counts those
+from sdglm._cohort.records import Records
 
 
-def with_baseline(members: Members) -> pd.Series | None:
-    """The pre-op scores of those who stay, if the study names one."""
-    study, choice = members.study, members.selection.before
-    if choice is None:
-        return None
-    scores = members.read(choice)
-    scored = scores.notna().to_numpy()
-    if study.model.missing_baseline == "impute" or study.outcome.acceptable is not None:
-        if not scored.any():
-            raise plain_error(
-                f"The pre-op score {choice.name!r} is missing for every patient. Check `pre` in "
-                "[outcome], and how the pre-op survey is chosen."
-            )
-        return scores
-    if scored.any() and (~scored).mean() > _USUAL_LACK:
-        _note_missing_baselines(members, scored)
-    if choice.origin == "pre":
-        surveyed = members.records["pre"] >= 0
-        members.retain(surveyed, "No pre-op survey")
-        scored = scored[surveyed]
-    members.retain(scored, "No pre-op score")
-    return scores.dropna().reset_index(drop=True)
+@dataclass(frozen=True)
+class Completeness:
+    eligible: int  # operations, with or without any survey, unless their follow-up ended early
+    matched: int  # those of them with the outcome's scores from before and after surgery
+    target: float
+
+    @classmethod
+    def of(cls, cohort: Cohort, target: float) -> "Completeness | None":
+        """Among the operations that were due. None for a cohort stored without these counts."""
+        if not cohort.eligible or cohort.matched is None:
+            return None
+        return cls(cohort.eligible, cohort.matched, target)
+
+    @property
+    def share(self) -> float:
+        return self.matched / self.eligible if self.eligible else math.nan
+
+    @property
+    def needed(self) -> int:
+        """How many more matched operations would meet the target."""
+        # A fraction, since in floats 0.55 * 100 is above 55.
+        return max(0, math.ceil(Fraction(str(self.target)) * self.eligible) - self.matched)
+
+    @property
+    def met(self) -> bool:
+        return not self.needed
 
 
-def with_covariates(members: Members, frame: pd.DataFrame, after: pd.Series) -> pd.DataFrame:
-    """The rows of those who stay. A cluster is never imputed."""
-    model, selection, total = members.study.model, members.selection, len(frame)
-    needed = selection.covariates if model.missing_covariates == "drop" else ()
-    if model.missing_baseline == "impute":
-        needed = tuple(choice for choice in needed if choice != selection.before)
-    names = [choice.name for choice in (*needed, selection.cluster) if choice]
-    gaps = frame[names].isna().sum()
-    if not gaps.any():
-        return frame
-    faults = Faults()
-    for name in gaps.index[gaps == total]:
-        with faults.gathering(Group.PREDICTORS):
-            raise plain_error(f"Column {name!r} is empty for the whole cohort. Leave it out.")
-    faults.refuse()
-    complete = frame[names].notna().all(axis=1).to_numpy()
-    removed = members.retain(complete, MISSING_A_COVARIATE, after)
-    predictors = frame[[choice.name for choice in selection.predictors]]
-    private, public = how_they_differ(predictors, after, complete)
-    gaps = gaps[gaps > 0]
-    counted = ", ".join(f"{name!r} ({count:,})" for name, count in gaps.items())
-    fact = "patients were left out for a missing value of"
-    advice = 'To keep those who lack a covariate, set `missing_covariates = "impute"`.'
-    note = MISSING_COVARIATES.note(
-        f"{removed:,} of {total:,} {fact} {counted}. {private} {advice}",
-        public=f"Some {fact} {', '.join(map(repr, gaps.index))}. {public}",
-    )
-    members.notes.append(note)
-    return frame[complete]
+@dataclass(frozen=True)
+class FollowUp:
+    """Each array has an entry for every operation in the table."""
+
+    has_baseline: Flags  # true for all if the outcome needs none
+    answered: Flags
+    eligible: Flags
+
+    @property
+    def matched(self) -> Flags:
+        return self.eligible & self.has_baseline & self.answered
+
+    def count(self, among: Flags) -> tuple[int, int]:
+        """The eligible operations and the matched ones."""
+        return int(self.eligible[among].sum()), int(self.matched[among].sum())
 
 
-def _note_missing_baselines(members: Members, scored: Flags) -> None:
-    # A fault in the cells of a patient who is left out must not stop the study.
-    columns, private, public = {}, "", ""
-    for choice in members.selection.covariates:
-        with suppress(InputError):
-            columns[choice.name] = members.read(choice, [])
-    with suppress(InputError):
-        after = members.read(members.selection.after, [])
-        private, public = how_they_differ(pd.DataFrame(columns), after, scored)
-    fact = "patients were left out for having no pre-op score."
-    advice = 'To keep them, set `missing_baseline = "impute"` in [model].'
-    message = f"{(~scored).sum():,} of {len(scored):,} {fact} {private} {advice}"
-    members.notes.append(MISSING_BASELINE.note(message, public=f"Some {fact} {public}".strip()))
+def follow_up_of(
+    members: Members,
+    surveys: Records | None,
+    linked: dict[str, Ints],
+    endings: Endings,
+    baselines: Floats,
+    after: pd.Series,
+) -> FollowUp:
+    """`after` has the members' later scores. The others' cells are not read: a survey will do."""
+    study, everyone = members.study, np.arange(len(members.table))
+    answered, answered_on = np.zeros(len(everyone), bool), np.full(len(everyone), np.nan)
+    if surveys is not None and members.selection.after.origin == "post":
+        answered = linked["post"] >= 0
+        answered_on = timing.days_to_surveys(members.table, surveys, everyone, linked["post"])
+    answered[members.records["table"]] = after.notna().to_numpy()
+    needs_none = members.selection.before is None or study.outcome.acceptable is not None
+    ended = endings.causes(study, everyone, answered, answered_on) != ""
+    return FollowUp((baselines == 1) | needs_none, answered, ~ended)

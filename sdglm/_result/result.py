@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from sdglm._cohort.matching import Completeness
+from sdglm._cohort.completeness import Completeness
 from sdglm._inference.quantiles import USUAL_ALPHA
 from sdglm._inference.result import Fitted, assemble
 from sdglm._inference.summary import Summary, summarise

@@ -7,7 +7,7 @@ from datetime import date
 import pandas as pd
 import pytest
 
-from sdglm._cohort.matching import Completeness
+from sdglm._cohort.completeness import Completeness
 from sdglm._study import load_study
 from sdglm.flows._engine.steps import Steps
 from sdglm.tasks._store.archive import Archive

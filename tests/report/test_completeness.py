@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from sdglm._cohort.matching import Completeness
+from sdglm._cohort.completeness import Completeness
 from sdglm._report import show_answers
 from sdglm._report.answers.completeness import section
 from sdglm._report.shown.completeness import in_a_band

@@ -8,7 +8,7 @@ from fractions import Fraction
 from pydantic import BaseModel, ConfigDict
 
 from sdglm._cohort import Cohort
-from sdglm._cohort.matching import Completeness
+from sdglm._cohort.completeness import Completeness
 from sdglm._report.disclosure import public_count
 from sdglm._study import Study
 
