@@ -10,6 +10,11 @@ from sdglm._settings import FamilyName
 MOST_CLASSES = 20  # with more, the column is likely a measurement
 
 
+def with_reference_class(shares: Floats) -> Floats:
+    """A multinomial's shares, after a first column for the class that has none of its own."""
+    return np.column_stack([1 - shares.sum(axis=1), shares])
+
+
 class Multinomial(Family):
     name: FamilyName = "multinomial"
 

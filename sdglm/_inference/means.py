@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Flags, Floats
+from sdglm._design.encoders import MISSING_LEVEL
 from sdglm._design.patterns import CERTAIN
 from sdglm._design.problem import Problem
 from sdglm._errors import Concern, Note
 from sdglm._families import FAMILIES
+from sdglm._families.multinomial import with_reference_class
 from sdglm._inference.means_intervals import Precision, interval, into_range, plain_precision
 from sdglm._inference.quantiles import USUAL_ALPHA, critical_value
 from sdglm._inference.sensitivity import shift_grid, shifted_means
@@ -26,7 +28,7 @@ from sdglm._method.statistics import correctors, full_sample, replicated
 
 GROUPS_DISAGREE = Concern("groups-disagree", "The overall figure may be biased")
 
-ALL, GAP = "all", "(missing)"  # the first row, and the level of those who have none
+ALL = "all"  # the level of the first row, which is everyone's
 FEWEST_RESPONDERS = 5  # with fewer, a group's residuals cannot show their own spread
 _IN_THE_MODEL = 1e-6  # the covariates leave no more of a group's indicator than rounding
 _CLEAR_GAP = 3.0  # in standard errors of the gap between the groups' figures and the overall one
@@ -160,7 +162,7 @@ def _table(
     family = FAMILIES[corrector.problem.family]
     has_events = family.counts_patients
     if classes:
-        y = np.column_stack([1 - y.sum(axis=1), y])
+        y = with_reference_class(y)
     elif np.isin(y, (0, 1)).all():  # its mean is a share, in a linear or Poisson model too
         family = FAMILIES["binomial"]
     patients = np.bincount(groups.codes, minlength=groups.size)[:, None]
@@ -261,9 +263,9 @@ def _levels(column: pd.Series) -> tuple[list[str], Grouping]:
     """Those in use, and last the gap. A level that is named like either gets quotation marks."""
     column = column.astype("category").cat.remove_unused_categories()
     names = [str(level) for level in column.cat.categories]
-    levels = [f'"{name}"' if name in (ALL, GAP) else name for name in names]
+    levels = [f'"{name}"' if name in (ALL, MISSING_LEVEL) else name for name in names]
     codes = column.cat.codes.to_numpy().astype(np.int64)
     if (codes < 0).any():
         codes[codes < 0] = len(levels)
-        levels.append(GAP)
+        levels.append(MISSING_LEVEL)
     return levels, Grouping(codes, len(levels))

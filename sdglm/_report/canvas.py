@@ -29,6 +29,7 @@ BLUE, ORANGE, GREEN, SKY, PINK, YELLOW = (
     "#cc79a7",
     "#e69f00",
 )
+LINE_COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, YELLOW)  # for a plot's classes or levels, in turn
 INK, GREY, FAINT = "#1c2733", "#66727f", "#eef2f6"
 FONT = 9  # points
 NARROW, WIDE = 4.0, 8.6  # inches: a phone, and the page

@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass, replace
 
 from sdglm._design.ceilings import CEILING
+from sdglm._inference.quantiles import USUAL_ALPHA
 from sdglm._report.phrases import listed, outcome_phrase, some_of
 from sdglm._report.subject import Subject
 from sdglm._report.terms import Row
 
 _MOST_FINDINGS = 8
 _MODEST_SHIFT = math.log(2)  # twice or half the odds or rate; about a third of an SD of a score
-_SIGNIFICANCE = 0.05  # to match the 95% intervals
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ def _caveats(subject: Subject, term: str) -> list[str]:
     of_baseline = subject.shown[term].column == subject.cohort.roles.baseline
     if of_baseline and CEILING.among(subject.cohort.notes):
         caveats.append("Comes at least in part from patients who could not reach the MCID")
-    if subject.coefficients["adjusted"][term] > _SIGNIFICANCE:
+    if subject.coefficients["adjusted"][term] > USUAL_ALPHA:
         caveats.append("Could be chance, given the number of comparisons")
     if is_fragile(subject, term):
         caveats.append("Would not hold if non-responders fared modestly differently")

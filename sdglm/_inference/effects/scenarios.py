@@ -11,6 +11,7 @@ from sdglm._arrays import Flags, Floats, Ints
 from sdglm._design.problem import Problem
 from sdglm._errors import plain_error
 from sdglm._families import FAMILIES, Family
+from sdglm._families.multinomial import with_reference_class
 from sdglm._inference.uncertainty import Uncertainty
 
 _NUDGE = 1e-5  # of η: a central difference then gives the mean's slope to ten digits
@@ -117,7 +118,7 @@ class Model:
 
     def _means(self, eta: Floats) -> Floats:
         means = self.family.mean(eta)
-        return np.column_stack([1 - means.sum(axis=1), means]) if self.family.has_classes else means
+        return with_reference_class(means) if self.family.has_classes else means
 
     def _slopes(self, eta: Floats, column: int) -> Floats:
         if self.family.linear:

@@ -19,12 +19,8 @@ from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
 from sdglm._errors import InputError
 from sdglm._families import FAMILIES
-from sdglm._inference.performance.outcomes import (
-    Outcomes,
-    completed_corrector,
-    outcomes_of,
-    with_reference_class,
-)
+from sdglm._families.multinomial import with_reference_class
+from sdglm._inference.performance.outcomes import Outcomes, completed_corrector, outcomes_of
 from sdglm._method.folds import draw_folds, stream
 from sdglm._method.index import estimate_index
 from sdglm._method.ordinary import fit_ordinary

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sdglm._arrays import Flags, Floats, Ints
+from sdglm._families.multinomial import with_reference_class
 from sdglm._method.corrector import Corrector
 from sdglm._method.stages import Stages
 from sdglm._method.statistics import correctors
@@ -85,7 +86,3 @@ def outcomes_of(corrector: Corrector, imputed: Floats) -> list[Outcomes]:
         Outcomes(responded, own * responded, q, weight, given, problem.cluster)
         for own, q, given in zip(y.T, imputed.T, donated.T, strict=True)
     ]
-
-
-def with_reference_class(shares: Floats) -> Floats:
-    return np.column_stack([1 - shares.sum(axis=1), shares])

@@ -9,10 +9,11 @@ import pandas as pd
 from scipy import special
 
 from sdglm._arrays import Floats, Ints
-from sdglm._design.encoders import INTERCEPT
+from sdglm._design.encoders import INTERCEPT, MISSING_LEVEL
 from sdglm._design.problem import Problem
 from sdglm._errors import plain_error
 from sdglm._families import FAMILIES, Family
+from sdglm._inference.means import ALL
 from sdglm._inference.performance.held_out import HeldOut, cross_validate
 from sdglm._inference.performance.measures import (
     UNDEFINED,
@@ -33,7 +34,6 @@ FEWEST_RESPONDERS, FEWEST_EVENTS = 20, 5
 MOST_BINS, RESPONDERS_FOR_A_BIN = 10, 50  # a share of 50 is known to about ±14 points
 # The risks at which one might act: finer where a rare outcome's predictions lie.
 THRESHOLDS = (0.01, 0.02, 0.03, 0.04, *(step / 20 for step in range(1, 20)))
-EVERYONE, MISSING = "all", "(missing)"
 TOO_FEW = f"{FEWEST_RESPONDERS} responders, with {FEWEST_EVENTS} of each outcome if it has classes"
 
 _KEYS = ["by", "level", "class"]
@@ -130,11 +130,11 @@ def has_enough(family: Family, y: Floats) -> bool:
 
 
 def _levels(groups: pd.DataFrame, patients: int) -> Iterator[tuple[str, str, Ints]]:
-    yield "", EVERYONE, np.arange(patients)
+    yield "", ALL, np.arange(patients)
     for by in groups.columns:
         column = pd.Categorical(groups[by])
         members = pd.Series(column.codes).groupby(column.codes).indices
-        for code, level in (*enumerate(column.categories), (-1, MISSING)):
+        for code, level in (*enumerate(column.categories), (-1, MISSING_LEVEL)):
             if code in members:
                 yield by, str(level), np.asarray(members[code], np.int64)
 

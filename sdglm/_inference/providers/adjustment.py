@@ -15,6 +15,7 @@ from sdglm._design.patterns import CERTAIN
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
 from sdglm._families import FAMILIES
+from sdglm._families.multinomial import with_reference_class
 from sdglm._method.corrector import Corrector
 from sdglm._method.ordinary import fit_ordinary
 from sdglm._method.pattern_model import PatternModel
@@ -137,7 +138,7 @@ def moved_by_shift(corrector: Corrector, grouping: Grouping, shift: float) -> Fl
 
 def every_class(problem: Problem, means: Floats) -> Floats:
     """With a first column for the reference class, if the outcome has classes."""
-    return np.column_stack([1 - means.sum(axis=1), means]) if problem.classes else means
+    return with_reference_class(means) if problem.classes else means
 
 
 def _weights_within(corrector: Corrector, grouping: Grouping) -> Floats:

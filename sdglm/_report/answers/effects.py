@@ -11,6 +11,7 @@ from sdglm._design.ceilings import CEILING
 from sdglm._design.encoders import ColumnEncoder, Covariate
 from sdglm._families import FAMILIES
 from sdglm._inference.effects import Effects
+from sdglm._inference.quantiles import USUAL_ALPHA
 from sdglm._report.answers.effects_plot import comparison_of, draw_curves, label_of, lines_of
 from sdglm._report.forest import WITHHELD
 from sdglm._report.numbers import ENDS, Scale, p_value
@@ -31,7 +32,6 @@ from sdglm._report.shown import HIDDEN
 from sdglm._report.subject import Subject
 from sdglm._report.terms import level_label
 
-_SIGNIFICANCE = 0.05  # to match the 95% intervals
 _MOST_OPEN_ROWS, _CLEAREST = 10, 5  # a longer table is folded, below its clearest rows
 _OPEN_PANELS = 3
 _MOST_NAMED = 4
@@ -63,7 +63,7 @@ class _Telling:
         if clear:
             verb = "are" if clear[1:] else "is"
             sentences = [f"{self._named(clear)} {verb} clearly linked to the outcome."]
-        if maybe := [name for name in tests.index[tests < _SIGNIFICANCE] if name not in clear]:
+        if maybe := [name for name in tests.index[tests < USUAL_ALPHA] if name not in clear]:
             sentences.append(f"{self._named(maybe)} may be, but that could be chance.")
         sentences += [self._in_words(row) for _, row in self._clearest().head(1).iterrows()]
         return " ".join(sentences)
@@ -187,7 +187,7 @@ class _Telling:
         """The covariates that pass Holm's test, which allows for their number."""
         tests = self._joint_p.dropna().sort_values()
         adjusted = (tests * np.arange(len(tests), 0, -1)).cummax()
-        return list(tests.index[adjusted < _SIGNIFICANCE])
+        return list(tests.index[adjusted < USUAL_ALPHA])
 
     def _in_words(self, row: pd.Series) -> str:
         estimate, *ends = (abs(row[end]) * self._factor for end in ENDS)

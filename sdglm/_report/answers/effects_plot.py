@@ -13,11 +13,10 @@ from matplotlib.ticker import MaxNLocator
 from sdglm._errors import plain_error
 from sdglm._inference.effects import Effects
 from sdglm._report import canvas
-from sdglm._report.canvas import BLUE, GREY, LITERAL, NotebookFigure, tidy, wrapped
+from sdglm._report.canvas import BLUE, GREY, LINE_COLOURS, LITERAL, NotebookFigure, tidy, wrapped
 from sdglm._report.numbers import ENDS
 from sdglm._report.terms import level_label
 
-_COLOURS = (BLUE, canvas.ORANGE, canvas.GREEN, canvas.PINK, canvas.SKY, canvas.YELLOW)
 _DASHES = ("-", "--", "-.", ":")  # so that the lines differ in print too
 _MOST_BANDS = 3  # more would hide the lines
 _PANELS_ACROSS = 3
@@ -34,7 +33,7 @@ def lines_of(points: pd.DataFrame, name_of: Callable[[str], str] = str) -> dict[
         f"{name_of(line['within'].iloc[0])}: {level_label(line['within_level'].iloc[0])}": line
         for _, line in within.groupby(["within", "within_level"], sort=False)
     }
-    if 0 < len(by_level) <= len(_COLOURS):
+    if 0 < len(by_level) <= len(LINE_COLOURS):
         return by_level
     return {"": overall} if len(overall) else {}
 
@@ -43,7 +42,7 @@ def draw_curves(
     lines: dict[str, pd.DataFrame], xlabel: str, ylabel: str, shares: bool, axes: Axes
 ) -> None:
     drawn = []
-    for line, colour, dashes in zip(lines.values(), cycle(_COLOURS), cycle(_DASHES)):
+    for line, colour, dashes in zip(lines.values(), cycle(LINE_COLOURS), cycle(_DASHES)):
         drawn += axes.plot(line["value"], line["estimate"], dashes, color=colour, linewidth=1.6)
         if len(lines) <= _MOST_BANDS:
             ends = line["conf_low"], line["conf_high"]

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from sdglm._cohort import coded_as_one
-from sdglm._inference.means import FEWEST_RESPONDERS, GAP
+from sdglm._design.encoders import MISSING_LEVEL
+from sdglm._inference.means import FEWEST_RESPONDERS
 from sdglm._report.answers.means_plot import MOST_CLASSES, draw_periods, groups_figure
 from sdglm._report.census import is_flag
 from sdglm._report.numbers import NONE, fixed, percent, significant
@@ -187,7 +188,7 @@ def _note(subject: Subject, overall: pd.DataFrame) -> str:
 
 def _pictures(subject: Subject, table: pd.DataFrame, measure: _Measure) -> list[Picture]:
     pictures, is_period = [], table["by"] == subject.cohort.roles.period
-    periods = table[is_period & (table["level"] != GAP)]
+    periods = table[is_period & (table["level"] != MISSING_LEVEL)]
     classes = table["class"].nunique() if "class" in table else 1
     bars = ", with 95% intervals" if table["conf_low"].notna().any() else ""
     if periods["estimate"].notna().sum() > classes and classes <= MOST_CLASSES:

@@ -14,21 +14,16 @@ from sdglm._inference.means import Means
 from sdglm._report.canvas import (
     BLUE,
     FONT,
-    GREEN,
     GREY,
+    LINE_COLOURS,
     LITERAL,
-    ORANGE,
-    PINK,
-    SKY,
-    YELLOW,
     NotebookFigure,
     tidy,
     wrapped,
 )
 from sdglm._report.sections import CHART
 
-_CLASS_COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, YELLOW)
-MOST_CLASSES = len(_CLASS_COLOURS)
+MOST_CLASSES = len(LINE_COLOURS)
 _MOST_PERIOD_TICKS = 5
 _APART = 0.08  # of a period, between the classes' intervals
 _ROW, _LEFT, _RIGHT, _BELOW, _ABOVE = 0.22, 1.75, 0.2, 0.48, 0.28  # inches
@@ -41,7 +36,7 @@ def draw_periods(axes: Axes, rows: pd.DataFrame, label: str, *, share: bool) -> 
     at = np.arange(len(periods))
     lines = list(rows.groupby("class", sort=False)) if "class" in rows else [("Corrected", rows)]
     for number, (name, line) in enumerate(lines):
-        colour, x = _CLASS_COLOURS[number], at + _APART * (number - (len(lines) - 1) / 2)
+        colour, x = LINE_COLOURS[number], at + _APART * (number - (len(lines) - 1) / 2)
         axes.vlines(x, line["conf_low"], line["conf_high"], color=colour, alpha=0.35, linewidth=3)
         axes.plot(x, line["estimate"], "o-", color=colour, ms=4, label=wrapped(str(name), 12, 1))
     if _responders_differ(rows) and len(lines) == 1:

@@ -9,14 +9,9 @@ from matplotlib.figure import Figure
 
 from sdglm._inference.performance import Performance
 from sdglm._report.canvas import (
-    BLUE,
     FONT,
-    GREEN,
     GREY,
-    ORANGE,
-    PINK,
-    SKY,
-    YELLOW,
+    LINE_COLOURS,
     NotebookFigure,
     tidy,
     wrapped,
@@ -65,7 +60,7 @@ def _figure(draw: Callable[[pd.DataFrame, Axes], None], table: pd.DataFrame) -> 
 
 
 def _classes(table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, str, str]]:
-    colours = cycle((BLUE, ORANGE, GREEN, PINK, SKY, YELLOW))
+    colours = cycle(LINE_COLOURS)
     for name, rows in table[table["by"] == ""].groupby("class", sort=False):
         yield rows, next(colours), wrapped(f"Class {name!s}", 20, 1) if name else "Model"
 

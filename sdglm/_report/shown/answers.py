@@ -13,6 +13,7 @@ from sdglm._inference.means import Means
 from sdglm._inference.performance import ChampionCheck, Performance
 from sdglm._inference.pooling import PoolingGain
 from sdglm._inference.providers import Providers
+from sdglm._inference.providers.funnel import HIGHER, LOWER, MUCH_HIGHER, MUCH_LOWER
 from sdglm._inference.result import Fitted
 from sdglm._report.baseline import withheld_terms
 from sdglm._report.census import Census
@@ -83,7 +84,7 @@ class ShownAnswers:
                 found |= {name + ending: row[column] for column, name in _MEAN_METRICS.items()}
         if self.providers:
             by_provider = self.providers.table.groupby("provider")["verdict"]
-            for verdict in ("much lower", "lower", "higher", "much higher"):
+            for verdict in (MUCH_LOWER, LOWER, HIGHER, MUCH_HIGHER):
                 name = f"providers_{verdict.replace(' ', '_')}"
                 found[name] = sum(verdict in set(rows) for _, rows in by_provider)
         if self.completeness:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sdglm._design.encoders import MISSING_LEVEL, as_levels
-from sdglm._inference.means import ALL, GAP, Means
+from sdglm._inference.means import ALL, Means
 from sdglm._inference.providers import Providers
 from sdglm._inference.providers.funnel import TOO_FEW
 from sdglm._report.census import Census, too_uniform
@@ -27,14 +27,14 @@ _VERDICTS = [
 ]
 _FLAGS = ["correction_changes_verdict", "shift_changes_verdict"]
 # How the table of means writes a level that could be taken for one of its own.
-_QUOTED = {name: f'"{name}"' for name in (ALL, GAP)}
+_QUOTED = {name: f'"{name}"' for name in (ALL, MISSING_LEVEL)}
 
 
 def shown_means(means: Means, census: Census, *, corrected: bool) -> Means:
     tables = []
     for by, rows in means.table.groupby("by", sort=False):
         levels = _levels(census, str(by)) if by else census.everyone
-        names = rows["level"].replace(GAP, MISSING_LEVEL) if by else rows["by"]
+        names = rows["level"] if by else rows["by"]
         facts = _facts(census, levels, names, rows.get("class"), corrected=corrected)
         labels = rows.filter(["by", "level", "class"])
         tables.append(
