@@ -11,7 +11,7 @@ from sdglm._errors import plain_error
 
 # A URL that has been through `Path` has lost one of its slashes. One letter is a Windows drive.
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:/")
-_TRY_LATER = {408, 429, 500, 502, 503, 504}
+TRY_LATER = {408, 429, 500, 502, 503, 504}  # HTTP statuses that say nothing of the request
 _BAD_CREDENTIALS = {"InvalidAccessKeyId", "SignatureDoesNotMatch", "ExpiredToken", "InvalidToken"}
 _NO_CREDENTIALS = {"NoCredentialsError", "PartialCredentialsError", "ProfileNotFound"}
 
@@ -95,7 +95,7 @@ def _explained(
         return RemoteError(f"{place} needs credentials, and none were found ({kind}). Set them.")
     if code in _BAD_CREDENTIALS or status == 401:
         return RemoteError(f"{place} refused the credentials ({said}). Correct or renew them.")
-    if status in _TRY_LATER or code == "RequestTimeout":
+    if status in TRY_LATER or code == "RequestTimeout":
         return RemoteError(f"{place} failed {request} ({said}). Try again later.", transient=True)
     if status == 403 or isinstance(error, PermissionError):
         return RemoteError(

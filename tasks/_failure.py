@@ -11,14 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from sdglm._errors import InputError
-from sdglm._remote import RemoteError
+from sdglm._remote import TRY_LATER, RemoteError
 from sdglm.tasks._environment import without_credentials
 
 _NO_ROOM = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG}
 _PASSING = {errno.EAGAIN, errno.EBUSY, errno.EIO, errno.ESTALE, errno.EHOSTUNREACH}
 
-_TRY_LATER = {408, 429, 500, 502, 503, 504}
-_CREDENTIALS_REFUSED = {401, 403}
+CREDENTIALS_REFUSED = {401, 403}
 
 # A note for an exception whose text may quote what the study has chosen not to store.
 NOT_FOR_THE_STORE = "The text of this error is not stored."
@@ -56,19 +55,19 @@ def prefect_failure(error: Exception, url: str | None = None) -> RunError:
     status = error.response.status_code if isinstance(error, HTTPStatusError) else None
     if status is None:
         cause = f"cannot be reached ({type(error).__name__}). Start it, or check PREFECT_API_URL"
-    elif status in _CREDENTIALS_REFUSED:
+    elif status in CREDENTIALS_REFUSED:
         cause = (
             f"refused the credentials (status {status}). Check PREFECT_API_AUTH_STRING, or "
             "PREFECT_API_KEY for Prefect Cloud, and what they permit"
         )
-    elif status in _TRY_LATER:
+    elif status in TRY_LATER:
         cause = f"is busy or failing (status {status}). Wait, or look at its log"
     else:
         cause = f"refused a request (status {status}). Check PREFECT_API_URL and its version"
     server = f"Prefect at {without_credentials(url)}" if url else "Prefect"
     return RunError(
         f"{server} {cause}, then run again: finished work is kept.",
-        transient=status is None or status in _TRY_LATER,
+        transient=status is None or status in TRY_LATER,
     )
 
 

@@ -10,9 +10,9 @@ import typer
 
 from sdglm._errors import InputError
 from sdglm.flows._cli import output
-from sdglm.flows._cli.options import DEFAULT_WORKSPACE, StoreOption, WorkspaceOption
+from sdglm.flows._cli.options import DEFAULT_WORKSPACE, StoreOption, WorkspaceOption, YesFlag
 from sdglm.flows._cli.output import JsonFlag
-from sdglm.flows._cli.prune import YesFlag, run_line, run_summary
+from sdglm.flows._cli.prune import run_line, run_summary
 
 if TYPE_CHECKING:
     from sdglm._study import Study

@@ -40,6 +40,7 @@ StoreOption = Annotated[
         help="Use the runs in a study's `[run] store`. No workspace is needed.",
     ),
 ]
+YesFlag = Annotated[bool, typer.Option("--yes", help="Do it. Without this, nothing is changed.")]
 TakeOverFlag = Annotated[
     bool, typer.Option("--take-over", help="Take the name from another study that has it.")
 ]

@@ -7,14 +7,13 @@ import typer
 
 from sdglm._errors import InputError
 from sdglm.flows._cli import output
-from sdglm.flows._cli.options import DEFAULT_WORKSPACE, StoreOption, WorkspaceOption
+from sdglm.flows._cli.options import DEFAULT_WORKSPACE, StoreOption, WorkspaceOption, YesFlag
 from sdglm.flows._cli.output import JsonFlag
 
 if TYPE_CHECKING:
     from sdglm.tasks._record.holdings import Holding
     from sdglm.tasks._retention.pruning import PruningPlan
 
-YesFlag = Annotated[bool, typer.Option("--yes", help="Do it. Without this, nothing is changed.")]
 _LONGEST_RULE_MONTHS = 1200
 
 

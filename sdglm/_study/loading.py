@@ -1,4 +1,7 @@
-"""Read a study file, and explain what is wrong with it."""
+"""Read a study file, and explain what is wrong with it.
+
+Its messages quote keys and never values, so they may be logged.
+"""
 
 import codecs
 import difflib
@@ -11,7 +14,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from sdglm._errors import InputError
+from sdglm._errors import plain_error
 from sdglm._remote import RemoteError, is_url, local_path, locate, open_url, remote_errors
 from sdglm._study.schema import Study
 
@@ -28,19 +31,19 @@ def load_study(path: str | Path) -> Study:
     try:
         document = tomllib.loads(_read_text(location))
     except tomllib.TOMLDecodeError as error:
-        raise _refusal(
+        raise plain_error(
             f"{path.name} is not valid TOML: {error}. Put text in double quotes, and a Windows "
             "path in single quotes."
         ) from None
     if isinstance(document.get("format"), int) and document["format"] > 1:
-        raise _refusal(f"{path.name} has format {document['format']}. Upgrade sdglm to read it.")
+        raise plain_error(f"{path.name} has format {document['format']}. Upgrade sdglm to read it.")
     if "folder" in document:
-        raise _refusal(f"{path.name}: unknown key `folder`. Paths start at the study file.")
+        raise plain_error(f"{path.name}: unknown key `folder`. Paths start at the study file.")
     name = re.sub(r"[^\w .-]", "-", path.stem).lstrip(" .-")[:_LONGEST_NAME] or "study"
     try:
         return Study.model_validate({"name": name, **document, "folder": folder})
     except ValidationError as error:
-        raise _refusal(f"{path.name}: " + "\n".join(_explain(error.errors()))) from None
+        raise plain_error(f"{path.name}: " + "\n".join(_explain(error.errors()))) from None
 
 
 def study_location(path: str | Path) -> str:
@@ -56,30 +59,25 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f" Did you mean `{by_lower[near[0]]}`?" if near else ""
 
 
-def _refusal(message: str) -> InputError:
-    # These messages quote keys and never values, so they may be logged.
-    return InputError(message, public=message)
-
-
 def _read_text(location: str) -> str:
     name = Path(location).name
     try:
         content = _download(location) if is_url(location) else _read_file(Path(location))
     except FileNotFoundError:
-        raise _refusal(
+        raise plain_error(
             f"There is no study file {location}. Check the path, or run `sdglm init`."
         ) from None
     except OSError as error:
-        raise _refusal(
+        raise plain_error(
             f"Cannot read {location}: {error.strerror}. Check its permissions."
         ) from None
     if content is None:
-        raise _refusal(f"{name} is too large for a study file. Give the TOML file's path.")
+        raise plain_error(f"{name} is too large for a study file. Give the TOML file's path.")
     try:
         utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         return re.sub(r"\r\n?", "\n", content.decode("utf-16" if utf16 else "utf-8-sig"))
     except UnicodeDecodeError:
-        raise _refusal(f"{name} is not UTF-8 text. Save the study file as UTF-8.") from None
+        raise plain_error(f"{name} is not UTF-8 text. Save the study file as UTF-8.") from None
 
 
 def _read_file(path: Path) -> bytes | None:
@@ -99,7 +97,7 @@ def _download(url: str) -> bytes | None:
     except RemoteError as error:
         if error.transient:
             raise
-        raise _refusal(str(error)) from None
+        raise plain_error(str(error)) from None
 
 
 def _explain(errors: list[ErrorDetails]) -> Iterator[str]:

@@ -1,4 +1,11 @@
-"""What is kept of a run: its manifest, comparison, gates, MLflow run and model."""
+"""What is kept of a run. Start at `run.py`.
+
+One run       manifest, findings, provenance, answer_files, holdings, verify
+Earlier runs  history, listing, copies, comparison, feeds, status
+MLflow        tracking, artifact_root, mlflow_errors, mlflow_private
+The model     gates, registry, model_folder, model_rules; models and champion find it again
+Its name      identity, ownership: which study a name belongs to
+"""
 
 from sdglm.tasks._environment import prepare_environment
 

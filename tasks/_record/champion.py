@@ -9,6 +9,7 @@ from mlflow.entities.model_registry import ModelVersion
 from sdglm._errors import InputError
 from sdglm._remote import is_url
 from sdglm._study import Study
+from sdglm.tasks._record.history import latest_promotion
 from sdglm.tasks._record.identity import StudyIdentity, local_extract
 from sdglm.tasks._record.manifest import Manifest
 from sdglm.tasks._record.ownership import Holder, archive_holder, model_holder
@@ -38,10 +39,10 @@ def last_promoted(
     archive: Archive, refits: list[Manifest], study: Study | None, file: str | None
 ) -> Manifest | None:
     """The champion as a store remembers it, for when there is no registry."""
-    promoted = [m for m in refits if m.promotion and m.promotion.outcome == "promoted"]
+    promoted = latest_promotion(refits)
     if promoted and study:
         _require_own(archive_holder(archive, study.name), archive, study, file)
-    return promoted[-1] if promoted else None
+    return promoted
 
 
 def _require_own(holder: Holder, archive: Archive, study: Study, file: str | None) -> None:

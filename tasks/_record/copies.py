@@ -13,7 +13,7 @@ from sdglm.tasks._record.history import History, read_history, store_of
 from sdglm.tasks._record.manifest import FILE, Manifest
 from sdglm.tasks._store.archive import Archive
 from sdglm.tasks._store.files import json_bytes
-from sdglm.tasks._store.objects import Store, object_name, source_name
+from sdglm.tasks._store.objects import Store, object_name
 
 # In a workspace's run folder, it names the store that has the run. With it there, a run that is
 # deleted from the store is not brought back.
@@ -49,7 +49,7 @@ def carry_over(archive: Archive, kind: str, name: str) -> History:
 
 
 def _copy_objects(manifest: Manifest, local: Archive, target: Store) -> None:
-    names = [source_name(each.stored_sha256 or each.sha256) for each in manifest.inputs]
+    names = [each.name_in_store for each in manifest.inputs]
     names += [object_name(artifact.sha256) for artifact in manifest.artifacts]
     source = store_of(local, manifest)
     if source != target:

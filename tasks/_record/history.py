@@ -33,6 +33,12 @@ def read_history(archive: Archive, run_ids: Iterable[str] | None = None) -> Hist
     return history
 
 
+def latest_promotion(refits: Iterable[Manifest]) -> Manifest | None:
+    """Of runs that are oldest first, the last that gave a champion."""
+    promoted = [run for run in refits if run.promotion and run.promotion.outcome == "promoted"]
+    return promoted[-1] if promoted else None
+
+
 def gaps_in(archive: Archive, history: History, kind: str, name: str) -> list[str]:
     """The damaged runs that may be a study's. One of a later format is refused."""
     gaps = []

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sdglm.tasks._record.manifest import Manifest
-from sdglm.tasks._store.objects import object_name, source_name
+from sdglm.tasks._store.objects import object_name
 from sdglm.tasks._store.removals import Removal
 
 
@@ -33,7 +33,7 @@ class Holding:
 def holding_of(manifest: Manifest, removals: Sequence[Removal]) -> Holding:
     names = {object_name(artifact.sha256) for artifact in manifest.artifacts}
     if manifest.format > 1:  # before that, the snapshot held the files itself
-        names |= {source_name(each.stored_sha256 or each.sha256) for each in manifest.inputs}
+        names |= {each.name_in_store for each in manifest.inputs}
     artifact = manifest.artifact("snapshot")
     snapshot = artifact.sha256 if artifact else None
     own = tuple(removal for removal in removals if manifest.run_id in removal.runs)

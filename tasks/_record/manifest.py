@@ -14,7 +14,7 @@ from sdglm.tasks._record.comparison import Comparison
 from sdglm.tasks._record.findings import Findings, Promotion
 from sdglm.tasks._stage.stage import Artifact
 from sdglm.tasks._store.files import json_bytes, sha256
-from sdglm.tasks._store.objects import Blob, Store
+from sdglm.tasks._store.objects import Blob, Store, source_name
 from sdglm.tasks._store.workspace import Workspace, check_format
 
 FORMAT = 2  # the same keys as format 1, but its artifacts are tables and its inputs are objects
@@ -37,6 +37,10 @@ class Input(BaseModel):
     size: int
     # Of what the store has in its place, if that is only some of its columns or rows.
     stored_sha256: str | None = Field(default=None, exclude_if=lambda value: value is None)
+
+    @property
+    def name_in_store(self) -> str:
+        return source_name(self.stored_sha256 or self.sha256)
 
 
 class Manifest(BaseModel):
@@ -123,18 +127,3 @@ def parse_manifest(run_id: str, data: bytes | None) -> Manifest:
 def read_manifest(folder: Path) -> Manifest:
     path = folder / FILE
     return parse_manifest(folder.name, path.read_bytes() if path.is_file() else None)
-
-
-def run_folders(workspace: Workspace) -> list[Path]:
-    return sorted(workspace.runs.glob("*/"))
-
-
-def readable_manifests(workspace: Workspace) -> list[Manifest]:
-    """Oldest first. One damaged run must not stop the next."""
-    manifests = []
-    for folder in run_folders(workspace):
-        try:
-            manifests.append(read_manifest(folder))
-        except (RunError, InputError):
-            continue
-    return sorted(manifests, key=lambda manifest: manifest.started)

@@ -8,13 +8,12 @@ from urllib.parse import unquote
 import sqlalchemy
 from mlflow.exceptions import MlflowException
 
+from sdglm._remote import TRY_LATER
 from sdglm.tasks._environment import without_credentials
-from sdglm.tasks._failure import RunError
+from sdglm.tasks._failure import CREDENTIALS_REFUSED, RunError
 
 _MAX_CAUSE_LENGTH = 300  # of MLflow's own words in a message
 _SHORTEST_SECRET = 4  # hiding a shorter one would garble the message, and so give it away
-_TRY_LATER = {408, 429, 500, 502, 503, 504}
-_REFUSED = {401, 403}
 # MLflow lets the errors of the clients that move its files through as they are.
 _FILE_CLIENTS = {"requests", "urllib3", "boto3", "botocore", "s3transfer", "azure", "google"}
 
@@ -48,11 +47,11 @@ def explain(error: Exception, where: str, *, upload: bool = False) -> RunError:
         state, remedy = f"refused {request}", "Free some space"
     elif _BUSY.search(text):
         state, remedy, transient = "is busy with a database lock", "Wait a moment", True
-    elif status in _REFUSED or _BAD_LOGIN.search(text):
+    elif status in CREDENTIALS_REFUSED or _BAD_LOGIN.search(text):
         state = f"refused the credentials for {request}"
         login = _SERVER_LOGIN if on_server else "the user and password in MLFLOW_TRACKING_URI"
         remedy = f"Check {'its credentials' if in_bucket else login}, and what they may do"
-    elif status in _TRY_LATER:
+    elif status in TRY_LATER:
         state, remedy, transient = f"failed to serve {request}", "See its log", True
     elif status is None and _is_unreachable(error):
         state, transient = "cannot be reached", True
@@ -88,7 +87,7 @@ def _status(error: BaseException | None) -> int | None:
 
 def _is_unreachable(error: Exception) -> bool:
     if isinstance(error, MlflowException):
-        return error.get_http_status_code() in _TRY_LATER  # type: ignore[no-untyped-call]
+        return error.get_http_status_code() in TRY_LATER  # type: ignore[no-untyped-call]
     down = isinstance(error, sqlalchemy.exc.OperationalError | sqlite3.OperationalError)
     return down or bool(_UNREACHABLE.search(type(error).__name__))
 

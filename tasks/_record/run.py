@@ -11,7 +11,7 @@ from typing import Literal
 from sdglm._study.schema import Run as RunOptions
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._record.copies import carry_over, note_as_stored
-from sdglm.tasks._record.history import gaps_in, read_history
+from sdglm.tasks._record.history import gaps_in, latest_promotion, read_history
 from sdglm.tasks._record.manifest import FILE, Manifest
 from sdglm.tasks._record.tracking import Tracker
 from sdglm.tasks._stage.code import package_hash, package_versions
@@ -90,8 +90,7 @@ class Run:
     @property
     def last_promoted(self) -> Manifest | None:
         """The run that last gave the champion, for when the registry was lost with a workspace."""
-        promoted = [m for m in self.earlier if m.promotion and m.promotion.outcome == "promoted"]
-        return promoted[-1] if promoted else None
+        return latest_promotion(self.earlier)
 
     def open(self) -> None:
         manifest = self.manifest

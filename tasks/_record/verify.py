@@ -71,7 +71,7 @@ def _compare_objects(store: Store, manifest: Manifest, found: Verification) -> S
     found.removed = holding.history
     words = {object_name(a.sha256): f"The {a.stage} artifact" for a in manifest.artifacts}
     for each in manifest.inputs:
-        words[source_name(each.stored_sha256 or each.sha256)] = f"The {each.role} file"
+        words[each.name_in_store] = f"The {each.role} file"
     for name in sorted(holding.names):
         what = words.get(name, "The rewritten file")
         found.compare(f"{what} {name}", store.read(name), PurePosixPath(name).stem)

@@ -12,7 +12,9 @@ from pathlib import Path
 
 import psutil
 
-from sdglm.tasks._record.manifest import read_manifest, readable_manifests
+from sdglm.tasks._record.history import read_history
+from sdglm.tasks._record.manifest import read_manifest
+from sdglm.tasks._store.archive import Archive
 
 # Importing these takes longer than most runs, so each command is a fork of a process that has.
 FORKS = multiprocessing.get_context("forkserver")
@@ -138,6 +140,11 @@ def example(page, language):
     """All of a manual page's blocks in that language."""
     text = (Path(__file__).parents[2] / "docs" / page).read_text("utf-8")
     return "".join(re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL))
+
+
+def readable_manifests(workspace):
+    """Oldest first."""
+    return read_history(Archive.at(workspace)).manifests
 
 
 def last_manifest(workspace):

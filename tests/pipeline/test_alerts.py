@@ -16,10 +16,9 @@ import pytest
 
 from sdglm.flows._engine import limits, prefect_tasks
 from sdglm.flows._servers import alerts
-from sdglm.tasks._record.manifest import readable_manifests
 from tests.pipeline.faults import die, in_stage
 from tests.pipeline.hospital import Hospital
-from tests.pipeline.support import Command, last_manifest, wait_for
+from tests.pipeline.support import Command, last_manifest, readable_manifests, wait_for
 
 pytestmark = pytest.mark.xdist_group("flows")
 

@@ -12,13 +12,13 @@ from mlflow import MlflowClient
 
 from sdglm.flows._engine import prefect_tasks
 from sdglm.tasks import report
-from sdglm.tasks._record.manifest import readable_manifests
 from sdglm.tasks._store.files import sha256
 from tests.pipeline.faults import before_calling, deaf_address, die, in_stage, skip_the_first_check
 from tests.pipeline.support import (
     computed,
     files_under,
     last_manifest,
+    readable_manifests,
 )
 
 pytestmark = pytest.mark.xdist_group("flows")

@@ -10,9 +10,8 @@ import pytest
 import typer
 
 from sdglm.flows._cli.app import app
-from sdglm.tasks._record.manifest import readable_manifests
 from tests.pipeline.hospital import CELL_MARK, ID_MARK
-from tests.pipeline.support import computed, files_under, is_alive, wait_for
+from tests.pipeline.support import computed, files_under, is_alive, readable_manifests, wait_for
 
 pytestmark = pytest.mark.xdist_group("flows")
 

@@ -173,9 +173,6 @@ class Reader:
         facts = LinearConstraint(rows, least, most)
         return milp(objective, constraints=facts, integrality=1).x.round()
 
-    def range_of(self, unknowns):
-        return tuple(int(unknowns @ self.least(sign * unknowns)) for sign in (1, -1))
-
     def pinned(self, sums):
         """Those of these sums that can have one value only."""
         left, found = list(np.unique(sums, axis=0)), []
