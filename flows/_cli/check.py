@@ -14,7 +14,7 @@ from sdglm.flows._cli.output import JsonFlag
 
 if TYPE_CHECKING:
     from sdglm._cohort import Cohort
-    from sdglm._design.problem import Problem
+    from sdglm._design.problem import Preview
     from sdglm._study import Study
     from sdglm.tasks._record.manifest import Manifest
 
@@ -34,6 +34,7 @@ def check(
 ) -> None:
     """Read a study's extracts, and show its cohort, attrition and problems. Nothing is stored."""
     from sdglm._cohort import build_cohort, take_snapshot
+    from sdglm._design.problem import preview
     from sdglm._study import load_study
     from sdglm.flows._prepare import require_secret
     from sdglm.tasks._record.feeds import judge_feeds, notes_from_history
@@ -41,7 +42,7 @@ def check(
     loaded = load_study(study)
     require_secret(loaded)
     cohort = build_cohort(loaded, take_snapshot(loaded, as_of), as_of)
-    problem = cohort.problem(loaded.settings(cohort.family))
+    problem = preview(cohort.table, cohort.roles, loaded.settings(cohort.family), cohort.scores)
     earlier = _earlier_runs(loaded, workspace) if history else []
     feeds = judge_feeds(loaded, cohort, min(as_of or date.max, date.today()), earlier)
     notes = (*notes_from_history(feeds, cohort), *cohort.notes, *problem.notes)
@@ -105,7 +106,7 @@ def _response(cohort: "Cohort") -> str:
     )
 
 
-def _pooling(problem: "Problem") -> dict[str, Any] | None:
+def _pooling(problem: "Preview") -> dict[str, Any] | None:
     """The cut-offs are in points from the threshold, towards a better score."""
     if problem.pooling is None:
         return None
@@ -113,7 +114,7 @@ def _pooling(problem: "Problem") -> dict[str, Any] | None:
     return {"cut_offs": list(window.offsets), "responders": len(window.pooled.rows)}
 
 
-def _pooling_in_words(problem: "Problem") -> str:
+def _pooling_in_words(problem: "Preview") -> str:
     if (found := _pooling(problem)) is None:
         return "none with these data and settings; the warning above says why"
     cut_offs = found["cut_offs"]

@@ -15,6 +15,7 @@ from sdglm._cohort.selection import UNKNOWN, by_origin, find_selection
 from sdglm._cohort.sources import Extracts
 from sdglm._cohort.variables import Variables
 from sdglm._design.patients import MISSING_COVARIATES
+from sdglm._design.problem import preview
 from sdglm._errors import Fault, Group, InputError
 from sdglm._extracts.cleaning import clean
 from sdglm._extracts.codes import LARGE_SHARE
@@ -47,7 +48,7 @@ def review(
             cohort = build(mended)
         if cohort is not None:
             with faults.gathering(Group.MODEL):
-                cohort.problem(mended.settings(cohort.family))
+                preview(cohort.table, cohort.roles, mended.settings(cohort.family), cohort.scores)
             break
     found = list(faults)
     lines = lines_to_paste(study, found)

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from sdglm._arrays import Flags, Floats
+from sdglm._design.blocks import gram_of
 from sdglm._errors import Concern, Note
 
 COLLINEAR = Concern("collinear", "Some characteristics cannot be told apart")
@@ -49,8 +50,8 @@ def dependent_columns(gram: Floats) -> dict[int, Floats]:
     return dependent
 
 
-def independent_columns(x: Floats, terms: tuple[str, ...]) -> tuple[list[int], list[Note]]:
-    dependent = dependent_columns(x.T @ x)
+def independent_columns(gram: Floats, terms: tuple[str, ...]) -> tuple[list[int], list[Note]]:
+    dependent = dependent_columns(gram)
     notes = []
     for j, combination in dependent.items():
         others = [terms[k] for k in np.flatnonzero(np.abs(combination[:j]) > _INVOLVED)]
@@ -66,10 +67,11 @@ def independent_columns(x: Floats, terms: tuple[str, ...]) -> tuple[list[int], l
     return [j for j in range(len(terms)) if j not in dependent], notes
 
 
-def beyond_responders(x: Floats, responded: Flags) -> dict[int, Flags]:
-    """For each column that the responders cannot estimate, the patients whom it concerns."""
-    seen = x[responded]
-    beyond = {
-        j: np.abs(x @ null) > _OUTSIDE for j, null in dependent_columns(seen.T @ seen).items()
-    }
+def beyond_responders(x: Floats, responded: Flags, gram: Floats | None = None) -> dict[int, Flags]:
+    """For each column that the responders cannot estimate, the patients whom it concerns.
+
+    `gram` is the responders' XᵀX, if it is at hand.
+    """
+    gram = gram_of(x, responded) if gram is None else gram
+    beyond = {j: np.abs(x @ null) > _OUTSIDE for j, null in dependent_columns(gram).items()}
     return {j: rows & ~responded for j, rows in beyond.items() if (rows & ~responded).any()}

@@ -67,7 +67,8 @@ class Covariate:
             own = [self.name if self.per in (None, 1) else f"{self.name}[per {self.per:.15g}]"]
         return tuple(own) if self.fill is None else (*own, f"{self.name}[missing]")
 
-    def encode(self, column: pd.Series) -> Floats:
+    def encode(self, column: pd.Series) -> Floats | Flags:
+        """Levels are given as flags, which take an eighth of the memory."""
         gaps = column.isna().to_numpy()
         if gaps.any() and self.fill is None and MISSING_LEVEL not in (self.levels or ()):
             raise plain_error(
@@ -78,7 +79,7 @@ class Covariate:
             found = as_levels(column)
             require_known_levels(self.name, list(found.cat.categories), self.levels)
             codes = found.cat.set_categories(list(self.levels)).cat.codes.to_numpy()
-            return np.asarray(codes[:, None] == np.arange(1, len(self.levels)), dtype=np.float64)
+            return np.asarray(codes[:, None] == np.arange(1, len(self.levels)))
         if is_categorical(column):
             raise plain_error(f"Column {self.name!r} holds text, but the model needs a number.")
         values = column.to_numpy(dtype=np.float64)
@@ -86,7 +87,7 @@ class Covariate:
             return self._shaped(values)
         return np.column_stack([self._shaped(np.where(gaps, self.fill, values)), gaps])
 
-    def centred(self, block: Floats) -> Floats:
+    def centred(self, block: Floats | Flags) -> Floats:
         """Its encoded columns, as they enter a product."""
         return np.column_stack([block[:, :1] - self.centre / (self.per or 1), block[:, 1:]])
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from sdglm._algebra import unexplained, whitening
 from sdglm._arrays import Flags, Floats, Ints
+from sdglm._design.blocks import row_blocks
 from sdglm._design.cells import is_categorical
 from sdglm._design.encoders import require_few_levels
 from sdglm._design.patterns import (
@@ -45,36 +46,34 @@ class Block(NamedTuple):
 
 
 def surrogate_blocks(
-    frame: pd.DataFrame,
-    roles: Roles,
-    x: Floats,
-    responders: int,
-    family: Family,
-    certain: Flags | None = None,
+    frame: pd.DataFrame, roles: Roles, x: Floats, certain: Flags | None = None
 ) -> tuple[Block, Block]:
-    """The observed surrogates with the patterns, and the items followed by their severity terms.
+    """The observed surrogates with the patterns, and the items.
 
     `certain` flags the patients whose outcome needed no survey.
     """
     observed = standardised_block(frame, roles.surrogates, x, "surrogate")
     items = standardised_block(frame, roles.items, x, "item")
     outcome = pd.factorize(frame[roles.outcome])[0].astype(np.int64)
-    responded = outcome >= 0
     # With nothing to impute, it does not matter how an outcome came to be known.
-    surveyed = np.full(len(x), True) if certain is None or responded.all() else ~certain
-    observed = _with_patterns(observed, items, outcome, surveyed, x.shape[1])
+    surveyed = np.full(len(x), True) if certain is None or (outcome >= 0).all() else ~certain
+    return _with_patterns(observed, items, outcome, surveyed, x.shape[1]), items
+
+
+def items_with_severity(
+    observed: Block, items: Block, x: Floats, responded: Flags, family: Family
+) -> tuple[Floats, Patterns]:
+    """The items followed by their severity terms, and the patterns over all the columns."""
     patterns = observed.patterns
-    if patterns.member is not None:
-        responders = int(responded[patterns.member == 0].sum())
-    values = with_severity_terms(items.values, x, responders, family)
+    complete = responded if patterns.member is None else responded[patterns.member == 0]
+    values = with_severity_terms(items.values, x, int(complete.sum()), family)
     # The severity terms are made from all the items, so whoever lacks a form lacks them too.
     first = len(observed.sources)
     severity = tuple(range(first + len(items.sources), first + values.shape[1]))
     lacking = tuple(
         each + severity if each and each[-1] >= first else each for each in patterns.lacking
     )
-    patterns = patterns._replace(lacking=lacking)
-    return observed._replace(patterns=patterns), items._replace(values=values)
+    return values, patterns._replace(lacking=lacking)
 
 
 def _with_patterns(
@@ -190,12 +189,18 @@ def with_severity_terms(items: Floats, x: Floats, responders: int, family: Famil
     values, vectors = np.linalg.eigh(items.T @ items / len(items))
     severity = items @ (vectors[:, -1:] / values[-1] ** 0.5)
     # Whitened, so that the ridge penalty ignores how the covariates are coded.
-    terms = [_INTERACTION_SCALE * severity * ((x - x.mean(axis=0)) @ whitening(x))]
+    white, centre, first = whitening(x), x.mean(axis=0), items.shape[1]
+    last = first + white.shape[1]
+    every = np.empty((len(x), last + family.linear))
+    every[:, :first] = items
+    for rows in row_blocks(*x.shape):
+        every[rows, first:last] = _INTERACTION_SCALE * severity[rows] * ((x[rows] - centre) @ white)
     # And its square, since a score bends at its floor and ceiling. Other families' links do that.
     if family.linear:
         # As wide as the component itself, so that the ridge shrinks the two alike.
-        terms.append((values[-1] / 2) ** 0.5 * severity.clip(-_FARTHEST, _FARTHEST) ** 2)
-    return np.hstack([items, *(term - term.mean(axis=0) for term in terms)])
+        every[:, last:] = (values[-1] / 2) ** 0.5 * severity.clip(-_FARTHEST, _FARTHEST) ** 2
+    every[:, first:] -= every[:, first:].mean(axis=0)
+    return every
 
 
 def _numbers(column: pd.Series, name: str) -> Floats:

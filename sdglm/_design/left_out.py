@@ -67,11 +67,7 @@ def _largest(column: pd.Series, name: str, kept: Flags) -> list[_Difference]:
         found = [each._replace(subject=f"{name}, mean") for each in _compare(column, name, kept)]
     else:
         levels = column if is_categorical(column) else column.astype("category")
-        found = [
-            each._replace(subject=f"{name}, share {level!r}")
-            for level in levels.cat.categories
-            for each in _compare((levels == level).astype(float).mask(levels.isna()), name, kept)
-        ]
+        found = list(_compare_shares(levels, name, kept))
     return sorted(found, key=lambda each: -round(abs(each.size), 9))[:1]
 
 
@@ -84,3 +80,19 @@ def _compare(column: pd.Series, subject: str, kept: Flags) -> Iterator[_Differen
     spread = ((lost.var() + stayed.var()) / 2) ** 0.5 or np.nanstd(values)
     size = (lost.mean() - stayed.mean()) / spread
     yield _Difference(subject, subject, lost.mean(), stayed.mean(), size, len(lost))
+
+
+def _compare_shares(column: pd.Series, name: str, kept: Flags) -> Iterator[_Difference]:
+    """`_compare` for each level's flag, from the counts alone."""
+    codes, levels = column.cat.codes.to_numpy(), column.cat.categories
+    lost, stayed = (
+        np.bincount(codes[rows] + 1, minlength=len(levels) + 1)[1:] for rows in (~kept, kept)
+    )
+    if not lost.any() or not stayed.any():
+        return
+    shares = (counts / counts.sum() for counts in (lost, stayed, lost + stayed))
+    for level, a, b, overall in zip(levels, *shares, strict=True):
+        if 0 < overall < 1:
+            spread = ((a * (1 - a) + b * (1 - b)) / 2 or overall * (1 - overall)) ** 0.5
+            subject = f"{name}, share {level!r}"
+            yield _Difference(subject, name, a, b, (a - b) / spread, int(lost.sum()))

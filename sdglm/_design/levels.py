@@ -2,24 +2,26 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 import pandas as pd
 
-from sdglm._algebra import unexplained
 from sdglm._arrays import Flags, Floats
+from sdglm._design.blocks import gram_of
 from sdglm._design.cells import is_categorical
 from sdglm._design.encoders import ColumnEncoder, Encoder, as_levels
-from sdglm._errors import Concern, Note
+from sdglm._errors import FOR_THE_RECORD, Concern, Note
 from sdglm._extracts.names import level_name
 from sdglm._families import Family
 
 THIN_LEVEL = Concern("thin-level", "Some groups are too small to judge")
+MANY_LEVELS = Concern("many-levels", FOR_THE_RECORD)
 
 # With fewer responders than this, or fewer with the rarest outcome, a level is thin.
 FEW_RESPONDERS = 15
 FEW_EVENTS = 5
+_MOST_NOTES = 5  # about one column's thin levels; more would bury the other warnings
+_MANY_LEVELS = 50
 _FIRST_LOOK = 20  # rows: enough to tell cheaply that most numeric terms have over two values
 
 
@@ -76,28 +78,64 @@ def cells_of(frame: pd.DataFrame, encoder: Encoder) -> Iterator[Level]:
 
 
 def thin_levels(
-    levels: Iterator[Level], x: Floats, y: Floats, responded: Flags, family: Family
+    levels: Iterator[Level], x: Floats, gram: Floats, y: Floats, responded: Flags, family: Family
 ) -> tuple[tuple[ThinLevel, ...], list[Note]]:
-    @cache  # most designs have no thin level, and never need it
-    def residual_variance() -> Floats:
-        squares = (unexplained(y, x[responded]) ** 2).sum(axis=0)
-        return np.asarray(squares / (len(y) - x.shape[1]))
-
-    thin, notes, seen = [], [], set()
+    """`gram` is XᵀX."""
+    found: dict[bytes, tuple[Level, Floats]] = {}  # by its members, which two levels may share
     for level in levels:
         outcomes = y[level.members[responded]]
-        fewest = family.fewest_events(outcomes)
-        if (len(outcomes) >= FEW_RESPONDERS and fewest >= FEW_EVENTS) or level.members.all():
+        is_thin = len(outcomes) < FEW_RESPONDERS or family.fewest_events(outcomes) < FEW_EVENTS
+        if is_thin and level.members.any() and not level.members.all():
+            found.setdefault(np.packbits(level.members).tobytes(), (level, outcomes))
+    if not found:
+        return (), []
+    variance = _residual_variance(x, y, responded) if family.linear else np.empty(0)
+    centres = np.array([x[level.members].mean(axis=0) for level, _ in found.values()])
+    directions = np.linalg.solve(gram, centres.T).T
+    thin = tuple(
+        ThinLevel(centre, way / (centre @ way), family.least_variance(outcomes, variance))
+        for centre, way, (_, outcomes) in zip(centres, directions, found.values(), strict=True)
+    )
+    return thin, _thin_notes(list(found.values()), family)
+
+
+def many_levels_notes(encoder: Encoder) -> list[Note]:
+    """For a study's covariates. Whoever writes a formula has chosen its terms."""
+    return [
+        MANY_LEVELS.plain(
+            f"The covariate {name!r} has over {_MANY_LEVELS} levels. Each gets a coefficient, so a "
+            "run is slow and most of them are imprecise. To compare hospitals or surgeons, take it "
+            "out of `covariates` and name it as `provider =` in [model]. If not, group its levels."
+        )
+        for name, levels in encoder.levels.items()
+        if isinstance(encoder, ColumnEncoder) and len(levels or ()) > _MANY_LEVELS
+    ]
+
+
+def _residual_variance(x: Floats, y: Floats, responded: Flags) -> Floats:
+    everyone = np.zeros((len(x), y.shape[1]))
+    everyone[responded] = y
+    fitted = x @ np.linalg.solve(gram_of(x, responded), x.T @ everyone)
+    return np.asarray(((y - fitted[responded]) ** 2).sum(axis=0) / (len(y) - x.shape[1]))
+
+
+def _thin_notes(thin: list[tuple[Level, Floats]], family: Family) -> list[Note]:
+    """One for each level, or one for all those of a column that has many."""
+    by_column: dict[str, list[tuple[Level, Floats]]] = {}
+    for level, outcomes in thin:
+        by_column.setdefault(level.column, []).append((level, outcomes))
+    notes = []
+    for column, own in by_column.items():
+        if len(own) <= _MOST_NOTES:
+            notes += [_thin_note(level, len(y), family.fewest_events(y)) for level, y in own]
             continue
-        if (key := level.members.tobytes()) in seen or not level.members.any():
-            continue
-        seen.add(key)
-        least = family.least_variance(outcomes, residual_variance())
-        centre = x[level.members].mean(axis=0)
-        direction = np.linalg.solve(x.T @ x, centre)
-        thin.append(ThinLevel(centre, direction / (centre @ direction), least))
-        notes.append(_thin_note(level, len(outcomes), fewest))
-    return tuple(thin), notes
+        message = (
+            f"{len(own)} levels of {column!r} have few responders or few events: "
+            f"{', '.join(repr(level.name) for level, _ in own)}. Their estimates are unreliable; "
+            "consider merging them with other levels."
+        )
+        notes.append(THIN_LEVEL.plain(message))
+    return notes
 
 
 def _thin_note(level: Level, responders: int, fewest: float) -> Note:

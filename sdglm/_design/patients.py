@@ -1,11 +1,13 @@
 """Who enters the fit: those with usable covariates, at levels that have responders."""
 
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Flags, Floats, Ints
+from sdglm._design.blocks import gram_of
 from sdglm._design.cells import is_categorical, plain_frame
 from sdglm._design.clusters import cluster_codes
 from sdglm._design.collinearity import beyond_responders, standardise
@@ -23,6 +25,16 @@ NO_RESPONDERS_IN_LEVEL = Concern("no-responders-in-level", "Some groups have no 
 _FEWEST_RESPONDERS = 10  # two for each of the usual five folds
 _SPARE_RESPONDERS = 3  # beyond one for each term and surrogate, to leave a residual
 _MOST_UNSUPPORTED = 0.2  # the share of patients that may be left out for lack of responders
+
+
+class Encoded(NamedTuple):
+    """Every term of the encoder, for the patients who enter the fit."""
+
+    encoder: Encoder
+    raw: Floats
+    x: Floats  # raw @ scaling
+    scaling: Floats
+    gram: Floats  # XᵀX
 
 
 def plain_columns(table: pd.DataFrame, roles: Roles) -> pd.DataFrame:
@@ -72,7 +84,7 @@ def _without_responders(levels: Iterable[Level], responded: Flags) -> list[Level
 
 def supported_design(
     frame: pd.DataFrame, rows: Ints, roles: Roles, learn: Callable[[pd.DataFrame], Encoder]
-) -> tuple[pd.DataFrame, Ints, Encoder, Floats, list[Note]]:
+) -> tuple[pd.DataFrame, Ints, Encoded, list[Note]]:
     """Leave out patients of a level without responders: nothing identifies its coefficient."""
     encoder = learn(frame)
     responded = frame[roles.outcome].notna().to_numpy()
@@ -84,9 +96,11 @@ def supported_design(
             public=advice,
         )
     raw = encoder.encode(frame)
-    beyond = beyond_responders(standardise(raw)[0], responded)
+    x, scaling = standardise(raw)
+    gram = gram_of(x, responded)
+    beyond = beyond_responders(x, responded, gram)
     if not beyond:
-        return frame, rows, encoder, raw, []
+        return frame, rows, Encoded(encoder, raw, x, scaling, gram + gram_of(x, ~responded)), []
     levels = levels_of(frame[list(roles.covariates)], raw, encoder.terms)
     empty = _without_responders(cells_of(frame, encoder), responded)
     empty = empty or _without_responders(levels, responded)
@@ -107,7 +121,6 @@ def supported_design(
         f"{cause}. The {lost.sum():,} patients concerned {effect}.",
         public=f"{cause}. The patients concerned {effect}.",
     )
-    frame, rows, encoder, raw, later = supported_design(
-        _keep(frame, ~lost), rows[~lost], roles, learn
-    )
-    return frame, rows, encoder, raw, [note, *later]
+    del raw, x, levels  # or each round would hold a design of its own
+    frame, rows, encoded, later = supported_design(_keep(frame, ~lost), rows[~lost], roles, learn)
+    return frame, rows, encoded, [note, *later]
