@@ -99,9 +99,9 @@ def joined_tables(store: Store, artifacts: Sequence[Artifact]) -> dict[str, Any]
     y, shift, unscale = (store.load_array(design, path) for path in paths)
     weights = exported_weights(parts["weights"][0].to_pandas(), names, y, shift, unscale)
     parts["link"] = [_with_patterns(pa.concat_tables(parts["link"]), parts["weights"][0])]
-    parts["weights"] = [lay_out(weights)[0]]
+    parts["weights"] = [lay_out(weights).whole()]
     if not parts["bootstrap"]:
-        parts["bootstrap"] = [lay_out(replicates_table(0, unscale[:0], names))[0]]
+        parts["bootstrap"] = [lay_out(replicates_table(0, unscale[:0], names)).whole()]
     parts |= {stage: found for stage in _OCCASIONAL_STAGES if (found := stored(stage))}
     return {name: _in_order(pa.concat_tables(tables)) for name, tables in parts.items()}
 

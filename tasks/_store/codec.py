@@ -1,7 +1,8 @@
 """An artifact's bytes: a Parquet table, with the rest of the result as JSON in its metadata."""
 
+import io
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,7 @@ import pyarrow.parquet as pq
 
 from sdglm.tasks._store import format1
 from sdglm.tasks._store.layout import Describer, Rebuilder, rebuild_array
-from sdglm.tasks._store.tables import Table, lay_out
+from sdglm.tasks._store.tables import CELLS_AT_ONCE, Table, lay_out
 from sdglm.tasks._store.workspace import check_format
 
 FORMAT = 2
@@ -28,21 +29,21 @@ class Encoded:
 
 
 def encode(result: object, table: Table) -> Encoded:
-    columns, places = lay_out(table, result)
-    describer = Describer(places, table.in_metadata)
+    sheet = lay_out(table, result)
+    describer = Describer(sheet.places, table.in_metadata)
     content = {"format": FORMAT, "value": describer.describe(result)}
     text = json.dumps(content, allow_nan=False, separators=(",", ":"))
-    return Encoded(parquet_bytes(columns, {METADATA_KEY: text}), describer.sources)
+    return Encoded(_written(sheet.schema, sheet.parts(), {METADATA_KEY: text}), describer.sources)
 
 
 def decode(data: bytes, read_source: Callable[[str], bytes]) -> Any:
     file = _open(data)
-    table, metadata = file.read(use_threads=False), file.metadata.metadata or {}
+    metadata = file.metadata.metadata or {}
     if METADATA_KEY not in metadata:
-        return format1.read_snapshot(table)
+        return format1.read_snapshot(file.read(use_threads=False))
     content = json.loads(metadata[METADATA_KEY])
     check_format(content["format"], FORMAT, "A stored artifact")
-    return Rebuilder(table, read_source).rebuild(content["value"])
+    return Rebuilder(_Columns(file), read_source).rebuild(content["value"])
 
 
 def read_array(data: bytes, path: str) -> Any:
@@ -54,7 +55,7 @@ def read_array(data: bytes, path: str) -> Any:
     node = json.loads(file.metadata.metadata[METADATA_KEY])["value"]
     for name in path.split("."):
         node = node["fields"].get(name)
-    return None if node is None else rebuild_array(file.read(use_threads=False), node)
+    return None if node is None else rebuild_array(_Columns(file), node)
 
 
 def read_table(data: bytes) -> Any:
@@ -63,19 +64,41 @@ def read_table(data: bytes) -> Any:
 
 
 def parquet_bytes(table: Any, metadata: dict[bytes, str] | None = None) -> bytes:
-    sink = pa.BufferOutputStream()
+    return _written(table.schema, [table], metadata or {})
+
+
+def _written(schema: Any, parts: Iterable[Any], metadata: dict[bytes, str]) -> bytes:
+    sink = io.BytesIO()  # which gives up its bytes without a copy
     with pq.ParquetWriter(
         sink,
-        table.schema,
+        schema,
         compression="zstd",
         dictionary_pagesize_limit=_DICTIONARY_BYTES,
         write_statistics=False,
     ) as writer:
-        writer.write_table(table)
+        for part in parts:
+            writer.write_table(part)
         # Not in the schema's metadata, which would be written twice.
-        writer.add_key_value_metadata(metadata or {})
-    return bytes(sink.getvalue())
+        writer.add_key_value_metadata(metadata)
+    return sink.getvalue()
 
 
 def _open(data: bytes) -> Any:
     return pq.ParquetFile(pa.BufferReader(data), thrift_string_size_limit=_LARGEST_METADATA_BYTES)
+
+
+class _Columns:
+    """A file's columns by name. Neighbours are read together, and only the last read are held."""
+
+    def __init__(self, file: Any) -> None:
+        self._file, self._names = file, file.schema_arrow.names
+        self._held: dict[str, Any] = {}
+        self.num_rows = file.metadata.num_rows
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._held:
+            width = max(CELLS_AT_ONCE // max(self.num_rows, 1), 1)
+            first = self._names.index(name) // width * width
+            table = self._file.read(self._names[first : first + width], use_threads=False)
+            self._held = dict(zip(table.column_names, table.columns, strict=True))
+        return self._held[name]

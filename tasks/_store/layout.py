@@ -13,6 +13,8 @@ from sdglm.tasks._store.files import sha256
 from sdglm.tasks._store.tables import Places
 from sdglm.tasks._store.tags import class_of, tag_of
 
+_COLUMNS_AT_ONCE = 16  # enough to fill whole cache lines of an array's rows
+
 
 class Describer:
     def __init__(self, places: Places, in_metadata: tuple[str, ...]) -> None:
@@ -187,8 +189,18 @@ def rebuild_array(table: Any, node: dict[str, Any]) -> Any:
         numbers = table[place["lists"]].combine_chunks().flatten().to_numpy()
         numbers = numbers.reshape(shape[::-1]).T
     else:
-        start, stop, each = place["rows"]
-        columns = [table[name][start:stop].to_numpy()[::each] for name in place["columns"]]
-        numbers = np.array(columns) if place["transposed"] else np.array(columns).T
-    # A copy, since numba would compile each kernel again for a read-only array.
-    return np.array(numbers.reshape(shape), node["dtype"], order=node["order"])
+        numbers = _from_columns(table, place["columns"], *place["rows"], node["dtype"])
+        numbers = numbers.T if place["transposed"] else numbers
+    # Writable, since numba would compile each kernel again for a read-only array.
+    return np.require(numbers.reshape(shape), node["dtype"], [node["order"], "W"])
+
+
+def _from_columns(
+    table: Any, names: list[str], start: int, stop: int, each: int, dtype: str
+) -> Any:
+    numbers = np.empty((len(range(start, stop, each)), len(names)), dtype)
+    for first in range(0, len(names), _COLUMNS_AT_ONCE):
+        some = slice(first, first + _COLUMNS_AT_ONCE)
+        columns = [table[name][start:stop].to_numpy()[::each] for name in names[some]]
+        numbers[:, some] = np.array(columns).T
+    return numbers

@@ -29,6 +29,8 @@ import pyarrow as pa
 
 MEANING = b"meaning"  # the key of a column's or a table's description, in Arrow's metadata
 
+CELLS_AT_ONCE = 1 << 22  # 32 MB: a large table is written and read in parts, to bound the memory
+
 # For each field that is held in columns, by path: where it is, as `layout.py` reads it.
 Places = dict[str, dict[str, Any]]
 
@@ -96,19 +98,20 @@ class Table:
 
 def distinct(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
     """Users name terms, so a name may be in use: it then gets an underscore. SQL ignores case."""
-    used, found = {name.casefold() for name in taken}, []
-    for name in names:
-        free = name
-        while free.casefold() in used:
-            free += "_"
-        used.add(free.casefold())
-        found.append(free)
-    return found
+    used = {name.casefold() for name in taken}
+    return [_free_name(name, used) for name in names]
 
 
-def lay_out(table: Table, result: object = None) -> tuple[Any, Places]:
-    """The Arrow table, and where the result's fields are in it."""
-    sheet = _Sheet(table.rows)
+def _free_name(name: str, used: set[str]) -> str:
+    """It is added to `used`."""
+    while name.casefold() in used:
+        name += "_"
+    used.add(name.casefold())
+    return name
+
+
+def lay_out(table: Table, result: object = None) -> "Sheet":
+    sheet = Sheet(table.meaning, table.rows)
     for part in table.columns:
         if isinstance(part, Column):
             if part.values is not None:
@@ -126,8 +129,7 @@ def lay_out(table: Table, result: object = None) -> tuple[Any, Places]:
         else:
             lists = pa.array(list(value.T), pa.list_(pa.from_numpy_dtype(value.dtype)))
             sheet.places[part.path] = {"lists": sheet.add(part.name, lists, part.meaning)}
-    schema = pa.schema(sheet.fields, {MEANING: table.meaning})
-    return pa.Table.from_arrays(sheet.arrays, schema=schema), sheet.places
+    return sheet
 
 
 def _field(value: Any, path: str) -> Any:
@@ -136,23 +138,41 @@ def _field(value: Any, path: str) -> Any:
     return value
 
 
-class _Sheet:
-    def __init__(self, rows: int) -> None:
-        self.rows = rows
-        self.fields: list[Any] = []
-        self.arrays: list[Any] = []
+class Sheet:
+    """A table's columns, and where the result's fields are in them."""
+
+    def __init__(self, meaning: str, rows: int) -> None:
+        self.meaning, self.rows = meaning, rows
         self.places: Places = {}
+        self._fields: list[Any] = []
+        self._columns: list[Any] = []
+        self._taken: set[str] = set()
+
+    @property
+    def schema(self) -> Any:
+        return pa.schema(self._fields, {MEANING: self.meaning})
+
+    def parts(self) -> Iterator[Any]:
+        """Arrow tables of the rows in turn. There is at least one."""
+        step = max(CELLS_AT_ONCE // max(len(self._columns), 1), 1)
+        for start in range(0, max(self.rows, 1), step):
+            size = min(step, self.rows - start)
+            arrays = [column.slice(start, size) for column in self._columns]
+            yield pa.Table.from_arrays(arrays, schema=self.schema)
+
+    def whole(self) -> Any:
+        return pa.concat_tables(self.parts())
 
     def add(self, wanted: str, values: Any, meaning: str) -> str:
         """Add a column, and give the name that it got."""
-        [name] = distinct([wanted], (each.name for each in self.fields))
-        array = values if isinstance(values, pa.Array) else pa.array(values)
+        name = _free_name(wanted, self._taken)
+        array = values if isinstance(values, pa.Array | _Cut) else pa.array(values)
         if isinstance(array, pa.ChunkedArray):
             array = array.combine_chunks()
         if len(array) != self.rows:
             raise TypeError(f"The column {name} does not have one value for each row")
-        self.fields.append(pa.field(name, array.type, metadata={MEANING: meaning}))
-        self.arrays.append(array)
+        self._fields.append(pa.field(name, array.type, metadata={MEANING: meaning}))
+        self._columns.append(array)
         return name
 
     def add_array(self, part: Array, value: Any) -> None:
@@ -165,7 +185,7 @@ class _Sheet:
         share = self.rows // len(arrays)
         blocks = [_as_rows(part, array, share) for array in arrays.values()]
         names = [
-            self.add(name, pa.concat_arrays(list(_padded(blocks, j, share))), part.meaning)
+            self.add(name, _Cut(blocks, j, share), part.meaning)
             for j, name in enumerate(part.names)
         ]
         for number, (path, block) in enumerate(zip(arrays, blocks, strict=True)):
@@ -203,8 +223,26 @@ def _as_rows(part: Array, array: Any, most: int) -> Any:
     return block if part.each == 1 else block.repeat(part.each, axis=0)
 
 
-def _padded(blocks: list[Any], column: int, share: int) -> Iterator[Any]:
-    for block in blocks:
-        values = pa.array(np.ascontiguousarray(block[:, column]))
-        yield values
-        yield pa.nulls(share - len(values), values.type)
+@dataclass(frozen=True)
+class _Cut:
+    """One column of some blocks, each padded with nulls. Only the rows asked for are copied."""
+
+    blocks: list[Any]
+    column: int
+    share: int  # the rows of a block with its padding
+
+    def __len__(self) -> int:
+        return len(self.blocks) * self.share
+
+    @property
+    def type(self) -> Any:
+        return pa.from_numpy_dtype(self.blocks[0].dtype)
+
+    def slice(self, start: int, size: int) -> Any:
+        pieces = []
+        for number, block in enumerate(self.blocks):
+            offset = start - number * self.share
+            low, high = (min(max(end, 0), self.share) for end in (offset, offset + size))
+            values = pa.array(np.ascontiguousarray(block[low:high, self.column]))
+            pieces += [values, pa.nulls(high - low - len(values), values.type)]
+        return pa.concat_arrays(pieces)

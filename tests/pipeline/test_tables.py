@@ -15,7 +15,7 @@ import pytest
 from sdglm._design.levels import ThinLevel
 from sdglm._errors import InputError, Note
 from sdglm._study import load_study
-from sdglm.tasks._store import codec, tags
+from sdglm.tasks._store import codec, tables, tags
 from sdglm.tasks._store.objects import Store, object_name
 from sdglm.tasks._store.tables import Array, Column, Frame, Table
 from sdglm.tasks.ingest import ingest, snapshot
@@ -158,3 +158,23 @@ def test_a_file_that_is_not_of_this_format_is_refused(content, error, words):
     data = codec.parquet_bytes(pa.table({"a": [1]}), {codec.METADATA_KEY: json.dumps(content)})
     with pytest.raises(error, match=words):
         codec.decode(data, bytes)
+
+
+def test_a_large_table_is_written_and_read_in_parts(monkeypatch):
+    for module in (codec, tables):
+        monkeypatch.setattr(module, "CELLS_AT_ONCE", 500)
+    rng = np.random.default_rng(0)
+    wide, repeats = rng.normal(size=(70, 40)), (rng.normal(size=(33, 3)), rng.normal(size=(31, 3)))
+    value = ThinLevel(wide, repeats, np.arange(28).reshape(2, 14))
+    columns = [
+        Array("centre", [f"x.{j}" for j in range(39)] + ["x"], "Wide."),
+        Array("direction", ["a", "b", "c"], "Padded."),
+        Array("least_variance", ["first", "second"], "Repeated.", transposed=True, each=5),
+    ]
+    table = Table("A row.", 70, columns)
+    frame = round_trip(value, table)
+    assert pq.read_metadata(io.BytesIO(codec.encode(value, table).data)).num_row_groups == 7
+    np.testing.assert_array_equal(
+        frame["b"], np.r_[repeats[0][:, 1], [np.nan] * 2, repeats[1][:, 1], [np.nan] * 4]
+    )
+    np.testing.assert_array_equal(frame["second"], np.arange(14, 28).repeat(5))
