@@ -16,7 +16,7 @@ from sdglm._validation.response import ResponseModel, standard_models
 
 DRAWS, SEED = 20, 2026
 MODELS = ("random", "mixed", "strong-score", "extremes")
-_USUAL = {1044: 80, 5000: 25}
+_USUAL = {1044: 80, 5000: 20}
 
 
 @dataclass(frozen=True)
@@ -50,17 +50,21 @@ DESIGNS = {
     design.name: design
     for design in (
         Design("knee-1819", partial(real.knee, "1819"), _USUAL),
-        Design("knee-1718", partial(real.knee, "1718"), _USUAL | {15_000: 15, 40_000: 2}),
+        Design("knee-1718", partial(real.knee, "1718"), _USUAL | {15_000: 10, 40_000: 2}),
         Design("knee-1617", partial(real.knee, "1617"), _USUAL),
         Design("eq5d-1718", partial(real.eq5d, "1718"), _USUAL),
         Design("pain", real.pain, _USUAL),
         _synthetic("spread-1.3", partial(synthetic.spread, 1.3)),
         _synthetic("spread-2", partial(synthetic.spread, 2)),
-        _synthetic("hump-weights", partial(synthetic.humps, group_moves_weights=True)),
+        _synthetic(
+            "hump-weights",
+            partial(synthetic.humps, group_moves_weights=True),
+            repeats={1044: 200, 5000: 40},  # it covers least, so is measured most closely
+        ),
         _synthetic("hump-place", partial(synthetic.humps, group_moves_weights=False)),
         _synthetic("ceiling", synthetic.ceiling),
         _synthetic("coarse", synthetic.coarse),
         # The rival's model has no clusters, and no way to impute the other gaps.
-        _synthetic("combined", synthetic.combined, repeats={1044: 40}, rivals=()),
+        _synthetic("combined", synthetic.combined, repeats={1044: 30}, rivals=()),
     )
 }
