@@ -41,7 +41,8 @@ def page(records: pd.DataFrame, times: pd.DataFrame) -> str:
     sections = [
         _INTRODUCTION,
         "## Real patients",
-        "Each row joins the four response models, which have equal shares of its repeats.",
+        "Each row joins the four response models, which have equal shares of its repeats. Larger "
+        "samples also score rarer levels, so compare RMSEs only within a size.",
         *_overview(_scenarios(records[~synthetic], "design")),
         "## Synthetic patients",
         *_overview(_scenarios(records[synthetic], "design")),
