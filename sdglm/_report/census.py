@@ -13,6 +13,7 @@ from sdglm._arrays import Flags, Floats
 from sdglm._cohort import Cohort
 from sdglm._design.cells import is_categorical
 from sdglm._design.encoders import as_levels
+from sdglm._families import FAMILIES
 from sdglm._report.disclosure import ROUNDING, Count, Totals, partition, public_count
 
 # In multiples of `min_cell`. A partner with fewer outcomes has little room to hide another's.
@@ -103,7 +104,7 @@ class Census:
             )
             rounded = exact.map(lambda count: public_count(count, self.min_cell).nominal)
             steps = rounded.div(rounded.sum(axis=1), axis=0) - exact.div(sizes, axis=0)
-            if self.cohort.family != "multinomial":
+            if not self.has_classes:
                 steps = steps.iloc[:, -1:].set_axis([""], axis=1)
             fewest = exact.min(axis=1).to_numpy()
         else:
@@ -123,10 +124,14 @@ class Census:
         }
         return pd.DataFrame(counts, index=levels.cat.categories)
 
+    @property
+    def has_classes(self) -> bool:
+        return FAMILIES[self.cohort.family].has_classes
+
     @cached_property
     def counts_patients(self) -> bool:
         """Whether a mean outcome is a share of patients, as a 0/1 outcome's is in any family."""
-        return self.cohort.family in ("binomial", "multinomial") or is_flag(self.outcome)
+        return FAMILIES[self.cohort.family].counts_patients or is_flag(self.outcome)
 
     @property
     def outcome(self) -> pd.Series:

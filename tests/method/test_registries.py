@@ -65,7 +65,7 @@ def test_a_family_agrees_with_the_derivatives_of_its_cumulant(name):
     assert np.array_equal(mean, eta) == family.linear
 
 
-@pytest.mark.parametrize("package", ["_design", "_method", "_inference"])
+@pytest.mark.parametrize("package", ["_design", "_method", "_inference", "_report", "_result"])
 def test_no_code_compares_with_the_name_of_a_method_or_family(package):
     found = [
         f"{file.name}:{node.lineno}"

@@ -72,7 +72,7 @@ def _p(rows: pd.DataFrame) -> pd.DataFrame:
 def _table(rows: pd.DataFrame, figures: list[pd.DataFrame], census: Census) -> pd.DataFrame:
     speaks = rows["responders"] >= census.min_cell
     speaks &= not too_uniform(census.outcome.dropna(), census.min_cell)
-    if census.cohort.family == "multinomial":  # every class is compared with the others
+    if census.has_classes:  # every class is compared with the others
         speaks &= census.outcome.value_counts().loc[lambda n: n > 0].min() >= census.min_cell
     numbers = pd.concat(figures, axis=1).astype(float).where(speaks, axis=0)
     return pd.concat([rows.filter(_LABELS), numbers], axis=1)

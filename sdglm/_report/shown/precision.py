@@ -25,7 +25,7 @@ def decimals_at(error: float) -> int:
 def decimals_of_means(census: Census, responders: pd.Series) -> pd.Series:
     """From the outcome's spread, since a run without replicates has no standard errors."""
     spread = _WIDEST_SHARE
-    if census.cohort.family != "multinomial":
+    if not census.has_classes:
         spread = to_figures(float(census.outcome.std()), 1)
     errors = spread / responders.map(lambda size: max(to_figures(size, 1), 1)) ** 0.5
     if census.counts_patients:  # whole percentages, until they are coarser than the error
