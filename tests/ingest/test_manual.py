@@ -15,7 +15,7 @@ from tests.ingest.helpers import DEMO
 
 DOCS = Path(__file__).parents[2] / "docs"
 NAMES = ("your-data.md", "formats.md", "redcap.md", "drafts.md", "checks.md", "study-file.md")
-NAMES += ("interim.md",)
+NAMES += ("interim.md", "outcomes.md")
 PAGES = {name: (DOCS / name).read_text("utf-8") for name in NAMES}
 
 
