@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import TINY, Floats
+from sdglm._design.blocks import row_blocks
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
 from sdglm._errors import Concern, Note
 from sdglm._inference.gap_rules import gap_rules
 from sdglm._inference.index_check import check_index
-from sdglm._method.fitted_index import Index, predictors, response_indicator
+from sdglm._method.fitted_index import Index, response_indicator
 from sdglm._method.methods import Method
 from sdglm._method.ratio_weights import weight_smoother
 from sdglm._method.sandwich import influence_columns
@@ -81,14 +82,16 @@ def diagnose(
     sizes = len(sample.x), len(sample.y), tried, failed
     if index.projection is None or weights.for_mean is None:
         return Diagnostics(*sizes)
-    t, imputed = predictors(sample, surrogate.values), np.mean(weights.imputed, axis=0)
+    imputed = np.mean(weights.imputed, axis=0)
     if sample.pattern is None:
-        names = [*problem.columns, *surrogate.names, *direction_names(index.u.shape[1])]
-        shown, along = np.hstack([t, index.u]), index.u
+        names = [*surrogate.names, *direction_names(index.u.shape[1])]
+        further, along = np.hstack([surrogate.values, index.u]), index.u
     else:
-        names, shown = _known_for_everyone(problem)
+        names, further = _known_for_everyone(problem)
         along = sample.x @ weights.initial
     table, histogram = _weight_tables(problem, along, weights)
+    blocks = ((sample.x, list(problem.columns)), (further, names))
+    balance = pd.concat([_balance(*block, weights.for_mean) for block in blocks if block[1]])
     # The index is that of the patients who lack no surrogate.
     rows, complete = sample.complete_rows(), sample.complete_part()
     index = replace(index, u=index.u[rows], fold=index.fold.take(rows, axis=1))
@@ -97,20 +100,19 @@ def diagnose(
         _overlap(complete, index, imputed[rows]),
         table,
         histogram,
-        _balance(shown, names, weights.for_mean),
+        balance,
         _poor_overlap_share(complete, index),
-        *check_index(complete, t[rows], index, imputed[rows]),
+        *check_index(complete, surrogate.values[rows], index, imputed[rows]),
         gap_rules=gap_rules(problem),
     )
 
 
 def _known_for_everyone(problem: Problem) -> tuple[list[str], Floats]:
-    """The names and the columns of X, and of the surrogates that no pattern lacks."""
+    """The names and the columns of the surrogates that no pattern lacks."""
     sample = problem.sample
     lacked = {column for pattern in sample.lacking for column in pattern}
     known = [j for j in range(sample.observed.shape[1]) if j not in lacked]
-    names = [*problem.columns, *(problem.surrogate_names[j] for j in known)]
-    return names, np.hstack([sample.x, sample.observed[:, known]])
+    return [problem.surrogate_names[j] for j in known], sample.observed[:, known]
 
 
 def direction_names(d: int) -> list[str]:
@@ -179,25 +181,34 @@ def _weight_tables(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     sample, (n1, m) = problem.sample, problem.sample.y.shape
     n, k = len(sample.x), len(problem.terms)
-    a = influence_columns(sample.x, weights.inverse).reshape(n * m, -1)[:, :k]
-    seen, alpha = a[: n1 * m], weights.alpha[0][:, :k]
+    alpha, step = weights.alpha[0][:, :k], 1 + n1 * m // _HISTOGRAM_ROWS
     # The weights should make responders stand in for everyone on A × any function of U.
-    f = np.repeat(np.hstack([np.ones((n, 1)), u, u**2]), m, axis=0)
-    wanted, squares = f.T @ a, a * a
-    scale = np.sqrt(n * (f * f).T @ squares) + TINY
+    functions = np.hstack([np.ones((n, 1)), u, u**2])
+    wanted, even, weighted, scale = np.zeros((4, functions.shape[1], k))
+    negative, thinned = np.zeros(k), []
+    for rows in row_blocks(n, m * k):
+        a = influence_columns(sample.x[rows], weights.inverse[:, :k]).reshape(-1, k)
+        f, own = functions[rows].repeat(m, axis=0), alpha[rows.start * m : rows.stop * m]
+        seen = a[: len(own)]
+        wanted += f.T @ a
+        scale += (f * f).T @ (a * a)
+        even += f[: len(own)].T @ seen * (n / n1)
+        weighted += f[: len(own)].T @ own
+        negative += (own * seen < 0).sum(axis=0)
+        thinned.append(seen[-rows.start * m % step :: step].copy())
     before, after = (
-        np.abs((f[: n1 * m].T @ weighted - wanted) / scale).max(axis=0)
-        for weighted in (seen * (n / n1), alpha)
+        np.abs((each - wanted) / (np.sqrt(n * scale) + TINY)).max(axis=0)
+        for each in (even, weighted)
     )
     table = {
         "trimmed_share": 0.0 if weights.trimmed_share is None else weights.trimmed_share[:k],
-        "negative_share": (alpha * seen < 0).mean(axis=0),
-        "effective_responders": n * squares.sum(axis=0) / np.einsum("ij,ij->j", alpha, alpha),
+        "negative_share": negative / len(alpha),
+        "effective_responders": n * scale[0] / np.einsum("ij,ij->j", alpha, alpha),
         "imbalance_before": before,
         "imbalance_after": after,
     }
-    step = 1 + len(seen) // _HISTOGRAM_ROWS
-    relative = alpha[::step] / np.where(seen[::step] == 0, np.nan, seen[::step]) * (n1 / n)
+    seen = np.vstack(thinned)
+    relative = alpha[::step] / np.where(seen == 0, np.nan, seen) * (n1 / n)
     counts = np.histogram(relative[np.isfinite(relative)], _WEIGHT_EDGES)[0]
     histogram = {
         "low": _WEIGHT_EDGES[:-1],

@@ -13,25 +13,25 @@ from sdglm._method.fitted_index import Index
 from sdglm._method.link import whole_link
 
 # These bound the test's time, and keep its statistic close to chi-squared.
-_MOST_ROWS, _MOST_COLUMNS, _ROWS_PER_COLUMN = 5_000, 150, 5
+_MOST_ROWS, MOST_COLUMNS, _ROWS_PER_COLUMN = 5_000, 150, 5
 _RIDGE = 1e-9  # the splines and the slope terms can be collinear
 _LEFT_OVER = 1e-4  # a direction with less variance, once U is accounted for, is not tested
 _EXACT_FIT = 1e-6  # residuals this small beside the outcome's SD leave nothing to test
 
 
 class IndexCheck(NamedTuple):
-    p_value: float = np.nan  # NaN when there are too few responders to tell
+    p_value: float = np.nan  # NaN when there are too few responders, or too many terms, to tell
     missed_share: float = np.nan  # of the residual variance, explained by what the index omits
 
 
-def check_index(sample: Sample, t: Floats, index: Index, imputed: Floats) -> IndexCheck:
+def check_index(sample: Sample, z: Floats, index: Index, imputed: Floats) -> IndexCheck:
     """Against the richest of these that the data allow: quadratics of T, U × T, or T alone."""
     assert index.projection is not None
     rows = evenly_spaced(len(sample.y), _MOST_ROWS)
-    u = index.u[rows]
-    white = (t[rows] - t[rows].mean(axis=0)) @ whitening(t[rows])
+    u, t = index.u[rows], np.hstack([sample.x[rows], z[rows]])
+    white = (t - t.mean(axis=0)) @ whitening(t)
     first, second = np.triu_indices(white.shape[1])
-    room = min(_MOST_COLUMNS, len(rows) // _ROWS_PER_COLUMN) - white.shape[1]
+    room = min(MOST_COLUMNS, len(rows) // _ROWS_PER_COLUMN) - white.shape[1]
     if len(first) <= room:
         omitted = np.hstack([white, white[:, first] * white[:, second]])
     elif white.shape[1] * u.shape[1] <= room:

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from sdglm._algebra import solve
-from sdglm._arrays import Floats
+from sdglm._arrays import Floats, Ints
+from sdglm._design.blocks import row_blocks
 from sdglm._design.problem import Problem
 from sdglm._errors import plain_error
 from sdglm._families import FAMILIES
@@ -17,7 +19,6 @@ from sdglm._inference.uncertainty import Uncertainty
 from sdglm._method.corrector import Corrector
 from sdglm._method.glm import CLOSE, fit_glm
 from sdglm._method.group_means import Grouping
-from sdglm._method.sandwich import covariance_of, influence_columns
 from sdglm._method.stages import Stages
 
 _GRID = np.linspace(-2, 2, 17)  # in the family's sensitivity units
@@ -112,11 +113,26 @@ def _path(stages: Stages, grid: Floats) -> tuple[Floats, Floats]:
         if fit is None or not fit.converged:  # a thin level was pushed out of the family's range
             fit = fit_glm(family, sample.x, family.inside(target, n1), sample.counts, beta, CLOSE)
         starts[grid[row] > 0] = fit.coefficients
-        a = influence_columns(sample.x, solve(fit.information, unscale.T))
-        scores = np.einsum("ikj,ik->ij", a.reshape(len(a), m, k), target - fit.mean)
+        bread = solve(fit.information, unscale.T)
+        meat = _covariance_of_scores(sample.x, target - fit.mean, problem.cluster)
         estimates[row] = unscale @ fit.coefficients.T.ravel()
-        variances[row] = covariance_of(scores, problem.cluster).diagonal()
+        variances[row] = (meat @ bread * bread).sum(axis=0)
     return estimates, variances
+
+
+def _covariance_of_scores(x: Floats, residuals: Floats, cluster: Ints | None) -> Floats:
+    """Of Σ residual × x, in the order of the information matrix."""
+    if cluster is None:
+        width = x.shape[1] * residuals.shape[1]
+        total = np.zeros((width, width))
+        for rows in row_blocks(len(x), width):
+            scores = np.hstack([column[:, None] * x[rows] for column in residuals[rows].T])
+            total += scores.T @ scores
+        return total
+    places = (cluster, np.arange(len(x)))
+    totals = np.hstack([sparse.csr_array((column, places)) @ x for column in residuals.T])
+    clusters = len(np.unique(cluster))
+    return np.asarray(totals.T @ totals * (clusters / (clusters - 1)))
 
 
 def _tipping_point(grid: Floats, low: Floats, high: Floats) -> tuple[str, float]:

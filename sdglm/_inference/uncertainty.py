@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from sdglm._arrays import Floats
 from sdglm._design.problem import Problem
@@ -192,10 +192,13 @@ def pulled_in(draws: Floats) -> Floats:
 def _with_thin_floor(problem: Problem, covariance: Floats) -> Floats:
     """Resampling cannot show an outcome that a level's few responders never had."""
     m, k = problem.sample.y.shape[1], len(problem.terms)
+    if not problem.thin:
+        return covariance
     to_user = problem.unscale @ problem.targets
+    factors = linalg.lu_factor(to_user[:k].T)
     for level in problem.thin:
         for column, least in zip(np.eye(m), level.least_variance, strict=True):
-            reading = np.linalg.solve(to_user[:k].T, np.kron(column, level.centre))
+            reading = linalg.lu_solve(factors, np.kron(column, level.centre))
             moved = to_user @ np.kron(column, level.direction)
             lacking = least - reading @ covariance[:k, :k] @ reading
             if lacking > 0:

@@ -12,7 +12,7 @@ import pandas as pd
 from sdglm._arrays import Flags, Floats, Ints
 from sdglm._design.encoders import ColumnEncoder, as_levels, unit_label
 from sdglm._design.gaps import OBSERVED
-from sdglm._inference.effects.scenarios import Model, Scenario, distinct_rows
+from sdglm._inference.effects.scenarios import Model, Rest, Scenario, distinct_rows
 
 # A number's groups. Where most patients share one value, its slope describes the others.
 OFF_MODE, GAP, AT_MODE = range(3)
@@ -92,7 +92,7 @@ class Factor:
         return x[:, self.terms], np.asarray(~lacking)
 
     def _scenario(self, block: Floats, known: Flags, row: Ints) -> Scenario:
-        found = self.model.scenario(self._rest, self.terms, block, row)
+        found = self.model.scenario(self._rest, block, row)
         return replace(found, estimable=found.estimable & known[row])
 
     def at_each_level(self) -> Iterator[tuple[str, Scenario]]:
@@ -127,7 +127,7 @@ class Factor:
         return _answered(self.model, self.name)
 
     @cached_property
-    def _rest(self) -> Floats:
+    def _rest(self) -> Rest:
         return self.model.without(self.terms)
 
     @cached_property

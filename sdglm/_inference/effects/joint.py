@@ -9,7 +9,7 @@ from scipy import linalg, special
 from sdglm._arrays import Floats
 from sdglm._design.collinearity import dependent_columns
 from sdglm._inference.effects.factor import Factor
-from sdglm._inference.effects.scenarios import Model
+from sdglm._inference.effects.scenarios import Model, distinct_rows
 
 TEST_COLUMNS = ("term", "covariate", "partner", "statistic", "df", "p_value")
 
@@ -42,13 +42,17 @@ def _changes(factor: Factor) -> Floats:
     """
     model = factor.model
     kept = np.isin(factor.terms, model.kept)
-    own, gram = model.x[:, factor.terms[kept]], np.zeros((kept.sum(), kept.sum()))
+    # Patients who are alike in what its terms read make the same change.
+    read = [model.frame[name] for name in (factor.name, *factor.partners)]
+    group, members = distinct_rows(read, len(model.frame))
+    own, gram = model.x[np.ix_(members, factor.terms[kept])], np.zeros((kept.sum(), kept.sum()))
     values = list(factor.column.mode() if factor.levels is None else factor.values.values())
     # With no tie, every patient can take the first value, and changes to others add nothing.
     needs_all = model.problem.scope.ties and factor.levels is not None
     for scenario in factor.along(values if needs_all else values[:1]):
-        change = (own - scenario.block[:, kept][scenario.row])[scenario.estimable]
-        gram += change.T @ change
+        patients = np.bincount(group[scenario.estimable], minlength=len(members))
+        change = (own - scenario.block[:, kept][scenario.row[members]])[patients > 0]
+        gram += (change.T * patients[patients > 0]) @ change
     spread = np.sqrt(gram.diagonal())
     spread[spread == 0] = 1
     rows = np.eye(len(gram))

@@ -18,10 +18,20 @@ _NUDGE = 1e-5  # of η: a central difference then gives the mean's slope to ten 
 
 
 @dataclass(frozen=True)
+class Rest:
+    """What stays as it is while some terms are changed."""
+
+    changed: Ints  # among the encoder's terms
+    readings: Floats  # each patient's, with the changed terms at 0
+    terms: Ints  # those of `x`: the others, and the changed ones too if they are few
+    x: Floats
+
+
+@dataclass(frozen=True)
 class Scenario:
     """Patients who are alike in what the changed terms read share a row of `block`."""
 
-    terms: Ints  # the encoder's terms that were changed
+    rest: Rest
     block: Floats
     row: Ints  # each patient's, in `block`
     eta: Floats
@@ -67,27 +77,30 @@ class Model:
             readings[self.kept, column], readings[tie.term, column] = tie.multipliers, -1
         return readings
 
-    def without(self, terms: Ints) -> Floats:
-        """Each patient's readings, with these terms at 0."""
-        readings = self._readings.copy()
-        readings[terms] = 0
-        return self.x @ readings
+    def without(self, changed: Ints) -> Rest:
+        readings, terms, x = self._readings.copy(), np.arange(self.x.shape[1]), self.x
+        readings[changed] = 0
+        if 2 * len(changed) > len(terms):  # or each of many levels would read the whole design
+            terms = np.setdiff1d(terms, changed)
+            x = x[:, terms]
+        return Rest(changed, x @ readings[terms], terms, x)
 
-    def scenario(self, rest: Floats, terms: Ints, block: Floats, row: Ints) -> Scenario:
-        """`rest` is `without(terms)`."""
-        readings = rest + (block @ self._readings[terms])[row]
+    def scenario(self, rest: Rest, block: Floats, row: Ints) -> Scenario:
+        readings = rest.readings + (block @ self._readings[rest.changed])[row]
         eta, residuals = np.hsplit(readings, [self.problem.sample.y.shape[1]])
         holds = np.abs(residuals) <= [tie.tolerance for tie in self.problem.scope.ties]
-        return Scenario(terms, block, row, eta, np.asarray(holds.all(axis=1)))
+        return Scenario(rest, block, row, eta, np.asarray(holds.all(axis=1)))
 
     def average(self, scenario: Scenario, patients: Flags) -> Average:
         rows: Any = slice(None) if patients.all() else np.flatnonzero(patients)
-        eta, x, row, gradients = scenario.eta[rows], self.x[rows], scenario.row[rows], []
+        eta, rest, gradients = scenario.eta[rows], scenario.rest, []
         for column in range(eta.shape[1]):
-            slopes = self._slopes(eta, column).T / len(eta)
-            gradient = slopes @ x
-            summed = [np.bincount(row, each, len(scenario.block)) for each in slopes]
-            gradient[:, scenario.terms] = np.array(summed) @ scenario.block
+            slopes = np.zeros((len(self.classes), len(patients)))
+            slopes[:, rows] = self._slopes(eta, column).T / len(eta)
+            gradient = np.empty((len(slopes), self.x.shape[1]))
+            gradient[:, rest.terms] = slopes @ rest.x
+            summed = [np.bincount(scenario.row, each, len(scenario.block)) for each in slopes]
+            gradient[:, rest.changed] = np.array(summed) @ scenario.block
             gradients.append(gradient[:, self.kept])
         return Average(self._means(eta).mean(axis=0), np.hstack(gradients))
 
