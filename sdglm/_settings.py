@@ -4,11 +4,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, model_validator
 
-# A test holds these two equal to their registries, FAMILIES and METHODS.
+# A test holds these three true to the registries, FAMILIES and METHODS.
 FamilyName = Literal["gaussian", "binomial", "poisson", "multinomial"]
 MethodName = Literal[
     "debiased", "balanced", "doubly-robust", "dml-kernel", "dml-logistic", "complete-case"
 ]
+# For `_design`, which stands below the methods and cannot ask for their `needs_index`.
+METHODS_WITHOUT_INDEX: tuple[MethodName, ...] = ("complete-case",)
 Reduction = Literal["sliced", "mave", "sir"]
 LinkName = Literal["kernel", "random-forest", "gradient-boosting", "nearest-neighbours"]
 Trim = Literal["noise", "rate"] | Annotated[float, Field(ge=0, allow_inf_nan=False)]

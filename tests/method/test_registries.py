@@ -11,7 +11,7 @@ import pytest
 
 from sdglm._families import FAMILIES, Family
 from sdglm._method.methods import METHODS, Method
-from sdglm._settings import FamilyName, MethodName, Settings
+from sdglm._settings import METHODS_WITHOUT_INDEX, FamilyName, MethodName, Settings
 from tests.conftest import ROOT
 from tests.method.synthetic import fit, patients
 
@@ -19,6 +19,7 @@ from tests.method.synthetic import fit, patients
 def test_the_settings_offer_exactly_what_is_registered():
     assert tuple(METHODS) == get_args(MethodName)
     assert tuple(FAMILIES) == get_args(FamilyName)
+    assert tuple(n for n, each in METHODS.items() if not each.needs_index) == METHODS_WITHOUT_INDEX
 
 
 @pytest.mark.parametrize(("kind", "registry"), [(Method, METHODS), (Family, FAMILIES)])

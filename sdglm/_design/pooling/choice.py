@@ -14,7 +14,8 @@ from sdglm._design.pooling.pool import Pooling, pool_sample
 from sdglm._design.pooling.window import CLOSED_FROM, place_window, reach_for
 from sdglm._design.sample import Sample
 from sdglm._errors import FOR_THE_RECORD, Concern, Note, plain_error
-from sdglm._settings import Settings
+from sdglm._families import FAMILIES
+from sdglm._settings import METHODS_WITHOUT_INDEX, Settings
 
 NOT_POOLED = Concern("not-pooled", FOR_THE_RECORD)
 POOLING_NARROWED = Concern("pooling-narrowed", FOR_THE_RECORD)
@@ -42,7 +43,7 @@ def choose_pooling(
     """`scores` are in the sample's order, and `reads` has the covariates behind each column."""
     if settings.pooling == "none":
         return Choice(sample, None, [])
-    if scores is None or rule is None or not rule.is_flag or settings.family != "binomial":
+    if scores is None or rule is None or not rule.is_flag or not FAMILIES[settings.family].binary:
         raise plain_error(
             "Pooling is for a binomial outcome that is a threshold on a score. Give `mcid` or "
             '`acceptable` with the scores themselves, or set `pooling = "none"`.'
@@ -54,7 +55,7 @@ def choose_pooling(
     columns = tuple(j for j, names in enumerate(reads) if names)
     obstacles = {
         "everyone answered": responders == len(sample.x),
-        "the complete-case method uses the flags alone": settings.method == "complete-case",
+        "the complete-case method uses the flags alone": settings.method in METHODS_WITHOUT_INDEX,
         "it sharpens the effects of covariates, and the model has none": not columns,
         f"from {CLOSED_FROM:,} responders the flags alone are enough": responders >= CLOSED_FROM,
         f"under {_FEWEST} responders have a score and every other value": pooled < _FEWEST,
