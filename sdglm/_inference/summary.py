@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sdglm._families import FAMILIES
+from sdglm._inference.providers.adjustment import known_without_survey
 from sdglm._inference.quantiles import USUAL_ALPHA
 from sdglm._inference.result import Fitted
 
@@ -39,8 +40,7 @@ def summarise(result: Fitted, alpha: float) -> Summary:
         errors = "none" if result.bse.isna().all() else "analytic"
     facts = [
         f"{result.family.capitalize()} model of {result.outcome}, method {result.method}",
-        f"Patients: {found.patients:,}, of whom {found.responders:,} responded "
-        f"({found.responders / found.patients:.1%})",
+        _patients(result),
         f"Standard errors: {errors}",
     ]
     if result.dimension:
@@ -61,3 +61,15 @@ def summarise(result: Fitted, alpha: float) -> Summary:
     text = shown.map(lambda value: "-" if np.isnan(value) else f"{value:#.4g}")
     text["p"] = [f"{p:.3f}" if p >= 0.001 else "<0.001" if p >= 0 else "-" for p in shown["p"]]
     return Summary(tuple(facts), text, tuple(note.message for note in result.notes))
+
+
+def _patients(result: Fitted) -> str:
+    """Those whose outcome death or revision decided were not there to respond."""
+    found, stages = result.diagnostics, result._stages
+    poor = int(known_without_survey(stages.problem.sample).sum()) if stages else 0
+    responders = found.responders - poor
+    counted = f"{poor:,} count as a poor outcome. Of the others, " if poor else ""
+    return (
+        f"Patients: {found.patients:,}, of whom {counted}{responders:,} responded "
+        f"({responders / (found.patients - poor):.1%})"
+    )

@@ -133,6 +133,14 @@ def test_death_counts_as_a_poor_outcome_and_not_as_a_response(data):
     assert result.params["Intercept"] == pytest.approx(expected)
 
 
+def test_the_summary_leaves_the_dead_out_of_the_response_rate(data):
+    table = data.assign(died=data.index % 10 == 0)
+    living = table["post"][~table["died"]]
+    summary = str(fit(table, mcid=8, poor="died").summary())
+    assert f"{table['died'].sum()} count as a poor outcome" in summary
+    assert f"{living.count()} responded ({living.count() / len(living):.1%})" in summary
+
+
 def test_surrogates_are_ranked_for_the_same_outcome(data):
     by_hand = sdglm.rank_surrogates(
         "I(post - pre < 8) ~ age", data, surrogate="pre", family="binomial"
