@@ -1,5 +1,6 @@
 """`sdglm check`."""
 
+from contextlib import suppress
 from dataclasses import asdict
 from datetime import date
 from pathlib import Path
@@ -33,7 +34,6 @@ def check(
     workspace: WorkspaceOption = DEFAULT_WORKSPACE,
 ) -> None:
     """Read a study's extracts, and show its cohort, attrition and problems. Nothing is stored."""
-    from sdglm._cohort import build_cohort, take_snapshot
     from sdglm._design.problem import preview
     from sdglm._study import load_study
     from sdglm.flows._prepare import require_secret
@@ -41,7 +41,7 @@ def check(
 
     loaded = load_study(study)
     require_secret(loaded)
-    cohort = build_cohort(loaded, take_snapshot(loaded, as_of), as_of)
+    cohort = _cohort(loaded, as_of, workspace, history=history)
     problem = preview(cohort.table, cohort.roles, loaded.settings(cohort.family), cohort.scores)
     earlier = _earlier_runs(loaded, workspace) if history else []
     feeds = judge_feeds(loaded, cohort, min(as_of or date.max, date.today()), earlier)
@@ -83,6 +83,25 @@ def check(
             output.say(f"{title + ':':<12}{', '.join(names)}")
     if feeds.held:
         output.say("\nA run would be held: a feed seems stale or partial.", style="yellow")
+
+
+def _cohort(study: "Study", as_of: date | None, folder: Path, *, history: bool) -> "Cohort":
+    """Without the erased patients, as in a run. Only --history insists on knowing who they are."""
+    from sdglm._cohort import build_cohort, take_snapshot
+    from sdglm._remote import is_url
+    from sdglm.tasks._store.archive import Archive, store_location
+    from sdglm.tasks._store.removals import read_erasures
+    from sdglm.tasks._store.workspace import Workspace
+
+    erasures = []
+    if history or not is_url(store_location(study) or ""):
+        with suppress(*() if history else (PermissionError,)):
+            erasures = read_erasures(Archive.of(Workspace.at(folder), study).store)
+    if not erasures:
+        return build_cohort(study, take_snapshot(study, as_of), as_of)
+    from sdglm.tasks.ingest import ingest, snapshot
+
+    return ingest.function(snapshot.function(study, as_of, erasures), study, as_of)
 
 
 def _earlier_runs(study: "Study", folder: Path) -> "list[Manifest]":

@@ -150,6 +150,7 @@ def test_erase_shows_its_plan_then_removes_the_patient_and_keeps_them_out(place,
         ("Erased on request", 1, 799),
     ]
     assert set(whole.ids["id"]) - set(cohort.ids["id"]) == {PATIENT}
+    assert command(place, "check", named.study)["cohort"]["digest"] == cohort.digest
 
     erase(place, NEIGHBOUR)
     assert found_in(place.root, PATIENT, NEIGHBOUR) == set()
