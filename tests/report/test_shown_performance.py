@@ -76,3 +76,15 @@ def test_the_section_agrees_with_its_verdict_and_says_where_acting_helps():
     assert "version 7, was tested on the patients who fell due after 2024-01-31" in text
     estimate, ends, _ = page.row("performance", "Brier score")
     assert len({len(each) for each in (estimate, *ends.split(" to "))}) == 1
+
+
+@pytest.mark.parametrize(
+    ("auc", "words"), [(0.61504, "AUC 0.62"), (0.62496, "AUC 0.62"), (0.6546, "AUC 0.65")]
+)
+def test_a_verdict_is_not_rounded_twice(auc, words):
+    exact = performance_of("binomial", 0.0)
+    table = exact.table.copy()
+    table.loc[table["measure"] == "auc", ["estimate", "std_error"]] = auc, 0.004
+    exact = replace(exact, table=table)
+    assert words in exact.verdict
+    assert words in shown_performance(exact, 11, corrected=True).verdict

@@ -16,7 +16,8 @@ _ESTIMATES = ["estimate", "std_error", "conf_low", "conf_high"]
 _RATES = ["observed", "expected"]
 _RANKINGS = ["auc", "r_squared", "calibration_slope"]  # among responders, these are no count
 _TOO_FEW = "Too few answered, or too few with each outcome, for the figures to be shown."
-_LEAST_DECIMALS = 2
+_LEAST_DECIMALS, _MOST_DECIMALS = 2, 9
+_AS_IN_VERDICT = "{:z.2f}"
 
 
 def shown_performance(performance: Performance, min_cell: int, *, corrected: bool) -> Performance:
@@ -31,7 +32,9 @@ def shown_performance(performance: Performance, min_cell: int, *, corrected: boo
     plain = (table["patients"] - table["responders"] < min_cell) | (not corrected)
     plain &= min_cell > 1
     figures = _rounded(table, [*_ESTIMATES, "responders_only"], _LEAST_DECIMALS)
-    figures["responders_only"] = figures["responders_only"].where(table["measure"].isin(_RANKINGS))
+    ranks = table["measure"].isin(_RANKINGS)
+    figures[ranks] = _past_ties(figures[ranks], table[ranks])
+    figures["responders_only"] = figures["responders_only"].where(ranks)
     figures = figures.where(speaks & ~(plain & table["measure"].isin(_RATES)), axis=0)
     uncorrected = bool(plain[everyone].any())
     curves = [
@@ -75,6 +78,15 @@ def _rounded(
 ) -> pd.DataFrame:
     decimals = rows["std_error"].astype(float).map(decimals_at).clip(lower=least_decimals)
     return rounded(rows[columns], decimals)
+
+
+def _past_ties(figures: pd.DataFrame, exact: pd.DataFrame) -> pd.DataFrame:
+    """The verdict has two decimals. 0.6152 keeps its last digit, since 0.615 would give 0.61."""
+    exact = exact[figures.columns].astype(float)
+    wanted = exact.map(_AS_IN_VERDICT.format)
+    for decimals in range(_LEAST_DECIMALS + 1, _MOST_DECIMALS):
+        figures = figures.where(figures.map(_AS_IN_VERDICT.format) == wanted, exact.round(decimals))
+    return figures
 
 
 def _calibration(bins: pd.DataFrame, min_cell: int, uncorrected: bool) -> pd.DataFrame:
