@@ -1,0 +1,51 @@
+"""A covariate with many levels, and the work in blocks of rows that it needs."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sdglm._design.left_out import how_they_differ
+from sdglm._design.problem import preview, problem_from_table
+from sdglm._design.roles import Roles
+from sdglm._settings import Settings
+
+SETTINGS = Settings(family="binomial", bootstrap=0)
+ROLES = Roles("y", ("age", "site"), items=("a", "b"))
+
+
+@pytest.fixture(scope="module")
+def table():
+    """Synthetic: 52 sites, of which the last 8 have 10 patients."""
+    rng = np.random.default_rng(0)
+    site = np.repeat([f"s{number:02}" for number in range(52)], [80] * 44 + [10] * 8)
+    age, a, b = rng.normal(size=(3, len(site)))
+    y = 1.0 * (a + b + age / 2 + rng.logistic(size=len(site)) > 0)
+    y[::5] = np.nan
+    return pd.DataFrame({"y": y, "age": age, "site": site, "a": a, "b": b})
+
+
+def test_a_preview_has_the_problems_terms_and_warnings(table):
+    seen, problem = preview(table, ROLES, SETTINGS), problem_from_table(table, ROLES, SETTINGS)
+    assert (seen.terms, seen.notes) == (problem.terms, problem.notes)
+    notes = {note.code: note.public for note in seen.notes}
+    assert len(notes) == len(seen.notes)
+    assert notes["thin-level"].startswith("8 levels of 'site'") and "'s51'" in notes["thin-level"]
+    assert "'site'" in notes["many-levels"] and "`provider =`" in notes["many-levels"]
+
+
+def test_a_thin_levels_direction_moves_it_alone(table):
+    problem = problem_from_table(table, Roles("y", ("site",)), SETTINGS)
+    site = problem.covariates["site"]
+    for number, level in enumerate(problem.thin, start=44):
+        np.testing.assert_allclose(
+            problem.sample.x @ level.direction, site == f"s{number}", atol=1e-9
+        )
+    assert len(problem.thin) == 8
+
+
+def test_the_level_that_differs_most_among_those_left_out():
+    site = pd.Series(["a"] * 30 + ["b"] * 6 + ["c"] * 4 + [None] + ["a", "b", "c", "c"] * 15)
+    kept = np.arange(len(site)) > 40
+    private, _ = how_they_differ(pd.DataFrame({"site": site}), pd.Series(1.0, site.index), kept)
+    # (0.75 − 0.25) / √(0.75 × 0.25)
+    assert "'site', share 'a' 0.75 against 0.25 (+1.15 SD)" in private
