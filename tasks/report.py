@@ -8,7 +8,7 @@ from sdglm._cohort import Cohort
 from sdglm._inference.answers import Answers
 from sdglm._inference.extras import Extras
 from sdglm._inference.performance import ChampionCheck
-from sdglm._inference.result import Fitted
+from sdglm._inference.result import Fitted, predictor_of
 from sdglm._study import Study
 from sdglm.tasks._record.answer_files import answer_files
 from sdglm.tasks._record.comparison import compare
@@ -44,7 +44,7 @@ def report(
     """Write the run's files, and compare it with the study's previous run."""
     extras = replace(extras, notes=(*extras.notes, *answers.notes))
     manifest, previous, min_cell = run.manifest, run.previous, study.report.min_cell
-    model = result._predictor.to_json().encode()
+    model = predictor_of(result).to_json().encode()
     withheld = _report.withheld_terms(cohort, result, min_cell)
     findings = manifest.findings = summarise(study, cohort, result, model, withheld)
     findings.feeds = judge_feeds(study, cohort, manifest.data_date, run.earlier)

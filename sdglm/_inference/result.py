@@ -116,6 +116,11 @@ class Fitted:
         return pd.Series(values, list(self._terms))
 
 
+def predictor_of(fitted: Fitted) -> Predictor:
+    """A function, since every attribute of `Fitted` without an underscore is public in `Result`."""
+    return fitted._predictor
+
+
 def assemble(
     problem: Problem,
     surrogate: Surrogate,

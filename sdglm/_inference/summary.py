@@ -10,7 +10,7 @@ import pandas as pd
 from sdglm._families import FAMILIES
 from sdglm._inference.providers.adjustment import known_without_survey
 from sdglm._inference.quantiles import USUAL_ALPHA
-from sdglm._inference.result import Fitted
+from sdglm._inference.result import Fitted, predictor_of
 
 _LARGEST_EXPONENT = 700  # exp overflows just above it
 
@@ -33,7 +33,7 @@ class Summary:
 
 
 def summarise(result: Fitted, alpha: float) -> Summary:
-    found, classes = result.diagnostics, result._predictor.classes
+    found, classes = result.diagnostics, predictor_of(result).classes
     if found.replicates:
         errors = f"{found.replicates:,} bootstrap replicates, {found.failed_replicates:,} failed"
     else:

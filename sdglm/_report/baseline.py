@@ -8,7 +8,7 @@ import pandas as pd
 
 from sdglm._cohort import Cohort
 from sdglm._design.encoders import INTERCEPT, MISSING_LEVEL, ColumnEncoder, Covariate, as_levels
-from sdglm._inference.result import Fitted
+from sdglm._inference.result import Fitted, predictor_of
 from sdglm._report.census import Census, has_levels, too_uniform
 from sdglm._report.disclosure import Count, Totals
 from sdglm._report.numbers import percent, significant
@@ -57,7 +57,7 @@ def describe(cohort: Cohort, totals: Totals, naming: Naming, min_cell: int) -> B
 
 def withheld_terms(cohort: Cohort, result: Fitted, min_cell: int) -> tuple[str, ...]:
     """The coefficient of a level with one responder is, in effect, that patient's outcome."""
-    predictor, seen = result._predictor, cohort.table[cohort.table[cohort.roles.outcome].notna()]
+    predictor, seen = predictor_of(result), cohort.table[cohort.table[cohort.roles.outcome].notna()]
     assert isinstance(predictor.encoder, ColumnEncoder)
     kept = {predictor.encoder.terms[j] for j in predictor.kept}
     thin = {

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from sdglm._design.ceilings import CEILING
 from sdglm._inference.quantiles import USUAL_ALPHA
+from sdglm._inference.result import predictor_of
 from sdglm._report.phrases import listed, outcome_phrase, some_of
 from sdglm._report.subject import Subject
 from sdglm._report.terms import Row
@@ -33,7 +34,7 @@ def _finding(subject: Subject, term: str) -> Finding:
     direction = "higher" if ends[0] > 0 else "lower"
     about = outcome_phrase(subject)
     if row.outcome_class:
-        about = f"{row.outcome_class} rather than {subject.result._predictor.classes[0]}"
+        about = f"{row.outcome_class} rather than {predictor_of(subject.result).classes[0]}"
     estimate, low, high = scale.texts(*ends)
     quantity = f"{scale.quantity} of" if scale.ratio else scale.quantity
     what = f"{direction} {quantity} {about}"

@@ -4,7 +4,7 @@ from sdglm._design.ceilings import CEILING, starting_scores
 from sdglm._design.items import CONSTANT_ITEM
 from sdglm._families import FAMILIES
 from sdglm._inference.gap_rules import gap_sentences
-from sdglm._inference.result import Fitted
+from sdglm._inference.result import Fitted, predictor_of
 from sdglm._method.averaging import IMPUTATIONS
 from sdglm._method.methods import METHODS
 from sdglm._method.methods.complete_case import CompleteCase
@@ -106,7 +106,7 @@ def _ceiling(subject: Subject) -> list[str]:
 
 
 def _model(subject: Subject) -> list[str]:
-    roles, classes = subject.cohort.roles, subject.result._predictor.classes
+    roles, classes = subject.cohort.roles, predictor_of(subject.result).classes
     covariates = ", ".join(dict.fromkeys(row.covariate for row in subject.rows))
     covariates = covariates or "an intercept alone"
     model = FAMILIES[subject.result.family].model_name

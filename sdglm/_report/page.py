@@ -6,7 +6,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from sdglm._cohort import Cohort
 from sdglm._inference.extras import Extras
-from sdglm._inference.result import Fitted
+from sdglm._inference.result import Fitted, predictor_of
 from sdglm._report import attrition, baseline, diagnostics, estimates, sensitivity, trend
 from sdglm._report.answers import answers_of
 from sdglm._report.canvas import data_uri, report_style
@@ -57,7 +57,7 @@ def render_report(
             notable=baseline.NOTABLE,
             scale=subject.scale,
             outcome=outcome_phrase(subject),
-            classes=result._predictor.classes,
+            classes=predictor_of(result).classes,
             complete=subject.complete,
             corrected=subject.corrected,
             pooled=extras.pooling is not None,

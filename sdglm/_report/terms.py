@@ -18,7 +18,7 @@ from sdglm._design.encoders import (
 )
 from sdglm._design.splines import reference_knot
 from sdglm._extracts.names import fold, level_name
-from sdglm._inference.result import Fitted
+from sdglm._inference.result import Fitted, predictor_of
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def level_label(level: str) -> str:
 
 def rows_of(result: Fitted, naming: Naming) -> list[Row]:
     """Every term but the intercept, and each reference level among those compared with it."""
-    predictor = result._predictor
+    predictor = predictor_of(result)
     kept = {predictor.encoder.terms[j] for j in predictor.kept}
     plain: list[Row] = []
     for group in _groups(predictor.encoder, naming):

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict
 
 from sdglm._arrays import Flags, Floats
 from sdglm._design.encoders import Encoder, Levels
-from sdglm._design.formula import FormulaEncoder, in_fitted_types
+from sdglm._design.formula_encoder import FormulaEncoder, in_fitted_types
 from sdglm._design.indicators import Indicator, IndicatorEncoder
 from sdglm._errors import InputError, plain_error
 from sdglm._extracts.names import level_name

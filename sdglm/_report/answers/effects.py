@@ -12,6 +12,7 @@ from sdglm._design.encoders import ColumnEncoder, Covariate
 from sdglm._families import FAMILIES
 from sdglm._inference.effects import Effects
 from sdglm._inference.quantiles import USUAL_ALPHA
+from sdglm._inference.result import predictor_of
 from sdglm._report.answers.effects_plot import comparison_of, draw_curves, label_of, lines_of
 from sdglm._report.forest import WITHHELD
 from sdglm._report.numbers import ENDS, Scale, p_value
@@ -152,7 +153,7 @@ class _Telling:
 
     @property
     def _covariates(self) -> dict[str, Covariate]:
-        encoder = self.subject.result._predictor.encoder
+        encoder = predictor_of(self.subject.result).encoder
         assert isinstance(encoder, ColumnEncoder)
         return {each.name: each for each in encoder.covariates}
 
@@ -177,7 +178,7 @@ class _Telling:
         return ["Comparison", f"Difference{interval}", *ratio * self.subject.scale.ratio]
 
     def _quantity(self, row: pd.Series | None = None) -> str:
-        if self.subject.result._predictor.classes:
+        if predictor_of(self.subject.result).classes:
             return f"the chance of {'each class' if row is None else row['outcome_class']}"
         if not self.subject.scale.ratio:
             return f"the {'' if self._shares else 'mean '}{outcome_phrase(self.subject)}"
