@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from sdglm._arrays import TINY, Floats
+from sdglm._arrays import TINY, Floats, row_blocks
+from sdglm._factored import Factored, Matrix, column_means, weighted_gram
 
 _ROUNDING = 1e-12  # a ridge that only keeps rounding error from making a system singular
 # A direction varies if its variance is above this share of the largest. If even the largest is
@@ -27,9 +28,25 @@ def unexplained(values: Floats, x: Floats) -> Floats:
     return values - x @ np.linalg.solve(x.T @ x, x.T @ values)
 
 
-def whitening(t: Floats) -> Floats:
+def whitening(t: Matrix) -> Floats:
     """W such that t W has identity covariance, on the directions in which t varies."""
-    values, vectors = np.linalg.eigh(np.atleast_2d(np.cov(t, rowvar=False, bias=True)))
+    values, vectors = np.linalg.eigh(_covariance(t))
     varies = values > _VARIES * max(values[-1], _LEAST_VARIANCE)
     matrix: Floats = vectors[:, varies] / np.sqrt(values[varies])
     return matrix
+
+
+def unwhitening(white: Floats) -> Floats:
+    """The pseudo-inverse of a `whitening`, whose columns are orthogonal."""
+    return np.asarray((white / (white * white).sum(axis=0)).T)
+
+
+def _covariance(t: Matrix) -> Floats:
+    centre = column_means(t)
+    if isinstance(t, Factored):
+        return weighted_gram(t - centre, np.full(len(t), 1 / len(t)))
+    total = np.zeros((len(centre), len(centre)))
+    for rows in row_blocks(*t.shape):
+        block = t[rows] - centre
+        total += block.T @ block
+    return total * (1 / len(t))

@@ -1,5 +1,7 @@
 """Array types used throughout."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,8 +11,15 @@ Flags = NDArray[np.bool_]
 
 TINY = 1e-300  # keeps a divisor or a logarithm's argument above 0, and changes no other number
 WIDE = 50  # columns: a design with more, as from a covariate with many levels, is wide
+_CELLS_AT_ONCE = 1 << 21  # 16 MB
 
 
 def evenly_spaced(n: int, most: int) -> Ints:
     """At most `most` of `n` row numbers. Rows are in canonical order, so this is no lottery."""
     return np.arange(n) if n <= most else np.linspace(0, n - 1, most).astype(np.int64)
+
+
+def row_blocks(rows: int, width: int) -> Iterator[slice]:
+    """A whole copy of a wide design would take hundreds of MB."""
+    step = max(_CELLS_AT_ONCE // max(width, 1), 1)
+    return (slice(start, min(start + step, rows)) for start in range(0, rows, step))

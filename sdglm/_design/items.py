@@ -186,8 +186,7 @@ def with_severity_terms(items: Floats, x: Floats, responders: int, family: Famil
         return items
     if not items.shape[1] or np.abs(unexplained(items, x)).max() < _NOTHING_NEW:
         return items
-    values, vectors = np.linalg.eigh(items.T @ items / len(items))
-    severity = items @ (vectors[:, -1:] / values[-1] ** 0.5)
+    severity, variance = severity_of(items)
     # Whitened, so that the ridge penalty ignores how the covariates are coded.
     white, centre, first = whitening(x), x.mean(axis=0), items.shape[1]
     last = first + white.shape[1]
@@ -198,9 +197,15 @@ def with_severity_terms(items: Floats, x: Floats, responders: int, family: Famil
     # And its square, since a score bends at its floor and ceiling. Other families' links do that.
     if family.linear:
         # As wide as the component itself, so that the ridge shrinks the two alike.
-        every[:, last:] = (values[-1] / 2) ** 0.5 * severity.clip(-_FARTHEST, _FARTHEST) ** 2
+        every[:, last:] = (variance / 2) ** 0.5 * severity.clip(-_FARTHEST, _FARTHEST) ** 2
     every[:, first:] -= every[:, first:].mean(axis=0)
     return every
+
+
+def severity_of(items: Floats) -> tuple[Floats, float]:
+    """The first principal component as a standardised column, and its variance before that."""
+    values, vectors = np.linalg.eigh(items.T @ items / len(items))
+    return items @ (vectors[:, -1:] / values[-1] ** 0.5), float(values[-1])
 
 
 def _numbers(column: pd.Series, name: str) -> Floats:

@@ -1,15 +1,15 @@
 """The arrays that the estimator works on."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdglm._arrays import TINY, Flags, Floats, Ints
+from sdglm._arrays import TINY, Flags, Floats, Ints, row_blocks
 from sdglm._design.patterns import Patterns
+from sdglm._factored import Matrix
 
 _NO_VARIANCE = 1e-11  # an eigenvalue this far below the largest is rounding
-_ROWS_AT_ONCE = 65_536  # bounds the memory of a copy of the design
 # Keys are rounded to these decimals, so that rounding error cannot decide the order.
 _KEY_DECIMALS, _MIX_DECIMALS = 10, 8
 
@@ -33,13 +33,26 @@ class Sample:
     baseline_terms: Floats | None = None  # further surrogates that only a pooled fit has
 
     @property
+    def size(self) -> int:
+        return len(self.counts)
+
+    @property
+    def x_matrix(self) -> Matrix:
+        """`x` in the form that is cheapest to multiply: see `_method/wide_sample.py`."""
+        return self.x
+
+    @property
+    def item_matrix(self) -> Matrix:
+        return self.items
+
+    @property
     def target(self) -> Floats:
         """What the estimator is fitted to: the outcomes, or with pooling Y*."""
         return self.y if self.shift is None else self.y + self.shift
 
     def complete_rows(self) -> Ints:
         """The patients who lack no surrogate."""
-        return np.arange(len(self.x)) if self.pattern is None else np.flatnonzero(self.pattern == 0)
+        return np.arange(self.size) if self.pattern is None else np.flatnonzero(self.pattern == 0)
 
     def complete_part(self) -> "Sample":
         """Those patients alone."""
@@ -95,14 +108,18 @@ def ordered_sample(
     return sample, order
 
 
-def leverage(x: Floats) -> Floats:
-    """The hat matrix's diagonal, for a design of any rank."""
-    values, vectors = np.linalg.eigh(x.T @ x)
+def leverage(*columns: Floats) -> Floats:
+    """The hat matrix's diagonal, for these blocks of columns side by side, of any rank."""
+    values, vectors = np.linalg.eigh(sum(part.T @ part for part in _by_rows(columns)))
     keep = values > _NO_VARIANCE * values[-1]
     whitening = vectors[:, keep] / np.sqrt(values[keep])
-    starts = range(0, len(x), _ROWS_AT_ONCE)
-    blocks = (x[start : start + _ROWS_AT_ONCE] @ whitening for start in starts)
-    return np.concatenate([np.einsum("ij,ij->i", block, block) for block in blocks])
+    whitened = (part @ whitening for part in _by_rows(columns))
+    return np.concatenate([np.einsum("ij,ij->i", part, part) for part in whitened])
+
+
+def _by_rows(columns: Sequence[Floats]) -> Iterator[Floats]:
+    for rows in row_blocks(len(columns[0]), sum(each.shape[1] for each in columns)):
+        yield np.hstack([each[rows] for each in columns])
 
 
 def canonical_order(
@@ -116,8 +133,9 @@ def canonical_order(
     """
     outcomes = np.zeros((len(responded), y.shape[1]))
     outcomes[responded] = (y - y.mean(axis=0)) / y.std(axis=0)
-    everything = np.hstack([*blocks, outcomes, responded[:, None]])
-    key = np.round(np.log(leverage(everything) + TINY), _KEY_DECIMALS)
+    everything = [*blocks, outcomes, responded[:, None].astype(np.float64)]
+    key = np.round(np.log(leverage(*everything) + TINY), _KEY_DECIMALS)
     # Symmetric data tie on leverage; any fixed mix of the columns tells such patients apart.
-    mix = np.round(everything @ np.sqrt(np.arange(2, everything.shape[1] + 2)), _MIX_DECIMALS)
+    mixed = [part @ np.sqrt(np.arange(2, part.shape[1] + 2)) for part in _by_rows(everything)]
+    mix: Floats = np.round(np.concatenate(mixed), _MIX_DECIMALS)
     return np.lexsort((*ties, mix, key, ~responded))

@@ -4,7 +4,8 @@ import numpy as np
 
 from sdglm._arrays import Floats
 from sdglm._errors import plain_error
-from sdglm._families.family import EDGE, OutcomeColumn, bounded_exp, weighted_gram
+from sdglm._factored import Matrix, weighted_gram
+from sdglm._families.family import EDGE, OutcomeColumn, bounded_exp
 from sdglm._families.multinomial import Multinomial
 
 
@@ -34,7 +35,7 @@ class Binomial(Multinomial):
         odds = bounded_exp(eta)
         return np.asarray(odds / (1 + odds))
 
-    def information(self, x: Floats, mean: Floats, counts: Floats) -> Floats:
+    def information(self, x: Matrix, mean: Floats, counts: Floats) -> Floats:
         risk = mean[:, 0]
         return weighted_gram(x, counts * risk * (1 - risk))
 

@@ -6,11 +6,11 @@ from typing import Protocol
 import numpy as np
 
 from sdglm._arrays import Floats, Ints
+from sdglm._factored import Matrix
 from sdglm._settings import FamilyName
 
 LARGEST_EXPONENT = 300.0  # the square of its exponential is still finite
 EDGE = 0.1  # an imputed mean stays this many events, among all responders, inside its range
-_ROWS_IN_CACHE = 4096
 
 
 class OutcomeColumn(Protocol):
@@ -63,7 +63,7 @@ class Family(ABC):
         """The paper's b(η), for each patient."""
 
     @abstractmethod
-    def information(self, x: Floats, mean: Floats, counts: Floats) -> Floats:
+    def information(self, x: Matrix, mean: Floats, counts: Floats) -> Floats:
         """Σ count b''(η) x xᵀ."""
 
     @abstractmethod
@@ -90,16 +90,6 @@ class Family(ABC):
         """The paper's deviance ℓ = b(η) − yη, for each patient."""
         loss: Floats = self.cumulant(eta) - (y * eta).sum(axis=1)
         return loss
-
-
-def weighted_gram(x: Floats, weights: Floats) -> Floats:
-    """Σ weight x xᵀ, in blocks of rows so that the weighted copy stays in the processor's cache."""
-    first = slice(_ROWS_IN_CACHE)
-    gram: Floats = (x[first].T * weights[first]).dot(x[first])
-    for start in range(_ROWS_IN_CACHE, len(x), _ROWS_IN_CACHE):
-        rows = slice(start, start + _ROWS_IN_CACHE)
-        gram += (x[rows].T * weights[rows]).dot(x[rows])
-    return gram
 
 
 def bounded_exp(eta: Floats) -> Floats:

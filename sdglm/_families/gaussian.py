@@ -3,7 +3,8 @@
 import numpy as np
 
 from sdglm._arrays import Floats
-from sdglm._families.family import Family, OutcomeColumn, weighted_gram
+from sdglm._factored import Matrix, weighted_gram
+from sdglm._families.family import Family, OutcomeColumn
 
 
 class Gaussian(Family):
@@ -35,7 +36,7 @@ class Gaussian(Family):
     def cumulant(self, eta: Floats) -> Floats:
         return 0.5 * eta[:, 0] ** 2
 
-    def information(self, x: Floats, mean: Floats, counts: Floats) -> Floats:
+    def information(self, x: Matrix, mean: Floats, counts: Floats) -> Floats:
         return weighted_gram(x, counts)
 
     def inside(self, mean: Floats, responders: float) -> Floats:

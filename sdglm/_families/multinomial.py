@@ -4,7 +4,8 @@ import numpy as np
 
 from sdglm._arrays import Floats
 from sdglm._errors import plain_error
-from sdglm._families.family import EDGE, Family, OutcomeColumn, weighted_gram
+from sdglm._factored import Matrix, weighted_gram
+from sdglm._families.family import EDGE, Family, OutcomeColumn
 from sdglm._settings import FamilyName
 
 MOST_CLASSES = 20  # with more, the column is likely a measurement
@@ -51,7 +52,7 @@ class Multinomial(Family):
         total: Floats = np.logaddexp.reduce(eta, axis=1, initial=0.0)
         return total
 
-    def information(self, x: Floats, mean: Floats, counts: Floats) -> Floats:
+    def information(self, x: Matrix, mean: Floats, counts: Floats) -> Floats:
         classes, same = range(mean.shape[1]), np.eye(mean.shape[1])
 
         def block(j: int, k: int) -> Floats:

@@ -4,7 +4,8 @@ import numpy as np
 
 from sdglm._arrays import Floats
 from sdglm._errors import plain_error
-from sdglm._families.family import EDGE, Family, OutcomeColumn, bounded_exp, weighted_gram
+from sdglm._factored import Matrix, weighted_gram
+from sdglm._families.family import EDGE, Family, OutcomeColumn, bounded_exp
 
 
 class Poisson(Family):
@@ -42,7 +43,7 @@ class Poisson(Family):
     def cumulant(self, eta: Floats) -> Floats:
         return self.mean(eta)[:, 0]
 
-    def information(self, x: Floats, mean: Floats, counts: Floats) -> Floats:
+    def information(self, x: Matrix, mean: Floats, counts: Floats) -> Floats:
         return weighted_gram(x, counts * mean[:, 0])
 
     def inside(self, mean: Floats, responders: float) -> Floats:

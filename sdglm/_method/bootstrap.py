@@ -15,6 +15,7 @@ from sdglm._method.fitted_index import Index
 from sdglm._method.folds import stream
 from sdglm._method.replicate import refit
 from sdglm._method.surrogate import Surrogate
+from sdglm._method.wide_sample import with_factors
 from sdglm._settings import Settings
 
 _FAILURES = (FloatingPointError, np.linalg.LinAlgError)
@@ -54,6 +55,8 @@ def run_with_statistics(
     keep_freed_memory()
     imputer = Imputer(problem, surrogate, index, estimate, settings)
     inverses = imputer.inverses() if problem.gaps is not None and stop > start else None
+    if inverses is None and stop > start:
+        problem = with_factors(problem)
     coefficients: list[list[Floats]] = []
     found: dict[str, list[list[Floats]]] = {name: [] for name in statistics}
     with np.errstate(all="ignore"):
@@ -97,7 +100,7 @@ def _draws(start: int, rows: list[list[Floats]], width: int, *, paired: bool) ->
 
 def resamples(problem: Problem, seed: int, start: int, stop: int) -> Iterator[Floats]:
     """How often each patient is drawn, whole clusters at a time."""
-    units = len(problem.sample.x) if problem.cluster is None else int(problem.cluster.max()) + 1
+    units = problem.sample.size if problem.cluster is None else int(problem.cluster.max()) + 1
     # Each replicate reads its own block of one stream: seeding afresh would take a tenth of it.
     generator = stream(seed, "resample", 0, skip=start * units)
     for _ in range(start, stop):

@@ -12,6 +12,7 @@ from sdglm._arrays import Floats, Ints
 from sdglm._design.patterns import CERTAIN
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
+from sdglm._factored import Matrix, weighted_cross, weighted_gram
 from sdglm._families import FAMILIES
 from sdglm._method.fitted_index import Index
 from sdglm._method.pattern_weights import PatternWeights
@@ -47,19 +48,19 @@ class Corrector:
     rows: Ints  # each patient's row in `problem.sample`
     values: Floats  # β̃ for each target
     index: Index
-    t: Floats | None = None
+    t: Matrix | None = None
     imputation: Imputation | None = None
 
     @cached_property
     def beta(self) -> Floats:
         """β̃ as (term, outcome column), on the standardised design."""
-        p, m = self.sample.x.shape[1], self.sample.y.shape[1]
+        p, m = self.sample.x_matrix.shape[1], self.sample.y.shape[1]
         return self.values[: p * m].reshape(m, p).T
 
     @cached_property
     def fitted(self) -> Floats:
         """The GLM's mean for each patient."""
-        return FAMILIES[self.problem.family].mean(self.sample.x @ self.beta)
+        return FAMILIES[self.problem.family].mean(self.sample.x_matrix @ self.beta)
 
     @property
     def imputed(self) -> Floats:
@@ -87,7 +88,7 @@ class Corrector:
     @cached_property
     def pseudo_outcomes(self) -> Floats:
         """Q + R w (Y − Q), and a donor's ω (Q − Q₀). Their mean is the corrected mean."""
-        if len(self.sample.y) == len(self.sample.x):
+        if len(self.sample.y) == self.sample.size:
             return self.sample.y
         return self.imputed + self._for_mean.added[:, :, 0]
 
@@ -111,7 +112,7 @@ class Corrector:
 
     @cached_property
     def _for_mean(self) -> _Corrected:
-        return self._correct(np.ones((len(self.sample.x), 1)))
+        return self._correct(np.ones((self.sample.size, 1)))
 
     def _correct(self, a: Floats) -> _Corrected:
         y, k = self.sample.y, a.shape[1]
@@ -134,12 +135,12 @@ class Corrector:
 
     def _ordinary_alpha(self, a: Floats) -> Floats:
         """Even weights, moved as little as it takes to match everyone on A × X, as a GLM does."""
-        x, counts, n1 = self.sample.x, self.sample.counts, len(self.sample.y)
+        x, counts, n1 = self.sample.x_matrix, self.sample.counts, len(self.sample.y)
         if n1 == len(x):
             return a
         even, excess = counts.sum() / counts[:n1].sum(), counts.copy()
         excess[:n1] *= 1 - even
-        multipliers = solve((x[:n1].T * counts[:n1]) @ x[:n1], x.T @ (excess[:, None] * a))
+        multipliers = solve(weighted_gram(x[:n1], counts[:n1]), weighted_cross(x, a, excess))
         alpha: Floats = even * a[:n1] + x[:n1] @ multipliers
         return alpha
 

@@ -6,6 +6,7 @@ from sdglm._algebra import solve
 from sdglm._arrays import Floats
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
+from sdglm._factored import factor
 from sdglm._families import FAMILIES
 from sdglm._method.weights import Weights
 
@@ -31,8 +32,9 @@ def _covariance(problem: Problem, weights: Weights, values: Floats) -> Floats | 
     if weights.covariance is None or family.linear or not weights.alpha:
         return weights.covariance
     halfway = (weights.initial + values[:k].reshape(-1, len(weights.initial)).T) / 2
+    x = factor(sample.x)
     before, after = (
-        family.information(sample.x, family.mean(sample.x @ beta), sample.counts)
+        family.information(x, family.mean(x @ beta), sample.counts)
         for beta in (weights.initial, halfway)
     )
     moved = problem.targets @ solve(after, before)

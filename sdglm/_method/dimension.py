@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdglm._algebra import whitening
+from sdglm._algebra import unwhitening, whitening
 from sdglm._arrays import WIDE, Floats, Ints, evenly_spaced
+from sdglm._factored import Matrix, column_means
 from sdglm._method.projection import Projection, gauss_newton, project_onto, with_bandwidth
 from sdglm._method.reduction import reduce
 from sdglm._method.screening import promising_span
@@ -37,7 +38,7 @@ class Selection:
 
 
 def fit_projection(
-    t: Floats, y: Floats, everyone: Floats, fold: Ints, d: int, needed: int, reduction: Reduction
+    t: Matrix, y: Floats, everyone: Matrix, fold: Ints, d: int, needed: int, reduction: Reduction
 ) -> Projection:
     """`t` and `y` are the rows to learn from, `everyone` the rows that the grid must cover.
 
@@ -74,7 +75,7 @@ def _completed(basis: Floats, span: Floats) -> Floats:
 
 
 def _start(
-    t: Floats, y: Floats, white: Floats, d: int, reduction: Reduction, anchors: int
+    t: Matrix, y: Floats, white: Floats, d: int, reduction: Reduction, anchors: int
 ) -> Floats:
     if d == white.shape[1] == 1:
         return np.eye(1)
@@ -84,15 +85,15 @@ def _start(
         white = white @ span
     columns = t.shape[1] if span is None else span.shape[1]
     rows = evenly_spaced(len(t), max(_START_ROWS, _START_ROWS_PER_COLUMN * columns))
-    basis = reduce((t[rows] - t.mean(axis=0)) @ white, y[rows], d, reduction, anchors)
+    basis = reduce((t[rows] - column_means(t)) @ white, y[rows], d, reduction, anchors)
     return basis if span is None else span @ basis
 
 
 def _refine(
-    basis: Floats, white: Floats, t: Floats, y: Floats, bandwidth: float, steps: int
+    basis: Floats, white: Floats, t: Matrix, y: Floats, bandwidth: float, steps: int
 ) -> Floats:
     """Gauss-Newton steps, halved whenever the criterion rises."""
-    counts, unwhiten = np.ones(len(t)), np.linalg.pinv(white)
+    counts, unwhiten = np.ones(len(t)), unwhitening(white)
     projection = project_onto(basis, white, t, t, bandwidth)
     best, lowest, step = projection.directions, np.inf, np.zeros_like(projection.directions)
     for _ in range(steps + 1):
@@ -123,7 +124,7 @@ def _squared(residuals: Floats) -> Floats:
 
 
 def select_dimension(
-    t: Floats, y: Floats, fold: Ints, reduction: Reduction, margin: float = 1.0
+    t: Matrix, y: Floats, fold: Ints, reduction: Reduction, margin: float = 1.0
 ) -> Selection:
     """Add directions while each lowers the held-out error by more than `margin` standard errors.
 
@@ -144,7 +145,7 @@ def select_dimension(
     return Selection(d, errors, _clearly_lower(errors, baseline, baseline, margin))
 
 
-def needed_directions(t: Floats, y: Floats, fold: Ints, d: int, reduction: Reduction) -> int:
+def needed_directions(t: Matrix, y: Floats, fold: Ints, d: int, reduction: Reduction) -> int:
     """How many of d directions given by the user clearly move the mean."""
     if d == 1:
         return 1
@@ -158,12 +159,12 @@ def _clearly_lower(errors: Floats, current: Floats, baseline: Floats, margin: fl
     return bool(gain.mean() > max(noise, _LEAST_GAIN * current.mean(), _ROUNDING * baseline.mean()))
 
 
-def _cross_validate(t: Floats, y: Floats, fold: Ints, d: int, reduction: Reduction) -> Floats:
+def _cross_validate(t: Matrix, y: Floats, fold: Ints, d: int, reduction: Reduction) -> Floats:
     """Each row's squared error when its fold is held out."""
     errors = np.empty(len(t))
     for k in np.unique(fold):
-        test = fold == k
-        seen_t, seen_y = t[~test], y[~test]
+        seen, test = np.flatnonzero(fold != k), np.flatnonzero(fold == k)
+        seen_t, seen_y = t[seen], y[seen]
         white = whitening(seen_t)
         if d == 0 or white.shape[1] < d or not np.ptp(seen_y, axis=0).any():
             errors[test] = _squared(y[test] - seen_y.mean(axis=0))
@@ -173,6 +174,5 @@ def _cross_validate(t: Floats, y: Floats, fold: Ints, d: int, reduction: Reducti
         basis = _refine(basis, white, seen_t, seen_y, bandwidth, _TUNING_STEPS)
         projection = project_onto(basis, white, seen_t, t, bandwidth)
         points = Points(projection.place(t), np.ones(len(t)), fold, 1)
-        source, at = points.part(np.flatnonzero(~test)), points.part(np.flatnonzero(test))
-        errors[test] = _held_out(projection, source, seen_y, at, y[test])
+        errors[test] = _held_out(projection, points.part(seen), seen_y, points.part(test), y[test])
     return errors

@@ -28,7 +28,7 @@ def draw_folds(problem: Problem, folds: int, repeats: int, seed: int) -> Ints:
     """(repeat, patient). Whole clusters are dealt out, stratified on response and class."""
     sample = problem.sample
     in_classes = FAMILIES[problem.family].counts_patients
-    stratum = np.full(len(sample.x), len(sample.x))
+    stratum = np.full(sample.size, sample.size)
     stratum[: len(sample.y)] = _classes(sample.y) if in_classes else 0
     unit = np.arange(len(stratum)) if problem.cluster is None else problem.cluster
     unit_stratum = np.full(unit.max() + 1, len(stratum))

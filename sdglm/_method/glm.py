@@ -6,6 +6,7 @@ import numpy as np
 
 from sdglm._algebra import solve
 from sdglm._arrays import Floats
+from sdglm._factored import Matrix, weighted_gram
 from sdglm._families import Family
 
 # Tolerances, as the furthest that one more step would move a linear predictor.
@@ -26,7 +27,7 @@ class GlmFit(NamedTuple):
 
 def fit_glm(
     family: Family,
-    x: Floats,
+    x: Matrix,
     target: Floats,
     counts: Floats,
     start: Floats | None = None,
@@ -57,13 +58,13 @@ def fit_glm(
     return GlmFit(beta, mean, information, bool(size <= max(tolerance, CLOSE)))
 
 
-def score(x: Floats, residuals: Floats, counts: Floats) -> Floats:
+def score(x: Matrix, residuals: Floats, counts: Floats) -> Floats:
     """Σ count × residual × x, in the order of the information matrix."""
-    total: Floats = (residuals.T * counts).dot(x).ravel()
+    total: Floats = ((residuals.T * counts) @ x).ravel()
     return total
 
 
-def _cold_start(family: Family, x: Floats, target: Floats, counts: Floats) -> Floats:
+def _cold_start(family: Family, x: Matrix, target: Floats, counts: Floats) -> Floats:
     """The coefficients that come closest to giving everyone the overall mean."""
     overall = family.inside((counts @ target)[None] / counts.sum(), counts.sum())
-    return np.outer(solve((x.T * counts) @ x, counts @ x), family.link(overall))
+    return np.outer(solve(weighted_gram(x, counts), counts @ x), family.link(overall))

@@ -12,6 +12,7 @@ import numpy as np
 from sdglm._algebra import solve
 from sdglm._arrays import TINY, Floats, Ints
 from sdglm._design.sample import Sample
+from sdglm._factored import side_by_side, some_columns, weighted_gram
 from sdglm._method.corrector import Corrector, Proxies
 
 # Of the usual odds. A method's weight can be below 1, and a small group's must not cancel out.
@@ -151,14 +152,15 @@ def _off_index(sample: Sample, responders: Proxies) -> Floats:
     Weights along the index leave responders unlike the rest in other directions, and a surrogate
     that was shrunk leaves part of the outcome there. A mean has so small an error that this shows.
     """
-    lacking = sorted({column for pattern in sample.lacking for column in pattern})
-    known = np.delete(np.hstack([sample.observed, sample.items]), lacking, axis=1)
-    columns, rows = np.hstack([sample.x, known]), responders.rows
+    x, rows = sample.x_matrix, responders.rows
+    columns = side_by_side([x, sample.observed, sample.item_matrix])
+    if lacking := [x.shape[1] + column for pattern in sample.lacking for column in pattern]:
+        columns = some_columns(columns, np.setdiff1d(np.arange(columns.shape[1]), lacking))
     mass = sample.counts[rows] * responders.odds
     mass *= sample.counts[rows].sum() / mass.sum()
     columns -= mass @ columns[rows] / mass.sum()
     seen = columns[rows]
-    gram = (seen.T * mass) @ seen + _SLOPE_RIDGE * np.eye(seen.shape[1])
-    slopes = solve(gram, seen.T @ (mass * responders.residuals))
+    gram = weighted_gram(seen, mass) + _SLOPE_RIDGE * np.eye(seen.shape[1])
+    slopes = solve(gram, (mass * responders.residuals) @ seen)
     fitted: Floats = np.average(responders.residuals, weights=mass) + columns @ slopes
     return fitted

@@ -5,16 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from sdglm._algebra import whitening
-from sdglm._arrays import Floats, Ints
+from sdglm._arrays import Ints
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
 from sdglm._errors import Concern, plain_error
+from sdglm._factored import Matrix
 from sdglm._method.dimension import fit_projection, needed_directions, select_dimension
-from sdglm._method.fitted_index import Index, predictors, response_indicator
+from sdglm._method.fitted_index import Index, predictor_matrix, response_indicator
 from sdglm._method.folds import draw_folds
 from sdglm._method.methods import METHODS
 from sdglm._method.projection import refit_projection
 from sdglm._method.surrogate import Surrogate
+from sdglm._method.wide_sample import with_factors
 from sdglm._settings import Settings
 
 NO_DIRECTION = Concern(
@@ -25,7 +27,8 @@ __all__ = ["Index", "estimate_index", "index_for_method", "refit_index"]
 
 
 def estimate_index(problem: Problem, surrogate: Surrogate, settings: Settings) -> Index:
-    everyone = predictors(problem.sample, surrogate.values)
+    problem = with_factors(problem)
+    everyone = predictor_matrix(problem.sample, surrogate.values)
     all_folds = draw_folds(problem, settings.folds, settings.repeats, settings.seed)
     nothing_missing = len(problem.sample.y) == len(everyone)
     # The index is that of the patients who lack no surrogate.
@@ -66,14 +69,15 @@ def index_for_method(
 ) -> Index:
     """What `settings.method` needs, reusing an index that was estimated for any method."""
     sample = problem.sample
-    if not METHODS[settings.method].needs_index or len(sample.y) == len(sample.x):
+    if not METHODS[settings.method].needs_index or len(sample.y) == sample.size:
         return Index(None, index.u[:, :0], index.fold, index.folds, index.responders)
     if index.projection is None:
         return estimate_index(problem, surrogate, settings)
     if not METHODS[settings.method].needs_response_index:
         return replace(index, response=None)
     rows = sample.complete_rows()
-    t, r = predictors(sample, surrogate.values)[rows], response_indicator(sample)[rows]
+    t = predictor_matrix(with_factors(problem).sample, surrogate.values)[rows]
+    r = response_indicator(sample)[rows]
     if r.all():  # only patients with gaps failed to respond, so any index will do
         return replace(index, response=index.projection)
     fold = index.fold[0, rows]
@@ -81,7 +85,7 @@ def index_for_method(
     return replace(index, response=fit_projection(t, r, t, fold, d, d, settings.reduction))
 
 
-def refit_index(sample: Sample, t: Floats, fitted: Index, rows: Ints) -> Index:
+def refit_index(sample: Sample, t: Matrix, fitted: Index, rows: Ints) -> Index:
     """The index of a resample. Its patients keep their folds, so copies share one."""
     if fitted.projection is None:
         return fitted

@@ -51,7 +51,7 @@ def impute(
 
 def join_folds(sample: Sample, index: Index, links: Sequence[FoldLink]) -> list[Floats]:
     """Q for every patient, a matrix for each repeat."""
-    imputed = [np.zeros((len(sample.x), sample.y.shape[1])) for _ in index.fold]
+    imputed = [np.zeros((sample.size, sample.y.shape[1])) for _ in index.fold]
     for link in links:
         imputed[link.repeat][link.rows] = link.imputed
     return imputed

@@ -21,7 +21,7 @@ def fit_ordinary(
 ) -> tuple[GlmFit, tuple[Note, ...]]:
     """Maximum likelihood where it exists, and the Firth-type estimate under separation."""
     family, n1 = FAMILIES[problem.family], len(sample.y)
-    x, counts = sample.x[:n1], sample.counts[:n1]
+    x, counts = sample.x_matrix[:n1], sample.counts[:n1]
     fit = fit_glm(family, x, sample.y, counts, start, EXACT if start is None else CLOSE)
     # Separation can also end in steps that vanish because the fitted means are exactly 0 or 1.
     flattest = np.linalg.eigvalsh(fit.information)[0] if start is None else np.inf

@@ -118,7 +118,7 @@ def _weights(
     excess = np.where(np.arange(len(counts)) < donors, 0.0, counts)
     excess[:sources] -= base * counts[:sources]
     # As in `balancing.py`, a level's lone source must not get an enormous weight.
-    weights = PSEUDO_RESPONDERS * sample.pseudo[model.rows] * counts * len(sample.y) / len(sample.x)
+    weights = PSEUDO_RESPONDERS * sample.pseudo[model.rows] * counts * len(sample.y) / sample.size
     weights[:sources] += reach * counts[:sources]
     values, balances = [], []
     for column, part in enumerate(np.hsplit(load, sample.y.shape[1])):

@@ -7,8 +7,9 @@ import numpy as np
 
 from sdglm._algebra import solve
 from sdglm._arrays import Floats, evenly_spaced
-from sdglm._smoothing.local_linear import local_linear
-from sdglm._smoothing.smoother import Points, Smoother
+from sdglm._factored import Factored, Matrix, as_array, column_means, recombined, weighted_gram
+from sdglm._smoothing.local_linear import less_local_means, local_linear
+from sdglm._smoothing.smoother import MOST_BINNED, Points, Smoother
 
 _DAMPING = 0.01  # of the mean curvature, so that a flat direction takes no wild step
 _LONGEST_STEP = 0.75  # as the tangent of the angle through which Γ turns
@@ -30,7 +31,7 @@ class Projection:
     centre: Floats  # of T
     smoother: Smoother
 
-    def place(self, t: Floats) -> Floats:
+    def place(self, t: Matrix) -> Floats:
         u: Floats = t.dot(self.directions)
         u -= self.centre.dot(self.directions)
         limit = self.smoother.limit
@@ -38,7 +39,7 @@ class Projection:
 
 
 def project_onto(
-    basis: Floats, whitening: Floats, t: Floats, everyone: Floats, bandwidth: float
+    basis: Floats, whitening: Floats, t: Matrix, everyone: Matrix, bandwidth: float
 ) -> Projection:
     """Scale an orthonormal basis of the whitened space to a robust SD of 1 over `t`."""
     d = basis.shape[1]
@@ -50,7 +51,7 @@ def project_onto(
     scale = np.where(bulk.std(axis=0) > _NO_SPREAD, bulk.std(axis=0), 1.0)
     directions = directions / scale
     # The point whose index is the bulk's mean, as near to T's mean as possible.
-    centre = t.mean(axis=0)
+    centre = column_means(t)
     excess = centre @ directions - bulk.mean(axis=0) / scale
     centre = centre - directions @ np.linalg.solve(directions.T @ directions, excess)
     reach = np.abs(everyone @ directions - centre @ directions).max()
@@ -65,29 +66,43 @@ class Step(NamedTuple):
     criterion: float  # before the step
 
 
-def gauss_newton(projection: Projection, t: Floats, y: Floats, counts: Floats) -> Step:
+def gauss_newton(projection: Projection, t: Matrix, y: Floats, counts: Floats) -> Step:
     """A step for Γ on the profile least squares criterion."""
     u = projection.place(t)
-    across = t.dot(projection.free)
+    across = recombined(t, projection.free)
     points = Points(u, counts, _NO_FOLDS, 1)
-    fit = local_linear(projection.smoother, points, y, points, across)
+    if isinstance(across, Factored) and u.shape[1] <= MOST_BINNED:
+        fit = local_linear(projection.smoother, points, y, points)
+        across = less_local_means(projection.smoother, u, counts, across)
+    else:
+        across = as_array(across)
+        fit = local_linear(projection.smoother, points, y, points, across)
+        across -= fit.means
     residuals = y - fit.level
-    across -= fit.means
     root = np.sqrt(counts)[:, None]
     # A patient held at the grid's edge does not move with Γ.
     slope = fit.slope * np.where(np.abs(u) < projection.smoother.limit, root, 0.0)[:, None, :]
     residuals *= root
     if y.shape[1] > 1:
         slope, residuals = _with_reference_class(slope), _with_reference_class(residuals)
-    residuals = residuals.ravel()
-    criterion = float(residuals.dot(residuals))
+    criterion = float(np.vdot(residuals, residuals))
     if not across.shape[1]:
         return Step(np.zeros_like(projection.directions), 0.0, criterion)
-    jacobian = (slope[:, :, :, None] * across[:, None, None, :]).reshape(len(residuals), -1)
-    turn = solve(jacobian.T.dot(jacobian), residuals.dot(jacobian), _DAMPING)
+    turn = solve(*_normal_equations(slope, across, residuals), _DAMPING)
     length = float(turn.dot(turn)) ** 0.5
     turn *= _LONGEST_STEP / max(length, _LONGEST_STEP)
     return Step(projection.free.dot(turn.reshape(u.shape[1], -1).T), length, criterion)
+
+
+def _normal_equations(slope: Floats, across: Matrix, residuals: Floats) -> tuple[Floats, Floats]:
+    """JᵀJ and Jᵀr, where J has slope ⊗ across for each patient and outcome column."""
+    if not isinstance(across, Factored):
+        jacobian = (slope[:, :, :, None] * across[:, None, None, :]).reshape(residuals.size, -1)
+        return jacobian.T.dot(jacobian), residuals.ravel().dot(jacobian)
+    d, products = slope.shape[2], np.einsum("ika,ikb->abi", slope, slope)
+    grams = {(a, b): weighted_gram(across, products[a, b]) for a in range(d) for b in range(a + 1)}
+    curvature = np.block([[grams[max(a, b), min(a, b)] for b in range(d)] for a in range(d)])
+    return curvature, (np.einsum("ika,ik->ai", slope, residuals) @ across).ravel()
 
 
 def _with_reference_class(values: Floats) -> Floats:
@@ -95,7 +110,7 @@ def _with_reference_class(values: Floats) -> Floats:
     return np.concatenate([values, -values.sum(axis=1, keepdims=True)], axis=1)
 
 
-def refit_projection(projection: Projection, t: Floats, y: Floats, counts: Floats) -> Projection:
+def refit_projection(projection: Projection, t: Matrix, y: Floats, counts: Floats) -> Projection:
     """Γ for a resample, from the full sample's, holding the smoother."""
     for _ in range(_MOST_REFIT_STEPS):
         step, turn, _ = gauss_newton(projection, t, y, counts)

@@ -6,6 +6,7 @@ import numpy as np
 
 from sdglm._arrays import TINY, Floats
 from sdglm._design.sample import Sample
+from sdglm._factored import Matrix, as_array, scaled_rows, side_by_side, some_columns
 from sdglm._families import FAMILIES
 from sdglm._method.fitted_index import Index, response_indicator
 from sdglm._method.glm import fit_glm
@@ -15,14 +16,19 @@ FLOOR = 0.001  # the paper's least probability of response
 _TOLERANCE = 1e-2  # on the log odds: 1% of a weight
 
 
-def logistic_propensity(sample: Sample, t: Floats, counts: Floats) -> Floats:
+def over_propensity(a: Matrix, propensity: Floats) -> Floats:
+    """A / π̂ for the responders."""
+    return as_array(scaled_rows(a[: len(propensity)], 1 / propensity))
+
+
+def logistic_propensity(sample: Sample, t: Matrix, counts: Floats) -> Floats:
     """P(R = 1 | t) for the responders, learnt from the patients with these counts."""
     return next(_logistic_propensities(sample, t, [counts]))
 
 
-def _logistic_propensities(sample: Sample, t: Floats, each: Iterable[Floats]) -> Iterator[Floats]:
-    if not (t[:, 0] == 1).all():
-        t = np.column_stack([np.ones(len(t)), t])
+def _logistic_propensities(sample: Sample, t: Matrix, each: Iterable[Floats]) -> Iterator[Floats]:
+    if not (as_array(some_columns(t, slice(1))) == 1).all():
+        t = side_by_side([np.ones((len(t), 1)), t])
     # Without the safeguard, a rare level whose responders share a fold would get the floor.
     rate = sample.counts[: len(sample.y)].sum() / sample.counts.sum()
     target = FAMILIES["binomial"].safeguard(response_indicator(sample), sample.pseudo * rate)
@@ -32,7 +38,7 @@ def _logistic_propensities(sample: Sample, t: Floats, each: Iterable[Floats]) ->
         yield np.maximum(fitted[: len(sample.y), 0], FLOOR)
 
 
-def cross_fitted_logistic(sample: Sample, t: Floats, index: Index, repeat: int) -> Floats:
+def cross_fitted_logistic(sample: Sample, t: Matrix, index: Index, repeat: int) -> Floats:
     """Each responder's P(R = 1 | t), by logistic regression on the other folds."""
     n1, fold = len(sample.y), index.fold[repeat]
     training = (np.where(fold == k, 0.0, sample.counts) for k in range(index.folds))
@@ -40,7 +46,7 @@ def cross_fitted_logistic(sample: Sample, t: Floats, index: Index, repeat: int) 
     return np.asarray(by_fold[fold[:n1], np.arange(n1)])
 
 
-def cross_fitted_kernel(sample: Sample, t: Floats, index: Index, repeat: int) -> Floats:
+def cross_fitted_kernel(sample: Sample, t: Matrix, index: Index, repeat: int) -> Floats:
     """The same by kernel regression on the index of response."""
     assert index.response is not None
     points = Points(index.response.place(t), sample.counts, index.fold[repeat], index.folds)

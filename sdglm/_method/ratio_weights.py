@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from sdglm._arrays import Floats, Ints
+from sdglm._arrays import WIDE, Floats, Ints
 from sdglm._compile import CODES, MATRIX, OUT, REAL, VECTOR, compiled
 from sdglm._design.sample import Sample
+from sdglm._factored import Matrix
 from sdglm._method.fitted_index import Index
-from sdglm._method.sandwich import Influence, influence_columns
+from sdglm._method.sandwich import Influence
 from sdglm._settings import Settings
 from sdglm._smoothing.smoother import Smoother
 
@@ -16,6 +17,7 @@ from sdglm._smoothing.smoother import Smoother
 # second. A jump instead of a ramp would let rounding decide a weight.
 NOISE_RAMP = (2.0, 3.0)
 WIDTH = 1.5  # times n1^(-1/(d + 2 order))
+_COLUMNS_AT_ONCE = 16
 _SHARPEST_RAMP = 1e-12  # a rule with one threshold is a ramp this narrow
 _LEAST_SQUARE = 1e-24  # keeps a column of A that is all 0 from giving 0/0
 
@@ -36,16 +38,42 @@ def rate_threshold(smoother: Smoother, n: int, d: int) -> float:
 def ratio_weights(
     sample: Sample, index: Index, influence: Influence, settings: Settings, repeat: int
 ) -> tuple[Floats, Floats]:
-    """A × weight for each responder and column of A, and how far each weight was trimmed."""
-    n1, d = len(sample.y), index.u.shape[1]
+    """A × weight for each responder and column of A, and each column's trimmed share."""
+    x, multipliers = influence.x, influence.multipliers()
+    n1, k = len(sample.y), multipliers.shape[1]
+    x1, x0 = x[:n1], x[n1:]
+    if x.shape[1] <= WIDE:
+        return _for_columns(sample, index, x1, x0, multipliers, settings, repeat)
+    # Each column's weights are its own, so a few at a time keep the working arrays small.
+    weighted, trimmed = np.empty((n1, k)), np.empty(k)
+    for first in range(0, k, _COLUMNS_AT_ONCE):
+        block = slice(first, first + _COLUMNS_AT_ONCE)
+        found = _for_columns(sample, index, x1, x0, multipliers[:, block], settings, repeat)
+        weighted[:, block], trimmed[block] = found
+    return weighted, trimmed
+
+
+def _for_columns(
+    sample: Sample,
+    index: Index,
+    x1: Matrix,
+    x0: Matrix,
+    multipliers: Floats,
+    settings: Settings,
+    repeat: int,
+) -> tuple[Floats, Floats]:
+    """The same for A = X multipliers, given the responders' X and the others'."""
+    n1, d = len(x1), index.u.shape[1]
     smoother = weight_smoother(index, settings.kernel_order)
     points = index.points(sample, repeat)
     seen, unseen = points.part(slice(n1)), points.part(slice(n1, None))
-    x, inverse = influence
-    a = influence_columns(x[:n1], inverse)
+    a = x1.dot(multipliers)
     sum1 = smoother.sums(seen, a, seen)
-    # Smoothing is linear, so the non-responders' A, the largest array, is never formed.
-    sum0 = influence_columns(smoother.sums(unseen, x[n1:], seen), inverse)
+    if isinstance(x0, np.ndarray) and x0.shape[1] <= a.shape[1]:
+        # Smoothing is linear, so the non-responders' A, the largest array, is never formed.
+        sum0 = smoother.sums(unseen, x0, seen).dot(multipliers)
+    else:
+        sum0 = smoother.sums(unseen, x0.dot(multipliers), seen)
     sizes1, sizes0 = seen.fold_sizes(), unseen.fold_sizes()
     if settings.trim == "noise":
         # |J₁| is compared with its standard error, so both can stay unnormalised sums.
@@ -57,27 +85,27 @@ def ratio_weights(
         rate = settings.trim == "rate"
         low = high = rate_threshold(smoother, index.responders, d) if rate else float(settings.trim)
         mass = (sizes1.sum() - sizes1) * (smoother.bandwidth * math.sqrt(2 * math.pi)) ** d
-        mean_square = sample.counts @ influence_columns(x, inverse) ** 2 / sample.counts.sum()
-        scale = np.outer(mass[seen.fold] ** 2, mean_square)
-    weighted, trimmed = np.empty(a.shape), np.empty(a.shape)
-    _trimmed_ratio(a, sum0, sum1, scale, seen.fold, sizes0, sizes1, low, high, weighted, trimmed)
-    return weighted, trimmed
+        total = seen.counts @ a**2 + unseen.counts @ x0.dot(multipliers) ** 2
+        scale = np.outer(mass[seen.fold] ** 2, total / sample.counts.sum())
+    trimmed = _weigh(a, sum0, sum1, scale, seen.counts, seen.fold, sizes0, sizes1, low, high)
+    return a, trimmed
 
 
-@compiled(MATRIX, MATRIX, MATRIX, MATRIX, CODES, VECTOR, VECTOR, REAL, REAL, OUT, OUT)
-def _trimmed_ratio(
+@compiled(OUT, MATRIX, MATRIX, MATRIX, VECTOR, CODES, VECTOR, VECTOR, REAL, REAL)
+def _weigh(
     a: Floats,
     sum0: Floats,
     sum1: Floats,
     squared_scale: Floats,
+    counts: Floats,
     fold: Ints,
     sizes0: Floats,
     sizes1: Floats,
     low: float,
     high: float,
-    weighted: Floats,
-    trimmed: Floats,
-) -> None:
+) -> Floats:
+    """Multiply A by its weights, in place. Returns each column's trimmed share."""
+    trimmed = np.zeros(a.shape[1])
     n0 = n1 = 0.0
     for k in range(len(sizes1)):
         n0, n1 = n0 + sizes0[k], n1 + sizes1[k]
@@ -90,5 +118,8 @@ def _trimmed_ratio(
             size = abs(sum1[i, j]) / math.sqrt(max(squared_scale[i, j], 0.0) + _LEAST_SQUARE)
             trust = min(max((size - low) * steepness, 0.0), 1.0)
             ratio = to_means * sum0[i, j] / (sum1[i, j] if trust > 0 else 1.0)
-            weighted[i, j] = a[i, j] * (1 + odds * (1 + trust * (ratio - 1)))
-            trimmed[i, j] = 1 - trust
+            a[i, j] *= 1 + odds * (1 + trust * (ratio - 1))
+            trimmed[j] += counts[i] * (1 - trust)
+    for j in range(len(trimmed)):
+        trimmed[j] = min(trimmed[j] / n1, 1.0)
+    return trimmed

@@ -5,7 +5,7 @@ from sdglm._design.pooling.pool import pool_resample
 from sdglm._design.problem import Problem
 from sdglm._method.corrector import Corrector
 from sdglm._method.debias import Estimate, one_step
-from sdglm._method.fitted_index import Index, predictors
+from sdglm._method.fitted_index import Index, predictor_matrix
 from sdglm._method.index import refit_index
 from sdglm._method.link import impute
 from sdglm._method.ordinary import fit_ordinary
@@ -28,13 +28,14 @@ def refit(
     if problem.pooling is not None:
         sample = pool_resample(sample, problem.pooling, counts)
     sample = sample.take(rows, counts.take(rows))
-    if len(sample.y) < 2 or len(sample.complete_part().y) < 2:
+    n1 = len(sample.y)
+    if (n1 if sample.pattern is None else (sample.pattern[:n1] == 0).sum()) < 2:
         raise FloatingPointError("the resample has almost no responders")
     if index.projection is None:
         fit, _ = fit_ordinary(problem, sample, estimate.initial)
         values = one_step(problem, sample, ordinary_weights(problem, fit))
         return Corrector(problem, settings, sample, rows, values, index)
-    t = predictors(sample, refit_surrogate(sample, surrogate))
+    t = predictor_matrix(sample, refit_surrogate(sample, surrogate))
     index = refit_index(sample, t, index, rows)
     imputed = [impute(sample, index, settings, repeat) for repeat in range(len(index.fold))]
     correction = fit_correction(problem, sample, t, index, imputed, settings, estimate.initial)

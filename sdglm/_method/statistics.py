@@ -9,9 +9,10 @@ from sdglm._arrays import Floats
 from sdglm._method.averaging import Imputer
 from sdglm._method.bootstrap import Draws, run_with_statistics
 from sdglm._method.corrector import Corrector, Statistic
-from sdglm._method.fitted_index import predictors
+from sdglm._method.fitted_index import predictor_matrix
 from sdglm._method.stages import Stages, in_batches, run_stages
 from sdglm._method.weights import complete_imputation
+from sdglm._method.wide_sample import with_factors
 
 
 def without_pooling(stages: Stages, bootstrap: int = 0, n_jobs: int = 1) -> Stages:
@@ -24,15 +25,15 @@ def without_pooling(stages: Stages, bootstrap: int = 0, n_jobs: int = 1) -> Stag
 
 def correctors(stages: Stages) -> Iterator[Corrector]:
     """The full sample's: one, or one for each imputation of its covariates."""
-    s, sample = stages, stages.problem.sample
+    s = stages
     if s.problem.gaps is not None:
         yield from Imputer(s.problem, s.surrogate, s.index, s.estimate, s.settings).correctors()
         return
-    t, imputation = None, None
+    sample, t, imputation = with_factors(s.problem).sample, None, None
     if s.index.projection is not None:
-        t = predictors(sample, s.surrogate.values)
+        t = predictor_matrix(sample, s.surrogate.values)
         imputation = complete_imputation(s.problem, sample, s.weights.imputed)
-    rows = np.arange(len(sample.x))
+    rows = np.arange(sample.size)
     yield Corrector(s.problem, s.settings, sample, rows, s.estimate.values, s.index, t, imputation)
 
 

@@ -10,6 +10,8 @@ from sdglm._design.collinearity import dependent_columns
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
 from sdglm._errors import FOR_THE_RECORD, Concern, Note
+from sdglm._factored import side_by_side, weighted_gram
+from sdglm._method.wide_sample import with_factors
 from sdglm._settings import Settings
 
 REDUNDANT_SURROGATE = Concern("redundant-surrogate", FOR_THE_RECORD)
@@ -32,15 +34,16 @@ class Surrogate:
 
 def build_surrogate(problem: Problem, settings: Settings) -> Surrogate:
     # Only patients who lack no surrogate are learnt from; `pattern_model.py` serves the others.
+    problem = with_factors(problem)
     sample = problem.sample.complete_part()
     n1 = len(sample.y)
     p, s = sample.x.shape[1], sample.observed.shape[1]
-    known = np.hstack([sample.x[:n1], sample.observed[:n1], sample.items[:n1]])
-    redundant = dependent_columns(known.T @ known)
+    known = side_by_side([sample.x_matrix[:n1], sample.observed[:n1], sample.item_matrix[:n1]])
+    redundant = dependent_columns(weighted_gram(known, np.ones(n1)))
     observed = tuple(j for j in range(s) if p + j not in redundant)
     names = [problem.surrogate_names[j] for j in observed]
     dropped = [repr(name) for name in dict.fromkeys(problem.surrogate_names) if name not in names]
-    built, penalty, scale = np.empty((len(problem.sample.x), 0)), None, np.empty(0)
+    built, penalty, scale = np.empty((problem.sample.size, 0)), None, np.empty(0)
     if any(j not in redundant for j in range(p + s, known.shape[1])):
         penalty = _choose_penalty(sample)
         built = _predict_from_items(problem.sample.counting_complete(), penalty)
@@ -85,7 +88,7 @@ def held_out_item_score(sample: Sample, penalty: float, fold: Ints) -> Floats:
 
 
 def _baseline_terms(sample: Sample) -> Floats:
-    return sample.x[:, :0] if sample.baseline_terms is None else sample.baseline_terms
+    return sample.observed[:, :0] if sample.baseline_terms is None else sample.baseline_terms
 
 
 def _given_covariates(sample: Sample) -> tuple[Floats, Floats, Floats]:
@@ -94,10 +97,10 @@ def _given_covariates(sample: Sample) -> tuple[Floats, Floats, Floats]:
     The items are fitted beside the covariates, so that the index can represent the joint
     regression. A score fitted on the items alone leaves bias when response depends on them.
     """
-    n1, q = len(sample.y), sample.items.shape[1]
-    blocks = (sample.items, sample.target, sample.x, sample.observed, _baseline_terms(sample))
-    columns = np.concatenate([block[:n1] for block in blocks], axis=1)
-    gram = (columns.T * sample.counts[:n1]).dot(columns)
+    n1, q = len(sample.y), sample.item_matrix.shape[1]
+    covariates = (sample.x_matrix, sample.observed, _baseline_terms(sample))
+    blocks = (sample.item_matrix, sample.target, *covariates)
+    gram = weighted_gram(side_by_side([block[:n1] for block in blocks]), sample.counts[:n1])
     k = q + sample.y.shape[1]
     left = gram[:k, :k] - gram[:k, k:].dot(solve(gram[k:, k:], gram[k:, :k]))
     return left[:q, :q], left[:q, q:], left[q:, q:]
@@ -105,7 +108,8 @@ def _given_covariates(sample: Sample) -> tuple[Floats, Floats, Floats]:
 
 def _predict_from_items(sample: Sample, penalty: float) -> Floats:
     items, cross, _ = _given_covariates(sample)
-    predicted: Floats = sample.items.dot(solve(items + penalty * np.eye(len(items)), cross))
+    slopes = solve(items + penalty * np.eye(len(items)), cross)
+    predicted: Floats = sample.item_matrix.dot(slopes)
     return predicted
 
 

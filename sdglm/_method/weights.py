@@ -14,8 +14,9 @@ from sdglm._arrays import Floats
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
 from sdglm._errors import Note
+from sdglm._factored import Matrix, as_array
 from sdglm._families import FAMILIES
-from sdglm._method.fitted_index import Index, predictors
+from sdglm._method.fitted_index import Index, predictor_matrix
 from sdglm._method.glm import EXACT, GlmFit, fit_glm, score
 from sdglm._method.link import FoldLink, join_folds
 from sdglm._method.methods import METHODS
@@ -26,6 +27,7 @@ from sdglm._method.pattern_model import PatternModel, impute_patterns
 from sdglm._method.pattern_weights import PatternWeights, hand_over, with_own_weights
 from sdglm._method.sandwich import Influence, balanced_scores, covariance_of, influence_columns
 from sdglm._method.surrogate import Surrogate
+from sdglm._method.wide_sample import with_factors
 from sdglm._settings import Settings
 
 # The one-step correction is itself a further Newton step, which squares what this leaves.
@@ -78,10 +80,11 @@ def estimate_weights(
     settings: Settings,
 ) -> Weights:
     """The full sample's weights, with their diagnostics and any analytic covariance."""
+    problem = with_factors(problem)
     if index.projection is None:
         return _ordinary_with_sandwich(problem)
     sample, method = problem.sample, METHODS[settings.method]
-    t = predictors(sample, surrogate.values)
+    t = predictor_matrix(sample, surrogate.values)
     imputed = join_folds(sample, index, links)
     correction = fit_correction(problem, sample, t, index, imputed, settings)
     # With A = 1, α is the weight that the method would give each responder in a plain mean.
@@ -105,27 +108,27 @@ def estimate_weights(
 def fit_correction(
     problem: Problem,
     sample: Sample,
-    t: Floats,
+    t: Matrix,
     index: Index,
     imputed: Sequence[Floats],
     settings: Settings,
     start: Floats | None = None,
 ) -> Correction:
     """β̂, A and α, for the sample or, starting from the sample's β̂, for a resample."""
-    family = FAMILIES[problem.family]
+    family, x = FAMILIES[problem.family], sample.x_matrix
     imputation = complete_imputation(problem, sample, imputed)
     q = imputation.mean
     tolerance = EXACT if start is None else _REFIT_TOLERANCE
     target = family.safeguard(q, sample.pseudo)
-    fit = fit_glm(family, sample.x, target, sample.counts, start, tolerance)
+    fit = fit_glm(family, x, target, sample.counts, start, tolerance)
     if not fit.converged:
         raise FloatingPointError("the initial fit did not converge")
     inverse = solve(fit.information, problem.targets.T)
-    weighting = weigh(sample, t, index, imputation, Influence(sample.x, inverse), settings)
+    weighting = weigh(sample, t, index, imputation, Influence(x, inverse), settings)
     # A thin level needs the whole safeguard in the correction too, or it is biased away from 0 as
     # in maximum likelihood. Elsewhere the smoother's own bias towards 0 does half of that work.
     corrected = target if problem.thin else (q + target) / 2
-    term = score(sample.x, corrected - fit.mean, sample.counts).dot(inverse) + weighting.term
+    term = score(x, corrected - fit.mean, sample.counts).dot(inverse) + weighting.term
     by_residual = tuple(each.values.reshape(sample.y.size, -1) for each in weighting.alphas)
     weights = Weights(fit.coefficients, inverse, term, imputation.by_repeat, by_residual)
     return Correction(weights, fit, imputation, weighting)
@@ -143,7 +146,7 @@ def complete_imputation(problem: Problem, sample: Sample, imputed: Sequence[Floa
 
 def weigh(
     sample: Sample,
-    t: Floats,
+    t: Matrix,
     index: Index,
     imputation: Imputation,
     influence: Influence,
@@ -153,7 +156,7 @@ def weigh(
     method, repeats = METHODS[settings.method], len(imputation.by_repeat)
     handover = None
     if sample.pattern is not None:
-        a, robust = influence.columns(), method.survives_wrong_index
+        a, robust = as_array(influence.columns()), method.survives_wrong_index
         handover = hand_over(sample, imputation.models, imputation.mean, a, model_odds=robust)
         influence = Influence(handover.load, np.eye(a.shape[1]))
     complete = sample.counting_complete()
@@ -180,23 +183,22 @@ def _ordinary_with_sandwich(problem: Problem) -> Weights:
     sample, (n1, m) = problem.sample, problem.sample.y.shape
     fit, notes = fit_ordinary(problem, sample)
     weights = ordinary_weights(problem, fit)
-    a = influence_columns(sample.x[:n1], weights.inverse).reshape(n1, m, -1)
+    a = influence_columns(sample.x_matrix[:n1], weights.inverse).reshape(n1, m, -1)
     scores = np.einsum("ikj,ik->ij", a, sample.y - fit.mean)
     return replace(weights, covariance=covariance_of(scores, problem.cluster), notes=notes)
 
 
 def _trimmed_share(problem: Problem, alphas: Sequence[Alpha]) -> Floats:
     trimmed = np.array([each.trimmed for each in alphas], dtype=np.float64)
-    if problem.sample.pattern is not None:
-        trimmed = trimmed[:, problem.sample.pattern[: len(problem.sample.y)] == 0]
     share: Floats = trimmed.reshape(-1, len(problem.targets)).mean(axis=0)
     return share
 
 
 def _balanced_covariance(problem: Problem, correction: Correction) -> Floats:
     weights, fit, imputation, (alphas, _, patterns) = correction
-    a = influence_columns(problem.sample.x, weights.inverse)
+    a = Influence(problem.sample.x_matrix, weights.inverse).columns()
     scores = balanced_scores(
         problem.sample, a, fit.mean, imputation.mean, weights.alpha[0], alphas[0].balances, patterns
     )
-    return covariance_of(scores - scores.mean(axis=0), problem.cluster)
+    scores -= scores.mean(axis=0)
+    return covariance_of(scores, problem.cluster)

@@ -6,6 +6,7 @@ it is by far the commonest, and twice as fast without the loop over corners.
 
 import numpy as np
 from numba.extending import register_jitable
+from scipy.sparse import csr_array
 
 from sdglm._arrays import Floats, Ints
 from sdglm._compile import CODES, CUBE, INT, MATRIX, OUT, REAL, VECTOR, compiled
@@ -84,3 +85,15 @@ def gather(table: Floats, u: Floats, fold: Ints, limit: float, nodes: int, value
                 node, share = _corner(u, i, corner, limit, nodes)
                 for j in range(columns):
                     values[i, j] += share * table[node, own, j]
+
+
+def node_shares(u: Floats, limit: float, nodes: int) -> csr_array:
+    """(point, node): the shares by which `spread` bins and `gather` interpolates."""
+    n, d = u.shape
+    position = np.nan_to_num((u + limit) * ((nodes - 1) / (2 * limit))).clip(0, nodes - 1)
+    below = np.minimum(position.astype(np.int64), nodes - 2)
+    node, share = np.zeros((n, 1), np.int64), np.ones((n, 1))
+    for lower, onward in zip(below.T[:, :, None], (position - below).T[:, :, None], strict=True):
+        node = np.hstack([node * nodes + lower, node * nodes + lower + 1])
+        share = np.hstack([share * (1 - onward), share * onward])
+    return csr_array((share.ravel(), node.ravel(), np.arange(n + 1) << d), shape=(n, nodes**d))

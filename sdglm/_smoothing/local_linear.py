@@ -8,9 +8,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from sdglm._arrays import Floats, Ints
 from sdglm._compile import CODES, INT, MATRIX, OUT, REAL, VECTOR, compiled
+from sdglm._factored import Factored
 from sdglm._smoothing.smoother import Points, Smoother
 
 BACKGROUND = 0.1  # the whole training set counts as this many patients in every local fit
@@ -42,6 +44,23 @@ def local_linear(
         fits = _solve(sums, totals, at.u, at.fold, m, BACKGROUND, SLOPE_RIDGE)
     slope = fits[:, m : m + m * d].reshape(-1, m, d)
     return LocalFit(np.ascontiguousarray(fits[:, :m]), slope, fits[:, m + m * d :])
+
+
+def less_local_means(smoother: Smoother, u: Floats, counts: Floats, extra: Factored) -> Factored:
+    """`extra` less the `means` that `local_linear` gives on a grid, without forming either."""
+    d, shares = u.shape[1], smoother.shares(u)
+    binning = (sparse.diags_array(counts).tocsr() @ shares).T
+    used = np.flatnonzero(np.bincount(shares.indices))
+    mass = smoother.smooth(binning @ np.ones(len(u)), d)[used] + BACKGROUND
+    sums = smoother.smooth(extra.totals(binning), d)[used]
+    sums += BACKGROUND * (counts @ extra) / counts.sum()
+    shares = shares[:, used]
+    if d == 1:
+        sums /= mass[:, None]
+    else:
+        shares = sparse.diags_array(1 / (shares @ mass)).tocsr() @ shares
+    both = sparse.hstack([extra.sparse, shares], format="csr")
+    return Factored(extra.dense, both, np.vstack([extra.mix, -sums]))
 
 
 @lru_cache(maxsize=64)

@@ -5,12 +5,14 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from sdglm._arrays import Floats, Ints
-from sdglm._smoothing.binning import gather, spread
+from sdglm._smoothing.binning import gather, node_shares, spread
 
 # dimension -> (nodes per bandwidth, most nodes per axis)
 _RESOLUTION = {1: (4.0, 401), 2: (2.0, 81), 3: (2.0, 33)}
+MOST_BINNED = max(_RESOLUTION)
 _BLOCK_CELLS = 1 << 16  # of a block of exact kernel weights, which then stays in the cache
 _FEWEST_BLOCK_ROWS = 8
 _FEWEST_NODES = 9
@@ -44,10 +46,10 @@ class Smoother:
     def sums(self, source: Points, values: Floats, at: Points, power: int = 1) -> Floats:
         """At each point, Σ count × K^power × value over the sources in the other folds."""
         d = source.u.shape[1]
-        if d not in _RESOLUTION:
+        if d > MOST_BINNED:
             return self._exact_sums(source, values, at, power)
         if d > 1:
-            nodes = len(_grid_kernel(self.limit / self.bandwidth, self.order, power, d))
+            nodes = len(self._kernel(power, d))
             if len(at.u) * len(source.u) < 2 * nodes**d * source.folds * values.shape[1]:
                 return self._exact_sums(source, values, at, power)
         return self.interpolate(self.grid_sums(source, values, power), at)
@@ -55,16 +57,22 @@ class Smoother:
     def grid_sums(self, source: Points, values: Floats, power: int = 1) -> Floats:
         """The sums at the grid's nodes, as (node, fold, column)."""
         d = source.u.shape[1]
-        kernel = _grid_kernel(self.limit / self.bandwidth, self.order, power, d)
-        nodes = len(kernel)
+        kernel = self._kernel(power, d)
         table = spread(
-            source.u, values, source.counts, source.fold, source.folds, self.limit, nodes
+            source.u, values, source.counts, source.fold, source.folds, self.limit, len(kernel)
         )
-        shape = table.shape
-        table = np.asarray(kernel.dot(table.reshape(nodes, -1)))
-        for axis in range(1, d):
-            table = kernel @ table.reshape(nodes**axis, nodes, -1)
-        return table.reshape(shape)
+        return _convolve(kernel, table, d)
+
+    def shares(self, u: Floats) -> csr_array:
+        """(point, node): binning as a matrix, for values that are no array."""
+        return node_shares(u, self.limit, len(self._kernel(1, u.shape[1])))
+
+    def smooth(self, binned: Floats, d: int) -> Floats:
+        """The sums at the grid's nodes, from values that `shares` has binned."""
+        return _convolve(self._kernel(1, d), binned, d)
+
+    def _kernel(self, power: int, d: int) -> Floats:
+        return _grid_kernel(self.limit / self.bandwidth, self.order, power, d)
 
     def interpolate(self, table: Floats, at: Points) -> Floats:
         nodes = round(len(table) ** (1 / at.u.shape[1]))
@@ -89,6 +97,14 @@ class Smoother:
                 np.putmask(weight, at.fold[block, None] == source.fold, 0.0)
             sums[block] = weight.dot(counted)
         return sums
+
+
+def _convolve(kernel: Floats, table: Floats, d: int) -> Floats:
+    nodes = len(kernel)
+    sums: Floats = kernel.dot(table.reshape(nodes, -1))
+    for axis in range(1, d):
+        sums = kernel @ sums.reshape(nodes**axis, nodes, -1)
+    return sums.reshape(table.shape)
 
 
 def bell(exponent: Floats) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import TINY, Floats, Ints
-from sdglm._families.family import weighted_gram
+from sdglm._factored import weighted_gram
 from sdglm._inference.providers.adjustment import Contributions, Grouping
 from sdglm._inference.providers.funnel import Shape, bounded, variance_at
 

@@ -26,7 +26,7 @@ class DmlKernel(Method):
         return corrected_using("inverse probabilities of response, from kernel regression")
 
     def alpha(self, given: Given) -> Alpha:
-        from sdglm._method.propensity import cross_fitted_kernel
+        from sdglm._method.propensity import cross_fitted_kernel, over_propensity
 
         propensity = cross_fitted_kernel(given.sample, given.t, given.fitted_index, given.repeat)
-        return Alpha(given.influence.columns()[: len(propensity)] / propensity[:, None])
+        return Alpha(over_propensity(given.influence.columns(), propensity))

@@ -26,7 +26,7 @@ class DmlLogistic(Method):
         return corrected_using("inverse probabilities of response, from logistic regression")
 
     def alpha(self, given: Given) -> Alpha:
-        from sdglm._method.propensity import cross_fitted_logistic
+        from sdglm._method.propensity import cross_fitted_logistic, over_propensity
 
         propensity = cross_fitted_logistic(given.sample, given.t, given.fitted_index, given.repeat)
-        return Alpha(given.influence.columns()[: len(propensity)] / propensity[:, None])
+        return Alpha(over_propensity(given.influence.columns(), propensity))

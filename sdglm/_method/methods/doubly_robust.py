@@ -1,7 +1,5 @@
 """α = (A + Bλ) / π̂: balancing on top of a logistic model of response on T and the items."""
 
-import numpy as np
-
 from sdglm._method.methods.method import Alpha, Given, Method, corrected_using
 from sdglm._settings import Settings
 
@@ -30,11 +28,13 @@ class DoublyRobust(Method):
         )
 
     def alpha(self, given: Given) -> Alpha:
+        from sdglm._factored import side_by_side
         from sdglm._method.balancing import balanced_alpha
         from sdglm._method.propensity import logistic_propensity
 
         sample = given.sample
-        base = 1 / logistic_propensity(sample, np.hstack([given.t, sample.items]), sample.counts)
+        known = side_by_side([given.t, sample.item_matrix])
+        base = 1 / logistic_propensity(sample, known, sample.counts)
         a = given.influence.columns()
         values, balances = balanced_alpha(sample, given.t, given.fitted_index, a, base)
         return Alpha(values, balances=balances)

@@ -9,6 +9,7 @@ from sdglm._settings import MethodName, Settings
 
 if TYPE_CHECKING:
     from sdglm._design.sample import Sample
+    from sdglm._factored import Matrix
     from sdglm._method.balancing import Balance
     from sdglm._method.fitted_index import Index
     from sdglm._method.sandwich import Influence
@@ -18,7 +19,7 @@ class Given(NamedTuple):
     """What α is computed from, in the sample or in a resample."""
 
     sample: "Sample"
-    t: Floats
+    t: "Matrix"
     fitted_index: "Index"
     influence: "Influence"  # the factors of A
     settings: Settings
@@ -29,7 +30,7 @@ class Alpha(NamedTuple):
     """A method's α, with what diagnostics and standard errors need of its making."""
 
     values: Floats  # (responder, outcome column × target), like the responders' rows of A
-    trimmed: Floats | None = None  # how far each was trimmed, from 0 to 1, if the method trims
+    trimmed: Floats | None = None  # the trimmed share of each column, if the method trims
     balances: Sequence["Balance"] = ()  # for each outcome column, if its errors are analytic
 
 
