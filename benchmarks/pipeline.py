@@ -12,11 +12,10 @@ from benchmarks.measure import row
 
 def _through_the_library(path: str, threads: str) -> None:
     """A run's work with no flow, store or tracking: cohort, fit, further analyses and report."""
-    from sdglm.tasks._environment import collect_garbage_less_often, keep_freed_memory
+    from sdglm.tasks._environment import collect_garbage_less_often
 
     # As the command does, or the ratio would flatter the flow.
     collect_garbage_less_often()
-    keep_freed_memory()
     from sdglm._api import result_of
     from sdglm._cohort import build_cohort, take_snapshot
     from sdglm._design.problem import problem_from_table
@@ -60,7 +59,8 @@ def _overhead(folder: Path) -> None:
 
     workspace, port, flows = Workspace.at(folder / "workspace"), local.claim_port(), []
     timed(sys.executable, "-c", "import sdglm; sdglm.fit")  # so that neither side compiles
-    with local.prefect_server(workspace, port, lasting=False):
+    with local.prefect_server(workspace, port, lasting=False) as server:
+        server.wait_until_healthy()
         for threads, cores in ((1, "one thread"), (2, "two threads")):
             study = _three_knee_years(folder, threads)
             library = timed(sys.executable, "-m", "benchmarks.pipeline", study, threads)

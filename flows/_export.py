@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from sdglm._errors import InputError
 from sdglm._report import safe_csv
-from sdglm.flows._engine.steps import Progress
+from sdglm.flows._engine.progress import Progress
 from sdglm.flows._reproduce import Reproduction, reproduce_run, snapshot_of, unpruned_holding
 from sdglm.tasks._record.history import store_of
 from sdglm.tasks._record.manifest import Manifest

@@ -10,7 +10,8 @@ from typing import Any
 
 from sdglm._errors import InputError
 from sdglm._study import Study
-from sdglm.flows._engine.steps import Progress, Steps
+from sdglm.flows._engine.progress import Progress
+from sdglm.flows._engine.steps import Steps
 from sdglm.flows._prepare import prepare
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._record.findings import Coefficient, coefficients_of

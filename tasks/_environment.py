@@ -1,11 +1,9 @@
 """How a process is set up before it imports Prefect and MLflow."""
 
 import atexit
-import ctypes
 import gc
 import os
 import re
-import sys
 
 NO_TELEMETRY = {
     "DO_NOT_TRACK": "true",  # "1" is not understood everywhere
@@ -37,17 +35,6 @@ def collect_garbage_less_often() -> None:
     """For a process of our own: the collector takes a third of the time to import Prefect."""
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)  # and a second to exit
-
-
-def keep_freed_memory() -> None:
-    """For a process of our own: glibc would give back each replicate's arrays and fault them in.
-
-    On 120,000 patients that takes a fifth of the bootstrap's time or more.
-    """
-    trim_threshold, top_pad, mmap_threshold = -1, -2, -3  # from malloc.h
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        for parameter, mebibytes in ((trim_threshold, 512), (top_pad, 64), (mmap_threshold, 32)):
-            mallopt(parameter, mebibytes << 20)
 
 
 def without_credentials(text: str) -> str:

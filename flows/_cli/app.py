@@ -25,7 +25,7 @@ from sdglm.flows._cli import (
     up,
     validate,
 )
-from sdglm.tasks._environment import collect_garbage_less_often, keep_freed_memory
+from sdglm.tasks._environment import collect_garbage_less_often
 from sdglm.tasks._failure import RunError, in_public_words, input_report
 
 _COMMANDS = (
@@ -63,7 +63,6 @@ for command in _COMMANDS:
 
 def main() -> None:
     collect_garbage_less_often()
-    keep_freed_memory()
     try:
         app(prog_name="sdglm")
     except InputError as error:
@@ -79,7 +78,7 @@ def main() -> None:
     except Exception as error:
         from sdglm._cohort import TransientSourceError
 
-        if not isinstance(error, TransientSourceError | RemoteError):
+        if not isinstance(error, TransientSourceError | RemoteError | MemoryError):
             sys.excepthook(type(error), error, error.__traceback__)
         _fail(str(in_public_words(error)), 1)
 

@@ -1,8 +1,11 @@
-"""Calling a flow from the command line, on whichever Prefect server there is."""
+"""Calling a flow from the command line, on whichever Prefect server there is.
+
+This module imports little, so that a temporary server can start before the command loads the rest.
+"""
 
 import os
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -10,18 +13,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 from uuid import UUID
 
-from sdglm._study import Study
-from sdglm.flows._engine.steps import NoProgress, Progress
+from sdglm.flows._engine.progress import NoProgress, Progress
 from sdglm.flows._servers import local
 from sdglm.flows._servers.prefect_private import send_waiting_events
 from sdglm.tasks._failure import RunError, prefect_failure
-from sdglm.tasks._stage.stage import Artifact
 from sdglm.tasks._store.workspace import Workspace
 
 if TYPE_CHECKING:
     from prefect.client.orchestration import SyncPrefectClient
 
+    from sdglm._study import Study
+    from sdglm.tasks._stage.stage import Artifact
+
 RECORDING_SECONDS = 30
+_IMPORTED_BY_A_FLOW_RUN = ("prefect.artifacts", "prefect.flow_engine", "prefect.task_engine")
 
 
 @dataclass
@@ -29,9 +34,9 @@ class Launch:
     """What passes between a command and its flow. Prefect would store it as a parameter."""
 
     progress: Progress = field(default_factory=NoProgress)
-    study: Study | None = None
-    # Stage name -> its result, from checking the input before any server started.
-    ready: dict[str, Artifact] = field(default_factory=dict)
+    study: "Study | None" = None
+    # A call's name -> its result, from the work that was done before a server answered.
+    ready: "dict[str, Artifact]" = field(default_factory=dict)
     # Filled in by the flow.
     run_id: str | None = None
     flow_run_id: UUID | None = None
@@ -50,26 +55,51 @@ def started_by_a_command() -> bool:
     return _current.get(None) is not None
 
 
-@contextmanager
-def launched(workspace: Workspace, launch: Launch, *preload: str) -> Iterator[None]:
-    """Inside the block, flows use PREFECT_API_URL, `sdglm up` or else a temporary server.
+class Server(ExitStack):
+    """PREFECT_API_URL, `sdglm up`, or else a temporary server that ends with the `with` block."""
 
-    Import Prefect only inside it. The `preload` modules are imported while a server starts.
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self.workspace = workspace
+        self.temporary: local.Service | None = None
+        self._url: str | None = None
+
+    def start(self) -> str:
+        """Give the server's URL without waiting for it to answer. It starts only once."""
+        self._url = self._url or standing_api_url(self.workspace)
+        if self._url is None:
+            port = local.claim_port()
+            starting = local.prefect_server(self.workspace, port, lasting=False)
+            self.temporary, self._url = self.enter_context(starting), local.api_url(port)
+        return self._url
+
+
+@contextmanager
+def launched(
+    workspace: Workspace,
+    launch: Launch,
+    *preload: str,
+    server: Server | None = None,
+    meanwhile: Callable[[Callable[[], bool]], None] = lambda waiting: None,
+) -> Iterator[None]:
+    """Inside the block, flows use the workspace's `Server`. Import Prefect only inside it.
+
+    While a temporary one starts, the `preload` modules are imported. Then `meanwhile` is called
+    with a function that says whether the wait goes on.
     """
-    url = standing_api_url(workspace.create())
+    workspace.create()
     with ExitStack() as stack:
         stack.callback(_current.reset, _current.set(launch))
-        if temporary := url is None:
+        server = server or stack.enter_context(Server(workspace))
+        url = server.start()
+        if server.temporary:
             launch.progress.start("server", 1)
-            port = local.claim_port()
-            server = local.prefect_server(
-                workspace, port, lasting=False, meanwhile=lambda: _warm_up(workspace, preload)
-            )
-            stack.enter_context(server)
+            _warm_up(workspace, preload)
+            meanwhile(server.temporary.is_starting)
+            server.temporary.wait_until_healthy()
             launch.progress.advance("server")
-            url = local.api_url(port)
         stack.enter_context(connected(url))
-        if temporary:
+        if server.temporary:
             stack.callback(_wait_until_recorded, launch)
         stack.callback(send_waiting_events, RECORDING_SECONDS)
         yield
@@ -106,9 +136,11 @@ def connected(url: str) -> Iterator["SyncPrefectClient"]:
 
 def _warm_up(workspace: Workspace, modules: Sequence[str]) -> None:
     from sdglm.tasks._record.tracking import connect, tracking_errors
+    from sdglm.tasks._stage.code import package_hash
 
-    for module in modules:
+    for module in (*modules, *_IMPORTED_BY_A_FLOW_RUN):
         import_module(module)
+    package_hash()
     with suppress(RunError), tracking_errors(workspace):  # the flow reports a failure
         connect(workspace)
 

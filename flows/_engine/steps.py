@@ -10,27 +10,15 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 from inspect import signature
-from typing import Any, Generic, ParamSpec, Protocol, TypeVar
+from typing import Any, Generic, ParamSpec, TypeVar
 
 from sdglm._threads import usable_cores
+from sdglm.flows._engine.progress import NoProgress, Progress
 from sdglm.tasks._stage.stage import Artifact, Stage
 from sdglm.tasks._store.objects import Store
 
 P = ParamSpec("P")
 R = TypeVar("R")
-
-
-class Progress(Protocol):
-    def start(self, name: str, total: int) -> None: ...
-    def advance(self, name: str, *, cached: bool = False) -> None: ...
-
-
-class NoProgress:
-    def start(self, name: str, total: int) -> None:
-        pass
-
-    def advance(self, name: str, *, cached: bool = False) -> None:
-        pass
 
 
 @dataclass(frozen=True, eq=False)

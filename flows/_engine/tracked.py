@@ -3,6 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import date
 from functools import partial
@@ -24,8 +25,9 @@ from sdglm.flows._engine.launch import Launch, current_launch
 from sdglm.flows._engine.limits import time_limit
 from sdglm.flows._engine.prefect_tasks import action_task, parent, stage_task
 from sdglm.flows._engine.processes import worker_processes
+from sdglm.flows._engine.progress import Progress
 from sdglm.flows._engine.runners import result_of, task_runner
-from sdglm.flows._engine.steps import Call, Progress, Steps
+from sdglm.flows._engine.steps import Call, Steps
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._record.manifest import Manifest, run_lock_name
 from sdglm.tasks._record.run import Run, run_title
@@ -78,8 +80,7 @@ class TrackedSteps(Steps):
         return value
 
     def _run_one(self, planned: Call[Any]) -> Artifact:
-        ready, job = self._launch.ready.pop(planned.stage.name, None), self._job(planned)
-        given = self._parameters(planned.name, lambda: ready or job(), planned.arguments.values())
+        given = self._parameters(planned.name, self._work(planned), planned.arguments.values())
         state: State[Any] = stage_task(planned.stage)(**given, return_state=True)
         self._launch.finished_tasks += 1
         self._task_run_ids[planned] = state.state_details.task_run_id
@@ -92,8 +93,8 @@ class TrackedSteps(Steps):
             self._runner = self._stack.enter_context(task_runner(self._dask, self.threads))
         futures = []
         for each in calls:
-            job = self._job(each, self.executor)
-            given = self._parameters(each.name, job, each.arguments.values())
+            work = self._work(each, self.executor)
+            given = self._parameters(each.name, work, each.arguments.values())
             futures.append(self._runner.submit(stage_task(each.stage), given))
         for each, future in zip(calls, futures, strict=True):
             try:
@@ -105,6 +106,10 @@ class TrackedSteps(Steps):
             self._launch.finished_tasks += 1
             self._task_run_ids[each] = future.task_run_id
             yield artifact
+
+    def _work(self, planned: Call[Any], executor: Executor | None = None) -> Callable[[], Artifact]:
+        ready = self._launch.ready.pop(planned.name, None)
+        return (lambda: ready) if ready else self._job(planned, executor)
 
     def _keep(self, planned: Call[Any], artifact: Artifact) -> Any:
         value = super()._keep(planned, artifact)
@@ -175,7 +180,8 @@ def tracked_run(
                 record.open()
                 launch.run_id = record.manifest.run_id
                 _mark_crashed(record.close_dead_runs())
-                _after_removals(archive, launch)
+                with settled(archive):
+                    drop_removed(launch.ready, archive.store)
                 yield TrackedSteps(record, options, launch, runners, processes)
                 record.complete()
         except RunError as error:
@@ -202,12 +208,10 @@ def _turn(archive: Archive, name: str, progress: Progress) -> Iterator[Callable[
         yield confirm
 
 
-def _after_removals(archive: Archive, launch: Launch) -> None:
-    """Finish any erasure or pruning. It may have taken what the command's first check stored."""
-    with settled(archive):
-        names = (object_name(artifact.sha256) for artifact in launch.ready.values())
-        if any(archive.store.modified(name) is None for name in names):
-            launch.ready.clear()
+def drop_removed(ready: dict[str, Artifact], store: Store) -> None:
+    """An erasure or a pruning may have taken what a command stored before its flow began."""
+    if any(store.modified(object_name(artifact.sha256)) is None for artifact in ready.values()):
+        ready.clear()
 
 
 def _mark_crashed(dead: list[Manifest]) -> None:

@@ -7,8 +7,8 @@ import subprocess
 import sys
 import time
 from base64 import b64encode
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
@@ -46,6 +46,9 @@ class Service:
         if self.process.poll() is not None:
             raise RunError(f"The {self.name} stopped. Its log is {self.log}.")
 
+    def is_starting(self) -> bool:
+        return self.process.poll() is None and not answers(self.health_url)
+
     def wait_until_healthy(self) -> None:
         deadline = time.monotonic() + START_SECONDS
         while not answers(self.health_url):
@@ -78,15 +81,10 @@ def service(
         process.communicate()
 
 
-@contextmanager
 def prefect_server(
-    workspace: Workspace,
-    port: int,
-    *,
-    lasting: bool,
-    meanwhile: Callable[[], object] = lambda: None,
-) -> Iterator[Service]:
-    """A server on the workspace's database. A lasting one adds the UI and the scheduler."""
+    workspace: Workspace, port: int, *, lasting: bool
+) -> AbstractContextManager[Service]:
+    """Start a server on the workspace's database. A lasting one adds the UI and the scheduler."""
     home = make_private_folder(workspace.prefect_home)
     database = f"sqlite+aiosqlite:///{(home / PREFECT_DATABASE).as_posix()}"
     env = {
@@ -110,11 +108,7 @@ def prefect_server(
         str(port),
         "lasting" if lasting else "temporary",
     ]
-    health = f"{api_url(port)}/health"
-    with service("Prefect server", command, workspace, env, health) as server:
-        meanwhile()
-        server.wait_until_healthy()
-        yield server
+    return service("Prefect server", command, workspace, env, f"{api_url(port)}/health")
 
 
 def api_url(port: int) -> str:

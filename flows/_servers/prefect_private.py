@@ -4,6 +4,7 @@ Each function imports what it needs, since Prefect reads its settings as it is i
 """
 
 import asyncio
+from collections.abc import Callable, Coroutine
 from datetime import datetime
 from typing import Any
 
@@ -25,13 +26,17 @@ def server_app(*, temporary: bool) -> Any:
     return create_app(ephemeral=temporary, final=True)
 
 
-async def migrate_database() -> None:
+def database_migration() -> Callable[[], Coroutine[None, None, None]]:
     """What `prefect server database upgrade` does, without a second process's seconds."""
     from prefect.server.database import provide_database_interface
 
     database = provide_database_interface()
-    await database.create_db()
-    await (await database.engine()).dispose()
+
+    async def migrate() -> None:
+        await database.create_db()
+        await (await database.engine()).dispose()
+
+    return migrate
 
 
 def scheduled_times(schedule: Any, start: datetime, end: datetime) -> list[datetime]:

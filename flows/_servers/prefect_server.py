@@ -5,13 +5,16 @@
 
 import asyncio
 import os
+import signal
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 from filelock import FileLock
 
 from sdglm.flows._servers.local import PREFECT_DATABASE
-from sdglm.flows._servers.prefect_private import migrate_database, server_app
+from sdglm.flows._servers.prefect_private import database_migration, server_app
 from sdglm.tasks._environment import collect_garbage_less_often
 
 
@@ -26,14 +29,30 @@ def main(host: str, port: str, kind: str) -> None:
 
 def _prepare_database(home: Path) -> None:
     """Prefect cannot open a database whose creation was cut short or begun twice at once."""
+    migration = database_migration()
     unfinished = home / "unfinished"
     with FileLock(home / "database.lock"):
         if unfinished.exists() or not (home / PREFECT_DATABASE).exists():
             unfinished.touch()
             for path in home.glob(f"{PREFECT_DATABASE}*"):
                 path.unlink()
-        asyncio.run(migrate_database())
+        # A new database can be begun again. One that holds runs must not be left half upgraded.
+        with nullcontext() if unfinished.exists() else _stopping_afterwards():
+            asyncio.run(migration())
         unfinished.unlink(missing_ok=True)
+
+
+@contextmanager
+def _stopping_afterwards() -> Iterator[None]:
+    """A command that refuses its input stops the server, which may have only just begun."""
+    asked: list[int] = []
+    usual = signal.signal(signal.SIGTERM, lambda number, _: asked.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, usual)
+    if asked:
+        sys.exit()
 
 
 if __name__ == "__main__":

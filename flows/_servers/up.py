@@ -39,6 +39,7 @@ def standing_services(
             services.append(stack.enter_context(_mlflow_ui(workspace, mlflow_port)))
         server = local.prefect_server(workspace, prefect_port, lasting=True)
         services.append(stack.enter_context(server))
+        services[-1].wait_until_healthy()  # before the worker calls it
         services.append(stack.enter_context(_worker(workspace, api_url)))
         for each in services:
             each.wait_until_healthy()

@@ -31,7 +31,8 @@ def forks(tmp_path_factory):
 def prefect(forks, tmp_path_factory):
     """One real server for every test that has no need of its own."""
     home, port = Workspace.at(tmp_path_factory.mktemp("prefect")).create(), local.claim_port()
-    with local.prefect_server(home, port, lasting=False):
+    with local.prefect_server(home, port, lasting=False) as process:
+        process.wait_until_healthy()
         server = Prefect(local.api_url(port))
         server.folder = home.root
         yield server

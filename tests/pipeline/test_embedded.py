@@ -7,14 +7,11 @@ import sys
 from contextlib import closing
 
 import psutil
-import pytest
 
 from sdglm.flows._servers.local import answers, claim_port
 from sdglm.tasks._record.tracking import connect
 from sdglm.tasks._store.workspace import Workspace
-from tests.pipeline.support import Command, computed, is_alive, processes_in, wait_for
-
-pytestmark = pytest.mark.xdist_group("deployment")
+from tests.pipeline.support import Command, is_alive, processes_in, wait_for
 
 
 def test_two_runs_start_at_once_on_a_new_workspace(hospital, tmp_path, forks):
@@ -25,12 +22,17 @@ def test_two_runs_start_at_once_on_a_new_workspace(hospital, tmp_path, forks):
     wait_for((workspace.prefect_home / "prefect.db-wal").exists)
     doomed.process.kill()
     doomed.finish(-signal.SIGKILL)
+    hospital.add_wave(2)  # so that no stage that it finished is of use
 
     runs = [command.finish() for command in [Command(arguments, {}), Command(arguments, {})]]
 
     first, second = sorted(runs, key=lambda done: done.manifest.started)
     assert first.json["coefficients"] == second.json["coefficients"]
-    assert computed(second.manifest) <= {"snapshot", "ingest", "design"}
+    # Either may have done a stage while its server started, but only one did.
+    made = [each for done in runs for each in done.manifest.artifacts[3:] if not each.cached]
+    assert sorted(each.key for each in made) == sorted(
+        each.key for each in first.manifest.artifacts[3:]
+    )
     assert [done.json["promotion"]["outcome"] for done in (first, second)] == [
         "promoted",
         "unchanged",
@@ -41,6 +43,11 @@ def test_two_runs_start_at_once_on_a_new_workspace(hospital, tmp_path, forks):
         recorded = database.execute("SELECT state_type, count(*) FROM task_run GROUP BY 1")
         tasks = len(first.manifest.artifacts) + len(["monitor", "report", "publish"])
         assert recorded.fetchall() == [("COMPLETED", 2 * tasks)]
+    assert not processes_in(workspace.root)
+
+    # In a workspace that exists, the server starts before the input is checked.
+    hospital.configure(model={"covariates": ["height"]})
+    assert "height" in Command(arguments, {}).finish(2).stderr
     assert not processes_in(workspace.root)
 
 
