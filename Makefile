@@ -2,19 +2,23 @@ PYTHON ?= python3
 VENV ?= .venv
 LOWEST := $(VENV)/lowest
 BIN := $(VENV)/bin
+# A file stays with one process, which sets its fixtures up once. tests/conftest.py orders the files.
+IN_PARALLEL := -n 2 --dist loadfile --no-loadscope-reorder
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -c requirements.txt
 
-.PHONY: demo test test-fast test-lowest lint bench pin
+.PHONY: dev demo test test-fast test-lowest lint bench pin
 
 demo: $(VENV)/.installed
 	$(BIN)/sdglm demo
 
+dev: $(VENV)/.dev-installed
+
 test: $(VENV)/.dev-installed
-	$(BIN)/pytest -n 2 --dist loadgroup
+	$(BIN)/pytest $(IN_PARALLEL)
 
 # Even collecting tests/pipeline would import Prefect and MLflow.
 test-fast: $(VENV)/.dev-installed
-	$(BIN)/pytest -n 2 -m 'not slow' --ignore tests/pipeline
+	$(BIN)/pytest $(IN_PARALLEL) -m 'not slow' --ignore tests/pipeline
 
 # What sdglm itself declares is installed at its lowest version; the test tools are the newest that fit.
 test-lowest: $(BIN)/uv
@@ -23,7 +27,7 @@ test-lowest: $(BIN)/uv
 		--extra dask --extra postgres --extra s3 --extra simulate pyproject.toml -o $(LOWEST)/floors.txt
 	$(BIN)/uv pip install --quiet --compile-bytecode --python $(LOWEST)/bin/python \
 		-c $(LOWEST)/floors.txt -e '.[dev]'
-	$(LOWEST)/bin/pytest -n 2 --dist loadgroup
+	$(LOWEST)/bin/pytest $(IN_PARALLEL)
 
 lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check .

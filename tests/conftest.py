@@ -4,6 +4,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from sdglm.tasks._environment import collect_garbage_less_often
+
+collect_garbage_less_often()
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
@@ -25,6 +28,9 @@ def pytest_collection_modifyitems(items):
         in_slow_path = any(item.path.is_relative_to(ROOT / path) for path in SLOW_PATHS)
         if in_slow_path or SLOW_FIXTURES.intersection(item.fixturenames):
             item.add_marker(pytest.mark.slow)
+    # The quick files come last, so that parallel workers end together.
+    slow_files = {item.path for item in items if item.get_closest_marker("slow")}
+    items.sort(key=lambda item: item.path not in slow_files)
 
 
 @pytest.fixture(scope="session")

@@ -1,9 +1,14 @@
 """What each forked command would otherwise import or work out for itself."""
 
 import gc
+import ssl
+from functools import cache
 from importlib import import_module
 
 from sdglm.tasks._stage.code import package_hash, package_versions
+
+# Each of a run's Prefect clients would read the trusted certificates again: an eighth of its time.
+ssl.create_default_context = cache(ssl.create_default_context)
 
 for module in (
     "sdglm.flows._cli.app",

@@ -20,8 +20,6 @@ from tests.pipeline.faults import die, in_stage
 from tests.pipeline.hospital import Hospital
 from tests.pipeline.support import Command, last_manifest, readable_manifests, wait_for
 
-pytestmark = pytest.mark.xdist_group("flows")
-
 SHORTEST_WAIT = timedelta(seconds=10)  # that Prefect allows a trigger
 
 

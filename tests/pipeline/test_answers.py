@@ -19,8 +19,6 @@ from tests.pipeline.hospital import ID_MARK, Hospital
 from tests.pipeline.support import files_under
 from tests.pipeline.variants import analyse
 
-pytestmark = pytest.mark.xdist_group("flows")
-
 NAME_MARK = "MARKEDSURGEON"
 ENV = {SECRET: "a secret for the tests alone"}
 

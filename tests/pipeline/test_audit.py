@@ -13,8 +13,6 @@ from sdglm.tasks._store.archive import Archive
 from sdglm.tasks._store.workspace import Workspace
 from tests.pipeline.support import files_under, last_manifest
 
-pytestmark = pytest.mark.xdist_group("flows")
-
 STORED = sorted((Path(__file__).parent / "stored").glob("format-*"))
 
 

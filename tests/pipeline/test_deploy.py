@@ -10,8 +10,6 @@ from sdglm._errors import InputError
 from sdglm.flows._servers.job_variables import parse_job_variables, updated
 from tests.pipeline.hospital import Hospital
 
-pytestmark = pytest.mark.xdist_group("flows")
-
 RELEASED = json.loads((Path(__file__).parent / "stored" / "deployment-1.json").read_text())
 SET_FOLDER = "prefect.deployments.steps.set_working_directory"
 

@@ -19,8 +19,6 @@ from sdglm.tasks._store.workspace import Workspace
 from tests.pipeline.support import example
 from tests.pipeline.variants import VARIANTS, analyse, variant
 
-pytestmark = pytest.mark.xdist_group("flows")
-
 FORMAT_1 = Path(__file__).parent / "stored" / "format-1"
 
 

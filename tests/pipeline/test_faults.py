@@ -21,8 +21,6 @@ from tests.pipeline.support import (
     readable_manifests,
 )
 
-pytestmark = pytest.mark.xdist_group("flows")
-
 BEFORE_THE_FLOW = ["snapshot", "ingest", "design"]
 IN_THE_FLOW = ["surrogate", "index", "link", "weights", "debias", "bootstrap", "assemble", "extras"]
 

@@ -35,8 +35,6 @@ from tests.pipeline.support import (
 )
 from tests.postgres import postgres
 
-pytestmark = pytest.mark.xdist_group("deployment")
-
 PACKAGES = {"sdglm": "sdglm"} | {f: f"sdglm/{f}" for f in ("tasks", "flows", "deployments", "data")}
 UV = Path(sys.executable).with_name("uv")
 LOGINS = {

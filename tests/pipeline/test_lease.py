@@ -16,8 +16,6 @@ from sdglm.tasks._store.objects import Store
 from sdglm.tasks._store.workspace import Workspace
 from tests.pipeline.support import wait_for
 
-pytestmark = pytest.mark.xdist_group("flows")
-
 
 class WouldWaitError(Exception):
     pass

@@ -18,8 +18,6 @@ from tests.conftest import ROOT
 from tests.ingest.helpers import DEMO
 from tests.pipeline.support import Command, example
 
-pytestmark = pytest.mark.xdist_group("flows")
-
 
 def commands(*pages):
     text = "".join(example(page, "sh") for page in pages)

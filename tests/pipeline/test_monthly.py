@@ -11,8 +11,6 @@ from sdglm.tasks._record.findings import Coefficient, CohortFacts, Covariate, Fi
 from sdglm.tasks._record.gates import Champion, failed_gates
 from tests.pipeline.support import last_manifest
 
-pytestmark = pytest.mark.xdist_group("flows")
-
 
 @pytest.fixture
 def workspace(workspace, request):

@@ -3,14 +3,10 @@
 import stat
 from functools import partial
 
-import pytest
-
 from sdglm import _report
 from tests.pipeline.faults import before_calling, in_stage, skip_the_first_check
 from tests.pipeline.hospital import CELL_MARK, ID_MARK
 from tests.pipeline.support import files_under, last_manifest, wait_for
-
-pytestmark = pytest.mark.xdist_group("flows")
 
 
 def quote_a_patient(*_):

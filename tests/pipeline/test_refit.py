@@ -14,8 +14,6 @@ from sdglm.tasks._record.tracking import connect
 from sdglm.tasks._store.files import sha256
 from tests.pipeline.support import Command, computed, files_under, last_manifest
 
-pytestmark = pytest.mark.xdist_group("flows")
-
 TASKS = dict.fromkeys(["snapshot", "ingest", "design", "surrogate", "index", "weights"], 1)
 TASKS |= dict.fromkeys(
     ["debias", "assemble", "extras", "answers", "monitor", "report", "publish"], 1

@@ -6,15 +6,11 @@ import signal
 from contextlib import ExitStack, contextmanager
 from functools import partial
 
-import pytest
-
 from sdglm.flows._servers.local import HOST, claim_port
 from sdglm.tasks._store.objects import Store
 from tests.pipeline.faults import deaf_address, die, in_stage
 from tests.pipeline.support import FORKS, wait_for
 from tests.pipeline.variants import analyse
-
-pytestmark = pytest.mark.xdist_group("flows")
 
 ON_LOOPBACK = {"host": HOST, "dashboard": False, "dashboard_address": f"{HOST}:0"}
 

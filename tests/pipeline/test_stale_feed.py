@@ -1,10 +1,6 @@
 """A feed that stops, from the files to the registry."""
 
-import pytest
-
 from sdglm._cohort.feeds import FEED_HEADING
-
-pytestmark = pytest.mark.xdist_group("flows")
 
 
 def test_a_stopped_feed_is_held_until_it_recovers(refit, cli, hospital, mlflow, workspace):

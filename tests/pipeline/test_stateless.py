@@ -21,8 +21,6 @@ from sdglm.tasks._store.workspace import Workspace
 from tests.pipeline.faults import die, in_stage
 from tests.pipeline.support import Command
 
-pytestmark = pytest.mark.xdist_group("flows")
-
 RELEASED = Path(__file__).parent / "stored" / "format-1"
 
 

@@ -14,8 +14,6 @@ from sdglm.tasks._store.workspace import Workspace
 from tests.pipeline.faults import deaf_address
 from tests.pipeline.support import Command, files_under
 
-pytestmark = pytest.mark.xdist_group("flows")
-
 MARCH, FEBRUARY = (datetime(2025, month, 1, 6, tzinfo=UTC) for month in (3, 2))
 
 

@@ -4,8 +4,6 @@ import re
 import subprocess
 import sys
 
-import pytest
-
 from sdglm._study import load_study
 from sdglm.flows import refit
 from sdglm.flows._engine.steps import Steps
@@ -15,8 +13,6 @@ from sdglm.tasks._record.tracking import Tracker
 from sdglm.tasks._store.objects import Store
 from sdglm.tasks.ingest import snapshot
 from tests.pipeline.support import plain_environment
-
-pytestmark = pytest.mark.xdist_group("flows")
 
 
 def test_values_come_back_as_their_artifacts_in_the_order_that_the_flow_documents(hospital):

@@ -22,8 +22,6 @@ from sdglm.tasks.simulation import simulate_batch
 from tests.pipeline.support import files_under
 from tests.pipeline.variants import analyse
 
-pytestmark = pytest.mark.xdist_group("flows")
-
 AFTER_DESIGN = {
     "surrogate",
     "index",

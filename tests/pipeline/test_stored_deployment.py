@@ -5,11 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-
 from tests.pipeline.support import last_manifest, plain_environment
-
-pytestmark = pytest.mark.xdist_group("flows")
 
 STORED = json.loads((Path(__file__).parent / "stored" / "deployment-1.json").read_text())
 SET_FOLDER = "prefect.deployments.steps.set_working_directory"

@@ -4,12 +4,9 @@ import zipfile
 
 import numpy as np
 import pandas as pd
-import pytest
 import statsmodels.api as sm
 
 from tests.released.compare import assert_study_as_released
-
-pytestmark = pytest.mark.xdist_group("flows")
 
 
 def knee_design(reference_data):

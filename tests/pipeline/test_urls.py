@@ -20,8 +20,6 @@ from tests.pipeline.faults import deaf_address
 from tests.pipeline.s3 import HOST, READER_KEY, using
 from tests.pipeline.support import Command
 
-pytestmark = pytest.mark.xdist_group("flows")
-
 FILES = (
     *("a/wave-2.csv", "a/wave-10.csv", "a/.hidden.csv", "a/~$lock.csv", "a/notes.txt"),
     *("a/old/wave-1.csv", "a/[é] #1.tsv", "b/wave-3.csv"),

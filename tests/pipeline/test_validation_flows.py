@@ -13,8 +13,6 @@ from sdglm.flows._cli.app import app
 from tests.pipeline.hospital import CELL_MARK, ID_MARK
 from tests.pipeline.support import computed, files_under, is_alive, readable_manifests, wait_for
 
-pytestmark = pytest.mark.xdist_group("flows")
-
 
 def table(done, name):
     return pd.read_parquet(Path(done.json["run_dir"], f"{name}.parquet"))
