@@ -1,40 +1,61 @@
-"""What the flow adds to the library's work, its use of two cores, and the demo's time."""
+"""What the flow adds to the library's work, and its use of two cores."""
 
 import re
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
 from benchmarks.commands import KNEE_STUDY, REFERENCE, SDGLM, timed
 from benchmarks.measure import row
+from sdglm.flows._servers import local
+from sdglm.tasks._store.workspace import Workspace
+
+BATCH_SIZE = 25  # as in a run
 
 
 def _through_the_library(path: str, threads: str) -> None:
-    """A run's work with no flow, store or tracking: cohort, fit, further analyses and report."""
+    """A run's work with no flow, store or tracking: cohort, fit, checks, answers and report."""
     from sdglm.tasks._environment import collect_garbage_less_often
 
     # As the command does, or the ratio would flatter the flow.
     collect_garbage_less_often()
+    from sdglm import _report
     from sdglm._api import result_of
     from sdglm._cohort import build_cohort, take_snapshot
     from sdglm._design.problem import problem_from_table
+    from sdglm._inference.answers import answer
     from sdglm._inference.extras import analyse
     from sdglm._method.stages import run_stages
-    from sdglm._report import RunRecord, render_report
     from sdglm._study import load_study
     from sdglm._threads import one_blas_thread
+    from sdglm.tasks.bootstrap import Batch, bootstrap
+
+    def batch(start: int) -> Batch:
+        """With the means' draws, which `sdglm.fit` would leave to a second bootstrap."""
+        stop = min(start + BATCH_SIZE, settings.bootstrap)
+        return bootstrap.function(problem, s.surrogate, s.index, s.estimate, settings, start, stop)
 
     study = load_study(path)
     cohort = build_cohort(study, take_snapshot(study), None)
-    settings = study.settings(cohort.family)
-    with one_blas_thread():
+    settings, options = study.settings(cohort.family), study.report
+    with one_blas_thread(), ThreadPoolExecutor(int(threads)) as pool:
         problem = problem_from_table(cohort.table, cohort.roles, settings)
-        s = run_stages(problem, settings, int(threads))
+        s = run_stages(problem, settings.model_copy(update={"bootstrap": 0}))
+        draws = tuple(pool.map(batch, range(0, settings.bootstrap, BATCH_SIZE)))
+        s = replace(s, settings=settings, draws=draws)
+        result, means = result_of(s), [each.means for each in draws if each.means]
         extras = analyse(
-            problem, s.surrogate, s.index, s.links, s.weights, s.estimate, s.draws, settings
+            problem, s.surrogate, s.index, s.links, s.weights, s.estimate, draws, settings
         )
-        render_report(study, cohort, result_of(s), extras, RunRecord("0", date.today()))
+        found = answer(s, result, means, study.providers, cross_validate=options.performance)
+    totals = _report.public_totals(cohort.rows, cohort.responders, options.min_cell)
+    parts = found.means, found.providers, found.effects, found.performance
+    shown = _report.show_answers(study, cohort, result, totals, *parts)
+    for render in (_report.render_summary, _report.render_report):
+        render(study, cohort, result, extras, _report.RunRecord("0", date.today()), shown)
 
 
 def _three_knee_years(folder: Path, threads: int) -> Path:
@@ -45,18 +66,7 @@ def _three_knee_years(folder: Path, threads: int) -> Path:
     return study
 
 
-def _demo(folder: Path) -> None:
-    # Empty caches, as after an install.
-    caches = {"NUMBA_CACHE_DIR": str(folder / "numba"), "MPLCONFIGDIR": str(folder / "fonts")}
-    for case in ("the first time, compiling included", "the second time"):
-        demo = timed(SDGLM, "demo", "--workspace", folder / "workspace", **caches)
-        row(f"`sdglm demo`, {case}", str(demo))
-
-
 def _overhead(folder: Path) -> None:
-    from sdglm.flows._servers import local
-    from sdglm.tasks._store.workspace import Workspace
-
     workspace, port, flows = Workspace.at(folder / "workspace"), local.claim_port(), []
     timed(sys.executable, "-c", "import sdglm; sdglm.fit")  # so that neither side compiles
     with local.prefect_server(workspace, port, lasting=False) as server:
@@ -78,10 +88,10 @@ def _overhead(folder: Path) -> None:
 
 
 def main() -> None:
+    if not KNEE_STUDY.is_file():
+        return row("`sdglm run`", "not run: set SDGLM_REFERENCE_DATA")
     with tempfile.TemporaryDirectory() as folder:
-        _demo(Path(folder))
-        if REFERENCE.is_dir():
-            _overhead(Path(folder))
+        _overhead(Path(folder))
 
 
 if __name__ == "__main__":
