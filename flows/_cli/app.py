@@ -1,5 +1,6 @@
 """The `sdglm` command. Exit status: 0 done, 2 the input is at fault, 1 anything else."""
 
+import os
 import sys
 from typing import Any
 
@@ -62,6 +63,8 @@ for command in _COMMANDS:
 
 
 def main() -> None:
+    # Arrow's own pool reserves 1 GiB of address space, which counts against `ulimit -v`.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     collect_garbage_less_often()
     try:
         app(prog_name="sdglm")
