@@ -9,8 +9,7 @@ import pandas as pd
 import sdglm
 from benchmarks.measure import alone, fit, formula, patients, row
 
-# Times the usual size, and replicates. At the usual size, fixed costs would hide a quadratic one.
-STARTS = ((1, 100), (10, 10))
+REPLICATES = (100, 10)  # from the usual size, and from a larger one
 PATIENTS_OF_A_PROVIDER = 200
 
 
@@ -49,12 +48,14 @@ def _pooled(data: pd.DataFrame, replicates: int) -> None:
     assert len(fit(scored, acceptable=0.5, pooling="auto", bootstrap=replicates).pooling())
 
 
+# The usual size, and a larger one at which fixed costs cannot hide a quadratic one.
 CASES = {
-    "None of these": (_plain, 1_000),
-    "Two imputed covariates": (_imputed, 1_000),
-    "Two interim surveys with gaps": (_interim, 1_000),
-    f"A provider for every {PATIENTS_OF_A_PROVIDER} patients": (_providers, 2_000),
-    "Pooling, with its comparison": (_pooled, 1_000),
+    "None of these": (_plain, (1_000, 10_000)),
+    "Two imputed covariates": (_imputed, (1_000, 10_000)),
+    "Two interim surveys with gaps": (_interim, (1_000, 10_000)),
+    f"A provider for every {PATIENTS_OF_A_PROVIDER} patients": (_providers, (2_000, 20_000)),
+    # From 8,000 responders nothing is pooled.
+    "Pooling, with its comparison": (_pooled, (1_000, 3_000)),
 }
 
 
@@ -71,9 +72,8 @@ def _cpu_seconds(
 
 
 def main() -> None:
-    for times, replicates in STARTS:
-        for case, (analyse, usual) in CASES.items():
-            n = times * usual
+    for case, (analyse, sizes) in CASES.items():
+        for n, replicates in zip(sizes, REPLICATES, strict=True):
             (small, large), peak = alone(_cpu_seconds, analyse, n, replicates)
             row(
                 f"{case}, n = {n:,} to {10 * n:,}, {replicates} replicates",
