@@ -39,10 +39,13 @@ class Baseline:
 def describe(cohort: Cohort, totals: Totals, naming: Naming, min_cell: int) -> Baseline:
     table, roles, census = cohort.table, cohort.roles, Census(cohort, totals, min_cell)
     covariates = []
-    if cohort.scores is not None and cohort.scores["pre"].notna().any():
+    has_score = cohort.scores is not None and cohort.scores["pre"].notna().any()
+    if cohort.scores is not None and has_score:
         covariates.append(("Score at baseline", _number_lines(cohort.scores["pre"], census)))
     for name in dict.fromkeys([*roles.covariates, *roles.surrogates]):
         if name == roles.certain:  # the attrition has its count
+            continue
+        if name == roles.baseline and has_score and not has_levels(cohort, name):
             continue
         if has_levels(cohort, name):
             lines = _level_lines(as_levels(table[name]), census)

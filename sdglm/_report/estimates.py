@@ -1,5 +1,6 @@
 """The coefficients, under the study's method and under every other."""
 
+from collections import Counter
 from functools import partial
 
 from sdglm._method.methods import METHODS
@@ -8,11 +9,23 @@ from sdglm._report.numbers import ENDS, p_value
 from sdglm._report.sections import Section, Table, both_widths
 from sdglm._report.subject import Subject
 
+MOST_LEVELS_DRAWN = 30
+
 
 def coefficients(subject: Subject) -> Section:
-    draw = partial(forest, subject.rows, subject.result.table(), subject.scale)
-    pictures = [both_widths("Forest plot", draw)] if subject.shown else []
-    return Section(pictures, coefficient_table(subject))
+    crowded = not_drawn(subject)
+    rows = [row for row in subject.rows if row.covariate not in crowded]
+    draw = partial(forest, rows, subject.result.table(), subject.scale)
+    has_numbers = any(row.term in subject.shown for row in rows)
+    return Section(
+        [both_widths("Forest plot", draw)] if has_numbers else [], coefficient_table(subject)
+    )
+
+
+def not_drawn(subject: Subject) -> list[str]:
+    """The covariates whose many levels would bury the others in the forest plot."""
+    rows = Counter((row.outcome_class, row.covariate) for row in subject.rows)
+    return list(dict.fromkeys(name for (_, name), size in rows.items() if size > MOST_LEVELS_DRAWN))
 
 
 def coefficient_table(subject: Subject) -> Table:

@@ -77,6 +77,8 @@ def render_report(
             has_interactions=any(row.interaction for row in subject.rows),
             doubts=doubts_of(subject),
             coefficients=estimates.coefficients(subject),
+            not_drawn=listed(estimates.not_drawn(subject)),
+            most_levels_drawn=estimates.MOST_LEVELS_DRAWN,
             comparison=estimates.methods_compared(subject),
             links=diagnostics.links(subject),
             weights=diagnostics.overlap_and_weights(subject),

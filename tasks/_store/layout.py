@@ -189,15 +189,14 @@ def rebuild_array(table: Any, node: dict[str, Any]) -> Any:
         numbers = table[place["lists"]].combine_chunks().flatten().to_numpy()
         numbers = numbers.reshape(shape[::-1]).T
     else:
-        numbers = _from_columns(table, place["columns"], *place["rows"], node["dtype"])
+        numbers = _from_columns(table, place["columns"], place["rows"], node["dtype"])
         numbers = numbers.T if place["transposed"] else numbers
     # Writable, since numba would compile each kernel again for a read-only array.
     return np.require(numbers.reshape(shape), node["dtype"], [node["order"], "W"])
 
 
-def _from_columns(
-    table: Any, names: list[str], start: int, stop: int, each: int, dtype: str
-) -> Any:
+def _from_columns(table: Any, names: list[str], rows: list[int], dtype: str) -> Any:
+    start, stop, each = rows
     numbers = np.empty((len(range(start, stop, each)), len(names)), dtype)
     for first in range(0, len(names), _COLUMNS_AT_ONCE):
         some = slice(first, first + _COLUMNS_AT_ONCE)

@@ -41,7 +41,8 @@ def verdict_of(table: pd.DataFrame) -> Verdict:
         return Verdict("unproven", calibration, f"{sentence} Do not use it for single patients.")
     # Rounded as it is shown, so that the word never contradicts the number.
     grade = next((word for word, least in grades.items() if round(value, 2) >= least), "barely")
-    sentence = f"The model tells patients apart {grade} ({figure}). {how}"
+    tells = "barely tells patients apart" if grade == "barely" else f"tells patients apart {grade}"
+    sentence = f"The model {tells} ({figure}). {how}"
     if grade in ("weakly", "barely"):
         sentence += " It describes groups better than it foretells one patient's result."
     return Verdict(grade, calibration, sentence)

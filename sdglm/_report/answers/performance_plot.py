@@ -6,6 +6,7 @@ from itertools import cycle
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from sdglm._inference.performance import Performance
 from sdglm._report.canvas import (
@@ -41,6 +42,8 @@ def draw_net_benefit(table: pd.DataFrame, axes: Axes) -> None:
     axes.axhline(0, color=GREY, lw=1, label="Act for none")
     top = max(_LEAST_HEIGHT, float(table["estimate"][table["by"] == ""].max()))
     axes.set_ylim(-0.2 * top, 1.15 * top)
+    # In hundredths at the finest, since the margin has no room for −0.025.
+    axes.yaxis.set_major_locator(MaxNLocator(min(5, max(int(top / 0.01), 1)), steps=[1, 2, 5, 10]))
     _finish(axes, "Risk at which one would act", "Net benefit")
 
 

@@ -107,6 +107,7 @@ def answer(subject: Subject, providers: Providers) -> Answer:
     blocks: list[Block] = [*_alerts(words, judged)]
     if judged[["estimate", "effective_size"]].notna().all(axis=1).any():
         blocks.append(Pictures([picture], "wide"))
+    blocks.append(Text(_adjusted_for(subject), "note"))
     if len(table) <= _MOST_OPEN_ROWS:
         blocks.append(_table(words, table))
     else:
@@ -228,14 +229,21 @@ def _shift(words: _Words) -> str:
     return f"raises or lowers their outcomes by {significant(shift)}"
 
 
+def _adjusted_for(subject: Subject) -> str:
+    roles = subject.cohort.roles
+    case_mix = ", ".join(subject.naming.of(name) for name in roles.covariates) or "a constant"
+    words = f"The case mix is {case_mix}, and nothing else."
+    if roles.baseline and roles.baseline not in roles.covariates:
+        words += " The results are not adjusted for the score before surgery."
+    return words
+
+
 def _reading(words: _Words) -> list[str]:
     subject, providers = words.subject, words.providers
     inner, outer = map(percent_words, providers.limits)
-    roles = subject.cohort.roles
-    case_mix = ", ".join(subject.naming.of(name) for name in roles.covariates) or "a constant"
     paragraphs = [
         "Each result is the overall figure, plus how far the provider is from what its case mix "
-        f"predicts. The case mix is {case_mix}, and nothing else. A result outside the limits "
+        "predicts. A result outside the limits "
         "is a reason to look at the data and the care. It does not show that the care differs.",
         f"An orange dot is outside the {outer} limits, and an orange ring is outside the {inner} "
         "limits. The curves are for a usual case mix and the dots are rounded, so a dot near a "
