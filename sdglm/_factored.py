@@ -66,9 +66,9 @@ class Factored:
 Matrix: TypeAlias = Floats | Factored
 
 
-def factor(x: Floats) -> Matrix:
+def factor(x: Matrix) -> Matrix:
     """A wide x whose columns mostly hold one value each is factored. Any other stays as it is."""
-    if x.shape[1] <= WIDE:
+    if isinstance(x, Factored) or x.shape[1] <= WIDE:
         return x
     sampled = x[evenly_spaced(len(x), min(_SAMPLED_ROWS, (len(x) - 1) | 1))]
     usual = np.median(sampled, axis=0)

@@ -4,8 +4,7 @@ import re
 
 import numpy as np
 
-from sdglm._arrays import Flags, Floats
-from sdglm._design.blocks import gram_of
+from sdglm._arrays import Flags, Floats, row_blocks
 from sdglm._errors import Concern, Note
 
 COLLINEAR = Concern("collinear", "Some characteristics cannot be told apart")
@@ -30,6 +29,15 @@ def standardise(x: Floats) -> tuple[Floats, Floats]:
     scaling = np.diag(1 / spread)
     scaling[0] -= centre / spread
     return scaled, scaling
+
+
+def gram_of(x: Floats, members: Flags) -> Floats:
+    """XᵀX over these rows."""
+    gram = np.zeros((x.shape[1], x.shape[1]))
+    for rows in row_blocks(*x.shape):
+        block = x[rows].compress(members[rows], axis=0)
+        gram += block.T @ block
+    return gram
 
 
 def dependent_columns(gram: Floats) -> dict[int, Floats]:

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sdglm._algebra import unexplained, whitening
-from sdglm._arrays import Flags, Floats, Ints
-from sdglm._design.blocks import row_blocks
+from sdglm._arrays import Flags, Floats, Ints, row_blocks
 from sdglm._design.cells import is_categorical
 from sdglm._design.encoders import require_few_levels
 from sdglm._design.patterns import (

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Flags, Floats
-from sdglm._design.blocks import gram_of
 from sdglm._design.cells import is_categorical
+from sdglm._design.collinearity import gram_of
 from sdglm._design.encoders import ColumnEncoder, Encoder, as_levels
 from sdglm._errors import FOR_THE_RECORD, Concern, Note
 from sdglm._extracts.names import level_name

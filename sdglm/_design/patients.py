@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Flags, Floats, Ints
-from sdglm._design.blocks import gram_of
 from sdglm._design.cells import is_categorical, plain_frame
 from sdglm._design.clusters import cluster_codes
-from sdglm._design.collinearity import beyond_responders, standardise
+from sdglm._design.collinearity import beyond_responders, gram_of, standardise
 from sdglm._design.encoders import Encoder
 from sdglm._design.left_out import how_they_differ
 from sdglm._design.levels import Level, cells_of, levels_of

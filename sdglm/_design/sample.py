@@ -67,9 +67,9 @@ class Sample:
             return self
         return replace(self, counts=self.counts * (self.pattern == 0), pattern=None)
 
-    def take(self, rows: Ints, counts: Floats) -> "Sample":
-        """These rows, which must be in increasing order."""
-        responders = rows[: rows.searchsorted(len(self.y))]
+    def take(self, rows: Ints, counts: Floats, answered: int | None = None) -> "Sample":
+        """These rows, in increasing order; or in any, if only the first `answered` keep their y."""
+        responders = rows[: rows.searchsorted(len(self.y)) if answered is None else answered]
         return Sample(
             self.x.take(rows, axis=0),
             self.y.take(responders, axis=0),

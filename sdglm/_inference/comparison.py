@@ -1,5 +1,7 @@
 """The same coefficients under every method."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -8,6 +10,7 @@ from sdglm._inference.uncertainty import Uncertainty, measure_uncertainty
 from sdglm._method.methods import METHODS
 from sdglm._method.stages import Stages, with_method
 from sdglm._method.statistics import without_pooling
+from sdglm._method.wide_sample import with_factors
 
 ESTIMATORS_DISAGREE = Concern(
     "estimators-disagree", "The ways of correcting for non-response disagree"
@@ -61,14 +64,17 @@ def beside_pooled(stages: Stages, unpooled: pd.DataFrame) -> pd.DataFrame:
 
 def each_method(stages: Stages) -> pd.DataFrame:
     tables, source = [], stages
+    if stages.problem.gaps is None:  # once for all the methods; an imputation changes the design
+        source = replace(stages, problem=with_factors(stages.problem))
     for method in METHODS:
         try:
             other = stages if method == stages.settings.method else with_method(source, method)
         except (FloatingPointError, np.linalg.LinAlgError):
             continue
         if other.index.projection is not None:
-            source = other
+            source = replace(source, index=other.index, links=other.links)
         table = coefficient_table(stages.problem.terms, uncertainty_of(other))
+        del other  # its weights are as large as the design
         table.insert(0, "method", method)
         tables.append(table)
     return pd.concat(tables, ignore_index=True)

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from sdglm._arrays import TINY, Floats
-from sdglm._design.blocks import row_blocks
+from sdglm._arrays import TINY, Floats, row_blocks
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
 from sdglm._errors import Concern, Note
+from sdglm._factored import factor
 from sdglm._inference.gap_rules import gap_rules
 from sdglm._inference.index_check import check_index
 from sdglm._method.fitted_index import Index, response_indicator
@@ -185,9 +185,9 @@ def _weight_tables(
     # The weights should make responders stand in for everyone on A × any function of U.
     functions = np.hstack([np.ones((n, 1)), u, u**2])
     wanted, even, weighted, scale = np.zeros((4, functions.shape[1], k))
-    negative, thinned = np.zeros(k), []
+    x, negative, thinned = factor(sample.x), np.zeros(k), []
     for rows in row_blocks(n, m * k):
-        a = influence_columns(sample.x[rows], weights.inverse[:, :k]).reshape(-1, k)
+        a = influence_columns(x[rows], weights.inverse[:, :k]).reshape(-1, k)
         f, own = functions[rows].repeat(m, axis=0), alpha[rows.start * m : rows.stop * m]
         seen = a[: len(own)]
         wanted += f.T @ a

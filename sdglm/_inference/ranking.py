@@ -7,6 +7,7 @@ import pandas as pd
 
 from sdglm._arrays import TINY, Floats
 from sdglm._design.problem import Problem
+from sdglm._factored import factor, side_by_side
 from sdglm._method.dimension import select_dimension
 from sdglm._method.folds import draw_folds
 from sdglm._method.surrogate import build_surrogate, held_out_item_score
@@ -33,13 +34,12 @@ def rank_candidates(problem: Problem, settings: Settings) -> pd.DataFrame:
         candidates[ITEM_SCORE] = held_out_item_score(alone_sample, penalty, fold)
     if len(candidates) > 1:
         candidates[ALL_TOGETHER] = np.hstack(list(candidates.values()))
-    alone = select_dimension(sample.x[:n1], sample.y, fold[:n1], settings.reduction)
+    x = factor(sample.x[:n1])
+    alone = select_dimension(x, sample.y, fold[:n1], settings.reduction)
     baseline = max(alone.errors.mean(), TINY)
     rows = [(NO_SURROGATE, alone.dimension, baseline, 0.0, 0.0, "reference")]
     for name, z in candidates.items():
-        found = select_dimension(
-            np.hstack([sample.x[:n1], z]), sample.y, fold[:n1], settings.reduction
-        )
+        found = select_dimension(side_by_side([x, z]), sample.y, fold[:n1], settings.reduction)
         gains = (alone.errors - found.errors) / baseline
         gain, noise = gains.mean(), gains.std() / len(gains) ** 0.5
         rows.append(

@@ -25,6 +25,7 @@ from sdglm._method.ordinary import fit_ordinary
 from sdglm._method.stages import Stages
 from sdglm._method.surrogate import Surrogate
 from sdglm._method.weights import Weights
+from sdglm._method.wide_sample import with_factors
 from sdglm._settings import FamilyName, MethodName, Settings
 
 
@@ -138,7 +139,8 @@ def assemble(
     diagnostics = diagnose(problem, surrogate, index, weights, tried, tried - len(found.draws))
     notes += diagnostic_notes(diagnostics, METHODS[settings.method])
     if index.projection is not None:
-        notes += fit_ordinary(problem, problem.sample)[1]  # whether the responders are separated
+        # Whether the responders are separated.
+        notes += fit_ordinary(problem, with_factors(problem).sample)[1]
     return Fitted(
         family=problem.family,
         method=settings.method,

@@ -10,9 +10,9 @@ from scipy import sparse
 
 from sdglm._algebra import solve
 from sdglm._arrays import Floats, Ints
-from sdglm._design.blocks import row_blocks
 from sdglm._design.problem import Problem
 from sdglm._errors import plain_error
+from sdglm._factored import Matrix, factor, weighted_gram
 from sdglm._families import FAMILIES
 from sdglm._inference.quantiles import USUAL_ALPHA, critical_value
 from sdglm._inference.uncertainty import Uncertainty
@@ -97,7 +97,8 @@ def _path(stages: Stages, grid: Floats) -> tuple[Floats, Floats]:
     problem, sample = stages.problem, stages.problem.sample
     family, (n1, m), k = FAMILIES[problem.family], sample.y.shape, len(problem.terms)
     beta, unscale = stages.estimate.values[:k].reshape(m, -1).T, problem.unscale[:k, :k]
-    fitted = family.mean(sample.x @ beta)
+    x = factor(sample.x)
+    fitted = family.mean(x @ beta)
     imputed = np.mean(stages.weights.imputed, axis=0) if stages.weights.imputed else fitted
     imputed = family.inside(imputed[n1:], n1)
     estimates, variances = np.empty((2, len(grid), k))
@@ -109,26 +110,21 @@ def _path(stages: Stages, grid: Floats) -> tuple[Floats, Floats]:
         start = starts.get(grid[row] > 0, beta)
         fit = None
         with suppress(FloatingPointError):
-            fit = fit_glm(family, sample.x, target, sample.counts, start, CLOSE)
+            fit = fit_glm(family, x, target, sample.counts, start, CLOSE)
         if fit is None or not fit.converged:  # a thin level was pushed out of the family's range
-            fit = fit_glm(family, sample.x, family.inside(target, n1), sample.counts, beta, CLOSE)
+            fit = fit_glm(family, x, family.inside(target, n1), sample.counts, beta, CLOSE)
         starts[grid[row] > 0] = fit.coefficients
         bread = solve(fit.information, unscale.T)
-        meat = _covariance_of_scores(sample.x, target - fit.mean, problem.cluster)
+        meat = _covariance_of_scores(x, target - fit.mean, problem.cluster)
         estimates[row] = unscale @ fit.coefficients.T.ravel()
         variances[row] = (meat @ bread * bread).sum(axis=0)
     return estimates, variances
 
 
-def _covariance_of_scores(x: Floats, residuals: Floats, cluster: Ints | None) -> Floats:
+def _covariance_of_scores(x: Matrix, residuals: Floats, cluster: Ints | None) -> Floats:
     """Of Σ residual × x, in the order of the information matrix."""
     if cluster is None:
-        width = x.shape[1] * residuals.shape[1]
-        total = np.zeros((width, width))
-        for rows in row_blocks(len(x), width):
-            scores = np.hstack([column[:, None] * x[rows] for column in residuals[rows].T])
-            total += scores.T @ scores
-        return total
+        return np.block([[weighted_gram(x, a * b) for b in residuals.T] for a in residuals.T])
     places = (cluster, np.arange(len(x)))
     totals = np.hstack([sparse.csr_array((column, places)) @ x for column in residuals.T])
     clusters = len(np.unique(cluster))

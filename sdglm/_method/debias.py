@@ -32,7 +32,7 @@ def _covariance(problem: Problem, weights: Weights, values: Floats) -> Floats | 
     if weights.covariance is None or family.linear or not weights.alpha:
         return weights.covariance
     halfway = (weights.initial + values[:k].reshape(-1, len(weights.initial)).T) / 2
-    x = factor(sample.x)
+    x = factor(sample.x_matrix)
     before, after = (
         family.information(x, family.mean(x @ beta), sample.counts)
         for beta in (weights.initial, halfway)

@@ -37,7 +37,7 @@ def build_surrogate(problem: Problem, settings: Settings) -> Surrogate:
     problem = with_factors(problem)
     sample = problem.sample.complete_part()
     n1 = len(sample.y)
-    p, s = sample.x.shape[1], sample.observed.shape[1]
+    p, s = sample.x_matrix.shape[1], sample.observed.shape[1]
     known = side_by_side([sample.x_matrix[:n1], sample.observed[:n1], sample.item_matrix[:n1]])
     redundant = dependent_columns(weighted_gram(known, np.ones(n1)))
     observed = tuple(j for j in range(s) if p + j not in redundant)
@@ -123,7 +123,9 @@ def _choose_penalty(sample: Sample) -> float:
     error = np.trace(outcomes) - (
         explained * (values + 2 * penalties) / (values + penalties) ** 2
     ).sum(axis=1)
-    used = sample.x.shape[1] + sample.observed.shape[1] + (values / (values + penalties)).sum(1)
+    used = (
+        sample.x_matrix.shape[1] + sample.observed.shape[1] + (values / (values + penalties)).sum(1)
+    )
     spare = np.maximum(n1 - _DEGREE_COST * used, _NONE_SPARE)
     criterion = np.maximum(error, _ROUNDING * np.trace(outcomes)) / spare**2
     return float(penalties[criterion.argmin() if spare.max() > _NONE_SPARE else -1, 0])

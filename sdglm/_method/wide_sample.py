@@ -40,10 +40,10 @@ class WideSample(Sample):
     def item_matrix(self) -> Matrix:
         return self.factors["items"]
 
-    def take(self, rows: Ints, counts: Floats) -> "WideSample":
+    def take(self, rows: Ints, counts: Floats, answered: int | None = None) -> "WideSample":
         """Its `x` and `items` are formed only if something reads them."""
         nothing = np.empty((self.size, 0))
-        rest = Sample.take(replace(self, x=nothing, items=nothing), rows, counts)
+        rest = Sample.take(replace(self, x=nothing, items=nothing), rows, counts, answered)
         factors = {name: matrix[rows] for name, matrix in self.factors.items()}
         taken = WideSample(**vars(rest), factors=factors)
         for name in factors:

@@ -57,7 +57,7 @@ class Describer:
         # BLAS rounds differently for the other memory order, so the order is kept.
         fortran = array.flags.f_contiguous and not array.flags.c_contiguous
         return {
-            "array": self._place(path) or {"values": [_plain(x) for x in array.ravel().tolist()]},
+            "array": self._place(path) or {"values": _plain(array.ravel())},
             "dtype": array.dtype.str,
             "shape": array.shape,
             "order": "F" if fortran else "C",
@@ -102,9 +102,12 @@ class Describer:
         )
 
 
-def _plain(number: Any) -> Any:
+def _plain(numbers: Any) -> Any:
     """JSON lacks NaN and infinity. numpy reads them back from text."""
-    return str(number) if isinstance(number, float) and not math.isfinite(number) else number
+    values = numbers.tolist()
+    for place in np.flatnonzero(~np.isfinite(numbers)) if numbers.dtype.kind == "f" else ():
+        values[place] = str(values[place])
+    return values
 
 
 def _below(path: str, name: object) -> str:

@@ -39,14 +39,18 @@ class _Comparison:
 
 def comparisons(factor: Factor, alpha: float) -> Iterator[dict[str, Any]]:
     model = factor.model
+    references: dict[bytes, Average] = {}  # by whom it is over; every level has the same reference
     for each in _of_number(factor) if factor.levels is None else _of_levels(factor):
         for stratum in factor.strata():
             patients, numbers = each.patients & stratum.patients, {}
             for scenario in each.scenarios or ():
                 patients = patients & scenario.estimable
             if each.scenarios and patients.any():
-                at_level, at_reference = (model.average(one, patients) for one in each.scenarios)
-                numbers = _numbers(model, at_level, at_reference, each, alpha)
+                (level, reference), who = each.scenarios, np.packbits(patients).tobytes()
+                if factor.levels is None or who not in references:
+                    references[who] = model.average(reference, patients)
+                at_level = model.average(level, patients)
+                numbers = _numbers(model, at_level, references[who], each, alpha)
             where = f" | {stratum.partner} = {stratum.level}" if stratum.partner else ""
             for k, name in enumerate(model.classes):
                 yield {

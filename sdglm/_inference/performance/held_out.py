@@ -26,6 +26,7 @@ from sdglm._method.index import estimate_index
 from sdglm._method.ordinary import fit_ordinary
 from sdglm._method.stages import Stages, from_index
 from sdglm._method.surrogate import build_surrogate
+from sdglm._method.wide_sample import with_factors
 
 FOLDS = 5  # each costs a fit; with four fifths of the patients a model does only a little worse
 
@@ -41,6 +42,8 @@ class HeldOut:
 def cross_validate(stages: Stages, fold: Ints | None = None) -> HeldOut | None:
     """None if the model cannot be fitted without one of the folds."""
     problem, sample = stages.problem, stages.problem.sample
+    if problem.gaps is None:  # once for all the folds; an imputation changes the design
+        stages = replace(stages, problem=with_factors(problem))
     if fold is None:
         fold = draw_folds(problem, FOLDS, 1, stages.settings.seed)[0]
     predicted, imputed = np.empty((2, len(sample.x), sample.y.shape[1]))
@@ -88,21 +91,11 @@ def _without(problem: Problem, own: Flags, seed: int) -> Problem:
         sample = pool_resample(sample, _blind(pooling, seen), counts)
         pooling = _cut_down(pooling, seen)
     order = np.argsort(own, kind="stable")
-    pattern = sample.pattern
-    if pattern is not None:
-        pattern = np.where(own & (pattern == CERTAIN), 0, pattern)[order]
-    hidden = replace(
-        sample,
-        x=sample.x[order],
-        y=sample.y[seen],
-        shift=None if sample.shift is None else sample.shift[seen],
-        observed=sample.observed[order],
-        items=sample.items[order],
-        counts=counts[order],
-        pseudo=sample.pseudo[order],
-        pattern=pattern,
-        baseline_terms=None if sample.baseline_terms is None else sample.baseline_terms[order],
-    )
+    if sample.pattern is not None:
+        sample = replace(
+            sample, pattern=np.where(own & (sample.pattern == CERTAIN), 0, sample.pattern)
+        )
+    hidden = sample.take(order, counts[order], answered=int(seen.sum()))
 
     def in_order(frame: pd.DataFrame | None) -> pd.DataFrame | None:
         return None if frame is None else frame.take(order).reset_index(drop=True)
