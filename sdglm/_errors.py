@@ -1,5 +1,6 @@
 """Errors and warnings, each with a wording that may leave the secure area."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import Enum
@@ -8,6 +9,10 @@ from typing import Literal
 SEE_CHECK = " Run `sdglm check` to see it."
 # For warnings that only record how the input was read. The report shows them last.
 FOR_THE_RECORD = "About the data and the model"
+_NO_MEMORY = re.compile(
+    r"bad_alloc|out of memory|(not enough|insufficient|allocate) memory|alloc of size \d+ failed",
+    re.IGNORECASE,
+)
 
 
 class Group(Enum):
@@ -78,6 +83,14 @@ class InputError(ValueError):
 def plain_error(message: str) -> InputError:
     """An error whose message holds no patient count or cell value."""
     return InputError(message, public=message)
+
+
+def raise_if_out_of_memory(error: BaseException) -> None:
+    """Call it before blaming a file. Libraries in C report a lack of memory as any other error."""
+    if isinstance(error, MemoryError):
+        raise error
+    if _NO_MEMORY.search(str(error)):
+        raise MemoryError from None
 
 
 class SdglmWarning(UserWarning):

@@ -77,6 +77,8 @@ def remote_errors(place: str, request: str) -> Iterator[None]:
     """
     try:
         yield
+    except MemoryError:
+        raise
     except Exception as error:  # each store's client has exceptions of its own
         code, status = _answer(error)
         if isinstance(error, FileNotFoundError) and code != "NoSuchBucket":

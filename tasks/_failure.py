@@ -88,6 +88,10 @@ def in_public_words(error: BaseException) -> RunError:
         return RunError(str(error), transient=True)
     if isinstance(error, HTTPError):  # only Prefect's client uses httpx
         return prefect_failure(error)
+    if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+        return RunError(
+            "There is not enough memory. Give the process more, or export fewer rows or columns."
+        )
     if isinstance(error, OSError) and error.errno in _NO_ROOM:
         return RunError("The disk is full. Free some space and run again: finished work is kept.")
     kind = type(error).__name__

@@ -1,7 +1,7 @@
 """A snapshot with only the columns that its study uses."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 
@@ -11,10 +11,15 @@ from sdglm._cohort.build import build_cohort
 from sdglm._cohort.cohort import Cohort
 from sdglm._cohort.digest import digest
 from sdglm._cohort.selection import select
-from sdglm._cohort.sources import Extracts, column_names, open_source
+from sdglm._cohort.sources import (
+    Extracts,
+    column_names,
+    likely_columns,
+    linking_columns,
+    open_source,
+)
 from sdglm._cohort.variables import AGE, Variables
 from sdglm._errors import plain_error
-from sdglm._extracts import redcap
 from sdglm._extracts.cells import marks_shown, needs_mark
 from sdglm._extracts.cleaning import clean
 from sdglm._extracts.extract import Extract, read_files
@@ -48,10 +53,12 @@ def with_used_columns(study: Study, snapshot: Snapshot, as_of: date | None) -> S
     whole, reduced = build_cohort(study, snapshot, as_of), snapshot
     for role, variables in _used_variables(study, snapshot, as_of).items():
         source = sources_of(study)[role]
-        names = set(map(fold, filter(None, (*variables, *_linking_columns(study, source)))))
+        names = set(map(fold, filter(None, (*variables, *linking_columns(study, source)))))
         files = [
-            [_only_answers_to(names, with_only(sheet, names, source), source) for sheet in sheets]
-            for sheets in read_files(snapshot, role, source, column_names(study))
+            [_only_answers_to(names, with_only(sheet, names), source) for sheet in sheets]
+            for sheets in read_files(
+                snapshot, role, source, column_names(study), likely_columns(study, source)
+            )
         ]
         reduced = with_sheets(reduced, role, files)
     if _account(build_cohort(study, reduced, as_of)) != _account(whole):
@@ -88,17 +95,6 @@ def _used_variables(study: Study, snapshot: Snapshot, as_of: date | None) -> dic
     if study.table.birth_date and AGE in map(fold, used["table"]):
         used["table"].append(study.table.birth_date)
     return used
-
-
-def _linking_columns(study: Study, source: Table | Surveys) -> Iterable[str | None]:
-    """Those that say whom and what a row is about, and whether it counts."""
-    yield from (source.id, source.updated, *source.date, *source.key, *source.keep)
-    yield from (redcap.EVENT, redcap.INSTRUMENT, redcap.INSTANCE)
-    yield from study.surveys.match if study.surveys else ()
-    if isinstance(source, Surveys):
-        yield from (source.event, source.question, source.answer)
-    else:
-        yield from (*study.outcome.ends_follow_up, study.gates.feeds_by)
 
 
 def _only_answers_to(names: set[str], sheet: Sheet, source: Table | Surveys) -> Sheet:

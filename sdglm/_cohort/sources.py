@@ -1,18 +1,23 @@
 """Open a study's sources."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from copy import copy
 from datetime import date
 
 from sdglm._cohort.records import Records
 from sdglm._cohort.variables import Variables
-from sdglm._errors import FOR_THE_RECORD, Concern
+from sdglm._errors import FOR_THE_RECORD, Concern, InputError
+from sdglm._extracts import redcap
 from sdglm._extracts.extract import Extract, read_extract
+from sdglm._extracts.names import fold
 from sdglm._extracts.sheet import unreadable
 from sdglm._extracts.snapshot import Snapshot
+from sdglm._instruments.scorer import instrument_of
 from sdglm._study import Study
-from sdglm._study.sources import Surveys, Table
+from sdglm._study.sources import Score, Surveys, Table
 
 IDENTICAL_FILES = Concern("identical-files", FOR_THE_RECORD)
 
@@ -42,7 +47,9 @@ def open_source(
 
 
 def _parse(study: Study, snapshot: Snapshot, section: str, source: Table | Surveys) -> Extract:
-    extract = read_extract(snapshot, section, source, column_names(study))
+    extract = read_extract(
+        snapshot, section, source, column_names(study), likely_columns(study, source)
+    )
     if extract.blank.all():
         raise unreadable(extract.sheets[-1].name, "has a header but no rows. Export it again")
     copies = Counter(file.sha256 for file in snapshot.with_role(section))
@@ -66,3 +73,35 @@ def column_names(study: Study) -> Iterator[str]:
     if study.surveys:
         names += [study.surveys.question, study.surveys.answer]
     return filter(None, names)
+
+
+def linking_columns(study: Study, source: Table | Surveys) -> Iterator[str | None]:
+    """Those that say whom and what a row is about, and whether it counts."""
+    yield from (source.id, source.updated, *source.date, *source.key, *source.keep)
+    yield from (redcap.EVENT, redcap.INSTRUMENT, redcap.INSTANCE)
+    yield from study.surveys.match if study.surveys else ()
+    if isinstance(source, Surveys):
+        yield from (source.event, source.question, source.answer)
+    else:
+        yield from (*study.outcome.ends_follow_up, study.gates.feeds_by)
+
+
+def likely_columns(study: Study, source: Table | Surveys) -> Iterator[str]:
+    """Patterns for the other columns that the study reads. One that is missed only costs time."""
+    named = [*column_names(study), study.model.cluster or ""]
+    names = [*named, *linking_columns(study, source), study.table.birth_date]
+    points = {"pre", "post", *map(fold, study.time_points)}
+    names += [rest for at, _, rest in (n.partition(".") for n in named) if fold(at) in points]
+    for score in source.scores.values():
+        names += _item_patterns(score, study)
+    return filter(None, names)
+
+
+def _item_patterns(score: Score, study: Study) -> Iterator[str]:
+    if score.items is not None:
+        yield from score.items.values() if isinstance(score.items, dict) else score.items
+        return
+    with suppress(InputError):  # an unknown instrument is reported with the study's other faults
+        for item in instrument_of("", score, study.instruments).items:
+            for name in (item.name, *item.aliases):  # `global01` may be `PROMIS_Global_1`
+                yield "*" + "*".join(re.findall(r"[^\W\d_]+|[1-9]\d*", name))

@@ -138,18 +138,23 @@ class Waves:
             self.retain(~self.rows["key"].duplicated(keep="last"), "Replaced by a later row")
         elif isinstance(self.source, Table):
             shared = self.rows[self.rows["key"].duplicated(keep=False)]
-            for name in self.extract.names if len(shared) else ():
+            for name in self._in_doubt(shared) if len(shared) else ():
                 self._require_agreement(name, shared)
             self.retain(~self.rows["key"].duplicated(), "Duplicate row")
+
+    def _in_doubt(self, shared: pd.DataFrame) -> list[str]:
+        """Rows that are written alike agree, so only the other columns need be understood."""
+        first = shared.groupby("key")["row"].transform("first")
+        names = self.extract.differing(shared["row"].to_numpy(), first.to_numpy())
+        names |= set(map(fold, self.source.date))
+        return [name for name in self.extract.names if fold(name) in names]
 
     def _require_agreement(self, name: str, shared: pd.DataFrame) -> None:
         identifying = (self.source.id or "", *self.source.key, self.source.updated or "")
         if fold(name) in map(fold, identifying) or self.extract.is_repeated(name):
             return
-        sheets = self.extract.sheets
-        if any(each.columns[p].type.num_fields for each in sheets for p in each.positions(name)):
-            return  # lists and structures, which no study can use
-        cells = self.cells(name, shared["row"].to_numpy())
+        column = self.extract.column(name, quietly=True)
+        cells = clean(column.take(shared["row"].to_numpy()), self.source)
         values = cells.comparable()
         if fold(name) in map(fold, self.source.date):
             values = shared["day"].astype("str").fillna("").array

@@ -13,7 +13,6 @@ LIST_OR_DECIMAL = Concern("list-or-decimal", "Some categories may have been read
 
 _LIST = re.compile(r"\d{1,4}(?:,\d{1,4})+", re.ASCII)
 _MOST_CHOICES = 30  # a question offers no more, so 1,75 is a height
-_SAMPLED_ROWS = 500
 
 
 def read_cells(
@@ -121,9 +120,8 @@ def _inferred_mark(sheet: Sheet, texts: list[str], unsettled: set[str]) -> str |
 def marks_of_the_file(sheet: Sheet, *, measurements_only: bool = False) -> set[str]:
     if whole := sheet.reduction:
         return set(whole.marks_of_measurements if measurements_only else whole.marks)
-    start, marks = sheet.sliced(0, _SAMPLED_ROWS), set()
-    for position in range(len(start.columns)):
-        texts = start.distinct(position)[1]
+    marks = set()
+    for texts in sheet.first_texts:
         lists = [text.split(",") for text in texts if _LIST.fullmatch(text)]
         if not (measurements_only and _could_be_choices(lists, set(texts))):
             marks |= marks_shown(texts)

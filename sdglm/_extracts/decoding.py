@@ -2,20 +2,26 @@
 
 import codecs
 import re
+from collections.abc import Callable
 from contextlib import suppress
-from itertools import islice
+from functools import partial
+from itertools import islice, pairwise
 
 from sdglm._errors import FOR_THE_RECORD, Concern, Note
 from sdglm._extracts.cells import UNREADABLE
 from sdglm._extracts.sheet import unreadable
+from sdglm._extracts.text import Text, cuts_between_lines
 
 CODE_PAGE = Concern("code-page", FOR_THE_RECORD)
 
+Decode = Callable[[bytes], str]
+Reading = Callable[[Decode], Text]  # the whole file, by one way to decode it
+
 _BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CODE_PAGES = [
@@ -39,37 +45,48 @@ _MOST_WESTERN_ACCENTS = 0.6  # as a share of a word's bytes; in other scripts it
 _FEWEST_BYTES_TO_JUDGE = 8
 
 
-def to_utf8(name: str, content: bytes, encoding: str | None) -> tuple[bytes, tuple[Note, ...]]:
-    """The text with \\n for every line end, and a note if its code page had to be inferred."""
+def to_utf8(name: str, content: bytes, encoding: str | None) -> tuple[Text, tuple[Note, ...]]:
+    """The text, and a note if its code page had to be inferred."""
     marked = next((found for mark, found in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf16(content)
-    notes: tuple[Note, ...] = ()
-    if known or not content.isascii():
-        try:
-            text = content.decode(known or "utf-8")
-        except UnicodeError as error:
-            if known and not known.lower().startswith(("utf-16", "utf-32")):
-                return to_utf8(name, marking_bad_bytes(content, known).encode(), "utf-8")
-            if known:
-                row = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-                problem = f"is not {known} text near row {row}. Export it again, or set `encoding`"
-                raise unreadable(name, problem) from None
-            text, page = _mostly_utf8(content) or _from_code_page(name, content)
-            advice = f"is not UTF-8, and was read as {page}. Check its accents, and set `encoding`."
-            notes = (CODE_PAGE.note(f"{name} {advice}", public=f"An extract {advice}"),)
-        content = text.lstrip("\ufeff").encode(errors="replace")
-    content = content.rstrip(b"\x00\x1a")
+    cuts = cuts_between_lines(name, content, known or "utf-8")
     # Fixed-width exports pad a text with NULs; other control bytes mean a binary file.
-    if b"\x00" in content and _is_binary(content):
+    start = content[:_SAMPLE_BYTES].decode(known or "latin-1", "replace").rstrip("\x00\x1a")
+    if _is_binary(start.encode("ascii", "replace")) and b"\x00" in content:
         raise unreadable(name, "is not in a format that sdglm reads. Export it as CSV")
-    content = content.replace(b"\x00", b"")
-    if b"\r" in content:
-        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return content, notes
+
+    def read(decode: Decode) -> Text:
+        return Text(name, content, cuts, partial(_plain_lines, decode))
+
+    try:
+        return read(partial(bytes.decode, encoding=known or "utf-8")), ()
+    except UnicodeError as error:
+        if known and not known.lower().startswith(("utf-16", "utf-32")):
+            return read(partial(marking_bad_bytes, encoding=known)), ()
+        if known:
+            place = content.find(getattr(error, "object", b"")) + getattr(error, "start", 0)
+            row = content.count(b"\n", 0, place) + 1
+            problem = f"is not {known} text near row {row}. Export it again, or set `encoding`"
+            raise unreadable(name, problem) from None
+    if _is_mostly_utf8(content, cuts):
+        text, page = read(_with_strays_mended), "a mixture of UTF-8 and cp1252"
+    else:
+        text, page = _from_code_page(content, read)
+    advice = f"is not UTF-8, and was read as {page}. Check its accents, and set `encoding`."
+    return text, (CODE_PAGE.note(f"{name} {advice}", public=f"An extract {advice}"),)
 
 
-def _is_binary(content: bytes) -> bool:
-    start = content[:_SAMPLE_BYTES]
+def _plain_lines(decode: Decode, piece: bytes) -> bytes:
+    lines = decode(piece).lstrip("\ufeff").encode(errors="replace")
+    lines = lines.rstrip(b"\x00\x1a").replace(b"\x00", b"")
+    if b"\r" not in lines:
+        return lines
+    if lines.count(b"\r") == lines.count(b"\r\n"):  # several times quicker
+        return lines.replace(b"\r", b"")
+    return lines.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def _is_binary(start: bytes) -> bool:
     crowded = len(_BINARY.findall(start)) > _MOST_CONTROL_BYTES * len(start)
     return crowded or bool(_BINARY.search(start.partition(b"\n")[0]))
 
@@ -88,18 +105,22 @@ def _unmarked_utf16(content: bytes) -> str | None:
     return None
 
 
-def _mostly_utf8(content: bytes) -> tuple[str, str] | None:
+def _is_mostly_utf8(content: bytes, cuts: list[int]) -> bool:
     """A UTF-8 file to which a Windows program added some rows."""
-    text = content.decode(errors="surrogateescape")
-    strays = len(_STRAY.findall(text))
-    accents = len(text) - len(text.encode("ascii", errors="ignore"))
-    if accents < _ACCENTS_TO_A_STRAY * strays:
-        return None
-    mended = _STRAY.sub(lambda byte: bytes([ord(byte[0]) & 255]).decode("cp1252", "replace"), text)
-    return mended, "a mixture of UTF-8 and cp1252"
+    strays = accents = 0
+    for start, stop in pairwise(cuts):
+        text = content[start:stop].decode(errors="surrogateescape")
+        strays += len(text) - len(content[start:stop].decode(errors="ignore"))
+        accents += len(text) - len(text.encode("ascii", errors="ignore"))
+    return accents >= _ACCENTS_TO_A_STRAY * strays
 
 
-def _from_code_page(name: str, content: bytes) -> tuple[str, str]:
+def _with_strays_mended(piece: bytes) -> str:
+    text = piece.decode(errors="surrogateescape")
+    return _STRAY.sub(lambda byte: bytes([ord(byte[0]) & 255]).decode("cp1252", "replace"), text)
+
+
+def _from_code_page(content: bytes, read: Reading) -> tuple[Text, str]:
     from charset_normalizer import from_bytes
 
     # Digits and delimiters say nothing of the language, so only the words concerned are judged.
@@ -116,5 +137,5 @@ def _from_code_page(name: str, content: bytes) -> tuple[str, str]:
     guesses = [match.encoding for match in from_bytes(sample, cp_isolation=_CODE_PAGES)]
     for page in ["cp1252", *guesses] if western else [*guesses, "cp1252"]:
         with suppress(UnicodeError):
-            return content.decode(page), page
-    return marking_bad_bytes(content, "cp1252"), "cp1252"
+            return read(partial(bytes.decode, encoding=page)), page
+    return read(partial(marking_bad_bytes, encoding="cp1252")), "cp1252"

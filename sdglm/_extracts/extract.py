@@ -11,7 +11,8 @@ from sdglm._errors import InputError, Note
 from sdglm._extracts.cells import EMPTY, Cell
 from sdglm._extracts.column import Column
 from sdglm._extracts.decimals import read_cells
-from sdglm._extracts.formats import read_sheets
+from sdglm._extracts.formats import add_unpacked_size, read_sheets
+from sdglm._extracts.limits import Tally
 from sdglm._extracts.names import fold
 from sdglm._extracts.redcap_dictionary import read_dictionary
 from sdglm._extracts.redcap_export import as_raw_export
@@ -24,6 +25,8 @@ from sdglm._study.sources import Source
 
 _MOST_COLUMNS_LISTED = 12
 _LONGEST_NAME_LISTED = 40
+_SPARE_BYTES = 2**26  # for columns that no study asked for; `init` looks at them all
+_CELL_BYTES = 200
 
 
 class Extract:
@@ -34,7 +37,9 @@ class Extract:
         self.files: Ints = np.repeat(np.arange(len(sheets)), sizes)  # each row's sheet
         self.lines = np.concatenate([sheet.lines for sheet in sheets])
         self._names = {fold(name): name for sheet in sheets for name in sheet.header if name}
+        self._rows = np.arange(len(self.files))
         self._columns: dict[str, Column] = {}
+        self._spare: dict[str, int] = {}  # the sizes of those that may be forgotten, oldest first
 
     def __len__(self) -> int:
         return len(self.files)
@@ -70,31 +75,56 @@ class Extract:
             if not sheet.positions(name):
                 raise no_such_column(name, f"`{key}` in [{self.section}]", sheet.name, sheet.header)
 
-    def column(self, name: str) -> Column:
-        """Every row's cell; empty in a wave without the column."""
-        if fold(name) not in self._columns:
-            cells, codes = [EMPTY], []
-            for file, sheet in enumerate(self.sheets):
-                positions = sheet.positions(name)
-                if len(positions) > 1:
-                    raise unreadable(sheet.name, f"has two columns named {name!r}. Rename one")
-                if positions:
-                    index, texts = sheet.distinct(positions[0])
-                    codes.append(index + len(cells))
-                    cells += self._cells(file, sheet.header[positions[0]], texts)
-                else:
-                    codes.append(np.zeros(len(sheet.lines), np.int64))
-            rows = np.arange(len(self))
-            self._columns[fold(name)] = Column(
-                name, name, self.section, cells, np.concatenate(codes), rows, self.locate
-            )
-        return replace(self._columns[fold(name)], name=name, heading=name)
+    def differing(self, rows: Ints, others: Ints) -> set[str]:
+        """The folded names of the columns in which some row is not written just as its
+        counterpart is. Each pair is from one sheet."""
+        names: set[str] = set()
+        for file in np.unique(self.files[rows]):
+            sheet, own = self.sheets[file], self.files[rows] == file
+            first = np.searchsorted(self.files, file)
+            found = sheet.differing(rows[own] - first, others[own] - first)
+            names |= {fold(sheet.header[position]) for position in found}
+        return names
 
-    def _cells(self, file: int, heading: str, texts: list[str]) -> list[Cell]:
+    def column(self, name: str, *, quietly: bool = False) -> Column:
+        """Every row's cell; empty in a wave without the column.
+
+        A column that is only compared is read `quietly`: it gives no warning, and is not kept.
+        """
+        column = self._columns.get(fold(name))
+        if column is None:
+            column = self._read(name, [] if quietly else self.notes)
+            if not quietly:
+                self._keep(fold(name), column)
+        return replace(column, name=name, heading=name)
+
+    def _keep(self, name: str, column: Column) -> None:
+        self._columns[name] = column
+        if not any(each.columns.is_used(p) for each in self.sheets for p in each.positions(name)):
+            while sum(self._spare.values()) > _SPARE_BYTES:
+                oldest = next(iter(self._spare))
+                del self._spare[oldest], self._columns[oldest]
+            self._spare[name] = column.codes.nbytes + _CELL_BYTES * len(column.cells)
+
+    def _read(self, name: str, notes: list[Note]) -> Column:
+        cells, codes = [EMPTY], []
+        for file, sheet in enumerate(self.sheets):
+            positions = sheet.positions(name)
+            if len(positions) > 1:
+                raise unreadable(sheet.name, f"has two columns named {name!r}. Rename one")
+            if positions:
+                index, texts = sheet.distinct(positions[0])
+                codes.append(index + len(cells))
+                cells += self._cells(file, sheet.header[positions[0]], texts, notes)
+            else:
+                codes.append(np.zeros(len(sheet.lines), np.int64))
+        return Column(
+            name, name, self.section, cells, np.concatenate(codes), self._rows, self.locate
+        )
+
+    def _cells(self, file: int, heading: str, texts: list[str], notes: list[Note]) -> list[Cell]:
         sheet = self.sheets[file]
-        cells = read_cells(heading, texts, sheet, self.source, self.notes)
-        if sheet.reduction:
-            self.notes += sheet.reduction.notes.get(heading, ())
+        cells = read_cells(heading, texts, sheet, self.source, notes)
         labels = sheet.labels.get(heading)
         if labels:
             cells = [cell._replace(label=labels.get(cell.level, "")) for cell in cells]
@@ -102,18 +132,29 @@ class Extract:
 
 
 def read_extract(
-    snapshot: Snapshot, section: str, source: Source, expected: Iterable[str] = ()
+    snapshot: Snapshot,
+    section: str,
+    source: Source,
+    expected: Iterable[str] = (),
+    used: Iterable[str] = (),
 ) -> Extract:
-    """`expected` are column names that the study uses, which help to find the header."""
-    files = read_files(snapshot, section, source, expected)
+    """`expected` are column names that the study uses, which help to find the header. `used` are
+    patterns for its other columns. Any column can be read, but these are decoded in one pass."""
+    files = read_files(snapshot, section, source, expected, used)
     return Extract(section, source, [sheet for sheets in files for sheet in sheets])
 
 
 def read_files(
-    snapshot: Snapshot, section: str, source: Source, expected: Iterable[str] = ()
+    snapshot: Snapshot,
+    section: str,
+    source: Source,
+    expected: Iterable[str] = (),
+    used: Iterable[str] = (),
 ) -> list[list[Sheet]]:
     """The tables in each of a source's files."""
-    request = Request(source, frozenset(map(fold, expected)))
+    request, unpacked = Request(source, frozenset(map(fold, expected)), frozenset(used)), Tally()
+    for file in snapshot.with_role(section):
+        add_unpacked_size(file.name, file.content, unpacked)
     files = [_sheets_of(file, request) for file in snapshot.with_role(section)]
     if not files:
         raise unreadable(f"`path` in [{section}]", "matches only the dictionary. Name the export")

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import pyarrow.compute as pc
 
+from sdglm._arrays import Flags
 from sdglm._errors import Concern
 from sdglm._extracts.cells import MISSING_WORDS, read_number
 from sdglm._extracts.names import fold, tidy
@@ -44,15 +44,18 @@ def joined_header(upper: Sequence[str], lower: Sequence[str], spans: list[range]
 
 def without_margins(sheet: Sheet, footer_rows: int) -> Sheet:
     """Only the rows of data. A row of totals is refused."""
-    sheet = _without_second_header(_without_rulers(sheet))
+    head = sheet.head(_SAMPLED_ROWS)
+    if _starts_with_a_ruler(head):
+        sheet = _without_rows_like(sheet, head.row(0))
+        head = sheet.head(_SAMPLED_ROWS)
+    sheet = _without_second_header(sheet, head)
     filled = np.flatnonzero(~sheet.blank())
     if footer_rows:
         return sheet.sliced(0, filled[-footer_rows] if footer_rows < len(filled) else 0)
     if len(filled) > 1:
         texts = ((i, text) for i, text in enumerate(sheet.row(filled[-1])) if text)
         position, word = next(texts, (0, ""))
-        column = sheet.columns[position]
-        if _TOTAL.fullmatch(word.casefold()) and column.to_pylist().count(word) <= 1:
+        if _TOTAL.fullmatch(word.casefold()) and _rows_with(sheet, position, word).sum() <= 1:
             raise unreadable(
                 sheet.name,
                 f"ends with what looks like a row of totals (row {sheet.lines[filled[-1]]}). Set "
@@ -61,22 +64,30 @@ def without_margins(sheet: Sheet, footer_rows: int) -> Sheet:
     return sheet
 
 
-def _without_rulers(sheet: Sheet) -> Sheet:
-    """The dashes under the header, and their copies on later pages."""
+def _rows_with(sheet: Sheet, position: int, cell: str) -> Flags:
+    index, texts = sheet.distinct(position)
+    return np.array([text == cell for text in texts], bool)[index]
+
+
+def _starts_with_a_ruler(sheet: Sheet) -> bool:
     first = sheet.row(0) if len(sheet.lines) else []
     dashes = all(re.match(_DASHES, cell) for i, cell in enumerate(first) if cell or sheet.header[i])
-    if not (dashes and any(len(cell) > 1 for cell in first)):
-        return sheet
-    ruled = np.ones(len(sheet.lines), bool)
-    for column, cell in zip(sheet.columns, first, strict=True):
-        ruled &= np.asarray(pc.equal(pc.utf8_trim_whitespace(column), cell))
-    columns = [column.filter(~ruled) for column in sheet.columns]
-    return replace(sheet, columns=columns, lines=sheet.lines[~ruled])
+    return dashes and any(len(cell) > 1 for cell in first)
 
 
-def _without_second_header(sheet: Sheet) -> Sheet:
+def _without_rows_like(sheet: Sheet, ruler: list[str]) -> Sheet:
+    """The dashes under the header come again on later pages."""
+    position = next(position for position, cell in enumerate(ruler) if cell)
+    likely = np.flatnonzero(_rows_with(sheet, position, ruler[position]))
+    rows, ruled = sheet.take(likely).head(len(likely)), np.ones(len(likely), bool)
+    for position, cell in enumerate(ruler):
+        ruled &= _rows_with(rows, position, cell)
+    return sheet.take(np.delete(np.arange(len(sheet.lines)), likely[ruled]))
+
+
+def _without_second_header(sheet: Sheet, head: Sheet) -> Sheet:
     count = len(sheet.lines)
-    rows = [sheet.row(index) for index in range(min(2, count))]
+    rows = [head.row(index) for index in range(min(2, count))]
     for index, row in enumerate(rows):
         if any(cell.startswith(('{"ImportId"', "{'ImportId'")) for cell in row):  # Qualtrics
             return sheet.sliced(index + 1, count)
@@ -85,7 +96,7 @@ def _without_second_header(sheet: Sheet) -> Sheet:
         spans = map(range, starts, [*starts[1:], len(sheet.header)])
         header = joined_header(sheet.header, rows[0], [span for span in spans if len(span) > 1])
         return replace(sheet, header=header).sliced(1, count)
-    if rows and _holds_questions(rows[0], sheet.sliced(1, _SAMPLED_ROWS)):
+    if rows and _holds_questions(rows[0], head.sliced(1, _SAMPLED_ROWS)):
         advice = "was taken for question texts, and left out. If it is a patient's, move it down."
         note = QUESTION_ROW.note(
             f"Row {sheet.lines[0]} of {sheet.name} {advice}",

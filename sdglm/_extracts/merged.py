@@ -2,6 +2,7 @@
 
 import io
 import zipfile
+from collections.abc import Iterable, Iterator
 from xml.etree import ElementTree
 
 from sdglm._extracts.cells import read_number
@@ -15,8 +16,10 @@ Merge = tuple[range, range]  # rows and columns
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
-def unmerge(name: str, rows: Grid, merges: list[Merge], request: Request) -> tuple[list[str], int]:
-    """Fill the merged cells of data. Gives the header, and the index of its last row."""
+def merged_header(
+    name: str, rows: Grid, merges: list[Merge], request: Request
+) -> tuple[list[str], int]:
+    """From a sheet's first rows: the header, and the index of its last row."""
     width = len(rows[0]) if rows else 0
     merges = [
         (range(down.start, min(down.stop, len(rows))), range(across.start, min(across.stop, width)))
@@ -30,14 +33,25 @@ def unmerge(name: str, rows: Grid, merges: list[Merge], request: Request) -> tup
     else:
         header = [tidy(heading) for heading in rows[upper]]
     for down, across in merges:
-        value = rows[down.start][across.start]
         if down.start < upper and upper in down:
-            header[across.start] = header[across.start] or tidy(value)
-        # A line across the whole table is a caption, and no value of its columns.
-        elif down.start > lower and len(across) < width:
-            for row in down:
-                rows[row][across.start : across.stop] = [value] * len(across)
+            header[across.start] = header[across.start] or tidy(rows[down.start][across.start])
     return header, lower
+
+
+def unmerged(rows: Iterable[list[str]], first: int, merges: list[Merge]) -> Iterator[list[str]]:
+    """The rows of data, from the index `first`, with each merged cell's value in all its cells."""
+    waiting = sorted((m for m in merges if m[0].start >= first), key=lambda m: -m[0].start)
+    running: list[tuple[Merge, str]] = []
+    for number, row in enumerate(rows, first):
+        while waiting and waiting[-1][0].start == number:
+            _, across = merge = waiting.pop()
+            # A line across the whole table is a caption, and no value of its columns.
+            if 0 < len(row[across.start : across.stop]) < len(row):
+                running.append((merge, row[across.start]))
+        running = [(merge, value) for merge, value in running if number in merge[0]]
+        for (_, across), value in running:
+            row[across.start : across.stop] = [value] * len(row[across.start : across.stop])
+        yield row
 
 
 def _two_row_header(rows: Grid, merges: list[Merge], upper: int, lower: int) -> list[str]:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
-from fnmatch import fnmatchcase
+from fnmatch import fnmatchcase, translate
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -40,6 +40,13 @@ def matches(name: str, pattern: str) -> bool:
 
 def matches_any(name: str, patterns: Iterable[str]) -> bool:
     return any(matches(name, pattern) for pattern in patterns)
+
+
+def positions_matching(names: Iterable[str], patterns: Iterable[str]) -> frozenset[int]:
+    """As `matches_any` for each name, but quick for thousands."""
+    rules = [translate(fold(pattern).replace("[", "[[]")) for pattern in patterns]
+    rule = re.compile("|".join(rules))
+    return frozenset(p for p, name in enumerate(names) if rules and rule.match(fold(name)))
 
 
 def expand(pattern: str, names: Iterable[str]) -> list[str]:

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from sdglm._extracts.lazy import Columns
 from sdglm._extracts.limits import check_shape
 from sdglm._extracts.names import tidy
 from sdglm._extracts.sheet import HEADER_SEARCH_ROWS, Sheet, text_columns, unreadable
@@ -61,7 +62,7 @@ def read_printed(name: str, text: str, ruler: int) -> Sheet:
 def sheet_of(name: str, rows: list[tuple[int, list[str]]]) -> Sheet:
     """From numbered rows, of which the first is the header."""
     header = [tidy(heading) for heading in rows[0][1]]
-    columns = text_columns([row for _, row in rows[1:]], len(header))
+    columns = Columns.of(text_columns([row for _, row in rows[1:]], len(header)))
     return Sheet(name, header, columns, np.array([number for number, _ in rows[1:]], np.int64))
 
 

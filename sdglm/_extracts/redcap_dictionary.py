@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdglm._extracts.formats import read_sheets
+from sdglm._extracts.formats import add_unpacked_size, read_sheets
+from sdglm._extracts.limits import Tally
 from sdglm._extracts.names import fold, tidy
 from sdglm._extracts.redcap_missing import box_name
 from sdglm._extracts.sheet import Request, Sheet, unreadable
@@ -53,10 +54,12 @@ def _columns_headed(sheet: Sheet, *names: str) -> list[int]:
 
 def read_dictionary(file: SourceFile) -> list[Field]:
     expected = frozenset(name for names in _DICTIONARY_HEADINGS for name in names)
+    add_unpacked_size(file.name, file.content, Tally())
     sheet = read_sheets(file.name, file.content, Request(Source(path=(file.name,)), expected))[0]
     positions = [_columns_headed(sheet, *names) for names in _DICTIONARY_HEADINGS]
     if not is_dictionary(sheet):
         raise unreadable(file.name, "is not a REDCap data dictionary. Correct `dictionary`")
+    sheet = sheet.head(len(sheet.lines))
     rows = (sheet.row(index) for index in np.flatnonzero(~sheet.blank()).tolist())
     marks = _columns_headed(sheet, "identifier")
     fields = [

@@ -1,11 +1,15 @@
 """REDCap exports. One with labels is turned into the raw export of the same records."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from sdglm._arrays import Flags
 from sdglm._extracts.cells import cell_of
 from sdglm._extracts.names import fold
 from sdglm._extracts.redcap_dictionary import FORM_STATUSES, Field, comparable_label
@@ -19,19 +23,21 @@ def as_raw_export(sheet: Sheet, fields: list[Field], request: Request) -> Sheet:
     if not fields and not _is_export(sheet):
         return sheet
     sheet = replace(sheet, header=raw_header(sheet, fields))
-    columns, labels = list(sheet.columns), dict(sheet.labels)
-    coded = [
-        (f, p, *sheet.distinct(p)) for f in fields if f.choices for p in sheet.positions(f.name)
-    ]
-    usual_lead = sum(
-        _label_lead(texts, field) for field, _, _, texts in coded if not field.checkbox
-    )
-    for field, position, index, texts in coded:
-        columns[position] = pa.array(_as_codes(texts, field, usual_lead), pa.string()).take(index)
-        if not field.checkbox:
-            labels[sheet.header[position]] = _labels_by_level(field)
-    sheet = _without_unseen_checkboxes(replace(sheet, columns=columns, labels=labels), fields)
-    return without_missing_codes(sheet, {fold(f.name): f.choices for f in fields}, request)
+    coded = [(f, p) for f in fields if f.choices for p in sheet.positions(f.name)]
+    single = [(field, position) for field, position in coded if not field.checkbox]
+
+    @cache
+    def usual_lead() -> int:
+        return sum(_label_lead(sheet.distinct(position)[1], field) for field, position in single)
+
+    def codes(field: Field, position: int) -> Any:
+        index, texts = sheet.distinct(position)
+        return pa.array(_as_codes(texts, field, usual_lead), pa.string()).take(index)
+
+    columns = sheet.columns.changed({p: partial(codes, field, p) for field, p in coded})
+    labels = sheet.labels | {sheet.header[p]: _labels_by_level(field) for field, p in single}
+    raw = _without_unseen_checkboxes(replace(sheet, columns=columns, labels=labels), fields)
+    return without_missing_codes(raw, {fold(f.name): f.choices for f in fields}, request)
 
 
 def _is_export(sheet: Sheet) -> bool:
@@ -55,7 +61,7 @@ def _label_lead(texts: list[str], field: Field) -> int:
     return len(as_labels) - len(as_codes)
 
 
-def _as_codes(texts: list[str], field: Field, usual_lead: int) -> list[str]:
+def _as_codes(texts: list[str], field: Field, usual_lead: Callable[[], int]) -> list[str]:
     """Where labels are numbers too, the export's other columns may have to show which these are."""
     labelled = [(code, label) for code, label in field.choices.items() if label]
     codes = {spell(label): code for spell in (comparable_label, fold) for code, label in labelled}
@@ -64,23 +70,26 @@ def _as_codes(texts: list[str], field: Field, usual_lead: int) -> list[str]:
             return texts
         # A ticked box may be exported as its label, and an unticked one as nothing.
         codes |= {"checked": "1", "unchecked": "0"} | ({} if "Unchecked" in texts else {"": "0"})
-    elif (_label_lead(texts, field) or usual_lead) <= 0:
+    elif any(texts) and (_label_lead(texts, field) or usual_lead()) <= 0:
         codes = {label: code for label, code in codes.items() if label not in field.choices}
     return [codes.get(fold(text)) or codes.get(comparable_label(text), text) for text in texts]
 
 
 def _without_unseen_checkboxes(sheet: Sheet, fields: list[Field]) -> Sheet:
     """REDCap exports 0 for every box of a form that nobody opened. Those are missing."""
-    columns = list(sheet.columns)
-    for form in {field.form for field in fields if field.checkbox}:
-        present = [(f, p) for f in fields[1:] if f.form == form for p in sheet.positions(f.name)]
-        if not sheet.positions(f"{form}_complete"):
-            continue
+
+    @cache
+    def unopened(form: str) -> Flags:
         opened = np.zeros(len(sheet.lines), bool)
-        for field, position in present:
-            index, texts = sheet.distinct(position)
+        for field in (field for field in fields[1:] if field.form == form):
             unset = ("", "0") if field.checkbox or field.choices is FORM_STATUSES else ("",)
-            opened |= np.array([text not in unset for text in texts], bool)[index]
-        for position in (position for field, position in present if field.checkbox):
-            columns[position] = emptied(columns[position], ~opened)
-    return replace(sheet, columns=columns)
+            for index, texts in map(sheet.distinct, sheet.positions(field.name)):
+                opened |= np.array([text not in unset for text in texts], bool)[index]
+        return ~opened
+
+    def seen(form: str, position: int) -> Any:
+        return emptied(sheet.columns[position], unopened(form))
+
+    boxes = (f for f in fields[1:] if f.checkbox and sheet.positions(f"{f.form}_complete"))
+    changes = {p: partial(seen, box.form, p) for box in boxes for p in sheet.positions(box.name)}
+    return replace(sheet, columns=sheet.columns.changed(changes))

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from sdglm._arrays import Flags
 from sdglm._extracts.cells import MISSING_WORDS, cell_of
 from sdglm._extracts.names import fold, rules_for
 from sdglm._extracts.no_answer import means_no_answer
-from sdglm._extracts.sheet import Request, Sheet
+from sdglm._extracts.sheet import Request, Sheet, distinct
 from sdglm._study.sources import Source
 
 Choices = Mapping[str, Mapping[str, str]]  # column -> code -> label, for a dictionary's fields
@@ -67,7 +68,7 @@ def _code_of(suffix: str) -> str:
 
 def without_missing_codes(sheet: Sheet, choices: Choices, request: Request) -> Sheet:
     """Each code is emptied, unless the study file says what to do with it."""
-    columns = list(sheet.columns)
+    unknown: dict[int, Flags] = {}  # by the position of a box, the rows whose field has no answer
     spent: set[int] = set()  # the positions of boxes that only say why a field has no answer
     codes_by_field = []
     for boxes in _checkboxes(sheet):
@@ -75,30 +76,33 @@ def without_missing_codes(sheet: Sheet, choices: Choices, request: Request) -> S
         if any(fold(sheet.header[position]) in choices for position in boxes.values()):
             codes_by_field.append({_code_of(suffix) for suffix in reasons if len(suffix) > 1})
         if reasons and not any(fold(sheet.header[p]) in request.expected for p in reasons.values()):
-            unknown = _any_ticked(sheet, list(reasons.values()))
             spent |= set(reasons.values())
-            for position in boxes.values():
-                columns[position] = emptied(columns[position], unknown)
+            unknown |= dict.fromkeys(boxes.values(), _any_ticked(sheet, list(reasons.values())))
     # Every checkbox field has a box for each of the project's codes.
     codes = set.intersection(*codes_by_field) if codes_by_field else set()
     source = request.source
     identifying = {fold(name) for name in (source.id or "", *source.key, *list(choices)[:1])}
-    for position, heading in enumerate(sheet.header):
-        name = fold(heading)
-        own = name in identifying or name.startswith("redcap_") or _BOX.fullmatch(name)
-        if own or not _is_text_or_number(columns[position].type):
-            continue
-        index, texts = sheet.distinct(position)
-        found = _codes_among(texts, choices.get(name, {}), codes)
-        if found:
+
+    def answers(position: int) -> Any:
+        column, heading = sheet.columns[position], sheet.header[position]
+        if position in unknown:
+            return emptied(column, unknown[position])
+        if not _is_text_or_number(column.type):
+            return column
+        index, texts = distinct(column)
+        if found := _codes_among(texts, choices.get(fold(heading), {}), codes):
             found -= _named_in_study(found, heading, source)
-        if found:
-            flags = np.array([text in found for text in texts])[index]
-            columns[position] = emptied(columns[position], flags)
-    kept = [position for position in range(len(columns)) if position not in spent]
-    return replace(
-        sheet, header=[sheet.header[p] for p in kept], columns=[columns[p] for p in kept]
-    )
+        return emptied(column, np.array([t in found for t in texts])[index]) if found else column
+
+    changes = {
+        position: partial(answers, position)
+        for position, name in enumerate(map(fold, sheet.header))
+        if position in unknown
+        or not (name in identifying or name.startswith("redcap_") or _BOX.fullmatch(name))
+    }
+    kept = [position for position in range(len(sheet.header)) if position not in spent]
+    columns = sheet.columns.changed(changes).select(kept)
+    return replace(sheet, header=[sheet.header[p] for p in kept], columns=columns)
 
 
 def emptied(column: Any, rows: Flags) -> Any:

@@ -9,6 +9,7 @@ import json
 import zipfile
 from collections.abc import Mapping
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,14 @@ import pyarrow as pa
 from pydantic import TypeAdapter
 
 from sdglm._arrays import Flags
-from sdglm._errors import Note
+from sdglm._errors import Note, raise_if_out_of_memory
 from sdglm._extracts.cells import UNREADABLE, cell_of
-from sdglm._extracts.decimals import marks_of_the_file, read_cells
+from sdglm._extracts.decimals import marks_of_the_file
+from sdglm._extracts.lazy import Columns
 from sdglm._extracts.names import fold
-from sdglm._extracts.sheet import Reduction, Sheet, unreadable
+from sdglm._extracts.parquet import ParquetDecoder
+from sdglm._extracts.sheet import Reduction, Sheet, distinct, unreadable
 from sdglm._extracts.typed import SheetFrom1960
-from sdglm._study.sources import Source
 
 FORMAT = 1
 _INDEX = "sdglm-reduced.json"
@@ -34,32 +36,23 @@ def is_reduced(content: bytes) -> bool:
     return content.startswith(b"PK\x03\x04") and content.startswith(_INDEX.encode(), _FIRST_NAME_AT)
 
 
-def with_only(sheet: Sheet, names: set[str], source: Source) -> Sheet:
+def with_only(sheet: Sheet, names: set[str]) -> Sheet:
     """Every column is emptied but these, whose names are folded."""
-    reduction, columns = _reduction_of(sheet), list(sheet.columns)
-    notes = dict(reduction.notes)
-    for position, heading in enumerate(sheet.header):
-        if fold(heading) not in names:
-            columns[position] = pa.nulls(len(sheet.lines))
-            if source.decimal:  # the comparison of duplicate rows reads every column
-                found: list[Note] = []
-                read_cells(heading, sheet.distinct(position)[1], sheet, source, found)
-                notes[heading] = notes.get(heading) or tuple(found)
-    return replace(sheet, columns=columns, reduction=replace(reduction, notes=notes))
+    unused = (p for p, heading in enumerate(sheet.header) if fold(heading) not in names)
+    columns = sheet.columns.changed(dict.fromkeys(unused, partial(pa.nulls, len(sheet.lines))))
+    return replace(sheet, columns=columns, reduction=_reduction_of(sheet))
 
 
 def with_texts(sheet: Sheet, position: int, texts: Any) -> Sheet:
     """With other cells in one column."""
-    columns = list(sheet.columns)
-    columns[position] = pa.array(texts, pa.string())
+    columns = sheet.columns.changed({position: partial(pa.array, texts, pa.string())})
     return replace(sheet, columns=columns, reduction=_reduction_of(sheet))
 
 
 def without_rows(sheet: Sheet, erased: Flags) -> Sheet:
     before, kept = _reduction_of(sheet), np.flatnonzero(~erased)
     reduction = replace(before, blank=before.blank[kept], erased=before.erased + int(erased.sum()))
-    columns = [_texts(sheet, position).take(kept) for position in range(len(sheet.header))]
-    return replace(sheet, columns=columns, lines=sheet.lines[kept], reduction=reduction)
+    return replace(sheet.take(kept), reduction=reduction)
 
 
 def _reduction_of(sheet: Sheet) -> Reduction:
@@ -76,7 +69,7 @@ def _texts(sheet: Sheet, position: int) -> Any:
         return column
     if column.type.num_fields:  # lists and structures, which no study can use
         return pa.array([UNREADABLE] * len(column), pa.string())
-    index, texts = sheet.distinct(position)
+    index, texts = distinct(column)
     return pa.array(texts, pa.string()).take(index)
 
 
@@ -87,8 +80,8 @@ def write_reduced(name: str, sha256: str, sheets: list[Sheet]) -> bytes:
     about, members = [], {}
     for number, sheet in enumerate(sheets):
         reduction = _reduction_of(sheet)
-        texts = {p: _texts(sheet, p) for p in range(len(sheet.header))}
-        texts = {p: column for p, column in texts.items() if not pa.types.is_null(column.type)}
+        every = ((p, _texts(sheet, p)) for p in range(len(sheet.header)))
+        texts = {p: column for p, column in every if not pa.types.is_null(column.type)}
         columns = {_column_name(p, sheet.header[p]): column for p, column in texts.items()}
         table = pa.table({"line": sheet.lines, "blank": reduction.blank, **columns})
         sink = io.BytesIO()
@@ -105,11 +98,6 @@ def write_reduced(name: str, sha256: str, sheets: list[Sheet]) -> bytes:
                 "marks": sorted(reduction.marks),
                 "marks_of_measurements": sorted(reduction.marks_of_measurements),
                 "erased": reduction.erased,
-                "column_notes": {
-                    heading: [asdict(note) for note in notes]
-                    for heading, notes in reduction.notes.items()
-                    if notes
-                },
             }
         )
     index = json.dumps({"format": FORMAT, "original": sha256, "sheets": about}).encode()
@@ -137,41 +125,37 @@ def _labels_in_use(sheet: Sheet, texts: Mapping[int, Any]) -> dict[str, dict[str
 
 
 def read_reduced(name: str, content: bytes) -> list[Sheet]:
-    from pyarrow import parquet
-
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
         index = json.loads(archive.read(_INDEX))
         if index["format"] <= FORMAT:
             return [
-                _sheet(name, about, parquet.ParquetFile(archive.open(f"{number}.parquet")).read())
+                _sheet(name, about, ParquetDecoder(name, archive.read(f"{number}.parquet")))
                 for number, about in enumerate(index["sheets"])
             ]
-    except (zipfile.BadZipFile, pa.ArrowException, KeyError, TypeError, ValueError):
+    except (zipfile.BadZipFile, pa.ArrowException, KeyError, TypeError, ValueError) as error:
+        raise_if_out_of_memory(error)
         raise unreadable(name, "is a damaged copy from a store. Name the extract itself") from None
     raise unreadable(name, "was stored by a later sdglm. Upgrade sdglm")
 
 
-def _sheet(name: str, about: dict[str, Any], table: Any) -> Sheet:
-    stored = set(table.column_names)
-    names = (_column_name(*each) for each in enumerate(about["header"]))
+def _sheet(name: str, about: dict[str, Any], table: ParquetDecoder) -> Sheet:
+    stored = {heading: position for position, heading in enumerate(table.names)}
+    origins = [stored.get(_column_name(*each)) for each in enumerate(about["header"])]
+    emptied = {p: partial(pa.nulls, table.rows) for p, at in enumerate(origins) if at is None}
     sheet = Sheet(
         name + about["member"],
         about["header"],
-        [table[each] if each in stored else pa.nulls(len(table)) for each in names],
-        np.array(table["line"].to_numpy(), np.int64),
+        Columns(table, origins, changes=emptied),
+        np.array(table.column(stored["line"]), np.int64),
         about["labels"],
         about["usual_mark"],
         _NOTES.validate_python(about["notes"]),
         Reduction(
-            np.array(table["blank"].to_numpy(), bool),
+            np.array(table.column(stored["blank"]), bool),
             set(about["marks"]),
             set(about["marks_of_measurements"]),
             about["erased"],
-            {
-                heading: _NOTES.validate_python(notes)
-                for heading, notes in about["column_notes"].items()
-            },
         ),
     )
     if about["formats"] is None:

@@ -48,12 +48,16 @@ def expand_url(folder: Path | str, pattern: str) -> list[str]:
 
 
 def read_url(name: str, url: str) -> bytes:
+    check_size(name, url_size(url))
     filesystem, path = open_url(url)
     with _source_errors(url, "a download"):
-        size = filesystem.size(path)
-    check_size(name, size or 0)
-    with _source_errors(url, "a download"):
         return bytes(filesystem.cat_file(path))
+
+
+def url_size(url: str) -> int:
+    filesystem, path = open_url(url)
+    with _source_errors(url, "a download"):
+        return int(filesystem.size(path) or 0)
 
 
 def url_stamp(url: str) -> tuple[str, ...]:

@@ -3,15 +3,15 @@
 import glob
 import hashlib
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import Self
 
 from sdglm._errors import InputError
-from sdglm._extracts.limits import check_size
+from sdglm._extracts.limits import Tally, check_size
 from sdglm._extracts.names import natural_order
-from sdglm._extracts.remote import expand_url, read_url, url_stamp
+from sdglm._extracts.remote import expand_url, read_url, url_size, url_stamp
 from sdglm._extracts.transient import SourceChangedError, TransientSourceError
 from sdglm._remote import locate
 from sdglm._study import Study
@@ -53,7 +53,13 @@ def take_snapshot(study: Study, as_of: date | None = None) -> Snapshot:
     if study.surveys:
         sources["surveys"] = study.surveys
     listing = _list_files(study.folder, sources)
-    files = [read_source(role, name, study.folder) for role, name, _ in listing]
+    tallies = {role: Tally(unpacked=False) for role, _, _ in listing}
+    for role, name, _ in listing:
+        tallies[role].add_size(name, _size(locate(study.folder, name)))
+    read: dict[str, SourceFile] = {}  # one export may be both sources
+    for role, name, _ in listing:
+        read[name] = read.get(name) or read_source(role, name, study.folder)
+    files = [replace(read[name], role=role) for role, name, _ in listing]
     try:
         unchanged = _list_files(study.folder, sources) == listing
     except InputError:
@@ -99,6 +105,13 @@ def _changed() -> SourceChangedError:
     return SourceChangedError(
         "An extract changed while it was being read. Try again once the export has finished."
     )
+
+
+def _size(path: Path | str) -> int:
+    try:
+        return url_size(path) if isinstance(path, str) else path.stat().st_size
+    except FileNotFoundError:
+        raise _changed() from None
 
 
 def _stamp(path: Path | str) -> object:

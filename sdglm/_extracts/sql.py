@@ -26,6 +26,7 @@ from sdglm._extracts.transient import TransientSourceError
 from sdglm._study.sources import Source
 
 _BATCH_ROWS = 10_000
+_BATCH_CELLS = 2_000_000  # each is a Python object for a while
 _CONNECT_SECONDS = 30  # also the longest wait for a locked SQLite file
 _SQLITE_STEPS = 100_000  # of its virtual machine, between looks at the clock
 
@@ -161,9 +162,10 @@ def _as_parquet(result: sa.CursorResult[Any], deadline: float) -> bytes:
     """All as text, since a column's type can differ from one batch to the next."""
     schema = pa.schema([(str(name), pa.string()) for name in result.keys()])  # noqa: SIM118
     check_shape("The query's result", 0, len(schema))
+    step = min(_BATCH_ROWS, _BATCH_CELLS // max(len(schema), 1))
     sink, rows, size = pa.BufferOutputStream(), 0, 0
     with parquet.ParquetWriter(sink, schema) as writer:
-        for batch in result.partitions(_BATCH_ROWS):
+        for batch in result.yield_per(step).partitions(step):
             if monotonic() >= deadline:  # nobody waits for the rest
                 raise TransientSourceError("The query timed out.")
             table = pa.table([_texts(cells) for cells in zip(*batch, strict=True)], schema=schema)

@@ -1,26 +1,31 @@
-"""Formats whose columns have types: Parquet, SAS, SPSS and Stata."""
+"""The formats of SAS, SPSS and Stata, whose columns have types and labels."""
 
 import io
 import math
 import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from sdglm._errors import InputError
-from sdglm._extracts.cells import OUT_OF_RANGE, as_text, cell_of
+from sdglm._errors import raise_if_out_of_memory
+from sdglm._extracts.cells import as_text, cell_of
+from sdglm._extracts.lazy import Columns, Decoder
 from sdglm._extracts.limits import check_shape, check_size
 from sdglm._extracts.names import fold, tidy
 from sdglm._extracts.no_answer import means_no_answer
+from sdglm._extracts.parquet import packed
 from sdglm._extracts.sheet import Request, Sheet, unreadable
 from sdglm._extracts.time_formats import TimeFormat, format_name, time_format
 
 _SAS_CATALOGUE = bytes(12) + b"\xc2\xea\x81\x63"
-Columns = dict[str, list[Any]]
 _ANY_BYTES = "ISO-8859-1"  # the encoding in which every byte is a letter
+_CELL_BYTES = 8
+_CELLS_A_PASS = 4_000_000  # each is a Python object until it is packed
+_BYTES_A_READ = 2**28
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,113 +35,138 @@ class SheetFrom1960(Sheet):
     formats: dict[str, str] = field(default_factory=dict)  # header -> the name of its format
 
 
-def read_parquet(name: str, content: bytes) -> Sheet:
-    from pyarrow import parquet
-
-    try:
-        file = parquet.ParquetFile(pa.BufferReader(content))
-        about = file.metadata
-        check_shape(name, about.num_rows, about.num_columns)
-        groups = map(about.row_group, range(about.num_row_groups))
-        check_size(name, sum(group.total_byte_size for group in groups), unpacked=True)
-        # As dictionaries, so that one long text in every row is not unpacked for each.
-        texts = [field.name for field in file.schema_arrow if "string" in str(field.type)[-6:]]
-        file = parquet.ParquetFile(pa.BufferReader(content), read_dictionary=texts)
-        table = file.read(use_threads=False)
-    except (pa.ArrowException, OSError, UnicodeError):
-        raise unreadable(name, "is not a whole Parquet file. Export it again") from None
-    header = [tidy(heading) for heading in table.column_names]
-    columns = [_within_calendar(column) for column in table.columns]
-    return Sheet(name, header, columns, np.arange(table.num_rows) + 1)
-
-
-def _within_calendar(column: Any) -> Any:
-    """Dates beyond Python's years, such as a database's "infinity", become text."""
-    if pa.types.is_date(column.type) or pa.types.is_timestamp(column.type):
-        try:
-            pc.min_max(column).as_py()
-        except (ValueError, OverflowError):
-            return pa.array([_date_text(cell) for cell in column], pa.string())
-    return column
-
-
-def _date_text(cell: Any) -> str:
-    try:
-        return as_text(cell.as_py())
-    except (ValueError, OverflowError):
-        return f"{OUT_OF_RANGE}{cell.value}"
-
-
 def read_statistical(name: str, content: bytes, kind: str, request: Request) -> Sheet:
     """Special and user-defined missing values are missing; value labels are kept."""
-    import pyreadstat
-
-    def read(encoding: str | None) -> Any:
-        reader = getattr(pyreadstat, f"read_{kind}")
-        options = {"encoding": encoding, "output_format": "dict"}
-        with warnings.catch_warnings(action="ignore"):
-            _, about = reader(io.BytesIO(content), metadataonly=True, **options)
-            check_shape(name, about.number_rows or 0, about.number_columns)
-            row_bytes = sum(about.variable_storage_width.values())
-            if kind == "xport" and _is_cut_short(content, row_bytes):
-                raise unreadable(name, "is cut short. Copy it again")
-            # pyreadstat knows few date formats, and stops at one date that is out of range.
-            return reader(io.BytesIO(content), disable_datetime_conversion=True, **options)
-
-    for encoding in (request.source.encoding, _ANY_BYTES):
-        try:
-            data, about = read(encoding)
-        except InputError:
-            raise
-        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError, OverflowError):
-            continue
-        if encoding != request.source.encoding:
-            data = _decoded_again(name, data, about, request)
-        return _statistical_sheet(name, kind, data, about)
-    raise unreadable(name, "is damaged or in another encoding. Export it again, or set `encoding`")
-
-
-def _decoded_again(name: str, data: Columns, about: Any, request: Request) -> Columns:
-    """Text cut in the middle of a letter is common in notes. It matters only in a used column."""
-
-    def decoded(value: Any, errors: str = "backslashreplace") -> Any:
-        if not isinstance(value, str):
-            return value
-        return value.encode(_ANY_BYTES).decode(request.source.encoding or "utf-8", errors)
-
-    for heading, cells in data.items():
-        if fold(decoded(heading)) in request.expected:
-            try:
-                for value in (*cells, *about.variable_value_labels.get(heading, {}).values()):
-                    decoded(value, "strict")
-            except UnicodeError:
-                problem = f"has text in another encoding in column {heading!r}. Set `encoding`"
-                raise unreadable(name, problem) from None
-    about.variable_value_labels = {
-        decoded(heading): {decoded(code): decoded(label) for code, label in known.items()}
-        for heading, known in about.variable_value_labels.items()
-    }
-    return {decoded(heading): [decoded(cell) for cell in cells] for heading, cells in data.items()}
-
-
-def _statistical_sheet(name: str, kind: str, data: Columns, about: Any) -> Sheet:
-    columns, labels = [], {}
-    for stored_as, (heading, cells) in zip(about.column_names, data.items(), strict=True):
-        known = about.variable_value_labels.get(heading, {})
-        if about.readstat_variable_types[stored_as] == "float":
-            # Stata's default type: 27.3, and not 27.299999237
-            cells = [float(str(np.float32(c))) if isinstance(c, float) else c for c in cells]
-        if found := time_format(kind, about.original_variable_types.get(stored_as) or ""):
-            cells = _as_times(cells, found, known)
-        columns.append(pa.array([as_text(cell) for cell in cells], pa.string()))
-        if known:
-            labels[tidy(heading)] = _by_level(known)
-    lines = np.arange(len(columns[0]) if columns else 0) + 1
-    header = [tidy(heading) for heading in data]
+    decoder = _StatisticalDecoder(name, content, kind, request)
+    header, lines = decoder.header, np.arange(decoder.rows) + 1
+    columns = Columns(decoder, range(len(header)))
+    labels = {h: _by_level(known) for h, known in zip(header, decoder.labels, strict=True) if known}
     if kind == "sav":
         return Sheet(name, header, columns, lines, labels)
-    formats = {tidy(h): format_name(f or "") for h, f in about.original_variable_types.items()}
+    formats = dict(zip(header, map(format_name, decoder.formats), strict=True))
     return SheetFrom1960(name, header, columns, lines, labels, formats=formats)
+
+
+class _StatisticalDecoder(Decoder):
+    """One pass reads the used columns. Any other is packed with its neighbours when asked for."""
+
+    def __init__(self, name: str, content: bytes, kind: str, request: Request) -> None:
+        self._name, self._content, self._kind, self._request = name, content, kind, request
+        self._about = cache(lambda encoding: self._read(encoding, metadataonly=True))
+        encoding = next((each for each in self._encodings() if self._about(each)), "")
+        about = self._about(encoding)[1]
+        names = about.column_names
+        self.header = [tidy(self._decoded(each, encoding)) for each in names]
+        self.formats = [about.original_variable_types.get(each) or "" for each in names]
+        self._types = [about.readstat_variable_types[each] for each in names]
+        self._widths = [about.variable_storage_width[each] for each in names]
+        self.used = request.used_among(self.header)
+        self.labels = [
+            {
+                self._decoded(code, encoding): self._decoded(label, encoding, position)
+                for code, label in about.variable_value_labels.get(each, {}).items()
+            }
+            for position, each in enumerate(names)
+        ]
+        if kind == "xport" and _is_cut_short(content, sum(self._widths)):
+            raise unreadable(name, "is cut short. Copy it again")
+        check_shape(name, about.number_rows or 0, len(names))
+        check_size(name, (about.number_rows or 0) * len(self.used) * _CELL_BYTES, unpacked=True)
+        first = sorted(self.used) or [0][: len(names)]
+        self._kept = dict(zip(first, self._columns(first) if first else (), strict=True))
+        self._packed: dict[int, tuple[Decoder, int]] = {}
+        self.rows = len(self._kept[first[0]]) if first else 0
+        request.tally.add_shape(name, self.rows, len(names))
+        request.tally.add_size(name, sum(column.nbytes for column in self._kept.values()))
+
+    def column(self, position: int) -> Any:
+        if position in self._kept:
+            return self._kept[position]
+        if position not in self._packed:
+            count = max(_CELLS_A_PASS // max(self.rows, 1), 1)
+            near = range(len(self.header))[position - position % count :][:count]
+            decoder = packed(self._name, [self._columns(near)], len(near))
+            self._packed |= {each: (decoder, index) for index, each in enumerate(near)}
+        decoder, index = self._packed[position]
+        return decoder.column(index)
+
+    def _encodings(self) -> Iterator[str | None]:
+        """Text cut in the middle of a letter is common in notes, and must not stop the rest."""
+        yield from (self._request.source.encoding, _ANY_BYTES)
+        problem = "is damaged or in another encoding. Export it again, or set `encoding`"
+        raise unreadable(self._name, problem)
+
+    def _read(self, encoding: str | None, **options: Any) -> Any:
+        """The cells and what the file says of them, or None if they cannot be read so."""
+        import pyreadstat
+
+        read = getattr(pyreadstat, f"read_{self._kind}")
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                file = io.BytesIO(self._content)
+                return read(file, encoding=encoding, output_format="dict", **options)
+        except (
+            pyreadstat.ReadstatError,
+            pyreadstat.PyreadstatError,
+            ValueError,
+            OverflowError,
+        ) as error:
+            raise_if_out_of_memory(error)
+            return None
+
+    def _columns(self, positions: Sequence[int]) -> list[Any]:
+        attempts = ((each, self._cells(positions, each)) for each in self._encodings())
+        encoding, columns = next(attempt for attempt in attempts if attempt[1])
+        return [self._texts(p, columns.pop(0), encoding) for p in positions]
+
+    def _cells(self, positions: Sequence[int], encoding: str | None) -> list[list[Any]]:
+        """A compressed file may hold far more than its size, so wide texts come in parts."""
+        if not self._about(encoding):
+            return []
+        names = [self._about(encoding)[1].column_names[p] for p in positions]
+        # pyreadstat renames a repeated column, and does not find it by the new name.
+        chosen = None if any("_duplicated" in each for each in names) else names
+        step = _BYTES_A_READ // sum(max(self._widths[p], _CELL_BYTES) for p in positions) + 1
+        columns: list[list[Any]] = [[] for _ in names]
+        size = 0
+        while True:
+            part = {"usecols": chosen, "row_offset": len(columns[0]), "row_limit": step}
+            # pyreadstat knows few date formats, and stops at one date that is out of range.
+            if not (found := self._read(encoding, disable_datetime_conversion=True, **part)):
+                return []
+            for position, name, column in zip(positions, names, columns, strict=True):
+                cells, known = found[0][name], dict[Any, Any]()
+                size += _CELL_BYTES * len(cells)
+                if self._types[position] == "string":
+                    size += sum(len(cell or "") for cell in cells)
+                column += map(known.setdefault, cells, cells)  # one object for each value
+            check_size(self._name, size, unpacked=True)
+            if len(cells) < step:
+                return columns
+
+    def _texts(self, position: int, cells: list[Any], encoding: str | None) -> Any:
+        places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
+        values = [self._decoded(cell, encoding, position) for cell in places]
+        if self._types[position] == "float":
+            # Stata's default type: 27.3, and not 27.299999237
+            values = [float(str(np.float32(v))) if isinstance(v, float) else v for v in values]
+        if found := time_format(self._kind, self.formats[position]):
+            values = _as_times(values, found, self.labels[position])
+        index = np.fromiter(map(places.__getitem__, cells), np.int64, len(cells))
+        return pa.array([as_text(value) for value in values], pa.string()).take(index)
+
+    def _decoded(self, value: Any, encoding: str | None, position: int | None = None) -> Any:
+        """Bad bytes matter only in a column that the study names."""
+        stated = self._request.source.encoding
+        if encoding == stated or not isinstance(value, str):
+            return value
+        try:
+            return value.encode(_ANY_BYTES).decode(stated or "utf-8")
+        except UnicodeError:
+            if position is None or fold(self.header[position]) not in self._request.expected:
+                return value.encode(_ANY_BYTES).decode(stated or "utf-8", "backslashreplace")
+        problem = f"has text in another encoding in column {self.header[position]!r}"
+        raise unreadable(self._name, f"{problem}. Set `encoding`")
 
 
 def _by_level(labels: dict[Any, str]) -> dict[str, str]:
@@ -153,7 +183,8 @@ def with_sas_labels(sheet: Sheet, name: str, catalogue: bytes) -> Sheet:
 
     try:
         _, about = pyreadstat.read_sas7bcat(io.BytesIO(catalogue), output_format="dict")
-    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError):
+    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, ValueError) as error:
+        raise_if_out_of_memory(error)
         raise unreadable(name, "is a damaged SAS catalogue. Copy it again") from None
     known = {format_name(each): _by_level(labels) for each, labels in about.value_labels.items()}
     formats = sheet.formats if isinstance(sheet, SheetFrom1960) else {}
