@@ -7,6 +7,8 @@ from contextlib import suppress
 from functools import partial
 from itertools import islice, pairwise
 
+import numpy as np
+
 from sdglm._errors import FOR_THE_RECORD, Concern, Note
 from sdglm._extracts.cells import UNREADABLE
 from sdglm._extracts.sheet import unreadable
@@ -81,7 +83,8 @@ def _plain_lines(decode: Decode, piece: bytes) -> bytes:
     lines = lines.rstrip(b"\x00\x1a").replace(b"\x00", b"")
     if b"\r" not in lines:
         return lines
-    if lines.count(b"\r") == lines.count(b"\r\n"):  # several times quicker
+    codes = np.frombuffer(lines + b" ", np.uint8)
+    if (codes[np.flatnonzero(codes == ord("\r")) + 1] == ord("\n")).all():  # the quick way
         return lines.replace(b"\r", b"")
     return lines.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -36,6 +36,8 @@ class Extract:
         sizes = [len(sheet.lines) for sheet in sheets]
         self.files: Ints = np.repeat(np.arange(len(sheets)), sizes)  # each row's sheet
         self.lines = np.concatenate([sheet.lines for sheet in sheets])
+        # Not a method: a column would refer back to the extract, and keep it all in memory.
+        self.locate = partial(_locate, [sheet.name for sheet in sheets], self.files, self.lines)
         self._names = {fold(name): name for sheet in sheets for name in sheet.header if name}
         self._rows = np.arange(len(self.files))
         self._columns: dict[str, Column] = {}
@@ -55,9 +57,6 @@ class Extract:
     def erased(self) -> int:
         """How many rows were taken out at a patient's request."""
         return sum(sheet.reduction.erased for sheet in self.sheets if sheet.reduction)
-
-    def locate(self, row: int) -> tuple[str, int]:
-        return self.sheets[self.files[row]].name, int(self.lines[row])
 
     @cached_property
     def blank(self) -> Flags:
@@ -129,6 +128,10 @@ class Extract:
         if labels:
             cells = [cell._replace(label=labels.get(cell.level, "")) for cell in cells]
         return [cell._replace(file=file) for cell in cells] if file else cells
+
+
+def _locate(names: list[str], files: Ints, lines: Ints, row: int) -> tuple[str, int]:
+    return names[files[row]], int(lines[row])
 
 
 def read_extract(

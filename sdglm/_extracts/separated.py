@@ -16,7 +16,7 @@ from sdglm._extracts import limits
 from sdglm._extracts.lazy import Decoder, by_block
 from sdglm._extracts.parquet import packed
 from sdglm._extracts.sheet import is_blank, unreadable
-from sdglm._extracts.text import Text
+from sdglm._extracts.text import Text, count
 
 BLOCK_BYTES = 2**21
 _FEW_CELLS = 2_000_000  # more are taken from the packed columns, one column at a time
@@ -144,10 +144,10 @@ class SeparatedDecoder(Decoder):
         if has_quotes:
             last_line = lines[lines.rfind(b"\n", 0, -1) + 1 :].decode()
             last_cell = next(csv.reader([last_line], delimiter=self._delimiter), [])[-1:]
-            a_row_a_line = table.num_rows == lines.count(b"\n") and "\n" not in "".join(last_cell)
+            a_row_a_line = table.num_rows == count(lines, b"\n") and "\n" not in "".join(last_cell)
             if not (a_row_a_line or _is_well_quoted(lines, self._delimiter)):
                 return None
-        return list(table.columns)
+        return [column.combine_chunks() for column in table.columns]
 
     def _irregular(self, lines: bytes, positions: Sequence[int]) -> tuple[list[Any], int]:
         text = re.sub(rf'" +(?={re.escape(self._delimiter)}|\n)', '"', lines.decode())
@@ -191,7 +191,7 @@ class SeparatedDecoder(Decoder):
 
 def _likely_row_end(lines: bytes) -> int:
     """The last line end with an even number of quotes before it. A wrong guess only costs time."""
-    end, quotes = len(lines), lines.count(b'"') if b'"' in lines else 0
+    end, quotes = len(lines), count(lines, b'"')
     for _ in range(_LINES_IN_A_ROW):
         if not quotes % 2:
             break

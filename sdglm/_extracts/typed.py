@@ -5,7 +5,6 @@ import math
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -52,9 +51,9 @@ class _StatisticalDecoder(Decoder):
 
     def __init__(self, name: str, content: bytes, kind: str, request: Request) -> None:
         self._name, self._content, self._kind, self._request = name, content, kind, request
-        self._about = cache(lambda encoding: self._read(encoding, metadataonly=True))
+        self._headers: dict[str | None, Any] = {}
         encoding = next((each for each in self._encodings() if self._about(each)), "")
-        about = self._about(encoding)[1]
+        about = self._about(encoding)
         names = about.column_names
         self.header = [tidy(self._decoded(each, encoding)) for each in names]
         self.formats = [about.original_variable_types.get(each) or "" for each in names]
@@ -96,6 +95,13 @@ class _StatisticalDecoder(Decoder):
         problem = "is damaged or in another encoding. Export it again, or set `encoding`"
         raise unreadable(self._name, problem)
 
+    def _about(self, encoding: str | None) -> Any:
+        """What the file says of its columns, or None if that cannot be read so."""
+        if encoding not in self._headers:
+            found = self._read(encoding, metadataonly=True)
+            self._headers[encoding] = found and found[1]
+        return self._headers[encoding]
+
     def _read(self, encoding: str | None, **options: Any) -> Any:
         """The cells and what the file says of them, or None if they cannot be read so."""
         import pyreadstat
@@ -123,7 +129,7 @@ class _StatisticalDecoder(Decoder):
         """A compressed file may hold far more than its size, so wide texts come in parts."""
         if not self._about(encoding):
             return []
-        names = [self._about(encoding)[1].column_names[p] for p in positions]
+        names = [self._about(encoding).column_names[p] for p in positions]
         # pyreadstat renames a repeated column, and does not find it by the new name.
         chosen = None if any("_duplicated" in each for each in names) else names
         step = _BYTES_A_READ // sum(max(self._widths[p], _CELL_BYTES) for p in positions) + 1
