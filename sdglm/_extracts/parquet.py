@@ -3,7 +3,7 @@
 import io
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import accumulate, pairwise
+from itertools import accumulate, compress, pairwise
 from typing import Any
 
 import numpy as np
@@ -20,8 +20,9 @@ from sdglm._extracts.sheet import Request, Sheet, unreadable
 
 _CELL_BYTES = 8  # a number, or the place of a text
 _GROUP_BYTES = 2**25
-_PREFIXED = "DELTA_BYTE_ARRAY"  # each text may repeat the last, and Arrow must spell them all out
-_PREFIXED_ROWS = 256  # at a time
+# Arrow cannot read these as dictionaries, and in the first each text may repeat the last.
+_SPELLED_OUT = {"DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"}
+_BATCH_ROWS = 256
 
 
 def read_parquet(name: str, content: bytes, request: Request) -> Sheet:
@@ -48,15 +49,14 @@ class ParquetDecoder(Decoder):
             self.rows: int = sum(self._sizes)
             self.names: list[str] = schema.names
             check_shape(name, self.rows, about.num_columns)
-            leaves = [_leaves(field.type) for field in schema]
-            bounds = accumulate(map(len, leaves), initial=0)
+            self._kinds = [field.type for field in schema]
+            bounds = accumulate(map(_leaf_count, self._kinds), initial=0)
             self._leaves = [range(*each) for each in pairwise(bounds)]
-            self._is_text = [_is_text(field.type) for field in schema]
-            kinds = (kind for each in leaves for kind in each)
+            self._is_text = [_is_text(kind) for kind in self._kinds]
             self._file = parquet.ParquetFile(
                 pa.BufferReader(content),
                 metadata=about,
-                read_dictionary=[leaf for leaf, kind in enumerate(kinds) if _is_text(kind)],
+                read_dictionary=[leaves[0] for leaves in compress(self._leaves, self._is_text)],
                 pre_buffer=False,
             )
 
@@ -79,10 +79,7 @@ class ParquetDecoder(Decoder):
     def cells(self, positions: Sequence[int], rows: Ints) -> Iterator[Any]:
         groups, places = by_block(self._sizes, rows)
         for position in positions:
-            column = self._read(position, groups)
-            if pa.types.is_string_view(column.type) or pa.types.is_binary_view(column.type):
-                column = column.cast(pa.large_binary())  # Arrow cannot take from a view
-            yield _within_calendar(column.take(places))
+            yield _within_calendar(self._read(position, groups).take(places))
 
     def _parts(self, position: int) -> Iterator[tuple[int, Any]]:
         """What the footer says of a column, with the leaf that each part belongs to."""
@@ -106,11 +103,10 @@ class ParquetDecoder(Decoder):
             return table.column(table.schema.get_all_field_indices(heading)[repeats])
 
         with self._reading():
-            namesakes = (p for p, name in enumerate(self.names) if name == heading)
             if not groups:
-                return pa.nulls(0, self._plain.schema_arrow.field(position).type)
-            if any(_PREFIXED in part.encodings for p in namesakes for _, part in self._parts(p)):
-                batches = self._plain.iter_batches(_PREFIXED_ROWS, groups, [heading], False)
+                return pa.nulls(0)
+            if any(self._may_swell(p) for p, name in enumerate(self.names) if name == heading):
+                batches = self._plain.iter_batches(_BATCH_ROWS, groups, [heading], False)
                 column = self._within_limit(map(own, batches))
             else:
                 column = own(self._file.read_row_groups(groups, [heading], use_threads=False))
@@ -118,11 +114,21 @@ class ParquetDecoder(Decoder):
             raise self._damaged()
         return column
 
+    def _may_swell(self, position: int) -> bool:
+        """Whether a column may hold texts whose size shows only as they are read."""
+        kind = self._kinds[position]
+        if kind.num_fields or isinstance(kind, pa.BaseExtensionType):
+            return True
+        return any(_SPELLED_OUT.intersection(part.encodings) for _, part in self._parts(position))
+
     def _within_limit(self, parts: Iterable[Any]) -> Any:
         kept, size = [], 0
         for part in parts:
             check_size(self._name, size := size + part.nbytes, unpacked=True)
-            kept.append(part.dictionary_encode() if _is_text(part.type) else part)
+            if _is_text(part.type):
+                plain = pa.string() if "string" in str(part.type) else pa.binary()
+                part = part.cast(plain).dictionary_encode()
+            kept.append(part)
         return pa.chunked_array(kept) if kept else pa.nulls(0)
 
     @contextmanager
@@ -154,11 +160,10 @@ def packed(name: str, blocks: Iterable[Sequence[Any]], width: int) -> ParquetDec
     return ParquetDecoder(name, sink.getvalue())
 
 
-def _leaves(kind: Any) -> list[Any]:
+def _leaf_count(kind: Any) -> int:
     """Parquet stores each part of a list or a record as a column of its own."""
     stored = getattr(kind, "storage_type", kind)
-    parts = [leaf for i in range(stored.num_fields) for leaf in _leaves(stored.field(i).type)]
-    return parts or [kind]
+    return sum(_leaf_count(stored.field(index).type) for index in range(stored.num_fields)) or 1
 
 
 def _is_text(kind: Any) -> bool:
@@ -168,14 +173,9 @@ def _is_text(kind: Any) -> bool:
 
 def _spelled_out(column: Any) -> int:
     """The bytes of a column of texts, if each row had its own copy."""
-    size = _CELL_BYTES * len(column)
-    for chunk in getattr(column, "chunks", [column]):
-        if pa.types.is_dictionary(chunk.type):
-            lengths = pc.binary_length(chunk.dictionary.cast(pa.large_binary()))
-            size += pc.sum(lengths.take(chunk.indices)).as_py() or 0
-        else:
-            size += chunk.nbytes
-    return size
+    chunks = getattr(column, "chunks", ())
+    lengths = (pc.binary_length(chunk.dictionary).take(chunk.indices) for chunk in chunks)
+    return _CELL_BYTES * len(column) + sum(pc.sum(each).as_py() or 0 for each in lengths)
 
 
 def _within_calendar(column: Any) -> Any:

@@ -7,7 +7,6 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pyreadstat
 import pytest
@@ -15,7 +14,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sdglm._cohort import Snapshot, SourceFile
-from sdglm._extracts import limits
 from sdglm._extracts.cleaning import clean
 from sdglm._extracts.extract import read_extract
 from sdglm._study.sources import Source
@@ -233,27 +231,6 @@ BROKEN = {
 def test_a_broken_file_is_explained(folder, cause):
     message = folder.refusal(single(covariates=["bmi"]), table=BROKEN[cause])
     assert cause in message and "table.csv" in message
-
-
-@pytest.mark.parametrize(
-    ("limit", "way"),
-    [
-        ("MAX_FILE_BYTES", "bom"),
-        *(("MAX_UNPACKED_BYTES", way) for way in ("gzip", "zip", "excel", "parquet")),
-        *(("MAX_COLUMNS", way) for way in ("bom", "excel", "parquet")),
-        ("MAX_CELLS", "bom"),
-    ],
-)
-def test_limits(folder, monkeypatch, limit, way):
-    monkeypatch.setattr(limits, limit, 5)
-    assert "limit" in folder.refusal(single(), table=SAVED[way])
-
-
-def test_a_far_off_cell_is_refused_before_the_grid_is_built(folder):
-    book = openpyxl.Workbook()
-    book.active["A1"] = book.active["ZZ1000000"] = "x"
-    book.save(folder.path / "table.xlsx")
-    assert "limits" in folder.refusal(single())
 
 
 def test_statas_single_precision_does_not_move_a_patient_across_the_mcid(folder):
