@@ -87,6 +87,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "table.parquet")
         write_parquet(path, 0)
+        _checked(path)  # the first start may compile
         measured, least = _checked(path)
         row(f"`sdglm check` on Parquet, {PARQUET_ROWS:,} rows of 10 columns", measured)
         for unused in (1_200, 2_400):

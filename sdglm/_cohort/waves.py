@@ -24,6 +24,7 @@ KEY_CHANGES_PATIENT = Concern("key-changes-patient", "Some records may belong to
 
 _MOST_FILES_NAMED = 3
 _NO_ROW = -1
+_CORRECTED = "Sent again or corrected later"
 
 
 class Waves:
@@ -75,13 +76,16 @@ class Waves:
     def _apply_corrections(self) -> None:
         rows = self.rows.assign(file=self.extract.files[self.rows["row"]])
         shared = rows[rows["key"].duplicated(keep=False)]
+        if shared.empty:
+            self.attrition.record(_CORRECTED, len(rows))
+            return
         order = ["key", "updated", "file"]
         shared = shared.sort_values([*order, "row"], na_position="first")
         earlier = shared.groupby("key")["row"].shift(fill_value=_NO_ROW)
         self._corrected[shared["row"]] = earlier
         version = pd.Series(group_numbers(shared[order], sort=False), shared.index)
         replaced = shared.index[version != version.groupby(shared["key"]).transform("last")]
-        self.retain(~rows.index.isin(replaced), "Sent again or corrected later")
+        self.retain(~rows.index.isin(replaced), _CORRECTED)
         last_id = shared.groupby("key")["id"].transform("last")
         another_patient = (shared["id"] != last_id) & (shared["id"] != "")
         if count := another_patient[replaced].sum():

@@ -81,7 +81,16 @@ class Store:
     def load(self, digest: str) -> Any:
         with _LOADING:
             if digest not in _LOADED:
-                _LOADED[digest] = self.load_afresh(digest)
+                sources: list[str] = []
+
+                def source(name: str) -> bytes:
+                    sources.append(name)
+                    return self._source(name)
+
+                value = codec.decode(self._required(object_name(digest), digest), source)
+                if sources:  # a snapshot can be most of the memory, and is seldom read twice
+                    return value
+                _LOADED[digest] = value
                 if len(_LOADED) > _LOADED_LIMIT:
                     _LOADED.popitem(last=False)
             _LOADED.move_to_end(digest)

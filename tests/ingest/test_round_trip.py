@@ -12,11 +12,16 @@ from datetime import date
 from functools import partial
 from unittest import mock
 
+import numpy as np
 import pandas as pd
 import pyreadstat
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
+from sdglm._cohort import build_cohort, take_snapshot
+from sdglm._cohort.sources import Extracts
+from sdglm._extracts.cleaning import clean
+from sdglm._study import load_study
 from tests.ingest.helpers import Folder, single
 
 ROWS = 12
@@ -143,6 +148,19 @@ def from_sqlite(folder, frame):
         return folder.cohort(study)
 
 
+def digest_of(study, known):
+    """A cohort is slow to build, and is built again only for cells unlike any that are `known`."""
+    snapshot = take_snapshot(study)
+    extract = Extracts(snapshot).read(study, study.table)
+    rows = np.flatnonzero(~extract.blank)
+    columns = (clean(extract.column(name).take(rows), study.table) for name in extract.names)
+    cells = [(each.name, *each.map(lambda c: repr((c.level, *c[1:])), str)) for each in columns]
+    key = (type(extract.sheets[0]), *cells)
+    if key not in known:
+        known[key] = build_cohort(study, snapshot).digest
+    return known[key]
+
+
 # Each example reads some 25 files, which is too slow to shrink.
 @settings(max_examples=10, phases=[Phase.generate])
 @given(frame=tables(), data=st.data())
@@ -153,9 +171,10 @@ def test_every_format_gives_one_digest(frame, data):
         assert (expected.rows, expected.responders) == (ROWS - 2, ROWS - 4)
         for name in ("bmi", "site"):
             assert sorted(expected.table[name]) == sorted(complete[name])
+        study, known = load_study(folder.write("study.toml", STUDY)), {}
         for name, write in TYPED_FORMATS.items():
             write(frame, folder.path / "table.csv")  # a file's name does not tell its format
-            assert folder.cohort(STUDY).digest == expected.digest, name
+            assert digest_of(study, known) == expected.digest, name
         for name, layout in TEXT_LAYOUTS.items():
             ending, encoding, pack = data.draw(
                 st.tuples(
@@ -165,5 +184,5 @@ def test_every_format_gives_one_digest(frame, data):
                 ),
                 label=name,
             )
-            content = pack(layout(frame).replace("\n", ending).encode(encoding))
-            assert folder.cohort(STUDY, table=content).digest == expected.digest, name
+            folder.write("table.csv", pack(layout(frame).replace("\n", ending).encode(encoding)))
+            assert digest_of(study, known) == expected.digest, name
