@@ -7,13 +7,15 @@ import asyncio
 import os
 import signal
 import sys
+import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 from filelock import FileLock
 
-from sdglm.flows._servers.local import PREFECT_DATABASE
+from sdglm.flows._servers.local import PREFECT_DATABASE, answers, api_url
 from sdglm.flows._servers.prefect_private import database_migration, server_app
 from sdglm.tasks._environment import collect_garbage_less_often
 
@@ -24,7 +26,15 @@ def main(host: str, port: str, kind: str) -> None:
 
     _prepare_database(Path(os.environ["PREFECT_HOME"]))
     app = server_app(temporary=kind == "temporary")
+    threading.Thread(target=_call_once, args=(api_url(int(port)),), daemon=True).start()
     uvicorn.run(app, host=host, port=int(port), log_level="warning", timeout_graceful_shutdown=3)
+
+
+def _call_once(url: str) -> None:
+    """The routes are built at the first call, which a client that is still busy is thus spared."""
+    while not answers(f"{url}/health"):
+        time.sleep(0.1)
+    answers(f"{url}/hello")
 
 
 def _prepare_database(home: Path) -> None:
