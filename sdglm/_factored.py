@@ -142,7 +142,7 @@ def weighted_cross(x: Matrix, y: Matrix, weights: Floats) -> Floats:
     total = np.zeros((x.shape[1], y.shape[1]))
     for start in range(0, len(x), _ROWS_IN_CACHE):
         rows = slice(start, start + _ROWS_IN_CACHE)
-        total += (x[rows].T * weights[rows]).dot(y[rows])
+        total += (x[rows].T * weights[rows]) @ y[rows]
     return total
 
 

@@ -71,10 +71,10 @@ class Sample:
         """These rows, in increasing order; or in any, if only the first `answered` keep their y."""
         responders = rows[: rows.searchsorted(len(self.y)) if answered is None else answered]
         return Sample(
-            self.x.take(rows, axis=0),
+            _take(self.x, rows),
             self.y.take(responders, axis=0),
-            self.observed.take(rows, axis=0),
-            self.items.take(rows, axis=0),
+            _take(self.observed, rows),
+            _take(self.items, rows),
             counts,
             self.pseudo.take(rows),
             None if self.pattern is None else self.pattern.take(rows),
@@ -83,6 +83,11 @@ class Sample:
             None if self.shift is None else self.shift.take(responders, axis=0),
             None if self.baseline_terms is None else self.baseline_terms.take(rows, axis=0),
         )
+
+
+def _take(block: Floats, rows: Ints) -> Floats:
+    """NumPy would visit every row even of a block with no columns."""
+    return block.take(rows, axis=0) if block.shape[1] else np.empty((len(rows), 0))
 
 
 def ordered_sample(

@@ -6,13 +6,14 @@ import numpy as np
 
 from sdglm._algebra import solve
 from sdglm._arrays import Floats
-from sdglm._factored import Matrix, weighted_gram
+from sdglm._factored import Matrix, factor, weighted_gram
 from sdglm._families import Family
 
 # Tolerances, as the furthest that one more step would move a linear predictor.
 EXACT = 1e-9
 CLOSE = 1e-5  # far below any standard error, and above what rounding can cause
 _MOST_STEPS = 30
+_NARROW = 16  # columns: with so few, the steps are faster down the columns than along the rows
 # A Newton step that moves no linear predictor further than this always lowers a logistic or
 # Poisson deviance, so only longer steps need the deviance to be computed.
 _SAFE_STEP = 1.75
@@ -34,6 +35,8 @@ def fit_glm(
     tolerance: float = EXACT,
 ) -> GlmFit:
     """Stop once the next step would move no linear predictor by more than `tolerance`."""
+    if isinstance(x, np.ndarray) and not family.linear:  # it takes several passes
+        x = np.asfortranarray(x) if x.shape[1] <= _NARROW else factor(x)
     beta = _cold_start(family, x, target, counts) if start is None else start
     eta = x.dot(beta)
     for attempt in range(_MOST_STEPS):

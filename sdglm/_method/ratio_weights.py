@@ -17,7 +17,7 @@ from sdglm._smoothing.smoother import Smoother
 # second. A jump instead of a ramp would let rounding decide a weight.
 NOISE_RAMP = (2.0, 3.0)
 WIDTH = 1.5  # times n1^(-1/(d + 2 order))
-_COLUMNS_AT_ONCE = 16
+_COLUMNS_AT_ONCE = 24
 _SHARPEST_RAMP = 1e-12  # a rule with one threshold is a ramp this narrow
 _LEAST_SQUARE = 1e-24  # keeps a column of A that is all 0 from giving 0/0
 

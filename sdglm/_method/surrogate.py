@@ -70,6 +70,8 @@ def refit_surrogate(sample: Sample, fitted: Surrogate) -> Floats:
     observed = sample.observed
     if len(fitted.observed) < observed.shape[1]:
         observed = observed[:, list(fitted.observed)]
+    if fitted.penalty is None and sample.baseline_terms is None:
+        return observed
     built = observed[:, :0]
     if fitted.penalty is not None:
         built = _predict_from_items(sample.counting_complete(), fitted.penalty) * fitted.scale

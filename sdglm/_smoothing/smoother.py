@@ -16,6 +16,7 @@ MOST_BINNED = max(_RESOLUTION)
 _BLOCK_CELLS = 1 << 16  # of a block of exact kernel weights, which then stays in the cache
 _FEWEST_BLOCK_ROWS = 8
 _FEWEST_NODES = 9
+_BANDED_FROM, _BAND = 200, 48  # in nodes
 _DENORMAL = 1e-30  # products of smaller kernel values underflow, which is slow
 _NEGLIGIBLE = -80.0  # as an exponent; smaller ones underflow, which is slow
 
@@ -101,10 +102,24 @@ class Smoother:
 
 def _convolve(kernel: Floats, table: Floats, d: int) -> Floats:
     nodes = len(kernel)
+    if d == 1 and nodes > _BANDED_FROM:
+        return _convolve_by_bands(kernel, table.reshape(nodes, -1)).reshape(table.shape)
     sums: Floats = kernel.dot(table.reshape(nodes, -1))
     for axis in range(1, d):
         sums = kernel @ sums.reshape(nodes**axis, nodes, -1)
     return sums.reshape(table.shape)
+
+
+def _convolve_by_bands(kernel: Floats, table: Floats) -> Floats:
+    """On a long line, most of the kernel's matrix is 0."""
+    reach, sums = kernel[0].nonzero()[0][-1], np.empty(table.shape)
+    for first in range(0, len(kernel), _BAND):
+        rows, near = (
+            slice(first, first + _BAND),
+            slice(max(first - reach, 0), first + _BAND + reach),
+        )
+        np.matmul(kernel[rows, near], table[near], out=sums[rows])
+    return sums
 
 
 def bell(exponent: Floats) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sdglm._factored import Factored
-from sdglm._method import wide_sample
+from sdglm._method import debias, glm, wide_sample
 from sdglm._method.corrector import Corrector
 from sdglm._method.statistics import replicated
 from tests.method.synthetic import FORMULA, fit, patients
@@ -44,7 +44,8 @@ def test_factors_give_the_numbers_of_arrays(family, options, monkeypatch):
     data = with_sites(3400 if "items" in options else 1500, family, responding=0.8)
     data["later"] = data["q0"].where(data.index % 4 > 0)
     factored = numbers(data, family=family, **options)
-    monkeypatch.setattr(wide_sample, "factor", lambda x: x)
+    for module in (wide_sample, glm, debias):
+        monkeypatch.setattr(module, "factor", lambda x: x)
     assert np.isfinite(factored).all()
     np.testing.assert_allclose(factored, numbers(data, family=family, **options), atol=1e-6)
 
