@@ -11,9 +11,10 @@ Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 # Read-only types accept writable arrays too, so each kernel compiles once.
 VECTOR, MATRIX, CUBE = (types.Array(types.float64, n, "C", readonly=True) for n in (1, 2, 3))
 CODES = types.Array(types.int64, 1, "C", readonly=True)
-# A kernel fills a result with a row for each patient, and does not allocate it. NumPy asks for
-# huge pages and numba does not, so a million patients would cause nine times the page faults.
-OUT = types.Array(types.float64, 2, "C")
+# A kernel fills its result, and does not allocate it. NumPy asks for huge pages and numba does
+# not, so a million patients would cause nine times the page faults.
+# Returning an array also costs microseconds, which a small replicate feels.
+OUT_VECTOR, OUT, OUT_CUBE = (types.Array(types.float64, n, "C") for n in (1, 2, 3))
 INT, REAL = types.int64, types.float64
 
 

@@ -1,5 +1,6 @@
 """Stage 6: the resamples, and the loop that runs a replicate on each."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -68,7 +69,7 @@ def run_with_statistics(
                     fits = imputer.replicate(number, counts, inverses)
             except _FAILURES:
                 fits = []
-            if not all(np.isfinite(fit.values).all() for fit in fits):
+            if not all(math.isfinite(fit.values.dot(fit.values)) for fit in fits):
                 fits = []
             coefficients.append([fit.values for fit in fits])
             for name, statistic in statistics.items():

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import idamax
 
 from sdglm._algebra import solve
 from sdglm._arrays import Floats
@@ -46,7 +47,7 @@ def fit_glm(
         move = x.dot(step)
         if family.linear:
             return GlmFit(beta + step, eta + move, information, True)
-        size = np.abs(move).max()
+        size = abs(move.item(idamax(move.ravel())))
         if not size > tolerance or attempt == _MOST_STEPS - 1:
             break
         if size > _SAFE_STEP:

@@ -1,5 +1,6 @@
 """An index U = TΓ with its smoother, and the Gauss-Newton steps that refine Γ."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from sdglm._algebra import solve
 from sdglm._arrays import Floats, evenly_spaced
+from sdglm._compile import MATRIX, OUT, OUT_CUBE, REAL, VECTOR, compiled
 from sdglm._factored import Factored, Matrix, as_array, column_means, recombined, weighted_gram
 from sdglm._smoothing.local_linear import less_local_means, local_linear
 from sdglm._smoothing.smoother import MOST_BINNED, Points, Smoother
@@ -33,9 +35,16 @@ class Projection:
 
     def place(self, t: Matrix) -> Floats:
         u: Floats = t.dot(self.directions)
-        u -= self.centre.dot(self.directions)
-        limit = self.smoother.limit
-        return np.minimum(np.maximum(u, -limit, out=u), limit, out=u)
+        _centre_and_clip(u, self.centre.dot(self.directions), self.smoother.limit)
+        return u
+
+
+@compiled(OUT, VECTOR, REAL)
+def _centre_and_clip(u: Floats, centre: Floats, limit: float) -> None:
+    for i in range(len(u)):
+        for a in range(len(centre)):
+            value = u[i, a] - centre[a]
+            u[i, a] = limit if value > limit else -limit if value < -limit else value
 
 
 def project_onto(
@@ -69,20 +78,17 @@ class Step(NamedTuple):
 def gauss_newton(projection: Projection, t: Matrix, y: Floats, counts: Floats) -> Step:
     """A step for Γ on the profile least squares criterion."""
     u = projection.place(t)
-    across = recombined(t, projection.free)
+    across, smoother = recombined(t, projection.free), projection.smoother
     points = Points(u, counts, _NO_FOLDS, 1)
     if isinstance(across, Factored) and u.shape[1] <= MOST_BINNED:
-        fit = local_linear(projection.smoother, points, y, points)
-        across = less_local_means(projection.smoother, u, counts, across)
+        fit = local_linear(smoother, points, y, points)
+        across = less_local_means(smoother, u, counts, across)
     else:
         across = as_array(across)
-        fit = local_linear(projection.smoother, points, y, points, across)
+        fit = local_linear(smoother, points, y, points, across)
         across -= fit.means
-    residuals = y - fit.level
-    root = np.sqrt(counts)[:, None]
-    # A patient held at the grid's edge does not move with Γ.
-    slope = fit.slope * np.where(np.abs(u) < projection.smoother.limit, root, 0.0)[:, None, :]
-    residuals *= root
+    residuals, slope = np.subtract(y, fit.level, order="C"), np.ascontiguousarray(fit.slope)
+    _weigh(residuals, slope, u, counts, smoother.limit)
     if y.shape[1] > 1:
         slope, residuals = _with_reference_class(slope), _with_reference_class(residuals)
     criterion = float(np.vdot(residuals, residuals))
@@ -92,6 +98,17 @@ def gauss_newton(projection: Projection, t: Matrix, y: Floats, counts: Floats) -
     length = float(turn.dot(turn)) ** 0.5
     turn *= _LONGEST_STEP / max(length, _LONGEST_STEP)
     return Step(projection.free.dot(turn.reshape(u.shape[1], -1).T), length, criterion)
+
+
+@compiled(OUT, OUT_CUBE, MATRIX, VECTOR, REAL)
+def _weigh(residuals: Floats, slope: Floats, u: Floats, counts: Floats, limit: float) -> None:
+    """Multiply both by √count. A patient held at the grid's edge does not move with Γ."""
+    for i in range(len(u)):
+        root = math.sqrt(counts[i])
+        for k in range(slope.shape[1]):
+            residuals[i, k] *= root
+            for a in range(slope.shape[2]):
+                slope[i, k, a] *= root if abs(u[i, a]) < limit else 0.0
 
 
 def _normal_equations(slope: Floats, across: Matrix, residuals: Floats) -> tuple[Floats, Floats]:

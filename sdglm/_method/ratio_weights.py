@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sdglm._arrays import WIDE, Floats, Ints
-from sdglm._compile import CODES, MATRIX, OUT, REAL, VECTOR, compiled
+from sdglm._compile import CODES, MATRIX, OUT, OUT_VECTOR, REAL, VECTOR, compiled
 from sdglm._design.sample import Sample
 from sdglm._factored import Matrix
 from sdglm._method.fitted_index import Index
@@ -87,11 +87,12 @@ def _for_columns(
         mass = (sizes1.sum() - sizes1) * (smoother.bandwidth * math.sqrt(2 * math.pi)) ** d
         total = seen.counts @ a**2 + unseen.counts @ x0.dot(multipliers) ** 2
         scale = np.outer(mass[seen.fold] ** 2, total / sample.counts.sum())
-    trimmed = _weigh(a, sum0, sum1, scale, seen.counts, seen.fold, sizes0, sizes1, low, high)
+    trimmed = np.zeros(a.shape[1])
+    _weigh(a, sum0, sum1, scale, seen.counts, seen.fold, sizes0, sizes1, low, high, trimmed)
     return a, trimmed
 
 
-@compiled(OUT, MATRIX, MATRIX, MATRIX, VECTOR, CODES, VECTOR, VECTOR, REAL, REAL)
+@compiled(OUT, MATRIX, MATRIX, MATRIX, VECTOR, CODES, VECTOR, VECTOR, REAL, REAL, OUT_VECTOR)
 def _weigh(
     a: Floats,
     sum0: Floats,
@@ -103,9 +104,9 @@ def _weigh(
     sizes1: Floats,
     low: float,
     high: float,
-) -> Floats:
-    """Multiply A by its weights, in place. Returns each column's trimmed share."""
-    trimmed = np.zeros(a.shape[1])
+    trimmed: Floats,
+) -> None:
+    """Multiply A by its weights, in place, and add up each column's trimmed share."""
     n0 = n1 = 0.0
     for k in range(len(sizes1)):
         n0, n1 = n0 + sizes0[k], n1 + sizes1[k]
@@ -122,4 +123,3 @@ def _weigh(
             trimmed[j] += counts[i] * (1 - trust)
     for j in range(len(trimmed)):
         trimmed[j] = min(trimmed[j] / n1, 1.0)
-    return trimmed

@@ -9,7 +9,7 @@ from numba.extending import register_jitable
 from scipy.sparse import csr_array
 
 from sdglm._arrays import Floats, Ints
-from sdglm._compile import CODES, CUBE, INT, MATRIX, OUT, REAL, VECTOR, compiled
+from sdglm._compile import CODES, CUBE, INT, MATRIX, OUT, OUT_CUBE, REAL, VECTOR, compiled
 
 
 @register_jitable
@@ -33,14 +33,13 @@ def _corner(u: Floats, i: int, corner: int, limit: float, nodes: int) -> tuple[i
     return node, share
 
 
-@compiled(MATRIX, MATRIX, VECTOR, CODES, INT, REAL, INT)
+@compiled(MATRIX, MATRIX, VECTOR, CODES, REAL, INT, OUT_CUBE)
 def spread(
-    u: Floats, values: Floats, counts: Floats, fold: Ints, folds: int, limit: float, nodes: int
-) -> Floats:
-    """Bin counts × values. With several folds, each gets the total less its own part."""
+    u: Floats, values: Floats, counts: Floats, fold: Ints, limit: float, nodes: int, table: Floats
+) -> None:
+    """Bin counts × values into a table of 0. Of several folds, each gets the others' total."""
     n, d = u.shape
-    columns = values.shape[1]
-    table = np.zeros((nodes**d, folds, columns))
+    _, folds, columns = table.shape
     for i in range(n):
         own = fold[i] if folds > 1 else 0
         if d == 1:
@@ -64,7 +63,6 @@ def spread(
                     total += table[node, k, j]
                 for k in range(folds):
                     table[node, k, j] = total - table[node, k, j]
-    return table
 
 
 @compiled(CUBE, MATRIX, CODES, REAL, INT, OUT)

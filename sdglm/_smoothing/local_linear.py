@@ -32,16 +32,19 @@ def local_linear(
     extra = np.empty((len(y), 0)) if extra is None else extra
     d, m = at.u.shape[1], y.shape[1]
     moments = np.empty((len(y), 1 + d + d * (d + 1) // 2 + m * (1 + d) + extra.shape[1]))
-    totals = _moments(source.u, y, extra, source.counts, source.fold, source.folds, moments)
+    totals = np.zeros((source.folds, moments.shape[1]))
+    _moments(source.u, y, extra, source.counts, source.fold, moments, totals)
+    width = m * (1 + d) + extra.shape[1]
     if d == 1:  # a line has far fewer nodes than there are patients, so solve at the nodes
         table = smoother.grid_sums(source, moments)
         nodes, folds, columns = table.shape
         u, fold = _nodes(smoother.limit, nodes, folds)
-        solved = _solve(table.reshape(-1, columns), totals, u, fold, m, BACKGROUND, SLOPE_RIDGE)
+        solved = np.empty((len(u), width))
+        _solve(table.reshape(-1, columns), totals, u, fold, m, BACKGROUND, SLOPE_RIDGE, solved)
         fits = smoother.interpolate(solved.reshape(nodes, folds, -1), at)
     else:
-        sums = smoother.sums(source, moments, at)
-        fits = _solve(sums, totals, at.u, at.fold, m, BACKGROUND, SLOPE_RIDGE)
+        sums, fits = smoother.sums(source, moments, at), np.empty((len(at.u), width))
+        _solve(sums, totals, at.u, at.fold, m, BACKGROUND, SLOPE_RIDGE, fits)
     slope = fits[:, m : m + m * d].reshape(-1, m, d)
     return LocalFit(np.ascontiguousarray(fits[:, :m]), slope, fits[:, m + m * d :])
 
@@ -70,14 +73,13 @@ def _nodes(limit: float, nodes: int, folds: int) -> tuple[Floats, Ints]:
     return u, np.tile(np.arange(folds), nodes)
 
 
-@compiled(MATRIX, MATRIX, MATRIX, VECTOR, CODES, INT, OUT)
+@compiled(MATRIX, MATRIX, MATRIX, VECTOR, CODES, OUT, OUT)
 def _moments(
-    u: Floats, y: Floats, extra: Floats, counts: Floats, fold: Ints, folds: int, moments: Floats
-) -> Floats:
+    u: Floats, y: Floats, extra: Floats, counts: Floats, fold: Ints, moments: Floats, totals: Floats
+) -> None:
     """Fill rows of (1, u, lower triangle of uu', y and yu by outcome, extra); training totals."""
     n, d = u.shape
-    columns = moments.shape[1]
-    totals = np.zeros((folds, columns))
+    folds, columns = totals.shape
     for i in range(n):
         moments[i, 0] = 1.0
         column = 1 + d
@@ -102,10 +104,9 @@ def _moments(
                 total += totals[k, j]
             for k in range(folds):
                 totals[k, j] = total - totals[k, j]
-    return totals
 
 
-@compiled(MATRIX, MATRIX, MATRIX, CODES, INT, REAL, REAL)
+@compiled(MATRIX, MATRIX, MATRIX, CODES, INT, REAL, REAL, OUT)
 def _solve(
     sums: Floats,
     totals: Floats,
@@ -114,12 +115,12 @@ def _solve(
     outcomes: int,
     background: float,
     ridge: float,
-) -> Floats:
-    """Rows of (levels, slopes by outcome, means of the extra columns)."""
+    fits: Floats,
+) -> None:
+    """Fill rows of (levels, slopes by outcome, means of the extra columns)."""
     n, d = u.shape
     first_y = 1 + d + d * (d + 1) // 2
     first_extra = first_y + outcomes * (1 + d)
-    fits = np.empty((n, sums.shape[1] - first_y))
     mean = np.empty(sums.shape[1])
     system = np.empty((d, d + outcomes))
     for i in range(n):
@@ -151,4 +152,3 @@ def _solve(
                 slope = system[a, d + k] / system[a, a]
                 fits[i, outcomes + k * d + a] = slope
                 fits[i, k] += slope * (u[i, a] - mean[1 + a])
-    return fits

@@ -59,9 +59,8 @@ class Smoother:
         """The sums at the grid's nodes, as (node, fold, column)."""
         d = source.u.shape[1]
         kernel = self._kernel(power, d)
-        table = spread(
-            source.u, values, source.counts, source.fold, source.folds, self.limit, len(kernel)
-        )
+        table = np.zeros((len(kernel) ** d, source.folds, values.shape[1]))
+        spread(source.u, values, source.counts, source.fold, self.limit, len(kernel), table)
         return _convolve(kernel, table, d)
 
     def shares(self, u: Floats) -> csr_array:

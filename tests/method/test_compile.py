@@ -7,7 +7,9 @@ import sys
 BIN_A_POINT = """
 import numpy as np
 from sdglm._smoothing.binning import spread
-print(*spread(np.array([[0.5]]), np.ones((1, 1)), np.ones(1), np.zeros(1, int), 1, 1.0, 3).ravel())
+table = np.zeros((3, 1, 1))
+spread(np.array([[0.5]]), np.ones((1, 1)), np.ones(1), np.zeros(1, int), 1.0, 3, table)
+print(*table.ravel())
 """
 
 
