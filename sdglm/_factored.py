@@ -7,13 +7,15 @@ the functions below give them the rest. The two differ only by rounding.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
-from scipy import sparse as sp
-from scipy.linalg import block_diag
 
 from sdglm._arrays import WIDE, Floats, Ints, evenly_spaced, row_blocks
+
+# The families import this module, and a prediction must load no SciPy.
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array, csr_array
 
 _ROWS_IN_CACHE = 4096
 _SAMPLED_ROWS = 1_001  # odd, so that a median is one of the values
@@ -23,7 +25,7 @@ _SPARSE_SHARE = 0.1  # a column is sparse if no more of its rows differ from its
 @dataclass(frozen=True)
 class Factored:
     dense: Floats
-    sparse: sp.csr_array
+    sparse: "csr_array"
     mix: Floats  # a row for each dense column, then for each sparse one
 
     __array_ufunc__ = None  # so that `array @ factored` comes to `__rmatmul__`
@@ -43,7 +45,7 @@ class Factored:
 
     __matmul__ = dot
 
-    def totals(self, weights: Floats | sp.csc_array) -> Floats:
+    def totals(self, weights: "Floats | csc_array") -> Floats:
         """weights @ self, also for sparse weights."""
         k = self.dense.shape[1]
         of_dense, of_sparse = weights @ self.dense, weights @ self.sparse
@@ -75,12 +77,14 @@ def factor(x: Matrix) -> Matrix:
     is_sparse = (sampled != usual).mean(axis=0) <= _SPARSE_SHARE
     if is_sparse.mean() < 1 / 2:
         return x
+    from scipy.sparse import csr_array
+
     unusual = [
         np.flatnonzero((x[rows] != usual) & is_sparse) + rows.start * x.shape[1]
         for rows in row_blocks(*x.shape)
     ]
     row, column = np.divmod(np.concatenate(unusual), x.shape[1])
-    sparse = sp.csr_array((x[row, column] - usual[column], (row, column)), shape=x.shape)
+    sparse = csr_array((x[row, column] - usual[column], (row, column)), shape=x.shape)
     same = np.eye(x.shape[1])
     return Factored(
         np.column_stack([np.ones(len(x)), x.compress(~is_sparse, axis=1)]),
@@ -96,7 +100,9 @@ def as_array(x: Matrix) -> Floats:
 def as_factored(x: Matrix) -> Factored:
     if isinstance(x, Factored):
         return x
-    return Factored(x, sp.csr_array((len(x), 0)), np.eye(x.shape[1]))
+    from scipy.sparse import csr_array
+
+    return Factored(x, csr_array((len(x), 0)), np.eye(x.shape[1]))
 
 
 def column_means(x: Matrix) -> Floats:
@@ -115,19 +121,24 @@ def some_columns(x: Matrix, columns: slice | Ints) -> Matrix:
 def scaled_rows(x: Matrix, by: Floats) -> Matrix:
     if not isinstance(x, Factored):
         return by[:, None] * x
-    return Factored(by[:, None] * x.dense, sp.diags_array(by).tocsr() @ x.sparse, x.mix)
+    sparse = x.sparse.copy()
+    sparse.data *= by.repeat(np.diff(sparse.indptr))
+    return Factored(by[:, None] * x.dense, sparse, x.mix)
 
 
 def side_by_side(blocks: Sequence[Matrix]) -> Matrix:
     arrays = [block for block in blocks if not isinstance(block, Factored)]
     if len(arrays) == len(blocks):
         return np.concatenate(arrays, axis=1)
+    from scipy.linalg import block_diag
+    from scipy.sparse import hstack
+
     parts = [as_factored(block) for block in blocks]
     of_dense = block_diag(*(part.mix[: part.dense.shape[1]] for part in parts))
     of_sparse = block_diag(*(part.mix[part.dense.shape[1] :] for part in parts))
     return Factored(
         np.concatenate([part.dense for part in parts], axis=1),
-        sp.hstack([part.sparse for part in parts], format="csr"),
+        hstack([part.sparse for part in parts], format="csr"),
         np.vstack([of_dense, of_sparse]),
     )
 
