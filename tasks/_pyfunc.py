@@ -19,19 +19,16 @@ class _Model:
         self._predictor, self._rules = predictor, rules
 
     def predict(self, model_input: Any, params: dict[str, Any] | None = None) -> pd.DataFrame:
-        plain = isinstance(model_input, dict | list | np.ndarray)
-        patients = pd.DataFrame(model_input) if plain else as_frame(model_input)
+        patients = _as_table(model_input)
         if self._rules:
-            patients = self._rules.apply(_as_rows(patients), (params or {}).get("values", "auto"))
+            patients = self._rules.apply(patients, (params or {}).get("values", "auto"))
         return self._predictor.predict(patients)
 
 
-def _as_rows(patients: pd.DataFrame) -> pd.DataFrame:
-    """MLflow turns a dict whose columns are all lists of text into a single row of lists."""
-    cells = patients.iloc[0].to_dict() if len(patients) == 1 else {}
-    if cells and all(isinstance(cell, list | np.ndarray) for cell in cells.values()):
-        return pd.DataFrame(cells)
-    return patients
+def _as_table(given: Any) -> pd.DataFrame:
+    if isinstance(given, dict) and all(np.ndim(value) == 0 for value in given.values()):
+        given = {name: np.atleast_1d(value) for name, value in given.items()}  # one patient
+    return pd.DataFrame(given) if isinstance(given, dict | list | np.ndarray) else as_frame(given)
 
 
 def _load_pyfunc(data_path: str) -> _Model:

@@ -8,7 +8,6 @@ import yaml
 from mlflow import pyfunc
 from mlflow.models import Model, ModelSignature
 from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
-from mlflow.types.schema import AnyType
 
 from sdglm._inference.predictor import IMPUTED_COLUMN, Predictor
 from sdglm.tasks._record.manifest import MODEL_FILE
@@ -68,16 +67,13 @@ def save_model(folder: Path, model: bytes, rules: bytes) -> None:
 
 
 def _signature(predictor: Predictor) -> ModelSignature:
-    """Inputs may be of any type, and the model checks them.
+    """It leaves the inputs to the model, which checks them, and its metadata, which names them.
 
-    For `double` MLflow would refuse integers and a code such as "UNK", and for `string`, numbers.
+    MLflow would refuse integers and a code such as "UNK" for `double`, numbers for `string`, and
+    every CSV request for `any`.
     """
-    anything = AnyType()  # type: ignore[no-untyped-call]
-    inputs = [ColSpec(anything, name) for name in predictor.covariates]
-    if (baseline := predictor.scope.baseline) and baseline not in predictor.covariates:
-        inputs.append(ColSpec(anything, baseline, required=False))
     outputs = [ColSpec("double", name) for name in predictor.columns]
     if predictor.scope.case_mix:
         outputs.append(ColSpec("long", IMPUTED_COLUMN))
     params = ParamSchema([ParamSpec("values", "string", "auto")])
-    return ModelSignature(Schema(list(inputs)), Schema(list(outputs)), params)
+    return ModelSignature(outputs=Schema(list(outputs)), params=params)

@@ -49,6 +49,7 @@ def main(folder):
         for request in (
             {"json": {"dataframe_split": {"columns": list(RAW), "data": rows}}},
             {"json": {"dataframe_records": recoded}},
+            {"content": pd.DataFrame(RAW).to_csv(), "headers": {"Content-Type": "text/csv"}},
             {"json": {"inputs": RAW, "params": {"values": "raw"}}},
         ):
             answer = client.post("/invocations", **request)

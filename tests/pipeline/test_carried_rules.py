@@ -8,6 +8,8 @@ from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pyreadstat
 import pytest
 
@@ -109,10 +111,41 @@ def model(saved):
         ),
         pd.DataFrame(RAW).to_dict("records"),
         {name: list(map(str, values)) for name, values in RAW.items()},
+        pl.DataFrame(RAW),
+        pa.table(RAW),
     ],
 )
 def test_raw_and_recoded_values_give_the_same_numbers(model, patients):
     pd.testing.assert_frame_equal(model.predict(patients), EXPECTED)
+
+
+@pytest.mark.parametrize(
+    ("request_", "patients"),
+    [
+        (pd.DataFrame(RAW).to_csv(index=False), 3),
+        (pd.DataFrame(RECODED).to_csv(index=False), 3),
+        ({"dataframe_split": pd.DataFrame(RAW).to_dict("split")}, 3),
+        ({"dataframe_records": pd.DataFrame(RAW).to_dict("records")}, 3),
+        ({"instances": pd.DataFrame(RAW).assign(bmi=[31.5, "UNK", 24]).to_dict("records")}, 3),
+        ({"inputs": RECODED, "params": {"values": "recoded"}}, 3),
+        ({"inputs": {name: RAW[name][0] for name in RAW}, "params": {"values": "raw"}}, 1),
+    ],
+)
+def test_the_server_takes_csv_and_each_form_of_json(model, request_, patients):
+    from mlflow.pyfunc.scoring_server import invocations
+
+    is_csv = isinstance(request_, str)
+    body, kind = (request_, "text/csv") if is_csv else (json.dumps(request_), "application/json")
+
+    answer = invocations(body, kind, model, model.metadata.get_input_schema())
+
+    scores = pd.DataFrame(json.loads(answer.response)["predictions"])
+    pd.testing.assert_frame_equal(scores, EXPECTED[:patients])
+
+
+def test_an_absent_covariate_is_named(model):
+    with pytest.raises(InputError, match="'mood'"):
+        model.predict(pd.DataFrame(RAW).drop(columns="mood"))
 
 
 @pytest.mark.parametrize("at_hand", ["study", "rules"])
