@@ -8,7 +8,7 @@ from sdglm._draft.breakdowns import group_columns, provider_columns, units
 from sdglm._draft.files import Files, sort_out
 from sdglm._draft.interim import Interim, ending_dates, find_interim
 from sdglm._draft.layout import Layout, lay_out
-from sdglm._draft.lines import column, listing, literal, remark, setting
+from sdglm._draft.lines import Entry, column, listing, literal, remark, setting
 from sdglm._draft.outcome import Pair, find_pairs, higher_is_better, score_range
 from sdglm._draft.predictors import Predictors
 from sdglm._draft.profile import Profile
@@ -49,7 +49,8 @@ def draft_study(paths: list[Path], folder: Path | None, name: str | None = None)
 
 def _top(files: Files, pair: Pair | None, name: str | None) -> Iterator[str]:
     yield "# Drafted by `sdglm init`. Every choice is a guess from the columns' names and values:"
-    yield "# correct them, then run `sdglm check` on this file."
+    yield "# correct them, above all those marked CHECK, then run `sdglm check` on this file."
+    yield "# It gives the lines to paste for missing codes, tick boxes and values in doubt."
     parts = (Path(files.table.paths[0]).name.split(".")[0], pair.stem if pair else "")
     words = [w for part in parts for w in re.findall(r"[^\W_]+", part.lower()[:_LONGEST_NAME_PART])]
     name = name or "-".join([*(dict.fromkeys(words) or ["cohort"]), files.fingerprint])
@@ -139,15 +140,15 @@ def _outcome(
     yield "[outcome]"
     yield column("pre", pair.pre, "the score before surgery")
     yield column("post", pair.post, "the score afterwards")
-    items = {each.name for each in predictors.items if each.proposed}
+    items = [each.name for each in predictors.items if each.proposed]
     others = [each for each in others if not each.scores and each.pre not in items]
     for other in others[:_OTHER_PAIRS_SHOWN]:
         yield f"# Or from {literal(other.pre)} to {literal(other.post)}?"
-    yield setting("mcid", "half-sd", "or a number; remove it to model the change itself")
+    yield setting("mcid", "half-sd", "CHECK: or a number of points; remove it to model the change")
     direction = higher_is_better(pair, layout)
     yield setting("higher_is_better", direction, "CHECK: false for pain and most symptom scores")
     if not pair.scores:  # a built-in instrument knows its own
-        ends = score_range(pair, layout)
+        ends = score_range(pair, layout, items)
         possible = "CHECK: the lowest and the highest possible score, to count who cannot improve"
         yield setting("range", ends or [0, 100], possible, active=ends is not None)
     yield setting("ceiling", "exclude", 'or "success": if the MCID is out of reach', active=False)
@@ -159,14 +160,18 @@ def _endings(layout: Layout, needs: str) -> Iterator[str]:
         yield setting("ends_follow_up", dates, f'"exclude" or "poor"? It {needs}', active=False)
 
 
+def _baseline(layout: Layout, pair: Pair) -> str:
+    """The table of an export that is both sources has the surveys' columns too."""
+    shared = pair.pre == pair.post and pair.pre in layout.table.extract
+    return f"pre.{pair.pre}" if shared else pair.pre
+
+
 def _surrogate(
     layout: Layout, pair: Pair | None, predictors: Predictors, interim: Interim
 ) -> Iterator[str]:
     yield "[surrogate]"
     if pair:
-        # The table of an export that is both sources has the surveys' columns too.
-        shared = pair.pre == pair.post and pair.pre in layout.table.extract
-        baseline = f"pre.{pair.pre}" if shared else pair.pre
+        baseline = _baseline(layout, pair)
         yield setting("columns", [baseline], "the baseline score, which is not shrunk as items are")
     yield from listing("items", predictors.items, "pre-surgery answers that predict the outcome")
     if interim.entries:
@@ -177,19 +182,23 @@ def _surrogate(
 def _model(
     layout: Layout, pair: Pair | None, predictors: Predictors, providers: list[str]
 ) -> Iterator[str]:
-    table = layout.table
+    table, covariates = layout.table, predictors.covariates
+    if pair and providers:
+        fairer = "CHECK: move it here from `columns`, to compare providers from equal starts"
+        covariates = [Entry(_baseline(layout, pair), fairer, proposed=False), *covariates]
     yield "[model]"
-    yield from listing("covariates", predictors.covariates, "only what is known before surgery")
+    yield from listing("covariates", covariates, "only what is known before surgery")
     if table.id and table.rows_a_patient > 1 and not layout.table_events:
         yield column("cluster", table.id, "a patient can have two operations")
     if providers:
-        yield column("provider", providers[0], "CHECK: whose results are compared")
+        yield column("provider", providers[0], "CHECK: compared, adjusting for the covariates only")
     if providers[1:]:
         yield from remark("Or", providers[1:])
     if steps := units(predictors):
         yield setting("units", steps, "CHECK: the step for which an effect is given")
         yield setting("splines", dict.fromkeys(steps, 3), "a curve, not a line", active=False)
-    yield setting("reference", {"COLUMN": "LEVEL"}, active=False)
+    common = "choose a common level; the default is the first"
+    yield setting("reference", {"COLUMN": "LEVEL"}, common, active=False)
     keeps = "keep patients who lack a covariate"
     yield setting("missing_covariates", "impute", keeps, active=predictors.have_gaps)
     if pair:

@@ -76,7 +76,7 @@ def _earlier_columns(table: Profile, pairs: list[Pair]) -> Iterator[Entry]:
     for name in sorted(earlier, key=lambda name: (moments[name].days or 0, moments[name].visit)):
         doubt = screening.follows_outcome(table, name, outcome.pre, outcome.post)
         # Dropout makes an earlier score's gaps follow the outcome's, which is no fault.
-        helps = table.cells(name).filled()[~table.cells(outcome.post).filled()].any()
+        helps = table.answers(name).filled()[~table.answers(outcome.post).filled()].any()
         sure = bool(helps) and doubt in (None, screening.ONLY_RESPONDERS)
         comment = f"{table.columns[name].filled:.0%} filled"
         yield Entry(name, comment if sure else f"{comment}: {_BETWEEN}", sure)

@@ -40,8 +40,9 @@ def column(key: str, name: str | None, comment: str, *, required: bool = False) 
 
 
 def listing(key: str, entries: Iterable[Entry], comment: str) -> Iterator[str]:
+    """The proposed entries, then those to check, then the rest."""
     yield f"{key} = [  # {comment}"
-    for entry in sorted(entries, key=lambda each: not each.proposed):
+    for entry in sorted(entries, key=lambda each: (not each.proposed, "CHECK" not in each.comment)):
         yield f"  {'' if entry.proposed else '# '}{literal(entry.name)},  # {entry.comment}"
     yield "]"
 

@@ -14,6 +14,8 @@ from sdglm._extracts.time_words import CHECKBOX, Side, moment_of
 
 _EARLIER: tuple[Side, ...] = ("before", "unmarked")
 _MOST_ANSWERS_TO_AN_ITEM = 11  # 0 to 10
+_MOST_CHOICES = 5  # with no more values, a column is one question whatever its name
+_NEARLY_ALL = 0.95
 
 
 @dataclass(frozen=True)
@@ -54,14 +56,28 @@ def higher_is_better(pair: Pair, layout: Layout) -> bool:
     return bool(np.nanmedian(after) >= np.nanmedian(before))
 
 
-def score_range(pair: Pair, layout: Layout) -> tuple[int, int] | None:
-    """By the score's name, if its values fit: some sites score the same form another way."""
-    if (ends := vocabulary.usual_range(pair.stem)) is None:
+def score_range(pair: Pair, layout: Layout, items: list[str]) -> tuple[int, int] | None:
+    """By the score's name or its items, if its values fit: some sites score a form another way."""
+    ends = vocabulary.usual_range(pair.stem) or _range_of_sum(layout.before, pair.pre, items)
+    if ends is None:
         return None
     scores = np.concatenate([layout.before.numbers(pair.pre), layout.after.numbers(pair.post)])
     scores = scores[~np.isnan(scores)]
     fits = len(scores) and scores.min() >= ends[0] and sum(ends) / 2 < scores.max() <= ends[1]
     return ends if fits else None
+
+
+def _range_of_sum(profile: Profile, total: str, items: list[str]) -> tuple[int, int] | None:
+    """If the total is the sum of items that all have one scale."""
+    rows = np.column_stack([profile.numbers(name) for name in (total, *items)])
+    rows = rows[~np.isnan(rows).any(axis=1)]
+    if not len(rows) or np.mean(rows[:, 0] == rows[:, 1:].sum(axis=1)) < _NEARLY_ALL:
+        return None
+    scales = {(int(answers.min()), int(answers.max())) for answers in rows[:, 1:].T}
+    if len(items) < 2 or len(scales) > 1:
+        return None
+    [(lowest, highest)] = scales
+    return len(items) * lowest, len(items) * highest
 
 
 class _Rank(NamedTuple):
@@ -77,6 +93,7 @@ class _Rank(NamedTuple):
 def _rank(pair: Pair, distinct: int) -> _Rank:
     words, built_in = pair.stem, bool(pair.scores)
     is_item = words[-1:].isdigit() and distinct <= _MOST_ANSWERS_TO_AN_ITEM
+    is_item = is_item or 0 < distinct <= _MOST_CHOICES
     named_as_score = vocabulary.is_score(words) or words == ""
     return _Rank(
         is_no_score=not built_in and (is_item or not named_as_score),

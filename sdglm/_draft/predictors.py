@@ -15,7 +15,8 @@ _MOST_COVARIATES = 8
 _MOSTLY_FILLED = 0.5
 _NEARLY_COMPLETE = 0.99  # with more gaps than this leaves, dropping patients can change the answer
 _WHEN = "was it known before surgery?"
-_KINDS = {"text": "text with many values", "doubtful": "needs a setting"}
+_REVISION = "CHECK: add it if this operation was a revision, but not if one came later"
+_KINDS = {"text": "text with many values", "doubtful": "has values in doubt"}
 
 
 class Predictors:
@@ -134,8 +135,9 @@ class Predictors:
         for seen in sorted(columns, key=lambda each: (ranks[each.name] is None, ranks[each.name])):
             rank, side = ranks[seen.name], self._layout.table.moments[seen.name].side
             question = _doubt(seen)
-            if side == "unsure" or (rank is None and side != "before"):
-                question = _WHEN
+            if not question and (side == "unsure" or (rank is None and side != "before")):
+                is_revision = vocabulary.is_revision(words_of(seen.name))
+                question = _REVISION if is_revision else _WHEN
             elif not question and (
                 rank is None
                 or rank in subjects & vocabulary.SINGLE_SUBJECTS
@@ -164,5 +166,6 @@ def _doubt(seen: Seen) -> str:
 
 
 def _describe(seen: Seen, question: str = "") -> str:
-    facts = f"{_KINDS.get(seen.kind, seen.kind)}, {seen.filled:.0%} filled"
+    codes = " with missing codes" if seen.missing_codes else ""
+    facts = f"{_KINDS.get(seen.kind, seen.kind)}{codes}, {seen.filled:.0%} filled"
     return f"{facts}: {question}" if question else facts

@@ -1,6 +1,7 @@
 """A first look at an extract, with no study to go by: what each column seems to be."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -12,8 +13,9 @@ from sdglm._arrays import Flags, Floats
 from sdglm._cohort.guards import name_words
 from sdglm._design.cells import is_categorical
 from sdglm._draft.series import moments_of
-from sdglm._errors import InputError
+from sdglm._errors import Fault, Group, InputError
 from sdglm._extracts.cleaning import clean
+from sdglm._extracts.codes import placeholder_faults
 from sdglm._extracts.column import Column
 from sdglm._extracts.date_spellings import readings
 from sdglm._extracts.extract import Extract
@@ -30,16 +32,19 @@ _PATIENT = (
 _SURGERY = r"\b(surg|op\b|opdate|operat|proc|dos\b)"
 
 # A "doubtful" column needs a setting before it can be read, and `sdglm check` says which.
-Kind = Literal["number", "category", "date", "text", "empty", "doubtful"]
+Kind = Literal["number", "category", "tick box", "date", "text", "empty", "doubtful"]
 
 
 @dataclass(frozen=True)
 class Seen:
+    """A column, as it will be read once the lines that `sdglm check` is sure of are pasted."""
+
     name: str
     kind: Kind
     distinct: int
     filled: float  # as a share of the patients or, with no id, of the rows
     numeric: bool  # most of its distinct values are numbers, whatever their labels
+    missing_codes: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -124,8 +129,13 @@ class Profile:
         column = self.extract.column(name).take(np.flatnonzero(self.rows))
         return clean(column, self.extract.source)
 
+    def answers(self, name: str) -> Column:
+        """Its cells, without the codes for a missing value."""
+        seen = self.columns.get(name)
+        return self.cells(name).without(seen.missing_codes if seen else ())
+
     def numbers(self, name: str) -> Floats:
-        values: Floats = self.cells(name).map(lambda cell: cell.number, float)
+        values: Floats = self.answers(name).map(lambda cell: cell.number, float)
         return values
 
     def _look_at(self, name: str) -> Seen:
@@ -133,13 +143,26 @@ class Profile:
             column = self.cells(name)
         except InputError:
             return Seen(name, "doubtful", 0, 0, numeric=False)
+        faults = self._faults(column)
+        codes = frozenset(cell for each in faults if _is_missing_code(each) for cell in each.cells)
+        column = column.without(codes)
         cells = {cell.level: cell for cell in column.cells if cell.text}
         numbers = sum(cell.number is not None or cell.doubtful for cell in cells.values())
         with_value = len(np.unique(self.patients[column.filled()]))
         filled = with_value * self.rows_a_patient / max(len(self.patients), 1)
         kind = self._kind(column, len(cells))
         numeric = kind != "date" and numbers > len(cells) / 2
-        return Seen(name, kind, len(cells), filled, numeric)
+        return Seen(name, kind, len(cells), filled, numeric, codes)
+
+    def _read(self, column: Column) -> pd.Series:
+        return read_values(column, self.extract.source, "covariate", [])
+
+    def _faults(self, column: Column) -> Sequence[Fault]:
+        try:
+            values = column.read(self._read)
+        except InputError as error:
+            return error.faults
+        return placeholder_faults(column, ()) if is_categorical(values) else ()
 
     def _kind(self, column: Column, distinct: int) -> Kind:
         sample = [cell for cell in column.cells if cell.text][:_SAMPLED_CELLS]
@@ -149,9 +172,13 @@ class Profile:
         if (spelled or "date" in name_words(column.name)) and all(map(readings, sample)):
             return "date"
         try:
-            values = read_values(column, self.extract.source, "covariate", [])
-        except InputError:
-            return "doubtful"
+            values = self._read(column)
+        except InputError as error:
+            return "tick box" if error.faults[0].group is Group.TICK_BOXES else "doubtful"
         if not is_categorical(values):
             return "number"
         return "category" if distinct <= FEW_LEVELS else "text"
+
+
+def _is_missing_code(fault: Fault) -> bool:
+    return fault.settled and fault.options[0].key == "missing"

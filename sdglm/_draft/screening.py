@@ -73,8 +73,8 @@ def follows_outcome(profile: Profile, name: str, pre: str | None, post: str) -> 
     )
     if first < last <= own and profile.forms[name]:
         return LATER
-    responded = profile.cells(post).filled()
-    if _marks_non_response(pd.Series(profile.cells(name).comparable()), responded):
+    responded = profile.answers(post).filled()
+    if _marks_non_response(pd.Series(profile.answers(name).comparable()), responded):
         return ONLY_RESPONDERS
     if name != pre and profile.columns[name].numeric:
         values, after = pd.Series(profile.numbers(name)), pd.Series(profile.numbers(post))

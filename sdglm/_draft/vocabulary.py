@@ -77,6 +77,10 @@ def provider_rank(words: str) -> int | None:
     return next((n for n, each in enumerate(_PROVIDERS) if re.fullmatch(each, subject)), None)
 
 
+def is_revision(words: str) -> bool:
+    return bool(re.search(r"\brevision\b", words))
+
+
 def is_nominal(words: str) -> bool:
     return bool(re.search(rf"\b({_NOMINAL})\b", words))
 

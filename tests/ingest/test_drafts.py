@@ -182,6 +182,52 @@ def test_the_demo_gets_its_baseline_score_and_covariates(folder):
     assert roles.surrogates == ("promis_global_physical_score",)
 
 
+def test_missing_codes_count_as_gaps_and_hide_nothing_about_a_column(draft):
+    table, random = knees()
+    table = table.fillna({"post": -99}).assign(
+        bmi=np.where(random.random(COUNT) < 0.1, 999, random.normal(30, 4, COUNT).round(1)),
+        race=np.resize([1, 2, 3, 4, 99], COUNT),
+        smoker=np.resize(["never", "former", "current", "*"], COUNT),
+        diabetes=random.choice([1, 9], COUNT),
+    )
+    table.loc[:119, "post"] = -99  # the median of the codes would say that scores fall
+    text, study = draft(t=table)
+    assert study["outcome"]["higher_is_better"] and study["table"]["categorical"] == ["race"]
+    assert study["model"]["missing_covariates"] == "impute" and "bmi" in study["model"]["units"]
+    assert '"smoker",  # category with missing codes, 75% filled' in text
+    assert '"diabetes",  # tick box, 100% filled' in text
+
+
+def test_one_question_is_not_preferred_to_a_scale_of_general_health(draft):
+    table, random = knees()
+    table = table.rename(columns={"pre": "pre_eq_vas", "post": "post_eq_vas"})
+    table["pre_anxiety"], table["post_anxiety"] = random.integers(1, 4, (2, COUNT))
+    assert draft(t=table)[1]["outcome"]["post"] == "post_eq_vas"
+
+
+def test_a_sum_of_like_items_has_their_range(draft):
+    table, random = knees()
+    items = {f"knee_pre_{name}": random.integers(1, 6, COUNT) for name in ("sit", "walk", "climb")}
+    table = table[["record_id", "age"]].assign(**items, knee_pre_score=sum(items.values()))
+    table["knee_post_score"] = table["knee_pre_score"].add(3).clip(upper=15)[::2]
+    assert draft(t=table)[1]["outcome"]["range"] == [3, 15]
+    assert "range" not in draft(t=table.assign(knee_pre_sit=items["knee_pre_walk"]))[1]["outcome"]
+
+
+def test_with_providers_the_baseline_and_revisions_are_offered_as_case_mix(draft, folder):
+    table, random = knees()
+    table = table.assign(
+        hospital=np.resize(list("ABC"), COUNT), revision=random.integers(0, 2, COUNT)
+    )
+    text, study = draft(t=table)
+    offered = [line for line in text.splitlines() if line.startswith('  # "') and "CHECK" in line]
+    assert predictors(study) == {"age"} and len(offered) == 2
+    for line in offered:
+        text = text.replace(line, line.replace("# ", "", 1))
+    cohort = folder.cohort(text.replace('columns = ["pre"]', ""))
+    assert cohort.roles.covariates == ("age", "pre", "revision")
+
+
 def test_the_pain_registry_needs_no_correction(reference_data, folder):
     cohort = folder.cohort(draft_study([reference_data / "choir-pain/pain.csv.gz"], None))
     assert cohort.responders == 7_138 and "fell" in cohort.outcome_meaning
