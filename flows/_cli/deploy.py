@@ -1,6 +1,7 @@
 """`sdglm deploy`."""
 
 import os
+import shlex
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -111,7 +112,7 @@ def deploy(
         made = deploy_study(client, refit, loaded.name, places, identity, present, changes)
     if as_json:
         return output.print_json(asdict(made))
-    _describe(made, location)
+    _describe(made, location, url)
 
 
 def _shares_no_files(study: "Study", location: str) -> bool:
@@ -138,7 +139,9 @@ def _as_on_the_worker(study: "Study", folder: str | None) -> Iterator["Workspace
             yield Workspace.at(empty)
 
 
-def _describe(made: "Deployed", location: str) -> None:
+def _describe(made: "Deployed", location: str, api_url: str) -> None:
+    from sdglm.tasks._environment import without_credentials
+
     when = (
         f"the schedule {' and '.join(made.schedules)}" if made.schedules else "no active schedule"
     )
@@ -152,4 +155,5 @@ def _describe(made: "Deployed", location: str) -> None:
         output.say(f"Its automations: {'; '.join(made.automations)}.")
     else:
         output.say("To hear of a held or failed run, add --notify or schedule `sdglm status`.")
-    output.say(f"To run it now: prefect deployment run '{made.name}', with PREFECT_API_URL set.")
+    server = f"PREFECT_API_URL={shlex.quote(without_credentials(api_url))}"
+    output.say(f"To run it now: {server} prefect deployment run {shlex.quote(made.name)}")

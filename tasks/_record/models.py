@@ -84,8 +84,9 @@ def champion_model(
                 return model_of_version(client, version, study, None if known else owner)
     elif not archive.in_workspace and (last := last_promoted(archive, refits, study, file)):
         return _model_of(archive, last, last.promotion.version if last.promotion else None)
+    asked = registry_uri(workspace) if workspace.has_tracking else archive.location
     raise InputError(
-        f"{registered} has no champion in {without_credentials(registry_uri(workspace))}. "
+        f"{registered} has no champion in {without_credentials(asked)}. "
         "Run the study until it passes its gates, or choose a run with --run."
     )
 
