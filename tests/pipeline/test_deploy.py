@@ -31,7 +31,9 @@ def test_deploying_again_keeps_what_is_not_given(cli, prefect, hospital, name):
     variables = [f"--job-variable={each}" for each in ("image=sdglm:1", "cpu=2", "env.A=1")]
     timing = ["--cron", "0 7 2 * *", "--timezone", "Europe/London"]
     registry = f"sqlite:///{hospital.folder}/registry.db"
-    cli("deploy", hospital.study, "--pool", name, *timing, *variables, MLFLOW_REGISTRY_URI=registry)
+    options = ["--pool", name, *timing, *variables]
+    said = cli("deploy", hospital.study, *options, MLFLOW_REGISTRY_URI=registry).stdout
+    assert f"/api prefect deployment run sdglm-refit/{name}" in said
     first = prefect.get(f"deployments/name/sdglm-refit/{name}")
     prefect.patch(f"deployments/{first['id']}", tags=["ours"], work_pool_name=name, paused=True)
     prefect.patch(

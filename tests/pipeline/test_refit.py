@@ -10,8 +10,10 @@ import pytest
 import sdglm
 from sdglm._errors import InputError
 from sdglm.tasks._record.manifest import FORMAT
+from sdglm.tasks._record.models import champion_model
 from sdglm.tasks._record.tracking import connect
 from sdglm.tasks._store.files import sha256
+from sdglm.tasks._store.workspace import Workspace
 from tests.pipeline.support import Command, computed, files_under, last_manifest
 
 TASKS = dict.fromkeys(["snapshot", "ingest", "design", "surrogate", "index", "weights"], 1)
@@ -197,6 +199,11 @@ def test_predict_names_what_it_cannot_score(ran, start, tmp_path, text, named):
 def test_predict_without_a_champion_says_what_to_do(cli, hospital):
     done = cli("predict", hospital.folder / "wave-01.csv", "--study", "hips", status=2)
     assert "no champion" in done.stderr
+
+
+def test_predict_names_the_place_that_it_asked(tmp_path):
+    with pytest.raises(InputError, match=f"no champion in {tmp_path}[.] "):
+        champion_model(Workspace.at(tmp_path), "hips")
 
 
 @pytest.mark.parametrize("name", ["study.toml", "study.toml/inside", "what?", "a%20b"])
