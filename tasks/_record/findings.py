@@ -157,8 +157,9 @@ def _references(result: "Fitted") -> object:
 def _covariates(result: "Fitted") -> Sequence["EncodedCovariate"]:
     from sdglm._design.encoders import ColumnEncoder
 
-    assert isinstance(predictor_of(result).encoder, ColumnEncoder)
-    return predictor_of(result).encoder.covariates
+    encoder = predictor_of(result).encoder
+    assert isinstance(encoder, ColumnEncoder)
+    return encoder.covariates
 
 
 def coefficients_of(result: "Fitted") -> list[Coefficient]:
