@@ -31,7 +31,7 @@ def debias_table(estimate: Estimate, /, problem: Problem, weights: Weights) -> T
     )
 
 
-@stage(version=3, table=debias_table)
+@stage(version=3, table=debias_table, whole=("weights",))
 def debias(problem: Problem, weights: Weights) -> Estimate:
     """The initial fit plus the weighted residuals."""
     return one_step_estimate(problem, weights)

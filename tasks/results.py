@@ -30,7 +30,13 @@ def results_table(result: Fitted, /, **_: object) -> Table:
     )
 
 
-@stage(version=2, name="assemble", reads=("method", "interval", "seed"), table=results_table)
+@stage(
+    version=2,
+    name="assemble",
+    reads=("method", "interval", "seed"),
+    table=results_table,
+    whole=("weights",),
+)
 def results(
     problem: Problem,
     surrogate: Surrogate,

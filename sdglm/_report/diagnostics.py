@@ -11,6 +11,7 @@ from sdglm._inference.diagnostics import (
     LEAST_EFFECTIVE,
     MOST_EXTRAPOLATED,
 )
+from sdglm._inference.index_check import MOST_COLUMNS
 from sdglm._method.methods import METHODS
 from sdglm._report import bins, charts
 from sdglm._report.disclosure import public_share
@@ -87,15 +88,12 @@ def _checks(subject: Subject) -> list[list[str]]:
                 "weighting. Nearer 0 is better.",
             ]
         )
+    missed = "not tested"
+    advice = f"That takes at most {MOST_COLUMNS} terms, and several responders for each."
     if pd.notna(found.index_p_value):
-        rows.append(
-            [
-                "Variation that the index misses",
-                f"{percent(found.index_missed_share)} (p {p_value(found.index_p_value)})",
-                f"Over {INDEX_MISSED_SHARE:.0%}, with p under {INDEX_P_VALUE}, is a concern.",
-            ]
-        )
-    return rows
+        missed = f"{percent(found.index_missed_share)} (p {p_value(found.index_p_value)})"
+        advice = f"Over {INDEX_MISSED_SHARE:.0%}, with p under {INDEX_P_VALUE}, is a concern."
+    return [*rows, ["Variation that the index misses", missed, advice]]
 
 
 def surrogates(subject: Subject) -> Table | None:

@@ -19,6 +19,7 @@ from sdglm._settings import Settings
 from sdglm._study import Study
 from sdglm._threads import one_blas_thread
 from sdglm.tasks._stage.code import code_hash, library_versions
+from sdglm.tasks._stage.memory import release_freed_memory
 from sdglm.tasks._store import codec
 from sdglm.tasks._store.files import json_bytes, json_ready, sha256
 from sdglm.tasks._store.objects import Blob, Store
@@ -63,6 +64,7 @@ class Stage(Generic[P, R]):
     reads_outside: bool = False  # the result depends on more than the arguments
     # With `reads_outside`: further arguments, by name, each read from the store when it runs.
     from_store: tuple[tuple[str, Callable[[Store], object]], ...] = ()
+    whole: tuple[str, ...] = ()  # the arguments whose bulky fields it reads: see `Store.load`
 
     def run(
         self, store: Store, *given: object, executor: Executor | None = None, **keywords: object
@@ -103,7 +105,13 @@ class Stage(Generic[P, R]):
 
     def _compute(self, store: Store, named: dict[str, object]) -> tuple[Blob, bool]:
         function: Callable[..., R] = self.function
-        arguments = {name: self._for_function(store, value) for name, value in named.items()}
+        release_freed_memory()
+        arguments = {
+            name: store.load_afresh(value.sha256)
+            if name in self.whole and isinstance(value, Artifact)
+            else self._for_function(store, value)
+            for name, value in named.items()
+        }
         arguments |= {name: read(store) for name, read in self.from_store}
         with one_blas_thread():
             try:
@@ -161,10 +169,11 @@ def stage(
     name: str | None = None,
     reads_outside: bool = False,
     from_store: tuple[tuple[str, Callable[[Store], object]], ...] = (),
+    whole: tuple[str, ...] = (),
 ) -> Callable[[Callable[P, R]], Stage[P, R]]:
     """Make a function a stage, by default under its own name."""
     return lambda function: Stage(
-        name or function.__name__, version, function, table, reads, reads_outside, from_store
+        name or function.__name__, version, function, table, reads, reads_outside, from_store, whole
     )
 
 

@@ -20,6 +20,8 @@ METADATA_KEY = b"sdglm"
 # A column with more distinct values than fit in this is written plainly, which is faster.
 _DICTIONARY_BYTES = 8192
 _LARGEST_METADATA_BYTES = 2**31 - 1  # Parquet's own limit; pyarrow's default is lower
+# By a result's tag: a field as large as the design, which only a stage that asks for it gets.
+_BULKY = {"weights": "alpha"}
 
 
 @dataclass(frozen=True)
@@ -36,14 +38,18 @@ def encode(result: object, table: Table) -> Encoded:
     return Encoded(_written(sheet.schema, sheet.parts(), {METADATA_KEY: text}), describer.sources)
 
 
-def decode(data: bytes, read_source: Callable[[str], bytes]) -> Any:
+def decode(data: bytes, read_source: Callable[[str], bytes], *, whole: bool = True) -> Any:
+    """Unless it is `whole`, the value has an empty tuple for any field in `_BULKY`."""
     file = _open(data)
     metadata = file.metadata.metadata or {}
     if METADATA_KEY not in metadata:
         return format1.read_snapshot(file.read(use_threads=False))
     content = json.loads(metadata[METADATA_KEY])
     check_format(content["format"], FORMAT, "A stored artifact")
-    return Rebuilder(_Columns(file), read_source).rebuild(content["value"])
+    node = content["value"]
+    if not whole and isinstance(node, dict) and node.get("type") in _BULKY:
+        node["fields"][_BULKY[node["type"]]] = {"tuple": []}
+    return Rebuilder(_Columns(file), read_source).rebuild(node)
 
 
 def read_array(data: bytes, path: str) -> Any:

@@ -79,6 +79,7 @@ class Store:
         return blob, not lacking
 
     def load(self, digest: str) -> Any:
+        """The value that this process keeps, which lacks any bulky field: see `codec.decode`."""
         with _LOADING:
             if digest not in _LOADED:
                 sources: list[str] = []
@@ -87,7 +88,8 @@ class Store:
                     sources.append(name)
                     return self._source(name)
 
-                value = codec.decode(self._required(object_name(digest), digest), source)
+                data = self._required(object_name(digest), digest)
+                value = codec.decode(data, source, whole=False)
                 if sources:  # a snapshot can be most of the memory, and is seldom read twice
                     return value
                 _LOADED[digest] = value

@@ -14,6 +14,7 @@ import pytest
 
 from sdglm._design.levels import ThinLevel
 from sdglm._errors import InputError, Note
+from sdglm._method.weights import Weights
 from sdglm._study import load_study
 from sdglm.tasks._store import codec, tables, tags
 from sdglm.tasks._store.objects import Store, object_name
@@ -158,6 +159,15 @@ def test_a_file_that_is_not_of_this_format_is_refused(content, error, words):
     data = codec.parquet_bytes(pa.table({"a": [1]}), {codec.METADATA_KEY: json.dumps(content)})
     with pytest.raises(error, match=words):
         codec.decode(data, bytes)
+
+
+def test_the_weights_are_kept_in_memory_without_their_bulk(tmp_path):
+    store, alpha = Store(str(tmp_path)), np.arange(6.0).reshape(3, 2)
+    given = Weights(np.ones((2, 1)), np.eye(2), np.zeros(2), alpha=(alpha,))
+    small = ("initial", "inverse", "imputation_term")
+    blob, _ = store.save(given, Table("A row.", 3, [Array("alpha", ["a", "b"], "α.")], small))
+    assert_identical(store.load(blob.sha256), dataclasses.replace(given, alpha=()))
+    assert_identical(store.load_afresh(blob.sha256), given)
 
 
 def test_a_large_table_is_written_and_read_in_parts(monkeypatch):

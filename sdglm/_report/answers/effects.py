@@ -66,9 +66,10 @@ class _Telling:
             sentences = [f"{self._named(clear)} {verb} clearly linked to the outcome."]
         if maybe := [name for name in tests.index[tests < USUAL_ALPHA] if name not in clear]:
             sentences.append(f"{self._named(maybe)} may be, but that could be chance.")
-        if untested := self._too_many_terms():
+        if untested := [name for name in self._joint_p.index if name not in tests]:
             sentences.append(
-                f"A joint test of {self._named(untested)} needs more replicates than it has terms."
+                f"No joint test is shown for {self._named(untested)}: a level is too thin, or the "
+                "replicates are too few."
             )
         sentences += [self._in_words(row) for _, row in self._clearest().head(1).iterrows()]
         return " ".join(sentences)
@@ -193,12 +194,6 @@ class _Telling:
         tests = self._joint_p.dropna().sort_values()
         adjusted = (tests * np.arange(len(tests), 0, -1)).cummax()
         return list(tests.index[adjusted < USUAL_ALPHA])
-
-    def _too_many_terms(self) -> list[str]:
-        tests, draws = self.effects.tests, len(self.subject.result.draws)
-        return list(
-            tests["covariate"][(tests["partner"] == "") & (tests["df"] >= draws) & (draws > 1)]
-        )
 
     def _in_words(self, row: pd.Series) -> str:
         estimate, *ends = (abs(row[end]) * self._factor for end in ENDS)
