@@ -7,6 +7,11 @@ import pytest
 from sdglm._design.left_out import how_they_differ
 from sdglm._design.problem import preview, problem_from_table
 from sdglm._design.roles import Roles
+from sdglm._inference.comparison import uncertainty_of
+from sdglm._inference.performance.held_out import cross_validate
+from sdglm._inference.result import assemble
+from sdglm._inference.sensitivity import shift_non_responders
+from sdglm._method.stages import run_stages
 from sdglm._settings import Settings
 
 SETTINGS = Settings(family="binomial", bootstrap=0)
@@ -49,3 +54,22 @@ def test_the_level_that_differs_most_among_those_left_out():
     private, _ = how_they_differ(pd.DataFrame({"site": site}), pd.Series(1.0, site.index), kept)
     # (0.75 − 0.25) / √(0.75 × 0.25)
     assert "'site', share 'a' 0.75 against 0.25 (+1.15 SD)" in private
+
+
+def test_the_further_analyses_are_the_same_in_factors_and_in_blocks(table, monkeypatch):
+    settings = SETTINGS.model_copy(update={"dimension": 1})
+    s = run_stages(problem_from_table(table, ROLES, settings), settings)
+
+    def analyses():
+        fitted = assemble(s.problem, s.surrogate, s.index, s.weights, s.estimate, (), settings)
+        paths = shift_non_responders(s, uncertainty_of(s), [1.0]).paths.drop(columns="term")
+        held = cross_validate(s, np.arange(len(table)) % 2)
+        found = fitted.diagnostics
+        return found.weights, found.weight_histogram, found.balance, paths, held.predicted
+
+    monkeypatch.setattr("sdglm._arrays._CELLS_AT_ONCE", 50_000)
+    in_parts = analyses()
+    monkeypatch.undo()
+    monkeypatch.setattr("sdglm._factored.WIDE", 1_000)
+    for found, whole in zip(in_parts, analyses(), strict=True):
+        np.testing.assert_allclose(found, whole, atol=1e-6)

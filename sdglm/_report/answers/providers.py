@@ -107,11 +107,11 @@ def answer(subject: Subject, providers: Providers) -> Answer:
     blocks: list[Block] = [*_alerts(words, judged)]
     if judged[["estimate", "effective_size"]].notna().all(axis=1).any():
         blocks.append(Pictures([picture], "wide"))
-    blocks.append(Text(_adjusted_for(subject), "note"))
     if len(table) <= _MOST_OPEN_ROWS:
         blocks.append(_table(words, table))
     else:
         blocks += [*_flagged(words, judged), everyone]
+    blocks.append(Text(_adjusted_for(subject), "note"))
     blocks.append(
         Fold("How to read the comparison", [*map(Text, _reading(words)), Text(FOOTNOTE, "note")])
     )
