@@ -12,7 +12,7 @@ from sdglm._algebra import solve
 from sdglm._arrays import Floats, Ints
 from sdglm._design.problem import Problem
 from sdglm._errors import plain_error
-from sdglm._factored import Matrix, factor, weighted_gram
+from sdglm._factored import Factored, Matrix, factor, weighted_gram
 from sdglm._families import FAMILIES
 from sdglm._inference.quantiles import USUAL_ALPHA, critical_value
 from sdglm._inference.uncertainty import Uncertainty
@@ -126,7 +126,8 @@ def _covariance_of_scores(x: Matrix, residuals: Floats, cluster: Ints | None) ->
     if cluster is None:
         return np.block([[weighted_gram(x, a * b) for b in residuals.T] for a in residuals.T])
     places = (cluster, np.arange(len(x)))
-    totals = np.hstack([sparse.csr_array((column, places)) @ x for column in residuals.T])
+    by_cluster = (sparse.csc_array((column, places)) for column in residuals.T)
+    totals = np.hstack([x.totals(by) if isinstance(x, Factored) else by @ x for by in by_cluster])
     clusters = len(np.unique(cluster))
     return np.asarray(totals.T @ totals * (clusters / (clusters - 1)))
 

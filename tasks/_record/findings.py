@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 from pydantic import BaseModel, Field
 
-from sdglm._inference.result import predictor_of
 from sdglm.tasks._store.files import json_bytes, json_ready, sha256
 
 if TYPE_CHECKING:
@@ -150,12 +149,15 @@ def summarise(
 
 def _references(result: "Fitted") -> object:
     """A spline's terms are comparisons with one of its knots, which new data can move too."""
+    from sdglm._inference.result import predictor_of
+
     knots = {each.name: each.compared_knots[0][1] for each in _covariates(result) if each.knots}
     return [predictor_of(result).references, knots] if knots else predictor_of(result).references
 
 
 def _covariates(result: "Fitted") -> Sequence["EncodedCovariate"]:
     from sdglm._design.encoders import ColumnEncoder
+    from sdglm._inference.result import predictor_of
 
     encoder = predictor_of(result).encoder
     assert isinstance(encoder, ColumnEncoder)

@@ -1,5 +1,7 @@
 """A covariate with many levels, and the work in blocks of rows that it needs."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -56,9 +58,11 @@ def test_the_level_that_differs_most_among_those_left_out():
     assert "'site', share 'a' 0.75 against 0.25 (+1.15 SD)" in private
 
 
-def test_the_further_analyses_are_the_same_in_factors_and_in_blocks(table, monkeypatch):
+@pytest.mark.parametrize("cluster", [None, "surgeon"])
+def test_the_further_analyses_are_the_same_in_factors_and_in_blocks(table, cluster, monkeypatch):
+    table, roles = table.assign(surgeon=table.index % 101), replace(ROLES, cluster=cluster)
     settings = SETTINGS.model_copy(update={"dimension": 1})
-    s = run_stages(problem_from_table(table, ROLES, settings), settings)
+    s = run_stages(problem_from_table(table, roles, settings), settings)
 
     def analyses():
         fitted = assemble(s.problem, s.surrogate, s.index, s.weights, s.estimate, (), settings)
