@@ -88,7 +88,8 @@ class Steps:
         return self._handed_out[id(value)][1]
 
     def _load(self, artifact: Artifact) -> Any:
-        return self.store.load(artifact.sha256)
+        """A flow only hands a snapshot on. The stage that reads it loads its files' bytes."""
+        return self.store.load(artifact.sha256, with_sources=False)
 
     def _job(self, planned: Call[Any], executor: Executor | None = None) -> partial[Artifact]:
         """The call with artifacts for values, small enough to send to a worker."""

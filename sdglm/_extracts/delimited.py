@@ -145,7 +145,7 @@ def _read_separated(
     header = [tidy(heading) for heading in rows[top]]
     above = table.read(table.start, table.start + _SAMPLE_BYTES).split(b"\n", ends[top] + 1)
     body = table._replace(start=table.start + sum(len(line) + 1 for line in above[: ends[top]]))
-    check_shape(name, table.text.line_ends - ends[top], len(header))
+    request.tally.require_room(name, table.text.line_ends - ends[top], len(header))
     first_line = b"".join(above[ends[top] : ends[top] + 1]).decode(errors="ignore")
     # Without R's quotes, a surplus comma is more likely a decimal one.
     row_names = (delimiter != "," or first_line.startswith('"')) and has_row_names(

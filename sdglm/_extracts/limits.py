@@ -8,7 +8,7 @@ MAX_FILE_BYTES = 2**30
 MAX_UNPACKED_BYTES = 2**30
 MAX_ROW_BYTES = 2**26
 MAX_COLUMNS = 10_000
-MAX_ROWS = 50_000_000
+MAX_ROWS = 20_000_000
 MAX_CELLS = 500_000_000
 
 _WITH_EARLIER = ", with the waves before it,"
@@ -28,11 +28,15 @@ class Tally:
         self.size += size
         check_size(name + _WITH_EARLIER, self.size, unpacked=self.unpacked)
 
-    def add_shape(self, name: str, rows: int, columns: int) -> None:
+    def require_room(self, name: str, rows: int, columns: int) -> None:
         check_shape(name, rows, columns)
+        rows, cells = self.rows + rows, self.cells + rows * columns
+        if rows > MAX_ROWS or cells > MAX_CELLS:
+            raise _too_many(name + _WITH_EARLIER, f"{rows:,} rows and {cells:,} cells")
+
+    def add_shape(self, name: str, rows: int, columns: int) -> None:
+        self.require_room(name, rows, columns)
         self.rows, self.cells = self.rows + rows, self.cells + rows * columns
-        if self.rows > MAX_ROWS or self.cells > MAX_CELLS:
-            raise _too_many(name + _WITH_EARLIER, f"{self.rows:,} rows and {self.cells:,} cells")
 
 
 def check_size(name: str, size: int, *, unpacked: bool = False) -> None:

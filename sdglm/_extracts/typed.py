@@ -13,7 +13,7 @@ import pyarrow as pa
 from sdglm._errors import raise_if_out_of_memory
 from sdglm._extracts.cells import as_text, cell_of
 from sdglm._extracts.lazy import Columns, Decoder
-from sdglm._extracts.limits import check_shape, check_size
+from sdglm._extracts.limits import check_size
 from sdglm._extracts.names import fold, tidy
 from sdglm._extracts.no_answer import means_no_answer
 from sdglm._extracts.parquet import packed
@@ -69,7 +69,7 @@ class _StatisticalDecoder(Decoder):
         ]
         if kind == "xport" and _is_cut_short(content, sum(self._widths)):
             raise unreadable(name, "is cut short. Copy it again")
-        check_shape(name, about.number_rows or 0, len(names))
+        request.tally.require_room(name, about.number_rows or 0, len(names))
         check_size(name, (about.number_rows or 0) * len(self.used) * _CELL_BYTES, unpacked=True)
         first = sorted(self.used) or [0][: len(names)]
         self._kept = dict(zip(first, self._columns(first) if first else (), strict=True))
@@ -86,8 +86,8 @@ class _StatisticalDecoder(Decoder):
             near = range(len(self.header))[position - position % count :][:count]
             decoder = packed(self._name, [self._columns(near)], len(near))
             self._packed |= {each: (decoder, index) for index, each in enumerate(near)}
-        decoder, index = self._packed[position]
-        return decoder.column(index)
+        holder, index = self._packed[position]
+        return holder.column(index)
 
     def _encodings(self) -> Iterator[str | None]:
         """Text cut in the middle of a letter is common in notes, and must not stop the rest."""

@@ -6,6 +6,7 @@ keys/KEY.json            the artifact that a stage gave for one cache key; writt
 errors/NAME.json         a failure's full text, which may quote a cell
 """
 
+import hashlib
 import json
 import threading
 from collections import OrderedDict
@@ -32,6 +33,7 @@ from sdglm.tasks._store.tables import Table
 _LOADED: OrderedDict[str, Any] = OrderedDict()
 _LOADED_LIMIT = 64
 _LOADING = threading.Lock()
+_LARGE_BYTES = 2**24
 
 
 @dataclass(frozen=True)
@@ -73,20 +75,30 @@ class Store:
         blob = Blob(sha256(encoded.data), len(encoded.data))
         files = {source_name(digest): data for digest, data in encoded.sources.items()}
         files[object_name(blob.sha256)] = encoded.data  # after the sources that it names
-        lacking = {name: data for name, data in files.items() if self.read(name) != data}
+        lacking = {name: data for name, data in files.items() if not self._holds(name, data)}
         for name, data in lacking.items():
             self.write(name, data)
         return blob, not lacking
 
-    def load(self, digest: str) -> Any:
-        """The value that this process keeps, which lacks any bulky field: see `codec.decode`."""
+    def _holds(self, name: str, data: bytes) -> bool:
+        """A large file on a disk is compared without a second copy in memory."""
+        if self.is_folder and len(data) > _LARGE_BYTES:
+            with suppress(OSError), Path(self.location, name).open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest() == sha256(data)
+        return self.read(name) == data
+
+    def load(self, digest: str, *, with_sources: bool = True) -> Any:
+        """The value that this process keeps, which lacks any bulky field: see `codec.decode`.
+
+        Without its sources, a snapshot's files are empty.
+        """
         with _LOADING:
             if digest not in _LOADED:
                 sources: list[str] = []
 
                 def source(name: str) -> bytes:
                     sources.append(name)
-                    return self._source(name)
+                    return self._source(name) if with_sources else b""
 
                 data = self._required(object_name(digest), digest)
                 value = codec.decode(data, source, whole=False)

@@ -12,6 +12,10 @@ from pyarrow import csv as arrow_csv
 from pyarrow import parquet
 
 from sdglm._extracts import separated, text, typed
+from sdglm._study import load_study
+from sdglm.flows._engine.steps import Steps
+from sdglm.tasks._store import objects
+from sdglm.tasks.ingest import ingest, snapshot
 from tests.ingest.helpers import Folder, patients, removed, single
 from tests.ingest.test_formats import extract_of, workbook, zipped
 
@@ -148,3 +152,15 @@ def test_a_workbook_that_starts_far_from_its_corner(folder, digest):
     WIDE.to_excel(file := io.BytesIO(), index=False, startrow=3, startcol=2)
     assert folder.cohort(single(), table=file.getvalue()).digest == digest
     assert extract_of(file.getvalue()).lines[0] == 5
+
+
+def test_a_run_loads_a_files_bytes_only_for_the_stage_that_reads_them(folder, digest, monkeypatch):
+    monkeypatch.setattr(objects, "_LARGE_BYTES", 0)
+    content = folder.write("table.csv", WIDE).read_bytes()
+    study = load_study(folder.write("study.toml", single()))
+    steps = Steps(objects.Store(str(folder.path / "store")))
+    [file] = steps.run(snapshot, study=study, as_of=None)
+    stored = folder.write(f"store/sources/{file['sha256']}", content.swapcase())
+    files = steps.run(snapshot, study=study, as_of=None)
+    assert stored.read_bytes() == content and files[0]["content"] == b""
+    assert steps.run(ingest, files=files, study=study, as_of=None).digest == digest
