@@ -1,6 +1,6 @@
 """Influence values, and the analytic covariance built from them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -40,29 +40,52 @@ def balanced_scores(
     alpha: Floats,
     balances: Sequence[Balance],
     patterns: Sequence[PatternWeights] = (),
-) -> Floats:
-    """A (Q − b') + R α (Y − Q), where Q takes up the part of the residuals that was balanced."""
+) -> Iterator[Floats]:
+    """A (Q − b') + R α (Y − Q), where Q takes up the part of the residuals that was balanced.
+
+    They come in blocks of rows, since all together are as large as the design.
+    """
     n1, m = sample.y.shape
-    scores = np.zeros((len(a), a.shape[1] // m))
+    shape, parts = (len(a), a.shape[1] // m), []
+    of_patterns = np.zeros(shape) if patterns else np.broadcast_to(0.0, shape)
     for k, (balance, columns) in enumerate(zip(balances, by_outcome(a, m), strict=True)):
         explained, residuals = balance.split(sample.y[:, k] - imputed[:n1, k])
         if sample.pattern is not None:
             explained[sample.pattern != 0] = 0
             residuals[sample.pattern[:n1] != 0] = 0
         adjusted = imputed[:, k] + explained
-        add_pattern_scores(sample, patterns, k, adjusted, scores)
-        for rows in row_blocks(*scores.shape):
-            scores[rows] += as_array(columns[rows]) * (adjusted[rows] - fitted[rows, k])[:, None]
-        for rows in row_blocks(n1, scores.shape[1]):
-            scores[rows] += alpha[k::m][rows] * residuals[rows, None]
-    return scores
+        add_pattern_scores(sample, patterns, k, adjusted, of_patterns)
+        parts.append((columns, adjusted - fitted[:, k], alpha[k::m], residuals))
+    for rows in row_blocks(*shape):
+        scores = of_patterns[rows].copy()
+        for columns, gaps, weights, residuals in parts:
+            scores += as_array(columns[rows]) * gaps[rows, None]
+            scores[: len(residuals[rows])] += weights[rows] * residuals[rows, None]
+        yield scores
 
 
-def covariance_of(scores: Floats, cluster: Ints | None) -> Floats:
+def ordinary_scores(x: Matrix, inverse: Floats, residuals: Floats) -> Iterator[Floats]:
+    """A (Y − b') for the responders, in blocks of rows."""
+    n1, m = residuals.shape
+    for rows in row_blocks(n1, m * inverse.shape[1]):
+        a = influence_columns(x[rows], inverse)
+        yield np.einsum("ikj,ik->ij", a.reshape(len(a), m, -1), residuals[rows])
+
+
+def covariance_of(
+    blocks: Iterable[Floats], cluster: Ints | None, *, centre: bool = False
+) -> Floats:
     """The sum of squares of the first rows' influence values, added up by cluster."""
     if cluster is None:
-        return scores.T @ scores
-    members = cluster[: len(scores)]
-    totals = np.column_stack([np.bincount(members, column) for column in scores.T])
-    clusters = len(np.unique(members))
-    return totals.T @ totals * (clusters / (clusters - 1))
+        sums = [(scores.T @ scores, scores.sum(axis=0), len(scores)) for scores in blocks]
+        squares, total, n = (np.sum(each, axis=0) for each in zip(*sums, strict=True))
+        return np.asarray(squares - np.outer(total, total) / n if centre else squares)
+    totals, n, most = np.zeros((1, 1)), 0, int(cluster.max()) + 1
+    for scores in blocks:
+        members, n = cluster[n : n + len(scores)], n + len(scores)
+        totals = totals + np.column_stack([np.bincount(members, each, most) for each in scores.T])
+    sizes = np.bincount(cluster[:n], minlength=most)
+    if centre:
+        totals -= np.outer(sizes / n, totals.sum(axis=0))
+    clusters = np.count_nonzero(sizes)
+    return np.asarray(totals.T @ totals * (clusters / (clusters - 1)))

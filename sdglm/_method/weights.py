@@ -25,7 +25,7 @@ from sdglm._method.ordinary import fit_ordinary
 from sdglm._method.pattern_checks import pattern_notes
 from sdglm._method.pattern_model import PatternModel, impute_patterns
 from sdglm._method.pattern_weights import PatternWeights, hand_over, with_own_weights
-from sdglm._method.sandwich import Influence, balanced_scores, covariance_of, influence_columns
+from sdglm._method.sandwich import Influence, balanced_scores, covariance_of, ordinary_scores
 from sdglm._method.surrogate import Surrogate
 from sdglm._method.wide_sample import with_factors
 from sdglm._settings import Settings
@@ -180,11 +180,10 @@ def ordinary_weights(problem: Problem, fit: GlmFit) -> Weights:
 
 
 def _ordinary_with_sandwich(problem: Problem) -> Weights:
-    sample, (n1, m) = problem.sample, problem.sample.y.shape
+    sample = problem.sample
     fit, notes = fit_ordinary(problem, sample)
     weights = ordinary_weights(problem, fit)
-    a = influence_columns(sample.x_matrix[:n1], weights.inverse).reshape(n1, m, -1)
-    scores = np.einsum("ikj,ik->ij", a, sample.y - fit.mean)
+    scores = ordinary_scores(sample.x_matrix, weights.inverse, sample.y - fit.mean)
     return replace(weights, covariance=covariance_of(scores, problem.cluster), notes=notes)
 
 
@@ -200,5 +199,4 @@ def _balanced_covariance(problem: Problem, correction: Correction) -> Floats:
     scores = balanced_scores(
         problem.sample, a, fit.mean, imputation.mean, weights.alpha[0], alphas[0].balances, patterns
     )
-    scores -= scores.mean(axis=0)
-    return covariance_of(scores, problem.cluster)
+    return covariance_of(scores, problem.cluster, centre=True)

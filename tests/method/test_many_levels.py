@@ -13,7 +13,7 @@ from sdglm._inference.comparison import uncertainty_of
 from sdglm._inference.performance.held_out import cross_validate
 from sdglm._inference.result import assemble
 from sdglm._inference.sensitivity import shift_non_responders
-from sdglm._method.stages import run_stages
+from sdglm._method.stages import run_stages, with_method
 from sdglm._settings import Settings
 
 SETTINGS = Settings(family="binomial", bootstrap=0)
@@ -68,8 +68,11 @@ def test_the_further_analyses_are_the_same_in_factors_and_in_blocks(table, clust
         fitted = assemble(s.problem, s.surrogate, s.index, s.weights, s.estimate, (), settings)
         paths = shift_non_responders(s, uncertainty_of(s), [1.0]).paths.drop(columns="term")
         held = cross_validate(s, np.arange(len(table)) % 2)
-        found = fitted.diagnostics
-        return found.weights, found.weight_histogram, found.balance, paths, held.predicted
+        found, errors = (
+            fitted.diagnostics,
+            [with_method(s, each).estimate.covariance for each in ("balanced", "complete-case")],
+        )
+        return found.weights, found.weight_histogram, found.balance, paths, held.predicted, errors
 
     monkeypatch.setattr("sdglm._arrays._CELLS_AT_ONCE", 50_000)
     in_parts = analyses()
