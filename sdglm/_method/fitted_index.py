@@ -7,7 +7,7 @@ import numpy as np
 from sdglm._arrays import Floats, Ints
 from sdglm._design.sample import Sample
 from sdglm._errors import Note
-from sdglm._factored import Matrix, as_array, side_by_side
+from sdglm._factored import Matrix, side_by_side
 from sdglm._method.projection import Projection
 from sdglm._smoothing.smoother import Points
 
@@ -29,14 +29,9 @@ class Index:
         return Points(self.u, sample.counts, self.fold[repeat], self.folds)
 
 
-def predictor_matrix(sample: Sample, z: Floats) -> Matrix:
+def predictors(sample: Sample, z: Floats) -> Matrix:
     """T: the design, then the surrogates."""
     return side_by_side([sample.x_matrix, z]) if z.shape[1] else sample.x_matrix
-
-
-def predictors(sample: Sample, z: Floats) -> Floats:
-    """T as an array."""
-    return as_array(predictor_matrix(sample, z))
 
 
 def response_indicator(sample: Sample) -> Floats:

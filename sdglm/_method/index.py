@@ -11,7 +11,7 @@ from sdglm._design.sample import Sample
 from sdglm._errors import Concern, plain_error
 from sdglm._factored import Matrix
 from sdglm._method.dimension import fit_projection, needed_directions, select_dimension
-from sdglm._method.fitted_index import Index, predictor_matrix, response_indicator
+from sdglm._method.fitted_index import Index, predictors, response_indicator
 from sdglm._method.folds import draw_folds
 from sdglm._method.methods import METHODS
 from sdglm._method.projection import refit_projection
@@ -28,7 +28,7 @@ __all__ = ["Index", "estimate_index", "index_for_method", "refit_index"]
 
 def estimate_index(problem: Problem, surrogate: Surrogate, settings: Settings) -> Index:
     problem = with_factors(problem)
-    everyone = predictor_matrix(problem.sample, surrogate.values)
+    everyone = predictors(problem.sample, surrogate.values)
     all_folds = draw_folds(problem, settings.folds, settings.repeats, settings.seed)
     nothing_missing = len(problem.sample.y) == len(everyone)
     # The index is that of the patients who lack no surrogate.
@@ -76,7 +76,7 @@ def index_for_method(
     if not METHODS[settings.method].needs_response_index:
         return replace(index, response=None)
     rows = sample.complete_rows()
-    t = predictor_matrix(with_factors(problem).sample, surrogate.values)[rows]
+    t = predictors(with_factors(problem).sample, surrogate.values)[rows]
     r = response_indicator(sample)[rows]
     if r.all():  # only patients with gaps failed to respond, so any index will do
         return replace(index, response=index.projection)

@@ -5,7 +5,7 @@ from sdglm._design.pooling.pool import pool_resample
 from sdglm._design.problem import Problem
 from sdglm._method.corrector import Corrector
 from sdglm._method.debias import Estimate, one_step
-from sdglm._method.fitted_index import Index, predictor_matrix
+from sdglm._method.fitted_index import Index, predictors
 from sdglm._method.index import refit_index
 from sdglm._method.link import impute
 from sdglm._method.ordinary import fit_ordinary
@@ -35,7 +35,7 @@ def refit(
         fit, _ = fit_ordinary(problem, sample, estimate.initial)
         values = one_step(problem, sample, ordinary_weights(problem, fit))
         return Corrector(problem, settings, sample, rows, values, index)
-    t = predictor_matrix(sample, refit_surrogate(sample, surrogate))
+    t = predictors(sample, refit_surrogate(sample, surrogate))
     index = refit_index(sample, t, index, rows)
     imputed = [impute(sample, index, settings, repeat) for repeat in range(len(index.fold))]
     correction = fit_correction(problem, sample, t, index, imputed, settings, estimate.initial)

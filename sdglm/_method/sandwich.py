@@ -18,7 +18,11 @@ class Influence(NamedTuple):
     x: Matrix
     inverse: Floats
 
-    def columns(self) -> Matrix:
+    def columns(self) -> Floats:
+        return as_array(self.matrix())
+
+    def matrix(self) -> Matrix:
+        """A in the form of X, which for a wide design takes far less memory."""
         return recombined(self.x, self.multipliers())
 
     def multipliers(self) -> Floats:
@@ -29,7 +33,7 @@ class Influence(NamedTuple):
 
 def influence_columns(x: Matrix, inverse: Floats) -> Floats:
     """A = X H⁻¹, as an array."""
-    return as_array(Influence(x, inverse).columns())
+    return Influence(x, inverse).columns()
 
 
 def balanced_scores(

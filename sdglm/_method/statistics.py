@@ -9,7 +9,7 @@ from sdglm._arrays import Floats
 from sdglm._method.averaging import Imputer
 from sdglm._method.bootstrap import Draws, run_with_statistics
 from sdglm._method.corrector import Corrector, Statistic
-from sdglm._method.fitted_index import predictor_matrix
+from sdglm._method.fitted_index import predictors
 from sdglm._method.stages import Stages, in_batches, run_stages
 from sdglm._method.weights import complete_imputation
 from sdglm._method.wide_sample import with_factors
@@ -31,7 +31,7 @@ def correctors(stages: Stages) -> Iterator[Corrector]:
         return
     sample, t, imputation = with_factors(s.problem).sample, None, None
     if s.index.projection is not None:
-        t = predictor_matrix(sample, s.surrogate.values)
+        t = predictors(sample, s.surrogate.values)
         imputation = complete_imputation(s.problem, sample, s.weights.imputed)
     rows = np.arange(sample.size)
     yield Corrector(s.problem, s.settings, sample, rows, s.estimate.values, s.index, t, imputation)

@@ -14,9 +14,9 @@ from sdglm._arrays import Floats
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
 from sdglm._errors import Note
-from sdglm._factored import Matrix, as_array
+from sdglm._factored import Matrix
 from sdglm._families import FAMILIES
-from sdglm._method.fitted_index import Index, predictor_matrix
+from sdglm._method.fitted_index import Index, predictors
 from sdglm._method.glm import EXACT, GlmFit, fit_glm, score
 from sdglm._method.link import FoldLink, join_folds
 from sdglm._method.methods import METHODS
@@ -84,7 +84,7 @@ def estimate_weights(
     if index.projection is None:
         return _ordinary_with_sandwich(problem)
     sample, method = problem.sample, METHODS[settings.method]
-    t = predictor_matrix(sample, surrogate.values)
+    t = predictors(sample, surrogate.values)
     imputed = join_folds(sample, index, links)
     correction = fit_correction(problem, sample, t, index, imputed, settings)
     # With A = 1, α is the weight that the method would give each responder in a plain mean.
@@ -156,7 +156,7 @@ def weigh(
     method, repeats = METHODS[settings.method], len(imputation.by_repeat)
     handover = None
     if sample.pattern is not None:
-        a, robust = as_array(influence.columns()), method.survives_wrong_index
+        a, robust = influence.columns(), method.survives_wrong_index
         handover = hand_over(sample, imputation.models, imputation.mean, a, model_odds=robust)
         influence = Influence(handover.load, np.eye(a.shape[1]))
     complete = sample.counting_complete()
@@ -195,7 +195,7 @@ def _trimmed_share(problem: Problem, alphas: Sequence[Alpha]) -> Floats:
 
 def _balanced_covariance(problem: Problem, correction: Correction) -> Floats:
     weights, fit, imputation, (alphas, _, patterns) = correction
-    a = Influence(problem.sample.x_matrix, weights.inverse).columns()
+    a = Influence(problem.sample.x_matrix, weights.inverse).matrix()
     scores = balanced_scores(
         problem.sample, a, fit.mean, imputation.mean, weights.alpha[0], alphas[0].balances, patterns
     )

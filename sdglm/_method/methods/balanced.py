@@ -32,6 +32,6 @@ class Balanced(Method):
 
         sample, n1 = given.sample, len(given.sample.y)
         base = np.full(n1, sample.counts.sum() / sample.counts[:n1].sum())
-        a = given.influence.columns()
+        a = given.influence.matrix()
         values, balances = balanced_alpha(sample, given.t, given.fitted_index, a, base)
         return Alpha(values, balances=balances)

@@ -29,4 +29,4 @@ class DmlKernel(Method):
         from sdglm._method.propensity import cross_fitted_kernel, over_propensity
 
         propensity = cross_fitted_kernel(given.sample, given.t, given.fitted_index, given.repeat)
-        return Alpha(over_propensity(given.influence.columns(), propensity))
+        return Alpha(over_propensity(given.influence.matrix(), propensity))

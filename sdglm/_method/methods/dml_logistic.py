@@ -29,4 +29,4 @@ class DmlLogistic(Method):
         from sdglm._method.propensity import cross_fitted_logistic, over_propensity
 
         propensity = cross_fitted_logistic(given.sample, given.t, given.fitted_index, given.repeat)
-        return Alpha(over_propensity(given.influence.columns(), propensity))
+        return Alpha(over_propensity(given.influence.matrix(), propensity))

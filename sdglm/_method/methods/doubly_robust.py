@@ -35,6 +35,6 @@ class DoublyRobust(Method):
         sample = given.sample
         known = side_by_side([given.t, sample.item_matrix])
         base = 1 / logistic_propensity(sample, known, sample.counts)
-        a = given.influence.columns()
+        a = given.influence.matrix()
         values, balances = balanced_alpha(sample, given.t, given.fitted_index, a, base)
         return Alpha(values, balances=balances)
