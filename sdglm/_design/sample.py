@@ -141,6 +141,8 @@ def canonical_order(
     everything = [*blocks, outcomes, responded[:, None].astype(np.float64)]
     key = np.round(np.log(leverage(*everything) + TINY), _KEY_DECIMALS)
     # Symmetric data tie on leverage; any fixed mix of the columns tells such patients apart.
-    mixed = [part @ np.sqrt(np.arange(2, part.shape[1] + 2)) for part in _by_rows(everything)]
-    mix: Floats = np.round(np.concatenate(mixed), _MIX_DECIMALS)
-    return np.lexsort((*ties, mix, key, ~responded))
+    mixed: list[Floats] = [
+        part @ np.sqrt(np.arange(2, part.shape[1] + 2)) for part in _by_rows(everything)
+    ]
+    mix = np.concatenate(mixed).round(_MIX_DECIMALS)
+    return np.lexsort(np.vstack([*ties, mix, key, ~responded]))
