@@ -28,7 +28,12 @@ class _Model:
 def _as_table(given: Any) -> pd.DataFrame:
     if isinstance(given, dict) and all(np.ndim(value) == 0 for value in given.values()):
         given = {name: np.atleast_1d(value) for name, value in given.items()}  # one patient
-    return pd.DataFrame(given) if isinstance(given, dict | list | np.ndarray) else as_frame(given)
+    table = pd.DataFrame(given) if isinstance(given, dict | list | np.ndarray) else as_frame(given)
+    # If the signature lists inputs, MLflow turns a dict of lists of text into one row of lists.
+    cells = table.iloc[0].to_dict() if len(table) == 1 else {}
+    if cells and all(isinstance(cell, list | np.ndarray) for cell in cells.values()):
+        return pd.DataFrame(cells)
+    return table
 
 
 def _load_pyfunc(data_path: str) -> _Model:

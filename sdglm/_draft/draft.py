@@ -223,6 +223,7 @@ def _report(predictors: Predictors) -> Iterator[str]:
 def _run() -> Iterator[str]:
     yield "[run]"
     yield setting("store_columns", "used", 'or "all", to keep the extracts byte for byte')
+    yield setting("signature_inputs", True, "or false, if the served model must take CSV")
 
 
 def _left_out(predictors: Predictors) -> Iterator[str]:

@@ -142,6 +142,7 @@ class Run(Section):
         None
     )
     artifact_root: Name | None = added(None)
+    signature_inputs: bool = added(False)
 
     @field_validator("dask", "store", "artifact_root")
     @classmethod

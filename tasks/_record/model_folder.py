@@ -8,6 +8,7 @@ import yaml
 from mlflow import pyfunc
 from mlflow.models import Model, ModelSignature
 from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
+from mlflow.types.schema import AnyType
 
 from sdglm._inference.predictor import IMPUTED_COLUMN, Predictor
 from sdglm.tasks._record.manifest import MODEL_FILE
@@ -31,7 +32,7 @@ def _load_pyfunc(data_path):
 '''
 
 
-def save_model(folder: Path, model: bytes, rules: bytes) -> None:
+def save_model(folder: Path, model: bytes, rules: bytes, *, list_inputs: bool = False) -> None:
     """`pyfunc.save_model` would spend seconds listing every installed package's files."""
     predictor = Predictor.from_json(model)
     # A name of its own, so that it shadows neither an installed sdglm nor another model's copy.
@@ -59,21 +60,27 @@ def save_model(folder: Path, model: bytes, rules: bytes) -> None:
 
     # No input example: MLflow would store real rows.
     about = {"covariates": list(predictor.covariates), "family": predictor.family}
-    described = Model(metadata=about, signature=_signature(predictor))
+    described = Model(metadata=about, signature=_signature(predictor, list_inputs))
     pyfunc.add_to_model(
         described, package, f"data/{MODEL_FILE}", code="code", python_env="python_env.yaml"
     )
     described.save(folder / "MLmodel")
 
 
-def _signature(predictor: Predictor) -> ModelSignature:
-    """It leaves the inputs to the model, which checks them, and its metadata, which names them.
+def _signature(predictor: Predictor, list_inputs: bool) -> ModelSignature:
+    """Inputs may be of any type, and the model checks them.
 
-    MLflow would refuse integers and a code such as "UNK" for `double`, numbers for `string`, and
-    every CSV request for `any`.
+    For `double` MLflow would refuse integers and a code such as "UNK", and for `string`, numbers.
+    For `any` it refuses every CSV request, so the inputs are listed only if the study asks.
     """
+    anything = AnyType()  # type: ignore[no-untyped-call]
+    inputs = [ColSpec(anything, name) for name in predictor.covariates]
+    if (baseline := predictor.scope.baseline) and baseline not in predictor.covariates:
+        inputs.append(ColSpec(anything, baseline, required=False))
     outputs = [ColSpec("double", name) for name in predictor.columns]
     if predictor.scope.case_mix:
         outputs.append(ColSpec("long", IMPUTED_COLUMN))
     params = ParamSchema([ParamSpec("values", "string", "auto")])
-    return ModelSignature(outputs=Schema(list(outputs)), params=params)
+    return ModelSignature(
+        Schema(list(inputs)) if list_inputs else None, Schema(list(outputs)), params
+    )

@@ -154,7 +154,7 @@ def _register(
     files = tuple(SourceFile.of(each["role"], each["name"], each["content"]) for each in stored)
     carried = with_labels(rules, study, Snapshot(files)).model_dump_json().encode()
     with tempfile.TemporaryDirectory() as folder, tracking_errors(run.workspace, upload=True):
-        save_model(Path(folder), model, carried)
+        save_model(Path(folder), model, carried, list_inputs=study.run.signature_inputs)
         client.log_artifacts(run_id, folder, "model")
         manifest.model_files = {
             f"model/{path.relative_to(folder).as_posix()}": sha256(path.read_bytes())

@@ -171,7 +171,8 @@ def test_odd_names_stay_text_and_no_value_is_quoted(draft, folder):
     table = table.rename(columns={"pre": f"pre {odd}", "post": f"post {odd}"})
     table[f"note {odd}"], table[f"post note {odd}"] = random.choice(["Zoë", "Yusuf"], (2, COUNT))
     text, study = draft(**{"é #'s": table})
-    assert study["run"] == {"store_columns": "used"} and folder.cohort(text).rows == COUNT
+    assert study["run"] == {"store_columns": "used", "signature_inputs": True}
+    assert folder.cohort(text).rows == COUNT
     assert not any(value in text for value in ("Zoë", "Yusuf", "7001"))
 
 

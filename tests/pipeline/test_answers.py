@@ -32,7 +32,7 @@ def with_surgeons(hospital, **providers):
         model={"provider": "surgeon", "units": {"age": "10 years"}},
         report={"by": ["sex"], "period": "month"},
         providers=providers,
-        run={"store_columns": "used"},
+        run={"store_columns": "used", "signature_inputs": True},
     )
     return hospital
 
@@ -161,3 +161,10 @@ def test_an_answer_that_breaks_down_gives_a_note_and_costs_no_other(hospital, mo
     assert "a patient's value" in note.message and "a patient's value" not in note.public
     assert found.means is None and found.providers and found.effects
     assert len(stored(store, artifacts, "assemble").draws) == 40
+
+
+def test_the_registered_model_lists_its_inputs_if_the_study_asks(run):
+    from mlflow.models import Model
+
+    [described] = run.folder.parents[1].rglob("MLmodel")
+    assert {"age", "sex"} <= set(Model.load(str(described)).get_input_schema().input_names())

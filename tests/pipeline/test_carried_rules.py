@@ -77,13 +77,14 @@ RECODED = RAW | {
 EXPECTED = PREDICTOR.predict(pd.DataFrame(RECODED))
 
 
-def make_model(folder):
+def make_model(folder, **options):
     cohort = pd.DataFrame(RAW | {"q2": [0, 1, 2], "y": [0, 1, 0], "mrn": ["SECRET1", "b", "c"]})
     pyreadstat.write_sav(cohort, str(folder / "cohort.sav"), variable_value_labels=LABELS)
     (folder / "study.toml").write_text(STUDY)
     study = load_study(folder / "study.toml")
     rules = with_labels(declared_rules(study, PREDICTOR), study, take_snapshot(study))
-    save_model(folder / "model", PREDICTOR.to_json().encode(), rules.model_dump_json().encode())
+    stored = PREDICTOR.to_json().encode(), rules.model_dump_json().encode()
+    save_model(folder / "model", *stored, **options)
     return SimpleNamespace(folder=folder / "model", study=study, rules=rules)
 
 
@@ -141,6 +142,17 @@ def test_the_server_takes_csv_and_each_form_of_json(model, request_, patients):
 
     scores = pd.DataFrame(json.loads(answer.response)["predictions"])
     pd.testing.assert_frame_equal(scores, EXPECTED[:patients])
+
+
+def test_a_signature_that_lists_the_inputs_still_takes_any_type(tmp_path):
+    import mlflow.pyfunc
+
+    listed = mlflow.pyfunc.load_model(str(make_model(tmp_path, list_inputs=True).folder))
+
+    assert listed.metadata.get_input_schema().input_names() == list(PREDICTOR.covariates)
+    as_text = {name: list(map(str, values)) for name, values in RAW.items()}
+    for patients in (pd.DataFrame(RAW), pd.DataFrame(RECODED), as_text):
+        pd.testing.assert_frame_equal(listed.predict(patients), EXPECTED)
 
 
 def test_an_absent_covariate_is_named(model):
