@@ -163,7 +163,9 @@ def test_the_champion_is_a_pyfunc_in_plain_json(ran, fitted, monkeypatch):
         model.predict(patient.assign(site="east"))
     [folder] = ran.workspace.mlflow_artifacts.glob("**/model")
     assert json.loads((folder / "data" / "model.json").read_text())["format"] == 2
-    assert {path.suffix for path in files_under(folder)} == {"", ".json", ".py", ".txt", ".yaml"}
+    # MLflow imports the loader where it lies, so loading it above made Python cache it there.
+    stored = [path for path in files_under(folder) if path.parent.name != "__pycache__"]
+    assert {path.suffix for path in stored} == {"", ".json", ".py", ".txt", ".yaml"}
 
 
 @pytest.mark.parametrize("source", [[], ["--run", "latest"]])
