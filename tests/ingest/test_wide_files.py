@@ -140,8 +140,10 @@ def test_a_fault_in_a_later_block_is_placed(small_blocks, row, cause):
 def test_parquet_of_every_layout(folder, digest):
     table = pa.Table.from_pandas(pd.concat([USED, USED[5:6]]), preserve_index=False)
     table = table.add_column(0, "visit", pa.array([{"a": "x", "b": ["y"]}] * 41))
+    # PyArrow 20, the lowest allowed, cannot write a view.
+    text = pa.large_string() if pa.__version__.startswith("20.") else pa.string_view()
     for name in ("twice", "twice"):
-        table = table.append_column(name, pa.array(["z"] * 41, pa.string_view()))
+        table = table.append_column(name, pa.array(["z"] * 41, text))
     encodings = {"id": "DELTA_BYTE_ARRAY", "site": "DELTA_LENGTH_BYTE_ARRAY"}
     for options in ({}, {"use_dictionary": False, "column_encoding": encodings}):
         parquet.write_table(table, file := io.BytesIO(), row_group_size=7, **options)
