@@ -69,8 +69,8 @@ class GapContest(Contest):
         informative: bool = False,
         scores: pd.DataFrame | None = None,
     ) -> None:
-        super().__init__(table, roles, settings, rng)
-        self._hidden, self._informative, self._scores = hidden, informative, scores
+        super().__init__(table, roles, settings, rng, scores=scores)
+        self._hidden, self._informative = hidden, informative
 
     @cached_property
     def proposed(self) -> Stages:

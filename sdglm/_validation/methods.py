@@ -76,8 +76,9 @@ class Contest:
         settings: Settings,
         rng: np.random.Generator,
         learn: Callable[[pd.DataFrame], Encoder] | None = None,
+        scores: pd.DataFrame | None = None,
     ) -> None:
-        self._table, self._roles, self._learn = table, roles, learn
+        self._table, self._roles, self._learn, self._scores = table, roles, learn, scores
         self._seed = int(rng.integers(1 << 32))
         own = {"method": PROPOSED, "bootstrap": 0, "seed": self._seed, "contrasts": {}}
         self._settings = settings.model_copy(update=own | {"pooling": "none"})

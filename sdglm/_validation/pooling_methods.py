@@ -1,15 +1,9 @@
 """The methods under comparison where a study pools nearby cut-offs of its score."""
 
-from collections.abc import Callable
-
 import numpy as np
-import pandas as pd
 
-from sdglm._design.encoders import Encoder
 from sdglm._design.problem import problem_from_table
-from sdglm._design.roles import Roles
 from sdglm._method.stages import Stages, run_stages
-from sdglm._settings import Settings
 from sdglm._validation.methods import BASELINES, PROPOSED, Contest, Fit
 from sdglm._validation.score_imputation import impute_scores
 
@@ -21,22 +15,10 @@ class PoolingContest(Contest):
 
     _with_few_draws = (PROPOSED, UNPOOLED, *BASELINES)
 
-    def __init__(
-        self,
-        table: pd.DataFrame,
-        roles: Roles,
-        settings: Settings,
-        rng: np.random.Generator,
-        learn: Callable[[pd.DataFrame], Encoder] | None,
-        scores: pd.DataFrame,
-    ) -> None:
-        super().__init__(table, roles, settings, rng, learn)
-        self._scores = scores
-
     def _estimated(self, method: str, draws: int) -> Fit:
         if method != SCORE_IMPUTATION:
             return super()._estimated(method, draws)
-        assert self._roles.rule is not None
+        assert self._roles.rule is not None and self._scores is not None
         rng = np.random.default_rng(self._seed)
         found = impute_scores(self.problem, self._scores, self._roles.rule, rng)
         return Fit(method, 0, self.problem.terms, found.with_intervals())
