@@ -1,4 +1,4 @@
-"""Print the tables of docs/tables/benchmarks.md: `python -m benchmarks [GROUP ...]`."""
+"""Print the tables of docs/evidence/tables/benchmarks.md: `python -m benchmarks [GROUP ...]`."""
 
 import os
 import platform

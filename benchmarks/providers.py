@@ -1,4 +1,4 @@
-"""The evidence in docs/providers.md, from the knee data with outcomes hidden by provider.
+"""The figures in docs/evidence/answers.md, from the knee data with outcomes hidden by provider.
 
 Run `python -m benchmarks.providers [REPEATS]`.
 """

@@ -1,6 +1,6 @@
 # A Prefect worker with sdglm installed. From the top of the checkout:
 #   docker build -f deployments/Dockerfile -t sdglm-worker .
-# docs/deployment.md says how to run it.
+# docs/operations/deployment.md says how to run it.
 FROM python:3.11-slim AS build
 WORKDIR /source
 COPY pyproject.toml requirements.txt README.md LICENSE ./

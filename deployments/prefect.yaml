@@ -1,5 +1,5 @@
 # The monthly refit. `sdglm deploy STUDY` registers this deployment with its blanks filled in.
-# To use Prefect's own command, see docs/deployment.md.
+# To use Prefect's own command, see docs/operations/deployment.md.
 name: sdglm
 
 # A worker imports its installed sdglm, and needs no folder of whoever deployed it.

@@ -44,6 +44,18 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), anchor
 
 
+def test_every_page_that_the_source_names_exists():
+    folders = ("sdglm", "flows", "tasks", "benchmarks", "data", "deployments", "tests")
+    suffixes = ("", ".py", ".toml", ".yaml", ".service", ".html", ".css")
+    files = [file for folder in folders for file in (ROOT / folder).rglob("*")]
+    texts = [file.read_bytes() for file in files if file.is_file() and file.suffix in suffixes]
+    named = set(re.findall(r"(docs/[\w/-]+\.md)#?([\w-]*)", b"\n".join(texts).decode("latin-1")))
+    assert named
+    for path, anchor in named:
+        assert (ROOT / path).exists(), path
+        assert not anchor or anchor in anchors(ROOT / path), anchor
+
+
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text("utf-8")
     paths = [page.relative_to(ROOT).as_posix() for page in PAGES[1:]]
@@ -53,7 +65,7 @@ def test_the_readme_lists_every_page():
 def test_the_api_page_names_everything_public():
     members = [*(field.name for field in fields(sdglm.Result)), *dir(sdglm.Result)]
     public = {*sdglm.__all__, *inspect.signature(sdglm.fit).parameters, *members}
-    named = set(re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text("utf-8")))
+    named = set(re.findall(r"\w+", (ROOT / "docs/reference/api.md").read_text("utf-8")))
     assert {name for name in public - named if not name.startswith("_")} == set()
 
 

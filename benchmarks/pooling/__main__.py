@@ -1,4 +1,4 @@
-"""Run what has not been run, and write docs/tables/pooling.md."""
+"""Run what has not been run, and write docs/evidence/tables/pooling.md."""
 
 import argparse
 from pathlib import Path
@@ -31,7 +31,7 @@ def main() -> None:
     records, times = runs.finished(given.folder), given.folder / "times.parquet"
     if not times.exists():
         fit_times().to_parquet(times)
-    (_ROOT / "docs" / "tables" / "pooling.md").write_text(page(records, pd.read_parquet(times)))
+    (_ROOT / "docs/evidence/tables/pooling.md").write_text(page(records, pd.read_parquet(times)))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The text of docs/tables/pooling.md."""
+"""The text of docs/evidence/tables/pooling.md."""
 
 import re
 from collections.abc import Mapping, Sequence

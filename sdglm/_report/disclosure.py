@@ -1,4 +1,4 @@
-"""The one way by which a count of patients reaches a report. docs/disclosure.md has the rules."""
+"""The one way by which a count of patients reaches a report: docs/operations/disclosure.md."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

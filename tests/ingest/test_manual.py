@@ -4,18 +4,18 @@ import re
 import shlex
 import shutil
 import tomllib
-from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
 
 from sdglm._study import Study, schema, sources
 from sdglm.flows._cli.app import app
+from tests.conftest import ROOT
 from tests.ingest.helpers import DEMO
 
-DOCS = Path(__file__).parents[2] / "docs"
-NAMES = ("your-data.md", "formats.md", "redcap.md", "drafts.md", "checks.md", "study-file.md")
-NAMES += ("interim.md", "outcomes.md")
+DOCS = ROOT / "docs" / "reference"
+NAMES = ("extracts.md", "file-formats.md", "redcap.md", "drafts.md", "checks.md")
+NAMES += ("study-file.md", "interim.md", "outcomes.md")
 PAGES = {name: (DOCS / name).read_text("utf-8") for name in NAMES}
 
 

@@ -1,6 +1,6 @@
 """The paper's formulas, slowly: exact kernels, one patient and one coefficient at a time.
 
-It shares no code with the library. The departures that docs/method.md lists are marked.
+It shares no code with the library. The departures that docs/methods/estimator.md lists are marked.
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""The formulas of docs/providers.md, one provider at a time and with a dummy for each."""
+"""The formulas of docs/methods/providers.md, one provider at a time and with a dummy for each."""
 
 import numpy as np
 import pandas as pd

@@ -30,7 +30,7 @@ def folder(tmp_path, monkeypatch):
 
 def assert_the_audit_page_gives(coefficients, within=1e-9):
     """Run the page's own code on ./tables. `within` is in standard errors."""
-    code, names = example("audit.md", "python"), {}
+    code, names = example("operations/audit.md", "python"), {}
     imports = [n for n in ast.walk(ast.parse(code)) if isinstance(n, ast.Import | ast.ImportFrom)]
     assert [ast.unparse(node) for node in imports] == ["import pandas as pd"]
     exec(code, names)

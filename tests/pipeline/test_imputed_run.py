@@ -44,7 +44,7 @@ def test_the_page_redoes_the_estimates_and_their_errors_from_the_export(run, tmp
     for name, table in joined_tables(store, artifacts).items():
         (tmp_path / "tables" / f"{name}.parquet").write_bytes(parquet_bytes(table))
     names = {}
-    exec(example("imputation.md", "python"), names)
+    exec(example("methods/imputation.md", "python"), names)
     assert result.diagnostics.patients == len(hospital.wave())
     np.testing.assert_allclose(names["estimate"], result.params)
     np.testing.assert_allclose(names["std_error"], result.bse, rtol=0.03)

@@ -18,6 +18,9 @@ from tests.conftest import ROOT
 from tests.ingest.helpers import DEMO
 from tests.pipeline.support import Command, example
 
+WORKED = "guide/first-report.md"
+OPERATIONS = [f"operations/{name}.md" for name in ("audit", "deployment", "monitoring")]
+
 
 def commands(*pages):
     text = "".join(example(page, "sh") for page in pages)
@@ -35,29 +38,29 @@ def parses(name, *arguments):
 def test_the_worked_example_leads_from_extracts_to_what_it_shows(start, workspace, tmp_path):
     files = {path.name: shutil.copy(path, tmp_path) for path in DEMO.glob("*.csv")}
     files |= {name: tmp_path / name for name in ("study.toml", "scores.csv")}
-    draft, check, *in_workspace = (words(line, files) for line in commands("example.md"))
+    draft, check, *in_workspace = (words(line, files) for line in commands(WORKED))
 
     done = [Command(each, {}).finish() for each in (draft, check)]
     done += [start(workspace, *each, charts=False).finish() for each in in_workspace]
 
     printed = [line.split() for each in done for line in each.stdout.splitlines()]
-    shown = [line.split() for line in example("example.md", "text").splitlines()]
+    shown = [line.split() for line in example(WORKED, "text").splitlines()]
     assert [line for line in shown if line not in printed] == []
     drafted = tomllib.loads(files["study.toml"].read_text("utf-8"))
-    for table, keys in tomllib.loads(example("example.md", "toml")).items():
+    for table, keys in tomllib.loads(example(WORKED, "toml")).items():
         assert keys.items() <= drafted[table].items()
     assert files["scores.csv"].exists()
 
 
 def test_the_readme_starts_as_the_worked_example_does():
     readme, worked = (
-        [words(line, {}) for line in commands(page)] for page in ("../README.md", "example.md")
+        [words(line, {}) for line in commands(page)] for page in ("../README.md", WORKED)
     )
     assert readme[:3] == worked[:3]
     assert all(parses(*each) for each in readme[3:])  # test_installed.py runs them
 
 
-@pytest.mark.parametrize("line", commands("audit.md", "deployment.md", "monitoring.md"))
+@pytest.mark.parametrize("line", commands(*OPERATIONS))
 def test_commands_run(line, ran, restored, start):
     files = {
         "study.toml": ran.hospital.study,
@@ -71,11 +74,11 @@ def test_commands_run(line, ran, restored, start):
 
 
 def test_the_toml_example_is_a_run_table():
-    assert Run(**tomllib.loads(example("deployment.md", "toml"))["run"]).dask
+    assert Run(**tomllib.loads(example("operations/deployment.md", "toml"))["run"]).dask
 
 
 def test_every_key_of_the_manifest_is_described():
-    named = set(re.findall(r"`(\w+)`", (ROOT / "docs" / "audit.md").read_text("utf-8")))
+    named = set(re.findall(r"`(\w+)`", (ROOT / "docs/operations/audit.md").read_text("utf-8")))
     assert set(Manifest.model_fields) <= named
 
 

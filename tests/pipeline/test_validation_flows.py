@@ -122,7 +122,8 @@ def test_the_manuals_commands_are_accepted():
     """They are too long to run here; the tests above run the same code."""
     from sdglm._validation.plans import SimulationPlan
 
-    page = (Path(__file__).parents[2] / "docs" / "validation.md").read_text().replace("\\\n", "")
+    manual = Path(__file__).parents[2] / "docs/evidence/validation.md"
+    page = manual.read_text().replace("\\\n", "")
     lines = re.findall(r"^sdglm (?:simulate|validate).*", page, re.MULTILINE)
     assert lines
     for _, name, *arguments in (shlex.split(line, comments=True) for line in lines):

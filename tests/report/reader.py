@@ -4,7 +4,7 @@ The unknowns are the numbers of patients with each surgeon, period, sex, status 
 The reader is told more than a report says: which site each surgeon works at, that nobody ever
 leaves or changes, the rounded counts behind each share, and which count of a hidden share is small.
 
-`python -m tests.report.reader 50` prints the figures of docs/disclosure.md, for 50 hospitals.
+`python -m tests.report.reader 50` prints docs/evidence/safeguards.md's figures, for 50 hospitals.
 """
 
 import sys

@@ -132,7 +132,7 @@ def test_two_months_do_not_give_away_the_patients_between_them(rows):
         for possible in worlds.values()
         if any(len(set(each)) == 1 and each[0] in SMALL for each in zip(*possible, strict=True))
     ]
-    # The limit that docs/disclosure.md states: the totals changed, yet round as January's do.
+    # A limit in docs/operations/disclosure.md: the totals changed, yet round as January's do.
     assert recovered == ([[(0, 1, -1)]] if rows == 1042 else [])
 
 

@@ -234,7 +234,7 @@ def test_numbers_have_the_digits_that_tell_them_apart(family, ends, text):
 
 
 def test_the_settings_in_the_manual_are_accepted():
-    manual = (Path(__file__).parents[2] / "docs" / "report.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/reference/report.md").read_text(encoding="utf-8")
     settings = tomllib.loads(re.search(r"```toml\n(.*?)```", manual, re.DOTALL)[1])["report"]
     run = run_on(patients().rename(columns={"age": "AGE_AT_OP"}), report=settings)
     for text in (settings["title"], settings["question"], "Age (years), per unit"):

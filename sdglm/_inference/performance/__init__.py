@@ -1,4 +1,4 @@
-"""Does the model predict? docs/prediction.md gives the formulas.
+"""Does the model predict? docs/methods/prediction.md gives the formulas.
 
 held_out.py   each patient's prediction from a fit that never saw them
 outcomes.py   what stands in for the outcomes of the whole cohort

@@ -1,6 +1,6 @@
 """Providers' results, adjusted for case mix and corrected for non-response.
 
-Start at `comparison.py`. docs/providers.md has the formulas.
+Start at `comparison.py`. docs/methods/providers.md has the formulas.
 """
 
 from sdglm._inference.providers.comparison import Providers, compare_providers

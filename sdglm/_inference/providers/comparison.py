@@ -34,7 +34,7 @@ MODEST_SHIFT = 0.4  # in the family's sensitivity units: odds or rates × 1.5, o
 
 @dataclass(frozen=True)
 class Providers:
-    """Everything here is an aggregate. docs/providers.md describes the table's columns."""
+    """Everything here is an aggregate. docs/methods/providers.md describes the table's columns."""
 
     table: pd.DataFrame  # a row for each provider, and for each class if the outcome has classes
     overall: pd.DataFrame  # [class], centre, unit_variance, degrees, dispersion, between_sd
