@@ -8,7 +8,7 @@ import pandas as pd
 
 from sdglm._inference.means import means_of
 from sdglm._threads import one_blas_thread
-from tests.api.test_pooled_answers import fit, patients
+from tests.api.pooled_patients import fit, patients
 
 SAMPLES, PATIENTS, REPLICATES, POPULATION = 200, 1000, 50, 10**6
 BY = ["joint", "region"]  # only the first is a covariate

@@ -1,6 +1,9 @@
+import sys
+
 import pytest
 import sqlalchemy as sa
 
+from sdglm.flows._cli.app import main
 from tests.ingest.helpers import Folder, patients
 from tests.postgres import postgres
 
@@ -23,3 +26,16 @@ def warehouse(server, monkeypatch):
     url = server.url.set(drivername="postgresql")
     monkeypatch.setenv("WAREHOUSE", url.render_as_string(hide_password=False))
     return server
+
+
+@pytest.fixture
+def sdglm(folder, monkeypatch, capsys):
+    monkeypatch.chdir(folder.path)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["sdglm", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        return stopped.value.code, *capsys.readouterr()
+
+    return run

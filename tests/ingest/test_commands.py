@@ -5,24 +5,10 @@ import sys
 import pandas as pd
 import pytest
 
-from sdglm.flows._cli.app import main
 from tests.ingest.helpers import DEMO, cohort_of, patients, single
-from tests.ingest.test_redcap import DICTIONARY, REPEATING
+from tests.ingest.redcap_exports import DICTIONARY, REPEATING
 
 CLEAN = patients(80)
-
-
-@pytest.fixture
-def sdglm(folder, monkeypatch, capsys):
-    monkeypatch.chdir(folder.path)
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["sdglm", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stopped:
-            main()
-        return stopped.value.code, *capsys.readouterr()
-
-    return run
 
 
 def test_check_gives_json_and_loads_no_server_code(tmp_path):

@@ -15,7 +15,6 @@ from sdglm.tasks._store.workspace import Workspace
 from sdglm.tasks.ingest import snapshot
 from tests.ingest.helpers import cohort_of, linked, single
 from tests.ingest.helpers import patients as wide_patients
-from tests.ingest.test_commands import sdglm  # noqa: F401
 
 TODAY = pd.Timestamp("2024-12-31")
 
@@ -55,7 +54,7 @@ def study(folder):
 
 
 @pytest.fixture
-def due(sdglm, study):  # noqa: F811
+def due(sdglm, study):
     return lambda *more: sdglm("due", study, "--as-of", TODAY.date(), *more)
 
 
@@ -120,7 +119,7 @@ def test_the_list_is_private_and_only_written_on_request(due, folder):
 
 
 @pytest.mark.parametrize("in_store", [False, True])
-def test_an_erased_patient_is_neither_counted_nor_listed(due, sdglm, study, folder, in_store):  # noqa: F811
+def test_an_erased_patient_is_neither_counted_nor_listed(due, sdglm, study, folder, in_store):
     study.write_text(study.read_text() + '[run]\nstore = "store"\n' * in_store)
     loaded = load_study(study)
     archive = Archive.of(Workspace.at(folder.path / "sdglm-workspace"), loaded).create()
@@ -131,12 +130,12 @@ def test_an_erased_patient_is_neither_counted_nor_listed(due, sdglm, study, fold
     assert "007" not in (folder.path / "calls.csv").read_text()
 
 
-def test_it_works_before_anyone_is_due(sdglm, study):  # noqa: F811
+def test_it_works_before_anyone_is_due(sdglm, study):
     status, out, _ = sdglm("due", study, "--as-of", date(2022, 12, 1), "--list", "calls.csv")
     assert status == 0 and "No window has opened yet" in out
 
 
-def test_a_study_without_windows_has_a_share_but_no_list(sdglm, folder):  # noqa: F811
+def test_a_study_without_windows_has_a_share_but_no_list(sdglm, folder):
     folder.write("table.csv", wide_patients(40))
     study = folder.write("wide.toml", single())
     assert picked(json.loads(sdglm("due", study, "--json")[1]), "eligible", "matched") == (40, 32)

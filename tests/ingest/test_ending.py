@@ -8,8 +8,8 @@ import pytest
 from typer.testing import CliRunner
 
 from sdglm.flows._cli.app import app
+from tests.ingest.dated_surveys import operations, surveys, values
 from tests.ingest.helpers import day, linked, note, patients, removed, single
-from tests.ingest.test_interim import operations, surveys, values
 
 BOTH = "ends_follow_up = { died = 'exclude', revised = 'poor' }"
 MISSED = "missed MCID in score"

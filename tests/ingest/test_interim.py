@@ -9,6 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 from sdglm.flows._cli.app import app
+from tests.ingest.dated_surveys import operations, surveys, values
 from tests.ingest.helpers import day, linked, note, patients, removed, single
 
 WINDOWS = "interim = { month6 = [150, 220], month3 = [60, 135] }"
@@ -16,23 +17,6 @@ WINDOWS = "interim = { month6 = [150, 220], month3 = [60, 135] }"
 
 def surrogate(*interim, more=""):
     return f"[surrogate]\ninterim = {list(interim)}\n{more}\n"
-
-
-def operations(*rows):
-    return pd.DataFrame(
-        [(who, day(when), tag) for tag, (who, when) in enumerate(rows)],
-        columns=["id", "day", "tag"],
-    )
-
-
-def surveys(**answers):
-    """Each keyword is a patient, with day -> score."""
-    rows = [(who, day(when), x) for who, own in answers.items() for when, x in own.items()]
-    return pd.DataFrame(rows, columns=["id", "day", "score"]).assign(pain=lambda f: f["score"] + 1)
-
-
-def values(cohort, name):
-    return cohort.table.sort_values("tag")[name].fillna(-1).tolist()
 
 
 FILES = {

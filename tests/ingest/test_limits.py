@@ -16,7 +16,7 @@ from pyarrow import parquet
 from sdglm._extracts import limits, text, workbooks
 from sdglm.tasks._failure import in_public_words
 from tests.ingest.helpers import single
-from tests.ingest.test_formats import CLEAN, CSV, SAVED, zipped
+from tests.ingest.sample_files import CLEAN, CSV, SAVED, zipped
 
 LONG = "x" * 20_000  # in 40 rows, 800 kB
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from tests.ingest.helpers import note
-from tests.ingest.test_redcap import BY_EVENT, DICTIONARY, LABELLED, RAW
+from tests.ingest.redcap_exports import BY_EVENT, DICTIONARY, LABELLED, RAW
 
 FIELDS = """\
 field_name,form_name,field_type,field_label,select_choices_or_calculations

@@ -15,7 +15,7 @@ from sdglm._cohort.erasure import Search, erased_patient
 from sdglm._cohort.reduction import with_used_columns
 from sdglm._study import load_study
 from tests.ingest.helpers import day, linked, patients, removed, single
-from tests.pipeline.test_retention import NAME, decoded
+from tests.pipeline.traces import NAME, decoded
 
 
 def read(folder, text):

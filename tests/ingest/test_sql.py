@@ -8,13 +8,10 @@ from sdglm import InputError
 from sdglm._cohort import TransientSourceError, build_cohort, take_snapshot
 from sdglm._study import load_study
 from tests.ingest.helpers import patients, single
+from tests.ingest.sql_study import study
 from tests.postgres import free_port
 
 CLEAN = patients()
-
-
-def study(query):
-    return single().replace('path = "table*"', f'url_env = "WAREHOUSE"\nquery = """{query}"""')
 
 
 def test_a_query_gives_the_cohort_of_the_file(folder, warehouse):

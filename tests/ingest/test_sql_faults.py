@@ -4,7 +4,6 @@ import io
 import socket
 import sqlite3
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import date
@@ -19,7 +18,8 @@ from sdglm._extracts import sql
 from sdglm._extracts.sql_failures import query_failure
 from sdglm._extracts.sql_text import statement
 from sdglm._study.sources import Source
-from tests.ingest.test_sql import study
+from tests.ingest.sql_study import study
+from tests.waiting import wait_for
 
 AS_OF = date(2024, 3, 31)
 
@@ -28,14 +28,6 @@ def read(query, **keys):
     content = sql.run_query(Source(query=query, url_env="WAREHOUSE", **keys), AS_OF)
     columns = parquet.ParquetFile(io.BytesIO(content)).read().columns
     return [list(row) for row in zip(*(column.to_pylist() for column in columns), strict=True)]
-
-
-def until(condition):
-    for _ in range(600):
-        if condition():
-            return
-        time.sleep(0.05)
-    pytest.fail("It never happened")
 
 
 def sessions(server, condition, what="count(*)"):
@@ -58,16 +50,16 @@ def sqlite(tmp_path, monkeypatch):
 
 def test_a_slow_query_times_out_and_stops_on_the_server(warehouse):
     with pytest.raises(TransientSourceError, match=r"timed out.*`timeout`"):
-        read("SELECT pg_sleep(600)", timeout=0.5)
-    until(no_query_is_left)
-    assert sessions(warehouse, "wait_event = 'PgSleep'") == 0
+        read("SELECT pg_sleep(3600)", timeout=0.5)
+    wait_for(no_query_is_left)
+    wait_for(lambda: sessions(warehouse, "wait_event = 'PgSleep'") == 0)
 
 
 def test_an_endless_sqlite_query_times_out_and_stops(sqlite):
     endless = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) SELECT max(i) FROM n"
     with pytest.raises(TransientSourceError, match="timed out"):
         read(endless, timeout=0.2)
-    until(no_query_is_left)
+    wait_for(no_query_is_left)
 
 
 def test_a_driver_that_cannot_be_stopped_is_left_behind(sqlite, monkeypatch):
@@ -117,7 +109,7 @@ def test_a_deadlock_is_passing(warehouse):
         other.exec_driver_sql("SELECT pg_advisory_xact_lock(1), pg_advisory_lock(3)")
         locks = ", ".join(f"pg_advisory_xact_lock({number})::text" for number in (2, 3, 1))
         reading = pool.submit(read, f"SELECT {locks}", timeout=30)
-        until(lambda: sessions(warehouse, "wait_event = 'advisory'"))
+        wait_for(lambda: sessions(warehouse, "wait_event = 'advisory'"))
         other.exec_driver_sql("SELECT pg_advisory_unlock(3), pg_advisory_xact_lock(2)")
         with pytest.raises(TransientSourceError, match="deadlock"):
             reading.result()

@@ -17,7 +17,7 @@ from sdglm.flows._engine.steps import Steps
 from sdglm.tasks._store import objects
 from sdglm.tasks.ingest import ingest, snapshot
 from tests.ingest.helpers import Folder, patients, removed, single
-from tests.ingest.test_formats import extract_of, workbook, zipped
+from tests.ingest.sample_files import extract_of, workbook, zipped
 
 USED = patients()
 WIDE = USED.assign(**{f"q{number}": np.arange(40) % 7 for number in range(5)})

@@ -5,37 +5,14 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from scipy import special, stats
+from scipy import stats
 
 import sdglm
 from benchmarks.effects import coverage
 from sdglm._inference.effects import effects_of
+from tests.method.curved_patients import TABLE
 
 NUMBERS = ["estimate", "std_error", "conf_low", "conf_high"]
-
-
-def patients(n=1200, seed=0):
-    rng = np.random.default_rng(seed)
-    table = pd.DataFrame(
-        {
-            "age": rng.normal(70, 9, n),
-            "sex": rng.choice(["f", "m"], n),
-            "joint": rng.choice(["ankle", "hip", "knee"], n),
-            "smoker": rng.binomial(1, 0.3, n),
-            "grade": rng.integers(0, 5, n),
-        }
-    )
-    male_knee = (table["sex"] == "m") & (table["joint"] == "knee")
-    eta = -1 + ((table["age"] - 68) / 15) ** 2 + 0.5 * table["smoker"] + 0.8 * male_knee
-    return table.assign(
-        binomial=rng.binomial(1, special.expit(eta)),
-        poisson=rng.poisson(np.exp(eta / 2)),
-        gaussian=eta + rng.normal(size=n),
-        multinomial=np.digitize(eta + rng.logistic(size=n), [-1, 0.5]),
-    )
-
-
-TABLE = patients()
 
 
 def effects(formula, table=TABLE, alpha=0.05, **options):

@@ -10,24 +10,8 @@ import pytest
 import statsmodels.formula.api as smf
 
 import sdglm
-from tests.method import synthetic
+from tests.method.formula_patients import fit, patients
 from tests.method.synthetic import warned
-
-
-def patients(n=400):
-    rng = np.random.default_rng(3)
-    data = pd.DataFrame({"age": rng.integers(50, 88, n), "bmi": rng.normal(29, 4, n).round(1)})
-    data["asa"], data["site"] = rng.integers(1, 4, n), rng.choice(["east", "north", "west"], n)
-    data["smokes"], data["alone"] = rng.random((2, n)) < 0.4
-    data["pre"] = rng.integers(10, 30, n)
-    data["full"] = data.pre + data.age / 9 + data.asa - data.smokes + rng.normal(size=n)
-    return data.assign(post=data.full.where(rng.random(n) < 0.6))
-
-
-def fit(formula, data=None, **options):
-    data = patients() if data is None else data
-    return synthetic.fit(data, formula, surrogate=None, method="complete-case", **options)
-
 
 # Each draw takes at most one term from a list, so that the design has full rank.
 TERMS = [

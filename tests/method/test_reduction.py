@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.method.subspaces import subspace_error
 from tests.method.synthetic import fit, patients, warned
 
 R_ERRORS = {
@@ -12,11 +13,6 @@ R_ERRORS = {
     "two-index": {"sliced": 0.231, "mave": 0.167},
     "variance": {"sliced": 0.253, "mave": 0.626},
 }
-
-
-def subspace_error(found, truth):
-    first, second = (np.linalg.qr(np.asarray(basis, dtype=float))[0] for basis in (found, truth))
-    return np.linalg.norm(first @ first.T - second @ second.T, 2)
 
 
 def fits(reference_data, design, **options):

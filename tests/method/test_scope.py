@@ -14,7 +14,7 @@ from sdglm._design.roles import Roles
 from sdglm._inference.predictor import Predictor
 from sdglm._method.stages import run_stages
 from sdglm._settings import Settings
-from tests.method.test_formulas import fit, patients
+from tests.method.formula_patients import fit, patients
 
 STORED = Path(__file__).with_name("model-2.json")
 NEW = pd.DataFrame(

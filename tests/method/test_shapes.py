@@ -13,7 +13,7 @@ from sdglm._design.splines import choose_knots
 from sdglm._inference.effects import effects_of
 from sdglm._inference.predictor import Predictor
 from sdglm._report.terms import Naming, rows_of, thin_interaction_terms
-from tests.method.test_effects import TABLE
+from tests.method.curved_patients import TABLE
 
 pytestmark = pytest.mark.filterwarnings("ignore::sdglm.SdglmWarning")
 

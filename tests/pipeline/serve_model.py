@@ -15,11 +15,12 @@ import psutil
 
 from sdglm.flows._servers.local import claim_port
 from sdglm.tasks._environment import NO_TELEMETRY, prepare_environment
-from tests.pipeline.support import plain_environment, wait_for
+from tests.pipeline.support import plain_environment
+from tests.waiting import wait_for
 
 
 def main(folder):
-    from tests.pipeline.test_carried_rules import EXPECTED, RAW, RECODED, make_model
+    from tests.pipeline.model_with_rules import EXPECTED, RAW, RECODED, make_model
 
     model, tools, port = make_model(folder).folder, folder / "venv" / "bin", claim_port()
     uv = [sys.executable, "-m", "uv", "--quiet"]

@@ -6,7 +6,7 @@ import os
 import re
 import sys
 import tempfile
-import time
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,10 +15,13 @@ import psutil
 from sdglm.tasks._record.history import read_history
 from sdglm.tasks._record.manifest import read_manifest
 from sdglm.tasks._store.archive import Archive
+from tests.waiting import wait_for
 
 # Importing these takes longer than most runs, so each command is a fork of a process that has.
 FORKS = multiprocessing.get_context("forkserver")
 FORKS.set_forkserver_preload(["tests.pipeline.preload"])
+
+REFIT_ACTIONS = ("monitor", "report", "publish")  # the tasks that leave no artifact
 
 
 @dataclass
@@ -79,14 +82,6 @@ def plain_environment(**extra):
     return kept | {name: str(value) for name, value in extra.items()}
 
 
-def wait_for(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not (found := condition()):
-        assert time.monotonic() < deadline, "waited too long"
-        time.sleep(0.05)
-    return found
-
-
 def is_alive(process):
     try:
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
@@ -114,19 +109,30 @@ class Prefect:
     def state(self, manifest):
         return self.get(f"flow_runs/{manifest.prefect_flow_run_id}")["state"]
 
-    def task_runs(self, manifest, count):
-        """Once that many have ended: they reach the server after the flow has."""
+    def task_runs(self, manifest):
+        """All of a run's, once each has ended. They reach the server late, and in any order."""
+        expected = Counter(artifact.stage for artifact in manifest.artifacts)
+        if (manifest.kind, manifest.status) == ("refit", "completed"):
+            expected.update(REFIT_ACTIONS)
 
-        def ended():
+        def all_ended():
             mine = {"id": {"any_": [manifest.prefect_flow_run_id]}}
             runs = self.post("task_runs/filter", flow_runs=mine)
-            return sum(run["end_time"] is not None for run in runs) >= count and runs
+            if not all(run["end_time"] for run in runs):
+                return None
+            if manifest.status == "failed" and "FAILED" not in {run["state_type"] for run in runs}:
+                return None
+            return Counter(run["name"].split()[0] for run in runs) >= expected and runs
 
-        return wait_for(ended, 30)
+        return wait_for(all_ended)
 
-    def graph(self, manifest, count):
+    def task_run(self, manifest, name):
+        [run] = [run for run in self.task_runs(manifest) if run["name"] == name]
+        return run
+
+    def graph(self, manifest):
         """Each task run's name -> the names of those that it took an input from."""
-        runs = self.task_runs(manifest, count)
+        runs = self.task_runs(manifest)
         names = {run["id"]: run["name"] for run in runs}
         return {
             run["name"]: {

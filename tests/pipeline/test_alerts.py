@@ -18,9 +18,18 @@ from sdglm.flows._engine import limits, prefect_tasks
 from sdglm.flows._servers import alerts
 from tests.pipeline.faults import die, in_stage
 from tests.pipeline.hospital import Hospital
-from tests.pipeline.support import Command, last_manifest, readable_manifests, wait_for
+from tests.pipeline.support import Command, last_manifest, readable_manifests
+from tests.waiting import PATIENCE_SECONDS, wait_for
 
 SHORTEST_WAIT = timedelta(seconds=10)  # that Prefect allows a trigger
+ALERTS = [
+    "sdglm-refit/silent: a run that was due has not started",
+    "ended as Crashed. The run was abandoned",
+    "ended as Failed. Flow run encountered an exception: RunError: ConnectionResetError",
+    "ended as Held. Version 2 is held back",
+    "agee",
+    "ended as TimedOut",
+]
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +76,7 @@ def as_a_worker(flow_run_id, fault):
     with temporary_settings({"api.url": os.environ["PREFECT_API_URL"]}):
         flow_run = get_client(sync_client=True).read_flow_run(UUID(flow_run_id))
         run_flow(refit, flow_run=flow_run, return_type="state")
-        send_waiting_events(30)
+        send_waiting_events(PATIENCE_SECONDS)
     sys.exit()
 
 
@@ -132,7 +141,7 @@ def nights(prefect, webhook, start, new_workspace, tmp_path_factory):
     night("bad input")
     configure(run={"timeout_hours": 0.5 / 3600})
     night("hung", hang)
-    wait_for(lambda: len(webhook.heard) >= 6, 90)
+    wait_for(lambda: all(any(words in text for text in webhook.heard) for words in ALERTS))
     runs = {fate: prefect.get(f"flow_runs/{id_}") for fate, id_ in ids.items()}
     return SimpleNamespace(runs=runs, made=made, workspace=workspace, hospital=hospital)
 
@@ -155,16 +164,8 @@ def test_only_an_outage_is_retried(nights):
 
 
 def test_each_bad_run_is_told_of_once_and_no_good_one(nights, webhook):
-    expected = [
-        "sdglm-refit/silent: a run that was due has not started",
-        "ended as Crashed. The run was abandoned",
-        "ended as Failed. Flow run encountered an exception: RunError: ConnectionResetError",
-        "ended as Held. Version 2 is held back",
-        "agee",
-        "ended as TimedOut",
-    ]
-    assert [sum(words in text for text in webhook.heard) for words in expected] == [1] * 6
-    assert len(webhook.heard) == 6, webhook.heard
+    assert [sum(words in text for text in webhook.heard) for words in ALERTS] == [1] * len(ALERTS)
+    assert len(webhook.heard) == len(ALERTS), webhook.heard
     assert sum(text.startswith("sdglm-refit/watched: ") for text in webhook.heard) == 4
 
 

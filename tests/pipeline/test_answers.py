@@ -81,7 +81,7 @@ def test_every_record_of_the_run_has_the_same_shown_answers(run):
 
 def test_a_coded_providers_name_stays_in_the_store(run, prefect):
     assert len({row["provider"] for row in run.shown["providers"]}) == 4
-    prefect.task_runs(run.done.manifest, 18)  # the server records them a little later
+    prefect.task_runs(run.done.manifest)  # the server records them a little later
     outside = files_under(run.folder, run.workspace.mlflow_artifacts, prefect.folder)
     for path in [*outside, run.workspace.mlflow_database]:
         assert NAME_MARK.encode() not in path.read_bytes(), path

@@ -11,7 +11,8 @@ import psutil
 from sdglm.flows._servers.local import answers, claim_port
 from sdglm.tasks._record.tracking import connect
 from sdglm.tasks._store.workspace import Workspace
-from tests.pipeline.support import Command, is_alive, processes_in, wait_for
+from tests.pipeline.support import Command, is_alive, processes_in
+from tests.waiting import wait_for
 
 
 def test_two_runs_start_at_once_on_a_new_workspace(hospital, tmp_path, forks):
@@ -72,7 +73,7 @@ with worker_processes(1) as pool:
             parent.kill()
 
     assert len(family) >= 3
-    wait_for(lambda: not any(map(is_alive, family)), 30)
+    wait_for(lambda: not any(map(is_alive, family)))
 
 
 def test_help_imports_nothing_heavy_and_telemetry_is_off():

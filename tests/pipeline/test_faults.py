@@ -122,8 +122,7 @@ def test_an_extract_that_changes_while_it_is_read_is_read_again(refit, hospital,
     manifest = refit(fault=partial(keep_exporting, 2)).manifest
 
     assert manifest.inputs[0].sha256 == sha256((hospital.folder / "wave-01.csv").read_bytes())
-    [snapshot] = [r for r in prefect.task_runs(manifest, 16) if r["name"].startswith("snapshot")]
-    assert snapshot["run_count"] == 2
+    assert prefect.task_run(manifest, "snapshot")["run_count"] == 2
 
 
 def test_an_extract_that_never_settles_fails_the_run(refit, workspace, mlflow):
@@ -143,8 +142,7 @@ def test_a_tracking_server_that_is_down_costs_no_work(refit, workspace, prefect,
     failed = last_manifest(workspace)
     assert "secret-word" not in done.stderr + failed.error + prefect.state(failed)["message"]
     assert (workspace.runs / failed.run_id / "report.html").exists()
-    [publish] = [r for r in prefect.task_runs(failed, 16) if r["name"].startswith("publish")]
-    assert publish["run_count"] == 3
+    assert prefect.task_run(failed, "publish")["run_count"] == 3
     again = refit()
     assert computed(again.manifest) == set()
     assert again.json["coefficients"] == ran.output["coefficients"]
@@ -167,7 +165,7 @@ def test_bad_input_is_never_retried(refit, hospital, workspace, prefect):
 
     assert "agee" in refit(fault=skip_the_first_check, status=2).stderr
 
-    runs = prefect.task_runs(last_manifest(workspace), 2)
+    runs = prefect.task_runs(last_manifest(workspace))
     assert sorted((run["state_name"], run["run_count"]) for run in runs) == [
         ("Completed", 1),
         ("Failed", 1),

@@ -17,9 +17,9 @@ from sdglm.tasks._store.codec import METADATA_KEY, parquet_bytes
 from sdglm.tasks._store.objects import object_name
 from sdglm.tasks.design import design
 from sdglm.tasks.ingest import ingest, snapshot
+from tests.pipeline.checked_store import CheckedStore, longest_list
 from tests.pipeline.hospital import Hospital
 from tests.pipeline.support import example
-from tests.pipeline.test_tables import CheckedStore, longest_list
 from tests.pipeline.variants import analyse
 
 

@@ -31,9 +31,9 @@ from tests.pipeline.support import (
     last_manifest,
     plain_environment,
     processes_in,
-    wait_for,
 )
 from tests.postgres import postgres
+from tests.waiting import wait_for
 
 PACKAGES = {"sdglm": "sdglm"} | {f: f"sdglm/{f}" for f in ("tasks", "flows", "deployments", "data")}
 UV = Path(sys.executable).with_name("uv")
@@ -142,7 +142,7 @@ def up(sdglm, workspace, **env):
     with subprocess.Popen(command, env=env, stdout=subprocess.DEVNULL) as process:
         try:
             listing = workspace.root / "up.json"
-            wait_for(lambda: listing.exists() or process.poll() is not None, 300)
+            wait_for(lambda: listing.exists() or process.poll() is not None)
             yield json.loads(listing.read_text())
             family = psutil.Process(process.pid).children(recursive=True)
         finally:
@@ -224,7 +224,7 @@ def test_a_worker_with_an_empty_disk_refits_each_month(
         bucket.upload(hospital.folder, "hips")
         state = {"type": "SCHEDULED", "state_details": {"scheduled_time": scheduled}}
         run = prefect.post(f"deployments/{deployment['id']}/create_flow_run", state=state)
-        wait_for(lambda: prefect.get(f"flow_runs/{run['id']}")["end_time"], 300)
+        wait_for(lambda: prefect.get(f"flow_runs/{run['id']}")["end_time"])
         ended = prefect.get(f"flow_runs/{run['id']}")["state"]
         assert ended["name"] == "Completed", ended["message"]
         return find_manifest(Archive.at(Workspace.at(disk), f"{bucket.url}/store"), "latest")

@@ -14,7 +14,7 @@ from sdglm.tasks._store.archive import Archive
 from sdglm.tasks._store.lease import Lease
 from sdglm.tasks._store.objects import Store
 from sdglm.tasks._store.workspace import Workspace
-from tests.pipeline.support import wait_for
+from tests.waiting import wait_for
 
 
 class WouldWaitError(Exception):
@@ -46,7 +46,7 @@ def test_workers_that_start_at_once_take_turns(kind, request, tmp_path):
         archive = Archive.at(Workspace.at(tmp_path / str(worker)), f"{place}/store").create()
         with archive.lock("study"):
             before = archive.store.read("count") or b""
-            time.sleep(0.02)
+            time.sleep(0.02)  # so that, without the lock, another would write in between
             archive.store.write("count", before + b"1")
         return archive.id
 
@@ -70,7 +70,7 @@ def test_a_lease_is_renewed(store, monkeypatch):
     monkeypatch.setattr(lease, "RENEWAL_SECONDS", 0.01)
     with Lease(store, "hips").held():
         age_claims(store)
-        assert wait_for(Lease(store, "hips").is_taken, 30)
+        assert wait_for(Lease(store, "hips").is_taken)
 
 
 def test_a_silent_holder_is_replaced_and_may_not_go_on(store):

@@ -14,7 +14,7 @@ from sdglm.flows._export import joined_tables
 from sdglm.flows._prepare import prepare
 from sdglm.tasks._store.objects import Store
 from sdglm.tasks.ingest import snapshot
-from tests.pipeline.test_tables import CheckedStore
+from tests.pipeline.checked_store import CheckedStore
 from tests.pipeline.variants import analyse
 
 pytestmark = pytest.mark.filterwarnings("ignore::sdglm.SdglmWarning")

@@ -6,7 +6,8 @@ from functools import partial
 from sdglm import _report
 from tests.pipeline.faults import before_calling, in_stage, skip_the_first_check
 from tests.pipeline.hospital import CELL_MARK, ID_MARK
-from tests.pipeline.support import files_under, last_manifest, wait_for
+from tests.pipeline.support import files_under, last_manifest
+from tests.waiting import wait_for
 
 
 def quote_a_patient(*_):
@@ -43,7 +44,7 @@ def test_no_id_or_cell_leaves_the_store(refit, cli, hospital, workspace, prefect
     refit(fault=skip_the_first_check, status=2)
 
     last = last_manifest(workspace)
-    prefect.task_runs(last, 2)
+    prefect.task_runs(last)
     wait_for(
         lambda: prefect.post(
             "logs/filter", logs={"flow_run_id": {"any_": [last.prefect_flow_run_id]}}
@@ -64,7 +65,7 @@ def test_ids_in_a_study_file_stay_out_of_prefect_and_mlflow(refit, hospital, wor
 
     manifest = refit().manifest
 
-    prefect.task_runs(manifest, 16)
+    prefect.task_runs(manifest)
     found = holding_a_mark(files_under(workspace.root, prefect.folder))
     assert [path.name for path in found if workspace.store not in path.parents] == ["manifest.json"]
 

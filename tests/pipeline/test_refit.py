@@ -93,7 +93,7 @@ def test_a_multinomial_study_is_fitted_and_scored(refit, cli, hospital):
 
 
 def test_prefect_has_a_versioned_task_run_for_each_stage(ran, prefect):
-    runs = prefect.task_runs(ran.manifest, sum(TASKS.values()))
+    runs = prefect.task_runs(ran.manifest)
     assert Counter(run["name"].split()[0] for run in runs) == TASKS
     assert all(run["task_version"] and run["state_name"] == "Completed" for run in runs)
     assert prefect.state(ran.manifest)["name"] == "Completed"
@@ -103,7 +103,7 @@ def test_prefect_has_a_versioned_task_run_for_each_stage(ran, prefect):
 
 
 def test_prefects_graph_has_every_edge(ran, prefect):
-    assert prefect.graph(ran.manifest, len(GRAPH)) == GRAPH
+    assert prefect.graph(ran.manifest) == GRAPH
 
 
 def test_a_run_is_named_by_its_study_and_day(ran, prefect):
@@ -141,9 +141,9 @@ def test_a_second_run_reuses_every_stage_and_registers_nothing(ran, restored, st
 
     second = last_manifest(restored)
     assert computed(second) == set()
-    states = Counter(run["state_name"] for run in prefect.task_runs(second, sum(TASKS.values())))
+    states = Counter(run["state_name"] for run in prefect.task_runs(second))
     assert states == {"Cached": sum(TASKS.values()) - 3, "Completed": 3}  # monitor, report, publish
-    assert prefect.graph(second, len(GRAPH)) == GRAPH
+    assert prefect.graph(second) == GRAPH
     assert prefect.state(second)["name"] == "Unchanged"
     assert len(connect(restored).search_model_versions("name = 'hips'")) == 1
     for words in ("No new data", "nothing was registered", "Y = 1", "Odds ratio", "sex[T.male]"):

@@ -4,13 +4,11 @@ import io
 import json
 import shutil
 import uuid
-import zipfile
 from datetime import UTC, date, datetime, timedelta
 from itertools import count
 from pathlib import Path
 
 import pandas as pd
-import pyarrow.parquet as pq
 import pytest
 from typer.testing import CliRunner
 
@@ -32,25 +30,11 @@ from sdglm.tasks._store.objects import Store, object_name
 from sdglm.tasks._store.removals import SECRET, read_removals
 from sdglm.tasks._store.workspace import Workspace
 from sdglm.tasks.ingest import as_snapshot
-from tests.pipeline.hospital import CELL_MARK, ID_MARK
+from tests.pipeline.hospital import CELL_MARK
 from tests.pipeline.support import files_under
+from tests.pipeline.traces import NAME, NEIGHBOUR, PATIENT, decoded
 
-PATIENT, NEIGHBOUR, NAME = f"{ID_MARK}010007", f"{ID_MARK}010008", "Zebedee Quill"
 STORED = Path(__file__).parent / "stored"
-
-
-def decoded(data):
-    """The bytes, and all that they unpack to."""
-    yield data
-    if data.startswith(b"PK\x03\x04"):
-        archive = zipfile.ZipFile(io.BytesIO(data))
-        for member in archive.namelist():
-            yield from decoded(archive.read(member))
-    elif data.startswith(b"PAR1"):
-        for cells in pq.ParquetFile(io.BytesIO(data)).read().to_pydict().values():
-            yield repr(cells).encode()
-            for cell in (cell for cell in cells if isinstance(cell, bytes)):
-                yield from decoded(cell)
 
 
 def found_in(folder, *texts):

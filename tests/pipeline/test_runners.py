@@ -9,8 +9,9 @@ from functools import partial
 from sdglm.flows._servers.local import HOST, claim_port
 from sdglm.tasks._store.objects import Store
 from tests.pipeline.faults import deaf_address, die, in_stage
-from tests.pipeline.support import FORKS, wait_for
+from tests.pipeline.support import FORKS
 from tests.pipeline.variants import analyse
+from tests.waiting import PATIENCE_SECONDS, wait_for
 
 ON_LOOPBACK = {"host": HOST, "dashboard": False, "dashboard_address": f"{HOST}:0"}
 
@@ -62,7 +63,7 @@ def test_dask_gives_the_same_numbers_when_a_worker_is_killed(refit, hospital, pr
         doomed = stack.enter_context(running(worker, address, str(tmp_path), True))
         stack.enter_context(running(worker, address, str(tmp_path), False))
         with Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=60)
+            client.wait_for_workers(2, timeout=PATIENCE_SECONDS)
         on_dask = {"dask": address, "batch_size": 3, "store": "../shared-folder"}
         hospital.configure(model=pooled, run=on_dask)
 
@@ -75,7 +76,7 @@ def test_dask_gives_the_same_numbers_when_a_worker_is_killed(refit, hospital, pr
     # The killed worker's events are lost, so only the number of edges is certain.
     mine = {"id": {"any_": [done.manifest.prefect_flow_run_id]}}
     named = {"name": {"any_": ["assemble"]}}
-    [run] = wait_for(lambda: prefect.post("task_runs/filter", flow_runs=mine, task_runs=named), 30)
+    [run] = wait_for(lambda: prefect.post("task_runs/filter", flow_runs=mine, task_runs=named))
     assert len(run["task_inputs"]["parents"]) == 5 + 14  # single stages, and batches
     assert done.json["coefficients"] == store.load(here.sha256).table().to_dict("records")
     assert list((tmp_path / "shared-folder" / "objects").glob("*.parquet"))

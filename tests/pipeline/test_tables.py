@@ -21,34 +21,10 @@ from sdglm.tasks._store.objects import Store, object_name
 from sdglm.tasks._store.tables import Array, Column, Frame, Table
 from sdglm.tasks.ingest import ingest, snapshot
 from sdglm.tasks.validation import full_fit
+from tests.pipeline.checked_store import CheckedStore, assert_identical, longest_list
 from tests.pipeline.variants import VARIANTS, analyse, variant
 
 NO_COLUMNS = Table("Nothing.", 0, [])
-
-
-def assert_identical(found, given):
-    assert type(found) is type(given)
-    if isinstance(given, np.ndarray):
-        assert (found.dtype, found.shape) == (given.dtype, given.shape)
-        assert found.tobytes() == given.tobytes() and found.flags.writeable
-        assert found.flags.f_contiguous if given.flags.f_contiguous else found.flags.c_contiguous
-    elif isinstance(given, pd.DataFrame):
-        pd.testing.assert_frame_equal(found, given, check_exact=True)
-    elif dataclasses.is_dataclass(given):
-        for field in dataclasses.fields(given):
-            assert_identical(getattr(found, field.name), getattr(given, field.name))
-    elif isinstance(given, list | tuple):
-        for pair in zip(found, given, strict=True):
-            assert_identical(*pair)
-    else:
-        assert repr(found) == repr(given)
-
-
-class CheckedStore(Store):
-    def save(self, value, table):
-        blob, held = super().save(value, table)
-        assert_identical(self.load_afresh(blob.sha256), value)
-        return blob, held
 
 
 def round_trip(value, table):
@@ -69,12 +45,6 @@ def test_every_artifact_reads_back_exactly_and_opens_as_a_table(name, hospital, 
         assert "sdglm." not in text
         if "row" in frame:
             assert longest_list(json.loads(text)) < 150  # fewer than the responders
-
-
-def longest_list(node):
-    if isinstance(node, dict):
-        return max(map(longest_list, node.values()), default=0)
-    return max([len(node), *map(longest_list, node)]) if isinstance(node, list) else 0
 
 
 def test_the_responders_of_a_validation_read_back_exactly(hospital, tmp_path):

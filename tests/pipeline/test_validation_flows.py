@@ -11,7 +11,8 @@ import typer
 
 from sdglm.flows._cli.app import app
 from tests.pipeline.hospital import CELL_MARK, ID_MARK
-from tests.pipeline.support import computed, files_under, is_alive, readable_manifests, wait_for
+from tests.pipeline.support import computed, files_under, is_alive, readable_manifests
+from tests.waiting import wait_for
 
 
 def table(done, name):
@@ -52,7 +53,7 @@ def test_the_quick_simulation_is_tracked_and_resumes_after_a_kill(
     logged = {file.path for file in mlflow.list_artifacts(manifest.run_id)}
     assert {"results.md", "methods.parquet", "deviance.png"} <= logged
     assert mlflow.get_run(killed.run_id).info.status == "KILLED"
-    states = {run["state_name"] for run in prefect.task_runs(manifest, 4)}
+    states = {run["state_name"] for run in prefect.task_runs(manifest)}
     assert states == {"Cached", "Completed"}
     cli("verify", manifest.run_id)
 

@@ -13,8 +13,8 @@ from sdglm._report.methods import methods_paragraph
 from sdglm._report.shown.pooling import shown_pooling
 from sdglm._study import load_study
 from tests.ingest.helpers import Folder
+from tests.report.knee_follow_up import STUDY, knees
 from tests.report.runs import Page, run_of
-from tests.report.test_follow_up import STUDY, knees
 
 POOLED = STUDY.format(outcome="mcid = 7", surrogate="", model='pooling = "auto"')
 

@@ -16,7 +16,7 @@ from sdglm._validation.population import Population
 from sdglm._validation.score_imputation import DONORS, matched_scores
 from sdglm._validation.splits import split_repeat
 from sdglm._validation.study_results import study_results
-from tests.validation.test_summary import NORMAL, joined, records
+from tests.validation.known_errors import NORMAL, joined, records
 
 PLAIN, POOLED = Settings(dimension=1), Settings(dimension=1, pooling="auto")
 RIVALS = ["debiased", "debiased-unpooled", "score-imputation"]

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.pooling.page import lowest_by_chance, page
-from tests.validation.test_summary import NORMAL, joined, records
+from tests.validation.known_errors import NORMAL, joined, records
 
 
 def test_the_lowest_coverage_by_chance_is_that_of_a_simulation():

@@ -8,7 +8,7 @@ from sdglm._validation.masking import Masking
 from sdglm._validation.plans import StudyPlan
 from sdglm._validation.reading import read_estimates, read_splits
 from sdglm._validation.study_results import study_results
-from tests.validation.test_summary import NORMAL, joined, records
+from tests.validation.known_errors import NORMAL, joined, records
 
 
 def masked(spread=1.0, std_error=1.0, **options):

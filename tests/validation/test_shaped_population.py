@@ -3,7 +3,7 @@
 from sdglm._design.roles import Roles
 from sdglm._design.shapes import Shapes
 from sdglm._validation.population import Population
-from tests.method.test_effects import TABLE
+from tests.method.curved_patients import TABLE
 
 
 def test_a_sample_keeps_the_populations_knots_centres_and_interactions():

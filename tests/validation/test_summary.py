@@ -1,48 +1,17 @@
 """Summaries and targets, on made-up records whose properties are known."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import stats
 
-from sdglm._validation import markdown, paper, summary
+from sdglm._validation import markdown, summary
 from sdglm._validation.designs import PAPER
 from sdglm._validation.masking import Masking
 from sdglm._validation.methods import METHODS
 from sdglm._validation.plans import SimulationPlan
 from sdglm._validation.simulation_results import simulation_results
 from sdglm._validation.targets import masking_targets, simulation_targets
-
-# Exactly 95% of these lie within ±1.96.
-NORMAL = stats.norm.ppf((np.arange(200) + 0.5) / 200)
-
-
-def records(method, errors, std_error=1.0, scenario="s", terms=paper.TABLE_TERMS):
-    """Every coefficient of a repeat has the same error, as if they were perfectly correlated."""
-    error = np.repeat(errors, len(terms))
-    return pd.DataFrame(
-        {
-            "scenario": scenario,
-            "method": method,
-            "repeat": np.repeat(np.arange(len(errors)), len(terms)),
-            "term": list(terms) * len(errors),
-            "truth": 2.0,
-            "estimate": 2 + error,
-            "std_error": std_error,
-            "conf_low": 2 + error - 1.96 * std_error,
-            "conf_high": 2 + error + 1.96 * std_error,
-            "deviance": error**2,
-            "excess_deviance": error**2,
-            "failure": np.where(np.isnan(error), "InputError", ""),
-            "draws": 10,
-            "failed_draws": 0,
-            "dimension": 1,
-        }
-    )
-
-
-def joined(*parts):
-    return pd.concat(parts, ignore_index=True)
+from tests.validation.known_errors import NORMAL, joined, records
 
 
 def simulation(spread=None, std_error=None, scenarios=PAPER):
