@@ -8,8 +8,9 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import sdglm
-from benchmarks.effects import coverage
+from benchmarks.effects import CURVE_AT, FORMULA, cohort, truths
 from sdglm._inference.effects import effects_of
+from tests.calibration import faults_by
 from tests.method.curved_patients import TABLE
 
 NUMBERS = ["estimate", "std_error", "conf_low", "conf_high"]
@@ -181,7 +182,26 @@ def test_clear_refusals():
     assert effects("binomial ~ 1")[1].average_table().empty
 
 
+def intervals_and_truths(seed, method):
+    """In one cohort of `benchmarks.effects`. The ratio is on the log scale."""
+    table, ends = cohort(np.random.default_rng(seed), 2000), ["conf_low", "conf_high"]
+    options = {"family": "binomial", "surrogate": "early", "method": method, "bootstrap": 0}
+    result = sdglm.fit(FORMULA, table, **options)
+    found, truth = result.effects(within=True), pd.Series(truths(table))
+    rows = found[ends].reindex(truth.index).assign(truth=truth)
+    rows.loc[f"risk at age {CURVE_AT}", ends] = (
+        result.risk_curve("age").set_index("value").loc[CURVE_AT, ends]
+    )
+    ratio = [*found.loc["smoker", ["ratio_low", "ratio_high"]], truth["smoker, ratio"]]
+    rows.loc["smoker, ratio"] = np.log(ratio)
+    return rows.reset_index(names="effect")
+
+
+@pytest.mark.filterwarnings("ignore::sdglm.SdglmWarning")
 def test_with_outcomes_hidden_the_intervals_cover_the_truth_and_those_of_complete_cases_do_not():
-    """A brief run of `benchmarks.effects`, in cohorts so large that a bias shows."""
-    assert coverage(5, 6000, method="balanced", bootstrap=0).iloc[:6].mean() > 0.8
-    assert not coverage(1, 6000, method="complete-case", bootstrap=0)["smoker"]
+    def faults(method, cohorts):
+        records = pd.concat(intervals_and_truths(seed, method) for seed in range(cohorts))
+        return faults_by(records, "effect")
+
+    assert faults("balanced", 30) == {}
+    assert "biased" in faults("complete-case", 3)["smoker"]

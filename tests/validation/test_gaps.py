@@ -17,6 +17,7 @@ from sdglm._validation.population import Population
 from sdglm._validation.simulation import simulate_gaps_repeat, simulate_repeat
 from sdglm._validation.simulation_results import simulation_results
 from sdglm._validation.splits import split_repeat
+from tests.calibration import faults_by
 
 
 @pytest.fixture(scope="module")
@@ -86,11 +87,17 @@ def test_masking_hides_what_it_says_and_each_method_recovers_it(
     data = gapless_data(replace(with_interim, table=table, roles=roles), "gaussian")
     assert len(data.population.table) == with_interim.rows - 100
     masking = GapMasking(design=design, family="gaussian", n=2000)
-    records = mask_gaps_repeat(data, masking, Settings(), 0, gap_methods("gaussian", 10))
+    recovering = [*JUDGED, "multiple-imputation"]
+    draws = gap_methods("gaussian", 10)
+    methods = {name: draws[name] for name in [*recovering, "complete-case"]}
+    records = pd.concat(mask_gaps_repeat(data, masking, Settings(), i, methods) for i in range(30))
     hidden = tables[0].isna().mean()
     assert hidden[hidden > 0].to_dict() == pytest.approx(shares, abs=0.04)
-    own = records[records["method"].isin([*JUDGED, "multiple-imputation"])]
-    assert ((own["estimate"] - own["truth"]).abs() < 5 * own["std_error"]).all()
+    faults = faults_by(records, ["method", "term"])
+    assert set(records["method"]) == set(methods)
+    assert {key: found for key, found in faults.items() if key[0] in recovering} == {}
+    if design != "dropout":  # the one design that hides at random
+        assert "biased" in faults["complete-case", "age"]
 
 
 def test_a_run_with_both_kinds_of_scenario_reports_each_apart():
