@@ -10,8 +10,8 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from sdglm._cohort.feeds import feed_notes, feed_problems
-from sdglm._cohort.timeline import Timeline
+from sdglm._cohort.feeds.checks import feed_notes, feed_problems
+from sdglm._cohort.feeds.timeline import Timeline
 from sdglm._study import Study
 
 SIZES = (5, 30, 200)  # operations a month

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from benchmarks.provider_masking import chance_by_provider
 from sdglm._arrays import Flags
-from sdglm._validation.provider_masking import chance_by_provider
-from sdglm._validation.response import response_chance
+from sdglm._validation.scenarios.response import response_chance
 
 MCID = 7
 RESPONSE_RATE = 0.4

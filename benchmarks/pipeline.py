@@ -22,13 +22,18 @@ def _through_the_library(path: str, threads: str) -> None:
 
     # As the command does, or the ratio would flatter the flow.
     collect_garbage_less_often()
-    from sdglm import _report
+    from sdglm._answers.compute import answer
+    from sdglm._answers.extras import analyse
     from sdglm._api import result_of
-    from sdglm._cohort import build_cohort, take_snapshot
+    from sdglm._cohort.build import build_cohort
     from sdglm._design.problem import problem_from_table
-    from sdglm._inference.answers import answer
-    from sdglm._inference.extras import analyse
+    from sdglm._disclosure.answers import show_answers
+    from sdglm._disclosure.counts import public_totals
+    from sdglm._disclosure.record import RunRecord
+    from sdglm._extracts.snapshot import take_snapshot
     from sdglm._method.stages import run_stages
+    from sdglm._report import page
+    from sdglm._report.summary import render_summary
     from sdglm._study import load_study
     from sdglm._threads import one_blas_thread
     from sdglm.tasks.bootstrap import Batch, bootstrap
@@ -51,11 +56,11 @@ def _through_the_library(path: str, threads: str) -> None:
             problem, s.surrogate, s.index, s.links, s.weights, s.estimate, draws, settings
         )
         found = answer(s, result, means, study.providers, cross_validate=options.performance)
-    totals = _report.public_totals(cohort.rows, cohort.responders, options.min_cell)
+    totals = public_totals(cohort.rows, cohort.responders, options.min_cell)
     parts = found.means, found.providers, found.effects, found.performance
-    shown = _report.show_answers(study, cohort, result, totals, *parts)
-    for render in (_report.render_summary, _report.render_report):
-        render(study, cohort, result, extras, _report.RunRecord("0", date.today()), shown)
+    shown = show_answers(study, cohort, result, totals, *parts)
+    for render in (render_summary, page.render_report):
+        render(study, cohort, result, extras, RunRecord("0", date.today()), shown)
 
 
 def _three_knee_years(folder: Path, threads: int) -> Path:

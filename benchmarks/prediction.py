@@ -10,7 +10,8 @@ from scipy.special import expit
 
 import sdglm
 from benchmarks import knee
-from sdglm._inference.performance import Performance, cross_validate, measure_performance
+from sdglm._answers.performance.held_out import cross_validate
+from sdglm._answers.performance.tables import Performance, measure_performance
 from sdglm._threads import one_blas_thread
 
 MEASURES = ["auc", "brier", "calibration_in_the_large", "calibration_slope"]

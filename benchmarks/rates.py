@@ -11,10 +11,10 @@ from scipy import special
 
 import sdglm
 from benchmarks.knee import COVARIATES, ITEMS, knee_patients, reference_folder, responds
+from benchmarks.provider_masking import PROVIDER_SPREAD
+from sdglm._answers.means.table import ALL, means_of
 from sdglm._arrays import Flags
-from sdglm._inference.means import ALL, means_of
 from sdglm._threads import one_blas_thread
-from sdglm._validation.provider_masking import PROVIDER_SPREAD
 
 REPEATS, REPLICATES, SEED = 200, 20, 2026
 _PAIN, _PAIN_MCID = "PAIN_INTENSITY_AVERAGE", 2

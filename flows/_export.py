@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from sdglm._disclosure.spreadsheet import safe_csv
 from sdglm._errors import InputError
-from sdglm._report import safe_csv
 from sdglm.flows._engine.progress import Progress
 from sdglm.flows._reproduce import Reproduction, reproduce_run, snapshot_of, unpruned_holding
 from sdglm.tasks._record.history import store_of

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 
-from sdglm._cohort import Cohort
+from sdglm._cohort.cohort import Cohort
 from sdglm._design.problem import Problem
 from sdglm._settings import Settings
 from sdglm._study import Study

@@ -21,9 +21,9 @@ from prefect import State, flow
 from prefect.runtime import deployment, flow_run
 from prefect.states import Completed
 
+from sdglm._answers.compute import Answers
+from sdglm._answers.extras import Extras
 from sdglm._design.problem import Problem
-from sdglm._inference.answers import Answers
-from sdglm._inference.extras import Extras
 from sdglm._inference.result import Fitted
 from sdglm._method.stages import Stages
 from sdglm._settings import Settings

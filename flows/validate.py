@@ -8,7 +8,7 @@ from prefect import flow
 
 from sdglm._cohort.cohort import Cohort
 from sdglm._settings import Settings
-from sdglm._validation.gap_methods import gap_methods
+from sdglm._validation.comparators.gap_methods import gap_methods
 from sdglm._validation.plans import StudyPlan, batches
 from sdglm.flows._engine.runners import run_options
 from sdglm.flows._engine.steps import Steps, call

@@ -74,7 +74,7 @@ def prefect_failure(error: Exception, url: str | None = None) -> RunError:
 def in_public_words(error: BaseException) -> RunError:
     from httpx import HTTPError
 
-    from sdglm._cohort import TransientSourceError
+    from sdglm._extracts.transient import TransientSourceError
 
     if isinstance(error, RunError):
         return error

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdglm._design.tables import as_frame
-from sdglm._inference.covariate_rules import CovariateRules
-from sdglm._inference.predictor import Predictor
+from sdglm._design.terms.tables import as_frame
+from sdglm._model.covariate_rules import CovariateRules
+from sdglm._model.predictor import Predictor
 
 
 class _Model:

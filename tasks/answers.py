@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from sdglm._answers.compute import Answers, answer
 from sdglm._arrays import Floats
 from sdglm._design.problem import Problem
-from sdglm._inference.answers import Answers, answer
 from sdglm._inference.result import Fitted
 from sdglm._method.debias import Estimate
 from sdglm._method.index import Index

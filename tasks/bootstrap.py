@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sdglm._answers.compute import statistics_to_resample
 from sdglm._arrays import Floats
 from sdglm._design.problem import Problem
-from sdglm._inference.answers import statistics_to_resample
 from sdglm._method.bootstrap import Draws, run_with_statistics
 from sdglm._method.debias import Estimate
 from sdglm._method.index import Index

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from sdglm._cohort import Cohort
-from sdglm._design.gaps import OBSERVED, Gaps
+from sdglm._cohort.cohort import Cohort
+from sdglm._design.imputation.state import OBSERVED, Gaps
 from sdglm._design.pooling.pool import Pooling
 from sdglm._design.problem import Problem
 from sdglm._settings import Settings

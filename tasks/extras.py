@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from sdglm._answers.extras import Extras, analyse
 from sdglm._design.problem import Problem
-from sdglm._inference.extras import Extras, analyse
 from sdglm._method.bootstrap import Draws
 from sdglm._method.debias import Estimate
 from sdglm._method.index import Index

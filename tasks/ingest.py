@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from sdglm._cohort import Cohort, Snapshot, SourceFile, build_cohort, take_snapshot
-from sdglm._cohort.erasure import Erased, Search
-from sdglm._cohort.reduction import with_used_columns
-from sdglm._extracts.reduced import is_reduced
+from sdglm._cohort.build import build_cohort
+from sdglm._cohort.cohort import Cohort
+from sdglm._cohort.privacy.erasure import Erased, Search
+from sdglm._cohort.privacy.used_columns import with_used_columns
+from sdglm._extracts.files.reduced import is_reduced
+from sdglm._extracts.snapshot import Snapshot, SourceFile, take_snapshot
 from sdglm._study import Study
 from sdglm.tasks._failure import NOT_FOR_THE_STORE
 from sdglm.tasks._stage.stage import stage

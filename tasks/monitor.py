@@ -5,19 +5,18 @@ from datetime import date
 
 import numpy as np
 
-from sdglm._cohort import Cohort
+from sdglm._answers.performance.champion import ChampionCheck, check_champion, no_check, too_few_new
+from sdglm._answers.performance.tables import FEWEST_RESPONDERS
+from sdglm._cohort.cohort import Cohort
 from sdglm._errors import InputError
-from sdglm._inference.performance import ChampionCheck, check_champion, no_check
-from sdglm._inference.performance.champion import too_few_new
-from sdglm._inference.performance.tables import FEWEST_RESPONDERS
 from sdglm._method.stages import Stages
 from sdglm._study import Study
 from sdglm.tasks._failure import RunError
-from sdglm.tasks._record.models import StoredModel, model_of_run, model_of_version
 from sdglm.tasks._record.ownership import model_holder, model_name
-from sdglm.tasks._record.registry import champion_version
+from sdglm.tasks._record.registry.models import StoredModel, model_of_run, model_of_version
+from sdglm.tasks._record.registry.promotion import champion_version
 from sdglm.tasks._record.run import Run
-from sdglm.tasks._record.tracking import tracking_errors
+from sdglm.tasks._record.tracking.run import tracking_errors
 from sdglm.tasks._stage.action import action
 
 

@@ -2,16 +2,16 @@
 
 import re
 
-from sdglm._report import public_totals
+from sdglm._disclosure.counts import public_totals
 from sdglm._study import Study
 from sdglm.tasks._record.findings import Findings, Promotion
 from sdglm.tasks._record.history import read_run_file
 from sdglm.tasks._record.identity import StudyIdentity
 from sdglm.tasks._record.manifest import SUMMARY_FILE
 from sdglm.tasks._record.ownership import record_claim
-from sdglm.tasks._record.registry import register_and_promote
+from sdglm.tasks._record.registry.promotion import register_and_promote
 from sdglm.tasks._record.run import Run
-from sdglm.tasks._record.tracking import tracking_errors
+from sdglm.tasks._record.tracking.run import tracking_errors
 from sdglm.tasks._stage.action import action
 from sdglm.tasks._store.files import sha256
 from sdglm.tasks.report import earlier_runs

@@ -3,12 +3,18 @@
 from dataclasses import replace
 from datetime import date
 
-from sdglm import _report
-from sdglm._cohort import Cohort
-from sdglm._inference.answers import Answers
-from sdglm._inference.extras import Extras
-from sdglm._inference.performance import ChampionCheck
+from sdglm._answers.compute import Answers
+from sdglm._answers.extras import Extras
+from sdglm._answers.performance.champion import ChampionCheck
+from sdglm._cohort.cohort import Cohort
+from sdglm._disclosure.answers import show_answers
+from sdglm._disclosure.counts import public_totals
+from sdglm._disclosure.record import EarlierRun, RunRecord
+from sdglm._disclosure.spreadsheet import safe_csv
+from sdglm._disclosure.terms import withheld_terms
 from sdglm._inference.result import Fitted, predictor_of
+from sdglm._report import page
+from sdglm._report.summary import render_summary
 from sdglm._study import Study
 from sdglm.tasks._record.answer_files import answer_files
 from sdglm.tasks._record.comparison import compare
@@ -28,7 +34,7 @@ from sdglm.tasks._store.files import json_bytes
 
 # Stands for runs that cannot be read. Its totals are no cohort's, so the report rounds its own, and
 # its date keeps it out of the trend.
-_UNKNOWN_RUN = _report.EarlierRun(date.max, rows=0, responders=0)
+_UNKNOWN_RUN = EarlierRun(date.max, rows=0, responders=0)
 
 
 @action(version=1)
@@ -45,7 +51,7 @@ def report(
     extras = replace(extras, notes=(*extras.notes, *answers.notes))
     manifest, previous, min_cell = run.manifest, run.previous, study.report.min_cell
     model = predictor_of(result).to_json().encode()
-    withheld = _report.withheld_terms(cohort, result, min_cell)
+    withheld = withheld_terms(cohort, result, min_cell)
     findings = manifest.findings = summarise(study, cohort, result, model, withheld)
     findings.feeds = judge_feeds(study, cohort, manifest.data_date, run.earlier)
     cohort = replace(cohort, notes=(*notes_from_history(findings.feeds, cohort), *cohort.notes))
@@ -53,17 +59,17 @@ def report(
         manifest.comparison = compare(
             findings, previous.findings, previous.run_id, previous.data_date
         )
-    record = _report.RunRecord(
+    record = RunRecord(
         manifest.run_id,
         as_of=manifest.data_date,
         provenance=_provenance(manifest),
         changes=manifest.comparison.sentences() if manifest.comparison else [],
         earlier=earlier_runs(run, findings),
     )
-    totals = _report.public_totals(
+    totals = public_totals(
         cohort.rows, cohort.responders, min_cell, record.earlier, cohort.counted_poor
     )
-    answered = _report.show_answers(
+    answered = show_answers(
         study,
         cohort,
         result,
@@ -80,21 +86,21 @@ def report(
     run.checkpoint()  # first, so that a later run knows these totals even if this one is killed
     run.write(MODEL_FILE, model)
     run.write(COEFFICIENTS_FILE, json_bytes([row.model_dump() for row in shown]))
-    run.write(TABLE_FILE, _report.safe_csv(table_of(shown)).encode("utf-8-sig"))
+    run.write(TABLE_FILE, safe_csv(table_of(shown)).encode("utf-8-sig"))
     for name, data in answer_files(findings.answers).items():
         run.write(name, data)
     for name, render in (
-        (SUMMARY_FILE, _report.render_summary),
-        (REPORT_FILE, _report.render_report),
+        (SUMMARY_FILE, render_summary),
+        (REPORT_FILE, page.render_report),
     ):
         run.write(name, render(study, cohort, result, extras, record, answered).encode())
     return findings
 
 
-def earlier_runs(run: Run, now: Findings) -> list[_report.EarlierRun]:
+def earlier_runs(run: Run, now: Findings) -> list[EarlierRun]:
     """Failed runs too, if they got as far as a report: what it gave away is out."""
     known = [
-        _report.EarlierRun(
+        EarlierRun(
             manifest.data_date,
             then.cohort.rows,
             then.cohort.responders,

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pandas as pd
 
-from sdglm._validation.designs import SCENARIOS
-from sdglm._validation.gap_designs import GAP_SCENARIOS
-from sdglm._validation.simulation import simulate_gaps_repeat, simulate_repeat
+from sdglm._validation.scenarios.designs import SCENARIOS
+from sdglm._validation.scenarios.gap_designs import GAP_SCENARIOS
+from sdglm._validation.scenarios.simulation import simulate_gaps_repeat, simulate_repeat
 from sdglm.tasks._stage.columns import COEFFICIENT_MEANINGS
 from sdglm.tasks._stage.stage import stage
 from sdglm.tasks._store.tables import Frame, Table

@@ -4,10 +4,10 @@ import pandas as pd
 
 from sdglm._cohort.cohort import Cohort
 from sdglm._settings import FamilyName, Settings
-from sdglm._validation.gap_masking import GapMasking, gapless_data, mask_gaps_repeat
-from sdglm._validation.masking import CompleteData, Masking, complete_data, mask_repeat
-from sdglm._validation.population import Population
-from sdglm._validation.splits import split_repeat
+from sdglm._validation.scenarios.gap_masking import GapMasking, gapless_data, mask_gaps_repeat
+from sdglm._validation.scenarios.masking import CompleteData, Masking, complete_data, mask_repeat
+from sdglm._validation.scenarios.population import Population
+from sdglm._validation.scenarios.splits import split_repeat
 from sdglm.tasks._stage.stage import EVERY_SETTING, stage
 from sdglm.tasks._store.tables import Frame, Table
 from sdglm.tasks.simulation import repeats_table

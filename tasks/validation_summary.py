@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from sdglm._validation.masking import Masking
 from sdglm._validation.plans import SimulationPlan, StudyPlan
-from sdglm._validation.results import Results
-from sdglm._validation.simulation_results import simulation_results
-from sdglm._validation.study_results import study_results
+from sdglm._validation.scenarios.masking import Masking
+from sdglm._validation.tables.results import Results
+from sdglm._validation.tables.simulation_results import simulation_results
+from sdglm._validation.tables.study_results import study_results
 from sdglm.tasks._record.run import Run
 from sdglm.tasks._stage.action import action
 from sdglm.tasks._store.files import json_bytes

@@ -1,10 +1,14 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
+import sqlalchemy as sa
 from hypothesis import settings
 
 from sdglm.tasks._environment import collect_garbage_less_often
+from tests.helpers.postgres import postgres
+from tests.helpers.studies import Folder, patients
 
 collect_garbage_less_often()
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -41,3 +45,38 @@ def reference_data():
         reason = f"no reference data at {folder}; set SDGLM_REFERENCE_DATA"
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
     return folder.resolve()
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return Folder(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def server():
+    with postgres() as url:
+        engine = sa.create_engine(url, poolclass=sa.NullPool)
+        patients().to_sql("patients", engine, index=False, dtype={"bmi": sa.Numeric(6, 3)})
+        yield engine
+
+
+@pytest.fixture
+def warehouse(server, monkeypatch):
+    url = server.url.set(drivername="postgresql")
+    monkeypatch.setenv("WAREHOUSE", url.render_as_string(hide_password=False))
+    return server
+
+
+@pytest.fixture
+def sdglm(folder, monkeypatch, capsys):
+    from sdglm.flows._cli.app import main
+
+    monkeypatch.chdir(folder.path)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["sdglm", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        return stopped.value.code, *capsys.readouterr()
+
+    return run

@@ -6,7 +6,7 @@ import pytest
 
 from sdglm._study import load_study
 from tests.conftest import ROOT
-from tests.ingest.helpers import cohort_of
+from tests.helpers.studies import cohort_of
 
 STUDIES = ROOT / "data" / "studies"
 NAMES = ("nhs-knee", "choir-pain")

@@ -7,12 +7,12 @@ from functools import cached_property, partial
 import pandas as pd
 
 from benchmarks.pooling import real, synthetic
-from sdglm._cohort import Cohort
+from sdglm._cohort.cohort import Cohort
 from sdglm._settings import Settings
-from sdglm._validation.masking import CompleteData, Masking, complete_data, mask_repeat
-from sdglm._validation.methods import PROPOSED
-from sdglm._validation.pooling_methods import SCORE_IMPUTATION, UNPOOLED
-from sdglm._validation.response import ResponseModel, standard_models
+from sdglm._validation.comparators.methods import PROPOSED
+from sdglm._validation.comparators.pooling_methods import SCORE_IMPUTATION, UNPOOLED
+from sdglm._validation.scenarios.masking import CompleteData, Masking, complete_data, mask_repeat
+from sdglm._validation.scenarios.response import ResponseModel, standard_models
 
 DRAWS, SEED = 20, 2026
 MODELS = ("random", "mixed", "strong-score", "extremes")

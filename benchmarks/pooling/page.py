@@ -9,11 +9,11 @@ from scipy import stats
 
 from benchmarks.pooling.designs import DESIGNS, DRAWS, MODELS
 from benchmarks.pooling.timing import REPLICATES, SAMPLES
-from sdglm._validation import markdown, summary
-from sdglm._validation.methods import PROPOSED
-from sdglm._validation.pooling_methods import SCORE_IMPUTATION, UNPOOLED
-from sdglm._validation.pooling_results import pooling_summary
-from sdglm._validation.reading import LEVEL
+from sdglm._validation.comparators.methods import PROPOSED
+from sdglm._validation.comparators.pooling_methods import SCORE_IMPUTATION, UNPOOLED
+from sdglm._validation.tables import markdown, summary
+from sdglm._validation.tables.pooling_results import pooling_summary
+from sdglm._validation.tables.reading import LEVEL
 
 _LOW, _ONE_SIDED = 0.88, 0.025
 _CLOSED = 40_000  # patients, of whom too many respond for anything to be pooled

@@ -5,7 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.knee import reference_folder
-from sdglm._cohort import Cohort, build_cohort, take_snapshot
+from sdglm._cohort.build import build_cohort
+from sdglm._cohort.cohort import Cohort
+from sdglm._extracts.snapshot import take_snapshot
 from sdglm._study import Study
 
 _STUDIES = Path(__file__).resolve().parents[2] / "data" / "studies"

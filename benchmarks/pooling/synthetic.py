@@ -10,10 +10,10 @@ import pandas as pd
 from scipy import special
 
 from sdglm._arrays import Floats
-from sdglm._cohort import Cohort
-from sdglm._design.outcome_rule import OutcomeRule, score_table
-from sdglm._design.roles import Roles
-from sdglm._validation.masking import CompleteData, complete_data
+from sdglm._cohort.cohort import Cohort
+from sdglm._design.terms.outcome_rule import OutcomeRule, score_table
+from sdglm._design.terms.roles import Roles
+from sdglm._validation.scenarios.masking import CompleteData, complete_data
 
 PATIENTS = 60_000
 _ITEMS = tuple(f"item{number}" for number in range(1, 7))

@@ -8,7 +8,7 @@ import pandas as pd
 
 import sdglm
 from benchmarks.knee import COVARIATES, ITEMS, MCID, knee_patients
-from sdglm._validation.response import RESPONSE_RATE
+from sdglm._validation.scenarios.response import RESPONSE_RATE
 
 SIZES, SAMPLES, REPLICATES = (1044, 5000), 3, 500
 

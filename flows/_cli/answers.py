@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from sdglm._answers.compute import Answers
+from sdglm._answers.providers.comparison import Providers
+from sdglm._answers.providers.funnel import VERDICTS, WITHIN
 from sdglm._families import Family
-from sdglm._inference.answers import Answers
-from sdglm._inference.providers import Providers
-from sdglm._inference.providers.funnel import VERDICTS, WITHIN
 
 
 def mean_lines(answers: Answers, family: Family, *, has_threshold: bool) -> Iterator[str]:

@@ -79,7 +79,7 @@ def main() -> None:
     except OSError as error:
         _fail(f"{in_public_words(error)} ({error})", 1)
     except Exception as error:
-        from sdglm._cohort import TransientSourceError
+        from sdglm._extracts.transient import TransientSourceError
 
         if not isinstance(error, TransientSourceError | RemoteError | MemoryError):
             sys.excepthook(type(error), error, error.__traceback__)

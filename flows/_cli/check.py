@@ -14,7 +14,7 @@ from sdglm.flows._cli.options import DEFAULT_WORKSPACE, AsOfOption, StudyLocatio
 from sdglm.flows._cli.output import JsonFlag
 
 if TYPE_CHECKING:
-    from sdglm._cohort import Cohort
+    from sdglm._cohort.cohort import Cohort
     from sdglm._design.problem import Preview
     from sdglm._study import Study
     from sdglm.tasks._record.manifest import Manifest
@@ -87,7 +87,8 @@ def check(
 
 def _cohort(study: "Study", as_of: date | None, folder: Path, *, history: bool) -> "Cohort":
     """Without the erased patients, as in a run. Only --history insists on knowing who they are."""
-    from sdglm._cohort import build_cohort, take_snapshot
+    from sdglm._cohort.build import build_cohort
+    from sdglm._extracts.snapshot import take_snapshot
     from sdglm._remote import is_url
     from sdglm.tasks._store.archive import Archive, store_location
     from sdglm.tasks._store.removals import read_erasures

@@ -8,7 +8,8 @@ from sdglm.flows._cli.output import JsonFlag
 
 def codes(study: StudyLocation, as_of: AsOfOption = None, as_json: JsonFlag = False) -> None:
     """Show which provider each code in the report stands for. Nothing is stored."""
-    from sdglm._cohort import build_cohort, take_snapshot
+    from sdglm._cohort.build import build_cohort
+    from sdglm._extracts.snapshot import take_snapshot
     from sdglm._study import load_study
     from sdglm._study.provider_codes import provider_codes, provider_secret
 

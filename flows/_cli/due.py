@@ -15,9 +15,9 @@ from sdglm.flows._cli.output import JsonFlag
 if TYPE_CHECKING:
     import pandas as pd
 
-    from sdglm._cohort import Snapshot
     from sdglm._cohort.completeness import Completeness
     from sdglm._cohort.due import Due, Standing
+    from sdglm._extracts.snapshot import Snapshot
     from sdglm._study import Study
 
 ListOption = Annotated[
@@ -112,7 +112,7 @@ def _without_erased(study: "Study", day: date, folder: Path, *, warn: bool) -> "
 
 
 def _write_list(waiting: "pd.DataFrame | None", path: Path) -> None:
-    from sdglm._report.spreadsheet import safe_csv
+    from sdglm._disclosure.spreadsheet import safe_csv
     from sdglm.tasks._store.files import write_atomically
 
     if waiting is None:

@@ -32,8 +32,8 @@ def predict(
     store: StoreOption = None,
 ) -> None:
     """Score new patients, with 95% intervals."""
-    from sdglm._report.spreadsheet import safe_csv
-    from sdglm.tasks._record.models import champion_model, model_of_run
+    from sdglm._disclosure.spreadsheet import safe_csv
+    from sdglm.tasks._record.registry.models import champion_model, model_of_run
     from sdglm.tasks._store.archive import Archive
     from sdglm.tasks._store.files import write_atomically
     from sdglm.tasks._store.workspace import Workspace

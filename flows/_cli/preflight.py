@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from sdglm._cohort import TransientSourceError
+from sdglm._extracts.transient import TransientSourceError
 from sdglm._study import Study
 from sdglm.flows._engine.runners import check_runner, run_options
 from sdglm.flows._engine.steps import Steps

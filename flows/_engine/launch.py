@@ -135,7 +135,7 @@ def connected(url: str) -> Iterator["SyncPrefectClient"]:
 
 
 def _warm_up(workspace: Workspace, modules: Sequence[str]) -> None:
-    from sdglm.tasks._record.tracking import connect, tracking_errors
+    from sdglm.tasks._record.tracking.run import connect, tracking_errors
     from sdglm.tasks._stage.code import package_hash
 
     for module in (*modules, *_IMPORTED_BY_A_FLOW_RUN):

@@ -55,7 +55,7 @@ def standing_services(
 
 
 def _mlflow_ui(workspace: Workspace, port: int) -> AbstractContextManager[Service]:
-    from sdglm.tasks._record.tracking import connect, tracking_errors
+    from sdglm.tasks._record.tracking.run import connect, tracking_errors
 
     with tracking_errors(workspace):
         connect(workspace)  # creates the tables, under the lock that runs take

@@ -2,7 +2,7 @@
 
 from sdglm._api.formulas import fit, rank_surrogates
 from sdglm._api.studies import fit_study
+from sdglm._model.model_file import load_model
 from sdglm._result import Result, result_of
-from sdglm._saved.model_file import load_model
 
 __all__ = ["Result", "fit", "fit_study", "load_model", "rank_surrogates", "result_of"]

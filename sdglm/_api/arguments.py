@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from sdglm._design.from_formula import problem_from_formula
 from sdglm._design.problem import Problem
-from sdglm._design.scored_outcome import DataOptions
-from sdglm._design.tables import as_frame
+from sdglm._design.terms.tables import as_frame
 from sdglm._errors import plain_error
+from sdglm._formula.problem import problem_from_formula
+from sdglm._formula.scored_outcome import DataOptions
 from sdglm._result.calls import checked
 from sdglm._settings import Settings
 from sdglm._threads import usable_cores

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from sdglm._api.arguments import read_call, workers_of
-from sdglm._design.from_formula import Columns
+from sdglm._formula.problem import Columns
 from sdglm._inference.ranking import rank_candidates
 from sdglm._method.stages import run_stages
 from sdglm._result import Result, result_of

@@ -7,9 +7,10 @@ from os import PathLike, fspath
 import pandas as pd
 
 from sdglm._api.arguments import workers_of
-from sdglm._cohort import build_cohort, take_snapshot
+from sdglm._cohort.build import build_cohort
 from sdglm._cohort.completeness import Completeness
 from sdglm._errors import plain_error
+from sdglm._extracts.snapshot import take_snapshot
 from sdglm._method.stages import run_stages
 from sdglm._result import Result, result_of
 from sdglm._result.calls import numerics, warn

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from sdglm._errors import Fault, Rule
-from sdglm._extracts.column import quoted
-from sdglm._extracts.names import fold, rules_for
+from sdglm._extracts.cells.column import quoted
+from sdglm._extracts.cells.names import fold, rules_for
 from sdglm._study import Study
 
 

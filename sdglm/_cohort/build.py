@@ -6,23 +6,25 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Flags, Ints
-from sdglm._cohort import ending, feeds, guards, interim, timing
 from sdglm._cohort.cohort import Cohort
 from sdglm._cohort.completeness import follow_up_of
 from sdglm._cohort.digest import digest, in_canonical_order
+from sdglm._cohort.feeds import checks as feeds
+from sdglm._cohort.feeds.timeline import has_baseline, timeline_of
 from sdglm._cohort.groups import read_groups, with_groups
-from sdglm._cohort.ids import near_miss_notes
 from sdglm._cohort.lacking import with_baseline, with_covariates
+from sdglm._cohort.linking import ended_follow_up, interim, timing
 from sdglm._cohort.members import Members, require_patients
 from sdglm._cohort.outcome import MCID_OUT_OF_REACH, Outcome, derive
 from sdglm._cohort.predictors import read_predictors, undated_interim
 from sdglm._cohort.review import review
 from sdglm._cohort.roles import assign_roles
-from sdglm._cohort.selection import Origin, by_origin, select
-from sdglm._cohort.sources import Extracts, open_source
-from sdglm._cohort.timeline import has_baseline, timeline_of
+from sdglm._cohort.rows.ids import near_miss_notes
+from sdglm._cohort.rows.sources import Extracts, open_source
+from sdglm._cohort.variables import leakage
+from sdglm._cohort.variables.selection import Origin, by_origin, select
 from sdglm._errors import Concern, InputError, Note
-from sdglm._extracts.names import fold
+from sdglm._extracts.cells.names import fold
 from sdglm._extracts.snapshot import Snapshot
 from sdglm._study import Study
 
@@ -52,8 +54,8 @@ class Builder:
         sources = by_origin(study, variables, answers)
         require_patients(self.table, len(self.table))
         selection = select(study, variables, answers, len(self.table))
-        guards.check_names(study, selection, sources)
-        self.endings = ending.read_endings(study, self.table, as_of)
+        leakage.check_names(study, selection, sources)
+        self.endings = ended_follow_up.read_endings(study, self.table, as_of)
         self.linked: dict[Origin, Ints] = {}
         if self.surveys is not None and answers:
             # Operations that are not yet due take part, so that links do not change month by month.
@@ -76,7 +78,7 @@ class Builder:
         eligible, matched = follow_up.count(is_due)
         feed_notes = feeds.feed_notes(study, timeline, self.as_of)
         if before is not None and selection.after.origin == "table":
-            members.notes += guards.swap_notes(1 - len(before) / due, after.isna().mean())
+            members.notes += leakage.swap_notes(1 - len(before) / due, after.isna().mean())
         before, after, poor = self._end_follow_up(before, after)
         outcome = self._outcome(before, after, poor)
         frame = read_predictors(members, before, after, outcome.values)
@@ -86,7 +88,7 @@ class Builder:
         members.retain(reachable, MCID_OUT_OF_REACH, after)
         frame = with_covariates(members, frame[reachable], after[reachable])
         if any_poor := bool(poor[frame.index].any()):
-            frame[ending.COUNTED_AS_POOR] = poor[frame.index].astype(float)
+            frame[ended_follow_up.COUNTED_AS_POOR] = poor[frame.index].astype(float)
             self._account_for_poor(poor[frame.index])
         # The pre-op answer to the outcome's question may be a predictor, under the same name.
         target = f"post.{outcome.name}" if outcome.name in frame else outcome.name
@@ -115,7 +117,7 @@ class Builder:
             roles=roles,
             family=outcome.family,
             mcid=outcome.mcid,
-            outcome_meaning=outcome.meaning + ending.ending_meaning(study),
+            outcome_meaning=outcome.meaning + ended_follow_up.ending_meaning(study),
             attrition=tuple(step for each in sources for step in each.attrition.steps),
             notes=tuple(dict.fromkeys(feed_notes + notes + members.notes + self._repeat_notes())),
             # An outcome that awaits its baseline is not in the table, but decides the fit.
@@ -143,13 +145,13 @@ class Builder:
             answered_on = timing.days_to_surveys(self.table, by_survey, operations, surveys)
         cause = self.endings.causes(self.study, operations, answered, answered_on)
         ended = cause != ""
-        self.members.notes += ending.late_answer_notes(cause[ended & answered])
+        self.members.notes += ended_follow_up.late_answer_notes(cause[ended & answered])
         if by_survey is not None:
             self.too_late = surveys[ended & answered]
             self.members.records["post"] = np.where(ended & answered, -1, surveys)
         after, stays = after.mask(ended), np.ones(len(after), bool)
         self.table.attrition.know_responders(int(after.notna().sum()))
-        for name in ending.columns_with(self.study, "exclude"):
+        for name in ended_follow_up.columns_with(self.study, "exclude"):
             self.members.retain(cause[stays] != name, f"Follow-up ended by {name}", after[stays])
             stays &= cause != name
         before = None if before is None else before[stays].reset_index(drop=True)
@@ -161,7 +163,7 @@ class Builder:
         known_range = scorer.instrument.score_range if scorer else None
         by_value = self.study.outcome.poor_value is not None
         if by_value and after.notna().any():
-            after = ending.with_poor_value(self.study, after, poor)
+            after = ended_follow_up.with_poor_value(self.study, after, poor)
         forced = None if by_value else poor
         outcome = derive(self.study, self.members.selection, before, after, forced, known_range)
         self.members.notes += outcome.notes
@@ -169,7 +171,7 @@ class Builder:
 
     def _account_for_poor(self, poor: Flags) -> None:
         causes = self.endings.columns[self.members.records["table"]][poor]
-        for name in ending.columns_with(self.study, "poor"):
+        for name in ended_follow_up.columns_with(self.study, "poor"):
             label = f"Kept as a poor outcome, for {name}"
             self.table.attrition.record_poor(label, int((causes == name).sum()))
 

@@ -6,7 +6,7 @@ from datetime import date
 import pandas as pd
 
 from sdglm._design.problem import Problem, problem_from_table
-from sdglm._design.roles import Roles
+from sdglm._design.terms.roles import Roles
 from sdglm._errors import Note
 from sdglm._settings import FamilyName, Settings
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Flags, Floats, Ints
-from sdglm._cohort import timing
 from sdglm._cohort.cohort import Cohort
-from sdglm._cohort.ending import Endings
+from sdglm._cohort.linking import timing
+from sdglm._cohort.linking.ended_follow_up import Endings
 from sdglm._cohort.members import Members
-from sdglm._cohort.records import Records
+from sdglm._cohort.rows.records import Records
 
 
 @dataclass(frozen=True)

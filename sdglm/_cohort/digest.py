@@ -6,8 +6,8 @@ import json
 import numpy as np
 import pandas as pd
 
-from sdglm._design.cells import is_categorical
-from sdglm._extracts.names import fold
+from sdglm._design.terms.dtypes import is_categorical
+from sdglm._extracts.cells.names import fold
 
 Beside = pd.DataFrame | None  # goes row by row beside the analysis table
 

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Flags
-from sdglm._cohort import timing
 from sdglm._cohort.build import Builder
 from sdglm._cohort.completeness import Completeness, FollowUp, follow_up_of
+from sdglm._cohort.feeds.timeline import has_baseline
 from sdglm._cohort.groups import periods_of
-from sdglm._cohort.ids import near_miss_notes, read_ids
-from sdglm._cohort.records import Records
-from sdglm._cohort.sources import Extracts
-from sdglm._cohort.timeline import has_baseline
+from sdglm._cohort.linking import timing
+from sdglm._cohort.rows.ids import near_miss_notes, read_ids
+from sdglm._cohort.rows.records import Records
+from sdglm._cohort.rows.sources import Extracts
 from sdglm._errors import Note
 from sdglm._extracts.snapshot import Snapshot
 from sdglm._study import Study

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from sdglm._cohort.members import Members
-from sdglm._cohort.selection import Selection
-from sdglm._design.groups import as_group, as_providers
-from sdglm._design.roles import Roles
+from sdglm._cohort.variables.selection import Selection
+from sdglm._design.terms.groups import as_group, as_providers
+from sdglm._design.terms.roles import Roles
 from sdglm._errors import Group
 from sdglm._faults import Faults
 

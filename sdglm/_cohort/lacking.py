@@ -7,11 +7,11 @@ import pandas as pd
 from sdglm._arrays import Flags
 from sdglm._cohort.cohort import MISSING_A_COVARIATE
 from sdglm._cohort.members import Members
-from sdglm._design.left_out import how_they_differ
-from sdglm._design.patients import MISSING_COVARIATES
-from sdglm._design.scored_outcome import MISSING_BASELINE
+from sdglm._design.checks.left_out import how_they_differ
+from sdglm._design.checks.patients import MISSING_COVARIATES
 from sdglm._errors import Group, InputError, plain_error
 from sdglm._faults import Faults
+from sdglm._formula.scored_outcome import MISSING_BASELINE
 
 _USUAL_LACK = 0.1  # most extracts lack a few baselines, and the attrition counts those
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from sdglm._arrays import Flags, Ints
-from sdglm._cohort.records import Records
-from sdglm._cohort.selection import Choice, Origin, Selection
-from sdglm._cohort.variables import Variables
+from sdglm._cohort.rows.records import Records
+from sdglm._cohort.variables.offered import Variables
+from sdglm._cohort.variables.selection import Choice, Origin, Selection
 from sdglm._errors import Note, plain_error
 from sdglm._study import Study
 

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Ints
-from sdglm._cohort.ids import read_ids
-from sdglm._cohort.sources import column_names
-from sdglm._cohort.variables import AGE, Variables
+from sdglm._cohort.rows.ids import read_ids
+from sdglm._cohort.rows.sources import column_names
+from sdglm._cohort.variables.offered import AGE, Variables
 from sdglm._errors import InputError
-from sdglm._extracts.cleaning import clean
-from sdglm._extracts.column import Column
+from sdglm._extracts.cells.cleaning import clean
+from sdglm._extracts.cells.column import Column
+from sdglm._extracts.cells.names import fold
 from sdglm._extracts.extract import Extract, no_such_column, read_extract
-from sdglm._extracts.names import fold
-from sdglm._extracts.sheet import unreadable
+from sdglm._extracts.files.sheet import unreadable
 from sdglm._extracts.snapshot import Snapshot, expand_path, read_file, read_source
 from sdglm._extracts.values import Kind
 from sdglm._instruments.answers import may_be_recoded, read_answers

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Flags, Floats
-from sdglm._cohort.selection import Selection
-from sdglm._design.ceilings import ceiling_notes, require_in_range
-from sdglm._design.cells import is_categorical
-from sdglm._design.outcome_rule import OutcomeRule, score_table
-from sdglm._design.tables import as_numbers
+from sdglm._cohort.variables.selection import Selection
+from sdglm._design.checks.ceilings import ceiling_notes, require_in_range
+from sdglm._design.terms.dtypes import is_categorical
+from sdglm._design.terms.outcome_rule import OutcomeRule, score_table
+from sdglm._design.terms.tables import as_numbers
 from sdglm._errors import Note, plain_error
-from sdglm._extracts.cells import cell_of
-from sdglm._extracts.column import quoted
-from sdglm._extracts.names import rules_for
+from sdglm._extracts.cells.cell import cell_of
+from sdglm._extracts.cells.column import quoted
+from sdglm._extracts.cells.names import rules_for
 from sdglm._families import FAMILIES
 from sdglm._settings import FamilyName, OutcomeOptions
 from sdglm._study import Study

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdglm._cohort import guards, interim
-from sdglm._cohort.ids import read_ids
+from sdglm._cohort.linking import interim
 from sdglm._cohort.members import Members
-from sdglm._cohort.selection import Choice
+from sdglm._cohort.rows.ids import read_ids
+from sdglm._cohort.variables import leakage
+from sdglm._cohort.variables.selection import Choice
 from sdglm._errors import Group, plain_error
-from sdglm._extracts.names import fold
+from sdglm._extracts.cells.names import fold
 from sdglm._faults import Faults
 
 
@@ -21,13 +22,13 @@ def read_predictors(
     for choice in selection.predictors:
         with faults.gathering(Group.PREDICTORS):
             columns[choice.name] = members.read(choice)
-            guards.check_values(members.study, choice, columns[choice.name], after, outcome)
+            leakage.check_values(members.study, choice, columns[choice.name], after, outcome)
     for choice in selection.interim:
         with faults.gathering(Group.PREDICTORS):
             later[choice.name] = _read_interim(members, choice)
-            guards.check_interim_values(choice, later[choice.name], after, outcome)
+            leakage.check_interim_values(choice, later[choice.name], after, outcome)
     faults.refuse()
-    guards.check_interim_together(pd.DataFrame(later), before, after)
+    leakage.check_interim_together(pd.DataFrame(later), before, after)
     columns |= later
     if cluster := selection.cluster:
         if cluster.name in columns:

@@ -7,19 +7,19 @@ from functools import partial
 import numpy as np
 
 from sdglm._arrays import Ints
-from sdglm._cohort import guards
 from sdglm._cohort.advice import lines_to_paste, settled_rules, with_rules
 from sdglm._cohort.cohort import MISSING_A_COVARIATE, Cohort
-from sdglm._cohort.records import Records
-from sdglm._cohort.selection import UNKNOWN, by_origin, find_selection
-from sdglm._cohort.sources import Extracts
-from sdglm._cohort.variables import Variables
-from sdglm._design.patients import MISSING_COVARIATES
+from sdglm._cohort.rows.records import Records
+from sdglm._cohort.rows.sources import Extracts
+from sdglm._cohort.variables import leakage
+from sdglm._cohort.variables.offered import Variables
+from sdglm._cohort.variables.selection import UNKNOWN, by_origin, find_selection
+from sdglm._design.checks.patients import MISSING_COVARIATES
 from sdglm._design.problem import preview
 from sdglm._errors import Fault, Group, InputError
-from sdglm._extracts.cleaning import clean
-from sdglm._extracts.codes import LARGE_SHARE
-from sdglm._extracts.column import Column
+from sdglm._extracts.cells.cleaning import clean
+from sdglm._extracts.cells.codes import LARGE_SHARE
+from sdglm._extracts.cells.column import Column
 from sdglm._extracts.dates import read_dates
 from sdglm._extracts.extract import Extract
 from sdglm._faults import Faults, refusal_of
@@ -85,7 +85,7 @@ def _scan(study: Study, extracts: Extracts, as_of: date | None, faults: Faults) 
     selection = find_selection(study, table, surveys, operations, unknown)
     sources = by_origin(study, table, surveys)
     with faults.gathering():
-        guards.check_names(study, selection, sources)
+        leakage.check_names(study, selection, sources)
     for choice in (selection.before, selection.after, *selection.predictors, *selection.interim):
         if choice and choice != UNKNOWN:
             records = np.arange(operations if choice.origin == "table" else survey_count)

@@ -2,16 +2,16 @@
 
 import pandas as pd
 
-from sdglm._cohort.ending import COUNTED_AS_POOR
-from sdglm._cohort.selection import Selection
+from sdglm._cohort.linking.ended_follow_up import COUNTED_AS_POOR
 from sdglm._cohort.shapes import shapes_of
-from sdglm._design.cells import is_categorical
-from sdglm._design.encoders import as_levels
-from sdglm._design.outcome_rule import OutcomeRule
-from sdglm._design.roles import Roles
+from sdglm._cohort.variables.selection import Selection
+from sdglm._design.terms.dtypes import is_categorical
+from sdglm._design.terms.encoders import as_levels
+from sdglm._design.terms.outcome_rule import OutcomeRule
+from sdglm._design.terms.roles import Roles
 from sdglm._errors import InputError, plain_error
-from sdglm._extracts.cells import cell_of
-from sdglm._extracts.names import fold
+from sdglm._extracts.cells.cell import cell_of
+from sdglm._extracts.cells.names import fold
 from sdglm._study.loading import suggestion
 from sdglm._study.schema import Model
 

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
-from sdglm._design.cells import is_categorical
-from sdglm._design.encoders import as_levels
-from sdglm._design.shapes import Shapes
+from sdglm._design.terms.dtypes import is_categorical
+from sdglm._design.terms.encoders import as_levels
+from sdglm._design.terms.shapes import Shapes
 from sdglm._errors import InputError, plain_error
-from sdglm._extracts.cells import cell_of
-from sdglm._extracts.names import fold
+from sdglm._extracts.cells.cell import cell_of
+from sdglm._extracts.cells.names import fold
 from sdglm._study.loading import suggestion
 from sdglm._study.schema import Model
 from sdglm._study.shapes import read_unit

@@ -1,1 +1,9 @@
-"""From a table to checked arrays."""
+"""From an analysis table to checked, standardised arrays. Start at `problem.py`.
+
+terms/       columns as the terms of a design matrix
+checks/      what is refused or warned of, and who is left out
+imputation/  covariates with gaps
+pooling/     nearby cut-offs of a score
+
+`sample.py` holds the arrays. A replicate repeats the imputation and the pooling.
+"""

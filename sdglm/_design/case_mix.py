@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import special
 
 from sdglm._arrays import Floats, Ints
-from sdglm._design.encoders import Levels, as_levels
+from sdglm._design.terms.encoders import Levels, as_levels
 
 _SMALLEST_GROUP = 11  # no stored number describes fewer patients
 _BANDS = 40  # of a number, each with as many patients and stood for by their mean

@@ -9,20 +9,26 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Flags, Floats, Ints
-from sdglm._design.clusters import cluster_notes
-from sdglm._design.collinearity import independent_columns
-from sdglm._design.contrasts import debiasing_targets
-from sdglm._design.encoders import ColumnEncoder, Encoder
-from sdglm._design.gaps import Recoder
-from sdglm._design.imputation import blurred
+from sdglm._design.checks.clusters import cluster_notes
+from sdglm._design.checks.collinearity import independent_columns
+from sdglm._design.checks.contrasts import debiasing_targets
+from sdglm._design.checks.levels import (
+    ThinLevel,
+    cells_of,
+    levels_of,
+    many_levels_notes,
+    thin_levels,
+)
+from sdglm._design.checks.outcome import code_outcome, size_notes
+from sdglm._design.checks.outliers import outlier_notes
+from sdglm._design.checks.patients import plain_columns, supported_design, usable_rows
+from sdglm._design.imputation.placeholders import StandIns, stand_ins
+from sdglm._design.imputation.setup import blurred
+from sdglm._design.imputation.state import Recoder
 from sdglm._design.items import Block, surrogate_blocks
-from sdglm._design.levels import ThinLevel, cells_of, levels_of, many_levels_notes, thin_levels
-from sdglm._design.outcome import code_outcome, size_notes
-from sdglm._design.outliers import outlier_notes
-from sdglm._design.patients import plain_columns, supported_design, usable_rows
-from sdglm._design.roles import Roles
 from sdglm._design.scope import Scope, levels_left_out, limits_of, ties_of
-from sdglm._design.stand_ins import StandIns, stand_ins
+from sdglm._design.terms.encoders import ColumnEncoder, Encoder
+from sdglm._design.terms.roles import Roles
 from sdglm._errors import Note, plain_error
 from sdglm._families import FAMILIES, Family
 from sdglm._settings import Settings

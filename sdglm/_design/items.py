@@ -7,8 +7,6 @@ import pandas as pd
 
 from sdglm._algebra import unexplained, whitening
 from sdglm._arrays import Flags, Floats, Ints, row_blocks
-from sdglm._design.cells import is_categorical
-from sdglm._design.encoders import require_few_levels
 from sdglm._design.patterns import (
     ENOUGH_RESPONDERS,
     Measurement,
@@ -17,7 +15,9 @@ from sdglm._design.patterns import (
     forms_among,
     too_sparse,
 )
-from sdglm._design.roles import Roles
+from sdglm._design.terms.dtypes import is_categorical
+from sdglm._design.terms.encoders import require_few_levels
+from sdglm._design.terms.roles import Roles
 from sdglm._errors import FOR_THE_RECORD, Concern, Note, plain_error
 from sdglm._families import Family
 

@@ -10,18 +10,18 @@ import pandas as pd
 from sdglm._arrays import Floats, Ints
 from sdglm._design.case_mix import CaseMix
 from sdglm._design.checked import Checked, Design, check_table, kept_columns, term_names
-from sdglm._design.encoders import Encoder
-from sdglm._design.gaps import Gaps
-from sdglm._design.groups import take_groups
-from sdglm._design.imputation import complete, completed_frame, confounding_notes
+from sdglm._design.checks.levels import ThinLevel
+from sdglm._design.imputation.placeholders import imputation_notes
+from sdglm._design.imputation.setup import complete, completed_frame, confounding_notes
+from sdglm._design.imputation.state import Gaps
 from sdglm._design.items import items_with_severity
-from sdglm._design.levels import ThinLevel
 from sdglm._design.pooling.choice import choose_pooling
 from sdglm._design.pooling.pool import Pooling
-from sdglm._design.roles import Roles
 from sdglm._design.sample import Sample, ordered_sample
 from sdglm._design.scope import Scope
-from sdglm._design.stand_ins import imputation_notes
+from sdglm._design.terms.encoders import Encoder
+from sdglm._design.terms.groups import take_groups
+from sdglm._design.terms.roles import Roles
 from sdglm._errors import Note
 from sdglm._families import FAMILIES
 from sdglm._settings import FamilyName, Settings

@@ -10,10 +10,10 @@ import pandas as pd
 
 from sdglm._arrays import Flags, Floats
 from sdglm._design.case_mix import CaseMix
-from sdglm._design.encoders import MISSING_LEVEL, Encoder, Levels, as_levels
-from sdglm._design.outcome_rule import OutcomeRule
-from sdglm._design.splines import round_step
-from sdglm._design.tables import as_numbers
+from sdglm._design.terms.encoders import MISSING_LEVEL, Encoder, Levels, as_levels
+from sdglm._design.terms.outcome_rule import OutcomeRule
+from sdglm._design.terms.splines import round_step
+from sdglm._design.terms.tables import as_numbers
 from sdglm._errors import Concern, Note
 
 EXTRAPOLATION = Concern("extrapolation", "Some non-responders are unlike any responder")

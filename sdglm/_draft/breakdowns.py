@@ -3,7 +3,7 @@
 from sdglm._draft import vocabulary
 from sdglm._draft.predictors import Predictors
 from sdglm._draft.profile import FEW_LEVELS, Profile, Seen
-from sdglm._extracts.time_words import words_of
+from sdglm._extracts.cells.time_words import words_of
 
 _FEWEST_TO_A_PROVIDER = 10  # rows, on average; a "hospital number" with fewer is the patient's
 _MOSTLY_FILLED = 0.5

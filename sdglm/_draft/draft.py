@@ -12,8 +12,8 @@ from sdglm._draft.lines import Entry, column, listing, literal, remark, setting
 from sdglm._draft.outcome import Pair, find_pairs, higher_is_better, score_range
 from sdglm._draft.predictors import Predictors
 from sdglm._draft.profile import Profile
-from sdglm._extracts import redcap
-from sdglm._extracts.time_words import moment_of
+from sdglm._extracts.cells.time_words import moment_of
+from sdglm._extracts.redcap import names as redcap
 
 _LONGEST_NAME_PART = 40
 _OTHER_PAIRS_SHOWN = 5

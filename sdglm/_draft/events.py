@@ -9,7 +9,7 @@ import numpy as np
 from sdglm._arrays import Flags
 from sdglm._draft.profile import FEW_LEVELS, Profile
 from sdglm._draft.series import moments_of
-from sdglm._extracts import redcap
+from sdglm._extracts.redcap import names as redcap
 
 _VISIT_COLUMN = r"^(event|visit|time ?point|time|wave|phase|period|stage|interval)( name| type)?$"
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from sdglm._draft.instruments import find_instruments
 from sdglm._draft.profile import Profile
 from sdglm._errors import InputError
+from sdglm._extracts.cells.names import fold, natural_order
 from sdglm._extracts.extract import read_extract
-from sdglm._extracts.names import fold, natural_order
-from sdglm._extracts.redcap_dictionary import is_dictionary, read_dictionary
+from sdglm._extracts.redcap.dictionary import is_dictionary, read_dictionary
 from sdglm._extracts.snapshot import Snapshot, SourceFile, read_file
 from sdglm._study.sources import Source
 

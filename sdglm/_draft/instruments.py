@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdglm._draft.profile import Profile
-from sdglm._extracts.time_words import Moment, Side
+from sdglm._extracts.cells.time_words import Moment, Side
 from sdglm._instruments.scorer import BUILT_IN, named_as_items
 
 

@@ -13,9 +13,9 @@ from sdglm._draft.lines import Entry
 from sdglm._draft.outcome import Pair
 from sdglm._draft.profile import Profile
 from sdglm._errors import InputError
-from sdglm._extracts import redcap
+from sdglm._extracts.cells.time_words import Moment, moment_of, words_of
 from sdglm._extracts.dates import read_dates
-from sdglm._extracts.time_words import Moment, moment_of, words_of
+from sdglm._extracts.redcap import names as redcap
 
 _USUAL_WINDOWS = {"week6": [21, 59], "month3": [60, 135], "month6": [136, 240]}
 _FEWEST_ANSWERS = 20

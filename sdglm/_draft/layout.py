@@ -9,8 +9,8 @@ from sdglm._draft.events import Events, find_events
 from sdglm._draft.files import Files
 from sdglm._draft.profile import Profile
 from sdglm._errors import InputError
-from sdglm._extracts import redcap
 from sdglm._extracts.dates import read_dates
+from sdglm._extracts.redcap import names as redcap
 
 _ANSWERED = ("complet", "survey", "submit", "time", "fill", "answer")
 

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from sdglm._extracts.column import quoted
+from sdglm._extracts.cells.column import quoted
 
 Value = str | int | Sequence["Value"] | Mapping[str, "Value"]
 _WIDTH = 100

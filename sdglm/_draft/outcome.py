@@ -10,7 +10,7 @@ from sdglm._draft.instruments import Found, find_instruments
 from sdglm._draft.layout import Layout
 from sdglm._draft.profile import Profile
 from sdglm._draft.screening import not_a_measurement
-from sdglm._extracts.time_words import CHECKBOX, Side, moment_of
+from sdglm._extracts.cells.time_words import CHECKBOX, Side, moment_of
 
 _EARLIER: tuple[Side, ...] = ("before", "unmarked")
 _MOST_ANSWERS_TO_AN_ITEM = 11  # 0 to 10

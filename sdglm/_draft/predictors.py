@@ -8,8 +8,8 @@ from sdglm._draft.layout import Layout
 from sdglm._draft.lines import Entry
 from sdglm._draft.outcome import Pair
 from sdglm._draft.profile import FEW_LEVELS, Profile, Seen
-from sdglm._extracts.names import fold
-from sdglm._extracts.time_words import words_of
+from sdglm._extracts.cells.names import fold
+from sdglm._extracts.cells.time_words import words_of
 
 _MOST_COVARIATES = 8
 _MOSTLY_FILLED = 0.5

@@ -10,18 +10,18 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Flags, Floats
-from sdglm._cohort.guards import name_words
-from sdglm._design.cells import is_categorical
+from sdglm._cohort.variables.leakage import name_words
+from sdglm._design.terms.dtypes import is_categorical
 from sdglm._draft.series import moments_of
 from sdglm._errors import Fault, Group, InputError
-from sdglm._extracts.cleaning import clean
-from sdglm._extracts.codes import placeholder_faults
-from sdglm._extracts.column import Column
-from sdglm._extracts.date_spellings import readings
+from sdglm._extracts.cells.cleaning import clean
+from sdglm._extracts.cells.codes import placeholder_faults
+from sdglm._extracts.cells.column import Column
+from sdglm._extracts.cells.date_spellings import readings
+from sdglm._extracts.cells.names import fold
+from sdglm._extracts.cells.time_words import Moment, moment_of
 from sdglm._extracts.extract import Extract
-from sdglm._extracts.names import fold
-from sdglm._extracts.redcap_dictionary import Field
-from sdglm._extracts.time_words import Moment, moment_of
+from sdglm._extracts.redcap.dictionary import Field
 from sdglm._extracts.values import read_values
 
 FEW_LEVELS = 12

@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from sdglm._cohort.guards import name_words, sounds_like_id, sounds_post_surgery
+from sdglm._cohort.variables.leakage import name_words, sounds_like_id, sounds_post_surgery
 from sdglm._draft import vocabulary
 from sdglm._draft.profile import FEW_LEVELS, Profile
-from sdglm._extracts.names import fold
-from sdglm._extracts.time_words import moment_of, words_of
+from sdglm._extracts.cells.names import fold
+from sdglm._extracts.cells.time_words import moment_of, words_of
 
 LATER = "From after surgery"
 ONLY_RESPONDERS = "Known only for responders"

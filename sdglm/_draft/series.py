@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 
-from sdglm._extracts.time_words import VISIT, Moment, Side, moment_of, without_match
+from sdglm._extracts.cells.time_words import VISIT, Moment, Side, moment_of, without_match
 
 # As in "preoks" and "okspost", but also in "pregnant" and "posture", so these need a twin.
 _JOINED = re.compile(r"^(pre|post)(?:op)?(?=\w\w)|(?<=\w\w)(pre|post|bl|fu)(?:op)?$")

@@ -5,9 +5,9 @@ from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 from sdglm._errors import FOR_THE_RECORD, Concern
-from sdglm._extracts.cells import Cell
-from sdglm._extracts.column import Column
-from sdglm._extracts.date_spellings import (
+from sdglm._extracts.cells.cell import Cell
+from sdglm._extracts.cells.column import Column
+from sdglm._extracts.cells.date_spellings import (
     CERTAIN,
     FIRST_SERIAL,
     LAST_SERIAL,
@@ -19,7 +19,7 @@ from sdglm._extracts.date_spellings import (
     readings,
 )
 from sdglm._extracts.extract import Extract
-from sdglm._extracts.typed import SheetFrom1960
+from sdglm._extracts.files.stat_packages import SheetFrom1960
 
 DATE_ORDER = Concern("date-order", FOR_THE_RECORD)
 

@@ -8,18 +8,18 @@ import numpy as np
 
 from sdglm._arrays import Flags, Ints
 from sdglm._errors import InputError, Note
-from sdglm._extracts.cells import EMPTY, Cell
-from sdglm._extracts.column import Column
-from sdglm._extracts.decimals import read_cells
-from sdglm._extracts.formats import add_unpacked_size, read_sheets
-from sdglm._extracts.limits import Tally
-from sdglm._extracts.names import fold
-from sdglm._extracts.redcap_dictionary import read_dictionary
-from sdglm._extracts.redcap_export import as_raw_export
-from sdglm._extracts.reduced import is_reduced, read_reduced
-from sdglm._extracts.sheet import Request, Sheet, unreadable
+from sdglm._extracts.cells.cell import EMPTY, Cell
+from sdglm._extracts.cells.column import Column
+from sdglm._extracts.cells.names import fold
+from sdglm._extracts.files.decimals import read_cells
+from sdglm._extracts.files.detect import add_unpacked_size, read_sheets
+from sdglm._extracts.files.limits import Tally
+from sdglm._extracts.files.reduced import is_reduced, read_reduced
+from sdglm._extracts.files.sheet import Request, Sheet, unreadable
+from sdglm._extracts.files.stat_packages import is_sas_catalogue, with_sas_labels
+from sdglm._extracts.redcap.dictionary import read_dictionary
+from sdglm._extracts.redcap.export import as_raw_export
 from sdglm._extracts.snapshot import Snapshot, SourceFile
-from sdglm._extracts.typed import is_sas_catalogue, with_sas_labels
 from sdglm._study.loading import suggestion
 from sdglm._study.sources import Source
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from sdglm._errors import InputError, plain_error
-from sdglm._extracts.limits import check_size
-from sdglm._extracts.names import natural_order
+from sdglm._extracts.cells.names import natural_order
+from sdglm._extracts.files.limits import check_size
 from sdglm._extracts.transient import SourceChangedError, TransientSourceError
 from sdglm._remote import RemoteError, is_url, locate, open_url, remote_errors
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Self
 
 from sdglm._errors import InputError
-from sdglm._extracts.limits import Tally, check_size
-from sdglm._extracts.names import natural_order
+from sdglm._extracts.cells.names import natural_order
+from sdglm._extracts.files.limits import Tally, check_size
 from sdglm._extracts.remote import expand_url, read_url, url_size, url_stamp
 from sdglm._extracts.transient import SourceChangedError, TransientSourceError
 from sdglm._remote import locate
@@ -68,7 +68,7 @@ def take_snapshot(study: Study, as_of: date | None = None) -> Snapshot:
         raise _changed()
     for role, source in sources.items():
         if source.query:
-            from sdglm._extracts.sql import run_query  # SQLAlchemy is slow to import
+            from sdglm._extracts.sql.query import run_query  # SQLAlchemy is slow to import
 
             files.append(SourceFile.of(role, f"{role}-query.parquet", run_query(source, as_of)))
     return Snapshot(tuple(files))

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from sdglm._errors import FOR_THE_RECORD, Concern, Note
-from sdglm._extracts.cells import OUT_OF_RANGE, Cell, cell_of
-from sdglm._extracts.cleaning import listed
-from sdglm._extracts.codes import code_fault
-from sdglm._extracts.column import Column, quoted
-from sdglm._extracts.date_spellings import is_clock_time, readings
-from sdglm._extracts.decimals import refuse_doubtful, refuse_unreadable
-from sdglm._extracts.names import fold, matches_any, natural_order
-from sdglm._extracts.sentinels import is_mark, likely_codes
+from sdglm._extracts.cells.cell import OUT_OF_RANGE, Cell, cell_of
+from sdglm._extracts.cells.cleaning import listed
+from sdglm._extracts.cells.codes import code_fault
+from sdglm._extracts.cells.column import Column, quoted
+from sdglm._extracts.cells.date_spellings import is_clock_time, readings
+from sdglm._extracts.cells.names import fold, matches_any, natural_order
+from sdglm._extracts.cells.sentinels import is_mark, likely_codes
+from sdglm._extracts.files.decimals import refuse_doubtful, refuse_unreadable
 from sdglm._faults import refusal_of
 from sdglm._study.sources import Source
 

@@ -1,1 +1,1 @@
-"""From estimates and draws to intervals, diagnostics and predictions."""
+"""From estimates and draws to intervals and diagnostics. Start at `result.py`."""

@@ -8,7 +8,7 @@ import pandas as pd
 from sdglm._arrays import TINY, Floats
 from sdglm._design.problem import Problem
 from sdglm._factored import factor, side_by_side
-from sdglm._method.dimension import select_dimension
+from sdglm._method.directions.dimension import select_dimension
 from sdglm._method.folds import draw_folds
 from sdglm._method.surrogate import build_surrogate, held_out_item_score
 from sdglm._settings import Settings

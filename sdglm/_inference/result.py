@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Floats
-from sdglm._design.contrasts import contrast_vector
-from sdglm._design.encoders import INTERCEPT
+from sdglm._design.checks.contrasts import contrast_vector
 from sdglm._design.problem import Problem
+from sdglm._design.terms.encoders import INTERCEPT
 from sdglm._errors import Note
 from sdglm._inference.comparison import coefficient_table, compare_methods
 from sdglm._inference.diagnostics import Diagnostics, diagnose, diagnostic_notes, direction_names
-from sdglm._inference.predictor import Predictor
 from sdglm._inference.sensitivity import Sensitivity, shift_non_responders
 from sdglm._inference.uncertainty import Uncertainty, measure_uncertainty
 from sdglm._method.bootstrap import Draws
@@ -26,6 +25,7 @@ from sdglm._method.stages import Stages
 from sdglm._method.surrogate import Surrogate
 from sdglm._method.weights import Weights
 from sdglm._method.wide_sample import with_factors
+from sdglm._model.predictor import Predictor
 from sdglm._settings import FamilyName, MethodName, Settings
 
 

@@ -14,12 +14,12 @@ from sdglm._design.problem import Problem
 from sdglm._errors import plain_error
 from sdglm._factored import Factored, Matrix, factor, weighted_gram
 from sdglm._families import FAMILIES
-from sdglm._inference.quantiles import USUAL_ALPHA, critical_value
 from sdglm._inference.uncertainty import Uncertainty
 from sdglm._method.corrector import Corrector
 from sdglm._method.glm import CLOSE, fit_glm
-from sdglm._method.group_means import Grouping
+from sdglm._method.grouping import Grouping
 from sdglm._method.stages import Stages
+from sdglm._model.quantiles import USUAL_ALPHA, critical_value
 
 _GRID = np.linspace(-2, 2, 17)  # in the family's sensitivity units
 

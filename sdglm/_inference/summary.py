@@ -7,10 +7,10 @@ from html import escape
 import numpy as np
 import pandas as pd
 
+from sdglm._design.sample import known_without_survey
 from sdglm._families import FAMILIES
-from sdglm._inference.providers.adjustment import known_without_survey
-from sdglm._inference.quantiles import USUAL_ALPHA
 from sdglm._inference.result import Fitted, predictor_of
+from sdglm._model.quantiles import USUAL_ALPHA
 
 _LARGEST_EXPONENT = 700  # exp overflows just above it
 

@@ -9,9 +9,9 @@ from scipy import linalg, special
 from sdglm._arrays import Floats
 from sdglm._design.problem import Problem
 from sdglm._errors import FOR_THE_RECORD, Concern, Note
-from sdglm._inference.quantiles import USUAL_ALPHA, critical_value
 from sdglm._method.averaging import IMPUTATIONS
 from sdglm._method.bootstrap import Draws
+from sdglm._model.quantiles import USUAL_ALPHA, critical_value
 from sdglm._settings import Settings
 
 FAILED_REPLICATES = Concern("failed-replicates", "The intervals may be too narrow")

@@ -6,8 +6,8 @@ import numpy as np
 
 from sdglm._arrays import Floats
 from sdglm._errors import Concern, Note, plain_error
-from sdglm._extracts.cells import Cell
-from sdglm._extracts.column import Column
+from sdglm._extracts.cells.cell import Cell
+from sdglm._extracts.cells.column import Column
 from sdglm._instruments.instrument import Item, Scale, words
 
 ITEM_CODING = Concern("item-coding", "A questionnaire may be scored wrongly")

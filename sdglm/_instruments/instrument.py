@@ -9,7 +9,7 @@ import numpy as np
 
 from sdglm._arrays import Floats
 from sdglm._errors import plain_error
-from sdglm._extracts.names import fold
+from sdglm._extracts.cells.names import fold
 from sdglm._study.sources import CustomInstrument
 
 Scale = Mapping[str, int]  # a pattern for an answer's words -> its code

@@ -8,7 +8,7 @@ import numpy as np
 
 from sdglm._arrays import Floats
 from sdglm._errors import Note, plain_error
-from sdglm._extracts.names import expand, fold, matches, matches_any
+from sdglm._extracts.cells.names import expand, fold, matches, matches_any
 from sdglm._instruments import eq5d, joints, promis
 from sdglm._instruments.answers import ITEM_CODING
 from sdglm._instruments.instrument import Instrument, Item, from_description

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdglm._arrays import Floats
-from sdglm._design.chain import Chain
-from sdglm._design.gaps import OBSERVED
+from sdglm._design.imputation.chain import Chain
+from sdglm._design.imputation.state import OBSERVED
 from sdglm._design.problem import Problem
 from sdglm._families import FAMILIES
 from sdglm._method.corrector import Corrector

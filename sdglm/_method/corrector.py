@@ -14,8 +14,8 @@ from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
 from sdglm._factored import Matrix, weighted_cross, weighted_gram
 from sdglm._families import FAMILIES
+from sdglm._method.dropout.weights import PatternWeights
 from sdglm._method.fitted_index import Index
-from sdglm._method.pattern_weights import PatternWeights
 from sdglm._method.sandwich import Influence
 from sdglm._method.weights import Imputation, weigh
 from sdglm._settings import Settings

@@ -8,7 +8,7 @@ from sdglm._arrays import Floats, Ints
 from sdglm._design.sample import Sample
 from sdglm._errors import Note
 from sdglm._factored import Matrix, side_by_side
-from sdglm._method.projection import Projection
+from sdglm._method.directions.projection import Projection
 from sdglm._smoothing.smoother import Points
 
 

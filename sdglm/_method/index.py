@@ -10,11 +10,11 @@ from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
 from sdglm._errors import Concern, plain_error
 from sdglm._factored import Matrix
-from sdglm._method.dimension import fit_projection, needed_directions, select_dimension
+from sdglm._method.directions.dimension import fit_projection, needed_directions, select_dimension
+from sdglm._method.directions.projection import refit_projection
 from sdglm._method.fitted_index import Index, predictors, response_indicator
 from sdglm._method.folds import draw_folds
 from sdglm._method.methods import METHODS
-from sdglm._method.projection import refit_projection
 from sdglm._method.surrogate import Surrogate
 from sdglm._method.wide_sample import with_factors
 from sdglm._settings import Settings

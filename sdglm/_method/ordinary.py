@@ -3,9 +3,9 @@
 import numpy as np
 
 from sdglm._arrays import Floats
-from sdglm._design.encoders import INTERCEPT
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
+from sdglm._design.terms.encoders import INTERCEPT
 from sdglm._errors import Concern, Note
 from sdglm._families import FAMILIES
 from sdglm._method.glm import CLOSE, EXACT, GlmFit, fit_glm

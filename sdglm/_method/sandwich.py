@@ -9,7 +9,7 @@ from sdglm._arrays import Floats, Ints, row_blocks
 from sdglm._design.sample import Sample
 from sdglm._factored import Matrix, as_array, recombined
 from sdglm._method.balancing import Balance, by_outcome
-from sdglm._method.pattern_weights import PatternWeights, add_pattern_scores
+from sdglm._method.dropout.weights import PatternWeights, add_pattern_scores
 
 
 class Influence(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 
 from sdglm._algebra import solve
 from sdglm._arrays import TINY, Floats, Ints
-from sdglm._design.collinearity import dependent_columns
+from sdglm._design.checks.collinearity import dependent_columns
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
 from sdglm._errors import FOR_THE_RECORD, Concern, Note

@@ -16,15 +16,15 @@ from sdglm._design.sample import Sample
 from sdglm._errors import Note
 from sdglm._factored import Matrix
 from sdglm._families import FAMILIES
+from sdglm._method.dropout.checks import pattern_notes
+from sdglm._method.dropout.model import PatternModel, impute_patterns
+from sdglm._method.dropout.weights import PatternWeights, hand_over, with_own_weights
 from sdglm._method.fitted_index import Index, predictors
 from sdglm._method.glm import EXACT, GlmFit, fit_glm, score
 from sdglm._method.link import FoldLink, join_folds
 from sdglm._method.methods import METHODS
 from sdglm._method.methods.method import Alpha, Given
 from sdglm._method.ordinary import fit_ordinary
-from sdglm._method.pattern_checks import pattern_notes
-from sdglm._method.pattern_model import PatternModel, impute_patterns
-from sdglm._method.pattern_weights import PatternWeights, hand_over, with_own_weights
 from sdglm._method.sandwich import Influence, balanced_scores, covariance_of, ordinary_scores
 from sdglm._method.surrogate import Surrogate
 from sdglm._method.wide_sample import with_factors

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from sdglm._design.ceilings import CEILING, at_ceiling
-from sdglm._report.disclosure import part_of
-from sdglm._report.subject import Subject
+from sdglm._design.checks.ceilings import CEILING, at_ceiling
+from sdglm._disclosure.counts import part_of
+from sdglm._report.context import Subject
 
 
 @dataclass(frozen=True)

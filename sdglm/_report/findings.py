@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass, replace
 
-from sdglm._design.ceilings import CEILING
-from sdglm._inference.quantiles import USUAL_ALPHA
+from sdglm._design.checks.ceilings import CEILING
 from sdglm._inference.result import predictor_of
+from sdglm._model.quantiles import USUAL_ALPHA
+from sdglm._report.context import Subject
 from sdglm._report.phrases import listed, outcome_phrase, some_of
-from sdglm._report.subject import Subject
 from sdglm._report.terms import Row
 
 _MOST_FINDINGS = 8

@@ -1,6 +1,6 @@
 """The methods paragraph, from the settings and from what the fit really did."""
 
-from sdglm._design.ceilings import CEILING, starting_scores
+from sdglm._design.checks.ceilings import CEILING, starting_scores
 from sdglm._design.items import CONSTANT_ITEM
 from sdglm._families import FAMILIES
 from sdglm._inference.gap_rules import gap_sentences
@@ -8,8 +8,8 @@ from sdglm._inference.result import Fitted, predictor_of
 from sdglm._method.averaging import IMPUTATIONS
 from sdglm._method.methods import METHODS
 from sdglm._method.methods.complete_case import CompleteCase
+from sdglm._report.context import Subject
 from sdglm._report.phrases import ending_sentences, listed
-from sdglm._report.subject import Subject
 from sdglm._settings import Settings
 
 _REDUCTIONS = {

@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass
 
-from sdglm._cohort import coded_as_one
 from sdglm._cohort.build import REPEATED_PATIENTS
-from sdglm._cohort.feeds import FEED_HEADING, feed_problems
+from sdglm._cohort.feeds.checks import FEED_HEADING, feed_problems
+from sdglm._cohort.outcome import coded_as_one
+from sdglm._disclosure.counts import partition
 from sdglm._errors import FOR_THE_RECORD
+from sdglm._format import percent
 from sdglm._report.ceilings import Caution, ceiling_caution
-from sdglm._report.disclosure import partition
+from sdglm._report.context import Subject
 from sdglm._report.findings import Finding, findings_of, remarks_on_findings
-from sdglm._report.numbers import percent
 from sdglm._report.phrases import ending_sentences, has_threshold, listed
-from sdglm._report.subject import Subject
 from sdglm._report.warnings import relabelled, warnings_by_heading
 
 

@@ -4,22 +4,22 @@ from importlib.metadata import version
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from sdglm._cohort import Cohort
-from sdglm._inference.extras import Extras
+from sdglm._answers.extras import Extras
+from sdglm._cohort.cohort import Cohort
+from sdglm._disclosure.answers import ShownAnswers
+from sdglm._disclosure.counts import ROUNDING
+from sdglm._disclosure.record import RunRecord
+from sdglm._format import fixed
 from sdglm._inference.result import Fitted, predictor_of
-from sdglm._report import attrition, baseline, diagnostics, estimates, sensitivity, trend
-from sdglm._report.answers import answers_of
 from sdglm._report.canvas import data_uri, report_style
-from sdglm._report.disclosure import ROUNDING
+from sdglm._report.checks import attrition, baseline, diagnostics, estimates, sensitivity, trend
+from sdglm._report.checks.status_lines import gists_of
+from sdglm._report.context import Subject
 from sdglm._report.findings import doubts_of
-from sdglm._report.gists import gists_of
 from sdglm._report.methods import methods_paragraph
-from sdglm._report.numbers import fixed
 from sdglm._report.opening import opening_of
 from sdglm._report.phrases import listed, outcome_phrase
-from sdglm._report.record import RunRecord
-from sdglm._report.shown import ShownAnswers
-from sdglm._report.subject import Subject
+from sdglm._report.questions import answers_of
 from sdglm._study import Study
 
 _TEMPLATES = Environment(

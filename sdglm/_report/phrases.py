@@ -1,7 +1,7 @@
 """Phrases that several parts of the report share."""
 
-from sdglm._cohort import coded_as_one
-from sdglm._report.subject import Subject
+from sdglm._cohort.outcome import coded_as_one
+from sdglm._report.context import Subject
 
 MOST_NAMES = 8
 

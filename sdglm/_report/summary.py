@@ -3,17 +3,17 @@
 import re
 from collections.abc import Iterable
 
-from sdglm._cohort import Cohort
+from sdglm._answers.extras import Extras
+from sdglm._cohort.cohort import Cohort
+from sdglm._disclosure.answers import ShownAnswers
+from sdglm._disclosure.record import RunRecord
 from sdglm._errors import FOR_THE_RECORD
-from sdglm._inference.extras import Extras
 from sdglm._inference.result import Fitted
-from sdglm._report.answers import answers_of
-from sdglm._report.estimates import coefficient_table
+from sdglm._report.blocks import Answer, KeyFigure, KeyFigures, Table, Text
+from sdglm._report.checks.estimates import coefficient_table
+from sdglm._report.context import Subject
 from sdglm._report.opening import Opening, opening_of
-from sdglm._report.record import RunRecord
-from sdglm._report.sections import Answer, KeyFigure, KeyFigures, Table, Text
-from sdglm._report.shown import ShownAnswers
-from sdglm._report.subject import Subject
+from sdglm._report.questions import answers_of
 from sdglm._study import Study
 
 # Inline markup, what turns text into a link, and what starts a heading or a list.

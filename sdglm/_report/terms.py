@@ -5,19 +5,16 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-import pandas as pd
-
-from sdglm._design.encoders import (
+from sdglm._design.terms.encoders import (
     INTERCEPT,
     MISSING_LEVEL,
     ColumnEncoder,
     Covariate,
     Encoder,
-    as_levels,
     unit_label,
 )
-from sdglm._design.splines import reference_knot
-from sdglm._extracts.names import fold, level_name
+from sdglm._design.terms.splines import reference_knot
+from sdglm._extracts.cells.names import fold, level_name
 from sdglm._inference.result import Fitted, predictor_of
 
 
@@ -113,47 +110,6 @@ def _column_groups(encoder: ColumnEncoder, naming: Naming) -> Iterator[list[Row]
             for b in rows[second]
             if a.term and b.term
         ]
-
-
-def thin_interaction_terms(encoder: ColumnEncoder, seen: pd.DataFrame, min_cell: int) -> set[str]:
-    """The terms that describe a cell with too few responders, who are the rows of `seen`.
-
-    A cell has its own term only off the references, and if no term went for an empty cell.
-    Otherwise the pair's terms all involve it.
-    """
-    thin = set()
-    for first, second in encoder.pairs if min_cell > 1 else ():
-        (a, own_a), (b, own_b) = _cells_of(first, seen), _cells_of(second, seen)
-        sizes = a.groupby([a, b], observed=False).size()  # without the gaps that were imputed
-        products = {f"{one}:{other}" for one in first.terms for other in second.terms}
-        for row, column, size in sizes.rename_axis(["row", "column"]).reset_index().to_numpy():
-            if not 0 < size < min_cell:
-                continue
-            if own_a[row] and own_b[column] and sizes.all():
-                thin |= {f"{one}:{other}" for one in own_a[row] for other in own_b[column]}
-            else:
-                thin |= {INTERCEPT, *first.terms, *second.terms, *products}
-    return thin
-
-
-def _cells_of(covariate: Covariate, seen: pd.DataFrame) -> tuple[pd.Series, dict[str, list[str]]]:
-    """Each responder's group, and each group's terms. The reference has none."""
-    column, terms = seen[covariate.name], list(covariate.terms)
-    if covariate.levels is not None:
-        own = dict(zip(covariate.levels, [[], *([term] for term in terms)], strict=True))
-        return as_levels(column).cat.set_categories(list(own)), own
-    own = {"usual": [], "other": terms}
-    if covariate.fill is not None:
-        own |= {"other": terms[:-1], MISSING_LEVEL: terms[-1:]}
-    # Where one value is that of most patients, the slope describes the others.
-    counts = column.value_counts()
-    is_usual = column.isin([counts.index.min()] if len(counts) <= 2 else counts.index[:1])
-    if len(counts) > 2 and counts.iloc[0] < counts.sum() / 2:
-        is_usual = column.notna()
-        del own["other"]
-    groups = is_usual.map({True: "usual", False: "other"}).mask(column.isna())
-    groups = groups if covariate.fill is None else groups.fillna(MISSING_LEVEL)
-    return groups.astype(pd.CategoricalDtype(list(own))), own
 
 
 def _column_rows(covariate: Covariate, naming: Naming) -> list[Row]:

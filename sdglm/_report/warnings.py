@@ -3,13 +3,13 @@
 import re
 from dataclasses import replace
 
-from sdglm._cohort.feeds import FEED_HEADING
-from sdglm._design.ceilings import CEILING
-from sdglm._design.levels import THIN_LEVEL
+from sdglm._cohort.feeds.checks import FEED_HEADING
+from sdglm._design.checks.ceilings import CEILING
+from sdglm._design.checks.levels import THIN_LEVEL
 from sdglm._errors import FOR_THE_RECORD, Note
 from sdglm._method.ordinary import SEPARATION
+from sdglm._report.context import Subject
 from sdglm._report.phrases import some_of
-from sdglm._report.subject import Subject
 
 
 def warnings_by_heading(subject: Subject) -> dict[str, list[str]]:

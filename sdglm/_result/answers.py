@@ -6,16 +6,17 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
+from sdglm._answers.effects.tables import Effects, effects_of
+from sdglm._answers.means.table import Means, means_of
+from sdglm._answers.performance.held_out import cross_validate
+from sdglm._answers.performance.tables import Performance, measure_performance
+from sdglm._answers.pooling_gain import PoolingGain, pooling_of
+from sdglm._answers.providers.comparison import Providers, compare_providers
 from sdglm._cohort.groups import periods_of
-from sdglm._design.cells import require_columns
-from sdglm._design.groups import as_categories, as_group
-from sdglm._design.tables import holds_truth_values, read_cells
+from sdglm._design.terms.dtypes import require_columns
+from sdglm._design.terms.groups import as_categories, as_group
+from sdglm._design.terms.tables import holds_truth_values, read_cells
 from sdglm._errors import plain_error
-from sdglm._inference.effects import Effects, effects_of
-from sdglm._inference.means import Means, means_of
-from sdglm._inference.performance import Performance, cross_validate, measure_performance
-from sdglm._inference.pooling import PoolingGain, pooling_of
-from sdglm._inference.providers import Providers, compare_providers
 from sdglm._inference.result import Fitted
 from sdglm._method.stages import Stages
 from sdglm._result.calls import checked, numerics

@@ -45,7 +45,7 @@ class CoefficientTable:
 
     def to_csv(self, path: Destination = None) -> str:
         """With every digit."""
-        from sdglm._report import safe_csv  # matplotlib is slow to import
+        from sdglm._disclosure.spreadsheet import safe_csv  # matplotlib is slow to import
 
         # The byte order mark tells a spreadsheet that the file is UTF-8.
         return _written(safe_csv(self.frame), path, "utf-8-sig")

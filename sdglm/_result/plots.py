@@ -5,13 +5,13 @@ from collections.abc import Callable
 from matplotlib.figure import Figure
 
 from sdglm._errors import plain_error
-from sdglm._inference.quantiles import USUAL_ALPHA
 from sdglm._inference.result import Fitted
-from sdglm._report import plots
-from sdglm._report.answers.effects_plot import curves_figure, effects_figure
-from sdglm._report.answers.means_plot import means_figure
-from sdglm._report.answers.performance_plot import calibration_figure, net_benefit_figure
-from sdglm._report.answers.providers_plot import funnel_figure
+from sdglm._model.quantiles import USUAL_ALPHA
+from sdglm._report.plots import result as plots
+from sdglm._report.plots.effects import curves_figure, effects_figure
+from sdglm._report.plots.means import means_figure
+from sdglm._report.plots.performance import calibration_figure, net_benefit_figure
+from sdglm._report.plots.providers import funnel_figure
 from sdglm._result.answers import Answerer
 
 _BY_GROUP = ("means",)

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from sdglm._cohort.completeness import Completeness
-from sdglm._inference.quantiles import USUAL_ALPHA
 from sdglm._inference.result import Fitted, assemble
 from sdglm._inference.summary import Summary, summarise
 from sdglm._method.stages import Stages
+from sdglm._model.model_file import model_json
+from sdglm._model.quantiles import USUAL_ALPHA
 from sdglm._result.answers import Answerer
 from sdglm._result.calls import warn
 from sdglm._result.coefficients import CoefficientTable, coefficient_table
-from sdglm._saved.model_file import model_json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,16 +10,23 @@ from sdglm._errors import plain_error
 from sdglm._families import FAMILIES
 from sdglm._settings import FamilyName, PoolingChoice
 from sdglm._validation import SHIFTED_WEIGHT, paper
-from sdglm._validation.designs import SCENARIOS, Scenario
-from sdglm._validation.gap_designs import GAP_SCENARIOS, GapScenario
-from sdglm._validation.gap_masking import GapMasking, gap_maskings
-from sdglm._validation.gap_methods import GROUP, gap_methods
-from sdglm._validation.imputation import IMPUTABLE, require_statsmodels
-from sdglm._validation.masking import NEARLY_COMPLETE, Masking, complete_data, outcomes_of
-from sdglm._validation.methods import BASELINES, IMPUTATION, METHODS, OWN_INDEX, PROPOSED, WITHOUT_Z
-from sdglm._validation.pooling_methods import SCORE_IMPUTATION, UNPOOLED
-from sdglm._validation.response import ResponseModel, response_chance, standard_models
-from sdglm._validation.splits import split_name
+from sdglm._validation.comparators.gap_methods import GROUP, gap_methods
+from sdglm._validation.comparators.methods import (
+    BASELINES,
+    IMPUTATION,
+    METHODS,
+    OWN_INDEX,
+    PROPOSED,
+    WITHOUT_Z,
+)
+from sdglm._validation.comparators.outcome_imputation import IMPUTABLE, require_statsmodels
+from sdglm._validation.comparators.pooling_methods import SCORE_IMPUTATION, UNPOOLED
+from sdglm._validation.scenarios.designs import SCENARIOS, Scenario
+from sdglm._validation.scenarios.gap_designs import GAP_SCENARIOS, GapScenario
+from sdglm._validation.scenarios.gap_masking import GapMasking, gap_maskings
+from sdglm._validation.scenarios.masking import NEARLY_COMPLETE, Masking, complete_data, outcomes_of
+from sdglm._validation.scenarios.response import ResponseModel, response_chance, standard_models
+from sdglm._validation.scenarios.splits import split_name
 
 
 class Effort(NamedTuple):

@@ -2,8 +2,8 @@
 
 One run       manifest, findings, provenance, answer_files, holdings, verify
 Earlier runs  history, listing, copies, comparison, feeds, status
-MLflow        tracking, artifact_root, mlflow_errors, mlflow_private
-The model     gates, registry, model_folder, model_rules; models and champion find it again
+MLflow        tracking/
+The model     registry/
 Its name      identity, ownership: which study a name belongs to
 """
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from sdglm._report import safe_csv
+from sdglm._disclosure.spreadsheet import safe_csv
 from sdglm.tasks._store.files import json_bytes
 
 ANSWERS_FILE = "answers.json"

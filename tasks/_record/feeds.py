@@ -7,9 +7,15 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from sdglm._cohort import Cohort
-from sdglm._cohort.feeds import HOLDING, LOW_RESPONSE, SHRUNK, STALE_OPERATIONS, feed_problems
-from sdglm._cohort.shortfall import PAST, response_fell
+from sdglm._cohort.cohort import Cohort
+from sdglm._cohort.feeds.checks import (
+    HOLDING,
+    LOW_RESPONSE,
+    SHRUNK,
+    STALE_OPERATIONS,
+    feed_problems,
+)
+from sdglm._cohort.feeds.shortfall import PAST, response_fell
 from sdglm._errors import Note
 from sdglm._study import Study
 from sdglm.tasks._record.findings import Feeds

@@ -9,8 +9,8 @@ from pydantic import BaseModel, Field
 from sdglm.tasks._store.files import json_bytes, json_ready, sha256
 
 if TYPE_CHECKING:
-    from sdglm._cohort import Cohort
-    from sdglm._design.encoders import Covariate as EncodedCovariate
+    from sdglm._cohort.cohort import Cohort
+    from sdglm._design.terms.encoders import Covariate as EncodedCovariate
     from sdglm._inference.result import Fitted
     from sdglm._study import Study
 
@@ -156,7 +156,7 @@ def _references(result: "Fitted") -> object:
 
 
 def _covariates(result: "Fitted") -> Sequence["EncodedCovariate"]:
-    from sdglm._design.encoders import ColumnEncoder
+    from sdglm._design.terms.encoders import ColumnEncoder
     from sdglm._inference.result import predictor_of
 
     encoder = predictor_of(result).encoder

@@ -19,14 +19,14 @@ from pydantic import BaseModel, ValidationError
 from sdglm._errors import InputError
 from sdglm._study import Study
 from sdglm.tasks._failure import RunError
-from sdglm.tasks._record.artifact_root import (
+from sdglm.tasks._record.history import read_history
+from sdglm.tasks._record.identity import StudyIdentity, stand_side_by_side
+from sdglm.tasks._record.tracking.artifact_root import (
     artifact_location,
     is_in_a_workspace,
     on_shared_database,
 )
-from sdglm.tasks._record.history import read_history
-from sdglm.tasks._record.identity import StudyIdentity, stand_side_by_side
-from sdglm.tasks._record.tracking import connect, tracking_errors
+from sdglm.tasks._record.tracking.run import connect, tracking_errors
 from sdglm.tasks._store.archive import Archive
 from sdglm.tasks._store.files import sha256
 from sdglm.tasks._store.workspace import Workspace

@@ -13,7 +13,7 @@ from sdglm.tasks._failure import RunError
 from sdglm.tasks._record.copies import carry_over, note_as_stored
 from sdglm.tasks._record.history import gaps_in, latest_promotion, read_history
 from sdglm.tasks._record.manifest import FILE, Manifest
-from sdglm.tasks._record.tracking import Tracker
+from sdglm.tasks._record.tracking.run import Tracker
 from sdglm.tasks._stage.code import package_hash, package_versions
 from sdglm.tasks._stage.stage import Artifact
 from sdglm.tasks._store.archive import Archive

@@ -108,7 +108,7 @@ def _compare_with_mlflow(
             "MLflow's record: the workspace has no mlflow.db, and MLFLOW_TRACKING_URI is not set."
         )
         return
-    from sdglm.tasks._record.tracking import connect, read_logged_file, tracking_errors
+    from sdglm.tasks._record.tracking.run import connect, read_logged_file, tracking_errors
 
     run_id = manifest.mlflow_run_id
     try:
@@ -136,7 +136,7 @@ def _compare_removals(
 
 def _logged(manifest: Manifest) -> dict[str, str]:
     """The SHA-256 of each file that MLflow was given."""
-    from sdglm.tasks._record.registry import REGISTERED_MODEL_FILE
+    from sdglm.tasks._record.registry.promotion import REGISTERED_MODEL_FILE
 
     logged = {name: blob.sha256 for name, blob in manifest.files.items()}
     if manifest.promotion and manifest.promotion.registered:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from pydantic import ValidationError
 
-from sdglm._cohort.erasure import Erased, Found, Search, erased_patient
+from sdglm._cohort.privacy.erasure import Erased, Found, Search, erased_patient
 from sdglm._errors import InputError
 from sdglm._study import Study
 from sdglm.tasks._record.holdings import Holding

@@ -27,8 +27,8 @@ def champion_runs(archive: Archive, named: set[str], runs: Sequence[Manifest]) -
     unknown = f"The champion of {runs[-1].name} cannot be found"
     if not workspace.has_tracking:
         raise RunError(f"{unknown}, since there is no MLflow to ask. {remedy}")
-    from sdglm.tasks._record.registry import champion_version
-    from sdglm.tasks._record.tracking import connect, tracking_errors
+    from sdglm.tasks._record.registry.promotion import champion_version
+    from sdglm.tasks._record.tracking.run import connect, tracking_errors
 
     try:
         with tracking_errors(workspace):
@@ -51,7 +51,7 @@ def note_in_mlflow(archive: Archive, removal: Removal, runs: Sequence[Manifest])
     changed = [run.mlflow_run_id for run in runs if run.run_id in removal.runs]
     if not (any(changed) and archive.workspace.has_tracking):
         return
-    from sdglm.tasks._record.tracking import connect, tracking_errors
+    from sdglm.tasks._record.tracking.run import connect, tracking_errors
 
     with suppress(RunError, OSError), tracking_errors(archive.workspace):
         client = connect(archive.workspace)

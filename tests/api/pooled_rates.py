@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from sdglm._inference.means import means_of
+from sdglm._answers.means.table import means_of
 from sdglm._threads import one_blas_thread
 from tests.api.pooled_patients import fit, patients
 

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 import sdglm
-from tests.method.synthetic import FAMILIES, fit, patients
+from tests.helpers.synthetic import FAMILIES, fit, patients
 
 pytestmark = pytest.mark.filterwarnings("ignore::sdglm.SdglmWarning")
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import sdglm
-from tests.method.synthetic import fit, patients, statsmodels_fit
+from tests.helpers.synthetic import fit, patients, statsmodels_fit
 
 AWKWARD = '=1+1 <b>&"é" \\input{x} 50%_#\n[a]'
 

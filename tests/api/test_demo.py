@@ -11,7 +11,7 @@ import sdglm
 from sdglm.data._records import write_extracts
 from sdglm.data._surgeons import POOR_SURGEON, make_hospital
 from tests.conftest import ROOT
-from tests.ingest.helpers import DEMO, cohort_of
+from tests.helpers.studies import DEMO, cohort_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::sdglm.SdglmWarning")
 

@@ -7,9 +7,8 @@ import pandas as pd
 import pytest
 
 import sdglm
-from sdglm._inference.performance import cross_validate
-from sdglm._inference.performance.held_out import _without
-from sdglm._inference.pooling import COMPARED, UNPOOLED, PoolingGain
+from sdglm._answers.performance.held_out import _without, cross_validate
+from sdglm._answers.pooling_gain import COMPARED, UNPOOLED, PoolingGain
 from sdglm._method.statistics import without_pooling
 from tests.api.pooled_patients import fit, patients
 

@@ -6,7 +6,7 @@ import pytest
 from sdglm._inference.spread import spread_of
 from sdglm._method.bootstrap import run_with_statistics
 from sdglm._method.statistics import correctors, full_sample, replicated
-from tests.method.synthetic import METHODS, fit, patients
+from tests.helpers.synthetic import METHODS, fit, patients
 
 
 def with_dropout(data):

@@ -5,8 +5,8 @@ import pytest
 
 from sdglm._method.ratio_weights import rate_threshold, weight_smoother
 from sdglm._smoothing.smoother import Points, Smoother
+from tests.helpers.synthetic import fit, patients
 from tests.method import literal
-from tests.method.synthetic import fit, patients
 
 
 @pytest.mark.parametrize(

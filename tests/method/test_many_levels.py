@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sdglm._design.left_out import how_they_differ
+from sdglm._answers.performance.held_out import cross_validate
+from sdglm._design.checks.left_out import how_they_differ
 from sdglm._design.problem import preview, problem_from_table
-from sdglm._design.roles import Roles
+from sdglm._design.terms.roles import Roles
 from sdglm._inference.comparison import uncertainty_of
-from sdglm._inference.performance.held_out import cross_validate
 from sdglm._inference.result import assemble
 from sdglm._inference.sensitivity import shift_non_responders
 from sdglm._method.stages import run_stages, with_method

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
-from tests.method.synthetic import FAMILIES, METHODS, fit, patients, statsmodels_fit
+from tests.helpers.synthetic import FAMILIES, METHODS, fit, patients, statsmodels_fit
 
 COMPLETE = "full ~ a + b + group"
 

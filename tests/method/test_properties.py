@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from sdglm._method.bootstrap import refit, run_replicates
 from sdglm._method.stages import FEWEST_FOR_THREADS
-from tests.method.synthetic import FAMILIES, METHODS, fit, patients
+from tests.helpers.synthetic import FAMILIES, METHODS, fit, patients
 
 few = settings(max_examples=8)
 seeds = st.integers(0, 10_000)

@@ -7,7 +7,7 @@ from scipy.special import expit
 from sklearn.linear_model import LinearRegression
 
 import sdglm
-from tests.method.synthetic import FAMILIES, METHODS, fit, patients, statsmodels_fit, warned
+from tests.helpers.synthetic import FAMILIES, METHODS, fit, patients, statsmodels_fit, warned
 
 ITEMS = ["q0", "q1", "q2", "q3"]
 

@@ -13,7 +13,7 @@ from sdglm._families import FAMILIES, Family
 from sdglm._method.methods import METHODS, Method
 from sdglm._settings import METHODS_WITHOUT_INDEX, FamilyName, MethodName, Settings
 from tests.conftest import ROOT
-from tests.method.synthetic import fit, patients
+from tests.helpers.synthetic import fit, patients
 
 
 def test_the_settings_offer_exactly_what_is_registered():
@@ -88,8 +88,8 @@ assert all(each.sentence(Settings()) for each in METHODS.values())
 assert not {"pandas", "scipy"} & set(sys.modules)
 
 import numpy as np, pandas as pd
-from sdglm._design.encoders import ColumnEncoder, Covariate
-from sdglm._inference.predictor import Predictor
+from sdglm._design.terms.encoders import ColumnEncoder, Covariate
+from sdglm._model.predictor import Predictor
 encoder = ColumnEncoder((Covariate("age"),))
 model = Predictor("binomial", (), encoder, (0, 1), np.array([-1.0, 0.5]), np.eye(2), np.inf)
 table = Predictor.from_json(model.to_json()).predict(pd.DataFrame({"age": [2]}))

@@ -7,8 +7,8 @@ from sdglm._factored import Factored
 from sdglm._method import debias, glm, wide_sample
 from sdglm._method.corrector import Corrector
 from sdglm._method.statistics import replicated
+from tests.helpers.synthetic import FORMULA, fit, patients
 from tests.method.subspaces import subspace_error
-from tests.method.synthetic import FORMULA, fit, patients
 
 ITEMS = {"surrogate": None, "items": ["q0", "q1", "q2", "q3"]}
 

@@ -8,7 +8,7 @@ from unittest import mock
 import pytest
 
 from sdglm.flows._servers import local
-from sdglm.tasks._record.tracking import connect
+from sdglm.tasks._record.tracking.run import connect
 from sdglm.tasks._store.workspace import Workspace
 from tests.pipeline.hospital import Hospital
 from tests.pipeline.s3 import bucket, s3_server  # noqa: F401 (fixtures)

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 
-from sdglm._cohort import take_snapshot
-from sdglm._design.encoders import ColumnEncoder, Covariate
 from sdglm._design.scope import Scope
-from sdglm._inference.predictor import Predictor
+from sdglm._design.terms.encoders import ColumnEncoder, Covariate
+from sdglm._extracts.snapshot import take_snapshot
+from sdglm._model.predictor import Predictor
 from sdglm._study import load_study
-from sdglm.tasks._record.model_folder import save_model
-from sdglm.tasks._record.model_rules import declared_rules, with_labels
+from sdglm.tasks._record.registry.model_folder import save_model
+from sdglm.tasks._record.registry.model_rules import declared_rules, with_labels
 
 STUDY = """
 [table]

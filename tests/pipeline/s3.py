@@ -12,7 +12,7 @@ from unittest import mock
 
 import pytest
 
-from tests.waiting import wait_for
+from tests.helpers.waiting import wait_for
 
 HOST = "127.0.0.1"
 KEY, READER_KEY, SECRET = "tests", "reader", "not-a-secret"

@@ -15,8 +15,8 @@ import psutil
 
 from sdglm.flows._servers.local import claim_port
 from sdglm.tasks._environment import NO_TELEMETRY, prepare_environment
+from tests.helpers.waiting import wait_for
 from tests.pipeline.support import plain_environment
-from tests.waiting import wait_for
 
 
 def main(folder):

@@ -15,7 +15,7 @@ import psutil
 from sdglm.tasks._record.history import read_history
 from sdglm.tasks._record.manifest import read_manifest
 from sdglm.tasks._store.archive import Archive
-from tests.waiting import wait_for
+from tests.helpers.waiting import wait_for
 
 # Importing these takes longer than most runs, so each command is a fork of a process that has.
 FORKS = multiprocessing.get_context("forkserver")
@@ -60,7 +60,8 @@ class Command:
 
 
 def _main(arguments, env, folder, fault, charts):
-    from sdglm import _report
+    from sdglm._report import page
+    from sdglm._report.summary import render_summary
     from sdglm.flows._cli.app import main
 
     os.chdir(folder)
@@ -69,7 +70,7 @@ def _main(arguments, env, folder, fault, charts):
         os.dup2(os.open(str(stream), os.O_WRONLY | os.O_CREAT), stream)
     sys.argv = ["sdglm", *arguments]
     if not charts:
-        _report.render_report = _report.render_summary
+        page.render_report = render_summary
     if fault:
         fault()
     main()

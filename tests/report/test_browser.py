@@ -7,8 +7,8 @@ from datetime import date
 import pytest
 from playwright.sync_api import sync_playwright
 
-from sdglm._report import EarlierRun
-from tests.report.runs import patients, run_on
+from sdglm._disclosure.record import EarlierRun
+from tests.helpers.reports import patients, run_on
 
 LONG = "Self_reported_difficulty_with_stairs_in_the_four_weeks_before_the_operation_" * 2
 DESK, PHONE = 1280, 360

@@ -10,7 +10,7 @@ import pytest
 
 from sdglm._errors import FOR_THE_RECORD, Concern
 from sdglm._report.warnings import warnings_by_heading
-from tests.report.runs import patients, run_on
+from tests.helpers.reports import patients, run_on
 
 ROOT = Path(__file__).parents[2]
 # Users' programs test these.

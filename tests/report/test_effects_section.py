@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import pytest
 
-from sdglm._inference.effects import effects_of
-from sdglm._report import render_report, show_answers
-from sdglm._report.answers.effects import section
-from sdglm._report.sections import Fold, Pictures, Table
-from tests.report.runs import Page, patients, run_on
+from sdglm._answers.effects.tables import effects_of
+from sdglm._disclosure.answers import show_answers
+from sdglm._report.blocks import Fold, Pictures, Table
+from sdglm._report.page import render_report
+from sdglm._report.questions.effects import section
+from tests.helpers.reports import Page, patients, run_on
 
 pytestmark = pytest.mark.filterwarnings("ignore::sdglm.SdglmWarning")
 

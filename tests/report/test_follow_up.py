@@ -6,14 +6,14 @@ import pandas as pd
 import pytest
 
 import sdglm
-from sdglm._report.disclosure import part_of, totals
+from sdglm._disclosure.counts import part_of, totals
 from sdglm._report.methods import methods_paragraph
 from sdglm._report.opening import opening_of
 from sdglm._study import load_study
 from sdglm.tasks._record.findings import summarise
-from tests.ingest.helpers import Folder
-from tests.report.knee_follow_up import STUDY, knees
-from tests.report.runs import run_of
+from tests.helpers.knee_follow_up import STUDY, knees
+from tests.helpers.reports import run_of
+from tests.helpers.studies import Folder
 
 
 def run_with(path, outcome, surrogate="", model="", table=None):

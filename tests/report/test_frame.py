@@ -3,8 +3,8 @@
 import pytest
 from markdown_it import MarkdownIt
 
-from sdglm._report import answers
-from sdglm._report.sections import (
+from sdglm._report import questions as answers
+from sdglm._report.blocks import (
     CHART,
     Answer,
     Fold,
@@ -15,7 +15,7 @@ from sdglm._report.sections import (
     Text,
     chart,
 )
-from tests.report.runs import Page, patients, run_on
+from tests.helpers.reports import Page, patients, run_on
 
 MARKUP = '"><script>x</script> *a* [b](c)'
 

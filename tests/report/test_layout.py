@@ -8,8 +8,8 @@ import pytest
 
 from sdglm._report.opening import opening_of
 from sdglm._study import load_study
-from tests.ingest.helpers import Folder
-from tests.report.runs import run_of
+from tests.helpers.reports import run_of
+from tests.helpers.studies import Folder
 
 STUDY = """
 [table]

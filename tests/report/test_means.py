@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sdglm._inference.means import means_of
-from sdglm._report import show_answers
-from sdglm._report.answers.means import section
-from sdglm._report.answers.means_plot import means_figure
-from sdglm._report.sections import Fold, KeyFigures, Pictures
-from tests.report.runs import patients, run_on
+from sdglm._answers.means.table import means_of
+from sdglm._disclosure.answers import show_answers
+from sdglm._report.blocks import Fold, KeyFigures, Pictures
+from sdglm._report.plots.means import means_figure
+from sdglm._report.questions.means import section
+from tests.helpers.reports import patients, run_on
 
 PERIOD = "Period of surgery"
 

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from sdglm._disclosure.record import EarlierRun
 from sdglm._errors import Concern
-from sdglm._report import EarlierRun
+from sdglm._format import Scale
 from sdglm._report.methods import methods_paragraph
-from sdglm._report.numbers import Scale
 from sdglm._study.schema import Outcome
-from tests.report.runs import Page, patients, run_on
+from tests.helpers.reports import Page, patients, run_on
 
 SECTIONS = [
     "opening",

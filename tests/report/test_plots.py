@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import sdglm
-from tests.report.runs import patients
+from tests.helpers.reports import patients
 
 KINDS = ["forest", "comparison", "link", "overlap", "weights", "sensitivity"]
 

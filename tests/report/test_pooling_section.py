@@ -6,15 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sdglm._report import render_report, render_summary, show_answers
-from sdglm._report.answers import pooling
-from sdglm._report.disclosure import Count
+from sdglm._disclosure.answers import show_answers
+from sdglm._disclosure.counts import Count
+from sdglm._disclosure.pooling import shown_pooling
 from sdglm._report.methods import methods_paragraph
-from sdglm._report.shown.pooling import shown_pooling
+from sdglm._report.page import render_report
+from sdglm._report.questions import pooling
+from sdglm._report.summary import render_summary
 from sdglm._study import load_study
-from tests.ingest.helpers import Folder
-from tests.report.knee_follow_up import STUDY, knees
-from tests.report.runs import Page, run_of
+from tests.helpers.knee_follow_up import STUDY, knees
+from tests.helpers.reports import Page, run_of
+from tests.helpers.studies import Folder
 
 POOLED = STUDY.format(outcome="mcid = 7", surrogate="", model='pooling = "auto"')
 

@@ -8,16 +8,17 @@ import pytest
 from typer.testing import CliRunner
 
 from sdglm import InputError
-from sdglm._inference.providers import compare_providers
+from sdglm._answers.providers.comparison import compare_providers
+from sdglm._disclosure.answers import show_answers
 from sdglm._method.stages import run_stages
-from sdglm._report import render_report, show_answers
-from sdglm._report.answers.providers import answer
-from sdglm._report.answers.providers_plot import funnel_figure
+from sdglm._report.page import render_report
+from sdglm._report.plots.providers import funnel_figure
+from sdglm._report.questions.providers import answer
 from sdglm._study import load_study
 from sdglm._study.provider_codes import SECRET, provider_codes
 from sdglm.flows._cli.app import app
-from tests.ingest.helpers import cohort_of
-from tests.report.runs import Page, run_of
+from tests.helpers.reports import Page, run_of
+from tests.helpers.studies import cohort_of
 
 POOR, SMALL = "St <b>Elsewhere</b>", "Cottage $x^$"
 STUDY = """

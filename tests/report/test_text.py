@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 from markdown_it import MarkdownIt
 
-from sdglm._report import safe_csv
+from sdglm._disclosure.spreadsheet import safe_csv
 from sdglm._report.canvas import wrapped
-from tests.report.runs import patients, run_on
+from tests.helpers.reports import patients, run_on
 
 MARKUP = '<script>x</script>"><i>'
 MATHS = r"$5 to $\bad{"

@@ -6,11 +6,11 @@ from datetime import date
 import numpy as np
 import pytest
 
-from sdglm._report import diagnostics, sensitivity
+from sdglm._report.checks import diagnostics, sensitivity
+from sdglm._report.checks.sensitivity import tipping_words
 from sdglm._report.methods import methods_paragraph
 from sdglm._report.opening import opening_of
-from sdglm._report.sensitivity import tipping_words
-from tests.report.runs import patients, run_on
+from tests.helpers.reports import patients, run_on
 
 
 @pytest.fixture(scope="module")

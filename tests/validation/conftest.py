@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from sdglm._cohort.cohort import Cohort
-from sdglm._design.roles import Roles
+from sdglm._design.terms.roles import Roles
 from sdglm._threads import one_blas_thread
 
 

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from sdglm._settings import Settings
-from sdglm._validation import chained
-from sdglm._validation.gap_designs import GAP_SCENARIOS, draw_with_gaps
-from sdglm._validation.gap_methods import GapContest
+from sdglm._validation.comparators import chained
+from sdglm._validation.comparators.gap_methods import GapContest
+from sdglm._validation.scenarios.gap_designs import GAP_SCENARIOS, draw_with_gaps
 
 # Estimates and errors of R's mice 3.19.0 on the same synthetic tables: `norm` and `logreg`, with
 # 200 imputations.

@@ -3,7 +3,7 @@ import pytest
 import statsmodels.api as sm
 
 from sdglm._validation import paper
-from sdglm._validation.designs import PAPER, SCENARIOS, Scenario, draw, truth
+from sdglm._validation.scenarios.designs import PAPER, SCENARIOS, Scenario, draw, truth
 
 BETA = np.array([1, 1, -1, -1, 0, 0, 0, 0])
 

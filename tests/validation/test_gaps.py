@@ -7,17 +7,17 @@ import statsmodels.api as sm
 
 from sdglm import InputError
 from sdglm._settings import Settings
-from sdglm._validation import gap_masking
-from sdglm._validation.gap_designs import DESIGNS, GapScenario, draw_with_gaps, gap_truth
-from sdglm._validation.gap_masking import GapMasking, gapless_data, mask_gaps_repeat
-from sdglm._validation.gap_methods import JUDGED, GapContest, gap_methods
-from sdglm._validation.masking import complete_data, mask_repeat
+from sdglm._validation.comparators.gap_methods import JUDGED, GapContest, gap_methods
 from sdglm._validation.plans import SimulationPlan, StudyPlan
-from sdglm._validation.population import Population
-from sdglm._validation.simulation import simulate_gaps_repeat, simulate_repeat
-from sdglm._validation.simulation_results import simulation_results
-from sdglm._validation.splits import split_repeat
-from tests.calibration import faults_by
+from sdglm._validation.scenarios import gap_masking
+from sdglm._validation.scenarios.gap_designs import DESIGNS, GapScenario, draw_with_gaps, gap_truth
+from sdglm._validation.scenarios.gap_masking import GapMasking, gapless_data, mask_gaps_repeat
+from sdglm._validation.scenarios.masking import complete_data, mask_repeat
+from sdglm._validation.scenarios.population import Population
+from sdglm._validation.scenarios.simulation import simulate_gaps_repeat, simulate_repeat
+from sdglm._validation.scenarios.splits import split_repeat
+from sdglm._validation.tables.simulation_results import simulation_results
+from tests.helpers.calibration import faults_by
 
 
 @pytest.fixture(scope="module")

@@ -4,9 +4,9 @@ import pytest
 import statsmodels.formula.api as smf
 
 from sdglm._design.problem import problem_from_table
-from sdglm._design.roles import Roles
+from sdglm._design.terms.roles import Roles
 from sdglm._settings import Settings
-from sdglm._validation import imputation
+from sdglm._validation.comparators import outcome_imputation as imputation
 
 ROLES = Roles("y", ("x",), surrogates=("z",))
 

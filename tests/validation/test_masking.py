@@ -9,10 +9,10 @@ from scipy import special
 
 from sdglm import InputError
 from sdglm._settings import Settings
-from sdglm._validation import summary
-from sdglm._validation.masking import Masking, complete_data, mask_repeat, outcomes_of
-from sdglm._validation.population import Population
-from sdglm._validation.response import describe, response_chance, standard_models
+from sdglm._validation.scenarios.masking import Masking, complete_data, mask_repeat, outcomes_of
+from sdglm._validation.scenarios.population import Population
+from sdglm._validation.scenarios.response import describe, response_chance, standard_models
+from sdglm._validation.tables import summary
 
 FORMULA = "~ age + C(sex, Treatment('male')) + C(site, Treatment('north'))"
 

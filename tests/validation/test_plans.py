@@ -3,9 +3,9 @@ from dataclasses import replace
 import pytest
 
 from sdglm import InputError
-from sdglm._validation import imputation
-from sdglm._validation.designs import PAPER
+from sdglm._validation.comparators import outcome_imputation as imputation
 from sdglm._validation.plans import SimulationPlan, StudyPlan, batches
+from sdglm._validation.scenarios.designs import PAPER
 
 
 def test_the_full_simulation_has_the_papers_size():

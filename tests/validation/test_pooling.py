@@ -7,15 +7,15 @@ import pandas as pd
 import pytest
 
 import sdglm
-from sdglm._design.outcome_rule import OutcomeRule, score_table
+from sdglm._design.terms.outcome_rule import OutcomeRule, score_table
 from sdglm._settings import Settings
-from sdglm._validation.gap_masking import GapMasking, gapless_data, mask_gaps_repeat
-from sdglm._validation.masking import Masking, complete_data, mask_repeat
+from sdglm._validation.comparators.score_imputation import DONORS, matched_scores
 from sdglm._validation.plans import StudyPlan
-from sdglm._validation.population import Population
-from sdglm._validation.score_imputation import DONORS, matched_scores
-from sdglm._validation.splits import split_repeat
-from sdglm._validation.study_results import study_results
+from sdglm._validation.scenarios.gap_masking import GapMasking, gapless_data, mask_gaps_repeat
+from sdglm._validation.scenarios.masking import Masking, complete_data, mask_repeat
+from sdglm._validation.scenarios.population import Population
+from sdglm._validation.scenarios.splits import split_repeat
+from sdglm._validation.tables.study_results import study_results
 from tests.validation.known_errors import NORMAL, joined, records
 
 PLAIN, POOLED = Settings(dimension=1), Settings(dimension=1, pooling="auto")

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sdglm._validation.masking import Masking
 from sdglm._validation.plans import StudyPlan
-from sdglm._validation.reading import read_estimates, read_splits
-from sdglm._validation.study_results import study_results
+from sdglm._validation.scenarios.masking import Masking
+from sdglm._validation.tables.reading import read_estimates, read_splits
+from sdglm._validation.tables.study_results import study_results
 from tests.validation.known_errors import NORMAL, joined, records
 
 

@@ -1,9 +1,9 @@
 """A sample's terms mean what the population's do, with splines and interactions too."""
 
-from sdglm._design.roles import Roles
-from sdglm._design.shapes import Shapes
-from sdglm._validation.population import Population
-from tests.method.curved_patients import TABLE
+from sdglm._design.terms.roles import Roles
+from sdglm._design.terms.shapes import Shapes
+from sdglm._validation.scenarios.population import Population
+from tests.helpers.curved_patients import TABLE
 
 
 def test_a_sample_keeps_the_populations_knots_centres_and_interactions():

@@ -5,10 +5,19 @@ import statsmodels.api as sm
 
 import sdglm
 from sdglm._settings import Settings
-from sdglm._validation import methods, summary
-from sdglm._validation.designs import COVARIATES, ROLES, SCENARIOS, TERMS, Scenario, draw, truth
-from sdglm._validation.methods import METHODS, Contest, generator
-from sdglm._validation.simulation import simulate_repeat
+from sdglm._validation.comparators import methods
+from sdglm._validation.comparators.methods import METHODS, Contest, generator
+from sdglm._validation.scenarios.designs import (
+    COVARIATES,
+    ROLES,
+    SCENARIOS,
+    TERMS,
+    Scenario,
+    draw,
+    truth,
+)
+from sdglm._validation.scenarios.simulation import simulate_repeat
+from sdglm._validation.tables import summary
 
 SCENARIO = SCENARIOS["binary-90-1000"]
 EVERY = dict.fromkeys(METHODS, 0) | {"debiased": 10}

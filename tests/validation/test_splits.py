@@ -8,9 +8,10 @@ import statsmodels.formula.api as smf
 from sklearn.metrics import log_loss, roc_auc_score
 
 from sdglm._settings import Settings
-from sdglm._validation import splits, summary
-from sdglm._validation.methods import generator
-from sdglm._validation.population import Population
+from sdglm._validation.comparators.methods import generator
+from sdglm._validation.scenarios import splits
+from sdglm._validation.scenarios.population import Population
+from sdglm._validation.tables import summary
 
 SETTINGS = Settings(dimension=1)
 

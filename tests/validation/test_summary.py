@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sdglm._validation import markdown, summary
-from sdglm._validation.designs import PAPER
-from sdglm._validation.masking import Masking
-from sdglm._validation.methods import METHODS
+from sdglm._validation.comparators.methods import METHODS
 from sdglm._validation.plans import SimulationPlan
-from sdglm._validation.simulation_results import simulation_results
-from sdglm._validation.targets import masking_targets, simulation_targets
+from sdglm._validation.scenarios.designs import PAPER
+from sdglm._validation.scenarios.masking import Masking
+from sdglm._validation.tables import markdown, summary
+from sdglm._validation.tables.simulation_results import simulation_results
+from sdglm._validation.tables.targets import masking_targets, simulation_targets
 from tests.validation.known_errors import NORMAL, joined, records
 
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Flags, Floats
-from sdglm._design.collinearity import dependent_columns
-from sdglm._design.gaps import OBSERVED, Gaps
-from sdglm._design.outcome_rule import OutcomeRule
+from sdglm._design.checks.collinearity import dependent_columns
+from sdglm._design.imputation.state import OBSERVED, Gaps
 from sdglm._design.pooling.pool import Pooling, pool_sample
 from sdglm._design.pooling.window import CLOSED_FROM, place_window, reach_for
 from sdglm._design.sample import Sample
+from sdglm._design.terms.outcome_rule import OutcomeRule
 from sdglm._errors import FOR_THE_RECORD, Concern, Note, plain_error
 from sdglm._families import FAMILIES
 from sdglm._settings import METHODS_WITHOUT_INDEX, Settings

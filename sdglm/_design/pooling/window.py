@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from sdglm._arrays import Floats, Ints
-from sdglm._design.outcome_rule import change_of
+from sdglm._design.terms.outcome_rule import change_of
 
 # The window reaches this far to each side of the threshold, in the log odds of falling short.
 _WIDEST = 3.0

@@ -1,0 +1,1 @@
+"""Average differences, joint tests and risk curves. Start at `tables.py`."""

@@ -1,0 +1,55 @@
+"""The further analyses that a run's report shows. Everything here is an aggregate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from sdglm._answers.pooling_gain import PoolingGain, compare_pooling
+from sdglm._design.problem import Problem
+from sdglm._errors import Note
+from sdglm._inference.comparison import beside_pooled, each_method, gap_notes, uncertainty_of
+from sdglm._inference.ranking import rank_candidates
+from sdglm._inference.sensitivity import Sensitivity, shift_non_responders
+from sdglm._method.bootstrap import Draws
+from sdglm._method.debias import Estimate
+from sdglm._method.fitted_index import Index
+from sdglm._method.link import FoldLink
+from sdglm._method.stages import Stages
+from sdglm._method.statistics import without_pooling
+from sdglm._method.surrogate import Surrogate
+from sdglm._method.weights import Weights
+from sdglm._settings import Settings
+
+
+@dataclass(frozen=True)
+class Extras:
+    comparison: pd.DataFrame
+    sensitivity: Sensitivity
+    ranking: pd.DataFrame | None
+    notes: tuple[Note, ...]
+    pooling: PoolingGain | None = None
+
+
+def analyse(
+    problem: Problem,
+    surrogate: Surrogate,
+    index: Index,
+    links: Sequence[FoldLink],
+    weights: Weights,
+    estimate: Estimate,
+    draws: Sequence[Draws],
+    settings: Settings,
+) -> Extras:
+    stages = Stages(
+        problem, settings, surrogate, index, tuple(links), weights, estimate, tuple(draws)
+    )
+    unpooled = without_pooling(stages, settings.bootstrap)
+    comparison = each_method(unpooled)
+    return Extras(
+        beside_pooled(stages, comparison),
+        shift_non_responders(stages, uncertainty_of(stages), settings.sensitivity),
+        rank_candidates(unpooled.problem, settings) if settings.rank_surrogates else None,
+        tuple(gap_notes(comparison)),
+        compare_pooling(stages, unpooled) if problem.pooling else None,
+    )

@@ -1,0 +1,195 @@
+"""Each provider's mean outcome as if all its patients had answered, and what its case mix expects.
+
+A provider's own responders stand for its own non-responders, since both response and results differ
+by provider. So the cohort's weights are rescaled within each provider, to add up to its patients.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sdglm._arrays import TINY, Flags, Floats, Ints
+from sdglm._design.problem import Problem
+from sdglm._design.sample import known_without_survey
+from sdglm._families import FAMILIES
+from sdglm._families.multinomial import with_reference_class
+from sdglm._method.corrector import Corrector
+from sdglm._method.dropout.model import PatternModel
+from sdglm._method.ordinary import fit_ordinary
+
+# A responder's odds of not responding stay within these multiples of the mean odds. Some methods
+# give negative or enormous weights, which a cohort absorbs and 30 responders do not.
+_LOWEST_ODDS, _HIGHEST_ODDS = 0.05, 20.0
+# How far providers are taken to differ in who responds: the SD of their log odds per SD of Q.
+_TILT_SPREAD = 0.5
+_FARTHEST = 3.0  # SDs of Q, so that one patient cannot take all of a provider's weight
+_STEEPEST, _BISECTIONS = 3.0, 30
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """Patients by provider. The last group is the rest: those of small providers, or of none."""
+
+    number: Ints  # for each patient, responders first
+    providers: int  # not counting the rest
+
+    @cached_property
+    def sizes(self) -> Floats:
+        return self.sums(np.ones(len(self.number)))
+
+    def sums(self, values: Floats | Flags) -> Floats:
+        """By group, of a value for each of the first patients."""
+        sums = np.bincount(self.number[: len(values)], values, self.providers + 1)
+        return sums.astype(np.float64)
+
+    def means(self, values: Floats) -> Floats:
+        return self.sums(values) / np.maximum(self.sizes, 1)
+
+
+@dataclass(frozen=True)
+class Contributions:
+    """For one outcome column. Patient i gives their provider's total `imputed` + w × residual."""
+
+    grouping: Grouping
+    x: Floats
+    cluster: Ints | None
+    y: Floats
+    expected: Floats  # from the case mix
+    imputed: Floats  # Q, with what a donor adds for patients who lack an interim survey
+    load: Floats  # how many patients' Q that stands for
+    residuals: Floats  # Y − Q
+    weights: Floats  # w
+    predictors: int  # how many columns Q was fitted on, besides a constant
+
+    @property
+    def corrected(self) -> Floats:
+        """Each group's mean outcome."""
+        grouping = self.grouping
+        return grouping.means(self.imputed) + grouping.means(self.weights * self.residuals)
+
+
+def corrected_contributions(corrector: Corrector, grouping: Grouping) -> list[Contributions]:
+    assert corrector.imputation is not None
+    sample, n1 = corrector.sample, len(corrector.sample.y)
+    weights = _weights_within(corrector, grouping)
+    added, load = _from_donors(corrector.imputed, corrector.imputation.models, weights, grouping)
+    y, expected, q, imputed = (
+        every_class(corrector.problem, each)
+        for each in (sample.y, corrector.fitted, corrector.imputed, corrector.imputed + added)
+    )
+    return [
+        Contributions(
+            grouping=grouping,
+            x=sample.x,
+            cluster=corrector.problem.cluster,
+            y=y[:, k],
+            expected=expected[:, k],
+            imputed=imputed[:, k],
+            load=load,
+            residuals=y[:, k] - q[:n1, k],
+            weights=weights,
+            predictors=sample.x.shape[1] - 1 + sample.observed.shape[1] + sample.items.shape[1],
+        )
+        for k in range(y.shape[1])
+    ]
+
+
+def responders_contributions(corrector: Corrector, grouping: Grouping) -> list[Contributions]:
+    """The complete-case analysis: the responders are taken for the whole cohort."""
+    sample, cluster, n1 = corrector.sample, corrector.problem.cluster, len(corrector.sample.y)
+    fit, _ = fit_ordinary(corrector.problem, sample)
+    y, expected = every_class(corrector.problem, sample.y), every_class(corrector.problem, fit.mean)
+    return [
+        Contributions(
+            grouping=Grouping(grouping.number[:n1], grouping.providers),
+            x=sample.x[:n1],
+            cluster=None if cluster is None else cluster[:n1],
+            y=y[:, k],
+            expected=expected[:, k],
+            imputed=expected[:, k],
+            load=np.ones(n1),
+            residuals=y[:, k] - expected[:, k],
+            weights=np.ones(n1),
+            predictors=sample.x.shape[1] - 1,
+        )
+        for k in range(y.shape[1])
+    ]
+
+
+def moved_by_shift(corrector: Corrector, grouping: Grouping, shift: float) -> Floats:
+    """(group, outcome column): how far its mean moves if its non-responders' Q is shifted."""
+    family, n1 = FAMILIES[corrector.problem.family], len(corrector.sample.y)
+    q = family.inside(corrector.imputed, n1)
+    moved = every_class(corrector.problem, family.mean(family.link(q) + shift)) - every_class(
+        corrector.problem, q
+    )
+    moved[:n1] = 0
+    return np.column_stack([grouping.means(column) for column in moved.T])
+
+
+def every_class(problem: Problem, means: Floats) -> Floats:
+    """With a first column for the reference class, if the outcome has classes."""
+    return with_reference_class(means) if problem.classes else means
+
+
+def _weights_within(corrector: Corrector, grouping: Grouping) -> Floats:
+    """1 + c × the odds of not responding, with a c for each provider. 1 if everyone answered."""
+    sample, n1 = corrector.sample, len(corrector.sample.y)
+    surveyed = ~known_without_survey(sample)
+    usual = (len(sample.x) - n1) / surveyed.sum()
+    odds = corrector.weights.mean(axis=1) - 1
+    odds = np.clip(odds, _LOWEST_ODDS * usual, _HIGHEST_ODDS * usual) * surveyed
+    silent = grouping.sizes - grouping.sums(np.ones(n1))
+    odds = _tilted(odds, corrector.imputed.sum(axis=1), grouping)
+    factor = silent / (grouping.sums(odds) + TINY)
+    # The rest may have next to no responders, so at most they keep the cohort's weights.
+    factor[-1] = min(factor[-1], 1)
+    return np.asarray(1 + factor[grouping.number[:n1]] * odds)
+
+
+def _tilted(odds: Floats, q: Floats, grouping: Grouping) -> Floats:
+    """The odds × exp(b Q), with a b for each provider that likens them to its non-responders.
+
+    A provider may lose other patients than the cohort does. b is drawn to 0 where it has few.
+    """
+    n1, number = len(odds), grouping.number[: len(odds)]
+    risk = np.clip((q - q.mean()) / (q.std() + TINY), -_FARTHEST, _FARTHEST)
+    responders = np.maximum(grouping.sums(odds > 0), 1)
+    silent = np.maximum(grouping.sizes - grouping.sums(np.ones(n1)), 1)
+    target = (grouping.sums(risk) - grouping.sums(risk[:n1])) / silent
+    ridge = (1 / responders + 1 / silent) / _TILT_SPREAD**2
+    tilt, step = np.zeros(len(target)), _STEEPEST
+    for _ in range(_BISECTIONS):
+        tilted = odds * np.exp(tilt[number] * risk[:n1])
+        reached = grouping.sums(tilted * risk[:n1]) / (grouping.sums(tilted) + TINY)
+        step /= 2
+        tilt += np.where(reached + ridge * tilt < target, step, -step)
+    tilt[-1] = 0
+    return np.asarray(odds * np.exp(tilt[number] * risk[:n1]))
+
+
+def _from_donors(
+    q: Floats, models: Sequence[PatternModel], weights: Floats, grouping: Grouping
+) -> tuple[Floats, Floats]:
+    """What each donor adds, and each patient's load.
+
+    Part of a provider's effect shows in its interim surveys, and so in Q, but not in the Q of
+    patients who lack one. As far as their own responders do not stand for those patients, the
+    provider's donors do, with Q less what the pattern's model would have given them.
+    """
+    added, load = np.zeros_like(q), np.ones(len(q))
+    for model in reversed(models):  # from the emptiest pattern, as in `pattern_weights.py`
+        donors, members = np.split(model.rows, [model.donors])
+        responders = model.rows[model.donors : model.sources]
+        uncovered, is_donor = np.zeros((2, len(q)))
+        uncovered[members] = load[members]
+        uncovered[responders] -= weights[responders]
+        is_donor[donors] = 1
+        each = grouping.sums(uncovered) / np.maximum(grouping.sums(is_donor), 1)
+        each[-1] = min(each[-1], uncovered.sum() / max(model.donors, 1))
+        share = each[grouping.number[donors]]
+        added[donors] += share[:, None] * (q[donors] - model.mean[: model.donors])
+        load[donors] += share
+    return added, load

@@ -1,0 +1,1 @@
+"""Who is due, and which surveys belong to each operation. Start at `surveys.py`."""

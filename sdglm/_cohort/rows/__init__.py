@@ -1,0 +1,1 @@
+"""Which rows of an extract stand, and whom each is about. Start at `sources.py`."""

@@ -1,0 +1,112 @@
+"""Whom and what each row of an extract is about."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sdglm._arrays import Ints
+from sdglm._cohort.rows.ids import read_ids
+from sdglm._extracts.cells.cleaning import clean
+from sdglm._extracts.cells.column import Column
+from sdglm._extracts.cells.names import fold
+from sdglm._extracts.dates import read_dates
+from sdglm._extracts.extract import Extract
+from sdglm._extracts.redcap import names as redcap
+from sdglm._study import Study
+from sdglm._study.sources import Surveys
+
+
+def identify(extract: Extract, rows: Ints, study: Study) -> pd.DataFrame:
+    """A line for each of these rows.
+
+    Its columns are `row`, `id`, `time`, `day`, `updated`, `match`, `question`, and REDCap's
+    `event`, `form` and `instance`. `thing` numbers the operations or surveys, and `key` does so
+    for each question. Neither number depends on the order of rows that have an id.
+    """
+    source, reader = extract.source, _Reader(extract, rows)
+    question = source.question if isinstance(source, Surveys) else None
+    about = pd.DataFrame({"row": rows, "id": "", "match": "", "question": ""})
+    if source.id:
+        ignore_zeros = study.table.ignore_leading_zeros
+        about["id"] = read_ids(reader.required(source.id, "id"), ignore_zeros=ignore_zeros)
+    about["time"] = reader.first_date(source.date, "date")
+    about["day"] = about["time"].dt.floor("D")
+    about["updated"] = reader.first_date((source.updated,) if source.updated else (), "updated")
+    for name in study.surveys.match if study.surveys else ():
+        about["match"] = about["match"] + "\n" + reader.required(name, "match").comparable()
+    if question:
+        about["question"] = reader.required(question, "question").comparable()
+    event = source.event if isinstance(source, Surveys) else redcap.EVENT
+    about["event"] = _event_names(reader.optional(event))
+    form = reader.optional(redcap.INSTRUMENT)
+    about["form"] = form.map(lambda cell: redcap.unique_name(cell.level), str)
+    about["instance"] = reader.optional(redcap.INSTANCE).map(lambda cell: cell.number, float)
+    about["thing"] = _things(about, reader, question)
+    about["key"] = group_numbers(about[["thing", "question"]]) if question else about["thing"]
+    return about
+
+
+def _event_names(events: Column) -> Any:
+    """Names lose their punctuation, which must not make one event of "Day -7" and "Day 7"."""
+    before_zero: dict[str, bool] = {}
+    for cell in events.cells:
+        negative = bool(re.search(r"(?<![^ (])-\d", fold(cell.level)))
+        if before_zero.setdefault(redcap.unique_name(cell.level), negative) != negative:
+            remedy = f"Give one of them another name under [{events.section}.recode]"
+            raise events.refusal(cell, "differs from another event only by a minus sign", remedy)
+    return events.map(lambda cell: redcap.unique_name(cell.level), str)
+
+
+def group_numbers(parts: pd.DataFrame, *, sort: bool = True) -> Ints:
+    groups = parts.groupby(list(parts.columns), sort=sort, dropna=False)
+    return np.asarray(groups.ngroup(), np.int64)
+
+
+class _Reader:
+    def __init__(self, extract: Extract, rows: Ints) -> None:
+        self.extract, self._rows = extract, rows
+
+    def optional(self, name: str) -> Column:
+        return clean(self.extract.column(name).take(self._rows), self.extract.source)
+
+    def required(self, name: str, key: str) -> Column:
+        self.extract.require(name, key)
+        return self.optional(name)
+
+    def first_date(self, names: tuple[str, ...], key: str) -> Any:
+        """Of several columns, a wave needs only one."""
+        moments = np.full(len(self._rows), "NaT", "datetime64[s]")
+        for name in names:
+            if len(names) == 1 or name not in self.extract:
+                self.extract.require(name, key)
+            found = read_dates(self.optional(name), self.extract)
+            moments = np.where(np.isnat(moments), found, moments)
+        return moments
+
+
+def _things(about: pd.DataFrame, reader: _Reader, question: str | None) -> Ints:
+    source = reader.extract.source
+    if redcap.has_several_rows_a_record(reader.extract.names):
+        parts, known = about[["id"]], about["id"] != ""  # a corrected date is still the same form
+    else:
+        # The answers to one survey may each have a time of their own.
+        when = "time" if isinstance(source, Surveys) and not question else "day"
+        parts = about[["id", when, "match"]]
+        known = (about["id"] != "") & (about["day"].notna() | (not source.date))
+    if names := [name for name in map(fold, source.key) if name != fold(question or "")]:
+        named = {fold(name): about["day"].astype("str").fillna("") for name in source.date}
+        named[fold(source.id or "")] = about["id"]
+        key = pd.DataFrame(index=about.index)
+        for name in names:
+            key[f"key {name}"] = (
+                named[name] if name in named else read_ids(reader.required(name, "key"))
+            )
+        # A key with a gap identifies nothing, so such a row also needs its id and date.
+        whole = (key != "").all(axis=1)
+        parts, known = key.join(parts.mask(whole, axis=0)), known | whole
+    alone = len(about) + np.arange(len(about))
+    if not known.any():
+        return alone
+    return np.where(known, group_numbers(parts.join(about[["event", "form", "instance"]])), alone)

@@ -1,0 +1,1 @@
+"""What a study names, and whether it may use that. Start at `selection.py`."""

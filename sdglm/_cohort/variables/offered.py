@@ -1,0 +1,133 @@
+"""What a source offers a study: its columns, its scores and the patient's age."""
+
+from collections.abc import Callable
+from contextlib import nullcontext
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from sdglm._arrays import Floats, Ints
+from sdglm._design.terms.dtypes import is_categorical
+from sdglm._errors import Fault, Group, Note, plain_error
+from sdglm._extracts.cells.cleaning import listed, only_answers
+from sdglm._extracts.cells.codes import placeholder_faults
+from sdglm._extracts.cells.column import Column
+from sdglm._extracts.cells.date_spellings import readings
+from sdglm._extracts.cells.names import fold, matches_any
+from sdglm._extracts.cells.time_words import words_of
+from sdglm._extracts.dates import read_dates
+from sdglm._extracts.extract import Extract
+from sdglm._extracts.values import Kind, read_values
+from sdglm._faults import Faults
+from sdglm._instruments.answers import has_known_label, read_answers
+from sdglm._instruments.scorer import Scorer, make_scorer
+from sdglm._study import Study
+
+AGE = "age_at_surgery"
+ColumnReader = Callable[[str, Ints], Column]
+_OLDEST = 120  # years
+
+
+class Variables:
+    def __init__(
+        self,
+        extract: Extract,
+        columns: list[str],
+        column: ColumnReader,
+        study: Study,
+        faults: Faults | None = None,
+    ):
+        """Given `faults`, a score that cannot be made is added to them instead of raised."""
+        self.doubts: list[Fault] = []  # what was read with a warning, and could be mended
+        self.extract, self.column = extract, column
+        self.source = source = extract.source
+        self.scorers: dict[str, Scorer] = {}
+        derived = list(source.scores)
+        for name, score in source.scores.items():
+            place = f"[{extract.section}.scores.{name}]"
+            with faults.gathering(Group.NAMES) if faults is not None else nullcontext():
+                self.scorers[fold(name)] = make_scorer(place, score, study.instruments, columns)
+        self._birth_date: str | None = getattr(source, "birth_date", None)
+        derived += [AGE] if self._birth_date else []
+        for name in derived:
+            if fold(name) in map(fold, columns):
+                raise plain_error(
+                    f"[{extract.section}] has a column {name!r} and also works one out. Rename "
+                    "the score, or use the column as it is."
+                )
+        self.names = [*columns, *derived]
+
+    def read(self, name: str, records: Ints, kind: Kind, notes: list[Note]) -> pd.Series:
+        """A variable's values in these records, where -1 is no record."""
+        if scorer := self.scorers.get(fold(name)):
+            return pd.Series(self._score(scorer, records, notes))
+        if fold(name) in map(fold, self.source.scores):  # its fault is already among `faults`
+            return pd.Series(np.full(len(records), np.nan))
+        if self._birth_date and fold(name) == AGE:
+            return pd.Series(self._ages(self._birth_date, records))
+        item = self.as_item(name)
+        if item and kind != "category" and not matches_any(name, self.source.categorical):
+            return pd.Series(self._answers(item[0], records, notes, item[1]))
+        column = only_answers(self.column(name, records), self.source, notes)
+        values = column.read(partial(read_values, source=self.source, kind=kind, notes=notes))
+        if is_categorical(values):
+            self.doubts += placeholder_faults(column, listed(column, self.source.valid))
+        return values
+
+    def holds_dates(self, name: str, records: Ints) -> bool:
+        """Whether most of a column's distinct values are dates.
+
+        Numbers, such as a spreadsheet's count of days, are dates only if all could be, and either
+        the column's name says so or the source's own dates are written that way.
+        """
+        if name not in self.extract:
+            return False
+        cells = [cell for cell in self.column(name, records).cells if cell.text]
+        if cells and all(cell.number is not None and readings(cell) for cell in cells):
+            own = (cell for day in self.source.date for cell in self.column(day, records).cells)
+            return "date" in words_of(name).split() or any(cell.number for cell in own)
+        return sum(cell.number is None and bool(readings(cell)) for cell in cells) > len(cells) / 2
+
+    def inputs(self, name: str) -> list[str]:
+        """The columns that a variable is worked out from, and itself."""
+        scorer = self.scorers.get(fold(name))
+        columns = scorer.columns if scorer else {}
+        return [name, *(column for column, item in columns.items() if item.scored)]
+
+    def as_item(self, name: str) -> tuple[Scorer, str] | None:
+        """The first score that has this column among its items, and its name there."""
+        found = ((scorer, column) for scorer in self.scorers.values() for column in scorer.columns)
+        return next((each for each in found if fold(each[1]) == fold(name)), None)
+
+    def _score(self, scorer: Scorer, records: Ints, notes: list[Note]) -> Floats:
+        faults, answers = Faults(), {}
+        for name in (name for name, item in scorer.columns.items() if item.scored):
+            with faults.gathering():
+                answers[name] = self._answers(scorer, records, notes, name)
+        faults.refuse()
+        return scorer.score(answers.__getitem__, notes)
+
+    def _answers(self, scorer: Scorer, records: Ints, notes: list[Note], name: str) -> Floats:
+        item, column = scorer.columns[name], self.column(name, records)
+        column = only_answers(column, self.source, notes, partial(has_known_label, item))
+        return column.read(partial(read_answers, item=item, version=scorer.version, notes=notes))
+
+    def _ages(self, birth_date: str, records: Ints) -> Floats:
+        """In completed years."""
+        self.extract.require(birth_date, "birth_date")
+        births = self.column(birth_date, records)
+        born = pd.Series(births.read(partial(read_dates, extract=self.extract, births=True)))
+        days = pd.Series(np.full(len(records), "NaT", "datetime64[s]"))
+        for name in filter(self.extract.__contains__, self.source.date):
+            days = days.fillna(pd.Series(read_dates(self.column(name, records), self.extract)))
+        earlier_in_month = (days.dt.month == born.dt.month) & (days.dt.day < born.dt.day)
+        before_birthday = (days.dt.month < born.dt.month) | earlier_in_month
+        years = (days.dt.year - born.dt.year).to_numpy(float)
+        ages: Floats = np.where(before_birthday, years - 1, years)
+        for entry in np.flatnonzero((ages < 0) | (ages > _OLDEST))[:1]:
+            cell = births.cells[births.codes[entry]]
+            remedy = f"Correct it or, if it means no date, add {births.setting('missing', cell)}"
+            problem = f"gives an age outside 0 to {_OLDEST} at the operation"
+            raise births.refusal(cell, problem, remedy)
+        return ages

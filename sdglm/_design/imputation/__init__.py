@@ -1,0 +1,1 @@
+"""Imputation of covariates and baseline scores. Start at `setup.py`."""

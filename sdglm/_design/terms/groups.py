@@ -1,0 +1,83 @@
+"""Columns by which results are broken down. They never enter the model."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from sdglm._arrays import Ints
+from sdglm._design.terms.dtypes import is_categorical
+from sdglm._errors import plain_error
+from sdglm._extracts.cells.names import level_name, natural_order
+
+PROVIDER_AS_COVARIATE = (
+    "The provider cannot also be a covariate: adjusting for it would remove the differences that "
+    "are compared. Remove it from the covariates."
+)
+MOST_GROUPS = 50  # more rows than a reader compares; providers have a method of their own
+_MOST_NUMBERED_GROUPS = 12  # a number with more values is a measurement, and is cut into bands
+_QUARTILES = (0.25, 0.5, 0.75)
+_FEW_PROVIDERS = 20  # with more, a column with a value for every other patient is an id
+
+
+def as_categories(column: pd.Series) -> pd.Series:
+    """A categorical with text levels, all in use. A gap stays a gap."""
+    levels = column.astype("category").cat.remove_unused_categories()
+    names = [level_name(level) for level in levels.cat.categories]
+    order = list(dict.fromkeys(names if is_categorical(column) else _sorted(column, names)))
+    position = {name: number for number, name in enumerate(order)}
+    codes = np.array([*(position[name] for name in names), -1])[levels.cat.codes.to_numpy()]
+    return pd.Series(pd.Categorical.from_codes(codes, pd.Index(order, dtype="str")), column.index)
+
+
+def as_group(column: pd.Series, name: str) -> pd.Series:
+    """The column's levels or, for a measurement, four bands of about equal size."""
+    if column.dtype.kind in "iuf" and column.nunique() > _MOST_NUMBERED_GROUPS:
+        return _bands(column)
+    group = as_categories(column)
+    if len(group.cat.categories) > MOST_GROUPS:
+        raise plain_error(
+            f"Column {name!r} has over {MOST_GROUPS} levels, too many to give results by. Merge "
+            "some or, if it holds hospitals or surgeons, name it as the `provider`."
+        )
+    return group
+
+
+def as_providers(column: pd.Series, name: str) -> pd.Series:
+    providers = as_categories(column)
+    count = len(providers.cat.categories)
+    if not count:
+        raise plain_error(f"The provider column {name!r} is empty. Name another, or none.")
+    if count > max(_FEW_PROVIDERS, len(column) / 2):
+        raise plain_error(
+            f"The provider column {name!r} has a value for every patient or two, as an id has. "
+            "Name the column of the hospital, the site or the surgeon."
+        )
+    return providers
+
+
+def take_groups(groups: pd.DataFrame, rows: Ints) -> pd.DataFrame:
+    """These rows, without the levels that none of them has."""
+    taken = groups.take(rows).reset_index(drop=True)
+    return pd.DataFrame({name: each.cat.remove_unused_categories() for name, each in taken.items()})
+
+
+def _sorted(column: pd.Series, names: list[str]) -> list[str]:
+    return names if column.dtype.kind in "biuf" else sorted(names, key=natural_order)
+
+
+def _bands(column: pd.Series) -> pd.Series:
+    """The cuts are rounded, so that a band's name gives away no patient's value."""
+    values = column.to_numpy(np.float64, na_value=np.nan)
+    known = values[np.isfinite(values)]
+    quartiles = np.quantile(known, _QUARTILES)
+    spread = quartiles[-1] - quartiles[0] or known.std()
+    decimals = -int(np.floor(np.log10(spread / 4)))
+    cuts = np.unique(np.round(quartiles, decimals) + 0.0)
+    texts = [f"{cut:.{max(decimals, 0)}f}" for cut in cuts]
+    between = (f"{low} to under {high}" for low, high in pairwise(texts))
+    names = pd.Index([f"under {texts[0]}", *between, f"{texts[-1]} or more"], dtype="str")
+    codes = np.where(np.isnan(values), -1, np.searchsorted(cuts, values, side="right"))
+    return pd.Series(
+        pd.Categorical.from_codes(codes, names).remove_unused_categories(), column.index
+    )

@@ -1,0 +1,161 @@
+"""What may be shown of the corrected means and of the providers."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sdglm._answers.means.table import ALL, Means
+from sdglm._answers.providers.comparison import Providers
+from sdglm._answers.providers.funnel import TOO_FEW
+from sdglm._design.terms.encoders import MISSING_LEVEL, as_levels
+from sdglm._disclosure.census import Census, too_uniform
+from sdglm._disclosure.counts import ROUNDING
+from sdglm._disclosure.precision import decimals_of_means, most_decimals, rounded, to_figures
+
+HIDDEN = "hidden"
+_SIZES = ["patients", "responders", "response_rate"]
+_RANGE = ["sensitivity_low", "sensitivity_high"]
+_VERDICTS = [
+    "verdict",
+    "plain_verdict",
+    "overdispersed_verdict",
+    "responders_only_verdict",
+    "verdict_if_lower",
+    "verdict_if_higher",
+]
+_FLAGS = ["correction_changes_verdict", "shift_changes_verdict"]
+# How the table of means writes a level that could be taken for one of its own.
+_QUOTED = {name: f'"{name}"' for name in (ALL, MISSING_LEVEL)}
+
+
+def shown_means(means: Means, census: Census, *, corrected: bool) -> Means:
+    tables = []
+    for by, rows in means.table.groupby("by", sort=False):
+        levels = _levels(census, str(by)) if by else census.everyone
+        names = rows["level"] if by else rows["by"]
+        facts = _facts(census, levels, names, rows.get("class"), corrected=corrected)
+        labels = rows.filter(["by", "level", "class"])
+        tables.append(
+            pd.concat([labels, _figures(rows, facts, census), _range(rows, facts, census)], axis=1)
+        )
+    return replace(means, table=pd.concat(tables).sort_index())
+
+
+def shown_providers(
+    providers: Providers, census: Census, coded: Callable[[Sequence[str]], dict[str, str]] | None
+) -> Providers:
+    rows, corrected = providers.table, providers.corrected
+    levels = _levels(census, providers.column)
+    names = rows["provider"].astype(str).replace(_QUOTED)
+    facts = _facts(census, levels, names, rows.get("class"), corrected=corrected)
+    judged = facts["speaks"]
+    table = pd.concat(
+        [
+            rows.filter(["provider", "class"]),
+            _figures(rows, facts, census),
+            _effective_sizes(rows, facts).where(judged),
+            rows[_VERDICTS].where(judged | (rows["verdict"] == TOO_FEW), HIDDEN, axis=0),
+            rows[_FLAGS].where(judged, False, axis=0),
+        ],
+        axis=1,
+    )
+    if coded:  # sorted again, or the order would be that of the names
+        table["provider"] = table["provider"].map(coded(list(table["provider"].unique())))
+        table = table.sort_values("provider", kind="stable", ignore_index=True)
+    notes = tuple(replace(note, message=note.public) for note in providers.notes)
+    return replace(providers, table=table, overall=_overall(providers, census), notes=notes)
+
+
+def _levels(census: Census, name: str) -> pd.Series:
+    assert census.cohort.groups is not None
+    return as_levels(census.cohort.groups[name].cat.rename_categories(_QUOTED))
+
+
+def _facts(
+    census: Census,
+    levels: pd.Series,
+    names: pd.Series,
+    classes: pd.Series | None,
+    *,
+    corrected: bool,
+) -> pd.DataFrame:
+    """For each row of a table: its sizes as shown, and what decides the rest.
+
+    `speaks`: it has enough responders for an estimate. `plain`: so little is corrected that its
+    estimate is the responders' own figure, and must be treated as one. `scale`: its responders,
+    to one figure. `stretch`: its share of non-responders as shown, over the true one.
+    """
+    least, tallies, nudges = census.min_cell, census.tallies(levels), census.nudges(levels)
+    facts = census.sizes(levels).assign(
+        speaks=tallies["responders"] >= least,
+        plain=(tallies["silent"] < least) | (not corrected),
+        scale=[max(to_figures(size, 1), 1) for size in tallies["responders"]],
+    )
+    facts["plain"] &= least > 1
+    usual = decimals_of_means(census, facts["scale"])
+    facts["plain_decimals"] = np.minimum(usual, most_decimals(census, facts["scale"]))
+    facts["decimals"] = facts["plain_decimals"].where(facts["plain"], usual)
+    facts["stretch"] = (1 - facts["response_rate"]) * tallies.sum(axis=1) / tallies["silent"]
+    facts = facts.loc[names].set_axis(names.index)
+    kinds = pd.Series("", names.index) if classes is None else classes
+    places = nudges.index.get_indexer(pd.Index(names)), nudges.columns.get_indexer(pd.Index(kinds))
+    facts["nudge"] = nudges.to_numpy()[places]
+    if classes is None:
+        facts["speaks"] &= not too_uniform(census.outcome.dropna(), least)
+    else:
+        facts["speaks"] &= classes.map(as_levels(census.outcome).value_counts()) >= least
+    return facts
+
+
+def _figures(rows: pd.DataFrame, facts: pd.DataFrame, census: Census) -> pd.DataFrame:
+    nudge, plain = facts["nudge"], facts["plain"]
+    moved = nudge.where(plain, 0.0)
+    # The interval of a nudged share is widened by the furthest that a nudge is likely to go.
+    slack = ROUNDING / 2 / facts["scale"] * (plain & census.counts_patients)
+    figures = pd.DataFrame(
+        {
+            "estimate": rows["estimate"] + moved,
+            "std_error": rows["std_error"].where(moved.notna()),
+            "conf_low": rows["conf_low"] + moved - slack,
+            "conf_high": rows["conf_high"] + moved + slack,
+            "responders_only": rows["responders_only"] + nudge,
+        }
+    )
+    if census.counts_patients:
+        figures = figures.clip(0, 1)
+    own = rounded(figures.pop("responders_only").to_frame(), facts["plain_decimals"])
+    shown = rounded(figures, facts["decimals"]).join(own).where(facts["speaks"], axis=0)
+    return shown.join(facts[_SIZES])
+
+
+def _range(rows: pd.DataFrame, facts: pd.DataFrame, census: Census) -> pd.DataFrame:
+    """Its width is a multiple of the share of non-responders, so it follows the share shown."""
+    estimate = rows["estimate"]
+    ends = rows[_RANGE].sub(estimate, axis=0).mul(facts["stretch"], axis=0).add(estimate, axis=0)
+    if census.counts_patients:
+        ends = ends.clip(0, 1)
+    return rounded(ends, facts["decimals"]).where(facts["speaks"] & ~facts["plain"], axis=0)
+
+
+def _effective_sizes(rows: pd.DataFrame, facts: pd.DataFrame) -> pd.Series:
+    """The funnel's x. It can be the number of responders, so it follows the number shown."""
+    per_responder = (rows["effective_size"] / rows["responders"]).round(2)
+    shown = facts["responders"].map(lambda count: count.value or np.nan)
+    coarse = rows["effective_size"].map(lambda size: to_figures(size, 1))
+    return (per_responder * shown).round().fillna(coarse).rename("effective_size")
+
+
+def _overall(providers: Providers, census: Census) -> pd.DataFrame:
+    rows = providers.overall
+    names = pd.Series("", rows.index)
+    facts = _facts(census, census.everyone, names, rows.get("class"), corrected=providers.corrected)
+    centre = rows[["centre"]].add(facts["nudge"].where(facts["plain"], 0.0), axis=0)
+    spreads = rows[["unit_variance", "degrees", "dispersion", "between_sd"]].map(to_figures)
+    figures = pd.concat([rounded(centre, facts["decimals"]), spreads], axis=1)
+    if providers.shape == "share" and census.min_cell > 1:  # it is nearly centre × (1 − centre)
+        ratio = rows["unit_variance"] / (rows["centre"] * (1 - rows["centre"]))
+        binomial = figures["centre"] * (1 - figures["centre"])
+        figures["unit_variance"] = (ratio.round(2) * binomial).map(lambda v: to_figures(v, 3))
+    return pd.concat([rows.filter(["class"]), figures.where(facts["speaks"], axis=0)], axis=1)

@@ -1,0 +1,1 @@
+"""REDCap's exports and data dictionaries. Start at `export.py`."""

@@ -1,0 +1,96 @@
+"""A REDCap data dictionary, as the columns that an export of its project has."""
+
+import html
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sdglm._extracts.cells.names import fold, tidy
+from sdglm._extracts.files.detect import add_unpacked_size, read_sheets
+from sdglm._extracts.files.limits import Tally
+from sdglm._extracts.files.sheet import Request, Sheet, unreadable
+from sdglm._extracts.redcap.missing_codes import box_name
+from sdglm._extracts.snapshot import SourceFile
+from sdglm._study.sources import Source
+
+# As the web page and the API name them.
+_DICTIONARY_HEADINGS = (
+    ("variable / field name", "field_name"),
+    ("form name", "form_name"),
+    ("field type", "field_type"),
+    ("field label", "field_label"),
+    ("choices, calculations, or slider labels", "select_choices_or_calculations"),
+)
+_TAG = re.compile(r"</?[a-zA-Z][^<>]*>")
+_ENTITY = re.compile(r"&#?\w+;")
+_FIXED_CHOICES = {"yesno": "1, Yes | 0, No", "truefalse": "1, True | 0, False"}
+FORM_STATUSES = {"0": "Incomplete", "1": "Unverified", "2": "Complete"}
+
+
+@dataclass(frozen=True)
+class Field:
+    """A column of an export. A checkbox field has one for each choice."""
+
+    name: str
+    form: str
+    heading: str  # in an export with labels
+    choices: dict[str, str]  # code -> label
+    checkbox: bool = False
+    identifier: bool = False  # the dictionary marks it as one that identifies a person
+
+
+def is_dictionary(sheet: Sheet) -> bool:
+    return all(_columns_headed(sheet, *names) for names in _DICTIONARY_HEADINGS)
+
+
+def _columns_headed(sheet: Sheet, *names: str) -> list[int]:
+    """Only letters count, since R rewrites the rest. It also spells out a byte-order mark."""
+    wanted = "|".join(re.sub("[^a-z]", "", name) for name in names)
+    letters = (re.sub("[^a-z]", "", fold(heading)) for heading in sheet.header)
+    return [p for p, each in enumerate(letters) if re.fullmatch(f"(xufeff|[ix])?({wanted})", each)]
+
+
+def read_dictionary(file: SourceFile) -> list[Field]:
+    expected = frozenset(name for names in _DICTIONARY_HEADINGS for name in names)
+    add_unpacked_size(file.name, file.content, Tally())
+    sheet = read_sheets(file.name, file.content, Request(Source(path=(file.name,)), expected))[0]
+    positions = [_columns_headed(sheet, *names) for names in _DICTIONARY_HEADINGS]
+    if not is_dictionary(sheet):
+        raise unreadable(file.name, "is not a REDCap data dictionary. Correct `dictionary`")
+    sheet = sheet.head(len(sheet.lines))
+    rows = (sheet.row(index) for index in np.flatnonzero(~sheet.blank()).tolist())
+    marks = _columns_headed(sheet, "identifier")
+    fields = [
+        replace(each, identifier=any(fold(row[mark]) in ("y", "yes") for mark in marks))
+        for row in rows
+        for each in _fields(*(row[found[0]] for found in positions))
+    ]
+    forms = dict.fromkeys(field.form for field in fields)
+    return fields + [Field(f"{form}_complete", form, "Complete?", FORM_STATUSES) for form in forms]
+
+
+def _fields(name: str, form: str, kind: str, label: str, listed: str) -> Iterator[Field]:
+    choices, kind = {}, fold(kind)
+    if kind in ("radio", "dropdown", "select", "checkbox", *_FIXED_CHOICES):
+        # Some versions of the API put the two characters \n between choices.
+        each = re.split(r"\||\\n", _FIXED_CHOICES.get(kind, listed))
+        pairs = (choice.partition(",") for choice in each)
+        choices = {tidy(code): _without_html(text) for code, comma, text in pairs if comma}
+        choices.pop("", None)
+    if kind == "checkbox":
+        for code, text in choices.items():
+            heading = f"{_without_html(label)} (choice={text})"
+            yield Field(box_name(name, code), form, heading, {"1": text}, checkbox=True)
+    elif name and kind != "descriptive":
+        yield Field(name, form, _without_html(label), choices)
+
+
+def _without_html(text: str) -> str:
+    return tidy(_ENTITY.sub(lambda found: html.unescape(found[0]), _TAG.sub("", text)))
+
+
+def comparable_label(label: str) -> str:
+    """The same for a label in the dictionary and in an export, which rewrites quotes and HTML."""
+    return re.sub(r"""["'\s]""", "", fold(_without_html(_without_html(label))))

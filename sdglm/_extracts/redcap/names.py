@@ -1,0 +1,26 @@
+"""The names that REDCap gives to its own columns, and to events and forms."""
+
+import re
+
+from sdglm._extracts.cells.names import fold
+
+EVENT = "redcap_event_name"
+INSTRUMENT = "redcap_repeat_instrument"
+INSTANCE = "redcap_repeat_instance"
+
+_ARM = re.compile(r"_arm_\d+$")
+
+
+def has_several_rows_a_record(names: list[str]) -> bool:
+    return bool({EVENT, INSTANCE} & set(map(fold, names)))
+
+
+def unique_name(text: str) -> str:
+    """An event's or a form's raw name: `Dose 1 (Arm 2: Placebo)` is `dose_1_arm_2`."""
+    text = re.sub(r"\(arm (\d+):.*\)$", r"arm \1", fold(text)).replace("-", "")
+    return re.sub(r"[^\w*?]+", "_", text).strip("_")
+
+
+def without_arm(event: str) -> str:
+    """Not so for `_arm_1b`, which REDCap gives to another event whose name starts the same."""
+    return _ARM.sub("", event)

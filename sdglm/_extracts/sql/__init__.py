@@ -1,0 +1,1 @@
+"""A source that is a database query. Start at `query.py`."""

@@ -1,0 +1,1 @@
+"""Patients who lack a surrogate, by their pattern of gaps. Start at `model.py`."""

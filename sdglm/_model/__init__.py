@@ -1,0 +1,1 @@
+"""The fitted model that scores new patients, and its JSON file. Start at `predictor.py`."""

@@ -1,0 +1,1 @@
+"""The report's collapsed checks. Start at `status_lines.py`, which sums each up in a line."""

@@ -1,0 +1,165 @@
+"""A run as the report's parts see it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from sdglm._answers.extras import Extras
+from sdglm._cohort.cohort import Cohort
+from sdglm._design.imputation.placeholders import IMPUTED
+from sdglm._design.terms.encoders import as_levels
+from sdglm._disclosure.answers import ShownAnswers
+from sdglm._disclosure.census import is_flag
+from sdglm._disclosure.counts import Totals, public_totals
+from sdglm._disclosure.record import RunRecord
+from sdglm._disclosure.terms import withheld_terms
+from sdglm._errors import Note
+from sdglm._extracts.cells.names import fold
+from sdglm._format import Scale
+from sdglm._inference.result import Fitted
+from sdglm._report.terms import Naming, Row, rows_of
+from sdglm._study import Study
+
+
+@dataclass(frozen=True)
+class Subject:
+    study: Study
+    cohort: Cohort
+    result: Fitted
+    extras: Extras
+    record: RunRecord
+    answers: ShownAnswers | None = None
+
+    @property
+    def title(self) -> str:
+        return self.study.report.title or self.study.name
+
+    @property
+    def min_cell(self) -> int:
+        return self.study.report.min_cell
+
+    @property
+    def scale(self) -> Scale:
+        return Scale(self.result.family)
+
+    @property
+    def corrected(self) -> bool:
+        """False for an ordinary GLM, which has no index and no weights."""
+        return not self.result.diagnostics.overlap.empty
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return (*self.cohort.notes, *self.result.notes, *self.extras.notes)
+
+    @property
+    def when(self) -> str:
+        day = self.record.as_of
+        return f"{'data to' if self.cohort.as_of else 'run of'} {day.day} {day:%B %Y}"
+
+    @property
+    def clustered_by_patient(self) -> bool:
+        cluster, patient = self.study.model.cluster, self.study.table.id
+        return bool(cluster and patient and fold(cluster) == fold(patient))
+
+    @property
+    def shows_sensitivity(self) -> bool:
+        """With few non-responders, the paths would show which groups they are in."""
+        found = self.result.diagnostics
+        return found.patients - found.responders >= self.min_cell
+
+    @property
+    def leaves_some_out(self) -> bool:
+        """The model cannot speak for the patients of a level without responders."""
+        return self.result.diagnostics.patients < self.cohort.rows
+
+    @property
+    def interim(self) -> list[str]:
+        """The labels of what was measured after surgery and helped to correct for non-response."""
+        names = self.cohort.roles.interim if self.corrected else ()
+        return [self.naming.of(name) for name in names]
+
+    @cached_property
+    def imputed(self) -> list[str]:
+        """The labels of the covariates and the baseline score whose gaps were imputed."""
+        roles, table, scores = self.cohort.roles, self.cohort.table, self.cohort.scores
+        if not IMPUTED.among(self.result.notes):
+            return []
+        names = []
+        if roles.missing_covariates == "impute":
+            names = [name for name in roles.covariates if table[name].hasnans]
+        if roles.missing_baseline == "impute" and scores is not None and scores["pre"].hasnans:
+            others = [self.naming.of(name) for name in names if name != roles.baseline]
+            return [*others, "the baseline score"]
+        return [self.naming.of(name) for name in names]
+
+    def endings(self, fate: str) -> list[str]:
+        """The labels of the dates, such as of death, that the study gives this fate."""
+        named = self.study.outcome.ends_follow_up
+        return [self.naming.of(name) for name in sorted(named) if named[name] == fate]
+
+    @cached_property
+    def has_intervals(self) -> bool:
+        return bool(self.result.bse.notna().any())
+
+    @cached_property
+    def binary(self) -> bool:
+        """Whether the outcome is 0 or 1, which a linear or Poisson model's can be too."""
+        return is_flag(self.cohort.table[self.cohort.roles.outcome])
+
+    @cached_property
+    def tipping(self) -> pd.Series:
+        """By term. It is 0 where a percentile interval and the paths' normal one disagree."""
+        table = self.extras.sensitivity.tipping.set_index("term")
+        disagree = (table["conclusion"] != "unclear") != self.coefficients["clear"]
+        return table["delta"].mask(disagree & self.has_intervals, 0.0)
+
+    @cached_property
+    def complete(self) -> bool:
+        return self.cohort.responders == self.cohort.could_respond
+
+    @cached_property
+    def totals(self) -> Totals:
+        cohort = self.cohort
+        return public_totals(
+            cohort.rows, cohort.responders, self.min_cell, self.record.earlier, cohort.counted_poor
+        )
+
+    @cached_property
+    def naming(self) -> Naming:
+        cohort = self.cohort
+        flags = [name for name in cohort.roles.covariates if is_flag(cohort.table[name])]
+        withheld = withheld_terms(cohort, self.result, self.min_cell)
+        orders = {
+            name: cohort.roles.shapes.levels.get(name)
+            or list(as_levels(cohort.table[name]).cat.categories)
+            for name in cohort.roles.reference
+        }
+        return Naming(self.study.report.labels, flags, withheld, orders)
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        return rows_of(self.result, self.naming)
+
+    @cached_property
+    def shown(self) -> dict[str, Row]:
+        """The rows that have numbers, by term."""
+        return {row.term: row for row in self.rows if row.term and not row.withheld}
+
+    @cached_property
+    def coefficients(self) -> pd.DataFrame:
+        """By term. `clear` says that the interval leaves out no effect."""
+        table = self.result.table().set_index("term")
+        clear = (table["conf_low"] > 0) | (table["conf_high"] < 0)
+        return table.assign(adjusted=self.result.adjusted_pvalues, clear=clear)
+
+    @cached_property
+    def by_evidence(self) -> list[str]:
+        """The terms that are shown, the clearest first."""
+        table = self.coefficients.loc[list(self.shown)]
+        strength = (table["estimate"] / table["std_error"]).abs()
+        return list(table.assign(z=strength).sort_values(["clear", "z"], ascending=False).index)
+
+    def ends(self, term: str) -> tuple[float, float, float]:
+        table = self.coefficients
+        return table["estimate"][term], table["conf_low"][term], table["conf_high"][term]

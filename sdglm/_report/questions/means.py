@@ -1,0 +1,263 @@
+"""How did all the patients fare?"""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from sdglm._answers.means.table import FEWEST_RESPONDERS
+from sdglm._cohort.outcome import coded_as_one
+from sdglm._design.terms.encoders import MISSING_LEVEL
+from sdglm._disclosure.answers import FOOTNOTE
+from sdglm._disclosure.census import is_flag
+from sdglm._format import NONE, fixed, percent, significant
+from sdglm._report.blocks import (
+    CHART,
+    Answer,
+    Block,
+    Fold,
+    KeyFigure,
+    KeyFigures,
+    Picture,
+    Pictures,
+    Table,
+    Text,
+    chart,
+)
+from sdglm._report.context import Subject
+from sdglm._report.phrases import has_threshold, listed
+from sdglm._report.plots.means import MOST_CLASSES, draw_periods, groups_figure
+
+QUESTION = "How did the patients fare?"
+_MOST_KEY_FIGURES = 4
+_MOST_DRAWN = 16  # rows of the plot by group; with more, the table alone has them
+_FIGURES = ["estimate", "conf_low", "conf_high", "responders_only"]
+_MOST_DECIMALS = 12
+
+
+@dataclass(frozen=True)
+class _Measure:
+    """What the figures are, and how they are written."""
+
+    label: str
+    did: str | None  # for a share: what those patients did
+
+    @property
+    def share(self) -> bool:
+        return self.did is not None
+
+    def text(self, row: pd.Series, column: str = "estimate") -> str:
+        """With the decimals that the disclosure rules left in its row."""
+        unit = 100 if self.share else 1
+        figures = unit * row[_FIGURES].dropna().astype(float)
+        exact = (d for d in range(_MOST_DECIMALS) if np.allclose(figures.round(d), figures, atol=0))
+        text = fixed(unit * row[column], next(exact, _MOST_DECIMALS))
+        return f"{text}%" if self.share and text != NONE else text
+
+    def span(self, row: pd.Series, kind: str) -> str:
+        ends = [self.text(row, f"{kind}_{end}") for end in ("low", "high")]
+        return "" if NONE in ends else " to ".join(ends)
+
+    def interval(self, row: pd.Series, name: str = "95% CI ") -> str:
+        span = self.span(row, "conf")
+        return span and f"{name}{span}"
+
+    def with_interval(self, row: pd.Series, name: str = "") -> str:
+        interval = self.interval(row, name)
+        return self.text(row) + (interval and f" ({interval})")
+
+
+def section(subject: Subject) -> Answer | None:
+    if subject.answers is None or subject.answers.means is None:
+        return None
+    table = subject.answers.means.table
+    table = _as_successes(table) if has_threshold(subject) else table
+    overall = table[table["by"] == ""]
+    if overall["estimate"].isna().all():
+        return Answer(QUESTION, "Too few patients answered for a figure to be shown.")
+    measure = _measure(subject, overall)
+    blocks: list[Block] = [KeyFigures(_key_figures(subject, overall, measure))]
+    if pictures := _pictures(subject, table, measure):
+        blocks.append(Pictures(pictures))
+    note = _note(subject, overall)
+    if pictures and table["estimate"].hasnans:
+        note += " The plots leave out groups that are too small to show."
+    if note := note.strip():
+        blocks.append(Text(note, "note"))
+    if len(table) > 1:
+        title = "The figures for each group" if table["by"].any() else "The figures for each class"
+        blocks.append(Fold(title, [_table(subject, table, measure), Text(FOOTNOTE, "note")]))
+    return Answer(QUESTION, _verdict(subject, overall, measure), blocks, _methods(subject, table))
+
+
+def _as_successes(table: pd.DataFrame) -> pd.DataFrame:
+    """Y = 1 is a poor outcome, and a reader asks how many did well."""
+    opposite = {"estimate": "estimate", "responders_only": "responders_only"}
+    for kind in ("conf", "sensitivity"):
+        opposite |= {f"{kind}_low": f"{kind}_high", f"{kind}_high": f"{kind}_low"}
+    return table.assign(**{name: 1 - table[other] for name, other in opposite.items()})
+
+
+def _measure(subject: Subject, overall: pd.DataFrame) -> _Measure:
+    outcome = subject.study.outcome
+    name = subject.naming.of(outcome.column) if outcome.column else "change in score"
+    if subject.cohort.mcid is not None:
+        did = f"improved by at least {subject.cohort.mcid:.4g} points"
+        return _Measure("Share who improved", did)
+    if has_threshold(subject):
+        return _Measure("Share in the acceptable state", "reached the acceptable state")
+    if "class" in overall:
+        return _Measure("Share of patients", f"had {name}")
+    if subject.binary:
+        did = f"had {name} equal to {coded_as_one(subject.study)}"
+        return _Measure("Share with the outcome", did)
+    return _Measure(f"Mean {name}", None)
+
+
+def _verdict(subject: Subject, overall: pd.DataFrame, measure: _Measure) -> str:
+    row = overall.nlargest(1, "estimate").iloc[0]  # of several classes, the commonest
+    figure = measure.with_interval(row, "95% CI ")
+    whom = "the patients in the model" if subject.leaves_some_out else "all patients"
+    about = "" if subject.complete else "an estimated "
+    if measure.share:
+        did = f"{measure.did} “{row['class']}”" if "class" in row else measure.did
+        first = f"Of {whom}, {about}{figure} {did}."
+    else:
+        first = f"The m{measure.label[1:]} of {whom} was {about}{figure}."
+    sentences = [first]
+    if not subject.complete and not math.isnan(row["responders_only"]):
+        responders = measure.text(row, "responders_only")
+        sentences.append(f"Among responders alone it was about {responders}.")
+    if span := _range(subject, row, measure):
+        sentences.append(f"If non-responders fared differently, it could be {span}.")
+    return " ".join(sentences)
+
+
+def _key_figures(subject: Subject, overall: pd.DataFrame, measure: _Measure) -> list[KeyFigure]:
+    if "class" in overall:
+        commonest = overall.dropna(subset="estimate").nlargest(_MOST_KEY_FIGURES, "estimate")
+        return [
+            KeyFigure(row["class"], measure.text(row), measure.interval(row))
+            for _, row in commonest.iterrows()
+        ]
+    row = overall.iloc[0]
+    figures = [KeyFigure(measure.label, measure.text(row), measure.interval(row))]
+    if subject.complete:
+        return figures
+    if not math.isnan(row["responders_only"]):
+        value = measure.text(row, "responders_only")
+        figures.append(KeyFigure("Responders only", value, "with no correction"))
+    if (rate := subject.totals.response_rate) is not None:
+        answered = f"{subject.totals.responders.words} patients"
+        figures.append(KeyFigure("Answered", percent(rate), answered))
+    if span := _range(subject, row, measure):
+        figures.append(KeyFigure("If non-responders differ", span, _shifts(subject)))
+    return figures
+
+
+def _range(subject: Subject, row: pd.Series, measure: _Measure) -> str:
+    return measure.span(row, "sensitivity") if subject.shows_sensitivity else ""
+
+
+def _shifts(subject: Subject) -> str:
+    """How far the sensitivity analysis moves the non-responders."""
+    assert subject.answers is not None
+    assert subject.answers.means is not None
+    scale = subject.scale
+    low, high = (significant(scale.shown(end)) for end in subject.answers.means.shifts)
+    if not scale.ratio:
+        return f"by {low} to {high}"
+    poor = " of a poor outcome" if has_threshold(subject) else ""
+    return f"with {low} to {high} times the {scale.quantity}{poor}"
+
+
+def _note(subject: Subject, overall: pd.DataFrame) -> str:
+    if subject.complete:
+        return ""
+    basis = "the data that the model was given" if subject.corrected else "the covariates"
+    note = (
+        f"The estimate takes non-responders to fare like responders who match them in {basis}. "
+        "The data cannot check that."
+    )
+    if subject.shows_sensitivity and overall["sensitivity_low"].notna().any():
+        note += f" The range shows what follows if they differ, {_shifts(subject)}."
+    return note
+
+
+def _pictures(subject: Subject, table: pd.DataFrame, measure: _Measure) -> list[Picture]:
+    pictures, is_period = [], table["by"] == subject.cohort.roles.period
+    periods = table[is_period & (table["level"] != MISSING_LEVEL)]
+    classes = table["class"].nunique() if "class" in table else 1
+    bars = ", with 95% intervals" if table["conf_low"].notna().any() else ""
+    if periods["estimate"].notna().sum() > classes and classes <= MOST_CLASSES:
+        draw = partial(draw_periods, rows=periods, label=measure.label, share=measure.share)
+        pictures.append(chart(f"By period of surgery{bars}", draw, CHART))
+    groups = table[~is_period].dropna(subset="estimate")
+    if groups["by"].any() and len(groups) <= _MOST_DRAWN:
+        headings = [by and f"{subject.naming.of(by)}: " for by in groups["by"]]
+        levels = [_row_name(subject, row) for _, row in groups.iterrows()]
+        names = [heading + level for heading, level in zip(headings, levels, strict=True)]
+        figure = partial(groups_figure, groups, names, measure.label, share=measure.share)
+        pictures.append(Picture("By group, not adjusted for case mix", figure))
+    return pictures
+
+
+def _row_name(subject: Subject, row: pd.Series) -> str:
+    by, table = row["by"], subject.cohort.table
+    level = str(row["level"]) if by else "All patients"
+    if by in table and is_flag(table[by]):
+        level = {"0": "no", "1": "yes"}.get(level, level)
+    return f"{level}, {row['class']}" if "class" in row else level
+
+
+def _table(subject: Subject, table: pd.DataFrame, measure: _Measure) -> Table:
+    interval = " (95% CI)" if table["conf_low"].notna().any() else ""
+    head = ["Group", f"{measure.label}{interval}", "Patients"]
+    if not subject.complete:
+        head += ["Answered", "Responders only", "If non-responders differ"]
+    rows = []
+    for by, levels in table.groupby("by", sort=False):
+        if by:
+            rows.append([subject.naming.of(str(by))])
+        for _, row in levels.iterrows():
+            rate = row["response_rate"]
+            cells = [
+                _row_name(subject, row),
+                measure.with_interval(row),
+                str(row["patients"]),
+                NONE if math.isnan(rate) else percent(rate),
+                measure.text(row, "responders_only"),
+                _range(subject, row, measure) or NONE,
+            ]
+            rows.append(cells[: len(head)])
+    caption = (
+        "Each group's own result, not adjusted for case mix. A dash stands for a figure that "
+        "rests on too few patients to estimate or to show."
+    )
+    return Table(head, rows, caption, strong=range(int((table["by"] == "").sum())))
+
+
+def _methods(subject: Subject, table: pd.DataFrame) -> list[str]:
+    if subject.complete:
+        return []
+    source = "imputed outcomes" if subject.corrected else "predictions of the model"
+    sentences = [
+        f"The cohort's mean outcome was estimated from the {source} and the responders' weighted "
+        "residuals (augmented inverse weighting)."
+    ]
+    if provider := subject.cohort.roles.provider:
+        name = subject.naming.of(provider)
+        sentences.append(f"The weights allowed for the response rate of each {name}.")
+    if names := [subject.naming.of(by) for by in table["by"].unique() if by]:
+        sentences.append(
+            f"Within each level of {listed(names)}, the mean was corrected by that level's own "
+            f"responders, of whom it needed {FEWEST_RESPONDERS}."
+        )
+    if subject.extras.pooling:
+        sentences.append(
+            "Those residuals were of the threshold alone, except that differences between the "
+            "levels of a covariate were pooled."
+        )
+    return sentences

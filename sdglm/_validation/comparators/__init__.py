@@ -1,0 +1,1 @@
+"""The methods that are compared, the rivals too. Start at `methods.py`."""

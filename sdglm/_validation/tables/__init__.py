@@ -1,0 +1,1 @@
+"""From the repeats' records to published tables. Start at `results.py`."""

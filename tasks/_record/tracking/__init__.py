@@ -1,0 +1,1 @@
+"""A run in MLflow, and MLflow's failures. Start at `run.py`."""

@@ -1,0 +1,1 @@
+"""Synthetic data and set-up that tests of several folders share."""

@@ -1,7 +1,0 @@
-"""A study file whose table is the answer to a query."""
-
-from tests.ingest.helpers import single
-
-
-def study(query):
-    return single().replace('path = "table*"', f'url_env = "WAREHOUSE"\nquery = """{query}"""')

@@ -1,0 +1,93 @@
+"""The commands in the README and the manual, and the files in deployments/."""
+
+import configparser
+import json
+import re
+import shlex
+import shutil
+import tomllib
+
+import pytest
+import typer
+
+from sdglm._study.schema import Run
+from sdglm.flows._cli.app import app
+from sdglm.flows._servers.up import worker_command
+from sdglm.tasks._record.manifest import Manifest
+from tests.conftest import ROOT
+from tests.helpers.studies import DEMO
+from tests.pipeline.support import Command, example
+
+WORKED = "guide/first-report.md"
+OPERATIONS = [f"operations/{name}.md" for name in ("audit", "deployment", "monitoring")]
+
+
+def commands(*pages):
+    text = "".join(example(page, "sh") for page in pages)
+    return [line for line in text.splitlines() if line.startswith("sdglm ")]
+
+
+def words(line, files):
+    return [str(files.get(word, word)) for word in shlex.split(line, comments=True)[1:]]
+
+
+def parses(name, *arguments):
+    return typer.main.get_command(app).commands[name].make_context(name, list(arguments)).params
+
+
+def test_the_worked_example_leads_from_extracts_to_what_it_shows(start, workspace, tmp_path):
+    files = {path.name: shutil.copy(path, tmp_path) for path in DEMO.glob("*.csv")}
+    files |= {name: tmp_path / name for name in ("study.toml", "scores.csv")}
+    draft, check, *in_workspace = (words(line, files) for line in commands(WORKED))
+
+    done = [Command(each, {}).finish() for each in (draft, check)]
+    done += [start(workspace, *each, charts=False).finish() for each in in_workspace]
+
+    printed = [line.split() for each in done for line in each.stdout.splitlines()]
+    shown = [line.split() for line in example(WORKED, "text").splitlines()]
+    assert [line for line in shown if line not in printed] == []
+    drafted = tomllib.loads(files["study.toml"].read_text("utf-8"))
+    for table, keys in tomllib.loads(example(WORKED, "toml")).items():
+        assert keys.items() <= drafted[table].items()
+    assert files["scores.csv"].exists()
+
+
+def test_the_readme_starts_as_the_worked_example_does():
+    readme, worked = (
+        [words(line, {}) for line in commands(page)] for page in ("../README.md", WORKED)
+    )
+    assert readme[:3] == worked[:3]
+    assert all(parses(*each) for each in readme[3:])  # test_installed.py runs them
+
+
+@pytest.mark.parametrize("line", commands(*OPERATIONS))
+def test_commands_run(line, ran, restored, start):
+    files = {
+        "study.toml": ran.hospital.study,
+        "new-patients.csv": ran.hospital.folder / "wave-01.csv",
+    }
+    name, *arguments = words(line, files)
+    if name in ("up", "deploy"):  # test_installed.py and test_deploy.py run them
+        assert parses(name, *arguments)
+    else:
+        start(restored, name, *arguments, charts=False).finish()
+
+
+def test_the_toml_example_is_a_run_table():
+    assert Run(**tomllib.loads(example("operations/deployment.md", "toml"))["run"]).dask
+
+
+def test_every_key_of_the_manifest_is_described():
+    named = set(re.findall(r"`(\w+)`", (ROOT / "docs/operations/audit.md").read_text("utf-8")))
+    assert set(Manifest.model_fields) <= named
+
+
+def test_the_unit_and_the_image_start_the_worker_as_sdglm_up_does():
+    unit = configparser.ConfigParser(strict=False)
+    unit.read(ROOT / "deployments" / "sdglm-worker.service")
+    image = (ROOT / "deployments" / "Dockerfile").read_text()
+
+    assert unit["Service"]["ExecStart"].removeprefix("/opt/sdglm/bin/").split() == worker_command()
+    assert json.loads(image.rpartition("CMD")[2]) == worker_command()
+    for sources in re.findall(r"^COPY (?!--)(.*) \S+$", image, re.MULTILINE):
+        assert all((ROOT / source).exists() for source in sources.split())

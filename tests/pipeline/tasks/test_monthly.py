@@ -1,0 +1,166 @@
+"""Month after month: the comparison, the gates and the champion."""
+
+from datetime import date
+
+import pandas as pd
+import pytest
+
+from sdglm._study.schema import Gates
+from sdglm.tasks._record.comparison import RARE_LEVEL, compare
+from sdglm.tasks._record.findings import Coefficient, CohortFacts, Covariate, Findings
+from sdglm.tasks._record.registry.gates import Champion, failed_gates
+from tests.pipeline.support import last_manifest
+
+
+@pytest.fixture
+def workspace(workspace, request):
+    """A test that uses `restored` goes on from the shared first run."""
+    return request.getfixturevalue("restored") if "restored" in request.fixturenames else workspace
+
+
+def champion(mlflow):
+    return int(mlflow.get_registered_model("hips").aliases["champion"])
+
+
+def test_a_new_wave_is_compared_and_a_late_run_gives_its_own_month(refit, hospital, mlflow):
+    first = refit("--as-of", "2024-09-01").json
+    hospital.add_wave(3, sites=("north", "south", "west"))
+
+    second = refit("--as-of", "2024-11-01", charts=True).json
+
+    changes = second["comparison"]
+    assert changes["previous_run_id"] == first["run_id"]
+    assert changes["rows"] == {"before": 400, "now": 800}
+    assert changes["response_rate"]["now"] == second["cohort"]["responders"] / 800
+    assert changes["new_levels"] == {"site": ["west"]}
+    old, new = (pd.DataFrame(run["coefficients"]).set_index("term") for run in (first, second))
+    move = (new["estimate"] - old["estimate"]) / old["std_error"].combine(new["std_error"], max)
+    assert changes["moves"] == pytest.approx(move.dropna().to_dict())
+    assert champion(mlflow) == 2
+
+    backfill = refit("--as-of", "2024-08-30").json
+
+    assert backfill["coefficients"] == first["coefficients"]
+    assert backfill["promotion"]["outcome"] == "backfilled"
+    assert champion(mlflow) == 2
+    assert len(mlflow.search_model_versions("name = 'hips'")) == 2
+
+
+@pytest.mark.usefixtures("restored")
+def test_a_jump_keeps_the_old_champion_until_it_is_accepted(refit, hospital, mlflow, prefect):
+    hospital.add_wave(2, rows=2000, age_effect=-0.4)
+
+    held = refit().manifest
+
+    assert champion(mlflow) == 1
+    state = prefect.state(held)
+    assert state["name"] == "Held" and "max_jump" in state["message"]
+    assert "age by" in mlflow.get_model_version("hips", "2").tags["sdglm.gates"]
+    assert "max_jump" in mlflow.get_run(held.run_id).data.tags["sdglm.promotion_reason"]
+    assert refit().json["promotion"]["outcome"] == "held"  # waiting is no explanation
+
+    mlflow.set_registered_model_alias("hips", "champion", "2")
+    assert refit().json["promotion"]["outcome"] == "unchanged"
+
+
+@pytest.mark.usefixtures("restored")
+def test_a_new_level_that_becomes_the_reference_is_not_compared(refit, hospital, mlflow):
+    hospital.add_wave(2, sites=("east", "north", "south"))
+
+    shifted = refit().manifest
+
+    assert "site[T.north]" in [row.term for row in shifted.findings.coefficients]
+    assert shifted.comparison.moves == {}
+    assert "changed a reference level" in " ".join(shifted.comparison.sentences())
+    assert champion(mlflow) == 1 and "reference level" in shifted.promotion.sentence()
+
+    hospital.configure(model={"reference": {"site": "north"}})
+    assert refit().json["promotion"]["outcome"] == "promoted"
+
+
+@pytest.mark.usefixtures("restored")
+def test_a_rollback_stands_while_there_is_no_new_data(refit, hospital, mlflow):
+    hospital.add_wave(2)
+    refit()
+    mlflow.set_registered_model_alias("hips", "champion", "1")
+
+    assert refit().json["promotion"]["outcome"] == "unchanged"
+    assert champion(mlflow) == 1
+
+
+def test_other_settings_on_the_same_data_are_a_new_version(ran, start, restored, hospital, mlflow):
+    hospital.configure(model={"pooling": "auto"})
+    shown = start(restored, "run", hospital.study, charts=False).finish().stdout
+    assert "No new data" in shown and "other settings" in shown and "Version 2 passed" in shown
+    manifest = last_manifest(restored)
+    assert len(manifest.comparison.moves) == 4  # the same model, so a jump would have been held
+    assert manifest.study["model"]["pooling"] == "auto"
+    assert mlflow.get_run(manifest.mlflow_run_id).data.params["pooling"] == "auto"
+    assert "pooling" not in ran.manifest.study["model"]
+
+
+def test_a_thin_levels_numbers_are_kept_out_of_mlflows_table(refit, hospital, mlflow, workspace):
+    wave = hospital.wave()
+    wave.loc[wave.index[wave["after"].notna()][:4], "site"] = "island"
+    hospital.save(wave)
+    hospital.configure(model={"reference": {"site": "north"}})
+
+    output = refit().json
+
+    table = pd.read_csv(workspace.runs / output["run_id"] / "coefficients.csv").set_index("term")
+    assert list(table.index[table["estimate"].isna()]) == ["site[T.island]"]
+    metrics = mlflow.get_run(output["run_id"]).data.metrics
+    assert not [name for name in metrics if name.startswith("estimate") and "island" in name]
+    assert all(row["estimate"] is not None for row in output["coefficients"])
+
+
+def findings(responders=100, failed=0.0, estimate=0.0, definition="a", mcid=5.0, **covariates):
+    return Findings(
+        cohort=CohortFacts(rows=400, responders=responders, mcid=mcid, digest=str(covariates)),
+        family="binomial",
+        outcome_meaning="",
+        definition=definition,
+        references="north",
+        covariates=covariates,
+        coefficients=[Coefficient(term="age", estimate=estimate, std_error=0.1)],
+        withheld=[],
+        min_cell=11,
+        diagnostics={"failed_share": failed},
+        fingerprint="",
+    )
+
+
+@pytest.mark.parametrize(
+    ("now", "failing"),
+    [
+        (findings(responders=50, failed=0.05, estimate=0.29), None),
+        (findings(responders=49), "min_responders"),
+        (findings(failed=0.06), "max_failed_share"),
+        (findings(estimate=-0.31), "max_jump"),
+        (findings(estimate=None), "max_jump"),
+        (findings(estimate=5, definition="another model"), None),
+    ],
+)
+def test_gates(now, failing):
+    reasons = failed_gates(Gates(), now, Champion("1", None, "a", "north", findings().coefficients))
+    assert [failing in reason for reason in reasons] == ([True] if failing else [])
+
+
+@pytest.mark.parametrize(("earlier", "moves"), [(1, {}), (11, {"age": 2}), (20, {"age": 2})])
+def test_a_run_that_withheld_less_is_not_quoted(earlier, moves):
+    before = findings().model_copy(update={"min_cell": earlier})
+    assert compare(findings(estimate=0.2), before, "0", date(2024, 9, 1)).moves == moves
+
+
+def test_drift_and_levels_are_reported_without_naming_rare_ones():
+    before = findings(age=Covariate(mean=60, sd=10), site=Covariate(levels={"a": 380, "b": 20}))
+    now = findings(
+        mcid=6.0, age=Covariate(mean=65, sd=10), site=Covariate(levels={"a": 398, "secret": 2})
+    )
+
+    found = compare(now, before, "0123456789", date(2024, 9, 1))
+
+    assert found.drift["age"] == 0.5
+    assert (found.new_levels, found.vanished_levels) == ({"site": [RARE_LEVEL]}, {"site": ["b"]})
+    text = " ".join(found.sentences())
+    assert "from 5 to 6" in text and "age (+0.50)" in text and "400" not in text
