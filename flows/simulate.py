@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 from prefect import flow
 
-from sdglm._study.schema import Run as RunOptions
+from sdglm._study.schema import RunSection as RunOptions
 from sdglm._validation import SHIFTED_WEIGHT
 from sdglm._validation.plans import SimulationPlan, batches
 from sdglm.flows._engine.steps import call

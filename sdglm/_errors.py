@@ -80,7 +80,7 @@ class InputError(ValueError):
         self.lines = lines
 
 
-def plain_error(message: str) -> InputError:
+def public_error(message: str) -> InputError:
     """An error whose message holds no patient count or cell value."""
     return InputError(message, public=message)
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 
 # A URL that has been through `Path` has lost one of its slashes. One letter is a Windows drive.
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:/")
@@ -31,7 +31,7 @@ def is_url(location: str | Path) -> bool:
 def local_path(location: str | Path, option: str) -> Path:
     """The path that `option` was given. `Path` would make a URL into the folder `./s3:/`."""
     if url := _URL.match(str(location)):
-        raise plain_error(f"{option} takes a path on this machine, not a URL ({url[0]}/...).")
+        raise public_error(f"{option} takes a path on this machine, not a URL ({url[0]}/...).")
     return Path(location)
 
 
@@ -41,7 +41,9 @@ def locate(folder: Path | str, name: str) -> Path | str:
         return Path(name.removeprefix("file://"))
     if is_url(name):
         if holds_credential(name):
-            raise plain_error("A URL must hold no password or token. Set those in the environment.")
+            raise public_error(
+                "A URL must hold no password or token. Set those in the environment."
+            )
         return name
     if not is_url(folder) or name.startswith(("/", "~/")):
         return Path(folder, Path(name).expanduser() if name.startswith("~/") else name)
@@ -65,7 +67,7 @@ def open_url(url: str) -> tuple[Any, str]:
     except (ImportError, ValueError) as error:
         extra = " sdglm's `s3` extra brings it." if url.startswith("s3://") else ""
         scheme = url.partition("://")[0]
-        raise plain_error(f"A {scheme}:// URL cannot be opened: {error}.{extra}") from None
+        raise public_error(f"A {scheme}:// URL cannot be opened: {error}.{extra}") from None
     return filesystem, path
 
 

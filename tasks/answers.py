@@ -18,7 +18,7 @@ from sdglm._method.weights import Weights
 from sdglm._settings import Settings
 from sdglm._study.providers import ProviderOptions
 from sdglm.tasks._stage.stage import EVERY_SETTING, stage
-from sdglm.tasks._store.tables import Column, Table
+from sdglm.tasks._store.tables import ArtifactTable, ExtraColumn
 from sdglm.tasks.bootstrap import Batch
 
 LABELS = {
@@ -40,20 +40,23 @@ NUMBERS = {
 _DRAWS = "A mean's value in each replicate, NaN where undefined. The other answers need none."
 
 
-def answers_table(found: Answers, /, draws: Sequence[Batch], **_: object) -> Table:
+def answers_table(found: Answers, /, draws: Sequence[Batch], **_: object) -> ArtifactTable:
     rows = _in_long_form(found)
     lists: list[Floats | None] = [None] * len(rows)
     estimated = np.flatnonzero((rows["answer"] == "mean") & rows["estimate"].notna())
     if values := _mean_draws(draws, len(estimated)):
         for row, column in zip(estimated, np.vstack(values).T, strict=True):
             lists[row] = column
-    return Table(
+    return ArtifactTable(
         "An answer, with nothing suppressed.",
         len(rows),
         [
-            *(Column(n, pa.array(rows[n].tolist(), pa.string()), why) for n, why in LABELS.items()),
-            *(Column(name, rows[name].to_numpy(float), why) for name, why in NUMBERS.items()),
-            Column("draws", pa.array(lists, pa.list_(pa.float64())), _DRAWS),
+            *(
+                ExtraColumn(n, pa.array(rows[n].tolist(), pa.string()), why)
+                for n, why in LABELS.items()
+            ),
+            *(ExtraColumn(name, rows[name].to_numpy(float), why) for name, why in NUMBERS.items()),
+            ExtraColumn("draws", pa.array(lists, pa.list_(pa.float64())), _DRAWS),
         ],
         in_metadata=("means", "providers", "effects", "performance"),
     )

@@ -14,7 +14,7 @@ from sdglm._method.surrogate import Surrogate
 from sdglm._settings import Settings
 from sdglm.tasks._stage.columns import prefixed, target_names
 from sdglm.tasks._stage.stage import stage
-from sdglm.tasks._store.tables import Column, Table
+from sdglm.tasks._store.tables import ArtifactTable, ExtraColumn
 
 
 @dataclass(frozen=True)
@@ -24,24 +24,26 @@ class Batch(Draws):
     means: Draws | None = None
 
 
-def bootstrap_table(draws: Draws, /, problem: Problem, **_: object) -> Table:
+def bootstrap_table(draws: Draws, /, problem: Problem, **_: object) -> ArtifactTable:
     names = target_names(problem)
     table = replicates_table(draws.start, draws.values @ problem.unscale.T, names)
     if draws.noise is None:
         return table
     meaning = "Half the difference between the replicate's two imputations, whose mean it is."
     noise = zip(prefixed("noise", names), (draws.noise @ problem.unscale.T).T, strict=True)
-    return replace(table, columns=[*table.columns, *(Column(*each, meaning) for each in noise)])
+    return replace(
+        table, columns=[*table.columns, *(ExtraColumn(*each, meaning) for each in noise)]
+    )
 
 
-def replicates_table(start: int, values: Floats, names: list[str]) -> Table:
+def replicates_table(start: int, values: Floats, names: list[str]) -> ArtifactTable:
     meaning = "The replicate's estimate, in the units of the coefficient table; NaN if it failed."
-    return Table(
+    return ArtifactTable(
         "A bootstrap replicate.",
         len(values),
         [
-            Column("replicate", start + np.arange(len(values)), "Its number, from 0."),
-            *(Column(name, values[:, j], meaning) for j, name in enumerate(names)),
+            ExtraColumn("replicate", start + np.arange(len(values)), "Its number, from 0."),
+            *(ExtraColumn(name, values[:, j], meaning) for j, name in enumerate(names)),
         ],
         # The first two are on the standardised design. The answers' table has the means' draws.
         in_metadata=("values", "noise", "means"),

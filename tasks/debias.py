@@ -8,24 +8,30 @@ from sdglm._method.debias import debias as one_step_estimate
 from sdglm._method.weights import Weights
 from sdglm.tasks._stage.columns import target_names
 from sdglm.tasks._stage.stage import stage
-from sdglm.tasks._store.tables import Column, Table
+from sdglm.tasks._store.tables import ArtifactTable, ExtraColumn
 
 
-def debias_table(estimate: Estimate, /, problem: Problem, weights: Weights) -> Table:
+def debias_table(estimate: Estimate, /, problem: Problem, weights: Weights) -> ArtifactTable:
     initial = problem.unscale @ problem.targets @ estimate.initial.T.ravel()
     imputation = problem.unscale @ weights.imputation_term
     final = problem.unscale @ estimate.values
     is_contrast = np.arange(len(final)) >= len(problem.terms)
-    return Table(
+    return ArtifactTable(
         "A coefficient or a contrast, in the units of the coefficient table.",
         len(final),
         [
-            Column("term", target_names(problem), "Its name, and that of its column elsewhere."),
-            Column("is_contrast", is_contrast, "Whether it is one of the study's contrasts."),
-            Column("initial", initial, "The fit to the imputed outcomes, or else the plain GLM."),
-            Column("imputation_term", imputation, "The step's part from the imputed outcomes."),
-            Column("correction", final - initial - imputation, "Its part from the residuals."),
-            Column("estimate", final, "The one-step estimate: the sum of those three."),
+            ExtraColumn(
+                "term", target_names(problem), "Its name, and that of its column elsewhere."
+            ),
+            ExtraColumn("is_contrast", is_contrast, "Whether it is one of the study's contrasts."),
+            ExtraColumn(
+                "initial", initial, "The fit to the imputed outcomes, or else the plain GLM."
+            ),
+            ExtraColumn(
+                "imputation_term", imputation, "The step's part from the imputed outcomes."
+            ),
+            ExtraColumn("correction", final - initial - imputation, "Its part from the residuals."),
+            ExtraColumn("estimate", final, "The one-step estimate: the sum of those three."),
         ],
         in_metadata=("values", "initial", "covariance"),  # on the standardised design
     )

@@ -9,15 +9,15 @@ from sdglm._design.problem import Problem
 from sdglm._settings import Settings
 from sdglm.tasks._stage.columns import KEY_MEANINGS, numbered, prefixed
 from sdglm.tasks._stage.stage import stage
-from sdglm.tasks._store.tables import Array, Blocks, Frame, Table
+from sdglm.tasks._store.tables import Array, ArtifactTable, Blocks, Frame
 
 
-def design_table(problem: Problem, /, **_: object) -> Table:
+def design_table(problem: Problem, /, **_: object) -> ArtifactTable:
     outcomes = prefixed("outcome", problem.classes[1:]) or ["outcome"]
     surrogates = prefixed("surrogate", problem.surrogate_names)
     items = prefixed("item", problem.item_names)
     items += numbered("severity", problem.sample.items.shape[1] - len(items))
-    return Table(
+    return ArtifactTable(
         "A patient in the fit. Responders come first.",
         len(problem.rows),
         [

@@ -15,14 +15,14 @@ from sdglm.tasks._stage.columns import (
     COEFFICIENT_MEANINGS,
 )
 from sdglm.tasks._stage.stage import EVERY_SETTING, stage
-from sdglm.tasks._store.tables import Frame, Table
+from sdglm.tasks._store.tables import ArtifactTable, Frame
 
 
-def extras_table(extras: Extras, /, **_: object) -> Table:
+def extras_table(extras: Extras, /, **_: object) -> ArtifactTable:
     meanings = dict(COEFFICIENT_MEANINGS)
     if extras.pooling:
         meanings["pooled"] = "Whether it pools nearby cut-offs. Only the study's own method does."
-    return Table(
+    return ArtifactTable(
         "A coefficient under one method.",
         len(extras.comparison),
         [Frame("comparison", "The method.", meanings)],

@@ -10,18 +10,21 @@ from sdglm._method.surrogate import Surrogate
 from sdglm._settings import Settings
 from sdglm.tasks._stage.columns import target_names
 from sdglm.tasks._stage.stage import stage
-from sdglm.tasks._store.tables import Column, Table
+from sdglm.tasks._store.tables import ArtifactTable, ExtraColumn
 
 
-def impute_table(averaged: AveragedEstimate, /, problem: Problem, **_: object) -> Table:
+def impute_table(averaged: AveragedEstimate, /, problem: Problem, **_: object) -> ArtifactTable:
     values = averaged.each @ problem.unscale.T
     meaning = "The estimate under this imputation. The coefficient table has the column's mean."
-    return Table(
+    return ArtifactTable(
         "An imputation of the missing covariates.",
         len(values),
         [
-            Column("imputation", np.arange(len(values)), "Its number, from 0."),
-            *(Column(name, values[:, j], meaning) for j, name in enumerate(target_names(problem))),
+            ExtraColumn("imputation", np.arange(len(values)), "Its number, from 0."),
+            *(
+                ExtraColumn(name, values[:, j], meaning)
+                for j, name in enumerate(target_names(problem))
+            ),
         ],
         in_metadata=("values", "initial", "each"),  # on the standardised design
     )

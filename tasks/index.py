@@ -8,20 +8,22 @@ from sdglm._method.surrogate import Surrogate
 from sdglm._settings import Settings
 from sdglm.tasks._stage.columns import numbered, row_column
 from sdglm.tasks._stage.stage import stage
-from sdglm.tasks._store.tables import Array, Column, Table
+from sdglm.tasks._store.tables import Array, ArtifactTable, ExtraColumn
 
 
-def index_table(index: Index, /, problem: Problem, **_: object) -> Table:
+def index_table(index: Index, /, problem: Problem, **_: object) -> ArtifactTable:
     patients = len(problem.rows)
     responded = np.arange(patients) < len(problem.sample.y)
     directions, repeats = numbered("index", index.u.shape[1]), numbered("fold", len(index.fold))
-    return Table(
+    return ArtifactTable(
         "A patient in the fit.",
         patients,
         [
             row_column(problem.rows),
-            Column("responded", responded, "Whether the outcome is known."),
-            Column("cluster", problem.cluster, "The patient's cluster, which is resampled whole."),
+            ExtraColumn("responded", responded, "Whether the outcome is known."),
+            ExtraColumn(
+                "cluster", problem.cluster, "The patient's cluster, which is resampled whole."
+            ),
             Array("fold", repeats, "The patient's fold in this repeat, from 0.", transposed=True),
             Array("u", directions, "The patient's place along this direction of Γ, as smoothed."),
         ],

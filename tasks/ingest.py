@@ -17,25 +17,25 @@ from sdglm.tasks._failure import NOT_FOR_THE_STORE
 from sdglm.tasks._stage.stage import stage
 from sdglm.tasks._store.files import sha256
 from sdglm.tasks._store.removals import Removal, read_erasures
-from sdglm.tasks._store.tables import Column, Frame, Table
+from sdglm.tasks._store.tables import ArtifactTable, ExtraColumn, Frame
 
 # Plain data and no class, since every later release must be able to read a snapshot.
 StoredFiles = list[dict[str, Any]]
 
 
-def snapshot_table(files: StoredFiles, /, **_: object) -> Table:
+def snapshot_table(files: StoredFiles, /, **_: object) -> ArtifactTable:
     sizes = [file.get("size", len(file["content"])) for file in files]
     columns = [
-        Column("role", [file["role"] for file in files], "The part that it plays."),
-        Column("name", [_as_text(file["name"]) for file in files], "Its name, or a query's."),
-        Column("sha256", [file["sha256"] for file in files], "The hash of its bytes."),
-        Column("size", sizes, "Its size in bytes."),
+        ExtraColumn("role", [file["role"] for file in files], "The part that it plays."),
+        ExtraColumn("name", [_as_text(file["name"]) for file in files], "Its name, or a query's."),
+        ExtraColumn("sha256", [file["sha256"] for file in files], "The hash of its bytes."),
+        ExtraColumn("size", sizes, "Its size in bytes."),
     ]
     if any("size" in file for file in files):
         stored = [sha256(file["content"]) for file in files]
         meaning = "The hash of what is stored in its place: some of its columns or rows."
-        columns.append(Column("stored_sha256", stored, meaning))
-    return Table(
+        columns.append(ExtraColumn("stored_sha256", stored, meaning))
+    return ArtifactTable(
         "A source file. Its bytes are in the store as sources/SHA256.", len(files), columns
     )
 
@@ -87,7 +87,7 @@ def as_snapshot(files: StoredFiles) -> Snapshot:
     return Snapshot(tuple(SourceFile(*(file[name] for name in fields)) for file in files))
 
 
-def cohort_table(cohort: Cohort, /, **_: object) -> Table:
+def cohort_table(cohort: Cohort, /, **_: object) -> ArtifactTable:
     roles = cohort.roles
     meanings = {
         **dict.fromkeys(roles.items, "An item, from which a surrogate is built."),
@@ -105,11 +105,11 @@ def cohort_table(cohort: Cohort, /, **_: object) -> Table:
         "change": "The change in the score.",
         "post": "The score after surgery.",
     }
-    return Table(
+    return ArtifactTable(
         "An operation in the cohort. One that the fit left out is in no other table.",
         cohort.rows,
         [
-            Column("row", np.arange(cohort.rows), "The key of every table of patients."),
+            ExtraColumn("row", np.arange(cohort.rows), "The key of every table of patients."),
             Frame("ids", "The patient's id in the extracts."),
             Frame("table", "A column of the analysis.", meanings),
             Frame("scores", "A score behind the outcome.", scores, prefix="score:"),

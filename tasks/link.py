@@ -8,7 +8,7 @@ from sdglm._method.link import FoldLink, fit_link
 from sdglm._settings import Settings
 from sdglm.tasks._stage.columns import outcome_keys
 from sdglm.tasks._stage.stage import stage
-from sdglm.tasks._store.tables import Array, Column, Table
+from sdglm.tasks._store.tables import Array, ArtifactTable, ExtraColumn
 
 _IMPUTED = (
     "Q: the outcome expected from the other folds' link. For a patient who lacks a surrogate it "
@@ -16,16 +16,16 @@ _IMPUTED = (
 )
 
 
-def link_table(link: FoldLink, /, problem: Problem, index: Index, **_: object) -> Table:
+def link_table(link: FoldLink, /, problem: Problem, index: Index, **_: object) -> ArtifactTable:
     width = problem.sample.y.shape[1]
     fold = index.fold[link.repeat, link.rows].repeat(width)
-    return Table(
+    return ArtifactTable(
         "A patient in one repeat and, for a multinomial outcome, one class. "
         "There are no rows if nothing is imputed.",
         len(fold),
         [
             *outcome_keys(problem, problem.rows[link.rows], np.array([link.repeat])),
-            Column("fold", fold, "The patient's fold, from 0."),
+            ExtraColumn("fold", fold, "The patient's fold, from 0."),
             Array("rows", ["position"], "The patient's place in the design, from 0.", each=width),
             Array("imputed", ["imputed"], _IMPUTED),
         ],

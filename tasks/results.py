@@ -14,16 +14,19 @@ from sdglm.tasks._stage.columns import (
     COEFFICIENT_MEANINGS,
 )
 from sdglm.tasks._stage.stage import stage
-from sdglm.tasks._store.tables import Column, Lists, Table
+from sdglm.tasks._store.tables import ArtifactTable, ExtraColumn, Lists
 
 
-def results_table(result: Fitted, /, **_: object) -> Table:
+def results_table(result: Fitted, /, **_: object) -> ArtifactTable:
     coefficients = result.table()
-    return Table(
+    return ArtifactTable(
         "A coefficient.",
         len(coefficients),
         [
-            *(Column(name, coefficients[name], why) for name, why in COEFFICIENT_MEANINGS.items()),
+            *(
+                ExtraColumn(name, coefficients[name], why)
+                for name, why in COEFFICIENT_MEANINGS.items()
+            ),
             Lists("_uncertainty.draws", "draws", "Its value in each replicate that succeeded."),
         ],
         in_metadata=("directions", "contrasts", "diagnostics", "_uncertainty", "_predictor"),

@@ -9,7 +9,7 @@ from sdglm._validation.scenarios.gap_designs import GAP_SCENARIOS
 from sdglm._validation.scenarios.simulation import simulate_gaps_repeat, simulate_repeat
 from sdglm.tasks._stage.columns import COEFFICIENT_MEANINGS
 from sdglm.tasks._stage.stage import stage
-from sdglm.tasks._store.tables import Frame, Table
+from sdglm.tasks._store.tables import ArtifactTable, Frame
 
 _MEANINGS = COEFFICIENT_MEANINGS | {
     "scenario": "The scenario's name.",
@@ -25,8 +25,8 @@ _MEANINGS = COEFFICIENT_MEANINGS | {
 }
 
 
-def repeats_table(records: pd.DataFrame, /, **_: object) -> Table:
-    return Table(
+def repeats_table(records: pd.DataFrame, /, **_: object) -> ArtifactTable:
+    return ArtifactTable(
         "One method's fit in one repeat, for each coefficient if they are scored.",
         len(records),
         [Frame("", "A score of the fit.", _MEANINGS)],

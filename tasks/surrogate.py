@@ -5,11 +5,11 @@ from sdglm._method.surrogate import Surrogate, build_surrogate
 from sdglm._settings import Settings
 from sdglm.tasks._stage.columns import row_column
 from sdglm.tasks._stage.stage import stage
-from sdglm.tasks._store.tables import Array, Table
+from sdglm.tasks._store.tables import Array, ArtifactTable
 
 
-def surrogate_table(surrogate: Surrogate, /, problem: Problem, **_: object) -> Table:
-    return Table(
+def surrogate_table(surrogate: Surrogate, /, problem: Problem, **_: object) -> ArtifactTable:
+    return ArtifactTable(
         "A patient in the fit.",
         len(problem.rows),
         [

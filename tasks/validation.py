@@ -9,7 +9,7 @@ from sdglm._validation.scenarios.masking import CompleteData, Masking, complete_
 from sdglm._validation.scenarios.population import Population
 from sdglm._validation.scenarios.splits import split_repeat
 from sdglm.tasks._stage.stage import EVERY_SETTING, stage
-from sdglm.tasks._store.tables import Frame, Table
+from sdglm.tasks._store.tables import ArtifactTable, Frame
 from sdglm.tasks.simulation import repeats_table
 
 
@@ -23,8 +23,8 @@ def split_batch(
     return pd.concat(repeats, ignore_index=True)
 
 
-def full_fit_table(data: CompleteData, /, **_: object) -> Table:
-    return Table(
+def full_fit_table(data: CompleteData, /, **_: object) -> ArtifactTable:
+    return ArtifactTable(
         "A responder.",
         len(data.population.table),
         [

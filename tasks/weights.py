@@ -14,13 +14,13 @@ from sdglm._method.weights import Weights, estimate_weights
 from sdglm._settings import Settings
 from sdglm.tasks._stage.columns import KEY_MEANINGS, outcome_keys, prefixed, target_names
 from sdglm.tasks._stage.stage import stage
-from sdglm.tasks._store.tables import Array, Column, Table
+from sdglm.tasks._store.tables import Array, ArtifactTable, ExtraColumn
 
 
-def weights_table(weights: Weights, /, problem: Problem, **_: object) -> Table:
+def weights_table(weights: Weights, /, problem: Problem, **_: object) -> ArtifactTable:
     keys = outcome_keys(problem, problem.rows, np.arange(len(weights.alpha)))
     names, width = prefixed("standardised", target_names(problem)), problem.sample.y.shape[1]
-    return Table(
+    return ArtifactTable(
         "A patient in one repeat and, for a multinomial outcome, one class.",
         len(keys[0].values),
         [
@@ -35,30 +35,32 @@ def weights_table(weights: Weights, /, problem: Problem, **_: object) -> Table:
 
 def exported_weights(
     stored: pd.DataFrame, names: list[str], y: Floats, shift: Floats | None, unscale: Floats
-) -> Table:
+) -> ArtifactTable:
     """The responders' rows of the stored table, in the user's units and beside their outcomes."""
     standardised = stored.reindex(columns=prefixed("standardised", names)).dropna(how="all")
     responders, alpha = stored.loc[standardised.index], standardised.to_numpy(float) @ unscale.T
     keys = {key: meaning for key, meaning in KEY_MEANINGS.items() if key in stored}
     meaning = "α: how far this estimate moves for each unit of the residual, outcome − imputed."
-    return Table(
+    return ArtifactTable(
         "A responder in one repeat and, for a multinomial outcome, one class. "
         "There are no rows if nothing is imputed.",
         len(alpha),
         [
-            *(Column(key, responders[key], meaning) for key, meaning in keys.items()),
+            *(ExtraColumn(key, responders[key], meaning) for key, meaning in keys.items()),
             *_outcome_columns(y, shift, len(alpha)),
-            *(Column(name, alpha[:, j], meaning) for j, name in enumerate(names)),
+            *(ExtraColumn(name, alpha[:, j], meaning) for j, name in enumerate(names)),
         ],
     )
 
 
-def _outcome_columns(y: Floats, shift: Floats | None, rows: int) -> list[Column]:
+def _outcome_columns(y: Floats, shift: Floats | None, rows: int) -> list[ExtraColumn]:
     if shift is None:
-        return [Column("outcome", np.resize(y, rows), "Y: the outcome as it is modelled.")]
+        return [ExtraColumn("outcome", np.resize(y, rows), "Y: the outcome as it is modelled.")]
     return [
-        Column("outcome", np.resize(y + shift, rows), "Y*: the flag, with its cut-offs pooled."),
-        Column("flag", np.resize(y, rows), "Y: the outcome at the threshold itself."),
+        ExtraColumn(
+            "outcome", np.resize(y + shift, rows), "Y*: the flag, with its cut-offs pooled."
+        ),
+        ExtraColumn("flag", np.resize(y, rows), "Y: the outcome at the threshold itself."),
     ]
 
 

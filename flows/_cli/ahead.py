@@ -10,7 +10,7 @@ from typing import Any
 
 from sdglm._study import Study
 from sdglm.flows._engine.launch import Launch
-from sdglm.flows._engine.steps import Call, Steps
+from sdglm.flows._engine.steps import StageCall, Steps
 from sdglm.flows._engine.tracked import drop_removed
 from sdglm.flows._prepare import prepare
 from sdglm.flows.refit import estimate
@@ -58,12 +58,12 @@ class _StepsAhead(Steps):
         super().__init__(store)
         self._ready, self._waiting = ready, waiting
 
-    def _run_one(self, planned: Call[Any]) -> Artifact:
+    def _run_one(self, planned: StageCall[Any]) -> Artifact:
         if planned.name not in self._ready:
             if not self._waiting():
                 raise _WaitIsOverError
             self._ready[planned.name] = super()._run_one(planned)
         return self._ready[planned.name]
 
-    def _run_many(self, calls: Sequence[Call[Any]]) -> Iterator[Artifact]:
+    def _run_many(self, calls: Sequence[StageCall[Any]]) -> Iterator[Artifact]:
         return map(self._run_one, calls)

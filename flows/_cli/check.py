@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm.flows._cli import output
 from sdglm.flows._cli.options import DEFAULT_WORKSPACE, AsOfOption, StudyLocation, WorkspaceOption
 from sdglm.flows._cli.output import JsonFlag
@@ -112,7 +112,7 @@ def _earlier_runs(study: "Study", folder: Path) -> "list[Manifest]":
 
     earlier = read_history(Archive.of(Workspace.at(folder), study)).of("refit", study.name)
     if not earlier:
-        raise plain_error("The study has no earlier run. Check --workspace, or drop --history.")
+        raise public_error("The study has no earlier run. Check --workspace, or drop --history.")
     return earlier
 
 

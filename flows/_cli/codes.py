@@ -1,6 +1,6 @@
 """`sdglm codes`."""
 
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm.flows._cli import output
 from sdglm.flows._cli.options import AsOfOption, StudyLocation
 from sdglm.flows._cli.output import JsonFlag
@@ -15,7 +15,7 @@ def codes(study: StudyLocation, as_of: AsOfOption = None, as_json: JsonFlag = Fa
 
     loaded = load_study(study)
     if not loaded.providers.coded:
-        raise plain_error("This study shows no codes. Set `coded = true` in [providers].")
+        raise public_error("This study shows no codes. Set `coded = true` in [providers].")
     provider_secret()
     cohort = build_cohort(loaded, take_snapshot(loaded, as_of), as_of)
     assert cohort.groups is not None

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sdglm._errors import InputError, plain_error
+from sdglm._errors import InputError, public_error
 from sdglm._remote import local_path
 from sdglm.flows._cli import output
 from sdglm.flows._cli.options import DEFAULT_WORKSPACE, AsOfOption, StudyLocation, WorkspaceOption
@@ -64,7 +64,7 @@ def due(
     loaded, day = load_study(study), as_of or date.today()
     if target is not None:
         if not 0 < target <= 1:
-            raise plain_error("--target is a share above 0 and up to 1, such as 0.5 for 50%.")
+            raise public_error("--target is a share above 0 and up to 1, such as 0.5 for 50%.")
         wanted = loaded.completeness.model_copy(update={"target": target})
         loaded = loaded.model_copy(update={"completeness": wanted})
     list_to = list_to and local_path(list_to, "--list").expanduser()
@@ -116,7 +116,7 @@ def _write_list(waiting: "pd.DataFrame | None", path: Path) -> None:
     from sdglm.tasks._store.files import write_atomically
 
     if waiting is None:
-        raise plain_error(
+        raise public_error(
             "--list needs `id` and `date` in [table] and `post` in [windows], to tell whose "
             "window is open. Add them to the study."
         )

@@ -54,7 +54,7 @@ def prune(
         has_patient_data,
         turn,
     )
-    from sdglm.tasks._retention.pruning import Rule, plan_pruning
+    from sdglm.tasks._retention.pruning import RetentionRule, plan_pruning
     from sdglm.tasks._retention.registry import champion_runs
     from sdglm.tasks._store.archive import Archive, store_location
 
@@ -63,7 +63,7 @@ def prune(
     if study and study.endswith(".toml"):
         loaded = load_study(study)
         study, store = loaded.name, store or store_location(loaded)
-    rule = Rule(keep_last, keep_months, study, all_unlisted)
+    rule = RetentionRule(keep_last, keep_months, study, all_unlisted)
     first = Archive.to_read(workspace, store)
     inventories = [Inventory(each) for each in archives_around(first)]
     known = [run.manifest for each in inventories for run in each.runs]

@@ -83,11 +83,11 @@ def _check_address(dask: str | None) -> None:
     """Prefect stores a flow's parameters, so a password must be caught before it."""
     from pydantic import ValidationError
 
-    from sdglm._study.schema import Run
+    from sdglm._study.schema import RunSection
     from sdglm.flows._engine.runners import check_runner
 
     try:
-        check_runner(Run(dask=dask).dask)
+        check_runner(RunSection(dask=dask).dask)
     except ValidationError:
         raise InputError("--dask takes an address with no password or token in it.") from None
 

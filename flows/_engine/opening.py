@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import date
 
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm._study import Study
 from sdglm.flows._engine.runners import run_options
 from sdglm.flows._engine.tracked import TrackedSteps, study_on_record, tracked_run
@@ -35,7 +35,7 @@ def opened_refit(
 
 def _check_lasting(study: Study, folder: str | None) -> None:
     if not folder and not (study.run.store and os.environ.get("MLFLOW_TRACKING_URI")):
-        raise plain_error(
+        raise public_error(
             "This run has a temporary workspace, so its history or its model would be lost. "
             "Set `[run] store` and the worker's MLFLOW_TRACKING_URI, or deploy with --workspace."
         )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from sdglm._errors import InputError
 from sdglm._remote import is_url, locate
 from sdglm._study import Study
-from sdglm._study.schema import Run as RunOptions
+from sdglm._study.schema import RunSection as RunOptions
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._stage.code import package_hash
 from sdglm.tasks._store.archive import store_location

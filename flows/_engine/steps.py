@@ -22,14 +22,14 @@ R = TypeVar("R")
 
 
 @dataclass(frozen=True, eq=False)
-class Call(Generic[R]):
+class StageCall(Generic[R]):
     """A stage with its arguments, not yet run."""
 
     stage: Stage[..., R]
     arguments: Mapping[str, object]
     label: str = ""
 
-    def named(self, label: str) -> "Call[R]":
+    def named(self, label: str) -> "StageCall[R]":
         """Say which fold or batch this is. Prefect shows the label."""
         return replace(self, label=label)
 
@@ -38,9 +38,9 @@ class Call(Generic[R]):
         return f"{self.stage.name} ({self.label})" if self.label else self.stage.name
 
 
-def call(stage: Stage[P, R], /, *positional: P.args, **arguments: P.kwargs) -> Call[R]:
+def call(stage: Stage[P, R], /, *positional: P.args, **arguments: P.kwargs) -> StageCall[R]:
     """One of the calls for `Steps.fan_out`."""
-    return Call(stage, signature(stage.function).bind(*positional, **arguments).arguments)
+    return StageCall(stage, signature(stage.function).bind(*positional, **arguments).arguments)
 
 
 class Steps:
@@ -67,7 +67,7 @@ class Steps:
         value: R = self._keep(planned, self._run_one(planned))
         return value
 
-    def fan_out(self, calls: Iterable[Call[R]]) -> list[R]:
+    def fan_out(self, calls: Iterable[StageCall[R]]) -> list[R]:
         """Run calls of one stage side by side, and give their values in order."""
         if not (planned := list(calls)):
             return []
@@ -91,7 +91,7 @@ class Steps:
         """A flow only hands a snapshot on. The stage that reads it loads its files' bytes."""
         return self.store.load(artifact.sha256, with_sources=False)
 
-    def _job(self, planned: Call[Any], executor: Executor | None = None) -> partial[Artifact]:
+    def _job(self, planned: StageCall[Any], executor: Executor | None = None) -> partial[Artifact]:
         """The call with artifacts for values, small enough to send to a worker."""
         arguments = {name: self._stored(value) for name, value in planned.arguments.items()}
         return partial(planned.stage.run, self.store, executor=executor, **arguments)
@@ -101,15 +101,15 @@ class Steps:
             return self.artifact_of(value)
         return [self._stored(item) for item in value] if isinstance(value, list) else value
 
-    def _run_one(self, planned: Call[Any]) -> Artifact:
+    def _run_one(self, planned: StageCall[Any]) -> Artifact:
         return self._job(planned)()
 
-    def _run_many(self, calls: Sequence[Call[Any]]) -> Iterator[Artifact]:
+    def _run_many(self, calls: Sequence[StageCall[Any]]) -> Iterator[Artifact]:
         jobs = [self._job(each, self.executor) for each in calls]
         with ThreadPoolExecutor(self.threads) as pool:
             yield from pool.map(lambda job: job(), jobs)
 
-    def _keep(self, planned: Call[Any], artifact: Artifact) -> Any:
+    def _keep(self, planned: StageCall[Any], artifact: Artifact) -> Any:
         self.artifacts.append(artifact)
         self.progress.advance(artifact.stage, cached=artifact.cached)
         return self.adopt(artifact)

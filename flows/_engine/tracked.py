@@ -20,14 +20,14 @@ from prefect.task_runners import TaskRunner
 from sdglm._errors import InputError
 from sdglm._remote import RemoteError
 from sdglm._study import Study, load_study
-from sdglm._study.schema import Run as RunOptions
+from sdglm._study.schema import RunSection as RunOptions
 from sdglm.flows._engine.launch import Launch, current_launch
 from sdglm.flows._engine.limits import time_limit
 from sdglm.flows._engine.prefect_tasks import action_task, parent, stage_task
 from sdglm.flows._engine.processes import worker_processes
 from sdglm.flows._engine.progress import Progress
 from sdglm.flows._engine.runners import result_of, task_runner
-from sdglm.flows._engine.steps import Call, Steps
+from sdglm.flows._engine.steps import StageCall, Steps
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._record.manifest import Manifest, run_lock_name
 from sdglm.tasks._record.run import Run, run_title
@@ -56,7 +56,7 @@ class TrackedSteps(Steps):
         self.artifacts = record.manifest.artifacts
         self._dask, self._launch, self._stack = options.dask, launch, stack
         self._runner: TaskRunner[Any] | None = None
-        self._task_run_ids: dict[Call[Any], UUID | None] = {}
+        self._task_run_ids: dict[StageCall[Any], UUID | None] = {}
         # A value's id -> the task runs that gave it. Equal artifacts share one value.
         self._producers: dict[int, list[State[str]]] = defaultdict(list)
         self._outcomes: list[object] = []  # of actions, kept so that their ids stay theirs
@@ -79,7 +79,7 @@ class TrackedSteps(Steps):
         self.progress.advance(action.name)
         return value
 
-    def _run_one(self, planned: Call[Any]) -> Artifact:
+    def _run_one(self, planned: StageCall[Any]) -> Artifact:
         given = self._parameters(planned.name, self._work(planned), planned.arguments.values())
         state: State[Any] = stage_task(planned.stage)(**given, return_state=True)
         self._launch.finished_tasks += 1
@@ -87,7 +87,7 @@ class TrackedSteps(Steps):
         artifact: Artifact = state.result()
         return artifact
 
-    def _run_many(self, calls: Sequence[Call[Any]]) -> Iterator[Artifact]:
+    def _run_many(self, calls: Sequence[StageCall[Any]]) -> Iterator[Artifact]:
         self.record.checkpoint()
         if self._runner is None:
             self._runner = self._stack.enter_context(task_runner(self._dask, self.threads))
@@ -107,11 +107,13 @@ class TrackedSteps(Steps):
             self._task_run_ids[each] = future.task_run_id
             yield artifact
 
-    def _work(self, planned: Call[Any], executor: Executor | None = None) -> Callable[[], Artifact]:
+    def _work(
+        self, planned: StageCall[Any], executor: Executor | None = None
+    ) -> Callable[[], Artifact]:
         ready = self._launch.ready.pop(planned.name, None)
         return (lambda: ready) if ready else self._job(planned, executor)
 
-    def _keep(self, planned: Call[Any], artifact: Artifact) -> Any:
+    def _keep(self, planned: StageCall[Any], artifact: Artifact) -> Any:
         value = super()._keep(planned, artifact)
         self._producers[id(value)].append(parent(self._task_run_ids.pop(planned)))
         return value

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sdglm._design.pooling.choice import NOT_POOLED
 from sdglm._design.sample import known_without_survey
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm._inference.comparison import coefficient_table, uncertainty_of
 from sdglm._inference.uncertainty import FEW_DRAWS
 from sdglm._method.stages import Stages
@@ -66,7 +66,7 @@ def pooling_of(stages: Stages, n_jobs: int = 1) -> PoolingGain:
     """With a bootstrap of its own."""
     if stages.problem.pooling is None:
         reasons = [note.public for note in NOT_POOLED.among(stages.problem.notes)]
-        raise plain_error(reasons[0] if reasons else "This fit is not pooled. Set `pooling`.")
+        raise public_error(reasons[0] if reasons else "This fit is not pooled. Set `pooling`.")
     return compare_pooling(stages, without_pooling(stages, stages.settings.bootstrap, n_jobs))
 
 

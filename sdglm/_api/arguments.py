@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from sdglm._design.problem import Problem
 from sdglm._design.terms.tables import as_frame
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm._formula.problem import problem_from_formula
 from sdglm._formula.scored_outcome import DataOptions
 from sdglm._result.calls import checked
@@ -19,7 +19,7 @@ from sdglm._threads import usable_cores
 
 
 @dataclass(frozen=True)
-class Call:
+class FitArguments:
     given: Mapping[str, Any]
     data: pd.DataFrame
     options: DataOptions
@@ -40,11 +40,11 @@ class Call:
         )
 
 
-def read_call(arguments: Mapping[str, Any]) -> Call:
+def read_call(arguments: Mapping[str, Any]) -> FitArguments:
     """`arguments` are the function's, by name. Each goes to the options that have its name."""
     given = dict(arguments)
     if not isinstance(given.get("provider"), str | None):
-        raise plain_error("provider must be the name of one column, such as 'hospital'.")
+        raise public_error("provider must be the name of one column, such as 'hospital'.")
     options = checked(DataOptions, **_fields(DataOptions, given), range=given["score_range"])
     chosen = _fields(Settings, given)
     chosen["contrasts"] = given.get("contrasts") or {}
@@ -53,12 +53,12 @@ def read_call(arguments: Mapping[str, Any]) -> Call:
     if hasattr(link := given.get("link"), "fit") and hasattr(link, "predict"):
         chosen |= {"link": "kernel", "regressor": link}
     settings = checked(Settings, **chosen)
-    return Call(given, as_frame(given["data"]), options, settings)
+    return FitArguments(given, as_frame(given["data"]), options, settings)
 
 
 def workers_of(n_jobs: int) -> int:
     if not isinstance(n_jobs, int | np.integer) or (n_jobs < 1 and n_jobs != -1):
-        raise plain_error("n_jobs must be 1 or more, or -1 for every core.")
+        raise public_error("n_jobs must be 1 or more, or -1 for every core.")
     return int(n_jobs) if n_jobs > 0 else usable_cores()
 
 

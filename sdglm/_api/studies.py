@@ -9,7 +9,7 @@ import pandas as pd
 from sdglm._api.arguments import workers_of
 from sdglm._cohort.build import build_cohort
 from sdglm._cohort.completeness import Completeness
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm._extracts.snapshot import take_snapshot
 from sdglm._method.stages import run_stages
 from sdglm._result import Result, result_of
@@ -56,4 +56,4 @@ def _day(as_of: date | str | None) -> date | None:
             return as_of
         return datetime.fromisoformat(str(as_of)).date()
     except ValueError:
-        raise plain_error("as_of must be a date, or text such as '2025-03-31'.") from None
+        raise public_error("as_of must be a date, or text such as '2025-03-31'.") from None

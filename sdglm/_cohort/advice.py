@@ -6,7 +6,7 @@ from typing import Any
 
 from sdglm._errors import Fault, Rule
 from sdglm._extracts.cells.column import quoted
-from sdglm._extracts.cells.names import fold, rules_for
+from sdglm._extracts.cells.names import normalise_name, rules_for
 from sdglm._study import Study
 
 
@@ -53,7 +53,9 @@ def _questions(study: Study, faults: Sequence[Fault], section: str, key: str) ->
 def _merged(study: Study, rule: Rule) -> tuple[str, Any]:
     """A rule under a column's own name hides the patterns' rules, so it takes them in."""
     table = getattr(getattr(study, rule.section), rule.key)
-    name = next((each for each in table if fold(each) == fold(rule.column)), rule.column)
+    name = next(
+        (each for each in table if normalise_name(each) == normalise_name(rule.column)), rule.column
+    )
     present = rules_for(rule.column, table) or rules_for(rule.heading, table)
     if isinstance(rule.values, dict):
         return name, {old: new for each in (*present, rule.values) for old, new in each.items()}

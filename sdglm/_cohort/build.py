@@ -24,7 +24,7 @@ from sdglm._cohort.rows.sources import Extracts, open_source
 from sdglm._cohort.variables import leakage
 from sdglm._cohort.variables.selection import Origin, by_origin, select
 from sdglm._errors import Concern, InputError, Note
-from sdglm._extracts.cells.names import fold
+from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.snapshot import Snapshot
 from sdglm._study import Study
 
@@ -159,7 +159,7 @@ class Builder:
 
     def _outcome(self, before: pd.Series | None, after: pd.Series, poor: Flags) -> Outcome:
         choice = self.members.selection.after
-        scorer = self.members.sources[choice.origin].scorers.get(fold(choice.variable))
+        scorer = self.members.sources[choice.origin].scorers.get(normalise_name(choice.variable))
         known_range = scorer.instrument.score_range if scorer else None
         by_value = self.study.outcome.poor_value is not None
         if by_value and after.notna().any():

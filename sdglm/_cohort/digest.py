@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sdglm._design.terms.dtypes import is_categorical
-from sdglm._extracts.cells.names import fold
+from sdglm._extracts.cells.names import normalise_name
 
 Beside = pd.DataFrame | None  # goes row by row beside the analysis table
 
@@ -18,11 +18,11 @@ def in_canonical_order(
     """All sorted by the table's values. Clusters, which may be patient ids, become numbers."""
     # Patients who are alike have an order too: by id, and failing that by the others.
     for other in (each for each in reversed(others) if each is not None):
-        keys = sorted(other.columns, key=fold)
+        keys = sorted(other.columns, key=normalise_name)
         table = table.loc[other.loc[table.index].sort_values(keys, kind="stable").index]
     if ids is not None:
         table = table.loc[ids.loc[table.index].sort_values("id", kind="stable").index]
-    names = sorted(table.columns, key=lambda name: (name == cluster, fold(name)))
+    names = sorted(table.columns, key=lambda name: (name == cluster, normalise_name(name)))
     if scores is not None:
         table = table.loc[scores.loc[table.index].sort_values(list(scores.columns)).index]
     table = table.sort_values(names, kind="stable")
@@ -39,12 +39,12 @@ def digest(table: pd.DataFrame, scores: pd.DataFrame | None = None) -> str:
     if scores is not None:
         table = table.join(scores.add_prefix("score:"))
     state = hashlib.sha256()
-    for name in sorted(table.columns, key=fold):
+    for name in sorted(table.columns, key=normalise_name):
         column, levels = table[name], None
         if is_categorical(column):
             levels, column = list(column.cat.categories), column.cat.codes
         values = column.to_numpy(np.float64)
-        state.update(json.dumps([fold(name), len(values), levels]).encode())
+        state.update(json.dumps([normalise_name(name), len(values), levels]).encode())
         # A NaN has many bit patterns, and no value is infinite.
         state.update(np.where(np.isnan(values), np.inf, values).astype("<f8").tobytes())
     return state.hexdigest()

@@ -9,7 +9,7 @@ from sdglm._cohort.cohort import MISSING_A_COVARIATE
 from sdglm._cohort.members import Members
 from sdglm._design.checks.left_out import how_they_differ
 from sdglm._design.checks.patients import MISSING_COVARIATES
-from sdglm._errors import Group, InputError, plain_error
+from sdglm._errors import Group, InputError, public_error
 from sdglm._faults import Faults
 from sdglm._formula.scored_outcome import MISSING_BASELINE
 
@@ -25,7 +25,7 @@ def with_baseline(members: Members) -> pd.Series | None:
     scored = scores.notna().to_numpy()
     if study.model.missing_baseline == "impute" or study.outcome.acceptable is not None:
         if not scored.any():
-            raise plain_error(
+            raise public_error(
                 f"The pre-op score {choice.name!r} is missing for every patient. Check `pre` in "
                 "[outcome], and how the pre-op survey is chosen."
             )
@@ -53,7 +53,7 @@ def with_covariates(members: Members, frame: pd.DataFrame, after: pd.Series) -> 
     faults = Faults()
     for name in gaps.index[gaps == total]:
         with faults.gathering(Group.PREDICTORS):
-            raise plain_error(f"Column {name!r} is empty for the whole cohort. Leave it out.")
+            raise public_error(f"Column {name!r} is empty for the whole cohort. Leave it out.")
     faults.refuse()
     complete = frame[names].notna().all(axis=1).to_numpy()
     removed = members.retain(complete, MISSING_A_COVARIATE, after)

@@ -7,8 +7,8 @@ import pandas as pd
 from sdglm._arrays import Flags, Ints
 from sdglm._cohort.rows.records import Records
 from sdglm._cohort.variables.offered import Variables
-from sdglm._cohort.variables.selection import Choice, Origin, Selection
-from sdglm._errors import Note, plain_error
+from sdglm._cohort.variables.selection import ChosenVariable, Origin, Selection
+from sdglm._errors import Note, public_error
 from sdglm._study import Study
 
 
@@ -24,7 +24,7 @@ class Members:
     def __len__(self) -> int:
         return len(self.records["table"])
 
-    def read(self, choice: Choice, notes: list[Note] | None = None) -> pd.Series:
+    def read(self, choice: ChosenVariable, notes: list[Note] | None = None) -> pd.Series:
         """What is noted about the cells goes to `notes`, or by default to the cohort's."""
         kind, records = self.selection.kind_of(choice, self.study), self.records[choice.origin]
         notes = self.notes if notes is None else notes
@@ -42,7 +42,7 @@ class Members:
 def require_patients(table: Records, count: int) -> None:
     if not count:
         label = table.attrition.steps[-1].label
-        raise plain_error(
+        raise public_error(
             f"No patient is left in the cohort; the last were left out as: {label}. Check "
             "the as-of date, the study's columns and windows, and its missing-value codes."
         )

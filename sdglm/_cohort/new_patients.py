@@ -13,7 +13,7 @@ from sdglm._cohort.variables.offered import AGE, Variables
 from sdglm._errors import InputError
 from sdglm._extracts.cells.cleaning import clean
 from sdglm._extracts.cells.column import Column
-from sdglm._extracts.cells.names import fold
+from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.extract import Extract, no_such_column, read_extract
 from sdglm._extracts.files.sheet import unreadable
 from sdglm._extracts.snapshot import Snapshot, expand_path, read_file, read_source
@@ -22,8 +22,8 @@ from sdglm._instruments.answers import may_be_recoded, read_answers
 from sdglm._instruments.instrument import Item
 from sdglm._instruments.scorer import lone_item
 from sdglm._study import Study
-from sdglm._study.schema import Model, Outcome
-from sdglm._study.sources import Table
+from sdglm._study.schema import ModelSection, OutcomeSection
+from sdglm._study.sources import TableSection
 
 
 def read_new_patients(
@@ -38,9 +38,9 @@ def read_new_patients(
     if study is None:  # a model from a registry, with no study at hand: no rules
         study = Study(
             name="new",
-            table=Table(path=(path.name,)),
-            outcome=Outcome(column="outcome"),
-            model=Model(covariates=tuple(covariates)),
+            table=TableSection(path=(path.name,)),
+            outcome=OutcomeSection(column="outcome"),
+            model=ModelSection(covariates=tuple(covariates)),
         )
     files, lost = [read_file("table", path.name, path)], []
     for pattern in (each.dictionary for each in (study.table, study.surveys) if each):
@@ -55,8 +55,10 @@ def read_new_patients(
     if optional and (optional in extract or optional.removeprefix("pre.") in extract):
         covariates = {optional: False, **covariates}
     headings = {name: name if name in extract else name.removeprefix("pre.") for name in covariates}
-    lacking = {fold(heading) for heading in headings.values() if heading not in extract}
-    scores = {name: score for name, score in rules.scores.items() if fold(name) in lacking}
+    lacking = {normalise_name(heading) for heading in headings.values() if heading not in extract}
+    scores = {
+        name: score for name, score in rules.scores.items() if normalise_name(name) in lacking
+    }
     birth_date = rules.birth_date if AGE in lacking else None
     extract.source = rules.model_copy(update={"scores": scores, "birth_date": birth_date})
     for name in rules.date[:1] if birth_date else ():
@@ -70,10 +72,10 @@ def read_new_patients(
     variables = Variables(extract, extract.names, column, study)
     frame = pd.DataFrame(index=range(len(rows)))
     for name, heading in headings.items():
-        if fold(heading) not in map(fold, variables.names):
+        if normalise_name(heading) not in map(normalise_name, variables.names):
             raise no_such_column(heading, "the file's header", path.name, extract.names)
         item = None if covariates[name] else as_item(study, rules, heading)
-        if lost and (item or fold(heading) in variables.scorers):
+        if lost and (item or normalise_name(heading) in variables.scorers):
             raise InputError(
                 f"The answers for {name!r} cannot be read without the study's REDCap dictionary, "
                 f"which says how they are numbered. Restore {lost[0]} in {study.folder}."
@@ -87,7 +89,7 @@ def read_new_patients(
 
 
 def read_raw_patients(
-    path: Path, names: Iterable[str], rules: Table
+    path: Path, names: Iterable[str], rules: TableSection
 ) -> tuple[dict[str, Column], pd.Index]:
     """Those of these columns that the file has, with no rule applied, and the patients' index."""
     names = list(names)
@@ -110,14 +112,14 @@ def _patient_rows(extract: Extract, path: Path) -> Ints:
     return rows
 
 
-def _index(extract: Extract, rows: Ints, rules: Table) -> pd.Index:
+def _index(extract: Extract, rows: Ints, rules: TableSection) -> pd.Index:
     index: pd.Index = pd.Index(extract.lines[rows], name="row")
     if rules.id and rules.id in extract:
         index = pd.Index(read_ids(clean(extract.column(rules.id).take(rows), rules)), name=rules.id)
     return index
 
 
-def as_item(study: Study, rules: Table, heading: str) -> tuple[Item, str | None] | None:
+def as_item(study: Study, rules: TableSection, heading: str) -> tuple[Item, str | None] | None:
     """The item that the model took this column for, and its score's version."""
     for name, score in rules.scores.items():
         if item := lone_item(f"The score {name}", score, study.instruments, heading):
@@ -125,7 +127,7 @@ def as_item(study: Study, rules: Table, heading: str) -> tuple[Item, str | None]
     return None
 
 
-def value_rules(study: Study) -> Table:
+def value_rules(study: Study) -> TableSection:
     """What both sources say of values, and nothing of how their own files are laid out."""
     table, surveys = study.table, study.surveys or study.table
     merged = {

@@ -11,7 +11,7 @@ from sdglm._design.checks.ceilings import ceiling_notes, require_in_range
 from sdglm._design.terms.dtypes import is_categorical
 from sdglm._design.terms.outcome_rule import OutcomeRule, score_table
 from sdglm._design.terms.tables import as_numbers
-from sdglm._errors import Note, plain_error
+from sdglm._errors import Note, public_error
 from sdglm._extracts.cells.cell import cell_of
 from sdglm._extracts.cells.column import quoted
 from sdglm._extracts.cells.names import rules_for
@@ -51,7 +51,7 @@ def derive(
         linking = (
             " Check [windows], and that both sources write ids alike." if study.surveys else ""
         )
-        raise plain_error(
+        raise public_error(
             f"There are no responders: {name!r} is missing for every patient. Check that "
             f"[outcome] names the right column, and its missing-value codes.{linking}"
         )
@@ -132,7 +132,7 @@ def _as_given(study: Study, selection: Selection, values: pd.Series) -> Outcome:
         takes_words = family is not None and FAMILIES[family].has_classes
         if not takes_words and values.nunique() > 1:
             section = "table" if selection.after.origin == "table" else "surveys"
-            raise plain_error(
+            raise public_error(
                 f"The outcome {name!r} holds words. Say which count as 1 and as 0, as in "
                 f"`{quoted(selection.after.variable)} = {{ yes = 1, no = 0 }}` under "
                 f"[{section}.recode]."

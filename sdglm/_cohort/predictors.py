@@ -9,9 +9,9 @@ from sdglm._cohort.linking import interim
 from sdglm._cohort.members import Members
 from sdglm._cohort.rows.ids import read_ids
 from sdglm._cohort.variables import leakage
-from sdglm._cohort.variables.selection import Choice
-from sdglm._errors import Group, plain_error
-from sdglm._extracts.cells.names import fold
+from sdglm._cohort.variables.selection import ChosenVariable
+from sdglm._errors import Group, public_error
+from sdglm._extracts.cells.names import normalise_name
 from sdglm._faults import Faults
 
 
@@ -32,7 +32,7 @@ def read_predictors(
     columns |= later
     if cluster := selection.cluster:
         if cluster.name in columns:
-            raise plain_error(f"The cluster column {cluster.name!r} cannot also be in the model.")
+            raise public_error(f"The cluster column {cluster.name!r} cannot also be in the model.")
         ids = pd.Series(_cluster_ids(members, cluster))
         columns[cluster.name] = ids.mask(ids == "")
     return pd.DataFrame(columns, index=after.index)
@@ -46,19 +46,19 @@ def undated_interim(members: Members) -> list[str]:
     return [each.name for each in in_table if not _holds_dates(members, each)]
 
 
-def _read_interim(members: Members, choice: Choice) -> pd.Series:
+def _read_interim(members: Members, choice: ChosenVariable) -> pd.Series:
     if choice.origin == "table" and _holds_dates(members, choice):
         return interim.happened(members.study, members.table, choice, members.records["table"])
     return members.read(choice)
 
 
-def _holds_dates(members: Members, choice: Choice) -> bool:
+def _holds_dates(members: Members, choice: ChosenVariable) -> bool:
     """Judged on all operations, so that the kind of column does not depend on who is due."""
     return members.sources["table"].holds_dates(choice.variable, np.arange(len(members.table)))
 
 
-def _cluster_ids(members: Members, cluster: Choice) -> Any:
-    if fold(cluster.variable) == fold(members.study.table.id or ""):
+def _cluster_ids(members: Members, cluster: ChosenVariable) -> Any:
+    if normalise_name(cluster.variable) == normalise_name(members.study.table.id or ""):
         return members.table.about["id"].array.take(members.records["table"])
     records = members.records[cluster.origin]
     return read_ids(members.sources[cluster.origin].column(cluster.variable, records))

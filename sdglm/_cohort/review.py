@@ -24,7 +24,7 @@ from sdglm._extracts.dates import read_dates
 from sdglm._extracts.extract import Extract
 from sdglm._faults import Faults, refusal_of
 from sdglm._study import Study
-from sdglm._study.sources import Surveys, Table
+from sdglm._study.sources import SurveysSection, TableSection
 
 _MOST_ROUNDS = 6  # mending one fault can uncover another, but seldom more than twice over
 
@@ -105,7 +105,7 @@ def _scan(study: Study, extracts: Extracts, as_of: date | None, faults: Faults) 
 def _open(
     study: Study,
     extracts: Extracts,
-    source: Table | Surveys | None,
+    source: TableSection | SurveysSection | None,
     as_of: date | None,
     faults: Faults,
 ) -> tuple[Variables | None, int]:

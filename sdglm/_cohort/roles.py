@@ -9,11 +9,11 @@ from sdglm._design.terms.dtypes import is_categorical
 from sdglm._design.terms.encoders import as_levels
 from sdglm._design.terms.outcome_rule import OutcomeRule
 from sdglm._design.terms.roles import Roles
-from sdglm._errors import InputError, plain_error
+from sdglm._errors import InputError, public_error
 from sdglm._extracts.cells.cell import cell_of
-from sdglm._extracts.cells.names import fold
+from sdglm._extracts.cells.names import normalise_name
 from sdglm._study.loading import suggestion
-from sdglm._study.schema import Model
+from sdglm._study.schema import ModelSection
 
 _MOST_LEVELS_LISTED = 20
 
@@ -22,26 +22,26 @@ def assign_roles(
     frame: pd.DataFrame,
     outcome: str,
     selection: Selection,
-    model: Model,
+    model: ModelSection,
     rule: OutcomeRule | None,
     *,
     any_poor: bool,
 ) -> Roles:
     """An outcome's reference class is made its first category, in place."""
     covariates = tuple(choice.name for choice in selection.covariates)
-    known = {fold(name): name for name in (*covariates, outcome)}
+    known = {normalise_name(name): name for name in (*covariates, outcome)}
     reference = {}
     for given, code in model.reference.items():
-        if fold(given) not in known:
-            raise plain_error(
+        if normalise_name(given) not in known:
+            raise public_error(
                 f"`reference` in [model] names {given!r}, which is not a covariate."
                 f"{suggestion(given, covariates)} Correct it or remove it."
             )
-        name = known[fold(given)]
+        name = known[normalise_name(given)]
         reference[name] = _level(frame[name], name, cell_of(code).level)
     if first := reference.pop(outcome, None):
         if not is_categorical(frame[outcome]):
-            raise plain_error(
+            raise public_error(
                 f"`reference` in [model] names the outcome {outcome!r}, which is not multinomial. "
                 "Remove it."
             )
@@ -70,7 +70,7 @@ def assign_roles(
 def _level(column: pd.Series, name: str, wanted: str) -> str:
     levels = list(as_levels(column).cat.categories)
     for level in levels:
-        if fold(level) == fold(wanted):
+        if normalise_name(level) == normalise_name(wanted):
             return str(level)
     public = f"`reference` in [model] names a level of {name!r} that no patient has."
     listing = ", ".join(map(repr, levels[:_MOST_LEVELS_LISTED]))

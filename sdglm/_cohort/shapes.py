@@ -7,17 +7,17 @@ import pandas as pd
 from sdglm._design.terms.dtypes import is_categorical
 from sdglm._design.terms.encoders import as_levels
 from sdglm._design.terms.shapes import Shapes
-from sdglm._errors import InputError, plain_error
+from sdglm._errors import InputError, public_error
 from sdglm._extracts.cells.cell import cell_of
-from sdglm._extracts.cells.names import fold
+from sdglm._extracts.cells.names import normalise_name
 from sdglm._study.loading import suggestion
-from sdglm._study.schema import Model
+from sdglm._study.schema import ModelSection
 from sdglm._study.shapes import read_unit
 from sdglm._study.sources import Code
 
 
 def shapes_of(
-    frame: pd.DataFrame, covariates: Sequence[str], model: Model, reference: dict[str, str]
+    frame: pd.DataFrame, covariates: Sequence[str], model: ModelSection, reference: dict[str, str]
 ) -> Shapes:
     """In place, categories are put in order, and the first is the default in `reference`."""
     levels = {}
@@ -34,7 +34,7 @@ def shapes_of(
         names = _covariates(key, given, covariates)
         for name in names:
             if is_categorical(frame[name]) or name in reference:
-                raise plain_error(
+                raise public_error(
                     f"`{key}` in [model] names {name!r}, which has levels and is not a number. "
                     "Remove it there."
                 )
@@ -42,7 +42,7 @@ def shapes_of(
 
     pairs = [_covariates("interactions", pair, covariates) for pair in model.interactions]
     if len(set(map(frozenset, pairs))) < len(pairs):
-        raise plain_error("`interactions` in [model] has the same pair twice. Remove one.")
+        raise public_error("`interactions` in [model] has the same pair twice. Remove one.")
     units = map(read_unit, model.units.values())
     return Shapes(
         splines=dict(zip(numbers("splines", model.splines), model.splines.values(), strict=True)),
@@ -53,26 +53,26 @@ def shapes_of(
 
 
 def _covariates(key: str, given: Iterable[str], covariates: Sequence[str]) -> list[str]:
-    known, names = {fold(name): name for name in covariates}, []
+    known, names = {normalise_name(name): name for name in covariates}, []
     for each in given:
-        if fold(each) not in known:
-            raise plain_error(
+        if normalise_name(each) not in known:
+            raise public_error(
                 f"`{key}` in [model] names {each!r}, which is not a covariate."
                 f"{suggestion(each, covariates)} Correct it, or add it to `covariates`."
             )
-        if known[fold(each)] in names:
-            raise plain_error(f"`{key}` in [model] names {each!r} twice. Correct one.")
-        names.append(known[fold(each)])
+        if known[normalise_name(each)] in names:
+            raise public_error(f"`{key}` in [model] names {each!r} twice. Correct one.")
+        names.append(known[normalise_name(each)])
     return names
 
 
 def _in_order(column: pd.Series, name: str, codes: Sequence[Code]) -> tuple[str, ...]:
     """The listed levels that some patient has. One that nobody has yet may come next month."""
     found = list(as_levels(column.dropna()).cat.categories)
-    wanted = [fold(cell_of(code).level) for code in codes]
+    wanted = [normalise_name(cell_of(code).level) for code in codes]
     if len(set(wanted)) < len(wanted):
-        raise plain_error(f"`levels` in [model] lists a level of {name!r} twice. Remove one.")
-    order = [level for each in wanted for level in found if fold(level) == each]
+        raise public_error(f"`levels` in [model] lists a level of {name!r} twice. Remove one.")
+    order = [level for each in wanted for level in found if normalise_name(level) == each]
     unlisted = [level for level in found if level not in order]
     if not order or (len(order) < len(wanted) and unlisted):
         public = (

@@ -23,13 +23,13 @@ from sdglm._design.checks.outcome import code_outcome, size_notes
 from sdglm._design.checks.outliers import outlier_notes
 from sdglm._design.checks.patients import plain_columns, supported_design, usable_rows
 from sdglm._design.imputation.placeholders import StandIns, stand_ins
-from sdglm._design.imputation.setup import blurred
+from sdglm._design.imputation.setup import mask_imputed
 from sdglm._design.imputation.state import Recoder
 from sdglm._design.items import Block, surrogate_blocks
 from sdglm._design.scope import Scope, levels_left_out, limits_of, ties_of
 from sdglm._design.terms.encoders import ColumnEncoder, Encoder
 from sdglm._design.terms.roles import Roles
-from sdglm._errors import Note, plain_error
+from sdglm._errors import Note, public_error
 from sdglm._families import FAMILIES, Family
 from sdglm._settings import Settings
 
@@ -93,7 +93,7 @@ def check_table(
     given = given and given.take(design.rows)
     rows = given.rows if given else design.rows
     certain = table[roles.certain].to_numpy()[rows] == 1 if roles.certain else None
-    recorded = blurred(x, design.recoder(frame), given.unknown, roles) if given else x
+    recorded = mask_imputed(x, design.recoder(frame), given.unknown, roles) if given else x
     observed, items = surrogate_blocks(frame, roles, recorded, certain)
     notes = [
         *(given.notes if given else ()),
@@ -138,7 +138,7 @@ def _design(
     responded = frame[roles.outcome].notna().to_numpy()
     kept, collinear_notes = independent_columns(gram, encoder.terms)
     if not kept:
-        raise plain_error("The model has no term that varies. Add an intercept or a covariate.")
+        raise public_error("The model has no term that varies. Add an intercept or a covariate.")
     if len(kept) < x.shape[1]:
         x, scaling, gram = x[:, kept], scaling[np.ix_(kept, kept)], gram[np.ix_(kept, kept)]
     indicators = roles.missing_covariates == "indicator"

@@ -18,7 +18,7 @@ from sdglm._design.patterns import (
 from sdglm._design.terms.dtypes import is_categorical
 from sdglm._design.terms.encoders import require_few_levels
 from sdglm._design.terms.roles import Roles
-from sdglm._errors import FOR_THE_RECORD, Concern, Note, plain_error
+from sdglm._errors import FOR_THE_RECORD, Concern, Note, public_error
 from sdglm._families import Family
 
 CONSTANT_ITEM = Concern("constant-item", FOR_THE_RECORD)
@@ -81,7 +81,7 @@ def _with_patterns(
     """`outcome` numbers the distinct outcomes, with −1 for a non-responder."""
     responded, columns = (outcome >= 0) & surveyed, terms + len(observed.sources)
     if not surveyed.all() and (responded.sum() < columns + 3 or not np.ptp(outcome[responded])):
-        raise plain_error(
+        raise public_error(
             "Apart from the patients whose outcome is set by death or revision, the responders "
             "are too few or all have the same outcome. Wait for more surveys, or use fewer terms."
         )

@@ -7,7 +7,9 @@ import numpy as np
 
 from sdglm._arrays import Flags, Ints
 
-CERTAIN = -1  # the pattern of patients whose outcome needed no survey, such as those who died
+DECIDED_WITHOUT_SURVEY = (
+    -1
+)  # the pattern of patients whose outcome needed no survey, such as those who died
 ENOUGH_RESPONDERS = 15  # for a pattern to have a level of its own, as for a covariate's level
 _FEWEST_PATIENTS = 10  # a rarer pattern joins the nearest one, and its further gaps are filled
 _MOST_PATTERNS = 12  # with gaps; each costs a regression in every replicate
@@ -91,7 +93,7 @@ def find_patterns(
 ) -> tuple[Patterns, Flags]:
     """The patterns, and the patients whose own was too rare to keep."""
     if not measurements:
-        alone = Patterns(np.where(surveyed, 0, CERTAIN), ((),), (True,))
+        alone = Patterns(np.where(surveyed, 0, DECIDED_WITHOUT_SURVEY), ((),), (True,))
         return Patterns() if surveyed.all() else alone, np.zeros(len(responded), dtype=bool)
     table = np.column_stack([each.lacked for each in measurements])
     rows, row_of, sizes = np.unique(table, axis=0, return_inverse=True, return_counts=True)
@@ -105,7 +107,7 @@ def find_patterns(
     kept = [frozenset[int](), *sorted(list(common)[:_MOST_PATTERNS], key=len)]
     # The last pattern that lacks nothing which these patients have.
     nearest = [max(k for k, other in enumerate(kept) if other <= own) for own in lacks]
-    member = np.where(surveyed, np.array(nearest)[row_of], CERTAIN)
+    member = np.where(surveyed, np.array(nearest)[row_of], DECIDED_WITHOUT_SURVEY)
     merged = np.array([own not in kept for own in lacks])[row_of]
     if not member.any():
         return Patterns(), merged

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdglm._arrays import TINY, Flags, Floats, Ints, row_blocks
-from sdglm._design.patterns import CERTAIN, Patterns
+from sdglm._design.patterns import DECIDED_WITHOUT_SURVEY, Patterns
 from sdglm._factored import Matrix
 
 _NO_VARIANCE = 1e-11  # an eigenvalue this far below the largest is rounding
@@ -151,4 +151,8 @@ def canonical_order(
 def known_without_survey(sample: Sample) -> Flags:
     """Among the responders: whose outcome death or revision decided."""
     n1 = len(sample.y)
-    return np.full(n1, False) if sample.pattern is None else sample.pattern[:n1] == CERTAIN
+    return (
+        np.full(n1, False)
+        if sample.pattern is None
+        else sample.pattern[:n1] == DECIDED_WITHOUT_SURVEY
+    )

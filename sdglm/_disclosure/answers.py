@@ -16,7 +16,7 @@ from sdglm._answers.providers.comparison import Providers
 from sdglm._answers.providers.funnel import HIGHER, LOWER, MUCH_HIGHER, MUCH_LOWER
 from sdglm._cohort.cohort import Cohort
 from sdglm._disclosure.by_group import shown_means, shown_providers
-from sdglm._disclosure.census import Census
+from sdglm._disclosure.census import PublishedCounts
 from sdglm._disclosure.completeness import ShownCompleteness, shown_completeness
 from sdglm._disclosure.counts import Count, Totals
 from sdglm._disclosure.effects import shown_effects
@@ -111,7 +111,7 @@ def show_answers(
     champion: ChampionCheck | None = None,
     pooling: PoolingGain | None = None,
 ) -> ShownAnswers:
-    census = Census(cohort, totals, study.report.min_cell)
+    census = PublishedCounts(cohort, totals, study.report.min_cell)
     corrected = not result.diagnostics.overlap.empty
     coded = partial(provider_codes, study=study.name) if study.providers.coded else None
     return ShownAnswers(

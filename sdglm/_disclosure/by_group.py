@@ -10,7 +10,7 @@ from sdglm._answers.means.table import ALL, Means
 from sdglm._answers.providers.comparison import Providers
 from sdglm._answers.providers.funnel import TOO_FEW
 from sdglm._design.terms.encoders import MISSING_LEVEL, as_levels
-from sdglm._disclosure.census import Census, too_uniform
+from sdglm._disclosure.census import PublishedCounts, too_uniform
 from sdglm._disclosure.counts import ROUNDING
 from sdglm._disclosure.precision import decimals_of_means, most_decimals, rounded, to_figures
 
@@ -30,7 +30,7 @@ _FLAGS = ["correction_changes_verdict", "shift_changes_verdict"]
 _QUOTED = {name: f'"{name}"' for name in (ALL, MISSING_LEVEL)}
 
 
-def shown_means(means: Means, census: Census, *, corrected: bool) -> Means:
+def shown_means(means: Means, census: PublishedCounts, *, corrected: bool) -> Means:
     tables = []
     for by, rows in means.table.groupby("by", sort=False):
         levels = _levels(census, str(by)) if by else census.everyone
@@ -44,13 +44,15 @@ def shown_means(means: Means, census: Census, *, corrected: bool) -> Means:
 
 
 def shown_providers(
-    providers: Providers, census: Census, coded: Callable[[Sequence[str]], dict[str, str]] | None
+    providers: Providers,
+    census: PublishedCounts,
+    coded: Callable[[Sequence[str]], dict[str, str]] | None,
 ) -> Providers:
     rows, corrected = providers.table, providers.corrected
     levels = _levels(census, providers.column)
     names = rows["provider"].astype(str).replace(_QUOTED)
     facts = _facts(census, levels, names, rows.get("class"), corrected=corrected)
-    judged = facts["speaks"]
+    judged = facts["enough_responders"]
     table = pd.concat(
         [
             rows.filter(["provider", "class"]),
@@ -68,13 +70,13 @@ def shown_providers(
     return replace(providers, table=table, overall=_overall(providers, census), notes=notes)
 
 
-def _levels(census: Census, name: str) -> pd.Series:
+def _levels(census: PublishedCounts, name: str) -> pd.Series:
     assert census.cohort.groups is not None
     return as_levels(census.cohort.groups[name].cat.rename_categories(_QUOTED))
 
 
 def _facts(
-    census: Census,
+    census: PublishedCounts,
     levels: pd.Series,
     names: pd.Series,
     classes: pd.Series | None,
@@ -83,13 +85,17 @@ def _facts(
 ) -> pd.DataFrame:
     """For each row of a table: its sizes as shown, and what decides the rest.
 
-    `speaks`: it has enough responders for an estimate. `plain`: so little is corrected that its
-    estimate is the responders' own figure, and must be treated as one. `scale`: its responders,
-    to one figure. `stretch`: its share of non-responders as shown, over the true one.
+    `enough_responders`: for an estimate. `plain`: so little is corrected that its estimate is the
+    responders' own figure, and must be treated as one. `scale`: its responders, to one figure.
+    `stretch`: its share of non-responders as shown, over the true one.
     """
-    least, tallies, nudges = census.min_cell, census.tallies(levels), census.nudges(levels)
+    least, tallies, rounding_offsets = (
+        census.min_cell,
+        census.tallies(levels),
+        census.rounding_offsets(levels),
+    )
     facts = census.sizes(levels).assign(
-        speaks=tallies["responders"] >= least,
+        enough_responders=tallies["responders"] >= least,
         plain=(tallies["silent"] < least) | (not corrected),
         scale=[max(to_figures(size, 1), 1) for size in tallies["responders"]],
     )
@@ -100,16 +106,19 @@ def _facts(
     facts["stretch"] = (1 - facts["response_rate"]) * tallies.sum(axis=1) / tallies["silent"]
     facts = facts.loc[names].set_axis(names.index)
     kinds = pd.Series("", names.index) if classes is None else classes
-    places = nudges.index.get_indexer(pd.Index(names)), nudges.columns.get_indexer(pd.Index(kinds))
-    facts["nudge"] = nudges.to_numpy()[places]
+    places = (
+        rounding_offsets.index.get_indexer(pd.Index(names)),
+        rounding_offsets.columns.get_indexer(pd.Index(kinds)),
+    )
+    facts["nudge"] = rounding_offsets.to_numpy()[places]
     if classes is None:
-        facts["speaks"] &= not too_uniform(census.outcome.dropna(), least)
+        facts["enough_responders"] &= not too_uniform(census.outcome.dropna(), least)
     else:
-        facts["speaks"] &= classes.map(as_levels(census.outcome).value_counts()) >= least
+        facts["enough_responders"] &= classes.map(as_levels(census.outcome).value_counts()) >= least
     return facts
 
 
-def _figures(rows: pd.DataFrame, facts: pd.DataFrame, census: Census) -> pd.DataFrame:
+def _figures(rows: pd.DataFrame, facts: pd.DataFrame, census: PublishedCounts) -> pd.DataFrame:
     nudge, plain = facts["nudge"], facts["plain"]
     moved = nudge.where(plain, 0.0)
     # The interval of a nudged share is widened by the furthest that a nudge is likely to go.
@@ -126,17 +135,19 @@ def _figures(rows: pd.DataFrame, facts: pd.DataFrame, census: Census) -> pd.Data
     if census.counts_patients:
         figures = figures.clip(0, 1)
     own = rounded(figures.pop("responders_only").to_frame(), facts["plain_decimals"])
-    shown = rounded(figures, facts["decimals"]).join(own).where(facts["speaks"], axis=0)
+    shown = rounded(figures, facts["decimals"]).join(own).where(facts["enough_responders"], axis=0)
     return shown.join(facts[_SIZES])
 
 
-def _range(rows: pd.DataFrame, facts: pd.DataFrame, census: Census) -> pd.DataFrame:
+def _range(rows: pd.DataFrame, facts: pd.DataFrame, census: PublishedCounts) -> pd.DataFrame:
     """Its width is a multiple of the share of non-responders, so it follows the share shown."""
     estimate = rows["estimate"]
     ends = rows[_RANGE].sub(estimate, axis=0).mul(facts["stretch"], axis=0).add(estimate, axis=0)
     if census.counts_patients:
         ends = ends.clip(0, 1)
-    return rounded(ends, facts["decimals"]).where(facts["speaks"] & ~facts["plain"], axis=0)
+    return rounded(ends, facts["decimals"]).where(
+        facts["enough_responders"] & ~facts["plain"], axis=0
+    )
 
 
 def _effective_sizes(rows: pd.DataFrame, facts: pd.DataFrame) -> pd.Series:
@@ -147,7 +158,7 @@ def _effective_sizes(rows: pd.DataFrame, facts: pd.DataFrame) -> pd.Series:
     return (per_responder * shown).round().fillna(coarse).rename("effective_size")
 
 
-def _overall(providers: Providers, census: Census) -> pd.DataFrame:
+def _overall(providers: Providers, census: PublishedCounts) -> pd.DataFrame:
     rows = providers.overall
     names = pd.Series("", rows.index)
     facts = _facts(census, census.everyone, names, rows.get("class"), corrected=providers.corrected)
@@ -158,4 +169,6 @@ def _overall(providers: Providers, census: Census) -> pd.DataFrame:
         ratio = rows["unit_variance"] / (rows["centre"] * (1 - rows["centre"]))
         binomial = figures["centre"] * (1 - figures["centre"])
         figures["unit_variance"] = (ratio.round(2) * binomial).map(lambda v: to_figures(v, 3))
-    return pd.concat([rows.filter(["class"]), figures.where(facts["speaks"], axis=0)], axis=1)
+    return pd.concat(
+        [rows.filter(["class"]), figures.where(facts["enough_responders"], axis=0)], axis=1
+    )

@@ -29,7 +29,7 @@ class Part(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Census:
+class PublishedCounts:
     """Its `levels` are categoricals with text levels and no gaps, row by row beside the cohort."""
 
     cohort: Cohort
@@ -53,10 +53,10 @@ class Census:
         names = sorted(levels.cat.categories)
         ordered = levels.cat.reorder_categories(names)
         counts = [ordered[part.rows].value_counts(sort=False).tolist() for part in self.parts]
-        kinship = self._kinship(ordered) if np.min(counts) < self.min_cell else None
+        shared_totals = self._shared_totals(ordered) if np.min(counts) < self.min_cell else None
         places = pd.Index(names).get_indexer(levels.cat.categories)
         columns = (
-            partition(column, part.total, self.min_cell, kinship)
+            partition(column, part.total, self.min_cell, shared_totals)
             for column, part in zip(counts, self.parts, strict=True)
         )
         return [[column[place] for place in places] for column in columns]
@@ -89,7 +89,7 @@ class Census:
         columns = {"patients": patients, "responders": responders, "response_rate": rates}
         return pd.DataFrame(columns, index=levels.cat.categories)
 
-    def nudges(self, levels: pd.Series) -> pd.DataFrame:
+    def rounding_offsets(self, levels: pd.Series) -> pd.DataFrame:
         """What to add to a level's plain mean of known outcomes, so that it gives no count back.
 
         For a share, that is the step to the share of the rounded counts. It is NaN where the mean
@@ -147,25 +147,25 @@ class Census:
         hidden, large = small.copy(), np.flatnonzero(~small)
         if not small.any() or not len(large):
             return hidden
-        kinship, roomy = self._kinship(levels), sizes >= _ROOMY_PARTNER * self.min_cell
+        shared_totals, roomy = self._shared_totals(levels), sizes >= _ROOMY_PARTNER * self.min_cell
         # The smallest that has room is the least loss. Failing that, the largest.
         appeal = np.where(roomy, -sizes, sizes)
         for place in np.flatnonzero(small):
-            order = np.lexsort((appeal[large], roomy[large], kinship[place, large]))
+            order = np.lexsort((appeal[large], roomy[large], shared_totals[place, large]))
             hidden[large[order[-1]]] = True
         return hidden
 
-    def _kinship(self, levels: pd.Series) -> Floats:
+    def _shared_totals(self, levels: pd.Series) -> Floats:
         """For two levels, in how many other tables some rows add up to both, as a site's does."""
         size = len(levels.cat.categories)
-        kinship = np.zeros((size, size))
+        shared_totals = np.zeros((size, size))
         for other in self._published:
             nodes = size + len(other.cat.categories)
             ends = levels.cat.codes.to_numpy(np.int64), size + other.cat.codes.to_numpy(np.int64)
             graph = coo_array((np.ones(len(levels)), ends), shape=(nodes, nodes))
             family = connected_components(graph, directed=False)[1][:size]
-            kinship += family[:, None] == family
-        return kinship
+            shared_totals += family[:, None] == family
+        return shared_totals
 
     @cached_property
     def _published(self) -> list[pd.Series]:

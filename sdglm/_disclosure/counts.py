@@ -82,7 +82,7 @@ def part_of(count: int, wholes: Sequence[int], min_cell: int) -> Count:
 
 
 def partition(
-    counts: Sequence[int], total: Count, min_cell: int, kinship: Floats | None = None
+    counts: Sequence[int], total: Count, min_cell: int, shared_totals: Floats | None = None
 ) -> list[Count]:
     """Counts that add up to a published total, such that subtraction reveals no small one.
 
@@ -102,7 +102,7 @@ def partition(
         return public_count(max(count * scale, min_cell), min_cell)
 
     found = [small if count < min_cell else shown(count) for count in counts]
-    for pool in _pools(counts, min_cell, kinship):
+    for pool in _pools(counts, min_cell, shared_totals):
         taken = len(pool.small)
         # In a smaller pool, knowing which counts are small would narrow them down.
         if pool.size < min_cell + taken * (min_cell - 1) or taken > pool.room:
@@ -132,11 +132,11 @@ class _Pool:
         return (True, self.size / (taken + 1)) if taken < self.room else (False, taken)
 
 
-def _pools(counts: Sequence[int], min_cell: int, kinship: Floats | None) -> list[_Pool]:
+def _pools(counts: Sequence[int], min_cell: int, shared_totals: Floats | None) -> list[_Pool]:
     pools = [_Pool(place, count, []) for place, count in enumerate(counts) if count >= min_cell]
     for place, count in enumerate(counts):
         if count < min_cell:
-            kin = np.zeros(len(counts)) if kinship is None else kinship[place]
+            kin = np.zeros(len(counts)) if shared_totals is None else shared_totals[place]
             *_, best = max((kin[each.partner], each.appeal, -k) for k, each in enumerate(pools))
             pools[-best].size += count
             pools[-best].small.append(place)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sdglm._answers.effects.tables import Effects
-from sdglm._disclosure.census import Census, too_uniform
+from sdglm._disclosure.census import PublishedCounts, too_uniform
 from sdglm._disclosure.precision import decimals_at, decimals_of_means, rounded, to_figures
 
 _LABELS = [
@@ -19,7 +19,7 @@ _STEPS_PER_REACH = 4  # which leaves two figures of a ratio's distance from its 
 _ERROR_IF_UNKNOWN = 0.3  # of the estimate itself, which leaves it two figures
 
 
-def shown_effects(effects: Effects, census: Census, *, corrected: bool) -> Effects:
+def shown_effects(effects: Effects, census: PublishedCounts, *, corrected: bool) -> Effects:
     """A hidden row keeps its labels."""
     averages, tests, curves = effects.averages, effects.tests, effects.curves
     levels = pd.concat(
@@ -69,10 +69,14 @@ def _p(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[["p_value"]].map(lambda p: to_figures(p, 3))
 
 
-def _table(rows: pd.DataFrame, figures: list[pd.DataFrame], census: Census) -> pd.DataFrame:
-    speaks = rows["responders"] >= census.min_cell
-    speaks &= not too_uniform(census.outcome.dropna(), census.min_cell)
+def _table(
+    rows: pd.DataFrame, figures: list[pd.DataFrame], census: PublishedCounts
+) -> pd.DataFrame:
+    enough_responders = rows["responders"] >= census.min_cell
+    enough_responders &= not too_uniform(census.outcome.dropna(), census.min_cell)
     if census.has_classes:  # every class is compared with the others
-        speaks &= census.outcome.value_counts().loc[lambda n: n > 0].min() >= census.min_cell
-    numbers = pd.concat(figures, axis=1).astype(float).where(speaks, axis=0)
+        enough_responders &= (
+            census.outcome.value_counts().loc[lambda n: n > 0].min() >= census.min_cell
+        )
+    numbers = pd.concat(figures, axis=1).astype(float).where(enough_responders, axis=0)
     return pd.concat([rows.filter(_LABELS), numbers], axis=1)

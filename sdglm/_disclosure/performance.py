@@ -26,9 +26,9 @@ def shown_performance(performance: Performance, min_cell: int, *, corrected: boo
     if performance.unavailable:
         return performance
     table = performance.table
-    speaks = _sizes(table).min(axis=1) >= min_cell
+    enough_responders = _sizes(table).min(axis=1) >= min_cell
     everyone = table["by"] == ""
-    if not speaks[everyone].all():
+    if not enough_responders[everyone].all():
         return Performance.of({}, _TOO_FEW)
     plain = (table["patients"] - table["responders"] < min_cell) | (not corrected)
     plain &= min_cell > 1
@@ -36,7 +36,7 @@ def shown_performance(performance: Performance, min_cell: int, *, corrected: boo
     ranks = table["measure"].isin(_RANKINGS)
     figures[ranks] = _past_ties(figures[ranks], table[ranks])
     figures["responders_only"] = figures["responders_only"].where(ranks)
-    figures = figures.where(speaks & ~(plain & table["measure"].isin(_RATES)), axis=0)
+    figures = figures.where(enough_responders & ~(plain & table["measure"].isin(_RATES)), axis=0)
     uncorrected = bool(plain[everyone].any())
     curves = [
         _calibration(rows, min_cell, uncorrected) for rows in _classes(performance.calibration)

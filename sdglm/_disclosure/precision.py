@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from sdglm._disclosure.census import Census
+from sdglm._disclosure.census import PublishedCounts
 
 _SHARE_DECIMALS = 2  # at least
 _STEPS_PER_ERROR = 3  # a last digit is worth at most a third of the standard error
@@ -22,7 +22,7 @@ def decimals_at(error: float) -> int:
     return -math.floor(math.log10(error / _STEPS_PER_ERROR))
 
 
-def decimals_of_means(census: Census, responders: pd.Series) -> pd.Series:
+def decimals_of_means(census: PublishedCounts, responders: pd.Series) -> pd.Series:
     """From the outcome's spread, since a run without replicates has no standard errors."""
     spread = _WIDEST_SHARE
     if not census.has_classes:
@@ -33,7 +33,7 @@ def decimals_of_means(census: Census, responders: pd.Series) -> pd.Series:
     return errors.map(decimals_at)
 
 
-def most_decimals(census: Census, responders: pd.Series) -> pd.Series:
+def most_decimals(census: PublishedCounts, responders: pd.Series) -> pd.Series:
     """With more, a plain mean of whole numbers would fit only one number of responders."""
     if census.counts_patients or census.min_cell == 1 or (census.outcome.dropna() % 1).any():
         return pd.Series(math.inf, responders.index)

@@ -15,7 +15,7 @@ _VISIT_COLUMN = r"^(event|visit|time ?point|time|wave|phase|period|stage|interva
 
 
 @dataclass(frozen=True)
-class Events:
+class DraftedEvents:
     column: str
     before: list[str]
     after: list[str]  # the likeliest follow-up of each arm
@@ -26,7 +26,7 @@ class Events:
         return flags
 
 
-def find_events(profile: Profile) -> Events | None:
+def find_events(profile: Profile) -> DraftedEvents | None:
     is_redcap = redcap.EVENT in profile.extract
     column = redcap.EVENT if is_redcap else profile.named(_VISIT_COLUMN)
     if column is None:
@@ -47,7 +47,7 @@ def find_events(profile: Profile) -> Events | None:
         after += follow_up
     if not (before or is_redcap):
         return None
-    return Events(column, before, after, [e for e in labels if e not in (*before, *after)])
+    return DraftedEvents(column, before, after, [e for e in labels if e not in (*before, *after)])
 
 
 def _sides_of_arm(

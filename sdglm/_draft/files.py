@@ -8,7 +8,7 @@ from pathlib import Path
 from sdglm._draft.instruments import find_instruments
 from sdglm._draft.profile import Profile
 from sdglm._errors import InputError
-from sdglm._extracts.cells.names import fold, natural_order
+from sdglm._extracts.cells.names import natural_order, normalise_name
 from sdglm._extracts.extract import read_extract
 from sdglm._extracts.redcap.dictionary import is_dictionary, read_dictionary
 from sdglm._extracts.snapshot import Snapshot, SourceFile, read_file
@@ -36,7 +36,9 @@ def sort_out(paths: list[Path], folder: Path | None) -> Files:
     profiles, chosen = [], {}
     for columns, names in groups:
         fits = {
-            name: sum(bool({fold(f.name), fold(f.heading)} & columns) for f in each)
+            name: sum(
+                bool({normalise_name(f.name), normalise_name(f.heading)} & columns) for f in each
+            )
             for name, each in fields.items()
         }
         parts = [files[name] for name in names]
@@ -46,7 +48,9 @@ def sort_out(paths: list[Path], folder: Path | None) -> Files:
             chosen[names[0]] = dictionary
             parts.append(SourceFile.of("table-dictionary", dictionary, files[dictionary].content))
         extract = read_extract(Snapshot(tuple(parts)), "table", Source(path=tuple(names)))
-        known = {fold(each.name): each for each in fields.get(chosen.get(names[0], ""), [])}
+        known = {
+            normalise_name(each.name): each for each in fields.get(chosen.get(names[0], ""), [])
+        }
         profiles.append(Profile(extract, names, known, ~extract.blank))
     for name in sorted(set(dictionaries) - set(chosen.values())):
         raise InputError(
@@ -64,7 +68,7 @@ def _group(files: dict[str, SourceFile]) -> tuple[list[tuple[set[str], list[str]
     dictionaries = []
     for name, file in files.items():
         extract = read_extract(Snapshot((file,)), "table", Source(path=(name,)))
-        columns = set(map(fold, extract.names))
+        columns = set(map(normalise_name, extract.names))
         if is_dictionary(extract.sheets[0]):
             dictionaries.append(name)
         elif extract.blank.all():

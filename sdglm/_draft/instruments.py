@@ -12,7 +12,7 @@ from sdglm._instruments.scorer import BUILT_IN, named_as_items
 
 
 @dataclass(frozen=True)
-class Found:
+class FoundInstrument:
     instrument: str
     columns: dict[str, str]  # item -> column
 
@@ -21,7 +21,7 @@ class Found:
         return f"{self.instrument.replace('-', '_')}_score"
 
 
-def find_instruments(profile: Profile, side: Side) -> list[Found]:
+def find_instruments(profile: Profile, side: Side) -> list[FoundInstrument]:
     """Those with all their scored items at one time on this side, the likeliest time first."""
     times: dict[Moment, dict[str, str]] = defaultdict(dict)
     for name, moment in profile.moments.items():
@@ -35,7 +35,7 @@ def find_instruments(profile: Profile, side: Side) -> list[Found]:
             columns = {item: times[time][stem] for item, stem in stems.items()}
             complete = all(item.name in columns for item in instrument.scored)
             if complete and not (key == "eq-5d-3l" and _has_five_levels(profile, columns)):
-                found.append(Found(key, columns))
+                found.append(FoundInstrument(key, columns))
     return found
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sdglm._draft.events import Events, find_events
+from sdglm._draft.events import DraftedEvents, find_events
 from sdglm._draft.files import Files
 from sdglm._draft.profile import Profile
 from sdglm._errors import InputError
@@ -23,8 +23,8 @@ class Layout:
     before: Profile
     after: Profile
     surveys: Profile | None = None
-    table_events: Events | None = None
-    survey_events: Events | None = None
+    table_events: DraftedEvents | None = None
+    survey_events: DraftedEvents | None = None
     survey_date: str | None = None
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdglm._draft import vocabulary
-from sdglm._draft.instruments import Found, find_instruments
+from sdglm._draft.instruments import FoundInstrument, find_instruments
 from sdglm._draft.layout import Layout
 from sdglm._draft.profile import Profile
 from sdglm._draft.screening import not_a_measurement
@@ -23,7 +23,7 @@ class Pair:
     pre: str
     post: str
     stem: str
-    scores: dict[str, Found] = field(default_factory=dict)  # to be worked out from items
+    scores: dict[str, FoundInstrument] = field(default_factory=dict)  # to be worked out from items
 
 
 def find_pairs(layout: Layout) -> list[Pair]:

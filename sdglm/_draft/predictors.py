@@ -8,7 +8,7 @@ from sdglm._draft.layout import Layout
 from sdglm._draft.lines import Entry
 from sdglm._draft.outcome import Pair
 from sdglm._draft.profile import FEW_LEVELS, Profile, Seen
-from sdglm._extracts.cells.names import fold
+from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.cells.time_words import words_of
 
 _MOST_COVARIATES = 8
@@ -152,7 +152,7 @@ class Predictors:
     def _rank(self, name: str) -> int | None:
         table = self._layout.table
         rank = vocabulary.background_rank(table.moments[name].stem)
-        if rank is None and (field := table.fields.get(fold(name))):
+        if rank is None and (field := table.fields.get(normalise_name(name))):
             return vocabulary.background_rank(words_of(field.heading))
         return rank
 

@@ -18,7 +18,7 @@ from sdglm._extracts.cells.cleaning import clean
 from sdglm._extracts.cells.codes import placeholder_faults
 from sdglm._extracts.cells.column import Column
 from sdglm._extracts.cells.date_spellings import readings
-from sdglm._extracts.cells.names import fold
+from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.cells.time_words import Moment, moment_of
 from sdglm._extracts.extract import Extract
 from sdglm._extracts.redcap.dictionary import Field
@@ -79,7 +79,7 @@ class Profile:
         forms, form = {}, ""
         for name in reversed(self.names):
             form = name.removesuffix("_complete") if name.endswith("_complete") else form
-            forms[name] = field.form if (field := self.fields.get(fold(name))) else form
+            forms[name] = field.form if (field := self.fields.get(normalise_name(name))) else form
         return dict(reversed(forms.items()))
 
     def named(self, pattern: str) -> str | None:
@@ -89,7 +89,7 @@ class Profile:
     @cached_property
     def id(self) -> str | None:
         first_field = next(iter(self.fields), None)  # REDCap's record id, whatever its name
-        record = next((name for name in self.names if fold(name) == first_field), None)
+        record = next((name for name in self.names if normalise_name(name) == first_field), None)
         return record or self.named(_PATIENT) or self.named(r"^(id|patient|subject|pid)$")
 
     @cached_property

@@ -8,7 +8,7 @@ import pandas as pd
 from sdglm._cohort.variables.leakage import name_words, sounds_like_id, sounds_post_surgery
 from sdglm._draft import vocabulary
 from sdglm._draft.profile import FEW_LEVELS, Profile
-from sdglm._extracts.cells.names import fold
+from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.cells.time_words import moment_of, words_of
 
 LATER = "From after surgery"
@@ -26,7 +26,7 @@ _NEARLY_ALL_HAVE_A_FILLER = 0.9
 
 
 def not_a_measurement(profile: Profile, name: str) -> str | None:
-    seen, field = profile.columns[name], profile.fields.get(fold(name))
+    seen, field = profile.columns[name], profile.fields.get(normalise_name(name))
     if _BOOKKEEPING.search(name):
         return "REDCap's own"
     words = name_words(name)
@@ -52,7 +52,7 @@ def _numbers_that_label(values: "pd.Series[float]") -> str | None:
 
 def named_as_later(profile: Profile, name: str) -> str | None:
     """By its name, its label in the dictionary or its form's name."""
-    field, moment = profile.fields.get(fold(name)), profile.moments[name]
+    field, moment = profile.fields.get(normalise_name(name)), profile.moments[name]
     if moment.side == "after" or sounds_post_surgery(name):
         return LATER
     if moment.side != "before":

@@ -10,7 +10,7 @@ from sdglm._arrays import Flags, Ints
 from sdglm._errors import InputError, Note
 from sdglm._extracts.cells.cell import EMPTY, Cell
 from sdglm._extracts.cells.column import Column
-from sdglm._extracts.cells.names import fold
+from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.files.decimals import read_cells
 from sdglm._extracts.files.detect import add_unpacked_size, read_sheets
 from sdglm._extracts.files.limits import Tally
@@ -38,7 +38,9 @@ class Extract:
         self.lines = np.concatenate([sheet.lines for sheet in sheets])
         # Not a method: a column would refer back to the extract, and keep it all in memory.
         self.locate = partial(_locate, [sheet.name for sheet in sheets], self.files, self.lines)
-        self._names = {fold(name): name for sheet in sheets for name in sheet.header if name}
+        self._names = {
+            normalise_name(name): name for sheet in sheets for name in sheet.header if name
+        }
         self._rows = np.arange(len(self.files))
         self._columns: dict[str, Column] = {}
         self._spare: dict[str, int] = {}  # the sizes of those that may be forgotten, oldest first
@@ -47,7 +49,7 @@ class Extract:
         return len(self.files)
 
     def __contains__(self, name: str) -> bool:
-        return fold(name) in self._names
+        return normalise_name(name) in self._names
 
     @property
     def names(self) -> list[str]:
@@ -82,7 +84,7 @@ class Extract:
             sheet, own = self.sheets[file], self.files[rows] == file
             first = np.searchsorted(self.files, file)
             found = sheet.differing(rows[own] - first, others[own] - first)
-            names |= {fold(sheet.header[position]) for position in found}
+            names |= {normalise_name(sheet.header[position]) for position in found}
         return names
 
     def column(self, name: str, *, quietly: bool = False) -> Column:
@@ -90,11 +92,11 @@ class Extract:
 
         A column that is only compared is read `quietly`: it gives no warning, and is not kept.
         """
-        column = self._columns.get(fold(name))
+        column = self._columns.get(normalise_name(name))
         if column is None:
             column = self._read(name, [] if quietly else self.notes)
             if not quietly:
-                self._keep(fold(name), column)
+                self._keep(normalise_name(name), column)
         return replace(column, name=name, heading=name)
 
     def _keep(self, name: str, column: Column) -> None:
@@ -155,7 +157,10 @@ def read_files(
     used: Iterable[str] = (),
 ) -> list[list[Sheet]]:
     """The tables in each of a source's files."""
-    request, unpacked = Request(source, frozenset(map(fold, expected)), frozenset(used)), Tally()
+    request, unpacked = (
+        Request(source, frozenset(map(normalise_name, expected)), frozenset(used)),
+        Tally(),
+    )
     for file in snapshot.with_role(section):
         add_unpacked_size(file.name, file.content, unpacked)
     files = [_sheets_of(file, request) for file in snapshot.with_role(section)]

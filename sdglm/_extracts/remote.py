@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from sdglm._errors import InputError, plain_error
+from sdglm._errors import InputError, public_error
 from sdglm._extracts.cells.names import natural_order
 from sdglm._extracts.files.limits import check_size
 from sdglm._extracts.transient import SourceChangedError, TransientSourceError
@@ -94,4 +94,4 @@ def _source_errors(url: str, request: str) -> Iterator[None]:
     except RemoteError as error:
         if error.transient:
             raise TransientSourceError(str(error)) from None
-        raise plain_error(str(error)) from None
+        raise public_error(str(error)) from None

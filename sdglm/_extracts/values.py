@@ -13,7 +13,7 @@ from sdglm._extracts.cells.cleaning import listed
 from sdglm._extracts.cells.codes import code_fault
 from sdglm._extracts.cells.column import Column, quoted
 from sdglm._extracts.cells.date_spellings import is_clock_time, readings
-from sdglm._extracts.cells.names import fold, matches_any, natural_order
+from sdglm._extracts.cells.names import matches_any, natural_order, normalise_name
 from sdglm._extracts.cells.sentinels import is_mark, likely_codes
 from sdglm._extracts.files.decimals import refuse_doubtful, refuse_unreadable
 from sdglm._faults import refusal_of
@@ -151,4 +151,4 @@ def _categories(column: Column, notes: list[Note]) -> pd.Series:
 
 
 def _spelling(level: str) -> str:
-    return fold(level).rstrip(".") or level
+    return normalise_name(level).rstrip(".") or level

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sdglm._arrays import Floats
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm._factored import Matrix, weighted_gram
 from sdglm._families.family import EDGE, OutcomeColumn, bounded_exp
 from sdglm._families.multinomial import Multinomial
@@ -25,7 +25,7 @@ class Binomial(Multinomial):
     def code(self, outcome: OutcomeColumn) -> tuple[Floats, list[str]]:
         y = outcome.numbers()
         if not np.isin(y, (0, 1)).all():
-            raise plain_error(
+            raise public_error(
                 f"The binomial family needs {outcome.name!r} to be 0, 1 or missing. "
                 "Recode it, or choose another family."
             )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sdglm._arrays import Floats
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm._factored import Matrix, weighted_gram
 from sdglm._families.family import EDGE, Family, OutcomeColumn
 from sdglm._settings import FamilyName
@@ -36,7 +36,7 @@ class Multinomial(Family):
     def code(self, outcome: OutcomeColumn) -> tuple[Floats, list[str]]:
         codes, classes = outcome.classes()
         if len(classes) > MOST_CLASSES:
-            raise plain_error(
+            raise public_error(
                 f"The outcome {outcome.name!r} has more than {MOST_CLASSES} classes. "
                 "Group them, or use the gaussian family."
             )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sdglm._arrays import Floats
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm._factored import Matrix, weighted_gram
 from sdglm._families.family import EDGE, Family, OutcomeColumn, bounded_exp
 
@@ -28,7 +28,7 @@ class Poisson(Family):
     def code(self, outcome: OutcomeColumn) -> tuple[Floats, list[str]]:
         y = outcome.numbers()
         if (y < 0).any():
-            raise plain_error(
+            raise public_error(
                 f"The poisson family needs {outcome.name!r} to be 0 or more. "
                 "If a negative value is a code, mark it missing."
             )

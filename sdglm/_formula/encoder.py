@@ -13,7 +13,7 @@ from formulaic.errors import FormulaicError
 from sdglm._arrays import Flags, Floats
 from sdglm._design.terms.dtypes import is_categorical, plain_frame
 from sdglm._design.terms.encoders import MISSING_LEVEL, Levels
-from sdglm._errors import InputError, plain_error
+from sdglm._errors import InputError, public_error
 from sdglm._extracts.cells.names import level_name
 from sdglm._formula.expressions import CONTEXT, Expression
 from sdglm._formula.indicators import Indicator
@@ -58,7 +58,7 @@ class FormulaEncoder:
     def encode_new(self, frame: pd.DataFrame) -> tuple[Floats, dict[str, Flags]]:
         frame = in_fitted_types(frame, self.types)
         if unstable := self.unstable or self.unstable_factors(frame):
-            raise plain_error(
+            raise public_error(
                 f"The term {unstable[0]!r} gives a patient a value that depends on the other "
                 "rows, so new patients cannot be predicted. Refit with center(), scale(), fixed "
                 "numbers such as I(age - 70), or a column made beforehand."
@@ -73,7 +73,7 @@ class FormulaEncoder:
         for term, places in self.spec.term_indices.items():
             columns = {column for each in term.factors for column in reads.get(each.expr, ())}
             if name in columns and len(columns) > 1:
-                raise plain_error(
+                raise public_error(
                     f"The term {str(term)!r} joins {name!r}, which has gaps, to another column, so "
                     "an indicator for the gaps has no meaning. Use missing_covariates='impute'."
                 )
@@ -110,7 +110,7 @@ class FormulaEncoder:
             x = np.asarray(self.spec.get_model_matrix(typed, context=CONTEXT), dtype=np.float64)
         finite = np.isfinite(x).all(axis=0)
         if not finite.all():
-            raise plain_error(
+            raise public_error(
                 f"The term {self.terms[int(finite.argmin())]!r} is infinite or undefined for some "
                 "patients. Change the transformation or correct the values."
             )
@@ -137,7 +137,7 @@ def in_fitted_types(frame: pd.DataFrame, types: dict[str, Any]) -> pd.DataFrame:
     for name, kind in types.items():
         column = frame[name]
         if column.hasnans:
-            raise plain_error(
+            raise public_error(
                 f"Column {name!r} has a missing value. Fill it in, or leave that patient out."
             )
         if isinstance(kind, pd.CategoricalDtype):
@@ -148,6 +148,6 @@ def in_fitted_types(frame: pd.DataFrame, types: dict[str, Any]) -> pd.DataFrame:
         if is_categorical(column):  # the levels of C(number), by name
             column = column.astype(str).replace({"True": "1", "False": "0"}).astype(float)
         if kind.kind == "b" and not column.isin([0, 1]).all():
-            raise plain_error(f"Column {name!r} must be True or False, as in the fit. Correct it.")
+            raise public_error(f"Column {name!r} must be True or False, as in the fit. Correct it.")
         frame[name] = column.astype(kind if small_whole(column) else np.float64)
     return frame

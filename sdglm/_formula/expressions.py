@@ -16,7 +16,7 @@ from formulaic.utils.stateful_transforms import stateful_eval
 
 from sdglm._design.terms.dtypes import require_columns
 from sdglm._design.terms.tables import holds_truth_values
-from sdglm._errors import InputError, plain_error
+from sdglm._errors import InputError, public_error
 from sdglm._formula.r_syntax import QUOTED, check_operators, remedy_for, unknown_function
 
 CONTEXT = {"pd": pd}  # beside formulaic's transforms and `np`
@@ -77,7 +77,7 @@ class Expression:
         if isinstance(values, Mapping):  # a spline's columns
             values = np.column_stack(list(values.values()))
         if np.shape(values)[:1] != (len(frame),):
-            raise plain_error(
+            raise public_error(
                 f"The term {self.text!r} does not give a value for each patient. Correct it."
             )
         return values
@@ -147,7 +147,7 @@ def _column_names(
 
 def _require_column(name: str, data: pd.DataFrame) -> None:
     if name not in data.columns and name in ("TRUE", "FALSE", "T", "F"):
-        raise plain_error(f"The data have no column {name!r}. {remedy_for(name)}")
+        raise public_error(f"The data have no column {name!r}. {remedy_for(name)}")
     require_columns(data, [name])
 
 

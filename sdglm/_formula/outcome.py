@@ -5,7 +5,7 @@ import pandas as pd
 
 from sdglm._design.terms.dtypes import plain_frame
 from sdglm._design.terms.tables import holds_truth_values
-from sdglm._errors import Concern, InputError, Note, plain_error
+from sdglm._errors import Concern, InputError, Note, public_error
 from sdglm._formula.expressions import Expression
 
 OUTCOME_EXPRESSION = Concern("outcome-expression", "The outcome may not be what was intended")
@@ -28,7 +28,7 @@ def outcome_of(left: Expression, data: pd.DataFrame) -> tuple[pd.Series, list[No
     values = left.evaluate(frame, {})
     if np.ndim(values) > 1:
         if np.shape(values)[1] != 1:
-            raise plain_error(f"The outcome {left.text!r} must be a single column.")
+            raise public_error(f"The outcome {left.text!r} must be a single column.")
         values = np.asarray(values)[:, 0]
     outcome = pd.Series(values).reset_index(drop=True)
     # A comparison says False of a missing score, which nobody means as an answer.

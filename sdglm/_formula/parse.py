@@ -15,7 +15,7 @@ from formulaic.parser.algos import tokenize
 from sdglm._design.terms.dtypes import is_categorical, plain_frame
 from sdglm._design.terms.encoders import Encoder, require_few_levels
 from sdglm._design.terms.tables import holds_truth_values
-from sdglm._errors import Concern, Note, plain_error
+from sdglm._errors import Concern, Note, public_error
 from sdglm._formula.encoder import FormulaEncoder, explained, in_fitted_types, small_whole
 from sdglm._formula.expressions import CONTEXT, Expression
 from sdglm._formula.indicators import IndicatorEncoder
@@ -37,7 +37,7 @@ class ModelFormula:
     @classmethod
     def parse(cls, text: str, data: pd.DataFrame) -> "ModelFormula":
         if not isinstance(text, str):
-            raise plain_error(_ONE_OUTCOME)
+            raise public_error(_ONE_OUTCOME)
         text = with_quoted_names(text, [name for name in data.columns if isinstance(name, str)])
         refuse_r_functions(text)
         try:
@@ -49,7 +49,7 @@ class ModelFormula:
         if isinstance(parsed.rhs, tuple):
             raise syntax_error(text)
         if len(parsed.lhs) != 1:
-            raise plain_error(_ONE_OUTCOME)
+            raise public_error(_ONE_OUTCOME)
         distinct = {factor.expr: factor for term in parsed.rhs for factor in term.factors}
         factors = tuple(
             Expression.of(factor, data)
@@ -72,7 +72,7 @@ class ModelFormula:
         given = {name: frame[name].dropna() for name in self.covariates if frame[name].hasnans}
         for name, values in given.items():
             if values.empty:
-                raise plain_error(f"Column {name!r} is empty. Leave it out of the formula.")
+                raise public_error(f"Column {name!r} is empty. Leave it out of the formula.")
             # Filled evenly from the observed values, so that knots and centres are theirs.
             gaps = frame[name].isna()
             places = (np.arange(gaps.sum()) + 0.5) * len(values) / gaps.sum()
@@ -94,7 +94,7 @@ class ModelFormula:
         encoder = FormulaEncoder(spec, self.factors, types)
         for term, rows in encoder.unknown_levels(frame).items():
             if rows.any():
-                raise plain_error(
+                raise public_error(
                     f"The term {term!r} has no level for some patients. "
                     "List every level, or widen the bands."
                 )
@@ -115,13 +115,13 @@ class ModelFormula:
 def _require_one_outcome(text: str, tokens: list[Any]) -> None:
     tildes = [i for i, each in enumerate(tokens) if _is_operator(each) and "~" in each.token]
     if len(tildes) != 1 or tildes == [0]:
-        raise plain_error(_ONE_OUTCOME)
+        raise public_error(_ONE_OUTCOME)
     left = [each for each in tokens[: tildes[0]] if each.token not in ("(", ")")]
     if len(left) > 1:
         written = text[: unquoted(text).index("~", tokens[tildes[0]].source_start)].strip()
         if "|" in written and re.search(r"weights|trials", written):
-            raise plain_error("sdglm takes no weights or trials. Give each patient one row.")
-        raise plain_error(
+            raise public_error("sdglm takes no weights or trials. Give each patient one row.")
+        raise public_error(
             f"The left side {written!r} is not one outcome: a formula takes + and - to add and "
             f"remove terms. To compute the outcome, write I({written})."
         )
@@ -146,7 +146,7 @@ def _check_factor(factor: Expression, typed: pd.DataFrame) -> None:
     values = factor.evaluate(typed, {})
     is_text = np.ndim(values) == 1 and pd.Series(values).dtype.kind == "O"
     if is_text and isinstance(values, np.ndarray) and not factor.uses & {"C", "hashed"}:
-        raise plain_error(f"The term {factor.text!r} gives text. Write C({factor.text}).")
+        raise public_error(f"The term {factor.text!r} gives text. Write C({factor.text}).")
     if (is_text or factor.text.startswith("C(")) and "hashed" not in factor.uses:
         name = factor.categories_of or factor.text
         require_few_levels(name, pd.Series(values).nunique(), len(typed))

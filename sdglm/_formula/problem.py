@@ -19,7 +19,7 @@ from sdglm._design.terms.tables import (
     read_cells,
     read_ids,
 )
-from sdglm._errors import Concern, plain_error
+from sdglm._errors import Concern, public_error
 from sdglm._extracts.cells.names import level_name
 from sdglm._families import FAMILIES
 from sdglm._formula.expressions import Expression
@@ -95,7 +95,7 @@ def problem_from_formula(
         table[roles.outcome] = _as_given(outcome, roles.outcome, options, poor)
     groups = None
     if provider in roles.covariates:
-        raise plain_error(PROVIDER_AS_COVARIATE)
+        raise public_error(PROVIDER_AS_COVARIATE)
     if provider:
         providers = _providers(data, provider).take(rows).reset_index(drop=True)
         groups = pd.DataFrame({provider: providers})
@@ -123,13 +123,13 @@ def _refuse_mixed_roles(
     left: Expression, predictors: tuple[str, ...], options: DataOptions
 ) -> None:
     if options.baseline in left.columns:
-        raise plain_error(
+        raise public_error(
             f"With `baseline`, the formula's left side is the later score alone, but it uses "
             f"{options.baseline!r}. Write it as in 'post ~ age'."
         )
     for name in (*(left.columns if options.from_scores else ()), *_names(options.poor)):
         if name in predictors:
-            raise plain_error(
+            raise public_error(
                 f"{name!r} decides the outcome, and is also a covariate, surrogate or item. "
                 "Remove it."
             )
@@ -142,7 +142,7 @@ def _as_given(outcome: pd.Series, name: str, options: DataOptions, poor: Flags |
         return outcome
     flags = as_numbers(outcome, name)
     if not flags.dropna().isin([0, 1]).all():
-        raise plain_error(NO_POOR_VALUE)
+        raise public_error(NO_POOR_VALUE)
     return flags.mask(poor, 1.0)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from sdglm._errors import InputError, plain_error
+from sdglm._errors import InputError, public_error
 
 QUOTED = r"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
 
@@ -82,7 +82,7 @@ def unquoted(text: str) -> str:
 def syntax_error(text: str, detail: str = "") -> InputError:
     remedies = (remedy for sign, remedy in _SYNTAX.items() if re.search(sign, unquoted(text)))
     general = "Put arithmetic inside I(), and backticks round a name with spaces or signs."
-    return plain_error(
+    return public_error(
         f"The formula cannot be read. {next(remedies, f'{detail} {general}'.strip())}"
     )
 
@@ -104,7 +104,7 @@ def unknown_function(name: str, term: str) -> InputError:
         if hasattr(np, name)
         else "A formula cannot call your own functions: make the column beforehand."
     )
-    return plain_error(f"{term!r} uses {name}(), which is not offered. {remedy}")
+    return public_error(f"{term!r} uses {name}(), which is not offered. {remedy}")
 
 
 def check_operators(tree: ast.AST, term: str, flags: Collection[str]) -> None:
@@ -138,4 +138,4 @@ def check_operators(tree: ast.AST, term: str, flags: Collection[str]) -> None:
                 fault = "comparisons cannot be chained. Put each in brackets: (a > 1) & (a < 5)."
             case _:
                 continue
-        raise plain_error(f"In the term {term!r}, {fault}")
+        raise public_error(f"In the term {term!r}, {fault}")

@@ -11,7 +11,7 @@ from sdglm._arrays import Flags, Floats
 from sdglm._design.checks.ceilings import ceiling_notes, require_in_range
 from sdglm._design.terms.outcome_rule import OutcomeRule, score_table
 from sdglm._design.terms.tables import as_numbers
-from sdglm._errors import Concern, Note, plain_error
+from sdglm._errors import Concern, Note, public_error
 from sdglm._settings import FamilyName, MissingBaseline, MissingCovariates, OutcomeOptions
 
 MISSING_BASELINE = Concern("missing-baseline", "Some patients have no baseline score")
@@ -72,13 +72,13 @@ def scored_outcome(
         after = np.where(poor, np.nan, after)  # a later score is not that of the first operation
     kept, notes = _with_baseline(before, options)
     if np.isnan(after[kept]).all():
-        raise plain_error(
+        raise public_error(
             f"There are no responders: {name!r} is missing for every patient who can be used. "
             "Check the scores' columns and their missing-value codes."
         )
     rule = OutcomeRule.of(options, before[kept], after[kept], _RANGE_KEY)
     if poor is not None and not rule.is_flag:
-        raise plain_error(NO_POOR_VALUE)
+        raise public_error(NO_POOR_VALUE)
     notes += ceiling_notes(rule, before[kept], after[kept], _RANGE_KEY)
     kept &= ~rule.excluded(before)
     outcome = rule.outcome(before, after, poor)
@@ -88,7 +88,7 @@ def scored_outcome(
 def checked_score(column: pd.Series, name: str, options: DataOptions) -> Floats:
     scores = as_numbers(column, name).to_numpy(np.float64)
     if np.isinf(scores).any():
-        raise plain_error(f"The score {name!r} holds an infinite value. Correct it.")
+        raise public_error(f"The score {name!r} holds an infinite value. Correct it.")
     require_in_range(scores, name, options.range, _RANGE_KEY)
     return scores
 
@@ -97,7 +97,7 @@ def poor_flags(column: pd.Series, name: str) -> Flags:
     """A gap is no event, as a missing date of death is."""
     flags = as_numbers(column, name).fillna(0)
     if not flags.isin([0, 1]).all():
-        raise plain_error(f"The column {name!r}, given as `poor`, must hold only True and False.")
+        raise public_error(f"The column {name!r}, given as `poor`, must hold only True and False.")
     return np.asarray(flags == 1)
 
 
@@ -105,7 +105,7 @@ def _with_baseline(before: Floats, options: DataOptions) -> tuple[Flags, list[No
     lacking = np.isnan(before)
     needed = options.acceptable is None
     if needed and lacking.all():
-        raise plain_error(f"The baseline {options.baseline!r} is missing for every patient.")
+        raise public_error(f"The baseline {options.baseline!r} is missing for every patient.")
     if not needed or options.missing_baseline == "impute" or not lacking.any():
         return np.ones(len(before), dtype=bool), []
     fact = (

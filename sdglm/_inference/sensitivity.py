@@ -11,7 +11,7 @@ from scipy import sparse
 from sdglm._algebra import solve
 from sdglm._arrays import Floats, Ints
 from sdglm._design.problem import Problem
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm._factored import Factored, Matrix, factor, weighted_gram
 from sdglm._families import FAMILIES
 from sdglm._inference.uncertainty import Uncertainty
@@ -62,7 +62,7 @@ def shift_grid(problem: Problem, deltas: Sequence[float] | None) -> Floats:
         deltas = list(_GRID * FAMILIES[problem.family].sensitivity_unit(problem.sample.y))
     grid = np.unique(np.append(np.asarray(deltas, dtype=np.float64), 0.0))
     if not np.isfinite(grid).all():
-        raise plain_error("Every shift of a sensitivity analysis must be a finite number.")
+        raise public_error("Every shift of a sensitivity analysis must be a finite number.")
     return grid
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from sdglm._arrays import TINY, Floats
 from sdglm._design.problem import Problem
-from sdglm._inference.uncertainty import MOST_NOISE, degrees_of_freedom, pulled_in
+from sdglm._inference.uncertainty import MOST_NOISE, degrees_of_freedom, winsorize
 from sdglm._method.averaging import IMPUTATIONS
 from sdglm._method.bootstrap import Draws
 
@@ -32,10 +32,10 @@ def spread_of(problem: Problem, estimates: Floats, batches: Sequence[Draws]) -> 
     draws, errors = np.full(values.shape, np.nan), np.full(k, np.nan)
     for j in np.flatnonzero(defined.sum(axis=0) >= max(2, succeeded.sum() / 2)):
         rows = defined[:, j]
-        own = pulled_in(values[rows, j])
+        own = winsorize(values[rows, j])
         factor = 1 + 1 / degrees
         if len(noise):  # as in `uncertainty._without_noise`
-            share = np.mean(pulled_in(noise[rows, j]) ** 2) / (own.var(ddof=1) + TINY)
+            share = np.mean(winsorize(noise[rows, j]) ** 2) / (own.var(ddof=1) + TINY)
             factor *= 1 - min(share, MOST_NOISE) * (1 - 1 / IMPUTATIONS)
         draws[rows, j] = own.mean() + (own - own.mean()) * np.sqrt(factor)
         errors[j] = draws[rows, j].std(ddof=1)

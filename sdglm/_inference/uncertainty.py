@@ -95,7 +95,7 @@ class Uncertainty:
     def _null_sizes(self) -> Floats:
         """Draws of |t| when every true value is its estimate."""
         if len(self.draws) > 1:
-            centred = pulled_in(self.draws)
+            centred = winsorize(self.draws)
             centred -= centred.mean(axis=0)
         else:
             scale = np.maximum(self.errors, _LEAST_ERROR)
@@ -108,7 +108,7 @@ class Uncertainty:
 
     def _widened(self) -> Floats:
         """The draws, spread as far as a thin level or few clusters spread the normal interval."""
-        spread = np.maximum(pulled_in(self.draws).std(axis=0, ddof=1), _LEAST_ERROR)
+        spread = np.maximum(winsorize(self.draws).std(axis=0, ddof=1), _LEAST_ERROR)
         heavier = critical_value(USUAL_ALPHA, self.degrees) / critical_value(USUAL_ALPHA, np.inf)
         factor = np.maximum(self.errors / spread, 1) * heavier
         return np.asarray(self.estimates + (self.draws - self.estimates) * factor)
@@ -132,7 +132,7 @@ def measure_uncertainty(
     draws = draws @ problem.unscale.T
     covariance = np.full((len(values), len(values)), np.nan)
     if len(draws) > 1:
-        covariance = np.atleast_2d(np.cov(pulled_in(draws), rowvar=False))
+        covariance = np.atleast_2d(np.cov(winsorize(draws), rowvar=False))
     elif analytic is not None:
         covariance = problem.unscale @ analytic @ problem.unscale.T
     degrees = degrees_of_freedom(problem)
@@ -172,17 +172,17 @@ def _without_noise(draws: Floats, noise: Floats) -> Floats:
     two has the noise of one imputation of the sample, and the estimate keeps 1 / IMPUTATIONS of it.
     """
     centre = draws.mean(axis=0)
-    values, vectors = np.linalg.eigh(np.atleast_2d(np.cov(pulled_in(draws), rowvar=False)))
+    values, vectors = np.linalg.eigh(np.atleast_2d(np.cov(winsorize(draws), rowvar=False)))
     varies = values > _NO_VARIANCE * values[-1]  # a contrast may be a sum of coefficients
     root, vectors = np.sqrt(values[varies]), vectors[:, varies]
-    whitened = pulled_in(noise) @ vectors / root
+    whitened = winsorize(noise) @ vectors / root
     shares, axes = np.linalg.eigh(whitened.T @ whitened / len(noise))
     cut = 1 - np.sqrt(1 - np.minimum(shares, MOST_NOISE) * (1 - 1 / IMPUTATIONS))
     removed = (draws - centre) @ (vectors / root) @ (axes * cut) @ axes.T @ (vectors * root).T
     return np.asarray(draws - removed)
 
 
-def pulled_in(draws: Floats) -> Floats:
+def winsorize(draws: Floats) -> Floats:
     low, centre, high = np.quantile(draws, [0.1, 0.5, 0.9], axis=0)
     reach = _FARTHEST * (high - low) / _MIDDLE_80
     reach = np.where(reach > 0, reach, np.inf)

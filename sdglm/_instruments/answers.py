@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from sdglm._arrays import Floats
-from sdglm._errors import Concern, Note, plain_error
+from sdglm._errors import Concern, Note, public_error
 from sdglm._extracts.cells.cell import Cell
 from sdglm._extracts.cells.column import Column
 from sdglm._instruments.instrument import Item, Scale, words
@@ -102,7 +102,7 @@ def _code(
         )
     named_as_v12 = words(column.name).endswith(f"{item.name}r")
     if item.flipped_before_v12 and version is None and not named_as_v12:
-        raise plain_error(
+        raise public_error(
             f"Column {column.name!r} holds codes, which run one way in PROMIS Global v1.2 (5 is "
             'best) and the other way in v1.0 and v1.1. Give the score a `version`, such as "1.2".'
         )

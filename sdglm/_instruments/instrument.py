@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from sdglm._arrays import Floats
-from sdglm._errors import plain_error
-from sdglm._extracts.cells.names import fold
+from sdglm._errors import public_error
+from sdglm._extracts.cells.names import normalise_name
 from sdglm._study.sources import CustomInstrument
 
 Scale = Mapping[str, int]  # a pattern for an answer's words -> its code
@@ -47,7 +47,7 @@ class Instrument:
 
 def words(label: str) -> str:
     """A label without its case or punctuation. Signs stay, since <5 is not >5."""
-    return " ".join(re.findall(r"[^\W_]+|[<>≤≥+]", fold(label)))
+    return " ".join(re.findall(r"[^\W_]+|[<>≤≥+]", normalise_name(label)))
 
 
 def scale(labels: str, first: int, step: int = 1) -> Scale:
@@ -71,7 +71,7 @@ def look_up(table: tuple[float, ...], total: Floats) -> Floats:
 def from_description(described: CustomInstrument) -> Instrument:
     labels = {re.escape(words(label)): code for label, code in described.labels.items()}
     if any(labels[re.escape(words(label))] != code for label, code in described.labels.items()):
-        raise plain_error(
+        raise public_error(
             "Two `labels` under [instruments] differ only in punctuation or case. Give their "
             "codes under `recode` instead."
         )

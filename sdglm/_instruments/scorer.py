@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdglm._arrays import Floats
-from sdglm._errors import Note, plain_error
-from sdglm._extracts.cells.names import expand, fold, matches, matches_any
+from sdglm._errors import Note, public_error
+from sdglm._extracts.cells.names import expand, matches, matches_any, normalise_name
 from sdglm._instruments import eq5d, joints, promis
 from sdglm._instruments.answers import ITEM_CODING
 from sdglm._instruments.instrument import Instrument, Item, from_description
@@ -49,12 +49,12 @@ def make_scorer(
     instrument = instrument_of(place, score, described)
     found = _columns(place, score, instrument, names)
     if lacking := [item.name for item in instrument.scored if item.name not in found]:
-        raise plain_error(
+        raise public_error(
             f"{place} has no column for {', '.join(lacking)}. Name the columns, as in "
             f'`items = {{ {lacking[0]} = "COLUMN", … }}`.'
         )
-    if len(set(map(fold, found.values()))) < len(found):
-        raise plain_error(f"{place} gives one column for two items. Correct its `items`.")
+    if len(set(map(normalise_name, found.values()))) < len(found):
+        raise public_error(f"{place} gives one column for two items. Correct its `items`.")
     columns = {found[item.name]: item for item in instrument.items if item.name in found}
     return Scorer(instrument, columns, score.version)
 
@@ -74,7 +74,14 @@ def lone_item(
         found = _columns(place, score, instrument, names)
     else:
         found = named_as_items(instrument, [name])
-    return next((i for i in instrument.items if fold(found.get(i.name, "")) == fold(name)), None)
+    return next(
+        (
+            i
+            for i in instrument.items
+            if normalise_name(found.get(i.name, "")) == normalise_name(name)
+        ),
+        None,
+    )
 
 
 def instrument_of(place: str, score: Score, described: dict[str, CustomInstrument]) -> Instrument:
@@ -83,7 +90,7 @@ def instrument_of(place: str, score: Score, described: dict[str, CustomInstrumen
     if score.instrument in BUILT_IN:
         return BUILT_IN[score.instrument]
     known = [*BUILT_IN, *described]
-    raise plain_error(
+    raise public_error(
         f"{place} names an unknown instrument.{suggestion(score.instrument, known)} Choose "
         f"from {', '.join(known)}, or describe it under [instruments]."
     )
@@ -109,7 +116,7 @@ def _columns(place: str, score: Score, instrument: Instrument, names: list[str])
     def existing(pattern: str) -> list[str]:
         if found := expand(pattern, names):
             return found
-        raise plain_error(f"There is no column {pattern!r}. Correct `items` in {place}.")
+        raise public_error(f"There is no column {pattern!r}. Correct `items` in {place}.")
 
     if score.items is None:
         return named_as_items(instrument, names)
@@ -117,7 +124,7 @@ def _columns(place: str, score: Score, instrument: Instrument, names: list[str])
         keys = named_as_items(instrument, list(score.items))
         if unknown := set(score.items) - set(keys.values()):
             known = ", ".join(item.name for item in instrument.items)
-            raise plain_error(f"{place} has no item {min(unknown)!r}. Its items are {known}.")
+            raise public_error(f"{place} has no item {min(unknown)!r}. Its items are {known}.")
         given = {item: existing(score.items[key]) for item, key in keys.items()}
         return {item: found[0] for item, found in given.items() if len(found) == 1}
     listed = [name for pattern in score.items for name in existing(pattern)]
@@ -128,7 +135,7 @@ def _columns(place: str, score: Score, instrument: Instrument, names: list[str])
     if instrument.ordered and len(listed) != len(score.items):
         return by_name
     if len(listed) != len(scored):
-        raise plain_error(
+        raise public_error(
             f"{place} needs {len(scored)} columns ({', '.join(item.name for item in scored)}) but "
             f"its `items` give {len(listed)}. List just those, or map each item to its column."
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 from sdglm._algebra import solve
 from sdglm._arrays import Floats, Ints
-from sdglm._design.patterns import CERTAIN
+from sdglm._design.patterns import DECIDED_WITHOUT_SURVEY
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
 from sdglm._factored import Matrix, weighted_cross, weighted_gram
@@ -99,7 +99,7 @@ class Corrector:
             return []
         rows = np.arange(n1)
         if sample.pattern is not None:  # those who died stand for nobody
-            rows = rows[sample.pattern[:n1] != CERTAIN]
+            rows = rows[sample.pattern[:n1] != DECIDED_WITHOUT_SURVEY]
         odds, residuals = self.weights[rows, column] - 1, sample.y[rows, column] - q[rows]
         found = [Proxies(rows, odds, q[rows], residuals, np.arange(n1, len(q)), 1.0)]
         for model, omega, _ in self._for_mean.patterns:

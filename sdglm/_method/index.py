@@ -8,7 +8,7 @@ from sdglm._algebra import whitening
 from sdglm._arrays import Ints
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
-from sdglm._errors import Concern, plain_error
+from sdglm._errors import Concern, public_error
 from sdglm._factored import Matrix
 from sdglm._method.directions.dimension import fit_projection, needed_directions, select_dimension
 from sdglm._method.directions.projection import refit_projection
@@ -49,7 +49,7 @@ def estimate_index(problem: Problem, surrogate: Surrogate, settings: Settings) -
             )
             notes.append(NO_DIRECTION.plain(message))
     elif (d := settings.dimension) > q:
-        raise plain_error(
+        raise public_error(
             f"The dimension is {d}, but the covariates and surrogates span only {q}. Lower it."
         )
     else:

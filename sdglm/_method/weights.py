@@ -23,7 +23,7 @@ from sdglm._method.fitted_index import Index, predictors
 from sdglm._method.glm import EXACT, GlmFit, fit_glm, score
 from sdglm._method.link import FoldLink, join_folds
 from sdglm._method.methods import METHODS
-from sdglm._method.methods.method import Alpha, Given
+from sdglm._method.methods.method import Alpha, WeightInputs
 from sdglm._method.ordinary import fit_ordinary
 from sdglm._method.sandwich import Influence, balanced_scores, covariance_of, ordinary_scores
 from sdglm._method.surrogate import Surrogate
@@ -161,7 +161,7 @@ def weigh(
         influence = Influence(handover.load, np.eye(a.shape[1]))
     complete = sample.counting_complete()
     alphas = [
-        method.alpha(Given(complete, t, index, influence, settings, repeat))
+        method.alpha(WeightInputs(complete, t, index, influence, settings, repeat))
         for repeat in range(repeats if method.weights_depend_on_folds else 1)
     ]
     alphas *= repeats // len(alphas)

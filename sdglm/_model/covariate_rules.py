@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from sdglm._errors import InputError, plain_error
+from sdglm._errors import InputError, public_error
 from sdglm._extracts.cells.cell import Cell, cell_of, read_number
 from sdglm._extracts.cells.cleaning import CodeSet, clean, only_answers
 from sdglm._extracts.cells.column import Column
-from sdglm._extracts.cells.names import fold
+from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.cells.sentinels import stands_for_nothing
 from sdglm._instruments.answers import has_known_label, may_be_recoded, read_answers
 from sdglm._instruments.instrument import Item
@@ -84,7 +84,11 @@ class Rules(BaseModel):
         if decimal and isinstance(value, str):
             cell = cell._replace(number=read_number(cell.text, decimal))
         if self.labels and cell.level not in self.labels:
-            named = (code for code, label in self.labels.items() if fold(label) == fold(cell.text))
+            named = (
+                code
+                for code, label in self.labels.items()
+                if normalise_name(label) == normalise_name(cell.text)
+            )
             cell = next(map(cell_of, named), cell)
         return cell._replace(label=self.labels.get(cell.level, ""))
 
@@ -158,12 +162,12 @@ class CovariateRules(BaseModel):
     def from_json(cls, text: str | bytes) -> "CovariateRules":
         rules = cls.model_validate_json(text)
         if rules.format > FORMAT:
-            raise plain_error("This model was stored by a later sdglm. Upgrade sdglm to use it.")
+            raise public_error("This model was stored by a later sdglm. Upgrade sdglm to use it.")
         return rules
 
     def apply(self, patients: pd.DataFrame, values: Values = "auto") -> pd.DataFrame:
         if values not in get_args(Values):
-            raise plain_error('The parameter `values` must be "auto", "raw" or "recoded".')
+            raise public_error('The parameter `values` must be "auto", "raw" or "recoded".')
         ready = patients.copy(deep=False)
         for name, rules in self.covariates.items() if values != "recoded" else ():
             if list(patients.columns).count(name) == 1:  # the model refuses anything else
@@ -173,7 +177,7 @@ class CovariateRules(BaseModel):
 
 def value_key(cell: Cell) -> str:
     """The same for 1, 01 and 1.0, and for "Male" and "male"."""
-    return fold(cell.text) if cell.number is None else cell_of(cell.number).level
+    return normalise_name(cell.text) if cell.number is None else cell_of(cell.number).level
 
 
 def _ambiguous(name: str, cell: Cell, reading: Reading) -> InputError:

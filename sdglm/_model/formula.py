@@ -11,19 +11,19 @@ from pydantic import BaseModel, ConfigDict
 
 from sdglm._arrays import Flags, Floats
 from sdglm._design.terms.encoders import Encoder, Levels
-from sdglm._errors import InputError, plain_error
+from sdglm._errors import InputError, public_error
 from sdglm._extracts.cells.names import level_name
 from sdglm._formula.encoder import FormulaEncoder, in_fitted_types
 from sdglm._formula.indicators import Indicator, IndicatorEncoder
-from sdglm._model.steps import Constant, Step
+from sdglm._model.steps import Constant, ExpressionStep
 from sdglm._model.translation import translate
 
 
-class _Part(BaseModel):
+class _SavedPart(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
 
-class Column(_Part):
+class SavedColumn(_SavedPart):
     kind: Literal["bool", "int64", "float64", "category", "ordered"]
     categories: tuple[Constant, ...] = ()
     levels: Levels = None  # a number has them too, if the formula makes it categories
@@ -35,12 +35,12 @@ class Column(_Part):
         return np.dtype(self.kind)
 
 
-class Factor(_Part):
-    step: Step
+class SavedFactor(_SavedPart):
+    step: ExpressionStep
     levels: Levels = None
 
 
-class Coded(_Part):
+class Coded(_SavedPart):
     """A factor's columns in one product."""
 
     factor: str
@@ -48,18 +48,18 @@ class Coded(_Part):
     without_first: bool = False  # of a spline's columns, if together they span the intercept
 
 
-class Product(_Part):
+class Product(_SavedPart):
     """Every product of one column from each part, with the first part's varying fastest."""
 
     parts: tuple[Coded, ...] = ()
     scale: float = 1
 
 
-class SavedFormula(_Part):
+class SavedFormula(_SavedPart):
     terms: tuple[str, ...]
     reads: tuple[tuple[str, ...], ...]  # the columns behind each term
-    columns: dict[str, Column]
-    factors: dict[str, Factor]  # by their text, which is only a name here
+    columns: dict[str, SavedColumn]
+    factors: dict[str, SavedFactor]  # by their text, which is only a name here
     products: tuple[Product, ...]
     indicators: tuple[Indicator, ...] = ()
 
@@ -74,7 +74,9 @@ class SavedFormula(_Part):
         for each in encoder.factors:
             categories = _state(spec, each.text).get("categories")
             levels = None if categories is None else tuple(map(level_name, categories))
-            factors[each.text] = Factor(step=translate(each, spec.transform_state), levels=levels)
+            factors[each.text] = SavedFactor(
+                step=translate(each, spec.transform_state), levels=levels
+            )
         return cls(
             terms=encoder.terms,
             reads=encoder.reads,
@@ -133,7 +135,7 @@ class _SavedEncoder:
         return np.hstack(blocks), unknown
 
 
-def _values(text: str, factor: Factor, frame: pd.DataFrame) -> Any:
+def _values(text: str, factor: SavedFactor, frame: pd.DataFrame) -> Any:
     """A factor's columns, or each row's place among its levels, where -1 is none."""
     try:
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
@@ -149,7 +151,7 @@ def _values(text: str, factor: Factor, frame: pd.DataFrame) -> Any:
         fact = f"The term {text!r} cannot be computed for these patients"
         raise InputError(f"{fact}: {error}", public=f"{fact}.") from error
     if not np.isfinite(numbers).all():
-        raise plain_error(
+        raise public_error(
             f"The term {text!r} is infinite or undefined for some patients. Correct the values."
         )
     return numbers
@@ -159,15 +161,15 @@ def _state(spec: Any, text: str) -> Any:
     return spec.encoder_state.get(text, (None, {}))[1]
 
 
-def _column(dtype: Any, levels: Levels) -> Column:
+def _column(dtype: Any, levels: Levels) -> SavedColumn:
     if not isinstance(dtype, pd.CategoricalDtype):
-        return Column(kind=dtype.name, levels=levels)
+        return SavedColumn(kind=dtype.name, levels=levels)
     categories = [
         each if isinstance(each, int | float) else level_name(each)
         for each in dtype.categories.tolist()
     ]
     kind: Literal["ordered", "category"] = "ordered" if dtype.ordered else "category"
-    return Column(kind=kind, categories=tuple(categories), levels=levels)
+    return SavedColumn(kind=kind, categories=tuple(categories), levels=levels)
 
 
 def _coded(spec: Any, part: Any) -> Coded:

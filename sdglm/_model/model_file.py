@@ -11,7 +11,7 @@ import pandas as pd
 
 from sdglm._design.terms.encoders import ColumnEncoder, Encoder
 from sdglm._design.terms.tables import read_as_fitted
-from sdglm._errors import InputError, plain_error
+from sdglm._errors import InputError, public_error
 from sdglm._families import FAMILIES
 from sdglm._model.formula import SavedFormula
 from sdglm._model.predictor import Predictor
@@ -116,7 +116,7 @@ def _predictor(text: str | bytes) -> Predictor:
     if "formula_format" not in stored:
         return Predictor.from_json(text)
     if stored["formula_format"] > FORMULA_FORMAT:
-        raise plain_error("This model was saved by a later sdglm. Upgrade sdglm to use it.")
+        raise public_error("This model was saved by a later sdglm. Upgrade sdglm to use it.")
     formula = SavedFormula.model_validate(stored["formula"])
     if any(part.factor not in formula.factors for each in formula.products for part in each.parts):
         raise ValueError("a product names no factor")

@@ -14,7 +14,7 @@ from sdglm._arrays import Flags, Floats
 from sdglm._design.scope import Scope
 from sdglm._design.terms.encoders import ColumnEncoder, Covariate, Encoder
 from sdglm._design.terms.tables import as_frame, read_as_fitted
-from sdglm._errors import Concern, Note, SdglmWarning, plain_error
+from sdglm._errors import Concern, Note, SdglmWarning, public_error
 from sdglm._families import FAMILIES
 from sdglm._model.quantiles import critical_value, mixture_quantile
 from sdglm._settings import FamilyName
@@ -188,7 +188,7 @@ class Predictor:
     def from_json(cls, text: str | bytes) -> "Predictor":
         stored = json.loads(text)
         if stored["format"] > FORMAT:
-            raise plain_error("This model was stored by a later sdglm. Upgrade sdglm to use it.")
+            raise public_error("This model was stored by a later sdglm. Upgrade sdglm to use it.")
         covariates = tuple(map(_covariate, stored["covariates"]))
         interactions = tuple((first, second) for first, second in stored.get("interactions", ()))
         size = len(stored["coefficients"])

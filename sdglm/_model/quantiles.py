@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from sdglm._arrays import Floats
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 
 USUAL_ALPHA = 0.05  # wherever the caller gives no level
 _BISECTIONS = 40  # to twelve digits
@@ -13,7 +13,7 @@ _LEAST_ERROR = 1e-150  # stands in for an error of 0
 
 def critical_value(alpha: float, degrees: float) -> float:
     if not 0 < alpha < 1:
-        raise plain_error("alpha must lie between 0 and 1: 0.05 gives 95% intervals.")
+        raise public_error("alpha must lie between 0 and 1: 0.05 gives 95% intervals.")
     return float(-special.stdtrit(degrees, alpha / 2))
 
 

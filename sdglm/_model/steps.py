@@ -39,7 +39,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-class Step(BaseModel):
+class ExpressionStep(BaseModel):
     """A column, a call of a function, or else a constant."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
@@ -47,8 +47,8 @@ class Step(BaseModel):
     column: str | None = None
     constant: Constant = None
     function: str | None = None
-    arguments: tuple["Step", ...] = ()
-    keywords: dict[str, "Step"] = Field(default_factory=dict)
+    arguments: tuple["ExpressionStep", ...] = ()
+    keywords: dict[str, "ExpressionStep"] = Field(default_factory=dict)
     learnt: dict[str, JsonValue] = Field(default_factory=dict)
 
     @field_validator("function")

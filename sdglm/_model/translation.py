@@ -7,9 +7,9 @@ from typing import Any
 
 from formulaic.utils.code import format_expr, sanitize_variable_names
 
-from sdglm._errors import InputError, plain_error
+from sdglm._errors import InputError, public_error
 from sdglm._formula.expressions import Expression
-from sdglm._model.steps import FUNCTIONS, LEARNING, Step
+from sdglm._model.steps import FUNCTIONS, LEARNING, ExpressionStep
 
 _OPERATORS: dict[type, str] = {
     ast.Add: "np.add",
@@ -34,10 +34,10 @@ _OPERATORS: dict[type, str] = {
 }
 
 
-def translate(factor: Expression, learnt: Mapping[str, Any]) -> Step:
+def translate(factor: Expression, learnt: Mapping[str, Any]) -> ExpressionStep:
     """`learnt` is formulaic's state of each transform, by its text."""
     if factor.is_column:
-        return Step(column=factor.text)
+        return ExpressionStep(column=factor.text)
     aliases: dict[str, str] = {}
     code = sanitize_variable_names(factor.text, dict.fromkeys(factor.columns), aliases)
     columns = {name: name for name in factor.columns} | aliases
@@ -45,7 +45,7 @@ def translate(factor: Expression, learnt: Mapping[str, Any]) -> Step:
 
 
 def cannot_be_saved(term: str) -> InputError:
-    return plain_error(
+    return public_error(
         f"The term {term!r} cannot be saved: a saved model holds no code, only arithmetic and "
         "common functions such as splines. Make the term a column of the data, and refit."
     )
@@ -57,12 +57,12 @@ class _Translator:
     columns: Mapping[str, str]  # by their names in the code
     learnt: Mapping[str, Any]
 
-    def step(self, node: ast.expr) -> Step:
+    def step(self, node: ast.expr) -> ExpressionStep:
         match node:
             case ast.Constant(value=bool() | int() | float() | str() | None as value):
-                return Step(constant=value)
+                return ExpressionStep(constant=value)
             case ast.Name(id=name) if name in self.columns:
-                return Step(column=self.columns[name])
+                return ExpressionStep(column=self.columns[name])
             case ast.List(elts=items) | ast.Tuple(elts=items):
                 return self._applied("list", items)
             case ast.UnaryOp(op=sign, operand=operand):
@@ -73,19 +73,19 @@ class _Translator:
             ):
                 return self._applied(_OPERATORS.get(type(sign), ""), [left, right])
             case ast.Attribute(value=ast.Name(id="np"), attr="inf" | "pi" | "e" as name):
-                return Step(function=f"np.{name}")
+                return ExpressionStep(function=f"np.{name}")
             case ast.Call():
                 return self._call(node)
         raise cannot_be_saved(self.text)
 
-    def _call(self, call: ast.Call) -> Step:
+    def _call(self, call: ast.Call) -> ExpressionStep:
         match call.func, call.args:
             case ast.Name(id="Q"), [ast.Constant(value=str() as name)]:
-                return Step(column=name)
+                return ExpressionStep(column=name)
             case ast.Name(id="C"), [values, *_]:  # its levels and their coding are saved apart
                 return self.step(values)
             case ast.Name(id="float"), [ast.Constant(value="inf")]:
-                return Step(function="np.inf")
+                return ExpressionStep(function="np.inf")
             case ast.Name(id=name), arguments if name in LEARNING:
                 if format_expr(call) in self.learnt:
                     step = self._applied(name, arguments, call.keywords)
@@ -107,10 +107,10 @@ class _Translator:
 
     def _applied(
         self, function: str, arguments: list[ast.expr], keywords: list[ast.keyword] | None = None
-    ) -> Step:
+    ) -> ExpressionStep:
         if function not in FUNCTIONS:
             raise cannot_be_saved(self.text)
-        return Step(
+        return ExpressionStep(
             function=function,
             arguments=tuple(map(self.step, arguments)),
             keywords={str(each.arg): self.step(each.value) for each in keywords or ()},

@@ -63,18 +63,18 @@ class KeyFigures:
 
 
 @dataclass(frozen=True)
-class Fold:
+class Collapsible:
     """Detail that opens on a click, and is always printed."""
 
     title: str
     blocks: Sequence["Block"]
 
 
-Block = Text | KeyFigures | Table | Pictures | Fold
+Block = Text | KeyFigures | Table | Pictures | Collapsible
 
 
 @dataclass(frozen=True)
-class Answer:
+class AnswerSection:
     """One of the reader's questions."""
 
     question: str
@@ -97,7 +97,7 @@ def _leads(block: Block) -> bool:
 
 
 @dataclass(frozen=True)
-class Section:
+class CheckSection:
     pictures: list[Picture]
     table: Table
     capped: bool = False  # only the clearest terms are drawn

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from sdglm._design.checks.ceilings import CEILING, at_ceiling
 from sdglm._disclosure.counts import part_of
-from sdglm._report.context import Subject
+from sdglm._report.context import ReportContext
 
 
 @dataclass(frozen=True)
@@ -14,15 +14,15 @@ class Caution:
     text: str
 
 
-def ceiling_caution(subject: Subject) -> Caution | None:
-    notes = CEILING.among(subject.cohort.notes)
+def ceiling_caution(context: ReportContext) -> Caution | None:
+    notes = CEILING.among(context.cohort.notes)
     if not notes:
         return None
-    return Caution(CEILING.heading, _count(subject), notes[0].public)
+    return Caution(CEILING.heading, _count(context), notes[0].public)
 
 
-def _count(subject: Subject) -> str:
-    cohort, rule, scores = subject.cohort, subject.cohort.roles.rule, subject.cohort.scores
+def _count(context: ReportContext) -> str:
+    cohort, rule, scores = context.cohort, context.cohort.roles.rule, context.cohort.scores
     assert rule is not None and scores is not None
     found = at_ceiling(rule, scores["pre"].to_numpy(), scores["post"].to_numpy())
     if found is None:  # they were all left out for another reason
@@ -30,9 +30,9 @@ def _count(subject: Subject) -> str:
     outcome = cohort.table[cohort.roles.outcome]
     patients, on_best = int(found.patients.sum()), int(found.on_best.sum())
     # Each is part of groups whose sizes the report gives or implies.
-    shown = part_of(patients, [int((outcome != 0).sum())], subject.min_cell)
+    shown = part_of(patients, [int((outcome != 0).sum())], context.min_cell)
     if shown.value is None:
         return f"Patients concerned: {shown.words}."
     poor_answers = int((outcome[cohort.responded] == 1).sum())
-    best = part_of(on_best, [patients, poor_answers], subject.min_cell)
+    best = part_of(on_best, [patients, poor_answers], context.min_cell)
     return f"Patients concerned: {shown.words}, of whom {best.words} ended on the best score."

@@ -15,7 +15,7 @@ from sdglm._disclosure.counts import Totals, public_totals
 from sdglm._disclosure.record import RunRecord
 from sdglm._disclosure.terms import withheld_terms
 from sdglm._errors import Note
-from sdglm._extracts.cells.names import fold
+from sdglm._extracts.cells.names import normalise_name
 from sdglm._format import Scale
 from sdglm._inference.result import Fitted
 from sdglm._report.terms import Naming, Row, rows_of
@@ -23,7 +23,7 @@ from sdglm._study import Study
 
 
 @dataclass(frozen=True)
-class Subject:
+class ReportContext:
     study: Study
     cohort: Cohort
     result: Fitted
@@ -60,7 +60,7 @@ class Subject:
     @property
     def clustered_by_patient(self) -> bool:
         cluster, patient = self.study.model.cluster, self.study.table.id
-        return bool(cluster and patient and fold(cluster) == fold(patient))
+        return bool(cluster and patient and normalise_name(cluster) == normalise_name(patient))
 
     @property
     def shows_sensitivity(self) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from sdglm._design.checks.ceilings import CEILING
 from sdglm._inference.result import predictor_of
 from sdglm._model.quantiles import USUAL_ALPHA
-from sdglm._report.context import Subject
+from sdglm._report.context import ReportContext
 from sdglm._report.phrases import listed, outcome_phrase, some_of
 from sdglm._report.terms import Row
 
@@ -21,20 +21,20 @@ class Finding:
     caveat: str
 
 
-def findings_of(subject: Subject) -> list[Finding]:
-    return [_finding(subject, term) for term in clear_terms(subject)[:_MOST_FINDINGS]]
+def findings_of(context: ReportContext) -> list[Finding]:
+    return [_finding(context, term) for term in clear_terms(context)[:_MOST_FINDINGS]]
 
 
-def clear_terms(subject: Subject) -> list[str]:
-    return [term for term in subject.by_evidence if subject.coefficients["clear"][term]]
+def clear_terms(context: ReportContext) -> list[str]:
+    return [term for term in context.by_evidence if context.coefficients["clear"][term]]
 
 
-def _finding(subject: Subject, term: str) -> Finding:
-    row, scale, ends = subject.shown[term], subject.scale, subject.ends(term)
+def _finding(context: ReportContext, term: str) -> Finding:
+    row, scale, ends = context.shown[term], context.scale, context.ends(term)
     direction = "higher" if ends[0] > 0 else "lower"
-    about = outcome_phrase(subject)
+    about = outcome_phrase(context)
     if row.outcome_class:
-        about = f"{row.outcome_class} rather than {predictor_of(subject.result).classes[0]}"
+        about = f"{row.outcome_class} rather than {predictor_of(context.result).classes[0]}"
     estimate, low, high = scale.texts(*ends)
     quantity = f"{scale.quantity} of" if scale.ratio else scale.quantity
     what = f"{direction} {quantity} {about}"
@@ -43,21 +43,21 @@ def _finding(subject: Subject, term: str) -> Finding:
         what = f"together, {what} than the two effects apart would give"
         name = f"{'ratio of' if scale.ratio else 'difference in'} {name}s"
     numbers = f"{name} {estimate}, 95% CI {low} to {high}"
-    caveat = " ".join(f"{each}." for each in _caveats(subject, term))
-    return Finding(_who(row), f"{what} ({numbers}).{_usual_step(subject, term)}", caveat)
+    caveat = " ".join(f"{each}." for each in _caveats(context, term))
+    return Finding(_who(row), f"{what} ({numbers}).{_usual_step(context, term)}", caveat)
 
 
-def _usual_step(subject: Subject, term: str) -> str:
+def _usual_step(context: ReportContext, term: str) -> str:
     """An odds ratio of 1.01 a year looks like nothing until it is given for ten years."""
-    name = subject.shown[term].column
-    if subject.shown[term].kind != "number" or name not in subject.cohort.table:
+    name = context.shown[term].column
+    if context.shown[term].kind != "number" or name not in context.cohort.table:
         return ""
-    if name in subject.cohort.roles.shapes.units:
+    if name in context.cohort.roles.shapes.units:
         return ""
-    step = 10.0 ** round(math.log10(subject.cohort.table[name].astype(float).std()))
+    step = 10.0 ** round(math.log10(context.cohort.table[name].astype(float).std()))
     if step == 1:
         return ""
-    estimate = subject.scale.texts(*(end * step for end in subject.ends(term)))[0]
+    estimate = context.scale.texts(*(end * step for end in context.ends(term)))[0]
     return f" For {step:,g} units it is {estimate}."
 
 
@@ -68,48 +68,48 @@ def _who(row: Row) -> str:
     return f"{covariate}, {row.level} vs {row.reference}"
 
 
-def is_fragile(subject: Subject, term: str) -> bool:
+def is_fragile(context: ReportContext, term: str) -> bool:
     """Whether a modest shift of the non-responders changes the term's conclusion."""
     unit = 1.0
-    if not subject.scale.ratio:
-        unit = subject.cohort.table[subject.cohort.roles.outcome].std() / 2
-    return subject.shows_sensitivity and bool(abs(subject.tipping[term]) < _MODEST_SHIFT * unit)
+    if not context.scale.ratio:
+        unit = context.cohort.table[context.cohort.roles.outcome].std() / 2
+    return context.shows_sensitivity and bool(abs(context.tipping[term]) < _MODEST_SHIFT * unit)
 
 
-def _caveats(subject: Subject, term: str) -> list[str]:
+def _caveats(context: ReportContext, term: str) -> list[str]:
     caveats = []
-    of_baseline = subject.shown[term].column == subject.cohort.roles.baseline
-    if of_baseline and CEILING.among(subject.cohort.notes):
+    of_baseline = context.shown[term].column == context.cohort.roles.baseline
+    if of_baseline and CEILING.among(context.cohort.notes):
         caveats.append("Comes at least in part from patients who could not reach the MCID")
-    if subject.coefficients["adjusted"][term] > USUAL_ALPHA:
+    if context.coefficients["adjusted"][term] > USUAL_ALPHA:
         caveats.append("Could be chance, given the number of comparisons")
-    if is_fragile(subject, term):
+    if is_fragile(context, term):
         caveats.append("Would not hold if non-responders fared modestly differently")
     return caveats
 
 
-def doubts_of(subject: Subject) -> dict[str, str]:
+def doubts_of(context: ReportContext) -> dict[str, str]:
     """Each caveat, with the clear comparisons that it concerns."""
     doubts: dict[str, list[str]] = {}
-    for term in clear_terms(subject):
-        for caveat in _caveats(subject, term):
-            doubts.setdefault(caveat, []).append(subject.shown[term].label)
+    for term in clear_terms(context):
+        for caveat in _caveats(context, term):
+            doubts.setdefault(caveat, []).append(context.shown[term].label)
     return {caveat: some_of(labels) for caveat, labels in doubts.items()}
 
 
-def remarks_on_findings(subject: Subject) -> list[str]:
-    if not subject.shown:
+def remarks_on_findings(context: ReportContext) -> list[str]:
+    if not context.shown:
         return ["No comparison between groups of patients can be shown."]
-    if not subject.has_intervals:
+    if not context.has_intervals:
         return ["This run has no confidence intervals, so no finding can be called clear."]
-    clear, remarks = clear_terms(subject), []
+    clear, remarks = clear_terms(context), []
     if len(clear) > _MOST_FINDINGS:
         remarks.append(
             f"These are the clearest {_MOST_FINDINGS} of {len(clear)}; the forest plot has all."
         )
-    linked = {subject.shown[term].covariate for term in clear}
+    linked = {context.shown[term].covariate for term in clear}
     # One term of a curve or of an interaction does not speak for its covariate.
-    plain = (row.covariate for row in subject.shown.values() if not (row.curved or row.given))
+    plain = (row.covariate for row in context.shown.values() if not (row.curved or row.given))
     others = [name for name in dict.fromkeys(plain) if name not in linked]
     if others:
         remarks.append(

@@ -8,7 +8,7 @@ from sdglm._inference.result import Fitted, predictor_of
 from sdglm._method.averaging import IMPUTATIONS
 from sdglm._method.methods import METHODS
 from sdglm._method.methods.complete_case import CompleteCase
-from sdglm._report.context import Subject
+from sdglm._report.context import ReportContext
 from sdglm._report.phrases import ending_sentences, listed
 from sdglm._settings import Settings
 
@@ -26,37 +26,37 @@ _LINKS = {
 }
 
 
-def methods_paragraph(subject: Subject) -> str:
-    settings = subject.study.settings(subject.cohort.family)
-    sentences = [*_design(subject), *_outcome(subject), *_model(subject)]
-    if subject.corrected:
+def methods_paragraph(context: ReportContext) -> str:
+    settings = context.study.settings(context.cohort.family)
+    sentences = [*_design(context), *_outcome(context), *_model(context)]
+    if context.corrected:
         sentences += [
-            *_surrogates(subject),
-            *_correction(subject.result, settings),
-            *_gaps(subject),
-            *_pooling(subject),
+            *_surrogates(context),
+            *_correction(context.result, settings),
+            *_gaps(context),
+            *_pooling(context),
         ]
-    elif subject.complete:
+    elif context.complete:
         sentences.append("No outcome was missing, so this is an ordinary maximum likelihood fit.")
     else:
         sentences.append(CompleteCase().sentence(settings))
-    if not subject.corrected and subject.scale.ratio:
+    if not context.corrected and context.scale.ratio:
         # Said of every such fit, since separation can describe a level that is not shown.
         sentences.append("A Firth-type penalty is applied if the outcomes are separated.")
-    sentences += [*_intervals(subject, settings), f"The random seed was {settings.seed}."]
+    sentences += [*_intervals(context, settings), f"The random seed was {settings.seed}."]
     return " ".join(sentences)
 
 
-def _design(subject: Subject) -> list[str]:
-    windows, cohort, sentences = subject.study.windows, subject.cohort, []
-    dated = subject.study.surveys and subject.study.surveys.date  # or no window chose a survey
+def _design(context: ReportContext) -> list[str]:
+    windows, cohort, sentences = context.study.windows, context.cohort, []
+    dated = context.study.surveys and context.study.surveys.date  # or no window chose a survey
     if windows.pre and dated:
         first, last = windows.pre
         sentences.append(
             f"Baseline surveys were from {-first} to {-last} days before the operation."
         )
     for name, (first, last) in sorted(windows.interim.items(), key=lambda each: each[1]):
-        if subject.interim and dated:
+        if context.interim and dated:
             sentences.append(
                 f"Interim surveys ({name}) were from {first} to {last} days after the operation."
             )
@@ -71,8 +71,8 @@ def _design(subject: Subject) -> list[str]:
     return sentences
 
 
-def _outcome(subject: Subject) -> list[str]:
-    cohort, outcome, sentences = subject.cohort, subject.study.outcome, []
+def _outcome(context: ReportContext) -> list[str]:
+    cohort, outcome, sentences = context.cohort, context.study.outcome, []
     if outcome.acceptable is not None:
         side = "below" if outcome.higher_is_better else "above"
         sentences.append(
@@ -85,11 +85,11 @@ def _outcome(subject: Subject) -> list[str]:
             "The outcome was an improvement of less than the minimal clinically important "
             f"difference ({cohort.mcid:.4g} points{source})."
         )
-    return [*sentences, *_ceiling(subject), *ending_sentences(subject, past=True)]
+    return [*sentences, *_ceiling(context), *ending_sentences(context, past=True)]
 
 
-def _ceiling(subject: Subject) -> list[str]:
-    rule = subject.cohort.roles.rule
+def _ceiling(context: ReportContext) -> list[str]:
+    rule = context.cohort.roles.rule
     if rule is None:
         return []
     start = "too near the best score"
@@ -100,16 +100,16 @@ def _ceiling(subject: Subject) -> list[str]:
         return [f"{who} were left out."]
     if rule.ceiling == "success":
         return [f"{who} counted as a success if they ended on the best score ({rule.best:g})."]
-    if CEILING.among(subject.cohort.notes):
+    if CEILING.among(context.cohort.notes):
         return [f"{who} were kept, and any answer of theirs counted as a poor outcome."]
     return []
 
 
-def _model(subject: Subject) -> list[str]:
-    roles, classes = subject.cohort.roles, predictor_of(subject.result).classes
-    covariates = ", ".join(dict.fromkeys(row.covariate for row in subject.rows))
+def _model(context: ReportContext) -> list[str]:
+    roles, classes = context.cohort.roles, predictor_of(context.result).classes
+    covariates = ", ".join(dict.fromkeys(row.covariate for row in context.rows))
     covariates = covariates or "an intercept alone"
-    model = FAMILIES[subject.result.family].model_name
+    model = FAMILIES[context.result.family].model_name
     sentences = [f"We fitted a {model} regression on {covariates}."]
     if classes:
         sentences.append(f"The reference class was {classes[0]}.")
@@ -120,14 +120,14 @@ def _model(subject: Subject) -> list[str]:
         )
     elif roles.missing_covariates == "drop":
         sentences.append("Patients with a missing covariate, if any, were left out.")
-    return [*sentences, *_imputation(subject)]
+    return [*sentences, *_imputation(context)]
 
 
-def _imputation(subject: Subject) -> list[str]:
-    if not subject.imputed:
+def _imputation(context: ReportContext) -> list[str]:
+    if not context.imputed:
         return []
     return [
-        f"Missing values of {listed(subject.imputed)} were imputed from the other covariates, any "
+        f"Missing values of {listed(context.imputed)} were imputed from the other covariates, any "
         "surrogates and items, response and, for responders, the outcome, assuming that they were "
         "missing at random given those.",
         f"The estimates average {IMPUTATIONS} imputations, and any bootstrap replicate was "
@@ -135,30 +135,30 @@ def _imputation(subject: Subject) -> list[str]:
     ]
 
 
-def _surrogates(subject: Subject) -> list[str]:
-    roles = subject.cohort.roles
-    used = set(subject.result.directions.index) - set(roles.covariates)
+def _surrogates(context: ReportContext) -> list[str]:
+    roles = context.cohort.roles
+    used = set(context.result.directions.index) - set(roles.covariates)
     used -= {*roles.interim, roles.certain}
-    parts = [subject.naming.of(name) for name in roles.surrogates if name in used]
-    if _has_item_score(subject.result):
-        items = len(roles.items) - len(CONSTANT_ITEM.among(subject.result.notes))
+    parts = [context.naming.of(name) for name in roles.surrogates if name in used]
+    if _has_item_score(context.result):
+        items = len(roles.items) - len(CONSTANT_ITEM.among(context.result.notes))
         parts.append(f"a score built by ridge regression from {items} baseline items")
     sentences = [f"The surrogate, used only to impute, was {listed(parts)}."] if parts else []
-    if subject.interim:
+    if context.interim:
         sentences.append(
-            f"Measurements from after surgery ({', '.join(subject.interim)}) served as surrogates, "
+            f"Measurements from after surgery ({', '.join(context.interim)}) served as surrogates, "
             "to impute and to weight. They are not in the model, and prediction does not need them."
         )
     return sentences or ([] if used & set(_BASELINE_TERMS) else ["No surrogate was used."])
 
 
-def _gaps(subject: Subject) -> list[str]:
-    rules = subject.result.diagnostics.gap_rules
-    return gap_sentences({rule: tuple(map(subject.naming.of, rules[rule])) for rule in rules})
+def _gaps(context: ReportContext) -> list[str]:
+    rules = context.result.diagnostics.gap_rules
+    return gap_sentences({rule: tuple(map(context.naming.of, rules[rule])) for rule in rules})
 
 
-def _pooling(subject: Subject) -> list[str]:
-    gain = subject.extras.pooling
+def _pooling(context: ReportContext) -> list[str]:
+    gain = context.extras.pooling
     if gain is None:
         return []
     sentences = [
@@ -168,7 +168,7 @@ def _pooling(subject: Subject) -> list[str]:
         "Where a test spoke against that for a covariate, its estimate was drawn back to that of "
         "the threshold alone; any bootstrap replicate made that choice afresh.",
     ]
-    if terms := [name for name in _BASELINE_TERMS if name in subject.result.directions.index]:
+    if terms := [name for name in _BASELINE_TERMS if name in context.result.directions.index]:
         sentences.append(f"Pooling added the {listed(terms)} to the surrogates.")
     return sentences
 
@@ -190,14 +190,14 @@ def _correction(result: Fitted, settings: Settings) -> list[str]:
     ]
 
 
-def _intervals(subject: Subject, settings: Settings) -> list[str]:
-    found, cluster = subject.result.diagnostics, subject.cohort.roles.cluster
-    if not subject.has_intervals:
+def _intervals(context: ReportContext, settings: Settings) -> list[str]:
+    found, cluster = context.result.diagnostics, context.cohort.roles.cluster
+    if not context.has_intervals:
         return ["No standard errors were computed."]
     if found.replicates - found.failed_replicates > 1:
         refitted = ""
-        if subject.corrected:
-            score = "the item score, " if _has_item_score(subject.result) else ""
+        if context.corrected:
+            score = "the item score, " if _has_item_score(context.result) else ""
             refitted = f", each refitting {score}the index, the imputation and the weights"
         basis = "percentiles" if settings.interval == "percentile" else "standard errors"
         source = (
@@ -209,9 +209,9 @@ def _intervals(subject: Subject, settings: Settings) -> list[str]:
         source = "The 95% intervals came from analytic (sandwich) standard errors."
     sentences = [source]
     if cluster:
-        by = "patient" if subject.clustered_by_patient else subject.naming.of(cluster)
+        by = "patient" if context.clustered_by_patient else context.naming.of(cluster)
         sentences.append(
-            f"{'Folds and standard' if subject.corrected else 'Standard'} errors were clustered "
+            f"{'Folds and standard' if context.corrected else 'Standard'} errors were clustered "
             f"by {by}, and a t distribution allowed for the number of clusters."
         )
     return [*sentences, "Adjusted p-values are Romano and Wolf’s, over all the coefficients."]

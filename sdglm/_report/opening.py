@@ -9,7 +9,7 @@ from sdglm._disclosure.counts import partition
 from sdglm._errors import FOR_THE_RECORD
 from sdglm._format import percent
 from sdglm._report.ceilings import Caution, ceiling_caution
-from sdglm._report.context import Subject
+from sdglm._report.context import ReportContext
 from sdglm._report.findings import Finding, findings_of, remarks_on_findings
 from sdglm._report.phrases import ending_sentences, has_threshold, listed
 from sdglm._report.warnings import relabelled, warnings_by_heading
@@ -30,80 +30,80 @@ class Opening:
     feed_heading: str = FEED_HEADING
 
 
-def opening_of(subject: Subject) -> Opening:
-    warnings = warnings_by_heading(subject)
+def opening_of(context: ReportContext) -> Opening:
+    warnings = warnings_by_heading(context)
     record = warnings.pop(FOR_THE_RECORD, [])
     return Opening(
-        subject.study.report.question or _question(subject),
-        _outcome(subject),
-        _cohort(subject),
-        [note.public for note in feed_problems(subject.cohort.notes)],
-        ceiling_caution(subject),
-        findings_of(subject),
-        remarks_on_findings(subject),
+        context.study.report.question or _question(context),
+        _outcome(context),
+        _cohort(context),
+        [note.public for note in feed_problems(context.cohort.notes)],
+        ceiling_caution(context),
+        findings_of(context),
+        remarks_on_findings(context),
         warnings,
         record,
-        [relabelled(subject, sentence) for sentence in subject.record.changes],
+        [relabelled(context, sentence) for sentence in context.record.changes],
     )
 
 
-def _score_name(subject: Subject) -> str:
+def _score_name(context: ReportContext) -> str:
     """Where the follow-up column only adds a suffix, the baseline one names the score better."""
-    outcome = subject.study.outcome
+    outcome = context.study.outcome
     pre, post = outcome.pre or "", outcome.post or outcome.column or ""
-    plain = pre and post.startswith(pre) and post not in subject.study.report.labels
-    return subject.naming.of(pre if plain else post)
+    plain = pre and post.startswith(pre) and post not in context.study.report.labels
+    return context.naming.of(pre if plain else post)
 
 
-def _question(subject: Subject) -> str:
-    mcid, outcome = subject.cohort.mcid, subject.study.outcome
+def _question(context: ReportContext) -> str:
+    mcid, outcome = context.cohort.mcid, context.study.outcome
     if mcid is not None:
-        score = _score_name(subject)
+        score = _score_name(context)
         return f"Which patients do not improve by at least {mcid:.4g} points on {score}?"
     if outcome.acceptable is not None:
         level = f"{outcome.acceptable:g} or {'more' if outcome.higher_is_better else 'less'}"
-        return f"Which patients do not end with {level} on {_score_name(subject)}?"
+        return f"Which patients do not end with {level} on {_score_name(context)}?"
     if outcome.column:
-        what = subject.naming.of(outcome.column)
+        what = context.naming.of(outcome.column)
     else:
-        what = f"the change in {_score_name(subject)}"
+        what = f"the change in {_score_name(context)}"
     return f"Which patient characteristics go with {what}?"
 
 
-def _outcome(subject: Subject) -> str:
-    mcid, outcome, rule = subject.cohort.mcid, subject.study.outcome, subject.cohort.roles.rule
+def _outcome(context: ReportContext) -> str:
+    mcid, outcome, rule = context.cohort.mcid, context.study.outcome, context.cohort.roles.rule
     if outcome.acceptable is not None:
         meaning = (
-            f"A poor outcome (Y = 1) means that {_score_name(subject)} ended "
+            f"A poor outcome (Y = 1) means that {_score_name(context)} ended "
             f"{'below' if outcome.higher_is_better else 'above'} {outcome.acceptable:g}, short of "
             "the acceptable state."
         )
     elif mcid is not None:
         meaning = (
-            f"A poor outcome (Y = 1) means that {_score_name(subject)} did "
+            f"A poor outcome (Y = 1) means that {_score_name(context)} did "
             f"not {'rise' if outcome.higher_is_better else 'fall'} by {mcid:.4g} points or more "
             "from baseline: the minimal clinically important difference (MCID)."
         )
-    elif outcome.column and subject.binary:
-        name = subject.naming.of(outcome.column)
-        meaning = f"Y = 1 means that {name} is {coded_as_one(subject.study)}."
+    elif outcome.column and context.binary:
+        name = context.naming.of(outcome.column)
+        meaning = f"Y = 1 means that {name} is {coded_as_one(context.study)}."
     else:
-        return subject.cohort.outcome_meaning
+        return context.cohort.outcome_meaning
     if rule and rule.ceiling == "success":
         meaning += f" Ending on the best score, {rule.best:g}, always counts as reaching it."
-    return " ".join([meaning, *ending_sentences(subject)])
+    return " ".join([meaning, *ending_sentences(context)])
 
 
-def _cohort(subject: Subject) -> list[str]:
-    totals = subject.totals
+def _cohort(context: ReportContext) -> list[str]:
+    totals = context.totals
     size = f"The cohort has {totals.rows.words} patients"
-    if subject.clustered_by_patient or REPEATED_PATIENTS.among(subject.cohort.notes):
+    if context.clustered_by_patient or REPEATED_PATIENTS.among(context.cohort.notes):
         size += " (counted once for each operation)"
     poor = []
     if totals.poor:
         poor = [f"Follow-up ended early for {totals.poor.words}, who count as a poor outcome."]
-    if subject.complete:
-        return [f"{size}, and the outcome is known for all of them.", *poor, *_event_rate(subject)]
+    if context.complete:
+        return [f"{size}, and the outcome is known for all of them.", *poor, *_event_rate(context)]
     among = " of those who could answer" if poor else ""
     rate = "" if totals.response_rate is None else f" ({percent(totals.response_rate)}{among})"
     counts = (
@@ -114,32 +114,32 @@ def _cohort(subject: Subject) -> list[str]:
     if totals.responders.value is None and totals.non_responders.value is None:
         counts = f"{size}, too few to say how many responded."
     whom = "the whole cohort"
-    if subject.leaves_some_out:
+    if context.leaves_some_out:
         whom = "the cohort, less the patients whom a warning below leaves out"
-    later = f", and in what was measured after surgery ({listed(subject.interim)})"
+    later = f", and in what was measured after surgery ({listed(context.interim)})"
     reach = (
         f"The findings are for {whom}: they allow for responders being unlike non-responders in "
-        f"the baseline data that the model was given{later if subject.interim else ''}."
-        if subject.corrected
+        f"the baseline data that the model was given{later if context.interim else ''}."
+        if context.corrected
         else "The findings describe the responders only, with no correction for non-response."
     )
-    imputed = [f"Gaps in {listed(subject.imputed)} were imputed."] if subject.imputed else []
-    return [counts, *poor, *_event_rate(subject), reach, *imputed]
+    imputed = [f"Gaps in {listed(context.imputed)} were imputed."] if context.imputed else []
+    return [counts, *poor, *_event_rate(context), reach, *imputed]
 
 
-def _event_rate(subject: Subject) -> list[str]:
+def _event_rate(context: ReportContext) -> list[str]:
     """Only where the corrected rate, which has the responders' beside it, is not given."""
-    if not subject.binary or (subject.answers and subject.answers.means):
+    if not context.binary or (context.answers and context.answers.means):
         return []
-    cohort = subject.cohort
+    cohort = context.cohort
     outcomes = cohort.table.loc[cohort.responded, cohort.roles.outcome].dropna().astype(float)
-    events, responders = int(outcomes.sum()), subject.totals.responders
-    counts = partition([events, len(outcomes) - events], responders, subject.min_cell)
+    events, responders = int(outcomes.sum()), context.totals.responders
+    counts = partition([events, len(outcomes) - events], responders, context.min_cell)
     share = counts[0].share_of(responders)
     if share is None and not counts[0].below:
         return []
     some = counts[0].words if share is None else f"about {percent(share)}"
-    what = "had a poor outcome" if has_threshold(subject) else "had Y = 1"
+    what = "had a poor outcome" if has_threshold(context) else "had Y = 1"
     whom = "them" if cohort.responders == cohort.rows else "the responders"
     if len(outcomes) < cohort.responders:
         whom = "the responders with a baseline score"

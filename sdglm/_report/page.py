@@ -14,7 +14,7 @@ from sdglm._inference.result import Fitted, predictor_of
 from sdglm._report.canvas import data_uri, report_style
 from sdglm._report.checks import attrition, baseline, diagnostics, estimates, sensitivity, trend
 from sdglm._report.checks.status_lines import gists_of
-from sdglm._report.context import Subject
+from sdglm._report.context import ReportContext
 from sdglm._report.findings import doubts_of
 from sdglm._report.methods import methods_paragraph
 from sdglm._report.opening import opening_of
@@ -44,60 +44,60 @@ def render_report(
     record: RunRecord,
     answers: ShownAnswers | None = None,
 ) -> str:
-    subject = Subject(study, cohort, result, extras, record, answers)
-    totals, min_cell = subject.totals, subject.min_cell
-    described = baseline.describe(cohort, totals, subject.naming, min_cell)
+    context = ReportContext(study, cohort, result, extras, record, answers)
+    totals, min_cell = context.totals, context.min_cell
+    described = baseline.describe(cohort, totals, context.naming, min_cell)
     # The template gets only what may be shown, never the cohort or the result.
     with report_style():
         return _TEMPLATES.get_template("report.html").render(
-            title=subject.title,
-            when=subject.when,
+            title=context.title,
+            when=context.when,
             min_cell=min_cell,
             rounding=ROUNDING,
             notable=baseline.NOTABLE,
-            scale=subject.scale,
-            outcome=outcome_phrase(subject),
+            scale=context.scale,
+            outcome=outcome_phrase(context),
             classes=predictor_of(result).classes,
-            complete=subject.complete,
-            corrected=subject.corrected,
+            complete=context.complete,
+            corrected=context.corrected,
             pooled=extras.pooling is not None,
             with_gaps=bool(result.diagnostics.gap_rules),
-            interim=listed(subject.interim),
-            poor_dates=" or ".join(subject.endings("poor")),
-            has_intervals=subject.has_intervals,
+            interim=listed(context.interim),
+            poor_dates=" or ".join(context.endings("poor")),
+            has_intervals=context.has_intervals,
             totals=totals,
-            opening=opening_of(subject),
-            answers=answers_of(subject),
+            opening=opening_of(context),
+            answers=answers_of(context),
             dimension=result.dimension,
             streams=attrition.streams(cohort, totals, min_cell, first_run=not record.earlier),
-            leaves_some_out=subject.leaves_some_out,
+            leaves_some_out=context.leaves_some_out,
             baseline=described,
-            gists=gists_of(subject, described),
-            has_curves=any(row.curved for row in subject.rows),
-            has_interactions=any(row.interaction for row in subject.rows),
-            doubts=doubts_of(subject),
-            coefficients=estimates.coefficients(subject),
-            not_drawn=listed(estimates.not_drawn(subject)),
+            gists=gists_of(context, described),
+            has_curves=any(row.curved for row in context.rows),
+            has_interactions=any(row.interaction for row in context.rows),
+            doubts=doubts_of(context),
+            coefficients=estimates.coefficients(context),
+            not_drawn=listed(estimates.not_drawn(context)),
             most_levels_drawn=estimates.MOST_LEVELS_DRAWN,
-            comparison=estimates.methods_compared(subject),
-            links=diagnostics.links(subject),
-            weights=diagnostics.overlap_and_weights(subject),
-            surrogates=diagnostics.surrogates(subject),
-            sensitivity=sensitivity.section(subject),
-            shifts=sensitivity.shifts_tried(subject),
-            trend=trend.section(subject),
-            methods=methods_paragraph(subject),
-            provenance=_provenance(subject),
+            comparison=estimates.methods_compared(context),
+            links=diagnostics.links(context),
+            weights=diagnostics.overlap_and_weights(context),
+            surrogates=diagnostics.surrogates(context),
+            sensitivity=sensitivity.section(context),
+            shifts=sensitivity.shifts_tried(context),
+            trend=trend.section(context),
+            methods=methods_paragraph(context),
+            provenance=_provenance(context),
         )
 
 
-def _provenance(subject: Subject) -> dict[str, str]:
+def _provenance(context: ReportContext) -> dict[str, str]:
     return {
-        "Study": subject.study.name,
-        "Run": subject.record.run_id,
-        "Date": str(subject.record.as_of),
-        "Seed": str(subject.study.seed),
+        "Study": context.study.name,
+        "Run": context.record.run_id,
+        "Date": str(context.record.as_of),
+        "Seed": str(context.study.seed),
         "sdglm": version("sdglm"),
-        "Cohort digest": subject.cohort.digest,
-        **subject.record.provenance,
+        "Cohort digest": context.cohort.digest,
+        **context.record.provenance,
     }

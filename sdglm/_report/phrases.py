@@ -1,7 +1,7 @@
 """Phrases that several parts of the report share."""
 
 from sdglm._cohort.outcome import coded_as_one
-from sdglm._report.context import Subject
+from sdglm._report.context import ReportContext
 
 MOST_NAMES = 8
 
@@ -17,30 +17,30 @@ def some_of(labels: list[str]) -> str:
     return "; ".join(labels[:MOST_NAMES]) + ("; and others" if len(labels) > MOST_NAMES else "")
 
 
-def has_threshold(subject: Subject) -> bool:
+def has_threshold(context: ReportContext) -> bool:
     """Whether Y = 1 means falling short of an MCID or of an acceptable score."""
-    return subject.cohort.mcid is not None or subject.study.outcome.acceptable is not None
+    return context.cohort.mcid is not None or context.study.outcome.acceptable is not None
 
 
-def outcome_phrase(subject: Subject) -> str:
+def outcome_phrase(context: ReportContext) -> str:
     """What follows "the odds of", "the rate of" or "the mean"."""
-    column = subject.study.outcome.column
-    what = subject.naming.of(column) if column else "change in score"
-    if has_threshold(subject):
+    column = context.study.outcome.column
+    what = context.naming.of(column) if column else "change in score"
+    if has_threshold(context):
         what = "a poor outcome"
-    elif subject.binary:
-        what = f"{what} being {coded_as_one(subject.study)}"
+    elif context.binary:
+        what = f"{what} being {coded_as_one(context.study)}"
     else:
         return what
-    return what if subject.scale.ratio else f"share with {what}"
+    return what if context.scale.ratio else f"share with {what}"
 
 
-def ending_sentences(subject: Subject, *, past: bool = False) -> list[str]:
+def ending_sentences(context: ReportContext, *, past: bool = False) -> list[str]:
     """What the study does about death, revision and the like."""
-    outcome, poor = subject.study.outcome, "counted as a poor outcome"
+    outcome, poor = context.study.outcome, "counted as a poor outcome"
     if outcome.poor_value is not None:
         poor = f"given {'a later score' if outcome.pre else 'an outcome'} of {outcome.poor_value}"
-    fates = {poor: subject.endings("poor"), "left out": subject.endings("exclude")}
+    fates = {poor: context.endings("poor"), "left out": context.endings("exclude")}
     verb = "were" if past else "are"
     return [
         f"Patients with a date in {' or '.join(names)} before follow-up {verb} {fate}."

@@ -9,9 +9,9 @@ from sdglm._disclosure.answers import ShownAnswers
 from sdglm._disclosure.record import RunRecord
 from sdglm._errors import FOR_THE_RECORD
 from sdglm._inference.result import Fitted
-from sdglm._report.blocks import Answer, KeyFigure, KeyFigures, Table, Text
+from sdglm._report.blocks import AnswerSection, KeyFigure, KeyFigures, Table, Text
 from sdglm._report.checks.estimates import coefficient_table
-from sdglm._report.context import Subject
+from sdglm._report.context import ReportContext
 from sdglm._report.opening import Opening, opening_of
 from sdglm._report.questions import answers_of
 from sdglm._study import Study
@@ -29,10 +29,10 @@ def render_summary(
     record: RunRecord,
     answers: ShownAnswers | None = None,
 ) -> str:
-    subject = Subject(study, cohort, result, extras, record, answers)
-    opening, answered = opening_of(subject), answers_of(subject)
+    context = ReportContext(study, cohort, result, extras, record, answers)
+    opening, answered = opening_of(context), answers_of(context)
     blocks = [
-        f"# {_escaped(subject.title)}, {subject.when}",
+        f"# {_escaped(context.title)}, {context.when}",
         f"**{_escaped(opening.question)}**",
         _escaped(" ".join([opening.outcome, *opening.cohort])),
         *_listed(opening.feed_heading, opening.feeds),
@@ -44,14 +44,14 @@ def render_summary(
             [f"{f.who}: {f.what} {f.caveat}" for f in opening.findings],
         ),
         _escaped(" ".join(opening.remarks)),
-        _table(coefficient_table(subject)),
+        _table(coefficient_table(context)),
         *_listed(FOR_THE_RECORD, opening.record),
         *_listed("Since the last run", opening.changes),
     ]
     return "\n\n".join(block for block in blocks if block) + "\n"
 
 
-def _answer(answer: Answer | None) -> list[str]:
+def _answer(answer: AnswerSection | None) -> list[str]:
     if answer is None:
         return []
     blocks = [f"## {_escaped(answer.question)}", _escaped(answer.verdict)]

@@ -14,7 +14,7 @@ from sdglm._design.terms.encoders import (
     unit_label,
 )
 from sdglm._design.terms.splines import reference_knot
-from sdglm._extracts.cells.names import fold, level_name
+from sdglm._extracts.cells.names import level_name, normalise_name
 from sdglm._inference.result import Fitted, predictor_of
 
 
@@ -62,8 +62,12 @@ class Naming:
         plain = column.replace("_", " ").strip() or column
         if plain.isupper() and re.search("[A-Z]{7}", plain):  # shouted words, not an acronym
             plain = plain.lower()
-        given = {fold(name): label for name, label in self.labels.items()}
-        return self.labels.get(column) or given.get(fold(column)) or plain[:1].upper() + plain[1:]
+        given = {normalise_name(name): label for name, label in self.labels.items()}
+        return (
+            self.labels.get(column)
+            or given.get(normalise_name(column))
+            or plain[:1].upper() + plain[1:]
+        )
 
 
 def level_label(level: str) -> str:

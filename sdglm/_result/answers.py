@@ -16,7 +16,7 @@ from sdglm._cohort.groups import periods_of
 from sdglm._design.terms.dtypes import require_columns
 from sdglm._design.terms.groups import as_categories, as_group
 from sdglm._design.terms.tables import holds_truth_values, read_cells
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm._inference.result import Fitted
 from sdglm._method.stages import Stages
 from sdglm._result.calls import checked, numerics
@@ -43,7 +43,7 @@ class Answerer:
     def providers(self, alpha: float, **given: Any) -> Providers:
         name = self.stages.problem.provider
         if name is None:
-            raise plain_error(
+            raise public_error(
                 "This model has no provider. Refit with provider='hospital' or the like, or with "
                 "`provider` in a study's [model]."
             )
@@ -81,7 +81,7 @@ class Answerer:
         if by is None:
             return pd.DataFrame(index=self.patients.index)
         if not isinstance(by, str):
-            raise plain_error("`by` must be the name of one column of the data, such as 'sex'.")
+            raise public_error("`by` must be the name of one column of the data, such as 'sex'.")
         if problem.groups is not None and by in problem.groups:
             return problem.groups[[by]]
         require_columns(self.patients, [by])

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from sdglm._errors import Note, SdglmWarning, plain_error
+from sdglm._errors import Note, SdglmWarning, public_error
 from sdglm._threads import one_blas_thread
 
 Options = TypeVar("Options", bound=BaseModel)
@@ -21,13 +21,13 @@ def checked(kind: type[Options], **given: Any) -> Options:
     except ValidationError as error:
         faults = error.errors()
     if not faults[0]["loc"]:  # the arguments are at odds with each other
-        raise plain_error(f"This call {faults[0]['msg'].removeprefix('Value error, ')}.")
+        raise public_error(f"This call {faults[0]['msg'].removeprefix('Value error, ')}.")
     name = str(faults[0]["loc"][0])
     if name == "range":
-        raise plain_error("score_range must be the lowest and the highest score, as in (0, 48).")
+        raise public_error("score_range must be the lowest and the highest score, as in (0, 48).")
     wanted = [each["msg"] for each in faults if each["loc"][0] == name]
     advice = ", or ".join(wanted).replace("Input should", "it should")
-    raise plain_error(f"{name}={given[name]!r} is not valid: {advice}.")
+    raise public_error(f"{name}={given[name]!r} is not valid: {advice}.")
 
 
 def _without_numpy(value: Any) -> Any:
@@ -40,7 +40,7 @@ def numerics() -> Iterator[None]:
         with one_blas_thread():
             yield
     except (FloatingPointError, np.linalg.LinAlgError) as error:
-        raise plain_error(
+        raise public_error(
             f"These data cannot support this model: {error}. Look for extreme values, merge thin "
             "levels, or use fewer covariates."
         ) from error

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm._families import FAMILIES
 from sdglm._inference.result import Fitted
 
@@ -93,7 +93,7 @@ class CoefficientTable:
 def coefficient_table(result: Fitted, alpha: float, labels: Mapping[str, str]) -> CoefficientTable:
     table, ratio_name = result.table(alpha), FAMILIES[result.family].ratio_name
     if unknown := [term for term in labels if term not in result.params.index]:
-        raise plain_error(
+        raise public_error(
             f"`labels` names {unknown[0]!r}, which is not a term. Use the names in `params`."
         )
     table["term"] = [str(labels.get(term, term)) for term in table["term"]]

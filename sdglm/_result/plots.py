@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from matplotlib.figure import Figure
 
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm._inference.result import Fitted
 from sdglm._model.quantiles import USUAL_ALPHA
 from sdglm._report.plots import result as plots
@@ -27,7 +27,7 @@ def plot(result: Fitted, answers: Answerer, kind: str, by: str | None) -> Figure
         "net-benefit": lambda: net_benefit_figure(answers.performance(None)),
     }
     if kind not in (kinds := [*plots.KINDS, *of_answers]):
-        raise plain_error(f"There is no plot {kind!r}. Choose one of {', '.join(kinds)}.")
+        raise public_error(f"There is no plot {kind!r}. Choose one of {', '.join(kinds)}.")
     if by is not None and kind not in _BY_GROUP:
-        raise plain_error(f"`by` is only for the plot of {' or '.join(_BY_GROUP)}. Leave it out.")
+        raise public_error(f"`by` is only for the plot of {' or '.join(_BY_GROUP)}. Leave it out.")
     return of_answers[kind]() if kind in of_answers else plots.plot_result(result, kind)

@@ -14,7 +14,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm._remote import RemoteError, is_url, local_path, locate, open_url, remote_errors
 from sdglm._study.schema import Study
 
@@ -31,19 +31,21 @@ def load_study(path: str | Path) -> Study:
     try:
         document = tomllib.loads(_read_text(location))
     except tomllib.TOMLDecodeError as error:
-        raise plain_error(
+        raise public_error(
             f"{path.name} is not valid TOML: {error}. Put text in double quotes, and a Windows "
             "path in single quotes."
         ) from None
     if isinstance(document.get("format"), int) and document["format"] > 1:
-        raise plain_error(f"{path.name} has format {document['format']}. Upgrade sdglm to read it.")
+        raise public_error(
+            f"{path.name} has format {document['format']}. Upgrade sdglm to read it."
+        )
     if "folder" in document:
-        raise plain_error(f"{path.name}: unknown key `folder`. Paths start at the study file.")
+        raise public_error(f"{path.name}: unknown key `folder`. Paths start at the study file.")
     name = re.sub(r"[^\w .-]", "-", path.stem).lstrip(" .-")[:_LONGEST_NAME] or "study"
     try:
         return Study.model_validate({"name": name, **document, "folder": folder})
     except ValidationError as error:
-        raise plain_error(f"{path.name}: " + "\n".join(_explain(error.errors()))) from None
+        raise public_error(f"{path.name}: " + "\n".join(_explain(error.errors()))) from None
 
 
 def study_location(path: str | Path) -> str:
@@ -64,20 +66,20 @@ def _read_text(location: str) -> str:
     try:
         content = _download(location) if is_url(location) else _read_file(Path(location))
     except FileNotFoundError:
-        raise plain_error(
+        raise public_error(
             f"There is no study file {location}. Check the path, or run `sdglm init`."
         ) from None
     except OSError as error:
-        raise plain_error(
+        raise public_error(
             f"Cannot read {location}: {error.strerror}. Check its permissions."
         ) from None
     if content is None:
-        raise plain_error(f"{name} is too large for a study file. Give the TOML file's path.")
+        raise public_error(f"{name} is too large for a study file. Give the TOML file's path.")
     try:
         utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         return re.sub(r"\r\n?", "\n", content.decode("utf-16" if utf16 else "utf-8-sig"))
     except UnicodeDecodeError:
-        raise plain_error(f"{name} is not UTF-8 text. Save the study file as UTF-8.") from None
+        raise public_error(f"{name} is not UTF-8 text. Save the study file as UTF-8.") from None
 
 
 def _read_file(path: Path) -> bytes | None:
@@ -97,7 +99,7 @@ def _download(url: str) -> bytes | None:
     except RemoteError as error:
         if error.transient:
             raise
-        raise plain_error(str(error)) from None
+        raise public_error(str(error)) from None
 
 
 def _explain(errors: list[ErrorDetails]) -> Iterator[str]:

@@ -5,7 +5,7 @@ import hmac
 import os
 from collections.abc import Iterable
 
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 
 SECRET = "SDGLM_PROVIDER_SECRET"
 # Whoever knows one provider's code can try secrets against it, so a word will not do.
@@ -16,7 +16,7 @@ _CODE_BYTES = 5  # 8 letters: two of 1,000 providers share a code once in two mi
 def provider_secret() -> bytes:
     secret = os.environ.get(SECRET, "").strip()
     if len(secret) < _SHORTEST_SECRET:
-        raise plain_error(
+        raise public_error(
             f"`coded = true` in [providers] needs a secret of at least {_SHORTEST_SECRET} "
             f"characters in the environment variable {SECRET}. Make one with "
             "`openssl rand -hex 16`, and keep it: another secret gives other codes."

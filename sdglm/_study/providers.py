@@ -5,14 +5,14 @@ from typing import Annotated
 from pydantic import Field, field_validator
 
 from sdglm._settings import Positive
-from sdglm._study.sources import Section
+from sdglm._study.sources import StudySection
 
 FEWEST_RESPONDERS = 5  # the lowest minimum: fewer say next to nothing of their own spread
 
 Coverage = Annotated[float, Field(ge=0.5, le=0.999999, strict=True)]
 
 
-class ProviderOptions(Section):
+class ProviderOptions(StudySection):
     # NHS England also shows a provider from 30 records.
     min_responders: Annotated[int, Field(ge=FEWEST_RESPONDERS, strict=True)] = 30
     limits: tuple[Coverage, Coverage] = (0.95, 0.998)

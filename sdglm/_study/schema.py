@@ -26,17 +26,17 @@ from sdglm._study.sources import (
     CustomInstrument,
     Name,
     Names,
-    Section,
-    Surveys,
-    Table,
-    Windows,
+    StudySection,
+    SurveysSection,
+    TableSection,
+    WindowsSection,
     added,
 )
 
 Count = Annotated[int, Field(ge=1, strict=True)]
 
 
-class Outcome(Section, OutcomeOptions):
+class OutcomeSection(StudySection, OutcomeOptions):
     column: Name | None = None
     pre: Name | None = None
     post: Name | None = None
@@ -78,14 +78,14 @@ class Outcome(Section, OutcomeOptions):
         return self
 
 
-class Surrogate(Section):
+class SurrogateSection(StudySection):
     items: Names = ()
     columns: Names = ()
     exclude: Names = ()
     interim: Names = added(())
 
 
-class Model(ModelOptions):
+class ModelSection(ModelOptions):
     covariates: Names
     reference: dict[str, Code] = Field(default_factory=dict)
     missing_covariates: MissingCovariates = "drop"
@@ -99,7 +99,7 @@ class Model(ModelOptions):
     provider: Name | None = added(None)
 
 
-class Report(Section):
+class ReportSection(StudySection):
     min_cell: Count = 11
     title: str | None = None
     question: str | None = None
@@ -109,7 +109,7 @@ class Report(Section):
     performance: bool = added(True)
 
 
-class Completeness(Section):
+class CompletenessSection(StudySection):
     target: Annotated[float, Field(gt=0, le=1, strict=True)] | None = None
 
     @property
@@ -118,7 +118,7 @@ class Completeness(Section):
         return self.target or 0.5  # the US programme's, for hip and knee replacements
 
 
-class Gates(Section):
+class GatesSection(StudySection):
     min_responders: int = Field(default=50, ge=0)
     max_failed_share: float = Field(default=0.05, ge=0, le=1)
     max_jump: Positive = 3.0
@@ -130,7 +130,7 @@ class Gates(Section):
     max_shrink: Annotated[float, Field(ge=0, le=1)] = added(0.02)
 
 
-class Run(Section):
+class RunSection(StudySection):
     dask: Name | None = None
     store: Name | None = None
     batch_size: Count | None = None
@@ -152,22 +152,22 @@ class Run(Section):
         return address
 
 
-class Study(Section):
+class Study(StudySection):
     format: Literal[1] = 1
     name: Annotated[str, Field(pattern=r"^\w[\w .-]{0,99}$")]
     seed: int = Field(default=0, ge=0, strict=True)
-    table: Table
-    surveys: Surveys | None = None
-    windows: Windows = Windows()
+    table: TableSection
+    surveys: SurveysSection | None = None
+    windows: WindowsSection = WindowsSection()
     instruments: dict[str, CustomInstrument] = Field(default_factory=dict)
-    outcome: Outcome
-    surrogate: Surrogate = Surrogate()
-    model: Model
-    report: Report = Report()
+    outcome: OutcomeSection
+    surrogate: SurrogateSection = SurrogateSection()
+    model: ModelSection
+    report: ReportSection = ReportSection()
     providers: ProviderOptions = added(ProviderOptions())
-    completeness: Completeness = added(Completeness())
-    gates: Gates = Gates()
-    run: Run = Run()
+    completeness: CompletenessSection = added(CompletenessSection())
+    gates: GatesSection = GatesSection()
+    run: RunSection = RunSection()
     # Where the study file is; its paths start here. Not a key of the file.
     folder: Path | str = Path()  # text is a URL
 

@@ -52,11 +52,11 @@ Code = Annotated[StrictInt | FiniteFloat | str, BeforeValidator(_date_as_text)]
 Codes = Annotated[tuple[Code, ...], BeforeValidator(_listed)]
 
 
-class Section(BaseModel):
+class StudySection(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
 
-class Score(Section):
+class Score(StudySection):
     """A column computed from an instrument's items."""
 
     instrument: Name
@@ -70,7 +70,7 @@ class Score(Section):
         return str(value) if isinstance(value, float) else value
 
 
-class Source(Section):
+class Source(StudySection):
     """What `[table]` and `[surveys]` have in common."""
 
     path: Names = ()
@@ -142,7 +142,7 @@ class Source(Section):
         return self
 
 
-class Table(Source):
+class TableSection(Source):
     """One row for each operation."""
 
     birth_date: Name | None = None
@@ -157,7 +157,7 @@ class Table(Source):
         return self
 
 
-class Surveys(Source):
+class SurveysSection(Source):
     """One row for each survey or, with `question` and `answer`, for each answer."""
 
     question: Name | None = None
@@ -179,7 +179,7 @@ class Surveys(Source):
         return self
 
 
-class Windows(Section):
+class WindowsSection(StudySection):
     """Days from the operation, both ends included."""
 
     pre: tuple[StrictInt, StrictInt] | None = None
@@ -217,7 +217,7 @@ class Windows(Section):
         return self
 
 
-class CustomInstrument(Section):
+class CustomInstrument(StudySection):
     """An instrument that is not built in."""
 
     items: Annotated[Names, Field(min_length=1)]

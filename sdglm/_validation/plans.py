@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 from sdglm._cohort.cohort import Cohort
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm._families import FAMILIES
 from sdglm._settings import FamilyName, PoolingChoice
 from sdglm._validation import SHIFTED_WEIGHT, paper
@@ -62,7 +62,7 @@ def chosen(patterns: Sequence[str], names: Sequence[str]) -> list[str]:
     """The names that match a pattern, or `*` if there is none."""
     for pattern in patterns:
         if not any(_matches(name, pattern) for name in names):
-            raise plain_error(
+            raise public_error(
                 f"No scenario matches {pattern!r}. Choose from {', '.join(names)}; `*` matches "
                 f"any text but a leading `{GROUP}`."
             )
@@ -80,7 +80,7 @@ def _check(repeats: int | None, draws: int | None, seed: int) -> None:
     require_statsmodels()
     for name, value, least in (("repeats", repeats, 2), ("draws", draws, 2), ("seed", seed, 0)):
         if value is not None and value < least:
-            raise plain_error(f"`{name}` is {value}. Make it {least} or more.")
+            raise public_error(f"`{name}` is {value}. Make it {least} or more.")
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ class SimulationPlan:
         _check(self.repeats, self.draws, self.seed)
         chosen(self.patterns, [*SCENARIOS, *GAP_SCENARIOS])
         if not 0 <= self.shifted_weight <= 1:
-            raise plain_error("The shifted component's weight must lie between 0 and 1.")
+            raise public_error("The shifted component's weight must lie between 0 and 1.")
 
     @property
     def scenarios(self) -> list[Scenario | GapScenario]:
@@ -202,7 +202,7 @@ class StudyPlan:
         families = outcomes_of(cohort)
         if not families:
             if self.response:
-                raise plain_error(
+                raise public_error(
                     f"A response model needs the outcome of at least {NEARLY_COMPLETE:.0%} of the "
                     "patients, and this study has fewer. Leave it out to run the half splits."
                 )

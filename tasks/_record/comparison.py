@@ -6,7 +6,7 @@ from datetime import date
 
 from pydantic import BaseModel
 
-from sdglm.tasks._record.findings import Coefficient, Covariate, Findings
+from sdglm.tasks._record.findings import Coefficient, CovariateSummary, Findings
 
 RARE_LEVEL = "(a rare level)"
 NOTABLE_DRIFT = 0.1
@@ -107,7 +107,7 @@ def moves(before: Sequence[Coefficient], now: Sequence[Coefficient]) -> dict[str
     return found
 
 
-def _drift(before: Covariate, now: Covariate) -> float | None:
+def _drift(before: CovariateSummary, now: CovariateSummary) -> float | None:
     """The standardised difference; for categories, that of the level that moved most."""
     if before.levels and now.levels:
         differences = []
@@ -125,7 +125,7 @@ def _standardised(difference: float, first_variance: float, second_variance: flo
     return difference / spread if spread else 0.0
 
 
-def _only_in(first: Covariate, second: Covariate, min_cell: int) -> list[str]:
+def _only_in(first: CovariateSummary, second: CovariateSummary, min_cell: int) -> list[str]:
     return [
         level if count >= min_cell else RARE_LEVEL
         for level, count in (first.levels or {}).items()

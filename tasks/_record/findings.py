@@ -39,7 +39,7 @@ class Coefficient(BaseModel):
     p_value: float | None = None
 
 
-class Covariate(BaseModel):
+class CovariateSummary(BaseModel):
     mean: float | None = None
     sd: float | None = None
     levels: dict[str, int] | None = None
@@ -59,7 +59,7 @@ class Findings(BaseModel):
     outcome_meaning: str
     definition: str  # of the model that the study asks for
     references: str  # of the reference levels, which new data can change if the study names none
-    covariates: dict[str, Covariate]
+    covariates: dict[str, CovariateSummary]
     coefficients: list[Coefficient]
     withheld: list[str]  # terms that rest on too few responders to leave the secure area
     min_cell: int  # what counted as too few
@@ -173,9 +173,11 @@ def table_of(coefficients: Sequence[Coefficient]) -> pd.DataFrame:
     return table.astype(dict.fromkeys(table.columns.drop("term"), float))
 
 
-def _profile(column: "pd.Series[Any]") -> Covariate:
+def _profile(column: "pd.Series[Any]") -> CovariateSummary:
     if pd.api.types.is_numeric_dtype(column):
         values = column.astype(float)
-        return Covariate(mean=json_ready(values.mean()), sd=json_ready(values.std()))
+        return CovariateSummary(mean=json_ready(values.mean()), sd=json_ready(values.std()))
     counts = column.value_counts()
-    return Covariate(levels=dict(sorted((str(level), int(n)) for level, n in counts.items() if n)))
+    return CovariateSummary(
+        levels=dict(sorted((str(level), int(n)) for level, n in counts.items() if n))
+    )

@@ -8,7 +8,7 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Literal
 
-from sdglm._study.schema import Run as RunOptions
+from sdglm._study.schema import RunSection as RunOptions
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._record.copies import carry_over, note_as_stored
 from sdglm.tasks._record.history import gaps_in, latest_promotion, read_history

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 
 from pydantic import ValidationError
 
-from sdglm._cohort.privacy.erasure import Erased, Found, Search, erased_patient
+from sdglm._cohort.privacy.erasure import Erased, MatchedRows, Search, erased_patient
 from sdglm._errors import InputError
 from sdglm._study import Study
 from sdglm.tasks._record.holdings import Holding
 from sdglm.tasks._retention.inventory import Inventory, held_by
 from sdglm.tasks._store.files import sha256
 from sdglm.tasks._store.objects import DamagedError, object_name, source_name
-from sdglm.tasks._store.removals import Change, Patient, Removal, new_key
+from sdglm.tasks._store.removals import Patient, Removal, RemovedFiles, new_key
 from sdglm.tasks.ingest import as_snapshot, erased_by, snapshot_table, stored_files
 
 
@@ -51,7 +51,7 @@ class Eraser:
     def __init__(self, inventory: Inventory, request: Removal) -> None:
         self._inventory, self._store = inventory, inventory.store
         self._patient: Erased = erased_by(request)
-        self._found: dict[str, Found | None] = {}
+        self._found: dict[str, MatchedRows | None] = {}
         self._rewritten: dict[str, tuple[str, list[str]]] = {}
         self.plan = self._plan(request.studies)
 
@@ -94,7 +94,7 @@ class Eraser:
         in_one_blob = run.manifest.format == 1 and not run.removals
         return in_one_blob or any(source_name(digest) in run.names for digest in files)
 
-    def _find(self, run: Holding) -> Found | None:
+    def _find(self, run: Holding) -> MatchedRows | None:
         if (key := _reading(run)) not in self._found:
             try:
                 self._found[key] = self._search(run)[0].found if run.snapshot else None
@@ -111,11 +111,15 @@ class Eraser:
     def rewrite(self, request: Removal) -> None:
         """Store the new snapshots, and enter in the request what is then to be deleted."""
         plan = self.plan
-        changes = {run.manifest.run_id: Change(released=sorted(run.names)) for run in plan.lost}
+        changes = {
+            run.manifest.run_id: RemovedFiles(released=sorted(run.names)) for run in plan.lost
+        }
         for run in (*plan.changed, *plan.repacked):
             digest, added = self._rewrite(run)
             released = run.names if run in plan.changed else _snapshot_files(run)
-            change = Change(released=sorted(released - {*added}), snapshot=digest, added=added)
+            change = RemovedFiles(
+                released=sorted(released - {*added}), snapshot=digest, added=added
+            )
             changes[run.manifest.run_id] = change
         held = held_by(run for run in self._inventory.runs if run.manifest.run_id not in changes)
         for run in self._inventory.runs:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
-from sdglm._errors import InputError, plain_error
+from sdglm._errors import InputError, public_error
 from sdglm.tasks._record.history import History, is_alive, read_history
 from sdglm.tasks._record.holdings import Holding, holding_of
 from sdglm.tasks._store.archive import Archive
@@ -121,7 +121,7 @@ def turn(
         others = (each for each in history_of(archive).manifests if each.lock_name not in taken)
         busy = {each.lock_name for each in others if archive.is_locked(each.lock_name)}
         if busy and on_wait:
-            raise plain_error("A new study's first run has just begun. Try again when it ends.")
+            raise public_error("A new study's first run has just begun. Try again when it ends.")
 
         def confirm() -> None:
             for each in confirmations:

@@ -6,18 +6,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
 
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm.tasks._record.holdings import Holding
 from sdglm.tasks._record.manifest import Manifest
 from sdglm.tasks._retention.inventory import Inventory, held_by
-from sdglm.tasks._store.removals import Change, Removal
+from sdglm.tasks._store.removals import Removal, RemovedFiles
 
 # From a study's runs to the ids of those that gave its champions.
 Champions = Callable[[Sequence[Manifest]], set[str]]
 
 
 @dataclass(frozen=True)
-class Rule:
+class RetentionRule:
     """A run stays if either part keeps it."""
 
     last: int | None  # completed runs, of each study and kind
@@ -62,7 +62,7 @@ class PruningPlan:
 
 def plan_pruning(
     inventory: Inventory,
-    rule: Rule,
+    rule: RetentionRule,
     champions: Champions,
     busy: set[str],
     known: Sequence[Manifest],
@@ -72,7 +72,7 @@ def plan_pruning(
     `known` are the runs of every store: for a study that has moved, the rule counts them all.
     """
     if inventory.unreadable:
-        raise plain_error(
+        raise public_error(
             f"The manifest of run {inventory.unreadable[0]} is missing or has changed, so nothing "
             "says which files are its own. Restore it, or move the run's folder away to give it up."
         )
@@ -89,13 +89,15 @@ def plan_pruning(
         kind="pruning",
         state="planned",
         rule=rule.words,
-        runs={run.manifest.run_id: Change(released=sorted(run.names)) for run in pruned},
+        runs={run.manifest.run_id: RemovedFiles(released=sorted(run.names)) for run in pruned},
         deleted=list(deleted),
     )
     return PruningPlan(pruned, kept, deleted, spared, record)
 
 
-def _why_unlisted_files_stay(inventory: Inventory, rule: Rule, busy: set[str]) -> str | None:
+def _why_unlisted_files_stay(
+    inventory: Inventory, rule: RetentionRule, busy: set[str]
+) -> str | None:
     if busy:
         return "Files that no run lists are left, since a run is under way and they may be its own."
     if inventory.may_lack_manifests and not rule.all_unlisted:
@@ -107,7 +109,11 @@ def _why_unlisted_files_stay(inventory: Inventory, rule: Rule, busy: set[str]) -
 
 
 def _reasons_to_keep(
-    runs: list[Holding], rule: Rule, champions: Champions, busy: set[str], known: Sequence[Manifest]
+    runs: list[Holding],
+    rule: RetentionRule,
+    champions: Champions,
+    busy: set[str],
+    known: Sequence[Manifest],
 ) -> dict[str, str]:
     series: dict[str, list[Holding]] = defaultdict(list)
     for run in runs:

@@ -4,7 +4,7 @@ import numpy as np
 
 from sdglm._arrays import Ints
 from sdglm._design.problem import Problem
-from sdglm.tasks._store.tables import Column, distinct
+from sdglm.tasks._store.tables import ExtraColumn, distinct
 
 KEY_MEANINGS = {
     "row": "The patient's row in the cohort table, from 0.",
@@ -24,20 +24,20 @@ COEFFICIENT_MEANINGS = {
 _RESERVED = (*KEY_MEANINGS, "outcome", "replicate")
 
 
-def row_column(rows: Ints) -> Column:
-    return Column("row", rows, KEY_MEANINGS["row"])
+def row_column(rows: Ints) -> ExtraColumn:
+    return ExtraColumn("row", rows, KEY_MEANINGS["row"])
 
 
-def outcome_keys(problem: Problem, rows: Ints, repeats: Ints) -> list[Column]:
+def outcome_keys(problem: Problem, rows: Ints, repeats: Ints) -> list[ExtraColumn]:
     """The keys of a table with a row for each repeat, patient and column of the outcome."""
     width = problem.sample.y.shape[1]
     keys = [
         row_column(np.tile(rows.repeat(width), len(repeats))),
-        Column("repeat", repeats.repeat(len(rows) * width), KEY_MEANINGS["repeat"]),
+        ExtraColumn("repeat", repeats.repeat(len(rows) * width), KEY_MEANINGS["repeat"]),
     ]
     if problem.classes:
         classes = np.tile(problem.classes[1:], len(rows) * len(repeats))
-        keys.append(Column("outcome_class", classes, KEY_MEANINGS["outcome_class"]))
+        keys.append(ExtraColumn("outcome_class", classes, KEY_MEANINGS["outcome_class"]))
     return keys
 
 

@@ -23,7 +23,7 @@ from sdglm.tasks._stage.memory import release_freed_memory
 from sdglm.tasks._store import codec
 from sdglm.tasks._store.files import json_bytes, json_ready, sha256
 from sdglm.tasks._store.objects import Blob, Store
-from sdglm.tasks._store.tables import Table
+from sdglm.tasks._store.tables import ArtifactTable
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -59,7 +59,9 @@ class Stage(Generic[P, R]):
     name: str
     version: int  # raise it to discard cached results when the code's hash would not
     function: Callable[P, R]
-    table: Callable[..., Table]  # is given the result, then the function's arguments by name
+    table: Callable[
+        ..., ArtifactTable
+    ]  # is given the result, then the function's arguments by name
     reads: Reads = ()  # or a function, if one setting decides whether another is read
     reads_outside: bool = False  # the result depends on more than the arguments
     # With `reads_outside`: further arguments, by name, each read from the store when it runs.
@@ -164,7 +166,7 @@ class SettingsInReads(SimpleNamespace):
 def stage(
     *,
     version: int,
-    table: Callable[..., Table],
+    table: Callable[..., ArtifactTable],
     reads: Reads = (),
     name: str | None = None,
     reads_outside: bool = False,

@@ -16,7 +16,7 @@ from pathlib import Path
 from filelock import Timeout
 from pydantic import BaseModel, ValidationError
 
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm._remote import holds_credential, is_url, local_path, locate
 from sdglm._study import Study
 from sdglm.tasks._store.files import json_bytes, sha256
@@ -47,7 +47,7 @@ class Archive:
         if not is_url(store):
             store = str(local_path(store, "A store without `://`").expanduser().resolve())
         elif holds_credential(store):
-            raise plain_error("A store's URL must hold no password or token.")
+            raise public_error("A store's URL must hold no password or token.")
         return cls(workspace, Store(store), Store(store))
 
     @classmethod
@@ -59,7 +59,7 @@ class Archive:
         """As --workspace and --store name it. A later format is refused."""
         archive = cls.at(Workspace.at(workspace), store)
         if not archive._marker() and store and archive.records.read("workspace.json"):
-            raise plain_error(f"{archive.location} is a workspace. Name it with --workspace.")
+            raise public_error(f"{archive.location} is a workspace. Name it with --workspace.")
         return archive
 
     @property
@@ -99,7 +99,7 @@ class Archive:
         try:
             marker = _Marker.model_validate_json(data)
         except ValidationError:
-            raise plain_error(
+            raise public_error(
                 f"{self.location}/{_MARKER} is damaged. Delete it: the next run writes a new one."
             ) from None
         check_format(marker.format, FORMAT, f"The store {self.location}")

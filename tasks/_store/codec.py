@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from sdglm.tasks._store import format1
 from sdglm.tasks._store.layout import Describer, Rebuilder, rebuild_array
-from sdglm.tasks._store.tables import CELLS_AT_ONCE, Table, lay_out
+from sdglm.tasks._store.tables import CELLS_AT_ONCE, ArtifactTable, lay_out
 from sdglm.tasks._store.workspace import check_format
 
 FORMAT = 2
@@ -25,17 +25,19 @@ _BULKY = {"weights": "alpha"}
 
 
 @dataclass(frozen=True)
-class Encoded:
+class EncodedArtifact:
     data: bytes
     sources: dict[str, bytes]  # the files that it refers to, by hash
 
 
-def encode(result: object, table: Table) -> Encoded:
+def encode(result: object, table: ArtifactTable) -> EncodedArtifact:
     sheet = lay_out(table, result)
     describer = Describer(sheet.places, table.in_metadata)
     content = {"format": FORMAT, "value": describer.describe(result)}
     text = json.dumps(content, allow_nan=False, separators=(",", ":"))
-    return Encoded(_written(sheet.schema, sheet.parts(), {METADATA_KEY: text}), describer.sources)
+    return EncodedArtifact(
+        _written(sheet.schema, sheet.parts(), {METADATA_KEY: text}), describer.sources
+    )
 
 
 def decode(data: bytes, read_source: Callable[[str], bytes], *, whole: bool = True) -> Any:

@@ -16,7 +16,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sdglm._errors import InputError, plain_error
+from sdglm._errors import InputError, public_error
 from sdglm._remote import RemoteError, is_url, open_url, remote_errors
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._store import codec
@@ -27,7 +27,7 @@ from sdglm.tasks._store.files import (
     sha256,
     write_atomically,
 )
-from sdglm.tasks._store.tables import Table
+from sdglm.tasks._store.tables import ArtifactTable
 
 # Decoded artifacts by hash, so that a process reads a parent once and not once a batch.
 _LOADED: OrderedDict[str, Any] = OrderedDict()
@@ -58,7 +58,7 @@ class Store:
         try:
             self._remote("")
         except InputError as error:
-            raise plain_error(f"The store {self.location} cannot be opened. {error}") from None
+            raise public_error(f"The store {self.location} cannot be opened. {error}") from None
 
     @classmethod
     def in_memory(cls) -> "Store":
@@ -69,7 +69,7 @@ class Store:
     def is_folder(self) -> bool:
         return not is_url(self.location)
 
-    def save(self, value: object, table: Table) -> tuple[Blob, bool]:
+    def save(self, value: object, table: ArtifactTable) -> tuple[Blob, bool]:
         """Store a value as that table, and say whether the store already held all of it."""
         encoded = codec.encode(value, table)
         blob = Blob(sha256(encoded.data), len(encoded.data))

@@ -12,7 +12,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from sdglm._errors import InputError, plain_error
+from sdglm._errors import InputError, public_error
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._store.files import json_bytes, sha256
 from sdglm.tasks._store.objects import Store
@@ -43,7 +43,7 @@ class Patient(BaseModel):
         key, check = new_key(self.salt)
         if check != self.secret_check:
             # Any other key would match nobody, and the patient would be stored again.
-            raise plain_error(
+            raise public_error(
                 f"A patient was erased with {SECRET} set, and it is now missing or different. "
                 "Set it as it was, so that the patient can be kept out."
             )
@@ -58,7 +58,7 @@ def new_key(salt: str) -> tuple[bytes, str | None]:
     return key, sha256(key)
 
 
-class Change(BaseModel):
+class RemovedFiles(BaseModel):
     """What became of one run's files in the store."""
 
     released: list[str]  # no longer the run's; each is deleted unless another run has it
@@ -76,7 +76,7 @@ class Removal(BaseModel):
     patient: Patient | None = None  # of an erasure, as are the next two
     studies: list[str] = []  # which keep the patient out; the first was named
     files: list[str] = []  # the hashes of extracts that may never be stored whole again
-    runs: dict[str, Change] = {}
+    runs: dict[str, RemovedFiles] = {}
     deleted: list[str] = []
 
     @property

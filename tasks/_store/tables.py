@@ -1,7 +1,8 @@
 """How a stage's result becomes a table with named, typed and explained columns.
 
-Each task module has a function that gives its `Table`. The table's columns hold the result's large
-fields, and the rest goes in the file's metadata. Reading the file gives back the very same result.
+Each task module has a function that gives its `ArtifactTable`. The table's columns hold the
+result's large fields, and the rest goes in the file's metadata. Reading the file gives back the
+very same result.
 
 To add a field to a stage's result, add one line:
 
@@ -16,7 +17,7 @@ A path is the field's name, after those of the dataclasses that hold it; a tuple
 number. A path in `in_metadata` covers all that is below it and has no column.
 
 A field that is None adds no column. If the line is forgotten, storing the result raises a
-`TypeError` that names the field. `Column` adds something for readers alone.
+`TypeError` that names the field. `ExtraColumn` adds something for readers alone.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -36,7 +37,7 @@ Places = dict[str, dict[str, Any]]
 
 
 @dataclass(frozen=True)
-class Column:
+class ExtraColumn:
     """A key, or something worked out for readers. It is not read back. None adds no column."""
 
     name: str
@@ -89,10 +90,10 @@ class Blocks:
 
 
 @dataclass(frozen=True)
-class Table:
+class ArtifactTable:
     meaning: str  # what a row is
     rows: int
-    columns: Sequence[Column | Array | Frame | Lists | Blocks]
+    columns: Sequence[ExtraColumn | Array | Frame | Lists | Blocks]
     in_metadata: tuple[str, ...] = ()
 
 
@@ -110,10 +111,10 @@ def _free_name(name: str, used: set[str]) -> str:
     return name
 
 
-def lay_out(table: Table, result: object = None) -> "Sheet":
-    sheet = Sheet(table.meaning, table.rows)
+def lay_out(table: ArtifactTable, result: object = None) -> "TableColumns":
+    sheet = TableColumns(table.meaning, table.rows)
     for part in table.columns:
-        if isinstance(part, Column):
+        if isinstance(part, ExtraColumn):
             if part.values is not None:
                 sheet.add(part.name, part.values, part.meaning)
             continue
@@ -138,7 +139,7 @@ def _field(value: Any, path: str) -> Any:
     return value
 
 
-class Sheet:
+class TableColumns:
     """A table's columns, and where the result's fields are in them."""
 
     def __init__(self, meaning: str, rows: int) -> None:

@@ -22,7 +22,7 @@ from sdglm._answers.means.table import Means
 from sdglm._cohort.cohort import Cohort
 from sdglm._design.terms.roles import Roles
 from sdglm._disclosure.by_group import shown_means
-from sdglm._disclosure.census import Census
+from sdglm._disclosure.census import PublishedCounts
 from sdglm._disclosure.counts import ROUNDING, public_count, public_totals
 from sdglm._disclosure.record import EarlierRun
 
@@ -65,7 +65,7 @@ def census_of(patients, earlier=(), min_cell=MIN_CELL):
     table = pd.DataFrame({"y": y, "sex": groups["sex"]})
     cohort = Cohort(table, roles, "binomial", None, "", (), (), "", None, groups=groups)
     totals = public_totals(cohort.rows, cohort.responders, min_cell, earlier)
-    return Census(cohort, totals, min_cell)
+    return PublishedCounts(cohort, totals, min_cell)
 
 
 def published(census):

@@ -39,7 +39,7 @@ def answers_of(family="binomial", responding=-1.0, min_cell=11, table=None, **mo
 
 
 def shown(run, answers):
-    return show_answers(run.study, run.cohort, run.result, run.subject().totals, *answers)
+    return show_answers(run.study, run.cohort, run.result, run.context().totals, *answers)
 
 
 @pytest.fixture(scope="module")

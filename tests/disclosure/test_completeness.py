@@ -38,9 +38,9 @@ def run():
 
 
 def reported(run):
-    subject = replace(run, cohort=replace(run.cohort, eligible=317, matched=123)).subject()
-    shown = show_answers(run.study, subject.cohort, run.result, subject.totals)
-    return shown, section(replace(subject, answers=shown))
+    context = replace(run, cohort=replace(run.cohort, eligible=317, matched=123)).context()
+    shown = show_answers(run.study, context.cohort, run.result, context.totals)
+    return shown, section(replace(context, answers=shown))
 
 
 def test_the_report_the_json_and_the_metrics_get_the_band_and_no_count(run):

@@ -108,7 +108,7 @@ def test_attrition_hides_small_steps_of_either_source(run):
             AttritionStep("table", "Rows read", 0, 700 + few),
             AttritionStep("table", "No date", few, 700),
         )
-        return streams(replace(run.cohort, attrition=steps), run.subject().totals, 11)
+        return streams(replace(run.cohort, attrition=steps), run.context().totals, 11)
 
     assert all(shown(few) == shown(1) for few in SMALL)
     assert shown(1)["surveys"].left.words == "about 1,050"
@@ -165,14 +165,14 @@ def test_a_thin_reference_level_withholds_every_comparison_with_it():
 def test_a_number_that_few_patients_differ_in_has_no_mean():
     table = patients().assign(falls=0.0)
     table.loc[table.index[table["y"].notna()][:3], "falls"] = [1, 2, 2]
-    subject = run_on(table).subject()
-    lines = dict(describe(subject.cohort, subject.totals, Naming(), 11).covariates)
+    context = run_on(table).context()
+    lines = dict(describe(context.cohort, context.totals, Naming(), 11).covariates)
     assert lines["Falls"][0].cells == ["hidden", "hidden"]
-    assert subject.naming.withheld == ("falls",)
+    assert context.naming.withheld == ("falls",)
 
 
 def test_a_constant_column_withholds_nothing():
-    assert run_on(patients().assign(constant=1.0)).subject().naming.withheld == ()
+    assert run_on(patients().assign(constant=1.0)).context().naming.withheld == ()
 
 
 def test_the_threshold_is_a_setting():
@@ -180,7 +180,7 @@ def test_the_threshold_is_a_setting():
     page = run_on(table, report={"min_cell": 1}).page()
     assert page.row("baseline", "rare")[:2] == ["3 (1%)", "4 (1%)"]
     assert "keep it inside the secure area" in page.text["provenance"]
-    strict = run_on(with_rare_ward(20), report={"min_cell": 25}).subject()
+    strict = run_on(with_rare_ward(20), report={"min_cell": 25}).context()
     assert strict.naming.withheld == ("ward[T.rare]",)
 
 
@@ -216,7 +216,7 @@ def test_no_warning_says_that_a_hidden_level_s_few_responders_all_fared_alike():
         table.loc[(table["ward"] == "rare") & table["y"].notna(), "y"] = outcomes
         run = run_on(table, method="complete-case")
         codes = [note.code for note in run.result.notes]
-        return "separation" in codes, opening_of(run.subject()).warnings
+        return "separation" in codes, opening_of(run.context()).warnings
 
     (separated, alike), (_, mixed) = warnings([1.0, 1.0, 1.0]), warnings([1.0, 0.0, 1.0])
     assert separated
@@ -273,6 +273,6 @@ def test_non_responders_whom_the_model_left_out_do_not_hide_that_it_has_few():
 def test_a_binary_outcome_has_the_same_dots_in_any_family():
     table = patients()
     table["y"] *= np.arange(700) % 8 == 0
-    subject = run_on(table, "gaussian").subject()
-    (link,) = diagnostics.link_points(subject).values()
+    context = run_on(table, "gaussian").context()
+    (link,) = diagnostics.link_points(context).values()
     assert len(link.observed) <= table["y"].sum() // 11

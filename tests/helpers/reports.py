@@ -17,7 +17,7 @@ from sdglm._design.problem import problem_from_table
 from sdglm._design.terms.roles import Roles
 from sdglm._disclosure.record import RunRecord
 from sdglm._method.stages import run_stages
-from sdglm._report.context import Subject
+from sdglm._report.context import ReportContext
 from sdglm._report.page import render_report
 from sdglm._report.summary import render_summary
 from sdglm._result import Result
@@ -64,8 +64,8 @@ class Run:
     def summary(self):
         return render_summary(**vars(self))
 
-    def subject(self):
-        return Subject(**vars(self))
+    def context(self):
+        return ReportContext(**vars(self))
 
     def studying(self, **tables):
         """With these tables of the study file replaced, and no new fit."""

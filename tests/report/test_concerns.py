@@ -64,7 +64,7 @@ def test_a_new_warning_needs_no_change_to_the_report():
     )
     run = run_on(patients(), method="complete-case")
     run = replace(run, cohort=replace(run.cohort, notes=notes))
-    found = warnings_by_heading(run.subject())
+    found = warnings_by_heading(run.context())
     assert found["Some surveys came late"] == ["Some came after a year."]
     assert list(found.items())[-1] == (FOR_THE_RECORD, ["A column was renamed."])
     assert late.among(notes) == list(notes[1:])

@@ -6,7 +6,7 @@ import pytest
 
 from sdglm._answers.effects.tables import effects_of
 from sdglm._disclosure.answers import show_answers
-from sdglm._report.blocks import Fold, Pictures, Table
+from sdglm._report.blocks import Collapsible, Pictures, Table
 from sdglm._report.page import render_report
 from sdglm._report.questions.effects import section
 from tests.helpers.reports import Page, patients, run_on
@@ -16,11 +16,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::sdglm.SdglmWarning")
 
 def shown(run):
     effects = effects_of(run.result._stages.problem, run.result)
-    return show_answers(run.study, run.cohort, run.result, run.subject().totals, effects=effects)
+    return show_answers(run.study, run.cohort, run.result, run.context().totals, effects=effects)
 
 
 def answer(run):
-    return section(replace(run.subject(), answers=shown(run)))
+    return section(replace(run.context(), answers=shown(run)))
 
 
 def test_a_yes_or_no_covariate_takes_one_row_in_percentage_points():
@@ -48,7 +48,7 @@ def test_a_link_is_clear_only_after_allowing_for_the_number_of_tests():
     run = run_on(patients())
     answers = shown(run)
     answers.effects.tests["p_value"] = [0.03, 0.5]
-    assert section(replace(run.subject(), answers=answers)).verdict == (
+    assert section(replace(run.context(), answers=answers)).verdict == (
         "No characteristic is clearly linked to the outcome. "
         "Smoker may be, but that could be chance."
     )
@@ -65,7 +65,7 @@ def test_a_thin_level_shows_no_number_and_a_long_table_is_folded():
     table["ward <b>"] = ["tiny" if k < 12 else f"w{k % 10}" for k in range(len(table))]
     run = run_on(table, reference={"ward <b>": "w0"})
     clearest, every, curves = answer(run).blocks
-    assert (type(clearest), type(every), type(curves.blocks[0])) == (Table, Fold, Pictures)
+    assert (type(clearest), type(every), type(curves.blocks[0])) == (Table, Collapsible, Pictures)
     rows = {cells[0]: cells[1:] for cells in every.blocks[0].rows}
     assert rows["Ward <b>: tiny vs w0"] == ["too few responders to show", "", "–"]
     page = Page(render_report(**vars(run) | {"answers": shown(run)}))

@@ -45,7 +45,7 @@ def test_the_ceiling_stands_before_the_findings(run, page):
     assert f"concerned: about {rounded(len(high))}, of" in page.text["ceiling"]
     assert f"about {rounded((high['later'] == 48).sum())} ended on the best" in page.text["ceiling"]
     assert (
-        "in part from patients who could not reach" in opening_of(run.subject()).findings[0].caveat
+        "in part from patients who could not reach" in opening_of(run.context()).findings[0].caveat
     )
 
 
@@ -74,9 +74,9 @@ def test_the_dead_are_neither_responders_nor_non_responders(page):
     ],
 )
 def test_each_remedy_is_described_and_ends_the_warning(tmp_path, outcome, opening, methods):
-    subject = run_with(tmp_path, f"range = [0, 48]\n{outcome}").subject()
-    assert opening in opening_of(subject).outcome and methods in methods_paragraph(subject)
-    assert opening_of(subject).caution is None
+    context = run_with(tmp_path, f"range = [0, 48]\n{outcome}").context()
+    assert opening in opening_of(context).outcome and methods in methods_paragraph(context)
+    assert opening_of(context).caution is None
 
 
 @pytest.mark.filterwarnings("ignore::sdglm.SdglmWarning")

@@ -6,8 +6,8 @@ from markdown_it import MarkdownIt
 from sdglm._report import questions as answers
 from sdglm._report.blocks import (
     CHART,
-    Answer,
-    Fold,
+    AnswerSection,
+    Collapsible,
     KeyFigure,
     KeyFigures,
     Pictures,
@@ -31,12 +31,12 @@ def drawings(monkeypatch):
     drawn = []
     blocks = [
         Table([MARKUP, MARKUP], [[MARKUP], [MARKUP, MARKUP]], caption=MARKUP),
-        Fold(MARKUP, [Text(MARKUP, "note"), Pictures([chart(MARKUP, drawn.append, CHART)])]),
+        Collapsible(MARKUP, [Text(MARKUP, "note"), Pictures([chart(MARKUP, drawn.append, CHART)])]),
         KeyFigures([KeyFigure(MARKUP, MARKUP, MARKUP)]),
         Text(f"Take care {MARKUP}", "alert"),
     ]
-    answer = Answer(MARKUP, MARKUP, blocks, methods=[MARKUP])
-    monkeypatch.setattr(answers, "_SECTIONS", {"means": lambda subject: answer})
+    answer = AnswerSection(MARKUP, MARKUP, blocks, methods=[MARKUP])
+    monkeypatch.setattr(answers, "_SECTIONS", {"means": lambda context: answer})
     return drawn
 
 

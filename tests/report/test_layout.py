@@ -71,7 +71,7 @@ def test_levels_and_knots_stand_in_order_around_their_reference(page):
 
 
 def test_a_finding_is_given_in_its_unit_and_in_no_other(run):
-    (found,) = (each for each in opening_of(run.subject()).findings if "Weight" in each.who)
+    (found,) = (each for each in opening_of(run.context()).findings if "Weight" in each.who)
     assert found.who == "Weight, per 10 kg more"
     _, _, low, high = map(float, re.findall(r"-?\d+(?:\.\d+)?", found.what.replace("−", "-")))
     assert low < 10 * -0.1 < high
@@ -79,7 +79,7 @@ def test_a_finding_is_given_in_its_unit_and_in_no_other(run):
 
 
 def test_an_interaction_is_not_read_as_an_effect_of_its_own(run):
-    opening = opening_of(run.subject())
+    opening = opening_of(run.context())
     (found,) = (each for each in opening.findings if "×" in each.who)
     assert "than the two effects apart would give (difference in differences −" in found.what
     assert not any(name in " ".join(opening.remarks) for name in ("Smoker", "Joint", "Age"))

@@ -9,7 +9,7 @@ import pytest
 
 from sdglm._answers.means.table import means_of
 from sdglm._disclosure.answers import show_answers
-from sdglm._report.blocks import Fold, KeyFigures, Pictures
+from sdglm._report.blocks import Collapsible, KeyFigures, Pictures
 from sdglm._report.plots.means import means_figure
 from sdglm._report.questions.means import section
 from tests.helpers.reports import patients, run_on
@@ -26,13 +26,13 @@ def reported(family="binomial", responding=0.0, mcid=None, **model):
     groups = groups.astype("category")
     run = run_on(table, family, **model)
     roles = replace(run.cohort.roles, by=("site",), period=PERIOD)
-    subject = replace(
+    context = replace(
         run, cohort=replace(run.cohort, groups=groups, roles=roles, mcid=mcid)
-    ).subject()
+    ).context()
     stages = run.result._stages
     means = means_of(stages, groups.take(stages.problem.rows))
-    answers = show_answers(run.study, subject.cohort, run.result, subject.totals, means)
-    return replace(subject, answers=answers), means
+    answers = show_answers(run.study, context.cohort, run.result, context.totals, means)
+    return replace(context, answers=answers), means
 
 
 def block(answer, kind):
@@ -44,8 +44,8 @@ def numbers(text):
 
 
 def test_with_an_mcid_it_gives_the_share_who_improved():
-    subject, means = reported(mcid=7)
-    answer, overall = section(subject), 100 * (1 - means.frame().loc["all"])
+    context, means = reported(mcid=7)
+    answer, overall = section(context), 100 * (1 - means.frame().loc["all"])
     assert "improved by at least 7 points" in answer.verdict
     rate, responders, _, shifted = block(answer, KeyFigures).figures
     shown = numbers(f"{rate.value} {rate.detail} {shifted.value}")
@@ -58,15 +58,15 @@ def test_with_an_mcid_it_gives_the_share_who_improved():
 
 @pytest.mark.parametrize("family", ["gaussian", "poisson", "multinomial"])
 def test_every_family_has_its_groups_and_periods_and_a_small_group_is_hidden(family):
-    subject, means = reported(family)
-    answer = section(subject)
-    rows = block(answer, Fold).blocks[0].rows
+    context, means = reported(family)
+    answer = section(context)
+    rows = block(answer, Collapsible).blocks[0].rows
     assert [row for row in rows if len(row) == 1] == [["Site"], [PERIOD]]
     assert len(rows) == len(means.table) + 2
     for row in (row for row in rows if row[0].startswith("Tiny")):
         assert not numbers(" ".join(row[1:]).replace("<11", ""))
     by_period, by_group = (each.draw().axes[0] for each in block(answer, Pictures).pictures)
-    periods = subject.answers.means.table.query("by == @PERIOD")["estimate"]
+    periods = context.answers.means.table.query("by == @PERIOD")["estimate"]
     np.testing.assert_array_equal(by_period.lines[0].get_ydata(), periods[:: len(periods) // 4])
     assert not any("Tiny" in label.get_text() for label in by_group.get_yticklabels())
     assert len(means_figure(means).axes[0].get_yticks()) == len(means.table)
@@ -77,4 +77,4 @@ def test_it_says_nothing_of_what_it_lacks():
     assert len(block(answer, KeyFigures).figures) == 1
     assert "responders" not in answer.verdict
     answer = section(reported(method="debiased")[0])  # with no bootstrap
-    assert "CI" not in answer.verdict + " ".join(block(answer, Fold).blocks[0].head)
+    assert "CI" not in answer.verdict + " ".join(block(answer, Collapsible).blocks[0].head)

@@ -13,7 +13,7 @@ from sdglm._disclosure.record import EarlierRun
 from sdglm._errors import Concern
 from sdglm._format import Scale
 from sdglm._report.methods import methods_paragraph
-from sdglm._study.schema import Outcome
+from sdglm._study.schema import OutcomeSection
 from tests.helpers.reports import Page, patients, run_on
 
 SECTIONS = [
@@ -185,7 +185,7 @@ def test_every_family_and_method(family, model, finding):
 
 
 def test_a_change_score_is_explained_and_described_at_baseline(run):
-    outcome = Outcome(pre="pain", post="pain_at_3_months", mcid=2.0, higher_is_better=False)
+    outcome = OutcomeSection(pre="pain", post="pain_at_3_months", mcid=2.0, higher_is_better=False)
     scores = pd.DataFrame({"pre": 50 + 10 * run.cohort.table["score"]})
     study = run.study.model_copy(update={"outcome": outcome})
     page = replace(run, study=study, cohort=replace(run.cohort, mcid=2.0, scores=scores)).page()
@@ -208,7 +208,7 @@ def test_with_nothing_missing_no_correction_is_claimed():
 def test_a_complete_case_run_says_whom_it_describes():
     run = run_on(patients(), method="complete-case")
     assert "responders only" in run.summary()
-    assert "complete-case" in methods_paragraph(run.subject())
+    assert "complete-case" in methods_paragraph(run.context())
 
 
 def test_a_model_with_no_covariate():

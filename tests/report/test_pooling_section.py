@@ -28,7 +28,7 @@ def run_pooled(path, table, bootstrap):
 
 
 def answers_of(run):
-    totals = run.subject().totals
+    totals = run.context().totals
     return show_answers(run.study, run.cohort, run.result, totals, pooling=run.extras.pooling)
 
 
@@ -42,15 +42,15 @@ def run(tmp_path_factory):
 
 
 def test_the_report_shows_both_estimates_the_assumption_and_who_went_back(run):
-    answers, gain, subject = answers_of(run), run.extras.pooling, run.subject()
+    answers, gain, context = answers_of(run), run.extras.pooling, run.context()
     page = Page(render_report(**vars(run), answers=answers))
     text, bmi = page.text["pooling"], gain.table.set_index("term").loc["bmi"]
     assert answers.pooling.verdict in text
     assert "by the same factor at each" in text
     assert "Bmi went mostly back to the threshold" in text
-    assert subject.scale.interval(*subject.ends("bmi")) in text
+    assert context.scale.interval(*context.ends("bmi")) in text
     ends = bmi[["unpooled_estimate", "unpooled_conf_low", "unpooled_conf_high"]]
-    assert subject.scale.interval(*ends) in text
+    assert context.scale.interval(*ends) in text
     assert "Only the reported method pools" in page.text["comparison"]
     assert f"pooled over {gain.cut_offs} cut-offs" in page.text["methods"]
     assert "added the baseline score squared to the surrogates" in page.text["methods"]
@@ -86,11 +86,11 @@ def test_a_window_under_half_closed_is_not_said_to_have_gone_back(run):
         )
     )
     assert (
-        "went mostly back" not in pooling.section(replace(run.subject(), answers=answers)).verdict
+        "went mostly back" not in pooling.section(replace(run.context(), answers=answers)).verdict
     )
 
 
 def test_the_report_says_why_nothing_was_pooled(tmp_path):
-    subject = run_pooled(tmp_path, knees(80), 0).subject()
-    assert "not pooled: under 50 responders" in pooling.section(subject).verdict
-    assert "pooled" not in methods_paragraph(subject)
+    context = run_pooled(tmp_path, knees(80), 0).context()
+    assert "not pooled: under 50 responders" in pooling.section(context).verdict
+    assert "pooled" not in methods_paragraph(context)

@@ -61,7 +61,7 @@ def compared(folder):
 
 
 def shown(run, providers):
-    totals = run.subject().totals
+    totals = run.context().totals
     return show_answers(run.study, run.cohort, run.result, totals, providers=providers)
 
 
@@ -93,7 +93,7 @@ def test_with_codes_the_report_has_no_name_and_the_command_gives_the_key(
     monkeypatch.setenv(SECRET, "a secret for the tests alone")
     run, providers = compared
     run = run.studying(providers={"coded": True})
-    found = answer(run.subject(), shown(run, providers).providers)
+    found = answer(run.context(), shown(run, providers).providers)
     key = json.loads(
         CliRunner().invoke(app, ["codes", str(folder / "coded.toml"), "--json"]).stdout
     )

@@ -19,7 +19,7 @@ def run():
 
 
 def methods(run):
-    return methods_paragraph(run.subject())
+    return methods_paragraph(run.context())
 
 
 def test_an_outcome_recoded_so_that_1_is_no_is_not_read_backwards(run):
@@ -55,7 +55,7 @@ def test_a_rare_class_is_named_as_what_is_not_shown():
     table = patients(family="multinomial")
     table.loc[table.index[table["y"].notna()][:6], "y"] = "died"
     run = run_on(table, "multinomial", method="complete-case")
-    warnings = opening_of(run.subject()).warnings["Some groups are too small to judge"]
+    warnings = opening_of(run.context()).warnings["Some groups are too small to judge"]
     assert "[died] Smoker: yes vs no" in warnings[-1]
 
 
@@ -69,15 +69,15 @@ def test_the_sensitivity_table_concludes_what_the_findings_do(run):
     """Its paths have normal intervals, which can disagree with the percentile ones reported."""
     found = run.extras.sensitivity
     found = replace(found, tipping=found.tipping.assign(conclusion="unclear", delta=1.5))
-    subject = replace(run, extras=replace(run.extras, sensitivity=found)).subject()
-    assert sensitivity.section(subject).table.rows == [
+    context = replace(run, extras=replace(run.extras, sensitivity=found)).context()
+    assert sensitivity.section(context).table.rows == [
         ["Smoker: yes vs no", "Higher odds", "Borderline already"],
         ["Age, per unit", "No clear link", "4.5 times the odds"],
     ]
 
 
 def test_a_tipping_point_near_no_shift_keeps_its_digits(run):
-    assert tipping_words(run.subject(), np.log(1.04)) == "1.040 times the odds"
+    assert tipping_words(run.context(), np.log(1.04)) == "1.040 times the odds"
 
 
 def test_the_sensitivity_analysis_says_what_it_shifts(run):
@@ -85,7 +85,7 @@ def test_the_sensitivity_analysis_says_what_it_shifts(run):
 
 
 def test_inverse_probabilities_are_not_expected_to_be_negative():
-    checks = diagnostics.overlap_and_weights(run_on(patients(), method="dml-logistic").subject())
+    checks = diagnostics.overlap_and_weights(run_on(patients(), method="dml-logistic").context())
     assert "Negative weights" not in [row[0] for row in checks.table.rows]
 
 
@@ -125,4 +125,4 @@ def test_a_separated_fit_is_not_called_plain_maximum_likelihood():
     table.loc[table["smoker"] == "yes", "y"] = 1.0
     run = run_on(table)
     assert "Firth" in methods(run)
-    assert "Smoker: yes vs no" in " ".join(opening_of(run.subject()).warnings.popitem()[1])
+    assert "Smoker: yes vs no" in " ".join(opening_of(run.context()).warnings.popitem()[1])

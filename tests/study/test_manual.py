@@ -42,7 +42,12 @@ def test_the_commands_run(tmp_path, monkeypatch):
 
 
 def test_every_key_is_in_the_reference():
-    sections = [*sources.Section.__subclasses__(), sources.Table, sources.Surveys, schema.Model]
+    sections = [
+        *sources.StudySection.__subclasses__(),
+        sources.TableSection,
+        sources.SurveysSection,
+        schema.ModelSection,
+    ]
     keys = {key for section in sections for key in section.model_fields}
     first_cells = re.findall(r"^\| (.*?) \||^#+ (.*)", PAGES["study-file.md"], re.MULTILINE)
     documented = set(re.findall(r"`\[?(\w+)", " ".join(map("".join, first_cells))))

@@ -7,7 +7,7 @@ import statsmodels.api as sm
 
 from sdglm import InputError
 from sdglm._settings import Settings
-from sdglm._validation.comparators.gap_methods import JUDGED, GapContest, gap_methods
+from sdglm._validation.comparators.gap_methods import JUDGED, GapComparison, gap_methods
 from sdglm._validation.plans import SimulationPlan, StudyPlan
 from sdglm._validation.scenarios import gap_masking
 from sdglm._validation.scenarios.gap_designs import DESIGNS, GapScenario, draw_with_gaps, gap_truth
@@ -78,7 +78,7 @@ def test_masking_hides_what_it_says_and_each_method_recovers_it(
 
     def spy(table, *rest):
         tables.append(table)
-        return GapContest(table, *rest)
+        return GapComparison(table, *rest)
 
     monkeypatch.setattr(gap_masking, "GapContest", spy)
     age = with_interim.table["age"] + with_interim.scores["pre"]

@@ -6,7 +6,7 @@ import statsmodels.api as sm
 import sdglm
 from sdglm._settings import Settings
 from sdglm._validation.comparators import methods
-from sdglm._validation.comparators.methods import METHODS, Contest, generator
+from sdglm._validation.comparators.methods import METHODS, MethodComparison, generator
 from sdglm._validation.scenarios.designs import (
     COVARIATES,
     ROLES,
@@ -37,7 +37,7 @@ def test_a_repeat_depends_on_the_seed_the_scenario_and_its_number_alone():
 @pytest.mark.parametrize("method", METHODS[:-1])
 def test_each_method_gives_what_a_user_gets_from_fit(method):
     table = draw(SCENARIO, 1000, np.random.default_rng(0)).table()
-    contest = Contest(table, ROLES, Settings(family="binomial"), np.random.default_rng(5))
+    contest = MethodComparison(table, ROLES, Settings(family="binomial"), np.random.default_rng(5))
     found = contest.fit(method, 10).columns(TERMS)
     theirs = sdglm.fit(
         f"y ~ {' + '.join(COVARIATES)}",

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sdglm._answers.effects.factor import GAP, OFF_MODE, Factor
-from sdglm._answers.effects.scenarios import Average, Model, Scenario
+from sdglm._answers.effects.scenarios import Average, CohortModel, Counterfactual
 from sdglm._arrays import Flags, Floats
 from sdglm._design.terms.encoders import MISSING_LEVEL
 from sdglm._errors import InputError
@@ -32,7 +32,7 @@ class _Comparison:
     level: str
     reference: str  # empty for a number's step
     groups: list[Any]  # those of the factor that it rests on
-    scenarios: tuple[Scenario, Scenario] | None  # at the level, and at the reference
+    scenarios: tuple[Counterfactual, Counterfactual] | None  # at the level, and at the reference
     patients: Flags  # whom it applies to
     scale: float = 1.0  # takes steps that were cut short to a whole unit
 
@@ -103,7 +103,7 @@ def _steps(values: Floats, size: float) -> Iterator[tuple[Floats, Floats]]:
 
 def _if_sound(
     factor: Factor, high: Floats, low: Floats, recorded: Flags
-) -> tuple[Scenario, Scenario] | None:
+) -> tuple[Counterfactual, Counterfactual] | None:
     try:
         above, below = factor.set_to(high), factor.set_to(low)
     except InputError:  # the formula has no value there, as a logarithm has none below 0
@@ -120,7 +120,7 @@ def _if_sound(
 
 
 def _numbers(
-    model: Model, level: Average, reference: Average, comparison: _Comparison, alpha: float
+    model: CohortModel, level: Average, reference: Average, comparison: _Comparison, alpha: float
 ) -> dict[str, Floats]:
     difference = model.inference(_less(level, reference, comparison.scale))
     ends, p_values = difference.interval(alpha), difference.p_values()
@@ -144,7 +144,9 @@ def _numbers(
     }
 
 
-def _from_both_intervals(model: Model, first: Average, second: Average, alpha: float) -> Floats:
+def _from_both_intervals(
+    model: CohortModel, first: Average, second: Average, alpha: float
+) -> Floats:
     """The difference's interval from those of the two means (the method known as MOVER)."""
     a, b = (np.abs(model.interval(each, alpha) - each.value[:, None]) for each in (first, second))
     covariance = ((first.gradient @ model.uncertainty.covariance) * second.gradient).sum(axis=1)

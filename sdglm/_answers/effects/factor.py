@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdglm._answers.effects.scenarios import Model, Rest, Scenario, distinct_rows
+from sdglm._answers.effects.scenarios import CohortModel, Counterfactual, Rest, distinct_rows
 from sdglm._arrays import Flags, Floats, Ints
 from sdglm._design.imputation.state import OBSERVED
 from sdglm._design.terms.encoders import ColumnEncoder, as_levels, unit_label
@@ -34,7 +34,7 @@ class Stratum:
 
 
 class Factor:
-    def __init__(self, model: Model, name: str) -> None:
+    def __init__(self, model: CohortModel, name: str) -> None:
         self.model, self.name, self.column = model, name, model.frame[name]
         reads = model.problem.encoder.reads
         self.terms: Ints = np.flatnonzero([name in each for each in reads])
@@ -65,7 +65,7 @@ class Factor:
             size = 10.0 ** math.floor(math.log10(span)) if 0 < span < _NARROW_RANGE else 1.0
         return size, unit_label(size, word)
 
-    def set_to(self, values: Any) -> Scenario:
+    def set_to(self, values: Any) -> Counterfactual:
         """With one value for everyone, or with one for each patient."""
         row, members = self._by_partners
         if np.ndim(values):
@@ -73,7 +73,7 @@ class Factor:
             values = values[members]
         return self._scenario(*self._encoded(members, values), row)
 
-    def along(self, grid: Sequence[Any]) -> Iterator[Scenario]:
+    def along(self, grid: Sequence[Any]) -> Iterator[Counterfactual]:
         """`set_to` each value. A formula is slow to start, so many are encoded in one call."""
         row, members = self._by_partners
         step = max(_ROWS_AT_ONCE // len(members), 1)
@@ -91,11 +91,11 @@ class Factor:
         lacking = np.any([np.zeros(len(x), bool), *unknown.values()], axis=0)
         return x[:, self.terms], np.asarray(~lacking)
 
-    def _scenario(self, block: Floats, known: Flags, row: Ints) -> Scenario:
+    def _scenario(self, block: Floats, known: Flags, row: Ints) -> Counterfactual:
         found = self.model.scenario(self._rest, block, row)
         return replace(found, estimable=found.estimable & known[row])
 
-    def at_each_level(self) -> Iterator[tuple[str, Scenario]]:
+    def at_each_level(self) -> Iterator[tuple[str, Counterfactual]]:
         """A cell that only imputed values fill says nothing, whatever coefficient it got."""
         empty = self._cells[self._cells["responders"] == 0]
         for level, found in zip(self.values, self.along(list(self.values.values())), strict=True):
@@ -155,7 +155,7 @@ class Factor:
         return pd.DataFrame(cells, columns=["group", "level", "partner", "responders", "events"])
 
 
-def _levels(model: Model, name: str) -> pd.Series | None:
+def _levels(model: CohortModel, name: str) -> pd.Series | None:
     """In the model's order. A number has levels if it is a flag, such as 0 and 1 or 1 and 2."""
     column, known = model.frame[name], model.problem.encoder.levels[name]
     if known is None:
@@ -167,7 +167,7 @@ def _levels(model: Model, name: str) -> pd.Series | None:
     return levels.cat.reorder_categories([each for each in order if each in levels.cat.categories])
 
 
-def _answered(model: Model, name: str) -> Flags:
+def _answered(model: CohortModel, name: str) -> Flags:
     gaps, answered = model.problem.gaps, np.arange(len(model.frame)) < len(model.problem.sample.y)
     for j, column in enumerate(gaps.columns if gaps else ()):
         if gaps and column.name == name:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, special
 
 from sdglm._answers.effects.factor import Factor
-from sdglm._answers.effects.scenarios import Model, distinct_rows
+from sdglm._answers.effects.scenarios import CohortModel, distinct_rows
 from sdglm._arrays import Floats
 from sdglm._design.checks.collinearity import dependent_columns
 
@@ -61,7 +61,7 @@ def _changes(factor: Factor) -> Floats:
     return np.asarray(rows @ np.eye(len(model.kept))[np.isin(model.kept, factor.terms)])
 
 
-def _wald(model: Model, rows: Floats) -> dict[str, float]:
+def _wald(model: CohortModel, rows: Floats) -> dict[str, float]:
     """A covariance from few draws or clusters is noisy, which inflates χ²: Hotelling's F allows."""
     in_each_class = np.kron(np.eye(model.problem.sample.y.shape[1]), rows).astype(np.float64)
     tested = model.uncertainty.combine(in_each_class)

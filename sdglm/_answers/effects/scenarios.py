@@ -9,7 +9,7 @@ import pandas as pd
 
 from sdglm._arrays import Flags, Floats, Ints
 from sdglm._design.problem import Problem
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm._families import FAMILIES, Family
 from sdglm._families.multinomial import with_reference_class
 from sdglm._inference.uncertainty import Uncertainty
@@ -28,7 +28,7 @@ class Rest:
 
 
 @dataclass(frozen=True)
-class Scenario:
+class Counterfactual:
     """Patients who are alike in what the changed terms read share a row of `block`."""
 
     rest: Rest
@@ -46,12 +46,12 @@ class Average:
     gradient: Floats
 
 
-class Model:
+class CohortModel:
     """A fit, with every patient's covariates and design in the user's units."""
 
     def __init__(self, problem: Problem, uncertainty: Uncertainty) -> None:
         if unstable := getattr(problem.encoder, "unstable", ()):
-            raise plain_error(
+            raise public_error(
                 f"The term {unstable[0]!r} gives a patient a value that depends on the other rows, "
                 "so it has no effect on one patient. Refit with center(), scale() or fixed "
                 "numbers such as I(age - 70)."
@@ -85,13 +85,13 @@ class Model:
             x = x[:, terms]
         return Rest(changed, x @ readings[terms], terms, x)
 
-    def scenario(self, rest: Rest, block: Floats, row: Ints) -> Scenario:
+    def scenario(self, rest: Rest, block: Floats, row: Ints) -> Counterfactual:
         readings = rest.readings + (block @ self._readings[rest.changed])[row]
         eta, residuals = np.hsplit(readings, [self.problem.sample.y.shape[1]])
         holds = np.abs(residuals) <= [tie.tolerance for tie in self.problem.scope.ties]
-        return Scenario(rest, block, row, eta, np.asarray(holds.all(axis=1)))
+        return Counterfactual(rest, block, row, eta, np.asarray(holds.all(axis=1)))
 
-    def average(self, scenario: Scenario, patients: Flags) -> Average:
+    def average(self, scenario: Counterfactual, patients: Flags) -> Average:
         rows: Any = slice(None) if patients.all() else np.flatnonzero(patients)
         eta, rest, gradients = scenario.eta[rows], scenario.rest, []
         for column in range(eta.shape[1]):

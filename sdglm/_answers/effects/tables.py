@@ -13,9 +13,9 @@ from sdglm._answers.effects.comparisons import AVERAGE_COLUMNS, comparisons
 from sdglm._answers.effects.curves import CURVE_COLUMNS, curves
 from sdglm._answers.effects.factor import Factor
 from sdglm._answers.effects.joint import TEST_COLUMNS, interaction_tests, joint_test
-from sdglm._answers.effects.scenarios import Model
+from sdglm._answers.effects.scenarios import CohortModel
 from sdglm._design.problem import Problem
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm._inference.result import Fitted
 from sdglm._model.quantiles import USUAL_ALPHA, critical_value
 
@@ -45,7 +45,7 @@ class Effects:
         rows = self.curves[self.curves["covariate"] == covariate]
         if rows.empty:
             names = ", ".join(map(repr, self.curves["covariate"].unique())) or "none"
-            raise plain_error(
+            raise public_error(
                 f"There is no curve for {covariate!r}: it takes a numeric covariate whose values "
                 f"vary among the responders. This model has {names}."
             )
@@ -55,7 +55,7 @@ class Effects:
 
 def effects_of(problem: Problem, fitted: Fitted, alpha: float = USUAL_ALPHA) -> Effects:
     critical_value(alpha, fitted._uncertainty.degrees)  # refuses a bad level before the work
-    model = Model(problem, fitted._uncertainty)
+    model = CohortModel(problem, fitted._uncertainty)
     averages: list[_Row] = []
     tests: list[_Row] = []
     pairs: list[_Row] = []

@@ -11,7 +11,7 @@ import pandas as pd
 from sdglm._answers.means.groups import Contributions, MeanCorrector, at_level_of
 from sdglm._answers.means.intervals import Precision, interval, into_range, plain_precision
 from sdglm._arrays import Flags, Floats
-from sdglm._design.patterns import CERTAIN
+from sdglm._design.patterns import DECIDED_WITHOUT_SURVEY
 from sdglm._design.problem import Problem
 from sdglm._design.terms.encoders import MISSING_LEVEL
 from sdglm._errors import Concern, Note
@@ -230,7 +230,11 @@ def _breakdowns(problem: Problem, groups: pd.DataFrame) -> list[_Breakdown]:
     sample, n = problem.sample, len(problem.rows)
     found = [_Breakdown("", [ALL], Grouping(np.zeros(n, np.int64), 1), np.array([True]))]
     responded = np.arange(n) < len(sample.y)
-    surveyed = responded if sample.pattern is None else responded & (sample.pattern != CERTAIN)
+    surveyed = (
+        responded
+        if sample.pattern is None
+        else responded & (sample.pattern != DECIDED_WITHOUT_SURVEY)
+    )
     for name, column in groups.items():
         levels, grouping = _levels(column)
         enough = grouping.sums(surveyed.astype(np.float64)) >= FEWEST_RESPONDERS

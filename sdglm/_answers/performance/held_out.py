@@ -14,7 +14,7 @@ from sdglm._answers.performance.outcomes import Outcomes, completed_corrector, o
 from sdglm._arrays import Flags, Floats, Ints
 from sdglm._design.imputation.chain import Chain
 from sdglm._design.imputation.state import OBSERVED
-from sdglm._design.patterns import CERTAIN
+from sdglm._design.patterns import DECIDED_WITHOUT_SURVEY
 from sdglm._design.pooling.pool import Pooling, pool_resample
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
@@ -57,7 +57,7 @@ def cross_validate(stages: Stages, fold: Ints | None = None) -> HeldOut | None:
     if not (np.isfinite(predicted).all() and np.isfinite(imputed).all()):
         return None
     if sample.pattern is not None:  # their outcome is known without a survey
-        certain = np.flatnonzero(sample.pattern == CERTAIN)
+        certain = np.flatnonzero(sample.pattern == DECIDED_WITHOUT_SURVEY)
         imputed[certain] = sample.y[certain]
     outcomes = outcomes_of(completed_corrector(stages), imputed)
     return HeldOut(with_reference_class(predicted) if problem.classes else predicted, outcomes)
@@ -93,7 +93,8 @@ def _without(problem: Problem, own: Flags, seed: int) -> Problem:
     order = np.argsort(own, kind="stable")
     if sample.pattern is not None:
         sample = replace(
-            sample, pattern=np.where(own & (sample.pattern == CERTAIN), 0, sample.pattern)
+            sample,
+            pattern=np.where(own & (sample.pattern == DECIDED_WITHOUT_SURVEY), 0, sample.pattern),
         )
     hidden = sample.take(order, counts[order], answered=int(seen.sum()))
 

@@ -24,7 +24,7 @@ from sdglm._answers.performance.verdict import verdict_of
 from sdglm._arrays import Floats, Ints
 from sdglm._design.problem import Problem
 from sdglm._design.terms.encoders import INTERCEPT, MISSING_LEVEL
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm._families import FAMILIES, Family
 from sdglm._method.stages import Stages
 from sdglm._model.quantiles import USUAL_ALPHA
@@ -74,9 +74,9 @@ class Performance:
         """A table, or an error that says why there is none."""
         table: pd.DataFrame = getattr(self, name)
         if self.unavailable:
-            raise plain_error(self.unavailable)
+            raise public_error(self.unavailable)
         if table.empty:
-            raise plain_error("Net benefit needs a binomial or multinomial outcome.")
+            raise public_error("Net benefit needs a binomial or multinomial outcome.")
         return table
 
     def frame(self, name: TableName = "table") -> pd.DataFrame:
@@ -116,7 +116,7 @@ def judge(
     found: dict[str, list[Row]] = {name: [] for name in _COLUMNS}
     for by, level, rows in _levels(groups, len(held.predicted)):
         for k, name in enumerate(problem.classes or ("",)):
-            part = _Part(family, held.predicted[rows, k], held.outcomes[k].take(rows), alpha)
+            part = _GroupRows(family, held.predicted[rows, k], held.outcomes[k].take(rows), alpha)
             parts = (part.measures(), part.curve(), part.net_benefit())
             for table, own in zip(found.values(), parts, strict=True):
                 table += [(by, level, name, *row) for row in own]
@@ -140,7 +140,7 @@ def _levels(groups: pd.DataFrame, patients: int) -> Iterator[tuple[str, str, Int
 
 
 @dataclass(frozen=True)
-class _Part:
+class _GroupRows:
     """The rows for one set of patients and one outcome."""
 
     family: Family

@@ -49,7 +49,7 @@ class Grouping:
 
 
 @dataclass(frozen=True)
-class Contributions:
+class ProviderContributions:
     """For one outcome column. Patient i gives their provider's total `imputed` + w × residual."""
 
     grouping: Grouping
@@ -70,7 +70,9 @@ class Contributions:
         return grouping.means(self.imputed) + grouping.means(self.weights * self.residuals)
 
 
-def corrected_contributions(corrector: Corrector, grouping: Grouping) -> list[Contributions]:
+def corrected_contributions(
+    corrector: Corrector, grouping: Grouping
+) -> list[ProviderContributions]:
     assert corrector.imputation is not None
     sample, n1 = corrector.sample, len(corrector.sample.y)
     weights = _weights_within(corrector, grouping)
@@ -80,7 +82,7 @@ def corrected_contributions(corrector: Corrector, grouping: Grouping) -> list[Co
         for each in (sample.y, corrector.fitted, corrector.imputed, corrector.imputed + added)
     )
     return [
-        Contributions(
+        ProviderContributions(
             grouping=grouping,
             x=sample.x,
             cluster=corrector.problem.cluster,
@@ -96,13 +98,15 @@ def corrected_contributions(corrector: Corrector, grouping: Grouping) -> list[Co
     ]
 
 
-def responders_contributions(corrector: Corrector, grouping: Grouping) -> list[Contributions]:
+def responders_contributions(
+    corrector: Corrector, grouping: Grouping
+) -> list[ProviderContributions]:
     """The complete-case analysis: the responders are taken for the whole cohort."""
     sample, cluster, n1 = corrector.sample, corrector.problem.cluster, len(corrector.sample.y)
     fit, _ = fit_ordinary(corrector.problem, sample)
     y, expected = every_class(corrector.problem, sample.y), every_class(corrector.problem, fit.mean)
     return [
-        Contributions(
+        ProviderContributions(
             grouping=Grouping(grouping.number[:n1], grouping.providers),
             x=sample.x[:n1],
             cluster=None if cluster is None else cluster[:n1],

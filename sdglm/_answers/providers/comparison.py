@@ -13,7 +13,7 @@ from sdglm._answers.providers.results import for_all, results_of
 from sdglm._arrays import Ints
 from sdglm._design.problem import Problem
 from sdglm._design.sample import known_without_survey
-from sdglm._errors import FOR_THE_RECORD, Concern, Note, plain_error
+from sdglm._errors import FOR_THE_RECORD, Concern, Note, public_error
 from sdglm._families import FAMILIES
 from sdglm._method.stages import Stages
 from sdglm._method.statistics import without_pooling
@@ -59,7 +59,7 @@ def compare_providers(
     problem, column = stages.problem, str(provider.name)
     named = provider.astype("category").cat.remove_unused_categories()
     if named.isna().all():
-        raise plain_error(f"No patient has a provider in {column!r}. Name another column.")
+        raise public_error(f"No patient has a provider in {column!r}. Name another column.")
     everyone = Grouping(_numbers(np.asarray(named.cat.codes, np.int64)), len(named.cat.categories))
     counts = _counts(problem, everyone).assign(provider=named.cat.categories)
     large = (counts["responders"] >= options.min_responders).to_numpy()

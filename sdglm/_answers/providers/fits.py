@@ -19,7 +19,7 @@ from sdglm._method.statistics import correctors
 
 
 @dataclass(frozen=True)
-class Fit:
+class ProviderFit:
     """For one outcome column."""
 
     corrected: Adjusted
@@ -29,7 +29,7 @@ class Fit:
 
 def fit_providers(
     stages: Stages, grouping: Grouping, shape: Shape, shift: float, *, by_patient: bool
-) -> list[Fit]:
+) -> list[ProviderFit]:
     by_imputation = []
     for each in correctors(stages):
         corrector = (
@@ -44,9 +44,9 @@ def fit_providers(
             ]
         moves = np.array([moved_by_shift(corrector, grouping, by)[:-1] for by in (-shift, shift)])
         moves.sort(axis=0)  # the reference class moves against the shift
-        by_imputation.append(list(map(Fit, corrected, plain, moves.transpose(2, 0, 1))))
+        by_imputation.append(list(map(ProviderFit, corrected, plain, moves.transpose(2, 0, 1))))
     return [
-        Fit(
+        ProviderFit(
             _averaged([fit.corrected for fit in fits]),
             _averaged([fit.responders_only for fit in fits]),
             np.mean([fit.moves for fit in fits], axis=0),

@@ -118,11 +118,11 @@ def overdispersion(deviations: Floats, variances: Floats) -> tuple[float, float]
         return np.nan, 0.0
     precision = 1 / variances
     z = deviations * np.sqrt(precision)
-    pulled_in = np.clip(z, *np.quantile(z, [_WINSORISED, 1 - _WINSORISED]))
+    winsorized = np.clip(z, *np.quantile(z, [_WINSORISED, 1 - _WINSORISED]))
     edge = -special.ndtri(_WINSORISED)
     density = np.exp(-(edge**2) / 2) / np.sqrt(2 * np.pi)
     left = 1 - 2 * edge * density + 2 * _WINSORISED * (edge**2 - 1)
-    phi = float(np.mean(pulled_in**2) / left)
+    phi = float(np.mean(winsorized**2) / left)
     weight = precision.sum() - precision @ precision / precision.sum()
     return phi, max(float((providers * phi - (providers - 1)) / weight), 0.0)
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sdglm._answers.providers import funnel
 from sdglm._answers.providers.adjustment import Grouping
-from sdglm._answers.providers.fits import Fit
+from sdglm._answers.providers.fits import ProviderFit
 from sdglm._answers.providers.funnel import Sampling, Shape, bounded, variance_at
 from sdglm._answers.providers.variance import Adjusted
 from sdglm._arrays import Flags, Floats
@@ -19,7 +19,7 @@ _ONE_ERROR = 0.683  # the coverage of one standard error each way
 
 
 def results_of(
-    fit: Fit, grouping: Grouping, shape: Shape, options: ProviderOptions, alpha: float
+    fit: ProviderFit, grouping: Grouping, shape: Shape, options: ProviderOptions, alpha: float
 ) -> tuple[pd.DataFrame, dict[str, float]]:
     """The rows of the providers who are large enough, and what they share."""
     found, share = fit.corrected, grouping.sizes[:-1] / len(grouping.number)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sdglm._answers.providers.adjustment import Contributions, Grouping
+from sdglm._answers.providers.adjustment import Grouping, ProviderContributions
 from sdglm._answers.providers.funnel import Shape, bounded, variance_at
 from sdglm._arrays import TINY, Floats, Ints
 from sdglm._factored import weighted_gram
@@ -48,7 +48,7 @@ class _Seen(NamedTuple):
     degrees: Floats
 
 
-def adjust(parts: Contributions, shape: Shape) -> Adjusted:
+def adjust(parts: ProviderContributions, shape: Shape) -> Adjusted:
     grouping, corrected = parts.grouping, parts.corrected
     sizes, patients = grouping.sizes[:-1], len(grouping.number)
     centre = grouping.sizes @ corrected / patients
@@ -79,7 +79,7 @@ def adjust(parts: Contributions, shape: Shape) -> Adjusted:
     )
 
 
-def _influence(parts: Contributions, shape: Shape) -> tuple[Floats, Floats]:
+def _influence(parts: ProviderContributions, shape: Shape) -> tuple[Floats, Floats]:
     """How far each patient moves their provider's total, and its variance up to one factor."""
     grouping, weights, n1 = parts.grouping, parts.weights, len(parts.weights)
     through_q = parts.imputed - parts.expected
@@ -108,7 +108,7 @@ def _cells(grouping: Grouping, cluster: Ints | None) -> tuple[Ints, Grouping]:
     return cell, Grouping(np.asarray(keys) % groups, grouping.providers)
 
 
-def _seen(parts: Contributions, influence: Floats, cluster: Ints | None) -> _Seen:
+def _seen(parts: ProviderContributions, influence: Floats, cluster: Ints | None) -> _Seen:
     cell, cells = _cells(parts.grouping, cluster)
     weights = np.bincount(cell[: len(parts.weights)], parts.weights).astype(np.float64)
     first, second, third, fourth = (cells.sums(weights**power)[:-1] for power in (1, 2, 3, 4))
@@ -122,7 +122,7 @@ def _seen(parts: Contributions, influence: Floats, cluster: Ints | None) -> _See
 
 
 def _within_clusters(
-    parts: Contributions, influence: Floats, modelled: Floats, seen: _Seen
+    parts: ProviderContributions, influence: Floats, modelled: Floats, seen: _Seen
 ) -> Floats | float:
     """What a pooled correlation within clusters adds to the variance of each provider's total."""
     if parts.cluster is None:
@@ -140,7 +140,7 @@ def _within_clusters(
 
 
 def _pooled_factor(
-    parts: Contributions, shape: Shape, seen: _Seen, total: Floats, at_own_mean: Floats
+    parts: ProviderContributions, shape: Shape, seen: _Seen, total: Floats, at_own_mean: Floats
 ) -> float:
     """The seen variance over the modelled one, which is taken at each provider's own mean."""
     factor = float(seen.degrees @ (seen.variance / total) / (seen.degrees @ at_own_mean + TINY))
@@ -154,7 +154,7 @@ def _pooled_factor(
 
 
 def _allowing_for_the_fit(
-    parts: Contributions, shape: Shape, modelled: Floats
+    parts: ProviderContributions, shape: Shape, modelled: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """The variance of a provider's deviation and of its estimate, as totals; and `distinct`.
 

@@ -9,7 +9,7 @@ import pandas as pd
 from sdglm._arrays import Floats, Ints
 from sdglm._cohort.members import Members
 from sdglm._cohort.rows.records import Records
-from sdglm._extracts.cells.names import fold
+from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.extract import no_such_column
 
 
@@ -92,4 +92,4 @@ def _sites(members: Members) -> pd.Series | None:
         file = table.extract.sheets[-1].name
         raise no_such_column(name, "`feeds_by` in [gates]", file, table.names)
     cells = table.column(name, np.arange(len(table)))
-    return pd.Series(cells.map(lambda cell: fold(cell.level) or None, object))
+    return pd.Series(cells.map(lambda cell: normalise_name(cell.level) or None, object))

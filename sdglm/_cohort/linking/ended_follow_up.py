@@ -11,9 +11,9 @@ from sdglm._arrays import Flags, Floats, Ints
 from sdglm._cohort.linking import timing
 from sdglm._cohort.rows.records import Records
 from sdglm._design.terms.dtypes import is_categorical
-from sdglm._errors import FOR_THE_RECORD, Concern, Group, InputError, Note, plain_error
+from sdglm._errors import FOR_THE_RECORD, Concern, Group, InputError, Note, public_error
 from sdglm._extracts.cells.cell import cell_of
-from sdglm._extracts.cells.names import fold
+from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.extract import no_such_column
 from sdglm._faults import Faults
 from sdglm._study import Study
@@ -52,8 +52,8 @@ def read_endings(study: Study, table: Records, as_of: date | None) -> Endings:
             if name not in table.extract:
                 file = table.extract.sheets[-1].name
                 raise no_such_column(name, "`ends_follow_up` in [outcome]", file, table.names)
-            if fold(name) in map(fold, study.table.date):
-                raise plain_error(
+            if normalise_name(name) in map(normalise_name, study.table.date):
+                raise public_error(
                     f"`ends_follow_up` in [outcome] names {name!r}, the day of the operation "
                     "itself. Name the date of a later event, such as death or revision."
                 )
@@ -74,10 +74,10 @@ def with_poor_value(study: Study, after: pd.Series, poor: Flags) -> pd.Series:
     cell = cell_of(study.outcome.poor_value)
     if not is_categorical(after):
         if cell.number is None:
-            raise plain_error("`poor_value` in [outcome] must be a number, as the outcome is.")
+            raise public_error("`poor_value` in [outcome] must be a number, as the outcome is.")
         return after.mask(poor, cell.number)
     for level in after.cat.categories:
-        if fold(level) == fold(cell.level):
+        if normalise_name(level) == normalise_name(cell.level):
             return after.mask(poor, level)
     public = "`poor_value` in [outcome] must be one of the outcome's classes."
     classes = ", ".join(map(repr, after.cat.categories))

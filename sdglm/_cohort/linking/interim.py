@@ -11,8 +11,8 @@ from sdglm._cohort.linking import surveys as linking
 from sdglm._cohort.linking import timing
 from sdglm._cohort.rows.records import Records
 from sdglm._cohort.variables.offered import Variables
-from sdglm._cohort.variables.selection import Choice, Selection
-from sdglm._errors import FOR_THE_RECORD, Concern, Note, plain_error
+from sdglm._cohort.variables.selection import ChosenVariable, Selection
+from sdglm._errors import FOR_THE_RECORD, Concern, Note, public_error
 from sdglm._extracts.cells.time_words import moment_of
 from sdglm._study import Study
 
@@ -51,10 +51,10 @@ def link_interim(
     return found
 
 
-def happened(study: Study, table: Records, choice: Choice, records: Ints) -> pd.Series:
+def happened(study: Study, table: Records, choice: ChosenVariable, records: Ints) -> pd.Series:
     """A column of dates, as of readmission: 1 for one before the post-op window opens, else 0."""
     if study.windows.post is None:
-        raise plain_error(
+        raise public_error(
             f"{choice.name!r} holds dates. To tell which came before the outcome, set `date` in "
             "[table] and `post` in [windows]."
         )
@@ -82,7 +82,7 @@ def interim_notes(study: Study, selection: Selection, undated: list[str]) -> lis
     return notes
 
 
-def _answers_given(variables: Variables, choices: list[Choice], surveys: Ints) -> Ints:
+def _answers_given(variables: Variables, choices: list[ChosenVariable], surveys: Ints) -> Ints:
     given = [variables.read(choice.variable, surveys, "any", []).notna() for choice in choices]
     return np.asarray(np.sum(given, axis=0), np.int64)
 
@@ -124,7 +124,7 @@ def _named_as_later(events: tuple[str, ...], post_events: tuple[str, ...]) -> bo
 
 
 def _too_late(point: str) -> Exception:
-    return plain_error(
+    return public_error(
         f"The surveys of the time point {point!r} are no earlier than the outcome's, so they "
         "cannot be interim measurements. Correct `interim_event` in [surveys], or remove them "
         "from `interim` in [surrogate]."
@@ -142,14 +142,14 @@ def _require_own_events(study: Study, points: list[str], table: Records, surveys
         apart = dated and ({point, other} <= windowed or other == "pre")
         shared = surveys.events_named(events[point]) & surveys.events_named(events[other])
         if point in points and shared and not apart:
-            raise plain_error(
+            raise public_error(
                 f"The time points {point!r} and {other!r} share an event in [surveys]. Correct "
                 "one or, if the event repeats, give each a window in [windows]."
             )
     for point in points:
         read = table.events_named(events[point]) - table.events_named(source.pre_event)
         if read and (source.pre_event or not dated):
-            raise plain_error(
+            raise public_error(
                 f"[table] reads an event of the time point {point!r}, which is after surgery, so "
                 "its values could become covariates. Take it out of `events` in [table], and "
                 f'name its columns as "{point}.NAME".'

@@ -10,8 +10,8 @@ from sdglm._arrays import Flags, Floats, Ints
 from sdglm._cohort.linking import surveys as linking
 from sdglm._cohort.rows.records import Records
 from sdglm._cohort.variables.offered import Variables
-from sdglm._cohort.variables.selection import Choice, Selection
-from sdglm._errors import Concern, InputError, Note, plain_error
+from sdglm._cohort.variables.selection import ChosenVariable, Selection
+from sdglm._errors import Concern, InputError, Note, public_error
 from sdglm._extracts.dates import read_dates
 from sdglm._study import Study
 
@@ -98,7 +98,7 @@ def link(
     if (source.pre_event or not dated) and (
         table.events_named(source.post_event) - table.events_named(source.pre_event)
     ):
-        raise plain_error(
+        raise public_error(
             "[table] reads an event that `post_event` in [surveys] puts after surgery, so its "
             "values could become covariates. Take it out of `events` in [table]."
         )
@@ -107,7 +107,7 @@ def link(
         ranks = surveys.event_ranks(events, key) if events else np.zeros(len(surveys), np.int64)
         return linking.candidates(table.about, surveys.about, ranks, window if dated else None)
 
-    def answered(choices: list[Choice], records: Ints) -> Flags:
+    def answered(choices: list[ChosenVariable], records: Ints) -> Flags:
         found = np.zeros(len(records), bool)
         for choice in choices:
             found |= variables.read(choice.variable, records, "any", []).notna().to_numpy()
@@ -120,7 +120,7 @@ def link(
     before = np.full(count, -1)
     if score or others:
         if not (source.pre_event or (dated and windows.pre)):
-            raise plain_error(
+            raise public_error(
                 f"{(score + others)[0].name!r} comes from the pre-op survey. Say which that is, "
                 "with `pre = [-90, 0]` in [windows] or `pre_event` in [surveys]."
             )
@@ -135,7 +135,7 @@ def link(
     target = windows.post_target or sum(windows.post or (0, 0)) / 2
     after = linking.link_after(found, count, lambda each: answered(outcome, each), target)
     if not dated and np.intersect1d(before[before >= 0], after).size:
-        raise plain_error("`pre_event` and `post_event` in [surveys] overlap. Correct one.")
+        raise public_error("`pre_event` and `post_event` in [surveys] overlap. Correct one.")
     return before, after
 
 
@@ -181,7 +181,7 @@ def _require_linkable(table: Records, surveys: Records, dated: bool) -> None:
             public=f"{fact}. {advice}",
         )
     if not dated and operations.duplicated(["id", "match"]).any():
-        raise plain_error(
+        raise public_error(
             "A patient has two operations, and events alone cannot say which a survey is about. "
             "Set `date` in both [table] and [surveys], or `match` in [surveys]."
         )

@@ -14,7 +14,7 @@ from sdglm._cohort.privacy.used_columns import sources_of, with_sheets
 from sdglm._cohort.rows.identity import group_numbers
 from sdglm._cohort.rows.ids import read_ids
 from sdglm._cohort.rows.sources import column_names
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm._extracts.cells.cell import cell_of
 from sdglm._extracts.cells.cleaning import clean
 from sdglm._extracts.cells.column import Column
@@ -46,7 +46,7 @@ def keyed_hash(key: bytes, text: str) -> str:
 def erased_patient(study: Study, typed: str, key: bytes) -> Erased:
     """The id is read as a cell of the study's id column would be."""
     if not study.table.id:
-        raise plain_error(
+        raise public_error(
             f"The study {study.name} has no `id` in [table], so no row can be told to be this "
             "patient's. If the extracts have such a column, name it there. Otherwise take the "
             "patient out of the extracts, run the study, and remove the earlier runs' data with "
@@ -59,7 +59,7 @@ def erased_patient(study: Study, typed: str, key: bytes) -> Erased:
     # A recode of ids joins two spellings of one patient.
     text = read_ids(clean(column, study.table))[0] or read_ids(column)[0]
     if not text:
-        raise plain_error("The id is empty. Give it as the extracts spell it.")
+        raise public_error("The id is empty. Give it as the extracts spell it.")
     return Erased(
         key,
         keyed_hash(key, text),
@@ -70,7 +70,7 @@ def erased_patient(study: Study, typed: str, key: bytes) -> Erased:
 
 
 @dataclass(frozen=True)
-class Found:
+class MatchedRows:
     rows: dict[str, int]  # of the patients, by the hash of each file that has any
     similar: int  # other rows, whose id differs only in leading zeros
     # Workbooks and zips, which can hold a patient in a part that the study does not read.
@@ -99,7 +99,7 @@ class Search:
                     rows[file.sha256] = count
                 if file.content.startswith(_CONTAINERS) and not is_reduced(file.content):
                     containers.add(file.sha256)
-        self.found = Found(rows, similar, containers)
+        self.found = MatchedRows(rows, similar, containers)
 
     def without_them(self, also: Set[str]) -> Snapshot:
         """A file keeps its bytes unless it has one of their rows, or its hash is in `also`."""
@@ -124,7 +124,7 @@ def _by_column_and_key(
         names = (patient.columns.get(extract.section), extract.source.id, *patient.columns.values())
         name = next((n for n in names if n and _is_stored_in_every_wave(extract, n)), None)
         if name is None:
-            raise plain_error(
+            raise public_error(
                 f"A patient was erased, but not every file of [{extract.section}] has the column "
                 "of ids, so their rows cannot be kept out. Export that column, and name it in `id`."
             )

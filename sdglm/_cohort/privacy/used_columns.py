@@ -19,22 +19,22 @@ from sdglm._cohort.rows.sources import (
 )
 from sdglm._cohort.variables.offered import AGE, Variables
 from sdglm._cohort.variables.selection import select
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm._extracts.cells.cell import marks_shown, needs_mark
 from sdglm._extracts.cells.cleaning import clean
-from sdglm._extracts.cells.names import fold
+from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.extract import Extract, read_files
 from sdglm._extracts.files.reduced import with_only, with_texts, write_reduced
 from sdglm._extracts.files.sheet import Sheet
 from sdglm._extracts.snapshot import Snapshot
 from sdglm._study import Study
-from sdglm._study.sources import Surveys, Table
+from sdglm._study.sources import SurveysSection, TableSection
 
 _NOT_STORED = "[not stored]"
 _CHOICES = re.compile(r"\d{1,2}|\d{1,4}(,\d{1,4})+")
 
 
-def sources_of(study: Study) -> dict[str, Table | Surveys]:
+def sources_of(study: Study) -> dict[str, TableSection | SurveysSection]:
     return {"table": study.table, **({"surveys": study.surveys} if study.surveys else {})}
 
 
@@ -53,7 +53,9 @@ def with_used_columns(study: Study, snapshot: Snapshot, as_of: date | None) -> S
     whole, reduced = build_cohort(study, snapshot, as_of), snapshot
     for role, variables in _used_variables(study, snapshot, as_of).items():
         source = sources_of(study)[role]
-        names = set(map(fold, filter(None, (*variables, *linking_columns(study, source)))))
+        names = set(
+            map(normalise_name, filter(None, (*variables, *linking_columns(study, source))))
+        )
         files = [
             [_only_answers_to(names, with_only(sheet, names), source) for sheet in sheets]
             for sheets in read_files(
@@ -62,7 +64,7 @@ def with_used_columns(study: Study, snapshot: Snapshot, as_of: date | None) -> S
         ]
         reduced = with_sheets(reduced, role, files)
     if _account(build_cohort(study, reduced, as_of)) != _account(whole):
-        raise plain_error(
+        raise public_error(
             "These extracts read differently without their unused columns, so nothing was stored. "
             "Set `decimal` and `date_order` for each source, or remove `store_columns` from [run]."
         )
@@ -92,17 +94,17 @@ def _used_variables(study: Study, snapshot: Snapshot, as_of: date | None) -> dic
         if choice:
             role = "table" if choice.origin == "table" else "surveys"
             used[role] += variables[role].inputs(choice.variable)
-    if study.table.birth_date and AGE in map(fold, used["table"]):
+    if study.table.birth_date and AGE in map(normalise_name, used["table"]):
         used["table"].append(study.table.birth_date)
     return used
 
 
-def _only_answers_to(names: set[str], sheet: Sheet, source: Table | Surveys) -> Sheet:
+def _only_answers_to(names: set[str], sheet: Sheet, source: TableSection | SurveysSection) -> Sheet:
     """In long form an unused question is an unused column, though it shares that of the answers."""
-    if not (isinstance(source, Surveys) and source.question and source.answer):
+    if not (isinstance(source, SurveysSection) and source.question and source.answer):
         return sheet
     asked = clean(Extract("surveys", source, [sheet]).column(source.question), source)
-    used = asked.map(lambda cell: fold(cell.level) in names, bool)
+    used = asked.map(lambda cell: normalise_name(cell.level) in names, bool)
     [position] = sheet.positions(source.answer)
     index, texts = sheet.distinct(position)
     hidden = [text if _shows_how_to_read_numbers(text) else _NOT_STORED for text in texts]

@@ -10,12 +10,12 @@ from sdglm._arrays import Ints
 from sdglm._cohort.rows.ids import read_ids
 from sdglm._extracts.cells.cleaning import clean
 from sdglm._extracts.cells.column import Column
-from sdglm._extracts.cells.names import fold
+from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.dates import read_dates
 from sdglm._extracts.extract import Extract
 from sdglm._extracts.redcap import names as redcap
 from sdglm._study import Study
-from sdglm._study.sources import Surveys
+from sdglm._study.sources import SurveysSection
 
 
 def identify(extract: Extract, rows: Ints, study: Study) -> pd.DataFrame:
@@ -26,7 +26,7 @@ def identify(extract: Extract, rows: Ints, study: Study) -> pd.DataFrame:
     for each question. Neither number depends on the order of rows that have an id.
     """
     source, reader = extract.source, _Reader(extract, rows)
-    question = source.question if isinstance(source, Surveys) else None
+    question = source.question if isinstance(source, SurveysSection) else None
     about = pd.DataFrame({"row": rows, "id": "", "match": "", "question": ""})
     if source.id:
         ignore_zeros = study.table.ignore_leading_zeros
@@ -38,7 +38,7 @@ def identify(extract: Extract, rows: Ints, study: Study) -> pd.DataFrame:
         about["match"] = about["match"] + "\n" + reader.required(name, "match").comparable()
     if question:
         about["question"] = reader.required(question, "question").comparable()
-    event = source.event if isinstance(source, Surveys) else redcap.EVENT
+    event = source.event if isinstance(source, SurveysSection) else redcap.EVENT
     about["event"] = _event_names(reader.optional(event))
     form = reader.optional(redcap.INSTRUMENT)
     about["form"] = form.map(lambda cell: redcap.unique_name(cell.level), str)
@@ -52,7 +52,7 @@ def _event_names(events: Column) -> Any:
     """Names lose their punctuation, which must not make one event of "Day -7" and "Day 7"."""
     before_zero: dict[str, bool] = {}
     for cell in events.cells:
-        negative = bool(re.search(r"(?<![^ (])-\d", fold(cell.level)))
+        negative = bool(re.search(r"(?<![^ (])-\d", normalise_name(cell.level)))
         if before_zero.setdefault(redcap.unique_name(cell.level), negative) != negative:
             remedy = f"Give one of them another name under [{events.section}.recode]"
             raise events.refusal(cell, "differs from another event only by a minus sign", remedy)
@@ -92,12 +92,16 @@ def _things(about: pd.DataFrame, reader: _Reader, question: str | None) -> Ints:
         parts, known = about[["id"]], about["id"] != ""  # a corrected date is still the same form
     else:
         # The answers to one survey may each have a time of their own.
-        when = "time" if isinstance(source, Surveys) and not question else "day"
+        when = "time" if isinstance(source, SurveysSection) and not question else "day"
         parts = about[["id", when, "match"]]
         known = (about["id"] != "") & (about["day"].notna() | (not source.date))
-    if names := [name for name in map(fold, source.key) if name != fold(question or "")]:
-        named = {fold(name): about["day"].astype("str").fillna("") for name in source.date}
-        named[fold(source.id or "")] = about["id"]
+    if names := [
+        name for name in map(normalise_name, source.key) if name != normalise_name(question or "")
+    ]:
+        named = {
+            normalise_name(name): about["day"].astype("str").fillna("") for name in source.date
+        }
+        named[normalise_name(source.id or "")] = about["id"]
         key = pd.DataFrame(index=about.index)
         for name in names:
             key[f"key {name}"] = (

@@ -12,11 +12,11 @@ from sdglm._cohort.rows.identity import group_numbers
 from sdglm._cohort.rows.waves import Waves
 from sdglm._errors import Concern
 from sdglm._extracts.cells.column import Column
-from sdglm._extracts.cells.names import fold
+from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.extract import Extract
 from sdglm._extracts.redcap.names import has_several_rows_a_record
 from sdglm._study import Study
-from sdglm._study.sources import Surveys, Table
+from sdglm._study.sources import SurveysSection, TableSection
 
 INCOMPLETE_ROWS = Concern("incomplete-rows", "Some records lack an id, a date or a side")
 
@@ -66,9 +66,9 @@ class Records:
         wanted[records] = True
         parts, heading = self._parts, name
         chosen = wanted[parts["record"]]
-        if isinstance(self.source, Surveys) and fold(name) in self._questions:
+        if isinstance(self.source, SurveysSection) and normalise_name(name) in self._questions:
             heading = self.source.answer or name
-            chosen &= (parts["question"] == fold(name)).to_numpy()
+            chosen &= (parts["question"] == normalise_name(name)).to_numpy()
         owners, rows = parts["record"].to_numpy()[chosen], parts["row"].to_numpy()[chosen]
         cells = self._waves.cells(heading, rows, name)
         self._waves.note_absence(cells)
@@ -81,11 +81,17 @@ class Records:
         return cells.take(entry[records])
 
     def _question_names(self) -> dict[str, str]:
-        if not (isinstance(self.source, Surveys) and self.source.question and self.source.answer):
+        if not (
+            isinstance(self.source, SurveysSection) and self.source.question and self.source.answer
+        ):
             return {}
         self.extract.require(self.source.answer, "answer")
         asked = self._waves.cells(self.source.question, self._parts["row"].to_numpy())
-        return {fold(name): name for name in sorted(cell.level for cell in asked.cells) if name}
+        return {
+            normalise_name(name): name
+            for name in sorted(cell.level for cell in asked.cells)
+            if name
+        }
 
     def _plain_parts(self) -> pd.DataFrame:
         """The rows, each with the number of its `record`."""
@@ -102,7 +108,7 @@ class Records:
     def _redcap_parts(self, linked: bool) -> pd.DataFrame:
         """Forms filled in on one day are one record. A form that has no date joins them."""
         rows = self._waves.rows.sort_values("key")
-        is_table = isinstance(self.source, Table)
+        is_table = isinstance(self.source, TableSection)
         scope = ["id"] if is_table else ["id", "event"]
         single = rows["form"] == ""
         dated = rows["day"].notna() if self.source.date else single | (not (is_table and linked))

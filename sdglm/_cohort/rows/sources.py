@@ -10,14 +10,14 @@ from datetime import date
 from sdglm._cohort.rows.records import Records
 from sdglm._cohort.variables.offered import Variables
 from sdglm._errors import FOR_THE_RECORD, Concern, InputError
-from sdglm._extracts.cells.names import fold
+from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.extract import Extract, read_extract
 from sdglm._extracts.files.sheet import unreadable
 from sdglm._extracts.redcap import names as redcap
 from sdglm._extracts.snapshot import Snapshot
 from sdglm._instruments.scorer import instrument_of
 from sdglm._study import Study
-from sdglm._study.sources import Score, Surveys, Table
+from sdglm._study.sources import Score, SurveysSection, TableSection
 
 IDENTICAL_FILES = Concern("identical-files", FOR_THE_RECORD)
 
@@ -29,8 +29,8 @@ class Extracts:
         self._snapshot = snapshot
         self._parsed: dict[str, Extract] = {}
 
-    def read(self, study: Study, source: Table | Surveys) -> Extract:
-        section = "table" if isinstance(source, Table) else "surveys"
+    def read(self, study: Study, source: TableSection | SurveysSection) -> Extract:
+        section = "table" if isinstance(source, TableSection) else "surveys"
         if section not in self._parsed:
             self._parsed[section] = _parse(study, self._snapshot, section, source)
         extract = copy(self._parsed[section])
@@ -39,14 +39,16 @@ class Extracts:
 
 
 def open_source(
-    study: Study, extracts: Extracts, source: Table | Surveys, as_of: date | None
+    study: Study, extracts: Extracts, source: TableSection | SurveysSection, as_of: date | None
 ) -> tuple[Records, Variables]:
     extract = extracts.read(study, source)
     records = Records(extract, study, as_of)
     return records, Variables(extract, records.names, records.column, study)
 
 
-def _parse(study: Study, snapshot: Snapshot, section: str, source: Table | Surveys) -> Extract:
+def _parse(
+    study: Study, snapshot: Snapshot, section: str, source: TableSection | SurveysSection
+) -> Extract:
     extract = read_extract(
         snapshot, section, source, column_names(study), likely_columns(study, source)
     )
@@ -75,23 +77,25 @@ def column_names(study: Study) -> Iterator[str]:
     return filter(None, names)
 
 
-def linking_columns(study: Study, source: Table | Surveys) -> Iterator[str | None]:
+def linking_columns(study: Study, source: TableSection | SurveysSection) -> Iterator[str | None]:
     """Those that say whom and what a row is about, and whether it counts."""
     yield from (source.id, source.updated, *source.date, *source.key, *source.keep)
     yield from (redcap.EVENT, redcap.INSTRUMENT, redcap.INSTANCE)
     yield from study.surveys.match if study.surveys else ()
-    if isinstance(source, Surveys):
+    if isinstance(source, SurveysSection):
         yield from (source.event, source.question, source.answer)
     else:
         yield from (*study.outcome.ends_follow_up, study.gates.feeds_by)
 
 
-def likely_columns(study: Study, source: Table | Surveys) -> Iterator[str]:
+def likely_columns(study: Study, source: TableSection | SurveysSection) -> Iterator[str]:
     """Patterns for the other columns that the study reads. One that is missed only costs time."""
     named = [*column_names(study), study.model.cluster or ""]
     names = [*named, *linking_columns(study, source), study.table.birth_date]
-    points = {"pre", "post", *map(fold, study.time_points)}
-    names += [rest for at, _, rest in (n.partition(".") for n in named) if fold(at) in points]
+    points = {"pre", "post", *map(normalise_name, study.time_points)}
+    names += [
+        rest for at, _, rest in (n.partition(".") for n in named) if normalise_name(at) in points
+    ]
     for score in source.scores.values():
         names += _item_patterns(score, study)
     return filter(None, names)

@@ -11,13 +11,13 @@ from sdglm._cohort.rows.agreement import require_agreement
 from sdglm._cohort.rows.attrition import Attrition
 from sdglm._cohort.rows.events import Events
 from sdglm._cohort.rows.identity import group_numbers, identify
-from sdglm._errors import FOR_THE_RECORD, Concern, InputError, plain_error
+from sdglm._errors import FOR_THE_RECORD, Concern, InputError, public_error
 from sdglm._extracts.cells.cleaning import CodeSet, clean
 from sdglm._extracts.cells.column import Column
-from sdglm._extracts.cells.names import fold
+from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.extract import Extract, no_such_column
 from sdglm._study import Study
-from sdglm._study.sources import Table
+from sdglm._study.sources import TableSection
 
 COLUMN_NOT_IN_WAVE = Concern("column-not-in-wave", FOR_THE_RECORD)
 KEY_CHANGES_PATIENT = Concern("key-changes-patient", "Some records may belong to another patient")
@@ -114,7 +114,7 @@ class Waves:
         if source.events:
             ranks = self.events.ranks(source.events, "events")
             self.retain(self.rows["event"].isin(ranks), "From another event")
-        elif isinstance(source, Table) and self.rows["event"].nunique() > 1:
+        elif isinstance(source, TableSection) and self.rows["event"].nunique() > 1:
             raise InputError(
                 f"[table] has rows of several REDCap events ({self.events.listing()}). Name those "
                 "that describe the patient and the operation in `events`.",
@@ -130,7 +130,7 @@ class Waves:
             as_written = self.extract.column(name).take(cells.rows)
             kept = cells.map(wanted.__contains__, bool) | as_written.map(wanted.__contains__, bool)
             if len(rows) and not kept.any():
-                raise plain_error(f"No row has a value of {name!r} listed in [{section}.keep].")
+                raise public_error(f"No row has a value of {name!r} listed in [{section}.keep].")
             self.retain(kept, f"Not selected by {name}")
 
     def _drop_repeats(self) -> None:
@@ -140,7 +140,7 @@ class Waves:
             self.retain(~(self.rows["time"] < latest), "Answered again later")
         if self.source.conflicts == "last-row":
             self.retain(~self.rows["key"].duplicated(keep="last"), "Replaced by a later row")
-        elif isinstance(self.source, Table):
+        elif isinstance(self.source, TableSection):
             shared = self.rows[self.rows["key"].duplicated(keep=False)]
             for name in self._in_doubt(shared) if len(shared) else ():
                 self._require_agreement(name, shared)
@@ -150,17 +150,19 @@ class Waves:
         """Rows that are written alike agree, so only the other columns need be understood."""
         first = shared.groupby("key")["row"].transform("first")
         names = self.extract.differing(shared["row"].to_numpy(), first.to_numpy())
-        names |= set(map(fold, self.source.date))
-        return [name for name in self.extract.names if fold(name) in names]
+        names |= set(map(normalise_name, self.source.date))
+        return [name for name in self.extract.names if normalise_name(name) in names]
 
     def _require_agreement(self, name: str, shared: pd.DataFrame) -> None:
         identifying = (self.source.id or "", *self.source.key, self.source.updated or "")
-        if fold(name) in map(fold, identifying) or self.extract.is_repeated(name):
+        if normalise_name(name) in map(normalise_name, identifying) or self.extract.is_repeated(
+            name
+        ):
             return
         column = self.extract.column(name, quietly=True)
         cells = clean(column.take(shared["row"].to_numpy()), self.source)
         values = cells.comparable()
-        if fold(name) in map(fold, self.source.date):
+        if normalise_name(name) in map(normalise_name, self.source.date):
             values = shared["day"].astype("str").fillna("").array
         require_agreement(cells, shared["key"].to_numpy(), values)
 

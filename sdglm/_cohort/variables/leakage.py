@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from sdglm._cohort.variables.offered import Variables
-from sdglm._cohort.variables.selection import Choice, Selection
+from sdglm._cohort.variables.selection import ChosenVariable, Selection
 from sdglm._design.terms.dtypes import is_categorical
 from sdglm._design.terms.encoders import require_few_levels
 from sdglm._design.terms.groups import PROVIDER_AS_COVARIATE
-from sdglm._errors import Concern, Group, Note, plain_error
+from sdglm._errors import Concern, Group, Note, public_error
 from sdglm._extracts.cells.column import quoted
-from sdglm._extracts.cells.names import fold, matches_any
+from sdglm._extracts.cells.names import matches_any, normalise_name
 from sdglm._extracts.cells.time_words import moment_of
 from sdglm._faults import Faults
 from sdglm._study import Study
@@ -72,19 +72,19 @@ def check_names(study: Study, selection: Selection, sources: dict[str, Variables
         message = (
             "`cluster` in [model] cannot come from an interim survey. Name the table's column."
         )
-        faults.add(plain_error(message).faults)
+        faults.add(public_error(message).faults)
     faults.refuse()
 
 
 def _check_name(
-    study: Study, choice: Choice, selection: Selection, sources: dict[str, Variables]
+    study: Study, choice: ChosenVariable, selection: Selection, sources: dict[str, Variables]
 ) -> None:
     if problem := _not_pre_surgery(study, choice, selection, sources):
         raise _refusal(choice, problem, vouch=problem == _SOUNDS_LATER)
 
 
 def _check_group(
-    study: Study, choice: Choice, selection: Selection, sources: dict[str, Variables]
+    study: Study, choice: ChosenVariable, selection: Selection, sources: dict[str, Variables]
 ) -> None:
     """The correction holds within groups that are known before surgery, and not within others."""
     if choice.name and (problem := _not_pre_surgery(study, choice, selection, sources)):
@@ -95,7 +95,7 @@ def _check_group(
                 f" If it is known before surgery, add {quoted(choice.variable)} to `pre_surgery` "
                 "in [table]."
             )
-        raise plain_error(message)
+        raise public_error(message)
 
 
 def _check_provider(study: Study, selection: Selection) -> None:
@@ -103,21 +103,22 @@ def _check_provider(study: Study, selection: Selection) -> None:
     if not (provider and provider.name):
         return
     if provider in selection.covariates:
-        raise plain_error(PROVIDER_AS_COVARIATE)
+        raise public_error(PROVIDER_AS_COVARIATE)
     shown_by = {
         "`by` in [report]": provider in selection.by,
         "[surrogate]": provider in selection.predictors,
-        "`feeds_by` in [gates]": fold(provider.variable) == fold(study.gates.feeds_by or ""),
+        "`feeds_by` in [gates]": normalise_name(provider.variable)
+        == normalise_name(study.gates.feeds_by or ""),
     }
     for key in (key for key, shows in shown_by.items() if shows and study.providers.coded):
-        raise plain_error(
+        raise public_error(
             f"{key} would show the names that `coded` in [providers] hides. Remove "
             f"{provider.name!r} from it."
         )
 
 
 def _not_pre_surgery(
-    study: Study, choice: Choice, selection: Selection, sources: dict[str, Variables]
+    study: Study, choice: ChosenVariable, selection: Selection, sources: dict[str, Variables]
 ) -> str | None:
     """Why a choice is not something known of a patient before the operation."""
     after, inputs = selection.after, sources[choice.origin].inputs(choice.variable)
@@ -138,7 +139,7 @@ def _not_pre_surgery(
 
 
 def _not_interim(
-    study: Study, choice: Choice, selection: Selection, sources: dict[str, Variables]
+    study: Study, choice: ChosenVariable, selection: Selection, sources: dict[str, Variables]
 ) -> str | None:
     """Why a choice cannot be an interim surrogate. Listing a column says that it came later."""
     if choice == selection.after:
@@ -153,9 +154,9 @@ def _not_interim(
         return None
     if selection.before and _overlap(choice, selection.before, sources):
         return "is from before the operation"
-    if fold(choice.variable) in map(fold, study.outcome.ends_follow_up):
+    if normalise_name(choice.variable) in map(normalise_name, study.outcome.ends_follow_up):
         return "already decides the outcome, in `ends_follow_up`"
-    if fold(choice.variable) in map(fold, study.table.date):
+    if normalise_name(choice.variable) in map(normalise_name, study.table.date):
         return "is the day of the operation"
     window = study.windows.post
     last_day = window[1] if window else moment_of(selection.after.variable).days
@@ -164,22 +165,24 @@ def _not_interim(
     return None
 
 
-def _overlap(one: Choice, other: Choice, sources: dict[str, Variables]) -> bool:
+def _overlap(one: ChosenVariable, other: ChosenVariable, sources: dict[str, Variables]) -> bool:
     """Whether two variables are made from a column in common."""
     if one.origin != other.origin:
         return False
     ours, theirs = (sources[one.origin].inputs(each.variable) for each in (one, other))
-    return not set(map(fold, ours)).isdisjoint(map(fold, theirs))
+    return not set(map(normalise_name, ours)).isdisjoint(map(normalise_name, theirs))
 
 
-def _is_id(choice: Choice, sources: dict[str, Variables]) -> bool:
+def _is_id(choice: ChosenVariable, sources: dict[str, Variables]) -> bool:
     source = sources[choice.origin].source
-    is_whole_key = [fold(choice.variable)] == [fold(name) for name in source.key]
-    return is_whole_key or fold(choice.variable) == fold(source.id or "")
+    is_whole_key = [normalise_name(choice.variable)] == [
+        normalise_name(name) for name in source.key
+    ]
+    return is_whole_key or normalise_name(choice.variable) == normalise_name(source.id or "")
 
 
 def check_values(
-    study: Study, choice: Choice, values: pd.Series, after: pd.Series, outcome: pd.Series
+    study: Study, choice: ChosenVariable, values: pd.Series, after: pd.Series, outcome: pd.Series
 ) -> None:
     """`after` is the same patients' post-op score, from which `outcome` was made."""
     if is_categorical(values):
@@ -197,7 +200,7 @@ def check_values(
 
 
 def check_interim_values(
-    choice: Choice, values: pd.Series, after: pd.Series, outcome: pd.Series
+    choice: ChosenVariable, values: pd.Series, after: pd.Series, outcome: pd.Series
 ) -> None:
     if values.isna().all():
         where = "" if choice.origin == "table" else " (check its time point's window or event)"
@@ -269,11 +272,11 @@ def _numbers_patients(name: str, values: pd.Series) -> bool:
     return bool(one_each and (in_sequence or distinct.min() >= _SMALLEST_LONG_ID))
 
 
-def _vouched(study: Study, choice: Choice) -> bool:
+def _vouched(study: Study, choice: ChosenVariable) -> bool:
     return matches_any(choice.variable, study.table.pre_surgery)
 
 
-def _refusal(choice: Choice, problem: str, *, vouch: bool = False) -> Exception:
+def _refusal(choice: ChosenVariable, problem: str, *, vouch: bool = False) -> Exception:
     message = (
         f"{choice.name!r} {problem}, so it cannot be a covariate, a surrogate or a pre-surgery "
         "item. Remove it, or list it in `exclude` in [surrogate]."
@@ -283,11 +286,11 @@ def _refusal(choice: Choice, problem: str, *, vouch: bool = False) -> Exception:
             f" If it is a measurement known before surgery, add {quoted(choice.variable)} to "
             "`pre_surgery` in [table]."
         )
-    return plain_error(message)
+    return public_error(message)
 
 
 def _interim_refusal(name: str, problem: str) -> Exception:
-    return plain_error(
+    return public_error(
         f"{name!r} {problem}, so it cannot be an interim surrogate. Remove it from `interim` in "
         "[surrogate] or, if a pattern matched it, list it in `exclude`."
     )

@@ -9,12 +9,12 @@ import pandas as pd
 
 from sdglm._arrays import Floats, Ints
 from sdglm._design.terms.dtypes import is_categorical
-from sdglm._errors import Fault, Group, Note, plain_error
+from sdglm._errors import Fault, Group, Note, public_error
 from sdglm._extracts.cells.cleaning import listed, only_answers
 from sdglm._extracts.cells.codes import placeholder_faults
 from sdglm._extracts.cells.column import Column
 from sdglm._extracts.cells.date_spellings import readings
-from sdglm._extracts.cells.names import fold, matches_any
+from sdglm._extracts.cells.names import matches_any, normalise_name
 from sdglm._extracts.cells.time_words import words_of
 from sdglm._extracts.dates import read_dates
 from sdglm._extracts.extract import Extract
@@ -47,12 +47,14 @@ class Variables:
         for name, score in source.scores.items():
             place = f"[{extract.section}.scores.{name}]"
             with faults.gathering(Group.NAMES) if faults is not None else nullcontext():
-                self.scorers[fold(name)] = make_scorer(place, score, study.instruments, columns)
+                self.scorers[normalise_name(name)] = make_scorer(
+                    place, score, study.instruments, columns
+                )
         self._birth_date: str | None = getattr(source, "birth_date", None)
         derived += [AGE] if self._birth_date else []
         for name in derived:
-            if fold(name) in map(fold, columns):
-                raise plain_error(
+            if normalise_name(name) in map(normalise_name, columns):
+                raise public_error(
                     f"[{extract.section}] has a column {name!r} and also works one out. Rename "
                     "the score, or use the column as it is."
                 )
@@ -60,11 +62,13 @@ class Variables:
 
     def read(self, name: str, records: Ints, kind: Kind, notes: list[Note]) -> pd.Series:
         """A variable's values in these records, where -1 is no record."""
-        if scorer := self.scorers.get(fold(name)):
+        if scorer := self.scorers.get(normalise_name(name)):
             return pd.Series(self._score(scorer, records, notes))
-        if fold(name) in map(fold, self.source.scores):  # its fault is already among `faults`
+        if normalise_name(name) in map(
+            normalise_name, self.source.scores
+        ):  # its fault is already among `faults`
             return pd.Series(np.full(len(records), np.nan))
-        if self._birth_date and fold(name) == AGE:
+        if self._birth_date and normalise_name(name) == AGE:
             return pd.Series(self._ages(self._birth_date, records))
         item = self.as_item(name)
         if item and kind != "category" and not matches_any(name, self.source.categorical):
@@ -91,14 +95,16 @@ class Variables:
 
     def inputs(self, name: str) -> list[str]:
         """The columns that a variable is worked out from, and itself."""
-        scorer = self.scorers.get(fold(name))
+        scorer = self.scorers.get(normalise_name(name))
         columns = scorer.columns if scorer else {}
         return [name, *(column for column, item in columns.items() if item.scored)]
 
     def as_item(self, name: str) -> tuple[Scorer, str] | None:
         """The first score that has this column among its items, and its name there."""
         found = ((scorer, column) for scorer in self.scorers.values() for column in scorer.columns)
-        return next((each for each in found if fold(each[1]) == fold(name)), None)
+        return next(
+            (each for each in found if normalise_name(each[1]) == normalise_name(name)), None
+        )
 
     def _score(self, scorer: Scorer, records: Ints, notes: list[Note]) -> Floats:
         faults, answers = Faults(), {}

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdglm._cohort.variables.offered import Variables
-from sdglm._errors import Group, plain_error
-from sdglm._extracts.cells.names import expand, fold, matches
+from sdglm._errors import Group, public_error
+from sdglm._extracts.cells.names import expand, matches, normalise_name
 from sdglm._extracts.extract import no_such_column
 from sdglm._extracts.values import Kind
 from sdglm._families import FAMILIES
@@ -18,30 +18,30 @@ Origin = str  # "table", "pre", "post", or the name of an interim time point
 
 
 @dataclass(frozen=True)
-class Choice:
+class ChosenVariable:
     name: str  # in the analysis table
     origin: Origin
     variable: str  # in its source
 
 
-UNKNOWN = Choice("", "table", "")  # stands in for a name that matches no column
+UNKNOWN = ChosenVariable("", "table", "")  # stands in for a name that matches no column
 _NAME_A_POINT = "Time points are named by `interim` in [windows] or `interim_event` in [surveys]."
 
 
 @dataclass(frozen=True)
 class Selection:
-    before: Choice | None  # the pre-op score
-    after: Choice  # the post-op score, or the outcome itself
-    covariates: tuple[Choice, ...]
-    items: tuple[Choice, ...]
-    surrogates: tuple[Choice, ...]
-    cluster: Choice | None
-    interim: tuple[Choice, ...] = ()  # surrogates from after the operation, in time order
-    provider: Choice | None = None
-    by: tuple[Choice, ...] = ()
+    before: ChosenVariable | None  # the pre-op score
+    after: ChosenVariable  # the post-op score, or the outcome itself
+    covariates: tuple[ChosenVariable, ...]
+    items: tuple[ChosenVariable, ...]
+    surrogates: tuple[ChosenVariable, ...]
+    cluster: ChosenVariable | None
+    interim: tuple[ChosenVariable, ...] = ()  # surrogates from after the operation, in time order
+    provider: ChosenVariable | None = None
+    by: tuple[ChosenVariable, ...] = ()
 
     @property
-    def groups(self) -> tuple[Choice, ...]:
+    def groups(self) -> tuple[ChosenVariable, ...]:
         """All by which results are given."""
         return tuple(dict.fromkeys(filter(None, (self.provider, *self.by))))
 
@@ -51,11 +51,11 @@ class Selection:
         return list(dict.fromkeys(each.origin for each in self.interim if each.origin != "table"))
 
     @property
-    def predictors(self) -> tuple[Choice, ...]:
+    def predictors(self) -> tuple[ChosenVariable, ...]:
         """All that must be known before the operation."""
         return tuple(dict.fromkeys((*self.covariates, *self.surrogates, *self.items)))
 
-    def kind_of(self, choice: Choice, study: Study) -> Kind:
+    def kind_of(self, choice: ChosenVariable, study: Study) -> Kind:
         """How a choice's cells are to be read."""
         family, is_score = study.model.family, self.before or study.outcome.has_threshold
         if is_score and choice in (self.before, self.after):
@@ -64,7 +64,7 @@ class Selection:
             return "category" if family and FAMILIES[family].has_classes else "any"
         return "covariate" if choice in self.covariates else "any"
 
-    def kind_of_group(self, choice: Choice) -> Kind:
+    def kind_of_group(self, choice: ChosenVariable) -> Kind:
         """A provider's code is a name, even if it is written as a number."""
         return "category" if choice == self.provider else "covariate"
 
@@ -76,47 +76,65 @@ class _Catalogue:
         self._points = study.time_points
         self._faults = faults
         self._table, self._surveys, self._rows = table, surveys, rows
-        self._chosen: dict[tuple[Origin, str], Choice] = {}
+        self._chosen: dict[tuple[Origin, str], ChosenVariable] = {}
 
-    def find(self, pattern: str, key: str, survey: Origin, *, table_first: bool) -> list[Choice]:
+    def find(
+        self, pattern: str, key: str, survey: Origin, *, table_first: bool
+    ) -> list[ChosenVariable]:
         """`pre.NAME`, `post.NAME` and `POINT.NAME` name a survey; a bare name, either source."""
         in_table = expand(pattern, self._table.names)
         in_surveys = expand(pattern, self._surveys.names) if self._surveys else []
         prefix, _, rest = pattern.partition(".")
-        origin = next((each for each in self._points if fold(each) == fold(prefix)), prefix)
+        origin = next(
+            (each for each in self._points if normalise_name(each) == normalise_name(prefix)),
+            prefix,
+        )
         names_a_survey = origin in ("pre", "post", *self._points) and not (in_table or in_surveys)
         if self._surveys and names_a_survey:
-            found = [Choice(f"{origin}.{n}", origin, n) for n in expand(rest, self._surveys.names)]
+            found = [
+                ChosenVariable(f"{origin}.{n}", origin, n)
+                for n in expand(rest, self._surveys.names)
+            ]
         else:
-            both = set(map(fold, in_table)) & set(map(fold, in_surveys))
+            both = set(map(normalise_name, in_table)) & set(map(normalise_name, in_surveys))
             tabled = {name for name in both if table_first and self._belongs_to_table(name)}
-            found = [Choice(n, "table", n) for n in in_table if fold(n) not in both - tabled]
-            found += [Choice(n, survey, n) for n in in_surveys if fold(n) not in tabled]
-            found = [each for each in found if fold(each.name) == fold(pattern)] or found
+            found = [
+                ChosenVariable(n, "table", n)
+                for n in in_table
+                if normalise_name(n) not in both - tabled
+            ]
+            found += [
+                ChosenVariable(n, survey, n) for n in in_surveys if normalise_name(n) not in tabled
+            ]
+            found = [
+                each for each in found if normalise_name(each.name) == normalise_name(pattern)
+            ] or found
         if not found:
             sources = [each for each in (self._table, self._surveys) if each]
             files = " or ".join(each.extract.sheets[-1].name for each in sources)
             raise no_such_column(pattern, key, files, [n for each in sources for n in each.names])
-        return [self._chosen.setdefault((c.origin, fold(c.variable)), c) for c in found]
+        return [self._chosen.setdefault((c.origin, normalise_name(c.variable)), c) for c in found]
 
-    def one(self, pattern: str, key: str, survey: Origin, *, table_first: bool) -> Choice:
+    def one(self, pattern: str, key: str, survey: Origin, *, table_first: bool) -> ChosenVariable:
         with self._faults.gathering(Group.NAMES):
             first, *others = self.find(pattern, key, survey, table_first=table_first)
             if others:
-                raise plain_error(
+                raise public_error(
                     f"{key} matches both {first.name!r} and {others[0].name!r}. Name one column."
                 )
             return first
         return UNKNOWN
 
-    def several(self, patterns: tuple[str, ...], key: str) -> tuple[Choice, ...]:
+    def several(self, patterns: tuple[str, ...], key: str) -> tuple[ChosenVariable, ...]:
         found = []
         for pattern in patterns:
             with self._faults.gathering(Group.NAMES):
                 found += self.find(pattern, key, "pre", table_first=True)
         return tuple(dict.fromkeys(found))
 
-    def interim(self, patterns: tuple[str, ...], excluded: tuple[Choice, ...]) -> list[Choice]:
+    def interim(
+        self, patterns: tuple[str, ...], excluded: tuple[ChosenVariable, ...]
+    ) -> list[ChosenVariable]:
         """`exclude` takes only from patterns, so it can keep a column out of `items` alone."""
         key, found = "`interim` in [surrogate]", []
         for pattern in patterns:
@@ -125,21 +143,25 @@ class _Catalogue:
                 choices = self.find(pattern, key, "pre", table_first=True)
                 if any(choice.origin == "pre" for choice in choices):
                     point = next(iter(self._points), "month3")
-                    raise plain_error(
+                    raise public_error(
                         f"{pattern!r} in {key} would come from the pre-op survey. Say which "
                         f'interim survey is meant, as in "{point}.{pattern.removeprefix("pre.")}". '
                         + _NAME_A_POINT
                     )
-                found += [c for c in choices if c not in excluded or fold(c.name) == fold(pattern)]
+                found += [
+                    c
+                    for c in choices
+                    if c not in excluded or normalise_name(c.name) == normalise_name(pattern)
+                ]
         return list(dict.fromkeys(found))
 
     def _require_time_point(self, pattern: str, key: str) -> None:
         prefix, _, rest = pattern.partition(".")
         if self._surveys is None or expand(pattern, [*self._table.names, *self._surveys.names]):
             return
-        known = ("pre", "post", *map(fold, self._points))
-        if fold(prefix) not in known and expand(rest, self._surveys.names):
-            raise plain_error(
+        known = ("pre", "post", *map(normalise_name, self._points))
+        if normalise_name(prefix) not in known and expand(rest, self._surveys.names):
+            raise public_error(
                 f"{key} names the time point {prefix!r}, which the study does not have."
                 f"{suggestion(prefix, self._points)} {_NAME_A_POINT}"
             )
@@ -180,11 +202,11 @@ def find_selection(
     after = catalogue.one(outcome.post or outcome.column or "", key, "post", table_first=False)
     if after.origin in study.time_points:
         message = f"{key} cannot be an interim measurement. Name one from the post-op survey."
-        faults.add(plain_error(message).faults)
+        faults.add(public_error(message).faults)
     misplaced = after.origin == "pre" or (before and before.origin not in ("table", "pre"))
     if before == after != UNKNOWN or misplaced:
         message = "[outcome] needs `pre` from before the operation and `post` from after."
-        faults.add(plain_error(message).faults)
+        faults.add(public_error(message).faults)
     if study.model.cluster:
         cluster = catalogue.one(
             study.model.cluster, "`cluster` in [model]", "pre", table_first=True
@@ -199,9 +221,9 @@ def find_selection(
     return Selection(before, after, covariates, items, columns, cluster, interim, provider, by)
 
 
-def _in_time_order(choices: list[Choice], study: Study) -> tuple[Choice, ...]:
+def _in_time_order(choices: list[ChosenVariable], study: Study) -> tuple[ChosenVariable, ...]:
     """As listed, but with each survey's columns together, and surveys in their windows' order."""
-    groups: dict[Choice | Origin, list[Choice]] = {}
+    groups: dict[ChosenVariable | Origin, list[ChosenVariable]] = {}
     for choice in choices:
         groups.setdefault(choice if choice.origin == "table" else choice.origin, []).append(choice)
     windows = study.windows.interim

@@ -5,7 +5,7 @@ import pandas as pd
 
 from sdglm._arrays import Ints
 from sdglm._design.terms.dtypes import require_columns
-from sdglm._errors import Concern, Note, plain_error
+from sdglm._errors import Concern, Note, public_error
 
 FEW_CLUSTERS = Concern("few-clusters", "The intervals are approximate")
 
@@ -18,7 +18,7 @@ def cluster_codes(table: pd.DataFrame, name: str) -> Ints:
     require_columns(table, [name])
     codes: Ints = pd.factorize(table[name])[0]
     if (codes < 0).any():
-        raise plain_error(f"The cluster column {name!r} has missing values. Fill them in.")
+        raise public_error(f"The cluster column {name!r} has missing values. Fill them in.")
     return codes
 
 
@@ -26,7 +26,7 @@ def cluster_notes(responders: Ints, name: str, folds: int) -> list[Note]:
     clusters = len(np.unique(responders))
     needed = max(folds, _FEWEST_CLUSTERS)
     if clusters < needed:
-        raise plain_error(
+        raise public_error(
             f"Cross-fitting in {folds} folds needs responders in at least {needed} "
             f"clusters of {name!r}. Use fewer folds, or make it a covariate instead."
         )

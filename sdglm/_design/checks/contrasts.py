@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Floats
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm._settings import Settings
 
 
@@ -17,13 +17,13 @@ def contrast_vector(given: Mapping[str, float] | Sequence[float], terms: tuple[s
         for term in by_term:
             if term not in terms:
                 near = get_close_matches(str(term), terms, n=1, cutoff=0)[0]
-                raise plain_error(f"A contrast uses {term!r}, which is not a term. Try {near!r}.")
+                raise public_error(f"A contrast uses {term!r}, which is not a term. Try {near!r}.")
         given = [by_term.get(term, 0.0) for term in terms]
     vector = np.asarray(given, dtype=np.float64)
     if vector.shape != (len(terms),) or not np.isfinite(vector).all():
-        raise plain_error(f"A contrast needs {len(terms)} finite multipliers, one for each term.")
+        raise public_error(f"A contrast needs {len(terms)} finite multipliers, one for each term.")
     if not vector.any():
-        raise plain_error("A contrast needs at least one multiplier other than 0.")
+        raise public_error("A contrast needs at least one multiplier other than 0.")
     return vector
 
 

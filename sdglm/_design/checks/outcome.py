@@ -8,7 +8,7 @@ import pandas as pd
 from sdglm._arrays import Floats, Ints
 from sdglm._design.terms.dtypes import is_categorical
 from sdglm._design.terms.encoders import as_levels
-from sdglm._errors import Concern, Note, plain_error
+from sdglm._errors import Concern, Note, public_error
 from sdglm._families import FAMILIES, Family
 from sdglm._settings import FamilyName
 
@@ -20,20 +20,20 @@ _PER_TERM = 5  # responders, or events: the usual least for a stable regression
 def code_outcome(observed: pd.Series, name: str, family: FamilyName) -> tuple[Floats, list[str]]:
     """The responders' outcomes, a column per linear predictor, and any class names."""
     if observed.empty:
-        raise plain_error(
+        raise public_error(
             f"There are no responders: {name!r} is missing for every patient. "
             "Check the outcome's column and its missing-value codes."
         )
     if observed.nunique() == 1:
-        raise plain_error(
+        raise public_error(
             f"The outcome {name!r} is the same for every responder, so there is nothing to model. "
             "Check the outcome's column and the MCID."
         )
-    return FAMILIES[family].code(_Column(name, observed))
+    return FAMILIES[family].code(_OutcomeCells(name, observed))
 
 
 @dataclass(frozen=True)
-class _Column:
+class _OutcomeCells:
     """A pandas column as the families' `OutcomeColumn`."""
 
     name: str
@@ -41,13 +41,13 @@ class _Column:
 
     def numbers(self) -> Floats:
         if is_categorical(self.cells) and self.cells.cat.categories.dtype.kind not in "biuf":
-            raise plain_error(
+            raise public_error(
                 f"The outcome {self.name!r} holds text. Code it as numbers (0 and 1 for the "
                 "binomial family), or use the multinomial family."
             )
         y = np.asarray(self.cells.astype(float), dtype=np.float64)
         if not np.isfinite(y).all():
-            raise plain_error(f"The outcome {self.name!r} holds an infinite value. Correct it.")
+            raise public_error(f"The outcome {self.name!r} holds an infinite value. Correct it.")
         return y
 
     def classes(self) -> tuple[Ints, list[str]]:

@@ -14,7 +14,7 @@ from sdglm._design.checks.levels import Level, cells_of, levels_of
 from sdglm._design.terms.dtypes import is_categorical, plain_frame
 from sdglm._design.terms.encoders import Encoder
 from sdglm._design.terms.roles import Roles
-from sdglm._errors import Concern, InputError, Note, plain_error
+from sdglm._errors import Concern, InputError, Note, public_error
 
 MISSING_COVARIATES = Concern(
     "missing-covariates", "Some patients’ characteristics were not recorded"
@@ -26,7 +26,7 @@ _SPARE_RESPONDERS = 3  # beyond one for each term and surrogate, to leave a resi
 _MOST_UNSUPPORTED = 0.2  # the share of patients that may be left out for lack of responders
 
 
-class Encoded(NamedTuple):
+class EncodedPatients(NamedTuple):
     """Every term of the encoder, for the patients who enter the fit."""
 
     encoder: Encoder
@@ -39,13 +39,13 @@ class Encoded(NamedTuple):
 def plain_columns(table: pd.DataFrame, roles: Roles) -> pd.DataFrame:
     predictors = (*roles.covariates, *roles.surrogates, *roles.items)
     if roles.outcome in predictors:
-        raise plain_error(
+        raise public_error(
             f"The outcome {roles.outcome!r} is also a covariate, surrogate or item. Remove it."
         )
     frame = plain_frame(table, (roles.outcome, *predictors))
     if roles.cluster:
         if roles.cluster in frame:
-            raise plain_error(f"The cluster column {roles.cluster!r} cannot also be in the model.")
+            raise public_error(f"The cluster column {roles.cluster!r} cannot also be in the model.")
         frame[roles.cluster] = cluster_codes(table, roles.cluster)
     return frame
 
@@ -57,7 +57,7 @@ def usable_rows(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Ints, 
     complete = frame[gaps].notna().all(axis=1).to_numpy()
     reason = f"for a missing value of {', '.join(map(repr, gaps))}"
     if not complete.any():
-        raise plain_error(f"Every patient was left out {reason}. Use fewer covariates.")
+        raise public_error(f"Every patient was left out {reason}. Use fewer covariates.")
     predictors = frame[list(dict.fromkeys((*roles.covariates, *roles.surrogates, *roles.items)))]
     private, public = how_they_differ(predictors, frame[roles.outcome], complete)
     advice = "To keep them, set missing_covariates to 'impute'."
@@ -83,7 +83,7 @@ def _without_responders(levels: Iterable[Level], responded: Flags) -> list[Level
 
 def supported_design(
     frame: pd.DataFrame, rows: Ints, roles: Roles, learn: Callable[[pd.DataFrame], Encoder]
-) -> tuple[pd.DataFrame, Ints, Encoded, list[Note]]:
+) -> tuple[pd.DataFrame, Ints, EncodedPatients, list[Note]]:
     """Leave out patients of a level without responders: nothing identifies its coefficient."""
     encoder = learn(frame)
     responded = frame[roles.outcome].notna().to_numpy()
@@ -99,7 +99,12 @@ def supported_design(
     gram = gram_of(x, responded)
     beyond = beyond_responders(x, responded, gram)
     if not beyond:
-        return frame, rows, Encoded(encoder, raw, x, scaling, gram + gram_of(x, ~responded)), []
+        return (
+            frame,
+            rows,
+            EncodedPatients(encoder, raw, x, scaling, gram + gram_of(x, ~responded)),
+            [],
+        )
     levels = levels_of(frame[list(roles.covariates)], raw, encoder.terms)
     empty = _without_responders(cells_of(frame, encoder), responded)
     empty = empty or _without_responders(levels, responded)
@@ -111,7 +116,7 @@ def supported_design(
         else f"The responders cannot estimate {', '.join(repr(encoder.terms[j]) for j in beyond)}"
     )
     if lost.mean() > _MOST_UNSUPPORTED:
-        raise plain_error(
+        raise public_error(
             f"{cause}, which concerns over {_MOST_UNSUPPORTED:.0%} of the patients. "
             "Merge levels or leave the covariate out."
         )

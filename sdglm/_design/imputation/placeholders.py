@@ -11,7 +11,7 @@ from sdglm._design.checks.levels import Level
 from sdglm._design.checks.patients import plain_columns, usable_rows
 from sdglm._design.terms.dtypes import is_categorical
 from sdglm._design.terms.roles import Roles
-from sdglm._errors import Concern, InputError, Note, plain_error
+from sdglm._errors import Concern, InputError, Note, public_error
 
 IMPUTED = Concern("imputed-covariates", "Some patients’ characteristics were filled in")
 MOSTLY_IMPUTED = Concern("mostly-imputed", "Some characteristics were mostly not recorded")
@@ -116,7 +116,7 @@ def _filled(column: pd.Series, name: str, responded: Flags) -> pd.Series:
     """With the observed distribution, so that knots and centres are those of the observed."""
     gaps = column.isna().to_numpy()
     if gaps.all():
-        raise plain_error(f"Column {name!r} is empty. Leave it out of the model.")
+        raise public_error(f"Column {name!r} is empty. Leave it out of the model.")
     if gaps.mean() > _ALMOST_EMPTY or (responded & ~gaps).sum() < FEWEST_WITH_VALUE:
         public = (
             f"Column {name!r} has too few values to impute the rest: it needs one for "

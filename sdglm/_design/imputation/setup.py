@@ -15,7 +15,7 @@ from sdglm._design.sample import Sample
 from sdglm._design.terms.dtypes import is_categorical
 from sdglm._design.terms.encoders import ColumnEncoder
 from sdglm._design.terms.roles import Roles
-from sdglm._errors import Note, plain_error
+from sdglm._errors import Note, public_error
 from sdglm._families import Family
 
 # A number's candidates stand for bands a quarter of an SD wide, which hold 99.5% of its variance.
@@ -29,7 +29,7 @@ _MOST_PAIRED = 2_000_000  # rows of a design that are worked out ahead; it bound
 _SETTLING_ROUNDS = 4  # each leaves about the share of gaps of the stand-ins' influence
 
 
-def blurred(x: Floats, recoder: Recoder, unknown: pd.DataFrame, roles: Roles) -> Floats:
+def mask_imputed(x: Floats, recoder: Recoder, unknown: pd.DataFrame, roles: Roles) -> Floats:
     """The design with a term's mean wherever it rests on a stand-in, to fill items' gaps from."""
     everyone, result = np.arange(len(x)), x
     if not recoder.frame[[*roles.surrogates, *roles.items]].isna().to_numpy().any():
@@ -55,7 +55,7 @@ def complete(
     The seed plays no part: this completed sample only fixes the estimator's tuning.
     """
     if unstable := getattr(recoder.encoder, "unstable", ()):
-        raise plain_error(
+        raise public_error(
             f"The term {unstable[0]!r} gives a patient a value that depends on the other rows, so "
             "gaps cannot be imputed. Use center(), scale() or fixed numbers such as I(age - 70)."
         )
@@ -134,7 +134,7 @@ def _column(
         code, levels = pd.factorize(column, sort=True)
         candidates, basis = tuple(levels.tolist()), np.eye(len(levels))
         if len(levels) > _MOST_LEVELS:
-            raise plain_error(
+            raise public_error(
                 f"Column {name!r} has over {_MOST_LEVELS} levels, too many to impute. Group them, "
                 'or set missing_covariates to "indicator".'
             )

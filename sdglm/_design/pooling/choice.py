@@ -13,7 +13,7 @@ from sdglm._design.pooling.pool import Pooling, pool_sample
 from sdglm._design.pooling.window import CLOSED_FROM, place_window, reach_for
 from sdglm._design.sample import Sample
 from sdglm._design.terms.outcome_rule import OutcomeRule
-from sdglm._errors import FOR_THE_RECORD, Concern, Note, plain_error
+from sdglm._errors import FOR_THE_RECORD, Concern, Note, public_error
 from sdglm._families import FAMILIES
 from sdglm._settings import METHODS_WITHOUT_INDEX, Settings
 
@@ -26,7 +26,7 @@ _FARTHEST = 3.0  # in SDs: the square of an outlier would set the index
 MOSTLY_CLOSED = 0.5  # of a covariate's window
 
 
-class Choice(NamedTuple):
+class PoolingChoice(NamedTuple):
     sample: Sample
     pooling: Pooling | None
     notes: list[Note]
@@ -39,12 +39,12 @@ def choose_pooling(
     gaps: Gaps | None,
     reads: list[tuple[str, ...]],
     settings: Settings,
-) -> Choice:
+) -> PoolingChoice:
     """`scores` are in the sample's order, and `reads` has the covariates behind each column."""
     if settings.pooling == "none":
-        return Choice(sample, None, [])
+        return PoolingChoice(sample, None, [])
     if scores is None or rule is None or not rule.is_flag or not FAMILIES[settings.family].binary:
-        raise plain_error(
+        raise public_error(
             "Pooling is for a binomial outcome that is a threshold on a score. Give `mcid` or "
             '`acceptable` with the scores themselves, or set `pooling = "none"`.'
         )
@@ -71,7 +71,7 @@ def choose_pooling(
         sample = replace(sample, baseline_terms=np.column_stack(list(terms.values())))
     plan = Pooling(window, tuple(covariates), columns, tuple(covariate_of.tolist()), tuple(terms))
     sample, pooling = pool_sample(sample, plan)
-    return Choice(sample, pooling, _narrowing_notes(pooling))
+    return PoolingChoice(sample, pooling, _narrowing_notes(pooling))
 
 
 def _turned(scores: pd.DataFrame, rule: OutcomeRule) -> tuple[Floats, Floats, Floats]:
@@ -119,8 +119,10 @@ def _baseline_terms(sample: Sample, baseline: Floats) -> dict[str, Floats]:
     return {name: terms[name] for place, name in places if place not in redundant}
 
 
-def _not_pooled(sample: Sample, reason: str) -> Choice:
-    return Choice(sample, None, [NOT_POOLED.plain(f"Nearby cut-offs were not pooled: {reason}.")])
+def _not_pooled(sample: Sample, reason: str) -> PoolingChoice:
+    return PoolingChoice(
+        sample, None, [NOT_POOLED.plain(f"Nearby cut-offs were not pooled: {reason}.")]
+    )
 
 
 def _narrowing_notes(pooling: Pooling) -> list[Note]:

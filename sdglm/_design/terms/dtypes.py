@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from sdglm._errors import InputError, plain_error
+from sdglm._errors import InputError, public_error
 
 
 def require_columns(frame: pd.DataFrame, names: Iterable[str]) -> None:
@@ -20,7 +20,7 @@ def require_columns(frame: pd.DataFrame, names: Iterable[str]) -> None:
                 public=f"The data have no column {name!r}.",
             )
         if (frame.columns == name).sum() > 1:
-            raise plain_error(f"The data have two columns named {name!r}. Rename one.")
+            raise public_error(f"The data have two columns named {name!r}. Rename one.")
 
 
 def plain_frame(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
@@ -40,19 +40,19 @@ def _plain(column: pd.Series, name: str) -> pd.Series:
         return column.cat.remove_unused_categories()
     kind = types.infer_dtype(column, skipna=True) if column.dtype == object else ""
     if column.dtype.kind in "mMc" or kind.startswith(("date", "time", "period")):
-        raise plain_error(
+        raise public_error(
             f"Column {name!r} holds dates, durations or complex numbers. "
             "Turn it into a real number, such as an age in years."
         )
     if kind in ("mixed", "mixed-integer"):
-        raise plain_error(
+        raise public_error(
             f"Column {name!r} mixes text with other values. "
             "Convert it with pandas.to_numeric, or make all of it text."
         )
     if column.dtype.kind in "biuf" or kind not in ("", "string", "bytes"):
         values = column.to_numpy(dtype=np.float64, na_value=np.nan)
         if np.isinf(values).any():
-            raise plain_error(
+            raise public_error(
                 f"Column {name!r} holds an infinite value. Correct it or mark it missing."
             )
         return pd.Series(values, copy=False)

@@ -10,7 +10,7 @@ from sdglm._arrays import Flags, Floats
 from sdglm._design.terms.dtypes import is_categorical, plain_frame
 from sdglm._design.terms.roles import Roles
 from sdglm._design.terms.splines import choose_knots, reference_knot, spline_basis, usual_value
-from sdglm._errors import InputError, plain_error
+from sdglm._errors import InputError, public_error
 from sdglm._extracts.cells.names import level_name
 
 INTERCEPT = "Intercept"
@@ -71,7 +71,7 @@ class Covariate:
         """Levels are given as flags, which take an eighth of the memory."""
         gaps = column.isna().to_numpy()
         if gaps.any() and self.fill is None and MISSING_LEVEL not in (self.levels or ()):
-            raise plain_error(
+            raise public_error(
                 f"Column {self.name!r} has a missing value, which the model was fitted without. "
                 "Fill it in, leave that patient out, or refit with missing_covariates 'impute'."
             )
@@ -81,7 +81,7 @@ class Covariate:
             codes = found.cat.set_categories(list(self.levels)).cat.codes.to_numpy()
             return np.asarray(codes[:, None] == np.arange(1, len(self.levels)))
         if is_categorical(column):
-            raise plain_error(f"Column {self.name!r} holds text, but the model needs a number.")
+            raise public_error(f"Column {self.name!r} holds text, but the model needs a number.")
         values = column.to_numpy(dtype=np.float64)
         if self.fill is None:
             return self._shaped(values)
@@ -110,12 +110,12 @@ class ColumnEncoder:
         encoder = cls(covariates, roles.shapes.interactions)
         for first, second in encoder.pairs:
             if len(first.terms) * len(second.terms) > MOST_LEVELS:
-                raise plain_error(
+                raise public_error(
                     f"The interaction of {first.name!r} and {second.name!r} has over "
                     f"{MOST_LEVELS} terms. Group their levels, or remove it."
                 )
         if encoder.interactions and len(set(encoder.terms)) < len(encoder.terms):
-            raise plain_error("A covariate has the name of an interaction's term. Rename it.")
+            raise public_error("A covariate has the name of an interaction's term. Rename it.")
         return encoder
 
     @property
@@ -178,7 +178,7 @@ def require_known_levels(name: str, found: list[str], known: tuple[str, ...]) ->
 
 def require_few_levels(name: str, levels: int, rows: int) -> None:
     if levels > MOST_LEVELS or (levels > _ALWAYS_ALLOWED and levels > rows / 2):
-        raise plain_error(
+        raise public_error(
             f"Column {name!r} has too many levels to be a covariate or an item (the limit is "
             f"{MOST_LEVELS}, and half the rows). If it is an id, leave it out; else group them."
         )
@@ -188,7 +188,7 @@ def _learn(column: pd.Series, name: str, roles: Roles) -> Covariate:
     reference = roles.reference.get(name)
     if not is_categorical(column) and reference is None:
         if column.isna().all():
-            raise plain_error(f"Column {name!r} is empty. Leave it out of the covariates.")
+            raise public_error(f"Column {name!r} is empty. Leave it out of the covariates.")
         return _number(column, name, roles)
     found, order = as_levels(column).cat.categories, roles.shapes.levels.get(name, ())
     levels = [level for level in dict.fromkeys([*order, *found]) if level in found]
@@ -210,7 +210,7 @@ def _number(column: pd.Series, name: str, roles: Roles) -> Covariate:
     if isinstance(knots, int):
         knots = choose_knots(name, values, knots)
     elif knots and not column.between(knots[0], knots[-1]).any():
-        raise plain_error(f"No value of {name!r} lies between its knots. Check their unit.")
+        raise public_error(f"No value of {name!r} lies between its knots. Check their unit.")
     in_product = any(name in pair for pair in roles.shapes.interactions)
     usual = usual_value(values) if in_product and not knots else 0.0
     centre = roles.shapes.centres.get(name, usual)

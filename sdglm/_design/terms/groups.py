@@ -7,7 +7,7 @@ import pandas as pd
 
 from sdglm._arrays import Ints
 from sdglm._design.terms.dtypes import is_categorical
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm._extracts.cells.names import level_name, natural_order
 
 PROVIDER_AS_COVARIATE = (
@@ -36,7 +36,7 @@ def as_group(column: pd.Series, name: str) -> pd.Series:
         return _bands(column)
     group = as_categories(column)
     if len(group.cat.categories) > MOST_GROUPS:
-        raise plain_error(
+        raise public_error(
             f"Column {name!r} has over {MOST_GROUPS} levels, too many to give results by. Merge "
             "some or, if it holds hospitals or surgeons, name it as the `provider`."
         )
@@ -47,9 +47,9 @@ def as_providers(column: pd.Series, name: str) -> pd.Series:
     providers = as_categories(column)
     count = len(providers.cat.categories)
     if not count:
-        raise plain_error(f"The provider column {name!r} is empty. Name another, or none.")
+        raise public_error(f"The provider column {name!r} is empty. Name another, or none.")
     if count > max(_FEW_PROVIDERS, len(column) / 2):
-        raise plain_error(
+        raise public_error(
             f"The provider column {name!r} has a value for every patient or two, as an id has. "
             "Name the column of the hospital, the site or the surgeon."
         )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Flags, Floats
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm._settings import Ceiling, FamilyName, OutcomeOptions
 
 _DIGITS = 10  # scores are compared after rounding, so that 32.4 - 28.3 reaches an MCID of 4.1
@@ -33,7 +33,7 @@ class OutcomeRule:
             _require_attainable(mcid, options.acceptable, *options.range)
         elif options.ceiling != "keep":
             # The best score seen can change with new data, and would change the outcome with it.
-            raise plain_error(
+            raise public_error(
                 f'`ceiling = "{options.ceiling}"` needs the lowest and highest possible score. '
                 f"State {range_key}."
             )
@@ -106,15 +106,15 @@ def _require_attainable(
 ) -> None:
     scale = f"the score, which runs from {low:g} to {high:g}. Correct it, or the range."
     if mcid is not None and mcid > high - low:
-        raise plain_error(f"`mcid` is more than the whole range of {scale}")
+        raise public_error(f"`mcid` is more than the whole range of {scale}")
     if acceptable is not None and not low <= acceptable <= high:
-        raise plain_error(f"`acceptable` lies outside the range of {scale}")
+        raise public_error(f"`acceptable` lies outside the range of {scale}")
 
 
 def _half_sd(change: Floats) -> float:
     known = pd.Series(change).dropna()
     if known.nunique() < 2:
-        raise plain_error(
+        raise public_error(
             "The change is the same for every responder, so it has no SD to take half of. Check "
             "which columns hold the two scores."
         )

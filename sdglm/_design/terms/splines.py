@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sdglm._arrays import Floats
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 
 _TAIL = 0.05  # the share of patients beyond each outer knot
 
@@ -41,7 +41,7 @@ def choose_knots(name: str, values: Floats, terms: int) -> tuple[float, ...]:
             knots = tuple(map(_rounded, exact, room / fineness))
             if (np.diff(knots) > gaps / 2).all():
                 return knots
-    raise plain_error(
+    raise public_error(
         f"Column {name!r} has too few distinct values for a spline of {terms} terms. "
         "Ask for fewer in `splines`, or remove it there."
     )

@@ -10,9 +10,9 @@ import pyarrow
 
 from sdglm._design.terms.dtypes import is_categorical, require_columns
 from sdglm._design.terms.encoders import MISSING_LEVEL, Levels, require_known_levels
-from sdglm._errors import Concern, InputError, Note, plain_error
+from sdglm._errors import Concern, InputError, Note, public_error
 from sdglm._extracts.cells.cell import MISSING_WORDS, cell_of, needs_mark
-from sdglm._extracts.cells.names import fold, level_name
+from sdglm._extracts.cells.names import level_name, normalise_name
 
 WORDS_AS_MISSING = Concern("missing-words", "Some missing values may have been read as a category")
 NUMBERS_AS_TEXT = Concern("numbers-as-text", "Some numbers may have been read as categories")
@@ -38,7 +38,7 @@ def as_frame(table: Any) -> pd.DataFrame:
         else:
             raise TypeError
     except (TypeError, pyarrow.ArrowInvalid):
-        raise plain_error(
+        raise public_error(
             f"The data must be a table, such as a pandas or polars DataFrame or an Arrow table, "
             f"not a {type(table).__name__}."
         ) from None
@@ -177,7 +177,7 @@ def _distinct(column: pd.Series, name: str) -> tuple[Any, list[Any]]:
     try:
         codes, cells = pd.factorize(column.astype(object))
     except TypeError:
-        raise plain_error(
+        raise public_error(
             f"Column {name!r} holds lists or records. Give it one value a row."
         ) from None
     return codes, list(cells)
@@ -212,4 +212,4 @@ def _meaning(cell: object) -> object:
     number = _number(cell)
     if number is not None and abs(number) < 2**53:  # beyond that, a float merges codes
         return number
-    return fold(str(cell)).rstrip(".")
+    return normalise_name(str(cell)).rstrip(".")

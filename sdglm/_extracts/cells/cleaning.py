@@ -6,7 +6,7 @@ from dataclasses import replace
 from sdglm._errors import Concern, Note
 from sdglm._extracts.cells.cell import EMPTY, MISSING_WORDS, Cell, cell_of
 from sdglm._extracts.cells.column import LONGEST_QUOTE, Column
-from sdglm._extracts.cells.names import fold, natural_order, rules_for
+from sdglm._extracts.cells.names import natural_order, normalise_name, rules_for
 from sdglm._extracts.cells.no_answer import means_no_answer
 from sdglm._study.sources import Code, Source
 
@@ -17,15 +17,17 @@ class CodeSet:
     """Values that a study file lists. 9 matches 9.0, and a code's label matches the code."""
 
     def __init__(self, codes: list[Code] | tuple[Code, ...]) -> None:
-        self._levels = {fold(cell_of(code).level) for code in codes}
-        self._levels |= {fold(code) for code in codes if isinstance(code, str)}  # such as 1,2
+        self._levels = {normalise_name(cell_of(code).level) for code in codes}
+        self._levels |= {
+            normalise_name(code) for code in codes if isinstance(code, str)
+        }  # such as 1,2
         self._numbers = {float(code) for code in codes if not isinstance(code, str)}
 
     def __contains__(self, cell: object) -> bool:
         if not (self._levels and isinstance(cell, Cell)):
             return False
         words = (cell.text, cell.level, cell.label or cell.text, cell.text.split("T00:00")[0])
-        return cell.number in self._numbers or any(fold(w) in self._levels for w in words)
+        return cell.number in self._numbers or any(normalise_name(w) in self._levels for w in words)
 
 
 def listed(column: Column, rules: dict[str, tuple[Code, ...]]) -> CodeSet:
@@ -39,14 +41,17 @@ def clean(column: Column, source: Source) -> Column:
     rules = rules_for(column.name, source.recode) or rules_for(column.heading, source.recode)
     exact = {cell_of(old).level: cell_of(new) for rule in rules for old, new in rule.items()}
     exact |= {old: cell_of(new) for rule in rules for old, new in rule.items() if "," in old}
-    folded = {fold(old): new for old, new in exact.items()}
+    folded = {normalise_name(old): new for old, new in exact.items()}
 
     def cleaned(cell: Cell) -> Cell:
         if cell in missing:
             return EMPTY
         if exact:
             names = (cell.level, cell.label or cell.level, cell.level.lstrip("0") or cell.level)
-            for new in (exact.get(cell.level), *(folded.get(fold(name)) for name in names)):
+            for new in (
+                exact.get(cell.level),
+                *(folded.get(normalise_name(name)) for name in names),
+            ):
                 if new is not None:
                     return new._replace(file=cell.file)
         return EMPTY if cell.text.casefold() in MISSING_WORDS and cell not in valid else cell

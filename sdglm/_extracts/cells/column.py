@@ -10,7 +10,7 @@ import pandas as pd
 from sdglm._arrays import Flags, Ints
 from sdglm._errors import SEE_CHECK, Fault, Group, InputError, Rule
 from sdglm._extracts.cells.cell import EMPTY, Cell
-from sdglm._extracts.cells.names import fold
+from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.cells.sentinels import stands_for_nothing
 from sdglm._faults import refusal_of
 
@@ -50,7 +50,7 @@ class Column:
 
     def comparable(self) -> Any:
         """Text that is equal wherever the values are."""
-        return self.map(lambda cell: fold(cell.level), str)
+        return self.map(lambda cell: normalise_name(cell.level), str)
 
     def filled(self) -> Flags:
         flags: Flags = self.map(lambda cell: bool(cell.text), bool)

@@ -20,7 +20,7 @@ def tidy(text: str) -> str:
     return " ".join(text.split())
 
 
-def fold(text: str) -> str:
+def normalise_name(text: str) -> str:
     """The same for texts that differ only in case, spacing or typography."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
@@ -35,7 +35,7 @@ def natural_order(text: str) -> tuple[list[str | int], str]:
 
 def matches(name: str, pattern: str) -> bool:
     # Brackets are common in headers, as in "weight [kg]", so only * and ? are wild.
-    return fnmatchcase(fold(name), fold(pattern).replace("[", "[[]"))
+    return fnmatchcase(normalise_name(name), normalise_name(pattern).replace("[", "[[]"))
 
 
 def matches_any(name: str, patterns: Iterable[str]) -> bool:
@@ -44,22 +44,26 @@ def matches_any(name: str, patterns: Iterable[str]) -> bool:
 
 def positions_matching(names: Iterable[str], patterns: Iterable[str]) -> frozenset[int]:
     """As `matches_any` for each name, but quick for thousands."""
-    rules = [translate(fold(pattern).replace("[", "[[]")) for pattern in patterns]
+    rules = [translate(normalise_name(pattern).replace("[", "[[]")) for pattern in patterns]
     rule = re.compile("|".join(rules))
-    return frozenset(p for p, name in enumerate(names) if rules and rule.match(fold(name)))
+    return frozenset(
+        p for p, name in enumerate(names) if rules and rule.match(normalise_name(name))
+    )
 
 
 def expand(pattern: str, names: Iterable[str]) -> list[str]:
     """The names that a pattern picks. An exact match wins, and keeps the pattern's spelling."""
     found = [name for name in names if matches(name, pattern)]
-    if any(fold(name) == fold(pattern) for name in found):
+    if any(normalise_name(name) == normalise_name(pattern) for name in found):
         return [tidy(pattern)]
     return sorted(found, key=natural_order)
 
 
 def rules_for(name: str, rules: Mapping[str, T]) -> list[T]:
     """The rule under the column's own name, or else those of every pattern that matches it."""
-    exact = [rule for pattern, rule in rules.items() if fold(pattern) == fold(name)]
+    exact = [
+        rule for pattern, rule in rules.items() if normalise_name(pattern) == normalise_name(name)
+    ]
     return exact or [rules[pattern] for pattern in sorted(rules) if matches(name, pattern)]
 
 

@@ -2,7 +2,7 @@
 
 import re
 
-from sdglm._extracts.cells.names import fold
+from sdglm._extracts.cells.names import normalise_name
 
 _NOT_THERE = (
     "answered|applicable|ascertained|asked|assessed|available|calculated|collected|completed|"
@@ -44,7 +44,7 @@ _AS_GOOD_AS_UNKNOWN = {"not sure", "unsure"}  # alone, the middle of some scales
 
 def means_no_answer(label: str) -> bool:
     """Whether a label gives only reasons for a missing value. "None" and "No" are answers."""
-    text = _LEADING_CODE.sub("", fold(label))
+    text = _LEADING_CODE.sub("", normalise_name(label))
     if _ONE_REASON.fullmatch(_words(text)):
         return True
     parts = [words for part in _BETWEEN_REASONS.split(text) if (words := _words(part))]

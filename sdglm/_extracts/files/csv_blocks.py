@@ -16,7 +16,7 @@ from sdglm._extracts.files import limits
 from sdglm._extracts.files.lazy import Decoder, by_block
 from sdglm._extracts.files.parquet import packed
 from sdglm._extracts.files.sheet import is_blank, unreadable
-from sdglm._extracts.files.text import Text, count
+from sdglm._extracts.files.text import TextFile, count
 
 BLOCK_BYTES = 2**21
 _FEW_CELLS = 2_000_000  # more are taken from the packed columns, one column at a time
@@ -26,7 +26,7 @@ _LINES_IN_A_ROW = 200  # as far back as a row's start is looked for
 class Body(NamedTuple):
     """Where a table's rows are in a text, without the last one's line end."""
 
-    text: Text
+    text: TextFile
     start: int
     stop: int
 

@@ -12,12 +12,12 @@ import numpy as np
 from sdglm._errors import FOR_THE_RECORD, Concern, Note
 from sdglm._extracts.cells.cell import UNREADABLE
 from sdglm._extracts.files.sheet import unreadable
-from sdglm._extracts.files.text import Text, cuts_between_lines
+from sdglm._extracts.files.text import TextFile, cuts_between_lines
 
 CODE_PAGE = Concern("code-page", FOR_THE_RECORD)
 
 Decode = Callable[[bytes], str]
-Reading = Callable[[Decode], Text]  # the whole file, by one way to decode it
+Reading = Callable[[Decode], TextFile]  # the whole file, by one way to decode it
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -47,7 +47,7 @@ _MOST_WESTERN_ACCENTS = 0.6  # as a share of a word's bytes; in other scripts it
 _FEWEST_BYTES_TO_JUDGE = 8
 
 
-def to_utf8(name: str, content: bytes, encoding: str | None) -> tuple[Text, tuple[Note, ...]]:
+def to_utf8(name: str, content: bytes, encoding: str | None) -> tuple[TextFile, tuple[Note, ...]]:
     """The text, and a note if its code page had to be inferred."""
     marked = next((found for mark, found in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf16(content)
@@ -57,8 +57,8 @@ def to_utf8(name: str, content: bytes, encoding: str | None) -> tuple[Text, tupl
     if _is_binary(start.encode("ascii", "replace")) and b"\x00" in content:
         raise unreadable(name, "is not in a format that sdglm reads. Export it as CSV")
 
-    def read(decode: Decode) -> Text:
-        return Text(name, content, cuts, partial(_plain_lines, decode))
+    def read(decode: Decode) -> TextFile:
+        return TextFile(name, content, cuts, partial(_plain_lines, decode))
 
     try:
         return read(partial(bytes.decode, encoding=known or "utf-8")), ()
@@ -123,7 +123,7 @@ def _with_strays_mended(piece: bytes) -> str:
     return _STRAY.sub(lambda byte: bytes([ord(byte[0]) & 255]).decode("cp1252", "replace"), text)
 
 
-def _from_code_page(content: bytes, read: Reading) -> tuple[Text, str]:
+def _from_code_page(content: bytes, read: Reading) -> tuple[TextFile, str]:
     from charset_normalizer import from_bytes
 
     # Digits and delimiters say nothing of the language, so only the words concerned are judged.

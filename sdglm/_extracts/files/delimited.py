@@ -35,7 +35,7 @@ from sdglm._extracts.files.spaced import (
     split_spaced,
     with_row_names_noted,
 )
-from sdglm._extracts.files.text import Text
+from sdglm._extracts.files.text import TextFile
 
 _SEP_LINE = re.compile(rb'"?sep=([\t -~])"?[,;\t ]*\n', re.IGNORECASE)
 # What sqlcmd, psql, SQL*Plus, Db2 and MySQL print under a result, and may print after that.
@@ -77,7 +77,7 @@ def read_delimited(name: str, content: bytes, request: Request) -> Sheet:
 
 
 def _read_layout(
-    name: str, text: Text, start: int, delimiter: str | None, request: Request
+    name: str, text: TextFile, start: int, delimiter: str | None, request: Request
 ) -> Sheet:
     table, stated_rows = _without_footer(text, start, request.source.footer_rows)
     sample = _sample(table)
@@ -159,7 +159,7 @@ def _read_separated(
     return with_row_names_noted(sheet, first_line) if row_names else sheet
 
 
-def _without_footer(text: Text, start: int, footer_rows: int) -> tuple[Body, int | None]:
+def _without_footer(text: TextFile, start: int, footer_rows: int) -> tuple[Body, int | None]:
     """Also the number of rows that a database tool reported."""
     stop, stated_rows = text.end_without_line_ends(start, len(text)), None
     near_end = max(stop - _LONGEST_FOOTER, start)

@@ -10,7 +10,7 @@ import numpy as np
 from sdglm._arrays import Flags
 from sdglm._errors import Concern
 from sdglm._extracts.cells.cell import MISSING_WORDS, read_number
-from sdglm._extracts.cells.names import fold, tidy
+from sdglm._extracts.cells.names import normalise_name, tidy
 from sdglm._extracts.files.sheet import Request, Rows, Sheet, find_header, unreadable
 
 QUESTION_ROW = Concern("question-row", "A row of an extract was left out")
@@ -33,11 +33,13 @@ def locate_header(name: str, rows: Rows, request: Request) -> int:
 def joined_header(upper: Sequence[str], lower: Sequence[str], spans: list[range]) -> list[str]:
     """Under a heading that spans columns, each takes its own name, or both if that is shared."""
     header = [tidy(heading) for heading in upper]
-    taken = Counter([*map(fold, upper), *(fold(lower[i]) for span in spans for i in span)])
+    taken = Counter(
+        [*map(normalise_name, upper), *(normalise_name(lower[i]) for span in spans for i in span)]
+    )
     for span in spans:
         for position in span:
             if own := tidy(lower[position]):
-                shared = taken[fold(own)] > 1
+                shared = taken[normalise_name(own)] > 1
                 header[position] = f"{tidy(upper[span[0]])} - {own}" if shared else own
     return header
 
@@ -110,9 +112,9 @@ def _is_survey_monkey(upper: Sequence[str], lower: Sequence[str]) -> bool:
     """Its second row names the parts of each question, and is empty under the respondent's id."""
     if not upper or not lower or tidy(lower[0]):
         return False
-    if {"response", "open-ended response"} & set(map(fold, lower)):
+    if {"response", "open-ended response"} & set(map(normalise_name, lower)):
         return any(map(tidy, upper[1:])) and bool(tidy(upper[0]))
-    starts = [fold(cell).replace(" ", "").replace("_", "") for cell in upper[:2]]
+    starts = [normalise_name(cell).replace(" ", "").replace("_", "") for cell in upper[:2]]
     return starts == ["respondentid", "collectorid"] and not any(
         map(tidy, lower[:_RESPONDENT_COLUMNS])
     )
@@ -131,7 +133,9 @@ def _holds_questions(row: list[str], below: Sheet) -> bool:
         if texts and sum(map(_is_figure, texts)) >= len(texts) / 2:
             numeric.append(position)
     questions = {said[i] for i in numeric if i in said}
-    repeats_header = all(fold(cell) == fold(below.header[i]) for i, cell in said.items())
+    repeats_header = all(
+        normalise_name(cell) == normalise_name(below.header[i]) for i, cell in said.items()
+    )
     return len(questions) > max(1, len(numeric) / 2) and not repeats_header
 
 

@@ -19,7 +19,7 @@ from pydantic import TypeAdapter
 from sdglm._arrays import Flags
 from sdglm._errors import Note, raise_if_out_of_memory
 from sdglm._extracts.cells.cell import UNREADABLE, cell_of
-from sdglm._extracts.cells.names import fold
+from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.files.decimals import marks_of_the_file
 from sdglm._extracts.files.lazy import Columns
 from sdglm._extracts.files.parquet import ParquetDecoder
@@ -38,7 +38,7 @@ def is_reduced(content: bytes) -> bool:
 
 def with_only(sheet: Sheet, names: set[str]) -> Sheet:
     """Every column is emptied but these, whose names are folded."""
-    unused = (p for p, heading in enumerate(sheet.header) if fold(heading) not in names)
+    unused = (p for p, heading in enumerate(sheet.header) if normalise_name(heading) not in names)
     columns = sheet.columns.changed(dict.fromkeys(unused, partial(pa.nulls, len(sheet.lines))))
     return replace(sheet, columns=columns, reduction=_reduction_of(sheet))
 

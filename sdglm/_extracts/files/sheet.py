@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from sdglm._arrays import Flags, Ints
 from sdglm._errors import InputError, Note, raise_if_out_of_memory
 from sdglm._extracts.cells.cell import MISSING_WORDS, UNREADABLE, as_text, read_number
-from sdglm._extracts.cells.names import fold, positions_matching, tidy
+from sdglm._extracts.cells.names import normalise_name, positions_matching, tidy
 from sdglm._extracts.files.lazy import Columns
 from sdglm._extracts.files.limits import Tally
 from sdglm._study.sources import Source
@@ -61,13 +61,13 @@ class Sheet:
     reduction: Reduction | None = None
 
     def positions(self, name: str) -> list[int]:
-        return list(self._positions.get(fold(name), ()))
+        return list(self._positions.get(normalise_name(name), ()))
 
     @cached_property
     def _positions(self) -> dict[str, list[int]]:
         found: dict[str, list[int]] = {}
         for position, heading in enumerate(self.header):
-            found.setdefault(fold(heading), []).append(position)
+            found.setdefault(normalise_name(heading), []).append(position)
         return found
 
     def distinct(self, position: int) -> tuple[Ints, list[str]]:
@@ -195,7 +195,7 @@ def is_blank(row: Sequence[str]) -> bool:
 
 
 def expected_names(row: Sequence[str], request: Request) -> int:
-    return len({fold(cell) for cell in row} & request.expected)
+    return len({normalise_name(cell) for cell in row} & request.expected)
 
 
 def header_search_rows(request: Request) -> int:

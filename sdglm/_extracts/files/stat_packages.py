@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from sdglm._errors import raise_if_out_of_memory
 from sdglm._extracts.cells.cell import as_text, cell_of
-from sdglm._extracts.cells.names import fold, tidy
+from sdglm._extracts.cells.names import normalise_name, tidy
 from sdglm._extracts.cells.no_answer import means_no_answer
 from sdglm._extracts.files.lazy import Columns, Decoder
 from sdglm._extracts.files.limits import check_size
@@ -169,7 +169,10 @@ class _StatisticalDecoder(Decoder):
         try:
             return value.encode(_ANY_BYTES).decode(stated or "utf-8")
         except UnicodeError:
-            if position is None or fold(self.header[position]) not in self._request.expected:
+            if (
+                position is None
+                or normalise_name(self.header[position]) not in self._request.expected
+            ):
                 return value.encode(_ANY_BYTES).decode(stated or "utf-8", "backslashreplace")
         problem = f"has text in another encoding in column {self.header[position]!r}"
         raise unreadable(self._name, f"{problem}. Set `encoding`")

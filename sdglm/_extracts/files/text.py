@@ -17,7 +17,7 @@ Convert = Callable[[bytes], bytes]  # for whole lines
 PIECE_BYTES = 2**18
 
 
-class Text:
+class TextFile:
     def __init__(self, name: str, content: bytes, cuts: list[int], convert: Convert) -> None:
         """`cuts` are where `content` may be cut. Raises whatever `convert` does."""
         self._name, self._content, self._cuts, self._convert = name, content, cuts, convert
@@ -59,9 +59,9 @@ class Text:
                 break
         return stop
 
-    def rewritten(self, rewrite: Convert) -> "Text":
+    def rewritten(self, rewrite: Convert) -> "TextFile":
         convert = self._convert
-        return Text(self._name, self._content, self._cuts, lambda raw: rewrite(convert(raw)))
+        return TextFile(self._name, self._content, self._cuts, lambda raw: rewrite(convert(raw)))
 
     def _pieces(self, cuts: list[int]) -> Iterator[bytes]:
         return (self._convert(self._content[start:stop]) for start, stop in pairwise(cuts))

@@ -11,7 +11,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from sdglm._errors import raise_if_out_of_memory
 from sdglm._extracts.cells.cell import as_text
-from sdglm._extracts.cells.names import fold
+from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.files.lazy import Columns
 from sdglm._extracts.files.margins import without_margins
 from sdglm._extracts.files.merged import Grid, Merge, merged_header, opendocument_merges, unmerged
@@ -70,7 +70,7 @@ def _titles(name: str, book: CalamineWorkbook, request: Request) -> list[str]:
     wanted = request.source.sheet
     if wanted is None:
         return [tab.name for tab in tabs if tab.visible == SheetVisibleEnum.Visible]
-    found = [tab.name for tab in tabs if fold(tab.name) == fold(wanted)]
+    found = [tab.name for tab in tabs if normalise_name(tab.name) == normalise_name(wanted)]
     if not found:
         known = ", ".join(repr(tab.name) for tab in tabs)
         raise unreadable(name, f"has no sheet {wanted!r}. Set `sheet` to one of {known}")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdglm._extracts.cells.names import fold, tidy
+from sdglm._extracts.cells.names import normalise_name, tidy
 from sdglm._extracts.files.detect import add_unpacked_size, read_sheets
 from sdglm._extracts.files.limits import Tally
 from sdglm._extracts.files.sheet import Request, Sheet, unreadable
@@ -48,7 +48,7 @@ def is_dictionary(sheet: Sheet) -> bool:
 def _columns_headed(sheet: Sheet, *names: str) -> list[int]:
     """Only letters count, since R rewrites the rest. It also spells out a byte-order mark."""
     wanted = "|".join(re.sub("[^a-z]", "", name) for name in names)
-    letters = (re.sub("[^a-z]", "", fold(heading)) for heading in sheet.header)
+    letters = (re.sub("[^a-z]", "", normalise_name(heading)) for heading in sheet.header)
     return [p for p, each in enumerate(letters) if re.fullmatch(f"(xufeff|[ix])?({wanted})", each)]
 
 
@@ -63,7 +63,7 @@ def read_dictionary(file: SourceFile) -> list[Field]:
     rows = (sheet.row(index) for index in np.flatnonzero(~sheet.blank()).tolist())
     marks = _columns_headed(sheet, "identifier")
     fields = [
-        replace(each, identifier=any(fold(row[mark]) in ("y", "yes") for mark in marks))
+        replace(each, identifier=any(normalise_name(row[mark]) in ("y", "yes") for mark in marks))
         for row in rows
         for each in _fields(*(row[found[0]] for found in positions))
     ]
@@ -72,7 +72,7 @@ def read_dictionary(file: SourceFile) -> list[Field]:
 
 
 def _fields(name: str, form: str, kind: str, label: str, listed: str) -> Iterator[Field]:
-    choices, kind = {}, fold(kind)
+    choices, kind = {}, normalise_name(kind)
     if kind in ("radio", "dropdown", "select", "checkbox", *_FIXED_CHOICES):
         # Some versions of the API put the two characters \n between choices.
         each = re.split(r"\||\\n", _FIXED_CHOICES.get(kind, listed))
@@ -93,4 +93,4 @@ def _without_html(text: str) -> str:
 
 def comparable_label(label: str) -> str:
     """The same for a label in the dictionary and in an export, which rewrites quotes and HTML."""
-    return re.sub(r"""["'\s]""", "", fold(_without_html(_without_html(label))))
+    return re.sub(r"""["'\s]""", "", normalise_name(_without_html(_without_html(label))))

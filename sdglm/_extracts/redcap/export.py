@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from sdglm._arrays import Flags
 from sdglm._extracts.cells.cell import cell_of
-from sdglm._extracts.cells.names import fold
+from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.files.sheet import Request, Sheet
 from sdglm._extracts.redcap.dictionary import FORM_STATUSES, Field, comparable_label
 from sdglm._extracts.redcap.headings import raw_header
@@ -37,15 +37,17 @@ def as_raw_export(sheet: Sheet, fields: list[Field], request: Request) -> Sheet:
     columns = sheet.columns.changed({p: partial(codes, field, p) for field, p in coded})
     labels = sheet.labels | {sheet.header[p]: _labels_by_level(field) for field, p in single}
     raw = _without_unseen_checkboxes(replace(sheet, columns=columns, labels=labels), fields)
-    return without_missing_codes(raw, {fold(f.name): f.choices for f in fields}, request)
+    return without_missing_codes(raw, {normalise_name(f.name): f.choices for f in fields}, request)
 
 
 def _is_export(sheet: Sheet) -> bool:
     """Whether a table that has no dictionary shows that it is REDCap's."""
     own = r"redcap_\w+|repeat instrument|event name|complete\?|\w+___\w+"
-    if any(re.fullmatch(own, fold(heading)) for heading in sheet.header):
+    if any(re.fullmatch(own, normalise_name(heading)) for heading in sheet.header):
         return True
-    statuses = (p for p, heading in enumerate(sheet.header) if fold(heading).endswith("_complete"))
+    statuses = (
+        p for p, heading in enumerate(sheet.header) if normalise_name(heading).endswith("_complete")
+    )
     return any(set(sheet.distinct(p)[1]) <= {"", *FORM_STATUSES} for p in statuses)
 
 
@@ -64,7 +66,11 @@ def _label_lead(texts: list[str], field: Field) -> int:
 def _as_codes(texts: list[str], field: Field, usual_lead: Callable[[], int]) -> list[str]:
     """Where labels are numbers too, the export's other columns may have to show which these are."""
     labelled = [(code, label) for code, label in field.choices.items() if label]
-    codes = {spell(label): code for spell in (comparable_label, fold) for code, label in labelled}
+    codes = {
+        spell(label): code
+        for spell in (comparable_label, normalise_name)
+        for code, label in labelled
+    }
     if field.checkbox:
         if set(texts) <= {"", "0", "1"}:
             return texts
@@ -72,7 +78,9 @@ def _as_codes(texts: list[str], field: Field, usual_lead: Callable[[], int]) -> 
         codes |= {"checked": "1", "unchecked": "0"} | ({} if "Unchecked" in texts else {"": "0"})
     elif any(texts) and (_label_lead(texts, field) or usual_lead()) <= 0:
         codes = {label: code for label, code in codes.items() if label not in field.choices}
-    return [codes.get(fold(text)) or codes.get(comparable_label(text), text) for text in texts]
+    return [
+        codes.get(normalise_name(text)) or codes.get(comparable_label(text), text) for text in texts
+    ]
 
 
 def _without_unseen_checkboxes(sheet: Sheet, fields: list[Field]) -> Sheet:

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 
-from sdglm._extracts.cells.names import fold
+from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.files.sheet import Sheet
 from sdglm._extracts.redcap.dictionary import Field, comparable_label
 from sdglm._extracts.redcap.missing_codes import box_name, code_labelled
@@ -41,7 +41,7 @@ def raw_header(sheet: Sheet, fields: list[Field]) -> list[str]:
             header.append(found.name)
         else:
             reason = _reason_box(heading, fields, last)
-            header.append(reason or _OWN_HEADINGS.get(fold(heading), heading))
+            header.append(reason or _OWN_HEADINGS.get(normalise_name(heading), heading))
     return _with_timestamps_named(header, fields)
 
 
@@ -50,7 +50,7 @@ def _with_timestamps_named(header: list[str], fields: list[Field]) -> list[str]:
     header = list(header)
     for index, heading in enumerate(header):
         following = (f.form for name in header[index:] for f in fields if f.name == name)
-        if fold(heading) == "survey timestamp" and (form := next(following, None)):
+        if normalise_name(heading) == "survey timestamp" and (form := next(following, None)):
             header[index] = f"{form}_timestamp"
     return header
 
@@ -66,7 +66,7 @@ def _shortened(wording: str, named: dict[str, list[Field]]) -> list[Field]:
 
 def _reason_box(heading: str, fields: list[Field], last: Field | None) -> str | None:
     """The raw name of a missing-data code's box, which the dictionary does not list."""
-    found = _CHOICE_HEADING.fullmatch(fold(heading))
+    found = _CHOICE_HEADING.fullmatch(normalise_name(heading))
     if not (found and (code := code_labelled(found[2]))):
         return None
     start = comparable_label(f"{found[1]}(choice=")

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from sdglm._arrays import Flags
 from sdglm._extracts.cells.cell import MISSING_WORDS, cell_of
-from sdglm._extracts.cells.names import fold, rules_for
+from sdglm._extracts.cells.names import normalise_name, rules_for
 from sdglm._extracts.cells.no_answer import means_no_answer
 from sdglm._extracts.files.sheet import Request, Sheet, distinct
 from sdglm._study.sources import Source
@@ -52,7 +52,9 @@ def code_labelled(label: str) -> str | None:
     """A name for the missing-data code that has this label, if it can be one."""
     if (found := _LABEL_AND_CODE.fullmatch(label)) and _is_labelled_code(label):
         return found[2]
-    offered = next((code for code, known in _OFFERED.items() if known == fold(label)), None)
+    offered = next(
+        (code for code, known in _OFFERED.items() if known == normalise_name(label)), None
+    )
     return offered or (label if means_no_answer(label) else None)
 
 
@@ -73,15 +75,19 @@ def without_missing_codes(sheet: Sheet, choices: Choices, request: Request) -> S
     codes_by_field = []
     for boxes in _checkboxes(sheet):
         reasons = _reason_boxes(sheet, boxes, choices)
-        if any(fold(sheet.header[position]) in choices for position in boxes.values()):
+        if any(normalise_name(sheet.header[position]) in choices for position in boxes.values()):
             codes_by_field.append({_code_of(suffix) for suffix in reasons if len(suffix) > 1})
-        if reasons and not any(fold(sheet.header[p]) in request.expected for p in reasons.values()):
+        if reasons and not any(
+            normalise_name(sheet.header[p]) in request.expected for p in reasons.values()
+        ):
             spent |= set(reasons.values())
             unknown |= dict.fromkeys(boxes.values(), _any_ticked(sheet, list(reasons.values())))
     # Every checkbox field has a box for each of the project's codes.
     codes = set.intersection(*codes_by_field) if codes_by_field else set()
     source = request.source
-    identifying = {fold(name) for name in (source.id or "", *source.key, *list(choices)[:1])}
+    identifying = {
+        normalise_name(name) for name in (source.id or "", *source.key, *list(choices)[:1])
+    }
 
     def answers(position: int) -> Any:
         column, heading = sheet.columns[position], sheet.header[position]
@@ -90,13 +96,13 @@ def without_missing_codes(sheet: Sheet, choices: Choices, request: Request) -> S
         if not _is_text_or_number(column.type):
             return column
         index, texts = distinct(column)
-        if found := _codes_among(texts, choices.get(fold(heading), {}), codes):
+        if found := _codes_among(texts, choices.get(normalise_name(heading), {}), codes):
             found -= _named_in_study(found, heading, source)
         return emptied(column, np.array([t in found for t in texts])[index]) if found else column
 
     changes = {
         position: partial(answers, position)
-        for position, name in enumerate(map(fold, sheet.header))
+        for position, name in enumerate(map(normalise_name, sheet.header))
         if position in unknown
         or not (name in identifying or name.startswith("redcap_") or _BOX.fullmatch(name))
     }
@@ -117,22 +123,22 @@ def _is_text_or_number(kind: Any) -> bool:
 def _named_in_study(texts: set[str], heading: str, source: Source) -> set[str]:
     rules = [*rules_for(heading, source.recode), *rules_for(heading, source.valid)]
     rules += rules_for(heading, source.keep)
-    named = {fold(cell_of(code).level) for rule in rules for code in rule}
-    return {text for text in texts if fold(text) in named}
+    named = {normalise_name(cell_of(code).level) for rule in rules for code in rule}
+    return {text for text in texts if normalise_name(text) in named}
 
 
 def _checkboxes(sheet: Sheet) -> list[dict[str, int]]:
     """For each checkbox field, the position of each suffix's column."""
     fields: dict[str, dict[str, int]] = defaultdict(dict)
     for position, heading in enumerate(sheet.header):
-        if found := _BOX.fullmatch(fold(heading)):
+        if found := _BOX.fullmatch(normalise_name(heading)):
             fields[found[1]][found[2]] = position
     return list(fields.values())
 
 
 def _reason_boxes(sheet: Sheet, boxes: dict[str, int], choices: Choices) -> dict[str, int]:
     """The boxes that say why a field has no answer. REDCap ticks none of the others with one."""
-    listed = {suffix for suffix, p in boxes.items() if fold(sheet.header[p]) in choices}
+    listed = {suffix for suffix, p in boxes.items() if normalise_name(sheet.header[p]) in choices}
     usual = {suffix for suffix in boxes if _USUAL_NUMBER.fullmatch(_code_of(suffix))}
     if listed:  # a small number that is not listed is more likely a choice that was withdrawn
         found = {each for each in set(boxes) - listed if each in usual or not each.isdigit()}
@@ -152,7 +158,7 @@ def _any_ticked(sheet: Sheet, positions: list[int]) -> Flags:
     unticked = {"0", "0.0", "unchecked", "false", *MISSING_WORDS}
     ticked = np.zeros(len(sheet.lines), bool)
     for index, texts in map(sheet.distinct, positions):
-        ticked |= np.array([fold(text) not in unticked for text in texts], bool)[index]
+        ticked |= np.array([normalise_name(text) not in unticked for text in texts], bool)[index]
     return ticked
 
 
@@ -183,4 +189,4 @@ def _is_labelled_code(text: str) -> bool:
     if not found:
         return False
     label, code = found.groups()
-    return _OFFERED.get(code.upper()) == fold(label) or means_no_answer(label)
+    return _OFFERED.get(code.upper()) == normalise_name(label) or means_no_answer(label)

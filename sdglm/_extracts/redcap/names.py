@@ -2,7 +2,7 @@
 
 import re
 
-from sdglm._extracts.cells.names import fold
+from sdglm._extracts.cells.names import normalise_name
 
 EVENT = "redcap_event_name"
 INSTRUMENT = "redcap_repeat_instrument"
@@ -12,12 +12,12 @@ _ARM = re.compile(r"_arm_\d+$")
 
 
 def has_several_rows_a_record(names: list[str]) -> bool:
-    return bool({EVENT, INSTANCE} & set(map(fold, names)))
+    return bool({EVENT, INSTANCE} & set(map(normalise_name, names)))
 
 
 def unique_name(text: str) -> str:
     """An event's or a form's raw name: `Dose 1 (Arm 2: Placebo)` is `dose_1_arm_2`."""
-    text = re.sub(r"\(arm (\d+):.*\)$", r"arm \1", fold(text)).replace("-", "")
+    text = re.sub(r"\(arm (\d+):.*\)$", r"arm \1", normalise_name(text)).replace("-", "")
     return re.sub(r"[^\w*?]+", "_", text).strip("_")
 
 

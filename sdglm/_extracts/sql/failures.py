@@ -7,7 +7,7 @@ import re
 
 import sqlalchemy as sa
 
-from sdglm._errors import InputError, plain_error
+from sdglm._errors import InputError, public_error
 from sdglm._extracts.transient import TransientSourceError
 
 # Drivers give no code for a failure to connect, so these go by its words.
@@ -53,7 +53,7 @@ _NOT_GRANTED = "42501"
 def connection_failure(error: Exception, variable: str) -> Exception:
     said = str(getattr(error, "orig", None) or error)
     if refusal := _first_match(_REFUSALS, said):
-        return plain_error(f"The database server in {variable} {refusal}.")
+        return public_error(f"The database server in {variable} {refusal}.")
     if re.search(_BUSY, said, re.IGNORECASE):
         return TransientSourceError(
             f"The database in {variable} takes no new connection just now. Try again."

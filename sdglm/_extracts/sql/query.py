@@ -16,7 +16,7 @@ import pyarrow as pa
 import sqlalchemy as sa
 from pyarrow import parquet
 
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm._extracts.cells.cell import as_text
 from sdglm._extracts.files.decoding import marking_bad_bytes
 from sdglm._extracts.files.limits import check_shape, check_size
@@ -101,7 +101,7 @@ def _prepare(connection: sa.Connection, source: Source, deadline: float) -> None
 
 def _engine(variable: str, timeout: float) -> sa.Engine:
     if not os.environ.get(variable):
-        raise plain_error(
+        raise public_error(
             f"The environment variable {variable} is not set. Set it to the database's URL, in "
             "the form postgresql://USER:PASSWORD@HOST/DATABASE."
         )
@@ -120,7 +120,7 @@ def _engine(variable: str, timeout: float) -> sa.Engine:
         problem = f"needs the driver {error.name}. Install it beside sdglm"
     except (sa.exc.ArgumentError, ValueError):
         problem = "is not a SQLAlchemy URL. Write it as DIALECT://USER:PASSWORD@HOST/DATABASE"
-    raise plain_error(f"The value of {variable} {problem}.")
+    raise public_error(f"The value of {variable} {problem}.")
 
 
 def _patience(url: sa.URL, seconds: float) -> dict[str, int]:

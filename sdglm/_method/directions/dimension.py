@@ -36,7 +36,7 @@ _ANCHORS, _TUNING_ANCHORS = 200, 100
 
 
 @dataclass(frozen=True)
-class Selection:
+class DimensionChoice:
     dimension: int
     errors: Floats  # each tuning row's held-out squared error at that dimension
     informative: bool  # whether the chosen index predicts better than the mean
@@ -130,7 +130,7 @@ def _squared(residuals: Floats) -> Floats:
 
 def select_dimension(
     t: Matrix, y: Floats, fold: Ints, reduction: Reduction, margin: float = 1.0
-) -> Selection:
+) -> DimensionChoice:
     """Add directions while each lowers the held-out error by more than `margin` standard errors.
 
     Γ is estimated again without each fold, or every further direction would seem to help.
@@ -147,7 +147,7 @@ def select_dimension(
         if not _clearly_lower(onward, errors, baseline, margin):
             break
         d, errors = d + 1, onward
-    return Selection(d, errors, _clearly_lower(errors, baseline, baseline, margin))
+    return DimensionChoice(d, errors, _clearly_lower(errors, baseline, baseline, margin))
 
 
 def needed_directions(t: Matrix, y: Floats, fold: Ints, d: int, reduction: Reduction) -> int:

@@ -69,13 +69,13 @@ def project_onto(
     return Projection(directions, free, centre, Smoother(float(limit), bandwidth))
 
 
-class Step(NamedTuple):
+class GaussNewtonStep(NamedTuple):
     change: Floats
     turn: float
     criterion: float  # before the step
 
 
-def gauss_newton(projection: Projection, t: Matrix, y: Floats, counts: Floats) -> Step:
+def gauss_newton(projection: Projection, t: Matrix, y: Floats, counts: Floats) -> GaussNewtonStep:
     """A step for Γ on the profile least squares criterion."""
     u = projection.place(t)
     across, smoother = recombined(t, projection.free), projection.smoother
@@ -93,11 +93,11 @@ def gauss_newton(projection: Projection, t: Matrix, y: Floats, counts: Floats) -
         slope, residuals = _with_reference_class(slope), _with_reference_class(residuals)
     criterion = float(np.vdot(residuals, residuals))
     if not across.shape[1]:
-        return Step(np.zeros_like(projection.directions), 0.0, criterion)
+        return GaussNewtonStep(np.zeros_like(projection.directions), 0.0, criterion)
     turn = solve(*_normal_equations(slope, across, residuals), _DAMPING)
     length = float(turn.dot(turn)) ** 0.5
     turn *= _LONGEST_STEP / max(length, _LONGEST_STEP)
-    return Step(projection.free.dot(turn.reshape(u.shape[1], -1).T), length, criterion)
+    return GaussNewtonStep(projection.free.dot(turn.reshape(u.shape[1], -1).T), length, criterion)
 
 
 @compiled(OUT, OUT_CUBE, MATRIX, VECTOR, REAL)

@@ -11,7 +11,7 @@ import numpy as np
 
 from sdglm._algebra import solve, whitening
 from sdglm._arrays import Floats, Ints
-from sdglm._design.patterns import CERTAIN, ENOUGH_RESPONDERS
+from sdglm._design.patterns import DECIDED_WITHOUT_SURVEY, ENOUGH_RESPONDERS
 from sdglm._design.sample import Sample
 from sdglm._families import Family
 from sdglm._method.glm import CLOSE, fit_glm
@@ -41,7 +41,7 @@ def impute_patterns(
     if sample.pattern is None:
         return imputed, []
     imputed, models = imputed.copy(), []
-    certain = np.flatnonzero(sample.pattern == CERTAIN)
+    certain = np.flatnonzero(sample.pattern == DECIDED_WITHOUT_SURVEY)
     imputed[certain] = family.inside(sample.y[certain], len(sample.y))
     for number in range(1, len(sample.lacking)):
         if (sample.pattern == number).any():  # a resample can miss a rare pattern

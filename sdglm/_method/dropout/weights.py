@@ -14,7 +14,7 @@ import numpy as np
 
 from sdglm._algebra import solve
 from sdglm._arrays import TINY, Floats
-from sdglm._design.patterns import CERTAIN
+from sdglm._design.patterns import DECIDED_WITHOUT_SURVEY
 from sdglm._design.sample import Sample
 from sdglm._families import FAMILIES
 from sdglm._method.balancing import MOST_LEVERAGE, PSEUDO_RESPONDERS, splines
@@ -46,7 +46,7 @@ class PatternWeights(NamedTuple):
     balances: list[PatternBalance]  # for each outcome column
 
 
-class Handover(NamedTuple):
+class PatternAdjustment(NamedTuple):
     load: Floats  # A + Σ ω, for everyone
     term: Floats  # Σ ω (Q − Q₀), for each target
     patterns: list[PatternWeights]
@@ -54,7 +54,7 @@ class Handover(NamedTuple):
 
 def hand_over(
     sample: Sample, models: Sequence[PatternModel], imputed: Floats, a: Floats, *, model_odds: bool
-) -> Handover:
+) -> PatternAdjustment:
     """For any columns A. With `model_odds` the weights start from a logistic model of the gap."""
     m = sample.y.shape[1]
     load, term, done = a.copy(), np.zeros(a.shape[1] // m), list[PatternWeights]()
@@ -71,14 +71,14 @@ def hand_over(
         residuals = (imputed[donors] - model.mean[: model.donors]) * sample.counts[donors, None]
         term += residuals.ravel() @ omega.reshape(residuals.size, -1)
         done.append(found)
-    return Handover(load, term, done[::-1])
+    return PatternAdjustment(load, term, done[::-1])
 
 
-def with_own_weights(sample: Sample, alpha: Floats, handover: Handover) -> Floats:
+def with_own_weights(sample: Sample, alpha: Floats, handover: PatternAdjustment) -> Floats:
     """The method's α, with that of the responders outside its stages put in."""
     assert sample.pattern is not None
     alpha = alpha.copy()
-    certain = np.flatnonzero(sample.pattern == CERTAIN)
+    certain = np.flatnonzero(sample.pattern == DECIDED_WITHOUT_SURVEY)
     alpha[certain] = handover.load[certain]
     for model, values, _ in handover.patterns:
         alpha[model.rows[model.donors : model.sources]] = values[model.donors :]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdglm._method.methods.method import Alpha, Given, Method, corrected_using
+from sdglm._method.methods.method import Alpha, Method, WeightInputs, corrected_using
 from sdglm._settings import Settings
 
 
@@ -27,7 +27,7 @@ class Balanced(Method):
     def sentence(self, settings: Settings) -> str:
         return corrected_using("weights that balance responders and the cohort along the index")
 
-    def alpha(self, given: Given) -> Alpha:
+    def alpha(self, given: WeightInputs) -> Alpha:
         from sdglm._method.balancing import balanced_alpha
 
         sample, n1 = given.sample, len(given.sample.y)

@@ -1,6 +1,6 @@
 """The ordinary GLM on the responders."""
 
-from sdglm._method.methods.method import Alpha, Given, Method
+from sdglm._method.methods.method import Alpha, Method, WeightInputs
 from sdglm._settings import Settings
 
 
@@ -25,5 +25,5 @@ class CompleteCase(Method):
     def sentence(self, settings: Settings) -> str:
         return "It was fitted to the responders alone (a complete-case analysis)."
 
-    def alpha(self, given: Given) -> Alpha:
+    def alpha(self, given: WeightInputs) -> Alpha:
         raise TypeError("a complete-case fit imputes nothing, so it has no residuals to weight")

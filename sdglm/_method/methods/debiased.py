@@ -1,6 +1,6 @@
 """The paper's method: α = A (1 + (1 − ρ) J₀ / (ρ J₁)), with no model of response."""
 
-from sdglm._method.methods.method import Alpha, Given, Method, corrected_using
+from sdglm._method.methods.method import Alpha, Method, WeightInputs, corrected_using
 from sdglm._settings import Settings
 
 _TRIMS = {"noise": "where they could not be told from noise", "rate": "at the paper’s rate"}
@@ -31,7 +31,7 @@ class Debiased(Method):
             f"of order {settings.kernel_order} and trimmed {trim}"
         )
 
-    def alpha(self, given: Given) -> Alpha:
+    def alpha(self, given: WeightInputs) -> Alpha:
         from sdglm._method.ratio_weights import ratio_weights
 
         values, trimmed = ratio_weights(

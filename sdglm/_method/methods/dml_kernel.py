@@ -1,6 +1,6 @@
 """The paper's first baseline: α = A / π̂, with π̂ a kernel regression on an index of its own."""
 
-from sdglm._method.methods.method import Alpha, Given, Method, corrected_using
+from sdglm._method.methods.method import Alpha, Method, WeightInputs, corrected_using
 from sdglm._settings import Settings
 
 
@@ -25,7 +25,7 @@ class DmlKernel(Method):
     def sentence(self, settings: Settings) -> str:
         return corrected_using("inverse probabilities of response, from kernel regression")
 
-    def alpha(self, given: Given) -> Alpha:
+    def alpha(self, given: WeightInputs) -> Alpha:
         from sdglm._method.propensity import cross_fitted_kernel, over_propensity
 
         propensity = cross_fitted_kernel(given.sample, given.t, given.fitted_index, given.repeat)

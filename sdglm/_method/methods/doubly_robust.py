@@ -1,6 +1,6 @@
 """α = (A + Bλ) / π̂: balancing on top of a logistic model of response on T and the items."""
 
-from sdglm._method.methods.method import Alpha, Given, Method, corrected_using
+from sdglm._method.methods.method import Alpha, Method, WeightInputs, corrected_using
 from sdglm._settings import Settings
 
 
@@ -27,7 +27,7 @@ class DoublyRobust(Method):
             "balancing weights built on a logistic model of response (doubly robust)"
         )
 
-    def alpha(self, given: Given) -> Alpha:
+    def alpha(self, given: WeightInputs) -> Alpha:
         from sdglm._factored import side_by_side
         from sdglm._method.balancing import balanced_alpha
         from sdglm._method.propensity import logistic_propensity

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from sdglm._method.sandwich import Influence
 
 
-class Given(NamedTuple):
+class WeightInputs(NamedTuple):
     """What α is computed from, in the sample or in a resample."""
 
     sample: "Sample"
@@ -56,7 +56,7 @@ class Method(ABC):
         """For a report's methods paragraph."""
 
     @abstractmethod
-    def alpha(self, given: Given) -> Alpha:
+    def alpha(self, given: WeightInputs) -> Alpha:
         """The weights on the responders' residuals, for each column of A."""
 
 

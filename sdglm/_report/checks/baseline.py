@@ -11,7 +11,7 @@ from sdglm._design.terms.encoders import (
     MISSING_LEVEL,
     as_levels,
 )
-from sdglm._disclosure.census import Census, has_levels, too_uniform
+from sdglm._disclosure.census import PublishedCounts, has_levels, too_uniform
 from sdglm._disclosure.counts import Count, Totals
 from sdglm._format import percent, significant
 from sdglm._report.terms import Naming, level_label
@@ -39,7 +39,7 @@ class Baseline:
 
 
 def describe(cohort: Cohort, totals: Totals, naming: Naming, min_cell: int) -> Baseline:
-    table, roles, census = cohort.table, cohort.roles, Census(cohort, totals, min_cell)
+    table, roles, census = cohort.table, cohort.roles, PublishedCounts(cohort, totals, min_cell)
     covariates = []
     has_score = cohort.scores is not None and cohort.scores["pre"].notna().any()
     if cohort.scores is not None and has_score:
@@ -60,7 +60,7 @@ def describe(cohort: Cohort, totals: Totals, naming: Naming, min_cell: int) -> B
     return Baseline({part.name: part.total for part in census.parts}, covariates)
 
 
-def _number_lines(column: pd.Series, census: Census) -> list[Line]:
+def _number_lines(column: pd.Series, census: PublishedCounts) -> list[Line]:
     """The mean of what was recorded, never of imputed values, and how many lack it."""
     lines = [_mean_line([column[part.rows].dropna() for part in census.parts], census.min_cell)]
     if column.hasnans:
@@ -83,7 +83,7 @@ def _mean_line(groups: list[pd.Series], min_cell: int) -> Line:
     return Line("mean (SD)", cells, _difference(moments))
 
 
-def _level_lines(levels: pd.Series, census: Census) -> list[Line]:
+def _level_lines(levels: pd.Series, census: PublishedCounts) -> list[Line]:
     columns = census.by_part(levels)
     # Of the rounded counts' own sum, so that the shares add up, unless some are not in it.
     sums = [

@@ -16,55 +16,55 @@ from sdglm._inference.diagnostics import (
 )
 from sdglm._inference.index_check import MOST_COLUMNS
 from sdglm._method.methods import METHODS
-from sdglm._report.blocks import CHART, Picture, Section, Table, chart
-from sdglm._report.context import Subject
+from sdglm._report.blocks import CHART, CheckSection, Picture, Table, chart
+from sdglm._report.context import ReportContext
 from sdglm._report.plots import charts
 
 
-def link_points(subject: Subject) -> dict[str, bins.Link]:
+def link_points(context: ReportContext) -> dict[str, bins.Link]:
     """By direction of the index. A binary outcome's means are shares, whatever the family."""
-    shares = subject.binary or FAMILIES[subject.result.family].counts_patients
+    shares = context.binary or FAMILIES[context.result.family].counts_patients
     return {
-        name: bins.link_bins(fine, max(subject.min_cell, bins.SMALLEST), shares=shares)
-        for name, fine in bins.directions(subject.result.diagnostics).items()
+        name: bins.link_bins(fine, max(context.min_cell, bins.SMALLEST), shares=shares)
+        for name, fine in bins.directions(context.result.diagnostics).items()
     }
 
 
-def links(subject: Subject) -> list[Picture]:
-    family, pictures = FAMILIES[subject.result.family], []
-    for name, link in link_points(subject).items():
+def links(context: ReportContext) -> list[Picture]:
+    family, pictures = FAMILIES[context.result.family], []
+    for name, link in link_points(context).items():
         if len(link.imputed) > 1:
             draw = partial(charts.draw_link, link=link, family=family, index=name)
             pictures.append(chart(f"Outcome by {name.lower()}", draw, CHART))
     return pictures
 
 
-def overlap_and_weights(subject: Subject) -> Section | None:
-    found, min_cell = subject.result.diagnostics, subject.min_cell
-    if not subject.corrected or min(found.responders, found.patients - found.responders) < min_cell:
+def overlap_and_weights(context: ReportContext) -> CheckSection | None:
+    found, min_cell = context.result.diagnostics, context.min_cell
+    if not context.corrected or min(found.responders, found.patients - found.responders) < min_cell:
         return None
     pictures = []
-    for name, fine in bins.directions(subject.result.diagnostics).items():
+    for name, fine in bins.directions(context.result.diagnostics).items():
         if len(table := bins.overlap_bins(fine, min_cell)) > 1:
             draw = partial(charts.draw_overlap, bins=table, index=name)
             pictures.append(chart(f"Overlap by {name.lower()}", draw, CHART))
     if len(table := bins.weight_bins(found, min_cell)) > 1:
         draw = partial(charts.draw_weights, bins=table)
         pictures.append(chart("Weights, over all coefficients", draw, CHART))
-    checks = Table(["Check", "Result", "How to read it"], _checks(subject), words=(2,))
-    return Section(pictures, checks)
+    checks = Table(["Check", "Result", "How to read it"], _checks(context), words=(2,))
+    return CheckSection(pictures, checks)
 
 
-def _checks(subject: Subject) -> list[list[str]]:
-    found, method = subject.result.diagnostics, METHODS[subject.result.method]
+def _checks(context: ReportContext) -> list[list[str]]:
+    found, method = context.result.diagnostics, METHODS[context.result.method]
     typical = found.weights.mean()
-    of_responders = partial(public_share, size=found.responders, min_cell=subject.min_cell)
+    of_responders = partial(public_share, size=found.responders, min_cell=context.min_cell)
     # With gaps in the surrogates, overlap is judged among the patients who lack none.
     unseen = int(found.overlap.loc[found.overlap["direction"] == 1, "non_responders"].sum())
     rows = [
         [
             "Non-responders with almost no similar responder",
-            public_share(found.poor_overlap_share, unseen, subject.min_cell),
+            public_share(found.poor_overlap_share, unseen, context.min_cell),
             f"Their outcomes are extrapolated. Over {MOST_EXTRAPOLATED:.0%} is a concern.",
         ],
         [
@@ -83,7 +83,7 @@ def _checks(subject: Subject) -> list[list[str]]:
     for name, balance in found.balance[found.balance.index.str.fullmatch(r"index \d+")].iterrows():
         rows.append(
             [
-                f"Imbalance on {name if subject.result.dimension > 1 else 'the index'}",
+                f"Imbalance on {name if context.result.dimension > 1 else 'the index'}",
                 " → ".join(fixed(balance[when], 2) for when in ("before", "after")),
                 "Responders against the cohort, in standard deviations, before and after "
                 "weighting. Nearer 0 is better.",
@@ -97,16 +97,16 @@ def _checks(subject: Subject) -> list[list[str]]:
     return [*rows, ["Variation that the index misses", missed, advice]]
 
 
-def surrogates(subject: Subject) -> Table | None:
-    if subject.extras.ranking is None:
+def surrogates(context: ReportContext) -> Table | None:
+    if context.extras.ranking is None:
         return None
     rows = [
         [
-            subject.naming.of(row["surrogate"]),
+            context.naming.of(row["surrogate"]),
             str(row["dimension"]),
             f"{fixed(100 * row['gain'], 1)}% ± {significant(100 * row['gain_std_error'], 1)}",
             row["verdict"],
         ]
-        for row in subject.extras.ranking.to_dict("records")
+        for row in context.extras.ranking.to_dict("records")
     ]
     return Table(["Surrogate", "Dimension", "Error removed (± SE)", "Verdict"], rows)

@@ -8,21 +8,21 @@ import pandas as pd
 from sdglm._disclosure.counts import totals
 from sdglm._disclosure.record import EarlierRun
 from sdglm._format import ENDS, NONE, percent
-from sdglm._report.blocks import MOST_PANELS, PANEL, Section, Table, chart
-from sdglm._report.context import Subject
+from sdglm._report.blocks import MOST_PANELS, PANEL, CheckSection, Table, chart
+from sdglm._report.context import ReportContext
 from sdglm._report.plots import charts
 
 _MOST_RUNS = 24
 
 
-def section(subject: Subject) -> Section | None:
-    runs = _runs_by_day(subject)
+def section(context: ReportContext) -> CheckSection | None:
+    runs = _runs_by_day(context)
     if len(runs) < 2:
         return None
-    exact, rows = subject.totals.rows.exact, []
+    exact, rows = context.totals.rows.exact, []
     for day, run in reversed(runs.items()):
         found = totals(
-            run.rows, run.responders, subject.min_cell, exact=exact, poor=run.counted_poor
+            run.rows, run.responders, context.min_cell, exact=exact, poor=run.counted_poor
         )
         rate = NONE if found.response_rate is None else percent(found.response_rate)
         rows.append([str(day), str(found.rows), str(found.responders), rate])
@@ -32,24 +32,24 @@ def section(subject: Subject) -> Section | None:
         for day, run in runs.items()
         if run.coefficients is not None
     }
-    for term in subject.by_evidence[:MOST_PANELS]:
+    for term in context.by_evidence[:MOST_PANELS]:
         path = {day: table.loc[[term]] for day, table in tables.items() if term in table.index}
         if len(path) > 1:
             values = pd.concat(path.values())
-            draw = partial(charts.draw_trend, days=list(path), path=values, scale=subject.scale)
-            pictures.append(chart(subject.shown[term].label, draw, PANEL))
+            draw = partial(charts.draw_trend, days=list(path), path=values, scale=context.scale)
+            pictures.append(chart(context.shown[term].label, draw, PANEL))
     table = Table(["Date", "Patients", "Responders", "Response rate"], rows)
-    return Section(pictures, table, len(subject.shown) > MOST_PANELS)
+    return CheckSection(pictures, table, len(context.shown) > MOST_PANELS)
 
 
-def _runs_by_day(subject: Subject) -> dict[date, EarlierRun]:
+def _runs_by_day(context: ReportContext) -> dict[date, EarlierRun]:
     """The last run for each day up to this run's, which ends them."""
-    record, cohort = subject.record, subject.cohort
+    record, cohort = context.record, context.cohort
     now = EarlierRun(
         record.as_of,
         cohort.rows,
         cohort.responders,
-        subject.result.table(),
+        context.result.table(),
         counted_poor=cohort.counted_poor,
     )
     runs = {run.as_of: run for run in (*record.earlier, now) if run.as_of <= record.as_of}

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sdglm._answers.effects.tables import Effects
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm._format import ENDS
 from sdglm._report import canvas
 from sdglm._report.canvas import BLUE, GREY, LINE_COLOURS, LITERAL, NotebookFigure, tidy, wrapped
@@ -63,7 +63,7 @@ def draw_curves(
 def curves_figure(effects: Effects) -> Figure:
     found = {str(n): lines_of(rows) for n, rows in effects.curves.groupby("covariate", sort=False)}
     if not found:
-        raise plain_error("The model has no numeric covariate, so it has no curve to draw.")
+        raise public_error("The model has no numeric covariate, so it has no curve to draw.")
     across, down = min(len(found), _PANELS_ACROSS), math.ceil(len(found) / _PANELS_ACROSS)
     figure = NotebookFigure((3.2 * across, 2.6 * down), layout="constrained")
     for place, (name, lines) in enumerate(found.items(), start=1):
@@ -74,7 +74,7 @@ def curves_figure(effects: Effects) -> Figure:
 def effects_figure(effects: Effects) -> Figure:
     table = effects.average_table()
     if table.empty:
-        raise plain_error("The model has no covariate, so it has no effect to draw.")
+        raise public_error("The model has no covariate, so it has no effect to draw.")
     figure = NotebookFigure((canvas.WIDE, _AXIS + _ROW * len(table)), layout="constrained")
     axes, places = figure.add_subplot(), np.arange(len(table))
     estimate, low, high = table[ENDS].to_numpy(float).T

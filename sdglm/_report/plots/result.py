@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sdglm._disclosure import bins
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm._families import FAMILIES
 from sdglm._format import Scale
 from sdglm._inference.result import Fitted
@@ -23,7 +23,7 @@ _CHART, _PANEL = (4.2, 3.2), (3.0, 2.4)  # inches
 def plot_result(result: Fitted, kind: str = "forest") -> Figure:
     """Unlike the report, this shows every coefficient, however few responders it rests on."""
     if kind not in KINDS:
-        raise plain_error(f"There is no plot {kind!r}. Choose one of {', '.join(KINDS)}.")
+        raise public_error(f"There is no plot {kind!r}. Choose one of {', '.join(KINDS)}.")
     return KINDS[kind](result)
 
 
@@ -79,7 +79,7 @@ def _rows(result: Fitted) -> list[Row]:
 
 def _weighted(result: Fitted) -> Fitted:
     if result.diagnostics.overlap.empty:
-        raise plain_error(
+        raise public_error(
             "This result is an ordinary GLM (nothing is missing, the method is complete-case, or "
             "there is no covariate), so it has no link, overlap or weights. "
             "Plot 'forest', 'comparison' or 'sensitivity'."

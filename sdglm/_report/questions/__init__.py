@@ -1,7 +1,7 @@
 """The reader's questions. Each module's `section` answers one, or gives None if it cannot."""
 
-from sdglm._report.blocks import Answer
-from sdglm._report.context import Subject
+from sdglm._report.blocks import AnswerSection
+from sdglm._report.context import ReportContext
 from sdglm._report.questions import completeness, effects, means, performance, pooling, providers
 
 # By the id of the section, in the order in which a reader asks.
@@ -15,5 +15,5 @@ _SECTIONS = {
 }
 
 
-def answers_of(subject: Subject) -> dict[str, Answer]:
-    return {name: found for name, section in _SECTIONS.items() if (found := section(subject))}
+def answers_of(context: ReportContext) -> dict[str, AnswerSection]:
+    return {name: found for name, section in _SECTIONS.items() if (found := section(context))}

@@ -1,18 +1,18 @@
 """How complete is follow-up?"""
 
-from sdglm._report.blocks import Answer, KeyFigure, KeyFigures, Text
-from sdglm._report.context import Subject
+from sdglm._report.blocks import AnswerSection, KeyFigure, KeyFigures, Text
+from sdglm._report.context import ReportContext
 
 _QUESTION = "How complete is follow-up?"
 _VERDICTS = {True: "meets", False: "is below", None: "is close to"}
 
 
-def section(subject: Subject) -> Answer | None:
-    study = subject.study
-    if subject.answers is None or subject.cohort.eligible is None:
+def section(context: ReportContext) -> AnswerSection | None:
+    study = context.study
+    if context.answers is None or context.cohort.eligible is None:
         return None
-    if (found := subject.answers.completeness) is None:
-        return Answer(_QUESTION, "There are too few patients to show this.")
+    if (found := context.answers.completeness) is None:
+        return AnswerSection(_QUESTION, "There are too few patients to show this.")
     paired = study.outcome.pre and study.outcome.acceptable is None
     have = "both a baseline and a follow-up score" if paired else "a follow-up result"
     band = f"{_points(found.share_from)} to {_points(found.share_to)}"
@@ -30,7 +30,7 @@ def section(subject: Subject) -> Answer | None:
     note += " The share is given as a band, to protect small counts. The command sdglm due gives it"
     can_list = study.windows.post and study.table.id
     note += " exactly, and lists the patients who can still answer." if can_list else " exactly."
-    return Answer(_QUESTION, verdict, [KeyFigures(figures), Text(note, "note")])
+    return AnswerSection(_QUESTION, verdict, [KeyFigures(figures), Text(note, "note")])
 
 
 def _points(share: float) -> str:

@@ -18,16 +18,16 @@ from sdglm._model.quantiles import USUAL_ALPHA
 from sdglm._report.blocks import (
     MOST_PANELS,
     PANEL,
-    Answer,
+    AnswerSection,
     Block,
-    Fold,
+    Collapsible,
     Picture,
     Pictures,
     Table,
     Text,
     chart,
 )
-from sdglm._report.context import Subject
+from sdglm._report.context import ReportContext
 from sdglm._report.phrases import listed, outcome_phrase
 from sdglm._report.plots.effects import comparison_of, draw_curves, label_of, lines_of
 from sdglm._report.plots.forest import WITHHELD
@@ -39,19 +39,21 @@ _MOST_NAMED = 4
 _DIFFERENCES, _RATIOS = Scale("gaussian"), Scale("poisson")
 
 
-def section(subject: Subject) -> Answer | None:
-    if subject.answers is None or subject.answers.effects is None:
+def section(context: ReportContext) -> AnswerSection | None:
+    if context.answers is None or context.answers.effects is None:
         return None
-    told = _Telling(subject, subject.answers.effects)
+    told = _EffectsSection(context, context.answers.effects)
     if told.effects.averages.empty:
         return None
     blocks = [*told.tables(), *told.interactions(), *told.curves()]
-    return Answer("Which factors matter, and how much?", told.verdict(), blocks, told.methods())
+    return AnswerSection(
+        "Which factors matter, and how much?", told.verdict(), blocks, told.methods()
+    )
 
 
 @dataclass(frozen=True)
-class _Telling:
-    subject: Subject
+class _EffectsSection:
+    context: ReportContext
     effects: Effects
 
     def verdict(self) -> str:
@@ -78,7 +80,9 @@ class _Telling:
         table, note = self._table(), Text(self._explanation(), "note")
         if len(table.rows) <= _MOST_OPEN_ROWS:
             return [table, note]
-        every = Fold("Every average difference, and a test for each characteristic", [table, note])
+        every = Collapsible(
+            "Every average difference, and a test for each characteristic", [table, note]
+        )
         clearest = self._clearest().head(_CLEAREST)
         if clearest.empty:
             return [every]
@@ -86,7 +90,7 @@ class _Telling:
         return [Table(table.head[:-1], rows, f"{self._caption}: the clearest"), every]
 
     def interactions(self) -> list[Block]:
-        tests, averages, name_of = self.effects.tests, self.effects.averages, self.subject.naming.of
+        tests, averages, name_of = self.effects.tests, self.effects.averages, self.context.naming.of
         pairs, within = tests[tests["partner"] != ""], averages[averages["within"] != ""]
         if pairs.empty:
             return []
@@ -95,7 +99,7 @@ class _Telling:
             + (_p_in_words(row["p_value"]) if math.isfinite(row["p_value"]) else "no test")
             for _, row in pairs.iterrows()
         ]
-        scale = f"the {self.subject.scale.name.lower()} of one does not depend on the other"
+        scale = f"the {self.context.scale.name.lower()} of one does not depend on the other"
         blocks: list[Block] = [Text(f"Tests that {scale}. {'; '.join(said)}.")]
         rows = [
             [
@@ -108,7 +112,7 @@ class _Telling:
         if rows:
             first, *others = self._head
             blocks.append(Table([first, "Among", *others], rows, self._caption, words=[1]))
-        return [Fold("Where one characteristic’s effect depends on another", blocks)]
+        return [Collapsible("Where one characteristic’s effect depends on another", blocks)]
 
     def curves(self) -> list[Block]:
         """One row is open if the study let a curve bend. Others are straight on the link scale."""
@@ -118,29 +122,29 @@ class _Telling:
         shown = list(dict.fromkeys([*bent, *found]))[:_OPEN_PANELS] if bent else []
         rest = [found[name] for name in found if name not in shown][:MOST_PANELS]
         words = "Each curve is the average if all patients had that value, and nothing else changed"
-        band = " The band is its 95% CI." if self.subject.has_intervals else ""
+        band = " The band is its 95% CI." if self.context.has_intervals else ""
         note = Text(f"{words}.{band}", "note")
         blocks: list[Block] = [Pictures([found[n] for n in shown], "panels"), note] if shown else []
         if rest:
             title = "The other curves" if shown else "The outcome along each numeric characteristic"
-            blocks.append(Fold(title, [Pictures(rest, "panels"), note]))
+            blocks.append(Collapsible(title, [Pictures(rest, "panels"), note]))
         return blocks
 
     def methods(self) -> list[str]:
-        name_of, sentences = self.subject.naming.of, []
+        name_of, sentences = self.context.naming.of, []
         for each in self._covariates.values():
             if each.knots:
                 knots = ", ".join(f"{knot:.15g}" for knot in each.knots)
                 sentences.append(
                     f"{name_of(each.name)} entered as a natural cubic spline with knots at {knots}."
                 )
-        if pairs := self.subject.cohort.roles.shapes.interactions:
+        if pairs := self.context.cohort.roles.shapes.interactions:
             named = [f"{name_of(first)} × {name_of(second)}" for first, second in pairs]
             sentences.append(
                 f"The model had the interaction{'s' * (len(named) > 1)} {listed(named)}."
             )
         sentences.append("Average effects were standardised to the whole cohort.")
-        if self.subject.has_intervals:
+        if self.context.has_intervals:
             sentences.append(
                 "Their intervals were found by the delta method, and each covariate had one Wald "
                 "test of all its terms, with Holm’s adjustment for calling a link clear."
@@ -158,13 +162,13 @@ class _Telling:
 
     @property
     def _covariates(self) -> dict[str, Covariate]:
-        encoder = predictor_of(self.subject.result).encoder
+        encoder = predictor_of(self.context.result).encoder
         assert isinstance(encoder, ColumnEncoder)
         return {each.name: each for each in encoder.covariates}
 
     @property
     def _shares(self) -> bool:
-        return FAMILIES[self.subject.result.family].counts_patients or self.subject.binary
+        return FAMILIES[self.context.result.family].counts_patients or self.context.binary
 
     @property
     def _factor(self) -> int:
@@ -178,16 +182,16 @@ class _Telling:
 
     @property
     def _head(self) -> list[str]:
-        interval = " (95% CI)" if self.subject.has_intervals else ""
+        interval = " (95% CI)" if self.context.has_intervals else ""
         ratio = [f"{'Risk' if self._shares else 'Rate'} ratio{interval}"]
-        return ["Comparison", f"Difference{interval}", *ratio * self.subject.scale.ratio]
+        return ["Comparison", f"Difference{interval}", *ratio * self.context.scale.ratio]
 
     def _quantity(self, row: pd.Series | None = None) -> str:
-        if predictor_of(self.subject.result).classes:
+        if predictor_of(self.context.result).classes:
             return f"the chance of {'each class' if row is None else row['outcome_class']}"
-        if not self.subject.scale.ratio:
-            return f"the {'' if self._shares else 'mean '}{outcome_phrase(self.subject)}"
-        return f"the {'chance' if self._shares else 'rate'} of {outcome_phrase(self.subject)}"
+        if not self.context.scale.ratio:
+            return f"the {'' if self._shares else 'mean '}{outcome_phrase(self.context)}"
+        return f"the {'chance' if self._shares else 'rate'} of {outcome_phrase(self.context)}"
 
     def _clear(self) -> list[str]:
         """The covariates that pass Holm's test, which allows for their number."""
@@ -200,20 +204,20 @@ class _Telling:
         size, low, high = _DIFFERENCES.texts(estimate, *sorted(ends))
         direction = "higher" if row["estimate"] > 0 else "lower"
         return (
-            f"The clearest is {self.subject.naming.of(row['covariate'])} ({comparison_of(row)}): "
+            f"The clearest is {self.context.naming.of(row['covariate'])} ({comparison_of(row)}): "
             f"{self._quantity(row)} is {size} {'percentage points ' if self._shares else ''}"
             f"{direction} (95% CI {low} to {high})."
         )
 
     def _named(self, covariates: list[str]) -> str:
-        names = [self.subject.naming.of(name) for name in covariates]
+        names = [self.context.naming.of(name) for name in covariates]
         if len(names) > _MOST_NAMED + 1:
             names[_MOST_NAMED:] = [f"{len(names) - _MOST_NAMED} others"]
         return listed(names)
 
     def _clearest(self) -> pd.DataFrame:
         """The clearest comparison of each clear covariate. A curve has no one slope to give."""
-        rows, cohort = self._overall, self.subject.cohort
+        rows, cohort = self._overall, self.context.cohort
         clear = (rows["conf_low"] > 0) | (rows["conf_high"] < 0)
         clear &= rows["covariate"].isin(self._clear())
         clear &= ~rows.apply(self._is_slope_of_curve, axis=1)
@@ -235,7 +239,7 @@ class _Telling:
         return Table([*self._head, "Joint p"], rows, self._caption)
 
     def _label(self, row: pd.Series) -> str:
-        label = label_of(row, self.subject.naming.of(row["covariate"]))
+        label = label_of(row, self.context.naming.of(row["covariate"]))
         return f"{label} (average slope of a curve)" if self._is_slope_of_curve(row) else label
 
     def _difference(self, row: pd.Series) -> str:
@@ -244,9 +248,9 @@ class _Telling:
     def _numbers(self, row: pd.Series) -> list[str]:
         if math.isnan(row["estimate"]):
             why = "cannot be estimated" if row["share"] == 0 else WITHHELD
-            return [why, *[""] * self.subject.scale.ratio]
+            return [why, *[""] * self.context.scale.ratio]
         difference = self._difference(row) + (" †" if row["share"] < 1 else "")
-        if not self.subject.scale.ratio:
+        if not self.context.scale.ratio:
             return [difference]
         if math.isnan(row["ratio"]):
             return [difference, HIDDEN]
@@ -265,8 +269,8 @@ class _Telling:
         return words
 
     def _curve(self, name: str) -> Picture | None:
-        points, label = self.effects.curves, self.subject.naming.of(name)
-        if not (lines := lines_of(points[points["covariate"] == name], self.subject.naming.of)):
+        points, label = self.effects.curves, self.context.naming.of(name)
+        if not (lines := lines_of(points[points["covariate"] == name], self.context.naming.of)):
             return None
         unit = self._covariates[name].unit
         xlabel = f"{label} ({unit})" if unit else label

@@ -15,9 +15,9 @@ from sdglm._disclosure.census import is_flag
 from sdglm._format import NONE, fixed, percent, significant
 from sdglm._report.blocks import (
     CHART,
-    Answer,
+    AnswerSection,
     Block,
-    Fold,
+    Collapsible,
     KeyFigure,
     KeyFigures,
     Picture,
@@ -26,7 +26,7 @@ from sdglm._report.blocks import (
     Text,
     chart,
 )
-from sdglm._report.context import Subject
+from sdglm._report.context import ReportContext
 from sdglm._report.phrases import has_threshold, listed
 from sdglm._report.plots.means import MOST_CLASSES, draw_periods, groups_figure
 
@@ -69,27 +69,29 @@ class _Measure:
         return self.text(row) + (interval and f" ({interval})")
 
 
-def section(subject: Subject) -> Answer | None:
-    if subject.answers is None or subject.answers.means is None:
+def section(context: ReportContext) -> AnswerSection | None:
+    if context.answers is None or context.answers.means is None:
         return None
-    table = subject.answers.means.table
-    table = _as_successes(table) if has_threshold(subject) else table
+    table = context.answers.means.table
+    table = _as_successes(table) if has_threshold(context) else table
     overall = table[table["by"] == ""]
     if overall["estimate"].isna().all():
-        return Answer(QUESTION, "Too few patients answered for a figure to be shown.")
-    measure = _measure(subject, overall)
-    blocks: list[Block] = [KeyFigures(_key_figures(subject, overall, measure))]
-    if pictures := _pictures(subject, table, measure):
+        return AnswerSection(QUESTION, "Too few patients answered for a figure to be shown.")
+    measure = _measure(context, overall)
+    blocks: list[Block] = [KeyFigures(_key_figures(context, overall, measure))]
+    if pictures := _pictures(context, table, measure):
         blocks.append(Pictures(pictures))
-    note = _note(subject, overall)
+    note = _note(context, overall)
     if pictures and table["estimate"].hasnans:
         note += " The plots leave out groups that are too small to show."
     if note := note.strip():
         blocks.append(Text(note, "note"))
     if len(table) > 1:
         title = "The figures for each group" if table["by"].any() else "The figures for each class"
-        blocks.append(Fold(title, [_table(subject, table, measure), Text(FOOTNOTE, "note")]))
-    return Answer(QUESTION, _verdict(subject, overall, measure), blocks, _methods(subject, table))
+        blocks.append(Collapsible(title, [_table(context, table, measure), Text(FOOTNOTE, "note")]))
+    return AnswerSection(
+        QUESTION, _verdict(context, overall, measure), blocks, _methods(context, table)
+    )
 
 
 def _as_successes(table: pd.DataFrame) -> pd.DataFrame:
@@ -100,42 +102,44 @@ def _as_successes(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{name: 1 - table[other] for name, other in opposite.items()})
 
 
-def _measure(subject: Subject, overall: pd.DataFrame) -> _Measure:
-    outcome = subject.study.outcome
-    name = subject.naming.of(outcome.column) if outcome.column else "change in score"
-    if subject.cohort.mcid is not None:
-        did = f"improved by at least {subject.cohort.mcid:.4g} points"
+def _measure(context: ReportContext, overall: pd.DataFrame) -> _Measure:
+    outcome = context.study.outcome
+    name = context.naming.of(outcome.column) if outcome.column else "change in score"
+    if context.cohort.mcid is not None:
+        did = f"improved by at least {context.cohort.mcid:.4g} points"
         return _Measure("Share who improved", did)
-    if has_threshold(subject):
+    if has_threshold(context):
         return _Measure("Share in the acceptable state", "reached the acceptable state")
     if "class" in overall:
         return _Measure("Share of patients", f"had {name}")
-    if subject.binary:
-        did = f"had {name} equal to {coded_as_one(subject.study)}"
+    if context.binary:
+        did = f"had {name} equal to {coded_as_one(context.study)}"
         return _Measure("Share with the outcome", did)
     return _Measure(f"Mean {name}", None)
 
 
-def _verdict(subject: Subject, overall: pd.DataFrame, measure: _Measure) -> str:
+def _verdict(context: ReportContext, overall: pd.DataFrame, measure: _Measure) -> str:
     row = overall.nlargest(1, "estimate").iloc[0]  # of several classes, the commonest
     figure = measure.with_interval(row, "95% CI ")
-    whom = "the patients in the model" if subject.leaves_some_out else "all patients"
-    about = "" if subject.complete else "an estimated "
+    whom = "the patients in the model" if context.leaves_some_out else "all patients"
+    about = "" if context.complete else "an estimated "
     if measure.share:
         did = f"{measure.did} “{row['class']}”" if "class" in row else measure.did
         first = f"Of {whom}, {about}{figure} {did}."
     else:
         first = f"The m{measure.label[1:]} of {whom} was {about}{figure}."
     sentences = [first]
-    if not subject.complete and not math.isnan(row["responders_only"]):
+    if not context.complete and not math.isnan(row["responders_only"]):
         responders = measure.text(row, "responders_only")
         sentences.append(f"Among responders alone it was about {responders}.")
-    if span := _range(subject, row, measure):
+    if span := _range(context, row, measure):
         sentences.append(f"If non-responders fared differently, it could be {span}.")
     return " ".join(sentences)
 
 
-def _key_figures(subject: Subject, overall: pd.DataFrame, measure: _Measure) -> list[KeyFigure]:
+def _key_figures(
+    context: ReportContext, overall: pd.DataFrame, measure: _Measure
+) -> list[KeyFigure]:
     if "class" in overall:
         commonest = overall.dropna(subset="estimate").nlargest(_MOST_KEY_FIGURES, "estimate")
         return [
@@ -144,50 +148,50 @@ def _key_figures(subject: Subject, overall: pd.DataFrame, measure: _Measure) -> 
         ]
     row = overall.iloc[0]
     figures = [KeyFigure(measure.label, measure.text(row), measure.interval(row))]
-    if subject.complete:
+    if context.complete:
         return figures
     if not math.isnan(row["responders_only"]):
         value = measure.text(row, "responders_only")
         figures.append(KeyFigure("Responders only", value, "with no correction"))
-    if (rate := subject.totals.response_rate) is not None:
-        answered = f"{subject.totals.responders.words} patients"
+    if (rate := context.totals.response_rate) is not None:
+        answered = f"{context.totals.responders.words} patients"
         figures.append(KeyFigure("Answered", percent(rate), answered))
-    if span := _range(subject, row, measure):
-        figures.append(KeyFigure("If non-responders differ", span, _shifts(subject)))
+    if span := _range(context, row, measure):
+        figures.append(KeyFigure("If non-responders differ", span, _shifts(context)))
     return figures
 
 
-def _range(subject: Subject, row: pd.Series, measure: _Measure) -> str:
-    return measure.span(row, "sensitivity") if subject.shows_sensitivity else ""
+def _range(context: ReportContext, row: pd.Series, measure: _Measure) -> str:
+    return measure.span(row, "sensitivity") if context.shows_sensitivity else ""
 
 
-def _shifts(subject: Subject) -> str:
+def _shifts(context: ReportContext) -> str:
     """How far the sensitivity analysis moves the non-responders."""
-    assert subject.answers is not None
-    assert subject.answers.means is not None
-    scale = subject.scale
-    low, high = (significant(scale.shown(end)) for end in subject.answers.means.shifts)
+    assert context.answers is not None
+    assert context.answers.means is not None
+    scale = context.scale
+    low, high = (significant(scale.shown(end)) for end in context.answers.means.shifts)
     if not scale.ratio:
         return f"by {low} to {high}"
-    poor = " of a poor outcome" if has_threshold(subject) else ""
+    poor = " of a poor outcome" if has_threshold(context) else ""
     return f"with {low} to {high} times the {scale.quantity}{poor}"
 
 
-def _note(subject: Subject, overall: pd.DataFrame) -> str:
-    if subject.complete:
+def _note(context: ReportContext, overall: pd.DataFrame) -> str:
+    if context.complete:
         return ""
-    basis = "the data that the model was given" if subject.corrected else "the covariates"
+    basis = "the data that the model was given" if context.corrected else "the covariates"
     note = (
         f"The estimate takes non-responders to fare like responders who match them in {basis}. "
         "The data cannot check that."
     )
-    if subject.shows_sensitivity and overall["sensitivity_low"].notna().any():
-        note += f" The range shows what follows if they differ, {_shifts(subject)}."
+    if context.shows_sensitivity and overall["sensitivity_low"].notna().any():
+        note += f" The range shows what follows if they differ, {_shifts(context)}."
     return note
 
 
-def _pictures(subject: Subject, table: pd.DataFrame, measure: _Measure) -> list[Picture]:
-    pictures, is_period = [], table["by"] == subject.cohort.roles.period
+def _pictures(context: ReportContext, table: pd.DataFrame, measure: _Measure) -> list[Picture]:
+    pictures, is_period = [], table["by"] == context.cohort.roles.period
     periods = table[is_period & (table["level"] != MISSING_LEVEL)]
     classes = table["class"].nunique() if "class" in table else 1
     bars = ", with 95% intervals" if table["conf_low"].notna().any() else ""
@@ -196,40 +200,40 @@ def _pictures(subject: Subject, table: pd.DataFrame, measure: _Measure) -> list[
         pictures.append(chart(f"By period of surgery{bars}", draw, CHART))
     groups = table[~is_period].dropna(subset="estimate")
     if groups["by"].any() and len(groups) <= _MOST_DRAWN:
-        headings = [by and f"{subject.naming.of(by)}: " for by in groups["by"]]
-        levels = [_row_name(subject, row) for _, row in groups.iterrows()]
+        headings = [by and f"{context.naming.of(by)}: " for by in groups["by"]]
+        levels = [_row_name(context, row) for _, row in groups.iterrows()]
         names = [heading + level for heading, level in zip(headings, levels, strict=True)]
         figure = partial(groups_figure, groups, names, measure.label, share=measure.share)
         pictures.append(Picture("By group, not adjusted for case mix", figure))
     return pictures
 
 
-def _row_name(subject: Subject, row: pd.Series) -> str:
-    by, table = row["by"], subject.cohort.table
+def _row_name(context: ReportContext, row: pd.Series) -> str:
+    by, table = row["by"], context.cohort.table
     level = str(row["level"]) if by else "All patients"
     if by in table and is_flag(table[by]):
         level = {"0": "no", "1": "yes"}.get(level, level)
     return f"{level}, {row['class']}" if "class" in row else level
 
 
-def _table(subject: Subject, table: pd.DataFrame, measure: _Measure) -> Table:
+def _table(context: ReportContext, table: pd.DataFrame, measure: _Measure) -> Table:
     interval = " (95% CI)" if table["conf_low"].notna().any() else ""
     head = ["Group", f"{measure.label}{interval}", "Patients"]
-    if not subject.complete:
+    if not context.complete:
         head += ["Answered", "Responders only", "If non-responders differ"]
     rows = []
     for by, levels in table.groupby("by", sort=False):
         if by:
-            rows.append([subject.naming.of(str(by))])
+            rows.append([context.naming.of(str(by))])
         for _, row in levels.iterrows():
             rate = row["response_rate"]
             cells = [
-                _row_name(subject, row),
+                _row_name(context, row),
                 measure.with_interval(row),
                 str(row["patients"]),
                 NONE if math.isnan(rate) else percent(rate),
                 measure.text(row, "responders_only"),
-                _range(subject, row, measure) or NONE,
+                _range(context, row, measure) or NONE,
             ]
             rows.append(cells[: len(head)])
     caption = (
@@ -239,23 +243,23 @@ def _table(subject: Subject, table: pd.DataFrame, measure: _Measure) -> Table:
     return Table(head, rows, caption, strong=range(int((table["by"] == "").sum())))
 
 
-def _methods(subject: Subject, table: pd.DataFrame) -> list[str]:
-    if subject.complete:
+def _methods(context: ReportContext, table: pd.DataFrame) -> list[str]:
+    if context.complete:
         return []
-    source = "imputed outcomes" if subject.corrected else "predictions of the model"
+    source = "imputed outcomes" if context.corrected else "predictions of the model"
     sentences = [
         f"The cohort's mean outcome was estimated from the {source} and the responders' weighted "
         "residuals (augmented inverse weighting)."
     ]
-    if provider := subject.cohort.roles.provider:
-        name = subject.naming.of(provider)
+    if provider := context.cohort.roles.provider:
+        name = context.naming.of(provider)
         sentences.append(f"The weights allowed for the response rate of each {name}.")
-    if names := [subject.naming.of(by) for by in table["by"].unique() if by]:
+    if names := [context.naming.of(by) for by in table["by"].unique() if by]:
         sentences.append(
             f"Within each level of {listed(names)}, the mean was corrected by that level's own "
             f"responders, of whom it needed {FEWEST_RESPONDERS}."
         )
-    if subject.extras.pooling:
+    if context.extras.pooling:
         sentences.append(
             "Those residuals were of the threshold alone, except that differences between the "
             "levels of a covariate were pooled."

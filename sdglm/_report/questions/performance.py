@@ -10,9 +10,9 @@ from sdglm._answers.performance.held_out import FOLDS
 from sdglm._answers.performance.tables import Performance
 from sdglm._report.blocks import (
     CHART,
-    Answer,
+    AnswerSection,
     Block,
-    Fold,
+    Collapsible,
     KeyFigure,
     KeyFigures,
     Picture,
@@ -21,7 +21,7 @@ from sdglm._report.blocks import (
     Text,
     chart,
 )
-from sdglm._report.context import Subject
+from sdglm._report.context import ReportContext
 from sdglm._report.phrases import has_threshold
 from sdglm._report.plots.performance import draw_calibration, draw_net_benefit
 
@@ -45,25 +45,25 @@ _AS_IN_VERDICT = ("auc", "r_squared", "calibration_slope")  # to two decimals
 _MOST_DECIMALS = 12
 
 
-def section(subject: Subject) -> Answer | None:
-    if subject.answers is None or (found := subject.answers.performance) is None:
+def section(context: ReportContext) -> AnswerSection | None:
+    if context.answers is None or (found := context.answers.performance) is None:
         return None
-    champion = _champion(subject.answers.champion)
+    champion = _champion(context.answers.champion)
     if found.unavailable:
-        return Answer(_QUESTION, found.verdict, champion)
+        return AnswerSection(_QUESTION, found.verdict, champion)
     table = found.table[found.table["by"] == ""]
     blocks: list[Block] = []
     if (table["class"] == "").all():
         blocks.append(KeyFigures(_key_figures(table)))
-    guide = [_POOR] if has_threshold(subject) else []
+    guide = [_POOR] if has_threshold(context) else []
     guide += [_GUIDE, _BRIER] if (table["measure"] == "brier").any() else [_GUIDE]
     blocks += [Pictures(_pictures(found)), *_benefit(found), Text(" ".join(guide), "note")]
     blocks += champion
-    blocks.append(Fold("Every measure, and by group", [_measures(found.table, subject)]))
+    blocks.append(Collapsible("Every measure, and by group", [_measures(found.table, context)]))
     method = f"Predictions were cross-validated in {FOLDS} folds, refitting the estimator in each"
-    if subject.corrected:
+    if context.corrected:
         method += ", and judged on all patients by imputed outcomes with weighted residuals"
-    return Answer(_QUESTION, found.verdict, blocks, [f"{method}."])
+    return AnswerSection(_QUESTION, found.verdict, blocks, [f"{method}."])
 
 
 def _key_figures(table: pd.DataFrame) -> list[KeyFigure]:
@@ -124,14 +124,17 @@ def _champion(check: ChampionCheck | None) -> list[Block]:
     )
     if not check.scored_all:
         text += " It has no prediction for some of them."
-    return [Text(text), Fold("The model in service, on new patients", [_measures(found.table)])]
+    return [
+        Text(text),
+        Collapsible("The model in service, on new patients", [_measures(found.table)]),
+    ]
 
 
-def _measures(table: pd.DataFrame, subject: Subject | None = None) -> Table:
+def _measures(table: pd.DataFrame, context: ReportContext | None = None) -> Table:
     rows = []
     for _, part in table.groupby(["by", "level", "class"], sort=False):
         by, level, name = part.iloc[0][["by", "level", "class"]]
-        who = f"{subject.naming.of(by)}: {level}" if by and subject else "All patients"
+        who = f"{context.naming.of(by)}: {level}" if by and context else "All patients"
         who += f", class {name}" if name else ""
         known = part[part["measure"].isin(list(_LABELS))].dropna(subset="estimate")
         rows.append([who if len(known) else f"{who} (too few to show)"])

@@ -5,8 +5,16 @@ from functools import partial
 from sdglm._answers.pooling_gain import PoolingGain
 from sdglm._design.pooling.choice import MOSTLY_CLOSED, NOT_POOLED
 from sdglm._format import ENDS, fixed
-from sdglm._report.blocks import Answer, Block, Fold, Pictures, Table, Text, both_widths
-from sdglm._report.context import Subject
+from sdglm._report.blocks import (
+    AnswerSection,
+    Block,
+    Collapsible,
+    Pictures,
+    Table,
+    Text,
+    both_widths,
+)
+from sdglm._report.context import ReportContext
 from sdglm._report.phrases import listed
 from sdglm._report.plots.forest import MOST_COMPARED, paired
 
@@ -25,22 +33,24 @@ _SCOPE = (
 )
 
 
-def section(subject: Subject) -> Answer | None:
-    if reasons := NOT_POOLED.among(subject.notes):
-        return Answer(_QUESTION, f"{reasons[0].public} Every estimate uses the threshold alone.")
-    gain = subject.answers.pooling if subject.answers else None
+def section(context: ReportContext) -> AnswerSection | None:
+    if reasons := NOT_POOLED.among(context.notes):
+        return AnswerSection(
+            _QUESTION, f"{reasons[0].public} Every estimate uses the threshold alone."
+        )
+    gain = context.answers.pooling if context.answers else None
     if gain is None:
         return None
     blocks: list[Block] = [Text(_ASSUMPTION)]
-    if subject.shown:
-        blocks += _estimates(subject, gain)
-    verdict = " ".join([gain.verdict, *_narrowed(subject, gain)])
-    return Answer(_QUESTION, verdict, [*blocks, Text(_SCOPE, "note")])
+    if context.shown:
+        blocks += _estimates(context, gain)
+    verdict = " ".join([gain.verdict, *_narrowed(context, gain)])
+    return AnswerSection(_QUESTION, verdict, [*blocks, Text(_SCOPE, "note")])
 
 
-def _narrowed(subject: Subject, gain: PoolingGain) -> list[str]:
+def _narrowed(context: ReportContext, gain: PoolingGain) -> list[str]:
     terms = gain.table["term"][gain.table["narrowed"] >= MOSTLY_CLOSED]
-    names = dict.fromkeys(subject.shown[term].covariate for term in terms if term in subject.shown)
+    names = dict.fromkeys(context.shown[term].covariate for term in terms if term in context.shown)
     if not names:
         return []
     return [
@@ -49,8 +59,8 @@ def _narrowed(subject: Subject, gain: PoolingGain) -> list[str]:
     ]
 
 
-def _estimates(subject: Subject, gain: PoolingGain) -> list[Block]:
-    table, scale = gain.table.set_index("term"), subject.scale
+def _estimates(context: ReportContext, gain: PoolingGain) -> list[Block]:
+    table, scale = gain.table.set_index("term"), context.scale
     both = {
         "With pooling (reported)": table[ENDS],
         "Without": table[[f"unpooled_{end}" for end in ENDS]],
@@ -61,12 +71,12 @@ def _estimates(subject: Subject, gain: PoolingGain) -> list[Block]:
             *(scale.interval(*each.loc[term].to_numpy()) for each in both.values()),
             fixed(table["variance_ratio"][term], 1),
         ]
-        for term, row in subject.shown.items()
+        for term, row in context.shown.items()
     ]
     drawn = [
-        row for term, row in subject.shown.items() if term in subject.by_evidence[:MOST_COMPARED]
+        row for term, row in context.shown.items() if term in context.by_evidence[:MOST_COMPARED]
     ]
     picture = both_widths("Estimates with and without pooling", partial(paired, drawn, both, scale))
-    head = [scale.column_heading(with_intervals=subject.has_intervals), *both, "Times the surveys"]
+    head = [scale.column_heading(with_intervals=context.has_intervals), *both, "Times the surveys"]
     capped = [Text("Only the clearest comparisons are drawn.", "note")] * (len(drawn) < len(rows))
-    return [Pictures([picture], "wide"), *capped, Fold("The numbers", [Table(head, rows)])]
+    return [Pictures([picture], "wide"), *capped, Collapsible("The numbers", [Table(head, rows)])]

@@ -11,8 +11,16 @@ from sdglm._answers.providers.comparison import Providers
 from sdglm._disclosure.answers import FOOTNOTE
 from sdglm._disclosure.by_group import HIDDEN
 from sdglm._format import ENDS, decimals_for, fixed, percent, significant
-from sdglm._report.blocks import Answer, Block, Fold, Pictures, Table, Text, both_widths
-from sdglm._report.context import Subject
+from sdglm._report.blocks import (
+    AnswerSection,
+    Block,
+    Collapsible,
+    Pictures,
+    Table,
+    Text,
+    both_widths,
+)
+from sdglm._report.context import ReportContext
 from sdglm._report.phrases import has_threshold, listed, outcome_phrase
 from sdglm._report.plots.providers import funnel_figure, percent_words
 
@@ -26,22 +34,22 @@ _ENOUGH_FOR_SPREAD = 10  # providers; fewer say little of the spread between the
 
 
 @dataclass(frozen=True)
-class _Words:
+class _ProvidersSection:
     """How this study's results read."""
 
-    subject: Subject
+    context: ReportContext
     providers: Providers
 
     @property
     def complement(self) -> bool:
         """Y = 1 is a poor outcome, and a reader asks how many had a good one."""
-        return has_threshold(self.subject)
+        return has_threshold(self.context)
 
     @property
     def measure(self) -> str:
         if self.complement:
             return "share with a good outcome"
-        phrase = outcome_phrase(self.subject)
+        phrase = outcome_phrase(self.context)
         if phrase.startswith("share with"):
             return phrase
         if "class" in self.providers.table:
@@ -86,21 +94,21 @@ class _Words:
         return self.verdict(verdict).capitalize() + (f" ({'; '.join(changes)})" if changes else "")
 
 
-def section(subject: Subject) -> Answer | None:
-    providers = subject.answers.providers if subject.answers else None
-    return None if providers is None else answer(subject, providers)
+def section(context: ReportContext) -> AnswerSection | None:
+    providers = context.answers.providers if context.answers else None
+    return None if providers is None else answer(context, providers)
 
 
-def answer(subject: Subject, providers: Providers) -> Answer:
-    words, table = _Words(subject, providers), providers.table
+def answer(context: ReportContext, providers: Providers) -> AnswerSection:
+    words, table = _ProvidersSection(context, providers), providers.table
     judged = table[table["verdict"].isin(funnel.VERDICTS)]
-    everyone = Fold("Every provider", [_table(words, table)])
+    everyone = Collapsible("Every provider", [_table(words, table)])
     if judged.empty:
         verdict = (
             f"No provider can be compared. That takes at least {providers.min_responders} "
             "responders of its own, and other patients like its own."
         )
-        return Answer(QUESTION, verdict, [everyone])
+        return AnswerSection(QUESTION, verdict, [everyone])
     draw = partial(
         funnel_figure, providers, label=f"Adjusted {words.measure}", complement=words.complement
     )
@@ -113,14 +121,16 @@ def answer(subject: Subject, providers: Providers) -> Answer:
         blocks.append(_table(words, table))
     else:
         blocks += [*_flagged(words, judged), everyone]
-    blocks.append(Text(_adjusted_for(subject), "note"))
+    blocks.append(Text(_adjusted_for(context), "note"))
     blocks.append(
-        Fold("How to read the comparison", [*map(Text, _reading(words)), Text(FOOTNOTE, "note")])
+        Collapsible(
+            "How to read the comparison", [*map(Text, _reading(words)), Text(FOOTNOTE, "note")]
+        )
     )
-    return Answer(QUESTION, _verdict(words, judged), blocks, _methods(words))
+    return AnswerSection(QUESTION, _verdict(words, judged), blocks, _methods(words))
 
 
-def _flagged(words: _Words, judged: pd.DataFrame) -> list[Block]:
+def _flagged(words: _ProvidersSection, judged: pd.DataFrame) -> list[Block]:
     """Those outside the inner limits if they are few, and otherwise those outside the outer."""
     rows, coverage = judged[judged["verdict"] != funnel.WITHIN], words.providers.limits[0]
     if len(rows) > _MOST_OPEN_ROWS:
@@ -130,11 +140,11 @@ def _flagged(words: _Words, judged: pd.DataFrame) -> list[Block]:
     table = _table(words, rows.sort_values("estimate", ascending=not words.complement))
     title = f"Outside the {percent_words(coverage)} limits"
     if len(rows) > _MOST_OPEN_ROWS:
-        return [Fold(title, [table])]
+        return [Collapsible(title, [table])]
     return [replace(table, caption=f"{title}: {words.measure}")]
 
 
-def _verdict(words: _Words, judged: pd.DataFrame) -> str:
+def _verdict(words: _ProvidersSection, judged: pd.DataFrame) -> str:
     (inner, outer), far = words.providers.limits, judged[judged["verdict"].isin(_FAR)]
     near = judged[judged["verdict"].isin(_NEAR) & ~judged["provider"].isin(far["provider"])]
     outliers = far["provider"].nunique()
@@ -157,7 +167,7 @@ def _verdict(words: _Words, judged: pd.DataFrame) -> str:
     return " ".join(sentences)
 
 
-def _who(words: _Words, flagged: pd.DataFrame) -> str:
+def _who(words: _ProvidersSection, flagged: pd.DataFrame) -> str:
     """Those on each side: by name if they are few, and otherwise how many."""
     if flagged.empty or "class" in flagged:
         return ""
@@ -173,7 +183,7 @@ def _providers(count: int) -> str:
     return f"{count:,} provider{'' if count == 1 else 's'}"
 
 
-def _alerts(words: _Words, judged: pd.DataFrame) -> list[Text]:
+def _alerts(words: _ProvidersSection, judged: pd.DataFrame) -> list[Text]:
     providers, sentences = words.providers, []
     changed = judged["provider"][judged["correction_changes_verdict"].eq(other=True)].nunique()
     if changed:
@@ -201,10 +211,10 @@ def _alerts(words: _Words, judged: pd.DataFrame) -> list[Text]:
     return [Text(" ".join(sentences), "alert")] if sentences else []
 
 
-def _table(words: _Words, rows: pd.DataFrame) -> Table:
+def _table(words: _ProvidersSection, rows: pd.DataFrame) -> Table:
     corrected = words.providers.corrected
     head = [
-        words.subject.naming.of(words.providers.column),
+        words.context.naming.of(words.providers.column),
         "Responders",
         "Response rate",
         "Adjusted (95%\N{NO-BREAK SPACE}CI)",
@@ -224,24 +234,24 @@ def _table(words: _Words, rows: pd.DataFrame) -> Table:
     return Table(head, cells, caption, [len(head) - 1], strong if len(strong) < len(rows) else ())
 
 
-def _shift(words: _Words) -> str:
-    scale, shift = words.subject.scale, words.providers.shift
+def _shift(words: _ProvidersSection) -> str:
+    scale, shift = words.context.scale, words.providers.shift
     if scale.ratio:
         return f"multiplies or divides their {scale.quantity} by {significant(scale.shown(shift))}"
     return f"raises or lowers their outcomes by {significant(shift)}"
 
 
-def _adjusted_for(subject: Subject) -> str:
-    roles = subject.cohort.roles
-    case_mix = ", ".join(subject.naming.of(name) for name in roles.covariates) or "a constant"
+def _adjusted_for(context: ReportContext) -> str:
+    roles = context.cohort.roles
+    case_mix = ", ".join(context.naming.of(name) for name in roles.covariates) or "a constant"
     words = f"The case mix is {case_mix}, and nothing else."
     if roles.baseline and roles.baseline not in roles.covariates:
         words += " The results are not adjusted for the score before surgery."
     return words
 
 
-def _reading(words: _Words) -> list[str]:
-    subject, providers = words.subject, words.providers
+def _reading(words: _ProvidersSection) -> list[str]:
+    context, providers = words.context, words.providers
     inner, outer = map(percent_words, providers.limits)
     paragraphs = [
         "Each result is the overall figure, plus how far the provider is from what its case mix "
@@ -255,12 +265,12 @@ def _reading(words: _Words) -> list[str]:
         f"{_shift(words)}. "
         "Overdispersion widens the limits by the spread that is usual between providers.",
     ]
-    if subject.study.providers.coded:
+    if context.study.providers.coded:
         paragraphs.append("Providers are shown by code. The analyst holds the key.")
     return paragraphs
 
 
-def _methods(words: _Words) -> list[str]:
+def _methods(words: _ProvidersSection) -> list[str]:
     providers = words.providers
     inner, outer = map(percent_words, providers.limits)
     how = (

@@ -30,7 +30,7 @@ _LONGEST_STEP = 2.0  # on the linear predictor, so that Newton's method cannot o
 
 
 @dataclass(frozen=True)
-class _Column:
+class _ImputedColumn:
     name: str
     place: slice  # in the matrix of all the columns
     family: Family
@@ -75,12 +75,12 @@ def fit_and_pool(family: Family, completed: Iterator[tuple[Floats, Floats]]) -> 
     return pool(np.array(estimates), np.array(variances), spare)
 
 
-def _as_matrix(table: pd.DataFrame, counts: Collection[str]) -> tuple[Floats, list[_Column]]:
+def _as_matrix(table: pd.DataFrame, counts: Collection[str]) -> tuple[Floats, list[_ImputedColumn]]:
     blocks, columns, width = [np.ones((len(table), 1))], [], 1
     for name in map(str, table.columns):
         block, family, restore = _coded(table[name], name in counts)
         place = slice(width, width := width + block.shape[1])
-        columns.append(_Column(name, place, family, table[name].isna().to_numpy(), restore))
+        columns.append(_ImputedColumn(name, place, family, table[name].isna().to_numpy(), restore))
         blocks.append(block)
     return np.hstack(blocks), columns
 
@@ -103,7 +103,11 @@ def _coded(column: pd.Series, count: bool) -> tuple[Floats, Family, Callable[[Fl
 
 
 def _redraw(
-    values: Floats, column: _Column, used: Flags, start: Floats | None, rng: np.random.Generator
+    values: Floats,
+    column: _ImputedColumn,
+    used: Flags,
+    start: Floats | None,
+    rng: np.random.Generator,
 ) -> Floats:
     """Fill the column's gaps in place from the `used` columns, and give the fit's coefficients."""
     family, others = column.family, values.T[used]  # a row for each column, which is faster

@@ -18,7 +18,13 @@ from sdglm._inference.comparison import uncertainty_of
 from sdglm._method.stages import Stages, run_stages, with_draws, with_method
 from sdglm._settings import FamilyName, MethodName, Settings
 from sdglm._validation.comparators.chained import completed_tables, fit_and_pool
-from sdglm._validation.comparators.methods import COMPLETE_CASE, IMPUTATION, PROPOSED, Contest, Fit
+from sdglm._validation.comparators.methods import (
+    COMPLETE_CASE,
+    IMPUTATION,
+    PROPOSED,
+    MethodComparison,
+    MethodFit,
+)
 from sdglm._validation.comparators.outcome_imputation import IMPUTABLE
 
 GROUP = "gaps"  # begins the name of each such scenario
@@ -52,7 +58,7 @@ def without(roles: Roles, columns: tuple[str, ...]) -> Roles:
     )
 
 
-class GapContest(Contest):
+class GapComparison(MethodComparison):
     """`hidden` are the surrogates or items with gaps; `scores` is needed if the baseline has any.
 
     Multiple imputation is told when the gaps are `informative`, and only then pays for a column
@@ -86,7 +92,7 @@ class GapContest(Contest):
         roles = without(self._roles, self._hidden)
         return run_stages(problem_from_table(table, roles, settings), settings)
 
-    def _estimated(self, method: str, draws: int) -> Fit:
+    def _estimated(self, method: str, draws: int) -> MethodFit:
         stages = self._stages(method, 0)
         found = uncertainty_of(stages)
         if draws and np.isnan(found.errors).any():
@@ -98,7 +104,9 @@ class GapContest(Contest):
             draws = 0
         values = np.column_stack([found.estimates, found.errors, found.interval(0.05)])
         dimension = stages.index.u.shape[1]
-        return Fit(method, draws, stages.problem.terms, values, dimension, draws - len(found.draws))
+        return MethodFit(
+            method, draws, stages.problem.terms, values, dimension, draws - len(found.draws)
+        )
 
     def _stages(self, method: str, draws: int) -> Stages:
         if method == COMPLETE_CASE:
@@ -107,14 +115,14 @@ class GapContest(Contest):
         name = next(each for each in JUDGED if each == method.removesuffix(WITHOUT))
         return shared if name == PROPOSED else with_method(shared, name)
 
-    def _imputed(self) -> Fit:
+    def _imputed(self) -> MethodFit:
         roles, family = self._roles, self._settings.family
         names = (*roles.covariates, *roles.items, *roles.surrogates, roles.outcome)
         table = plain_frame(self._table, names)
         encoder = ColumnEncoder.learn(table.ffill().bfill(), roles)  # every level, and no gap
         completed = self._completed(table, encoder)
         values = fit_and_pool(FAMILIES[family], completed).with_intervals()
-        return Fit(IMPUTATION, 0, encoder.terms, values)
+        return MethodFit(IMPUTATION, 0, encoder.terms, values)
 
     def _completed(self, table: pd.DataFrame, encoder: Encoder) -> Iterator[tuple[Floats, Floats]]:
         outcome, family = self._roles.outcome, self._settings.family

@@ -34,7 +34,7 @@ _COLUMNS = ("estimate", "std_error", "conf_low", "conf_high")
 
 
 @dataclass(frozen=True)
-class Fit:
+class MethodFit:
     method: str
     draws: int
     terms: tuple[str, ...] = ()
@@ -60,7 +60,7 @@ def generator(seed: int, name: str, number: int) -> np.random.Generator:
     return np.random.default_rng([seed, zlib.crc32(name.encode()), number])
 
 
-class Contest:
+class MethodComparison:
     """The methods share a table, and all that have a surrogate share the folds and Γ.
 
     None of them pools nearby cut-offs, whatever the settings say: that is `PoolingContest`'s job.
@@ -91,27 +91,29 @@ class Contest:
     def proposed(self) -> Stages:
         return run_stages(self.problem, self._settings)
 
-    def fit_all(self, draws: Mapping[str, int]) -> list[Fit]:
+    def fit_all(self, draws: Mapping[str, int]) -> list[MethodFit]:
         return [self.fit(method, count) for method, count in draws.items()]
 
-    def fit(self, method: str, draws: int) -> Fit:
+    def fit(self, method: str, draws: int) -> MethodFit:
         try:
             with np.errstate(all="ignore"):
                 fit = self._imputed() if method == IMPUTATION else self._estimated(method, draws)
             if not np.isfinite(fit.values[:, 0]).all():
                 raise FloatingPointError("an estimate is not finite")
         except FAILURES as error:
-            return Fit(method, draws, failure=type(error).__name__)
+            return MethodFit(method, draws, failure=type(error).__name__)
         return fit
 
-    def _estimated(self, method: str, draws: int) -> Fit:
+    def _estimated(self, method: str, draws: int) -> MethodFit:
         stages = self._stages(method, draws)
         found = uncertainty_of(stages)
         if method in self._with_few_draws and len(found.draws) > 1:
             found = replace(found, degrees=min(found.degrees, len(found.draws) - 1))
         values = np.column_stack([found.estimates, found.errors, found.interval(0.05)])
         dimension = stages.index.u.shape[1]
-        return Fit(method, draws, stages.problem.terms, values, dimension, draws - len(found.draws))
+        return MethodFit(
+            method, draws, stages.problem.terms, values, dimension, draws - len(found.draws)
+        )
 
     def _stages(self, method: str, draws: int) -> Stages:
         settings = self._settings.model_copy(update={"bootstrap": draws})
@@ -127,6 +129,6 @@ class Contest:
             return run_stages(self.problem, settings.model_copy(update={"method": name}))
         return with_method(self.proposed, name, draws)
 
-    def _imputed(self) -> Fit:
+    def _imputed(self) -> MethodFit:
         found = impute_and_pool(self.problem, np.random.default_rng(self._seed))
-        return Fit(IMPUTATION, 0, self.problem.terms, found.with_intervals())
+        return MethodFit(IMPUTATION, 0, self.problem.terms, found.with_intervals())

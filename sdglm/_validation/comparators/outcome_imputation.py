@@ -16,7 +16,7 @@ from sdglm._arrays import Floats
 from sdglm._design.checks.collinearity import dependent_columns
 from sdglm._design.problem import Problem
 from sdglm._design.sample import leverage
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm._families import FAMILIES
 from sdglm._settings import FamilyName
 
@@ -56,7 +56,7 @@ class Pooled(NamedTuple):
 
 def require_statsmodels() -> None:
     if find_spec("statsmodels") is None:
-        raise plain_error(
+        raise public_error(
             "The comparison with multiple imputation needs statsmodels. "
             "Install sdglm with its `simulate` extra."
         )

@@ -33,7 +33,7 @@ Columns = dict[str, Floats]
 Chance = Callable[[Floats | float], Flags]  # who is drawn, given each patient's logit
 
 
-class Design(NamedTuple):
+class GapDesign(NamedTuple):
     mean: Callable[[Columns], Floats]  # of the continuous outcome, and the binary one's logit
     seen: Callable[[Columns, Chance], dict[str, Flags]]  # who has each column that has gaps
     roles: Roles
@@ -101,13 +101,15 @@ _THREE_WAVES = replace(_MODEL, surrogates=WAVES, interim=WAVES)
 _FORM = replace(_MODEL, items=ITEMS)
 _SCORED = replace(_FORM, surrogates=(BASELINE,), baseline=BASELINE, missing_baseline="impute")
 DESIGNS = {
-    "dropout": Design(_after_one_wave, _dropout, _ONE_WAVE),
-    "waves": Design(_after_three_waves, _waves, _THREE_WAVES),
-    "intermittent": Design(_after_three_waves, _intermittent, _THREE_WAVES),
-    "informative": Design(_after_one_wave, _informative, _ONE_WAVE, informative=True),
-    "form": Design(_from_severity, _form, _FORM),
-    "covariate": Design(_from_severity, _skipped("x"), replace(_FORM, missing_covariates="impute")),
-    "baseline": Design(_change, _skipped(BASELINE), _SCORED),
+    "dropout": GapDesign(_after_one_wave, _dropout, _ONE_WAVE),
+    "waves": GapDesign(_after_three_waves, _waves, _THREE_WAVES),
+    "intermittent": GapDesign(_after_three_waves, _intermittent, _THREE_WAVES),
+    "informative": GapDesign(_after_one_wave, _informative, _ONE_WAVE, informative=True),
+    "form": GapDesign(_from_severity, _form, _FORM),
+    "covariate": GapDesign(
+        _from_severity, _skipped("x"), replace(_FORM, missing_covariates="impute")
+    ),
+    "baseline": GapDesign(_change, _skipped(BASELINE), _SCORED),
 }
 
 

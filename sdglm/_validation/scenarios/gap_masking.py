@@ -11,13 +11,13 @@ from sdglm._arrays import Flags, Floats
 from sdglm._cohort.cohort import Cohort
 from sdglm._design.items import standardised_block
 from sdglm._design.terms.dtypes import plain_frame
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm._families import FAMILIES
 from sdglm._settings import FamilyName, Settings
-from sdglm._validation.comparators.gap_methods import GROUP, SIZES, GapContest, without
+from sdglm._validation.comparators.gap_methods import GROUP, SIZES, GapComparison, without
 from sdglm._validation.comparators.methods import generator
 from sdglm._validation.scenarios.masking import CompleteData, complete_data, outcomes_of
-from sdglm._validation.scenarios.records import Answer, record
+from sdglm._validation.scenarios.records import Truth, record
 from sdglm._validation.scenarios.response import SCORE, first_component, response_chance
 
 STAYING, ANSWERING = 0.5, 0.7  # dropout: who has the interim survey, and the outcome among those
@@ -61,7 +61,7 @@ def gapless_data(cohort: Cohort, family: FamilyName) -> CompleteData:
     """The patients who lack nothing, so that every gap in a repeat is of a known kind."""
     keep = _gapless(cohort)
     if not keep.any():
-        raise plain_error(
+        raise public_error(
             "No patient has every covariate, item and surrogate as well as the outcome, so no gaps "
             "can be made and recovered. Leave out the columns that most patients lack."
         )
@@ -96,9 +96,9 @@ def mask_gaps_repeat(
     table[roles.outcome] = table[roles.outcome].where(rng.random(len(rows)) < answering)
     settings = settings.model_copy(update={"family": population.family})
     informative = masking.design == "informative"
-    fits = GapContest(table, roles, settings, rng, roles.interim, informative).fit_all(draws)
+    fits = GapComparison(table, roles, settings, rng, roles.interim, informative).fit_all(draws)
     truth = np.nan_to_num(data.truth)
-    answer = Answer(population.family, population.terms, truth, population.x, population.y)
+    answer = Truth(population.family, population.terms, truth, population.x, population.y)
     return record(masking.name, number, fits, answer, data.scored(masking.n))
 
 

@@ -9,12 +9,12 @@ from pydantic import BaseModel
 
 from sdglm._arrays import Floats
 from sdglm._cohort.cohort import Cohort
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm._families import FAMILIES
 from sdglm._settings import FamilyName, Settings
 from sdglm._validation.comparators.methods import COMPLETE_CASE, generator
 from sdglm._validation.scenarios.population import Population
-from sdglm._validation.scenarios.records import Answer, record
+from sdglm._validation.scenarios.records import Truth, record
 from sdglm._validation.scenarios.response import RESPONSE_RATE, response_chance, response_terms
 
 NEARLY_COMPLETE = 0.9  # the response rate from which the responders can stand for the cohort
@@ -73,7 +73,7 @@ def complete_data(cohort: Cohort, family: FamilyName) -> CompleteData:
     contest = population.contest(population.table, Settings(), np.random.default_rng(0))
     fit = contest.fit(COMPLETE_CASE, 0)
     if fit.failure:
-        raise plain_error("The model cannot be fitted to the responders. Use fewer covariates.")
+        raise public_error("The model cannot be fitted to the responders. Use fewer covariates.")
     pre_score = None if scores is None else scores["pre"].to_numpy()[responded]
     if pre_score is not None and np.isnan(pre_score).any():  # an acceptable state needs none
         pre_score = None
@@ -95,5 +95,5 @@ def mask_repeat(
         table[roles.cluster] = cluster
     fits = population.contest(table, settings, rng, rows).fit_all(draws)
     truth = np.nan_to_num(data.truth)
-    answer = Answer(population.family, population.terms, truth, population.x, population.y)
+    answer = Truth(population.family, population.terms, truth, population.x, population.y)
     return record(name, number, fits, answer, data.scored(n))

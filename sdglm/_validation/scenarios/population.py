@@ -11,10 +11,10 @@ from sdglm._design.checks.outcome import code_outcome
 from sdglm._design.terms.dtypes import plain_frame
 from sdglm._design.terms.encoders import ColumnEncoder, as_levels
 from sdglm._design.terms.roles import Roles
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm._settings import FamilyName, Settings
-from sdglm._validation.comparators.methods import Contest
-from sdglm._validation.comparators.pooling_methods import PoolingContest
+from sdglm._validation.comparators.methods import MethodComparison
+from sdglm._validation.comparators.pooling_methods import PoolingComparison
 
 
 @dataclass(frozen=True)
@@ -80,16 +80,16 @@ class Population:
         settings: Settings,
         rng: np.random.Generator,
         rows: Ints | None = None,
-    ) -> Contest:
+    ) -> MethodComparison:
         """`rows` are the table's patients in the population. Without them nothing is pooled."""
         settings = settings.model_copy(update={"family": self.family})
         if settings.pooling == "none" or self.scores is None or rows is None:
-            return Contest(table, self.roles, settings, rng, self._learn)
+            return MethodComparison(table, self.roles, settings, rng, self._learn)
         scores = self.scores.take(rows).reset_index(drop=True)
         hidden = table[self.roles.outcome].isna().to_numpy()
         hidden = hidden & ~np.isnan(self.y[rows, 0])
         scores.loc[hidden, ["change", "post"]] = np.nan
-        return PoolingContest(table, self.roles, settings, rng, self._learn, scores)
+        return PoolingComparison(table, self.roles, settings, rng, self._learn, scores)
 
     def sample(self, n: int, rng: np.random.Generator, *, replacing: bool) -> tuple[Ints, Ints]:
         """About `n` rows, in whole clusters, and each row's cluster numbered as drawn."""
@@ -114,7 +114,7 @@ class Population:
     def _learn(self, frame: pd.DataFrame) -> ColumnEncoder:
         """A gap is filled as in the population, or its indicator would change its meaning."""
         if frame[self.roles.outcome].nunique() < len(self._outcome[1]):
-            raise plain_error("A sample lacks a class of the outcome, so its terms differ.")
+            raise public_error("A sample lacks a class of the outcome, so its terms differ.")
         own = ColumnEncoder.learn(frame, self.roles)
         pairs = zip(own.covariates, self.encoder.covariates, strict=True)
         filled = tuple(a if a.fill is None else replace(a, fill=b.fill) for a, b in pairs)

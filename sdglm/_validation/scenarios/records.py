@@ -9,11 +9,11 @@ import pandas as pd
 from sdglm._arrays import Floats
 from sdglm._families import FAMILIES
 from sdglm._settings import FamilyName
-from sdglm._validation.comparators.methods import Fit
+from sdglm._validation.comparators.methods import MethodFit
 
 
 @dataclass(frozen=True)
-class Answer:
+class Truth:
     """The true coefficients, and complete patients on whom to measure the deviance."""
 
     family: FamilyName
@@ -39,7 +39,7 @@ def mean_deviance(
 
 
 def record(
-    scenario: str, number: int, fits: Sequence[Fit], answer: Answer, scored: tuple[str, ...]
+    scenario: str, number: int, fits: Sequence[MethodFit], answer: Truth, scored: tuple[str, ...]
 ) -> pd.DataFrame:
     truth = answer.truth[[answer.terms.index(term) for term in scored]]
     least = answer.deviance(answer.truth)

@@ -9,7 +9,7 @@ from scipy import optimize, special
 from sdglm._arrays import Floats
 from sdglm._design.items import standardised_block
 from sdglm._design.terms.dtypes import plain_frame
-from sdglm._errors import plain_error
+from sdglm._errors import public_error
 from sdglm._validation.scenarios.population import Population
 
 SCORE = "score"
@@ -64,7 +64,7 @@ def response_chance(
         for factor in factors:
             if factor not in terms:
                 near = get_close_matches(factor, list(terms.columns), n=1, cutoff=0)[0]
-                raise plain_error(
+                raise public_error(
                     f"A response model uses {factor!r}, which is not {SCORE!r}, a term of the "
                     f"model or a numeric item. Try {near!r}."
                 )
@@ -91,7 +91,7 @@ def _standardised(values: Floats) -> Floats:
 def first_component(values: Floats) -> Floats:
     """Stands in for the pre-op score in a study that names none."""
     if not values.shape[1]:
-        raise plain_error("Masking needs a pre-op score, an item or a covariate. Add one.")
+        raise public_error("Masking needs a pre-op score, an item or a covariate. Add one.")
     values = _standardised(values)
     loadings = np.linalg.eigh(values.T @ values)[1][:, -1]
     return np.asarray(values @ loadings * np.sign(loadings[np.abs(loadings).argmax()]))

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import pandas as pd
 
 from sdglm._settings import Settings
-from sdglm._validation.comparators.gap_methods import GapContest
-from sdglm._validation.comparators.methods import Contest, generator
+from sdglm._validation.comparators.gap_methods import GapComparison
+from sdglm._validation.comparators.methods import MethodComparison, generator
 from sdglm._validation.scenarios import gap_designs
 from sdglm._validation.scenarios.designs import ROLES, TERMS, Scenario, draw, truth
 from sdglm._validation.scenarios.gap_designs import GapScenario, draw_with_gaps, gap_truth
-from sdglm._validation.scenarios.records import Answer, record
+from sdglm._validation.scenarios.records import Truth, record
 
 TEST_PATIENTS = 10_000
 
@@ -28,8 +28,10 @@ def simulate_repeat(
     own: dict[str, object] = {"family": scenario.family}
     if scenario.design == "broken":
         own["dimension"] = 1  # too few directions for its mean, which is what breaks it
-    contest = Contest(patients.table(), ROLES, (settings or Settings()).model_copy(update=own), rng)
-    answer = Answer(scenario.family, TERMS, truth(scenario), test.design_matrix(), test.y[:, None])
+    contest = MethodComparison(
+        patients.table(), ROLES, (settings or Settings()).model_copy(update=own), rng
+    )
+    answer = Truth(scenario.family, TERMS, truth(scenario), test.design_matrix(), test.y[:, None])
     return record(scenario.name, number, contest.fit_all(draws), answer, TERMS)
 
 
@@ -40,7 +42,7 @@ def simulate_gaps_repeat(
     rng = generator(seed, scenario.name, number)
     patients = draw_with_gaps(scenario, scenario.n, rng)
     test = draw_with_gaps(scenario, TEST_PATIENTS, rng)
-    contest = GapContest(
+    contest = GapComparison(
         patients.table,
         scenario.roles,
         Settings(family=scenario.family),
@@ -50,5 +52,5 @@ def simulate_gaps_repeat(
         patients.scores,
     )
     terms = gap_designs.TERMS
-    answer = Answer(scenario.family, terms, gap_truth(scenario), test.x, test.y[:, None])
+    answer = Truth(scenario.family, terms, gap_truth(scenario), test.x, test.y[:, None])
     return record(scenario.name, number, contest.fit_all(draws), answer, terms)

@@ -11,7 +11,7 @@ from sdglm._method.glm import fit_glm
 from sdglm._method.propensity import logistic_propensity
 from sdglm._method.stages import Stages
 from sdglm._settings import FamilyName, Settings
-from sdglm._validation.comparators.methods import FAILURES, Fit, generator
+from sdglm._validation.comparators.methods import FAILURES, MethodFit, generator
 from sdglm._validation.scenarios.population import Population
 from sdglm._validation.scenarios.records import linear_predictor, mean_deviance
 
@@ -56,7 +56,7 @@ class Referee:
             known = np.hstack([sample.x, test.surrogate.values])
             self._weights = 1 / logistic_propensity(sample, known, sample.counts)
 
-    def score(self, fit: Fit) -> dict[str, float | str]:
+    def score(self, fit: MethodFit) -> dict[str, float | str]:
         problem = self._problem
         family, y = problem.family, problem.sample.y
         standardised = np.asarray(

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 
-from sdglm._study.schema import Gates
+from sdglm._study.schema import GatesSection
 from sdglm.tasks._record.comparison import moves
 from sdglm.tasks._record.findings import Coefficient, Findings
 
@@ -17,7 +17,7 @@ class Champion:
     coefficients: list[Coefficient]
 
 
-def failed_gates(gates: Gates, findings: Findings, champion: Champion | None) -> list[str]:
+def failed_gates(gates: GatesSection, findings: Findings, champion: Champion | None) -> list[str]:
     """One sentence for each gate that fails. None gives a count of patients."""
     reasons = list(findings.feed_holds)
     if findings.cohort.responders < gates.min_responders:

@@ -6,7 +6,7 @@ from sdglm._cohort.new_patients import as_item, value_rules
 from sdglm._cohort.rows.sources import Extracts
 from sdglm._cohort.variables.offered import AGE
 from sdglm._extracts.cells.cell import cell_of
-from sdglm._extracts.cells.names import fold, rules_for
+from sdglm._extracts.cells.names import normalise_name, rules_for
 from sdglm._extracts.extract import Extract
 from sdglm._extracts.snapshot import Snapshot
 from sdglm._instruments.scorer import instrument_of
@@ -72,9 +72,11 @@ def _labels(extract: Extract, heading: str) -> Iterator[tuple[str, str]]:
 
 def _range(study: Study, heading: str) -> tuple[float, float] | None:
     outcome, source = study.outcome, value_rules(study)
-    if outcome.range and fold(heading) == fold(_heading(study, outcome.pre or "")):
+    if outcome.range and normalise_name(heading) == normalise_name(
+        _heading(study, outcome.pre or "")
+    ):
         return outcome.range
     for name, score in source.scores.items():
-        if fold(name) == fold(heading):
+        if normalise_name(name) == normalise_name(heading):
             return instrument_of(f"The score {name}", score, study.instruments).score_range
-    return _AGES if source.birth_date and fold(heading) == AGE else None
+    return _AGES if source.birth_date and normalise_name(heading) == AGE else None

@@ -15,7 +15,7 @@ from sdglm._model.covariate_rules import CovariateRules, Rules
 from sdglm._model.predictor import Predictor
 from sdglm._study import Study, load_study
 from sdglm._study.loading import study_location
-from sdglm._study.sources import Table
+from sdglm._study.sources import TableSection
 from sdglm.tasks._environment import without_credentials
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._record.history import find_manifest, read_history, read_run_file
@@ -124,13 +124,13 @@ def model_of_version(
 
 
 def _read_by_rules(path: Path, rules: CovariateRules) -> pd.DataFrame:
-    source = Table(path=(path.name,), id=rules.id_column, decimal=rules.decimal)
+    source = TableSection(path=(path.name,), id=rules.id_column, decimal=rules.decimal)
     columns, index = read_raw_patients(path, rules.covariates, source)
     values = {name: _values(each, rules.covariates[name], source) for name, each in columns.items()}
     return rules.apply(pd.DataFrame(values, index=index, dtype=object), "raw")
 
 
-def _values(column: Column, rules: Rules, source: Table) -> list[str | float]:
+def _values(column: Column, rules: Rules, source: TableSection) -> list[str | float]:
     """A file's own label wins over its code, which a new export may number differently."""
     refuse_unreadable(column)
     by_label = rules.levels is not None or rules.item is not None

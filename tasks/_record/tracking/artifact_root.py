@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from sdglm._study.schema import Run as RunOptions
+from sdglm._study.schema import RunSection as RunOptions
 from sdglm.tasks._store.files import sha256
 from sdglm.tasks._store.workspace import Workspace
 

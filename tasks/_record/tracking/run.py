@@ -15,7 +15,7 @@ from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, RunTag
 from mlflow.exceptions import MlflowException
 
-from sdglm._study.schema import Run as RunOptions
+from sdglm._study.schema import RunSection as RunOptions
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._record.identity import store_mark
 from sdglm.tasks._record.tracking.artifact_root import DATABASES, artifact_location

@@ -10,7 +10,7 @@ import tomllib
 import pytest
 import typer
 
-from sdglm._study.schema import Run
+from sdglm._study.schema import RunSection
 from sdglm.flows._cli.app import app
 from sdglm.flows._servers.up import worker_command
 from sdglm.tasks._record.manifest import Manifest
@@ -74,7 +74,7 @@ def test_commands_run(line, ran, restored, start):
 
 
 def test_the_toml_example_is_a_run_table():
-    assert Run(**tomllib.loads(example("operations/deployment.md", "toml"))["run"]).dask
+    assert RunSection(**tomllib.loads(example("operations/deployment.md", "toml"))["run"]).dask
 
 
 def test_every_key_of_the_manifest_is_described():

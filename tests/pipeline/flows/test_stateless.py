@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from sdglm._errors import InputError
-from sdglm._study.schema import Run as RunOptions
+from sdglm._study.schema import RunSection as RunOptions
 from sdglm.tasks._record.history import load_manifest, read_history
 from sdglm.tasks._record.listing import list_runs
 from sdglm.tasks._record.run import Run

@@ -9,7 +9,7 @@ import sqlalchemy
 from mlflow.exceptions import MlflowException
 
 from sdglm._study import load_study
-from sdglm._study.schema import Run as RunOptions
+from sdglm._study.schema import RunSection as RunOptions
 from sdglm.flows._servers.local import HOST, claim_port, service
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._record.ownership import storage_warnings

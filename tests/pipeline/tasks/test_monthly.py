@@ -5,9 +5,9 @@ from datetime import date
 import pandas as pd
 import pytest
 
-from sdglm._study.schema import Gates
+from sdglm._study.schema import GatesSection
 from sdglm.tasks._record.comparison import RARE_LEVEL, compare
-from sdglm.tasks._record.findings import Coefficient, CohortFacts, Covariate, Findings
+from sdglm.tasks._record.findings import Coefficient, CohortFacts, CovariateSummary, Findings
 from sdglm.tasks._record.registry.gates import Champion, failed_gates
 from tests.pipeline.support import last_manifest
 
@@ -142,7 +142,9 @@ def findings(responders=100, failed=0.0, estimate=0.0, definition="a", mcid=5.0,
     ],
 )
 def test_gates(now, failing):
-    reasons = failed_gates(Gates(), now, Champion("1", None, "a", "north", findings().coefficients))
+    reasons = failed_gates(
+        GatesSection(), now, Champion("1", None, "a", "north", findings().coefficients)
+    )
     assert [failing in reason for reason in reasons] == ([True] if failing else [])
 
 
@@ -153,9 +155,13 @@ def test_a_run_that_withheld_less_is_not_quoted(earlier, moves):
 
 
 def test_drift_and_levels_are_reported_without_naming_rare_ones():
-    before = findings(age=Covariate(mean=60, sd=10), site=Covariate(levels={"a": 380, "b": 20}))
+    before = findings(
+        age=CovariateSummary(mean=60, sd=10), site=CovariateSummary(levels={"a": 380, "b": 20})
+    )
     now = findings(
-        mcid=6.0, age=Covariate(mean=65, sd=10), site=Covariate(levels={"a": 398, "secret": 2})
+        mcid=6.0,
+        age=CovariateSummary(mean=65, sd=10),
+        site=CovariateSummary(levels={"a": 398, "secret": 2}),
     )
 
     found = compare(now, before, "0123456789", date(2024, 9, 1))

@@ -23,7 +23,7 @@ from sdglm.tasks._record.history import read_history
 from sdglm.tasks._record.manifest import FILE, Input, Manifest
 from sdglm.tasks._record.verify import verify_run
 from sdglm.tasks._retention.finishing import settle_workspace
-from sdglm.tasks._retention.pruning import Rule
+from sdglm.tasks._retention.pruning import RetentionRule
 from sdglm.tasks._shield import shielded
 from sdglm.tasks._store.archive import Archive
 from sdglm.tasks._store.objects import Store, object_name
@@ -413,7 +413,7 @@ def test_months_are_calendar_months():
         return Manifest(run_id=day, kind="refit", name="a", started=started, code="", packages={})
 
     runs = [run("2024-02-28"), run("2024-02-29")]
-    assert Rule(None, 13).keeps(runs, date(2025, 3, 31)) == {"2024-02-29"}
+    assert RetentionRule(None, 13).keeps(runs, date(2025, 3, 31)) == {"2024-02-29"}
 
 
 def test_a_real_run_through_erasure_refit_and_pruning(ran, restored, start, hospital, tmp_path):

@@ -16,7 +16,7 @@ from sdglm.tasks import weights
 from sdglm.tasks._stage import code, stage
 from sdglm.tasks._stage.stage import Stage
 from sdglm.tasks._store.objects import Store, object_name
-from sdglm.tasks._store.tables import Table
+from sdglm.tasks._store.tables import ArtifactTable
 from sdglm.tasks.ingest import snapshot as take_snapshot
 from sdglm.tasks.simulation import simulate_batch
 from tests.pipeline.support import files_under
@@ -46,7 +46,7 @@ def recomputed(hospital, store):
 
 def as_stage(function, name="careless", reads=()):
     function.__module__ = weights.__name__  # only sdglm's own code can be hashed
-    return Stage(name, 1, function, lambda *_, **__: Table("Nothing.", 0, []), reads)
+    return Stage(name, 1, function, lambda *_, **__: ArtifactTable("Nothing.", 0, []), reads)
 
 
 def test_a_stage_cannot_read_a_setting_that_is_not_in_its_key(store):

@@ -18,13 +18,13 @@ from sdglm._method.weights import Weights
 from sdglm._study import load_study
 from sdglm.tasks._store import codec, tables, tags
 from sdglm.tasks._store.objects import Store, object_name
-from sdglm.tasks._store.tables import Array, Column, Frame, Table
+from sdglm.tasks._store.tables import Array, ArtifactTable, ExtraColumn, Frame
 from sdglm.tasks.ingest import ingest, snapshot
 from sdglm.tasks.validation import full_fit
 from tests.pipeline.checked_store import CheckedStore, assert_identical, longest_list
 from tests.pipeline.variants import VARIANTS, analyse, variant
 
-NO_COLUMNS = Table("Nothing.", 0, [])
+NO_COLUMNS = ArtifactTable("Nothing.", 0, [])
 
 
 def round_trip(value, table):
@@ -76,11 +76,13 @@ def test_small_values_come_back_as_they_were():
     }
     arrays = [np.asfortranarray(np.arange(6.0).reshape(2, 3)), np.empty((3, 0)), np.array([True])]
     frames = [AWKWARD, AWKWARD.iloc[:0], AWKWARD.set_index(["Row", "row"]), pd.DataFrame()]
-    round_trip((plain, arrays, frames), Table("Nothing.", 0, [], in_metadata=("1", "2")))
+    round_trip((plain, arrays, frames), ArtifactTable("Nothing.", 0, [], in_metadata=("1", "2")))
 
 
 def test_a_users_column_cannot_take_the_name_of_a_key():
-    table = Table("A row.", 3, [Column("row", np.arange(3), "The key."), Frame("", "A column.")])
+    table = ArtifactTable(
+        "A row.", 3, [ExtraColumn("row", np.arange(3), "The key."), Frame("", "A column.")]
+    )
     opened = round_trip(AWKWARD, table)
     assert list(opened["row"]) == [0, 1, 2] and {"row_", "Row__"} <= set(opened)
 
@@ -93,15 +95,17 @@ def test_columns_keep_every_bit_and_the_memory_order():
         Array("direction", ["b", "c"], "Odd."),
         Array("least_variance", ["d"], "Odd."),
     ]
-    round_trip(value, Table("A row.", 6, columns))
+    round_trip(value, ArtifactTable("A row.", 6, columns))
 
 
 def test_a_field_with_no_place_is_an_error():
     value = ThinLevel(np.ones(2), np.ones(2), np.ones(2))
     with pytest.raises(TypeError, match="least_variance has no place"):
-        codec.encode(value, Table("A row.", 2, [Array("centre", ["a"], "One.")], ("direction",)))
+        codec.encode(
+            value, ArtifactTable("A row.", 2, [Array("centre", ["a"], "One.")], ("direction",))
+        )
     with pytest.raises(TypeError, match="centre does not fit"):
-        codec.encode(value, Table("A row.", 1, [Array("centre", ["a"], "One.")]))
+        codec.encode(value, ArtifactTable("A row.", 1, [Array("centre", ["a"], "One.")]))
 
 
 @dataclasses.dataclass
@@ -135,7 +139,9 @@ def test_the_weights_are_kept_in_memory_without_their_bulk(tmp_path):
     store, alpha = Store(str(tmp_path)), np.arange(6.0).reshape(3, 2)
     given = Weights(np.ones((2, 1)), np.eye(2), np.zeros(2), alpha=(alpha,))
     small = ("initial", "inverse", "imputation_term")
-    blob, _ = store.save(given, Table("A row.", 3, [Array("alpha", ["a", "b"], "α.")], small))
+    blob, _ = store.save(
+        given, ArtifactTable("A row.", 3, [Array("alpha", ["a", "b"], "α.")], small)
+    )
     assert_identical(store.load(blob.sha256), dataclasses.replace(given, alpha=()))
     assert_identical(store.load_afresh(blob.sha256), given)
 
@@ -151,7 +157,7 @@ def test_a_large_table_is_written_and_read_in_parts(monkeypatch):
         Array("direction", ["a", "b", "c"], "Padded."),
         Array("least_variance", ["first", "second"], "Repeated.", transposed=True, each=5),
     ]
-    table = Table("A row.", 70, columns)
+    table = ArtifactTable("A row.", 70, columns)
     frame = round_trip(value, table)
     assert pq.read_metadata(io.BytesIO(codec.encode(value, table).data)).num_row_groups == 7
     np.testing.assert_array_equal(
