@@ -1,21 +1,27 @@
 """The manual's Python examples run, and its links and names are right."""
 
+import ast
 import inspect
 import re
+import shutil
 import tomllib
 from dataclasses import fields
 
 import pytest
+import typer
 import yaml
+from typer.testing import CliRunner
 
 import sdglm
+from sdglm.flows._cli.app import app
 from tests.conftest import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 
 
-def examples(page):
-    return re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+def examples(page, language="python"):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
 def anchors(page):
@@ -28,12 +34,59 @@ NEED_AN_EXPORT = ("audit.md", "imputation.md")
 SELF_CONTAINED = [page for page in PAGES if examples(page) and page.name not in NEED_AN_EXPORT]
 
 
+@pytest.fixture
+def guide_folder(tmp_path, monkeypatch):
+    """The folder in which the guide's reader works, with the extracts and their drafted study."""
+    monkeypatch.chdir(tmp_path)
+    extracts = ["operations.csv", "surveys.csv"]
+    for name in extracts:
+        shutil.copy(ROOT / "data" / "demo" / name, tmp_path)
+    assert CliRunner().invoke(app, ["init", *extracts, "--output", "study.toml"]).exit_code == 0
+    return tmp_path
+
+
 @pytest.mark.filterwarnings("error::sdglm.SdglmWarning")
 @pytest.mark.parametrize("page", SELF_CONTAINED, ids=lambda page: page.name)
-def test_python_examples_run_without_warnings(page, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def test_python_examples_run_without_warnings(page, guide_folder, capsys):
+    before = set(guide_folder.iterdir())
     exec("\n".join(examples(page)), {})
-    assert capsys.readouterr().out or any(tmp_path.iterdir())
+    assert capsys.readouterr().out or set(guide_folder.iterdir()) > before
+
+
+def test_the_guides_study_has_25_settings_and_compares_surgeons(tmp_path):
+    (text,) = examples(DOCS / "guide/your-study.md", "toml")
+    assert len(re.findall(r"^\w+ = ", text, re.MULTILINE)) == 25
+    for file in (ROOT / "data/demo/full").glob("*.csv"):
+        shutil.copy(file, tmp_path)
+    (tmp_path / "study.toml").write_text(text, "utf-8")
+
+    checked = CliRunner().invoke(app, ["check", str(tmp_path / "study.toml")])
+
+    assert checked.exit_code == 0, checked.output
+    assert "surgeon" in checked.output
+
+
+def test_every_python_example_corrects_for_its_baseline():
+    """`baseline=` only defines the outcome, so an example that stops there teaches a biased fit."""
+    code = ast.parse("\n".join(example for page in PAGES for example in examples(page)))
+    calls = [node for node in ast.walk(code) if isinstance(node, ast.Call)]
+    fits = [(call, {each.arg: each.value for each in call.keywords}) for call in calls]
+    with_baseline = [(call, given) for call, given in fits if "baseline" in given]
+    assert with_baseline
+    for call, given in with_baseline:
+        surrogates = ast.unparse(given["surrogate"]) if "surrogate" in given else ""
+        covariates = call.args[0].value.partition("~")[2]
+        assert given["baseline"].value in re.findall(r"\w+", f"{surrogates} {covariates}")
+
+
+def test_every_study_example_corrects_for_its_baseline():
+    studies = [tomllib.loads(example) for page in PAGES for example in examples(page, "toml")]
+    with_baseline = [study for study in studies if "pre" in study.get("outcome", {})]
+    assert with_baseline
+    for study in with_baseline:
+        surrogates = study.get("surrogate", {}).get("columns", [])
+        covariates = study.get("model", {}).get("covariates", [])
+        assert study["outcome"]["pre"] in surrogates + covariates
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -56,16 +109,34 @@ def test_every_page_that_the_source_names_exists():
         assert not anchor or anchor in anchors(ROOT / path), anchor
 
 
-def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text("utf-8")
-    paths = [page.relative_to(ROOT).as_posix() for page in PAGES[1:]]
-    assert [path for path in paths if f"({path})" not in readme] == []
+def test_the_index_lists_every_page():
+    index = (DOCS / "README.md").read_text("utf-8")
+    paths = [page.relative_to(DOCS).as_posix() for page in DOCS.glob("*/**/*.md")]
+    assert [path for path in paths if f"({path})" not in index] == []
+
+
+def test_the_warnings_page_lists_exactly_the_codes_of_the_source():
+    files = [file for name in ("sdglm", "flows", "tasks") for file in (ROOT / name).rglob("*.py")]
+    source = "".join(file.read_text("utf-8") for file in files)
+    declared = set(re.findall(r'\bConcern\(\s*"([\w-]+)"', source))
+    page = (DOCS / "reference/warnings.md").read_text("utf-8")
+    first_cells = re.findall(r"^\| (.*?) \|", page, re.MULTILINE)
+    assert declared
+    assert set(re.findall(r"`([\w-]+)`", " ".join(first_cells))) == declared
+
+
+def test_the_commands_page_names_exactly_the_commands_and_their_options():
+    commands = typer.main.get_command(app).commands
+    names = {each.opts[0] for command in commands.values() for each in command.params}
+    page = (DOCS / "reference/commands.md").read_text("utf-8")
+    assert set(re.findall(r"`sdglm (\w+)", page)) == set(commands)
+    assert set(re.findall(r"`(--[\w-]+)", page)) == {name for name in names if name[:2] == "--"}
 
 
 def test_the_api_page_names_everything_public():
     members = [*(field.name for field in fields(sdglm.Result)), *dir(sdglm.Result)]
     public = {*sdglm.__all__, *inspect.signature(sdglm.fit).parameters, *members}
-    named = set(re.findall(r"\w+", (ROOT / "docs/reference/api.md").read_text("utf-8")))
+    named = set(re.findall(r"\w+", (DOCS / "reference/api.md").read_text("utf-8")))
     assert {name for name in public - named if not name.startswith("_")} == set()
 
 

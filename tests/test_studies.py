@@ -15,9 +15,8 @@ NAMES = ("nhs-knee", "choir-pain")
 @pytest.mark.parametrize("name", NAMES)
 def test_a_study_loads_without_its_data_and_the_results_name_it(name):
     assert load_study(STUDIES / f"{name}.toml").name == name
-    assert f"validate data/studies/{name}.toml" in (ROOT / "docs/evidence/results.md").read_text(
-        "utf-8"
-    )
+    results = (ROOT / "docs/evidence/results.md").read_text("utf-8")
+    assert f"validate data/studies/{name}.toml" in results
 
 
 @pytest.mark.parametrize("name", NAMES)

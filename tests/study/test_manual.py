@@ -1,15 +1,11 @@
 """The pages on data and on the study file stay true."""
 
 import re
-import shlex
-import shutil
 import tomllib
 
 import pytest
-from typer.testing import CliRunner
 
 from sdglm._study import Study, schema, sources
-from sdglm.flows._cli.app import app
 from tests.conftest import ROOT
 from tests.helpers.studies import DEMO
 
@@ -31,14 +27,6 @@ def test_each_example_is_valid_within_the_demo_study(example):
         if "query" in keys:
             del study[section]["path"]
     assert Study.model_validate(study).name == "synthetic-hospital"
-
-
-def test_the_commands_run(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for file in DEMO.glob("*.csv"):
-        shutil.copy(file, tmp_path)
-    for line in "".join(blocks("sh")).splitlines():
-        assert CliRunner().invoke(app, shlex.split(line)[1:]).exit_code == 0, line
 
 
 def test_every_key_is_in_the_reference():

@@ -1,4 +1,4 @@
-"""The commands in the README and the manual, and the files in deployments/."""
+"""The commands in the manual, and the files in deployments/."""
 
 import configparser
 import json
@@ -18,8 +18,9 @@ from tests.conftest import ROOT
 from tests.helpers.studies import DEMO
 from tests.pipeline.support import Command, example
 
-WORKED = "guide/first-report.md"
-OPERATIONS = [f"operations/{name}.md" for name in ("audit", "deployment", "monitoring")]
+FIRST_REPORT = "guide/first-report.md"
+MONTHLY_REFIT = "guide/monthly-refit.md"
+OPERATIONS = [f"operations/{name}.md" for name in ("audit", "deployment")]
 
 
 def commands(*pages):
@@ -35,39 +36,38 @@ def parses(name, *arguments):
     return typer.main.get_command(app).commands[name].make_context(name, list(arguments)).params
 
 
-def test_the_worked_example_leads_from_extracts_to_what_it_shows(start, workspace, tmp_path):
+def test_the_guide_leads_from_extracts_to_what_it_shows(start, workspace, tmp_path):
     files = {path.name: shutil.copy(path, tmp_path) for path in DEMO.glob("*.csv")}
-    files |= {name: tmp_path / name for name in ("study.toml", "scores.csv")}
-    draft, check, *in_workspace = (words(line, files) for line in commands(WORKED))
+    files |= {name: tmp_path / name for name in ("study.toml", "scores.csv", "calls.csv")}
+    files["new-patients.csv"] = files["operations.csv"]
+    draft, check, run = (words(line, files) for line in commands(FIRST_REPORT))
+    later = [words(line, files) for line in commands(MONTHLY_REFIT)]
+    # test_installed.py and test_deploy.py run these two.
+    assert all(parses(*each) for each in later if each[0] in ("up", "deploy"))
+    later = [each for each in later if each[0] not in ("up", "deploy")]
 
     done = [Command(each, {}).finish() for each in (draft, check)]
-    done += [start(workspace, *each, charts=False).finish() for each in in_workspace]
+    done += [start(workspace, *each, charts=False).finish() for each in (run, *later)]
 
     printed = [line.split() for each in done for line in each.stdout.splitlines()]
-    shown = [line.split() for line in example(WORKED, "text").splitlines()]
+    shown = [line.split() for line in example(FIRST_REPORT, "text").splitlines()]
     assert [line for line in shown if line not in printed] == []
     drafted = tomllib.loads(files["study.toml"].read_text("utf-8"))
-    for table, keys in tomllib.loads(example(WORKED, "toml")).items():
+    for table, keys in tomllib.loads(example(FIRST_REPORT, "toml")).items():
         assert keys.items() <= drafted[table].items()
     assert files["scores.csv"].exists()
-
-
-def test_the_readme_starts_as_the_worked_example_does():
-    readme, worked = (
-        [words(line, {}) for line in commands(page)] for page in ("../README.md", WORKED)
-    )
-    assert readme[:3] == worked[:3]
-    assert all(parses(*each) for each in readme[3:])  # test_installed.py runs them
+    assert len(files["calls.csv"].read_text("utf-8").splitlines()) > 1
+    reading = (ROOT / "docs/guide/reading-the-report.md").read_text("utf-8")
+    quoted = " ".join(re.findall(r"^> (.*)", reading, re.MULTILINE))
+    assert quoted
+    summaries = [path.read_text("utf-8") for path in workspace.root.glob("runs/*/summary.md")]
+    assert any(quoted in summary for summary in summaries)
 
 
 @pytest.mark.parametrize("line", commands(*OPERATIONS))
-def test_commands_run(line, ran, restored, start):
-    files = {
-        "study.toml": ran.hospital.study,
-        "new-patients.csv": ran.hospital.folder / "wave-01.csv",
-    }
-    name, *arguments = words(line, files)
-    if name in ("up", "deploy"):  # test_installed.py and test_deploy.py run them
+def test_commands_run(line, restored, start):
+    name, *arguments = words(line, {})
+    if name == "deploy":  # test_deploy.py runs it
         assert parses(name, *arguments)
     else:
         start(restored, name, *arguments, charts=False).finish()
@@ -78,7 +78,9 @@ def test_the_toml_example_is_a_run_table():
 
 
 def test_every_key_of_the_manifest_is_described():
-    named = set(re.findall(r"`(\w+)`", (ROOT / "docs/operations/audit.md").read_text("utf-8")))
+    named = set(
+        re.findall(r"`(\w+)`", (ROOT / "docs/reference/stored-formats.md").read_text("utf-8"))
+    )
     assert set(Manifest.model_fields) <= named
 
 
