@@ -16,7 +16,7 @@ _NO_MEMORY = re.compile(
 
 
 class Group(Enum):
-    """The headings under which faults are reported, in order."""
+    """A group is a heading under which faults are reported. They are shown in this order."""
 
     FILES = "Files that cannot be read"
     NAMES = "Names that match no column"
@@ -30,7 +30,7 @@ class Group(Enum):
 
 @dataclass(frozen=True)
 class Rule:
-    """A line for one of the study file's tables of rules, such as [table.missing]."""
+    """A rule is a line for one of the study file's tables of rules, such as [table.missing]."""
 
     section: str
     key: Literal["missing", "valid", "recode"]
@@ -42,7 +42,7 @@ class Rule:
 
 @dataclass(frozen=True)
 class Fault:
-    """One thing that is wrong with the input."""
+    """A fault is one thing that is wrong with the input, with any rules that would mend it."""
 
     message: str
     public: str
@@ -55,6 +55,7 @@ class Fault:
     settled: bool = False  # the data show that the first option is the right one
 
     def under(self, group: Group) -> "Fault":
+        """Return this fault under `group`, unless it has a group of its own."""
         return replace(self, group=group) if self.group is Group.OTHER else self
 
 
@@ -81,12 +82,15 @@ class InputError(ValueError):
 
 
 def public_error(message: str) -> InputError:
-    """An error whose message holds no patient count or cell value."""
+    """Return an error that may be logged: its message holds no patient count or cell value."""
     return InputError(message, public=message)
 
 
 def raise_if_out_of_memory(error: BaseException) -> None:
-    """Call it before blaming a file. Libraries in C report a lack of memory as any other error."""
+    """Raise `MemoryError` if a lack of memory caused this error.
+
+    Call it before blaming a file. Libraries in C report a lack of memory as any other error.
+    """
     if isinstance(error, MemoryError):
         raise error
     if _NO_MEMORY.search(str(error)):
@@ -99,7 +103,10 @@ class SdglmWarning(UserWarning):
 
 @dataclass(frozen=True)
 class Note:
-    """A warning kept as data, so that it survives in a cached stage. A `Concern` makes it."""
+    """A note is a warning kept as data, so that it survives in a cached stage.
+
+    A `Concern` makes it.
+    """
 
     code: str
     message: str  # for the terminal: may hold small counts and cell values
@@ -109,18 +116,22 @@ class Note:
 
 @dataclass(frozen=True)
 class Concern:
-    """A kind of warning. Declare it as a constant beside the check that finds it."""
+    """A concern is a kind of warning. Declare it as a constant beside the check that finds it."""
 
     code: str  # users' programs test it, so it never changes
     heading: str  # in the report: what it means to a reader who will not change the model
 
     def note(self, message: str, *, public: str) -> Note:
-        """`message` may hold a patient count or a cell's value; `public` may not."""
+        """Return a note with a private and a public wording.
+
+        `message` may hold a patient count or a cell's value; `public` may not.
+        """
         return Note(self.code, message, public, self.heading)
 
     def plain(self, message: str) -> Note:
-        """A note whose one wording holds no patient count or cell value."""
+        """Return a note whose one wording holds no patient count or cell value."""
         return self.note(message, public=message)
 
     def among(self, notes: Iterable[Note]) -> list[Note]:
+        """Return those of the notes that are of this kind."""
         return [note for note in notes if note.code == self.code]

@@ -9,7 +9,7 @@ _MOST_IN_PUBLIC = 10  # a log's line stays readable; `check` lists them all
 
 
 class Faults:
-    """Each fault once, in the order found."""
+    """This collects each fault once, in the order found."""
 
     def __init__(self) -> None:
         self._found: dict[object, Fault] = {}
@@ -21,6 +21,7 @@ class Faults:
         return len(self._found)
 
     def add(self, faults: Iterable[Fault]) -> None:
+        """Keep those of the faults that are not yet known."""
         for fault in faults:
             # The same cells may be met twice, among different rows and so with different counts.
             key = (fault.section, fault.column, fault.cells) if fault.cells else fault.message
@@ -35,13 +36,16 @@ class Faults:
             self.add(fault.under(group) if group else fault for fault in error.faults)
 
     def refuse(self) -> None:
-        """Raise them, if there are any."""
+        """Raise one error that reports every fault, if there are any."""
         if self:
             raise refusal_of(list(self))
 
 
 def refusal_of(faults: Sequence[Fault], advice: str = "", lines: str = "") -> InputError:
-    """`advice` closes the message, and `lines` are the TOML that it offers."""
+    """Return one error that reports all these faults.
+
+    `advice` closes the message, and `lines` are the TOML that it offers.
+    """
     message, public = faults[0].message, faults[0].public
     if len(faults) > 1:
         message = "\n\n".join([f"The input has {len(faults)} problems.", *_groups(faults, lines)])

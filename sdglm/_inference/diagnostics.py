@@ -38,7 +38,10 @@ _WEIGHT_EDGES = np.array([-np.inf, 0, 0.5, 0.75, 0.95, 1.05, 1.5, 2, 3, np.inf])
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """The tables are empty, and the numbers NaN, where the estimate is an ordinary GLM."""
+    """These are a fit's counts, and its checks of overlap, weights, balance and the index.
+
+    The tables are empty, and the numbers NaN, where the estimate is an ordinary GLM.
+    """
 
     patients: int
     responders: int
@@ -55,7 +58,7 @@ class Diagnostics:
     gap_rules: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     def metrics(self) -> dict[str, float]:
-        """The headline numbers that exist. None is a count of patients."""
+        """Return the headline numbers that exist. None is a count of patients."""
         found = {
             "failed_share": self.failed_replicates / max(self.replicates, 1),
             "poor_overlap_share": _coarse(self.poor_overlap_share, self.patients - self.responders),

@@ -36,7 +36,7 @@ def gap_rules(problem: Problem) -> dict[str, tuple[str, ...]]:
 
 
 def gap_sentences(rules: Mapping[str, tuple[str, ...]]) -> list[str]:
-    """Plain text with column names in it, and no count."""
+    """Return a sentence for each rule, as plain text with column names in it and no count."""
     return [_SENTENCES[rule].format(names=_listed(names)) for rule, names in rules.items()]
 
 

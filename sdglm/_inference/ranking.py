@@ -18,7 +18,10 @@ _LEAST_GAIN = 0.005  # of the held-out error: with many patients any gain is sig
 
 
 def rank_candidates(problem: Problem, settings: Settings) -> pd.DataFrame:
-    """`gain` is the share of the held-out squared error that a candidate removes."""
+    """Return a row for each candidate surrogate, the best first.
+
+    `gain` is the share of the held-out squared error that a candidate removes.
+    """
     # All are judged on the same patients: those who lack none.
     sample, complete = problem.sample.complete_part(), problem.sample.complete_rows()
     n1, fold = len(sample.y), draw_folds(problem, settings.folds, 1, settings.seed)[0, complete]

@@ -26,6 +26,8 @@ _GRID = np.linspace(-2, 2, 17)  # in the family's sensitivity units
 
 @dataclass(frozen=True)
 class Sensitivity:
+    """This holds each coefficient along the shifts, and the shift that changes its conclusion."""
+
     paths: pd.DataFrame  # delta, term, estimate, std_error, conf_low, conf_high
     tipping: pd.DataFrame  # term, conclusion, delta: NaN if it holds over the whole grid
 
@@ -33,11 +35,12 @@ class Sensitivity:
 def shift_non_responders(
     stages: Stages, uncertainty: Uncertainty, deltas: Sequence[float] | None
 ) -> Sensitivity:
+    """Refit the coefficients with the non-responders' outcomes shifted by each δ."""
     problem, grid = stages.problem, shift_grid(stages.problem, deltas)
     estimates, variances = _path(stages, grid)
     errors = np.sqrt(uncertainty.errors[: len(problem.terms)] ** 2 + variances)
-    reach = critical_value(USUAL_ALPHA, uncertainty.degrees) * errors
-    low, high = estimates - reach, estimates + reach
+    half_width = critical_value(USUAL_ALPHA, uncertainty.degrees) * errors
+    low, high = estimates - half_width, estimates + half_width
     paths = {
         "delta": np.repeat(grid, len(problem.terms)),
         "term": np.tile(problem.terms, len(grid)),
@@ -57,7 +60,10 @@ def shift_non_responders(
 
 
 def shift_grid(problem: Problem, deltas: Sequence[float] | None) -> Floats:
-    """In order, with 0. The default is ±2 on a log or logit scale, and ±1 SD of a gaussian Y."""
+    """Return the shifts in order, with 0 among them.
+
+    The default is ±2 on a log or logit scale, and ±1 SD of a gaussian Y.
+    """
     if deltas is None:
         deltas = list(_GRID * FAMILIES[problem.family].sensitivity_unit(problem.sample.y))
     grid = np.unique(np.append(np.asarray(deltas, dtype=np.float64), 0.0))
@@ -69,7 +75,7 @@ def shift_grid(problem: Problem, deltas: Sequence[float] | None) -> Floats:
 def shifted_means(
     corrector: Corrector, groups: Grouping, means: Floats, deltas: Sequence[float]
 ) -> list[Floats]:
-    """For each δ, what becomes of `means`: those of each group's non-responders.
+    """Return, for each δ, what becomes of `means`: those of each group's non-responders.
 
     They have a column for each outcome column, after one for any reference class.
     """

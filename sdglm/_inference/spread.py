@@ -21,7 +21,10 @@ class Spread:
 
 
 def spread_of(problem: Problem, estimates: Floats, batches: Sequence[Draws]) -> Spread:
-    """Entry by entry, so that one which a resample leaves undefined does not cost the others."""
+    """Return the standard errors of a statistic, from its bootstrap draws.
+
+    It goes entry by entry, so that one which a resample leaves undefined does not cost the others.
+    """
     k, degrees = len(estimates), degrees_of_freedom(problem)
     # A batch in which every replicate failed has no columns.
     ordered = sorted((each for each in batches if each.values.size), key=lambda each: each.start)

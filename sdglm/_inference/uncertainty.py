@@ -33,6 +33,8 @@ _LEAST_ERROR = 1e-150  # stands in for an error of 0; its square is still a numb
 
 @dataclass(frozen=True)
 class Uncertainty:
+    """This holds estimates with their covariance and draws, and gives intervals and p-values."""
+
     estimates: Floats
     covariance: Floats  # NaN where the method has no valid errors without a bootstrap
     draws: Floats  # (replicate that succeeded, target)
@@ -45,7 +47,7 @@ class Uncertainty:
         return np.sqrt(np.maximum(self.covariance.diagonal(), 0))
 
     def combine(self, rows: Floats) -> "Uncertainty":
-        """Of the linear combinations in these rows."""
+        """Return the uncertainty of the linear combinations in these rows."""
         return replace(
             self,
             estimates=rows @ self.estimates,
@@ -54,12 +56,14 @@ class Uncertainty:
         )
 
     def interval(self, alpha: float) -> Floats:
-        reach = critical_value(alpha, self.degrees) * self.errors
+        """Return the lower and the upper end for each estimate."""
+        half_width = critical_value(alpha, self.degrees) * self.errors
         if self.percentile:
             return np.quantile(self._widened(), [alpha / 2, 1 - alpha / 2], axis=0).T
-        return np.column_stack([self.estimates - reach, self.estimates + reach])
+        return np.column_stack([self.estimates - half_width, self.estimates + half_width])
 
     def p_values(self) -> Floats:
+        """Return two-sided p-values, by the same rule as the intervals."""
         if not self.percentile:
             return np.asarray(2 * special.stdtr(self.degrees, -self._sizes()))
         draws = self._widened()
@@ -72,9 +76,9 @@ class Uncertainty:
         if np.isnan(pointwise).any():
             return pointwise
         largest = np.quantile(self._null_sizes().max(axis=1), 1 - alpha, method="higher")
-        reach = critical_value(2 * special.ndtr(-largest), self.degrees) * self.errors
-        low = np.minimum(self.estimates - reach, pointwise[:, 0])
-        return np.column_stack([low, np.maximum(self.estimates + reach, pointwise[:, 1])])
+        half_width = critical_value(2 * special.ndtr(-largest), self.degrees) * self.errors
+        low = np.minimum(self.estimates - half_width, pointwise[:, 0])
+        return np.column_stack([low, np.maximum(self.estimates + half_width, pointwise[:, 1])])
 
     def romano_wolf(self) -> Floats:
         """Step-down p-values that control the family-wise error rate."""
@@ -121,7 +125,10 @@ def measure_uncertainty(
     batches: Sequence[Draws],
     settings: Settings,
 ) -> tuple[Uncertainty, list[Note]]:
-    """In the user's units. `values`, `analytic` and the draws are on the standardised design."""
+    """Return the uncertainty of every target in the user's units, and any warnings about it.
+
+    `values`, `analytic` and the draws are on the standardised design.
+    """
     ordered = sorted(batches, key=lambda batch: batch.start)
     every = np.vstack([np.empty((0, len(values))), *(batch.values for batch in ordered)])
     succeeded = np.isfinite(every).all(axis=1)
@@ -183,10 +190,11 @@ def _without_noise(draws: Floats, noise: Floats) -> Floats:
 
 
 def winsorize(draws: Floats) -> Floats:
+    """Pull in the draws that lie very far from their column's median."""
     low, centre, high = np.quantile(draws, [0.1, 0.5, 0.9], axis=0)
-    reach = _FARTHEST * (high - low) / _MIDDLE_80
-    reach = np.where(reach > 0, reach, np.inf)
-    return np.clip(draws, centre - reach, centre + reach)
+    half_width = _FARTHEST * (high - low) / _MIDDLE_80
+    half_width = np.where(half_width > 0, half_width, np.inf)
+    return np.clip(draws, centre - half_width, centre + half_width)
 
 
 def _with_thin_floor(problem: Problem, covariance: Floats) -> Floats:

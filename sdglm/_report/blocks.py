@@ -17,6 +17,8 @@ PANEL = (2.8, 2.0)  # one of a row of small charts, each for a term
 
 @dataclass(frozen=True)
 class Table:
+    """A table holds cells that are already written as text."""
+
     head: list[str]
     rows: list[list[str]]  # the first cell heads the row; a row of one cell heads a group of rows
     caption: str = ""
@@ -26,6 +28,8 @@ class Table:
 
 @dataclass(frozen=True)
 class Picture:
+    """A picture is a caption and the way to draw its figure."""
+
     caption: str
     draw: Callable[[], Figure]  # called only by the page, so that a summary draws nothing
     draw_narrow: Callable[[], Figure] | None = None  # for a phone
@@ -34,7 +38,7 @@ class Picture:
 
 @dataclass(frozen=True)
 class Pictures:
-    """Each across the page (`both_widths`), or two (`CHART`) or three (`PANEL`) to a row."""
+    """Pictures span the page (`both_widths`), or go two (`CHART`) or three (`PANEL`) to a row."""
 
     pictures: Sequence[Picture]
     layout: Literal["wide", "charts", "panels"] = "charts"
@@ -42,7 +46,7 @@ class Pictures:
 
 @dataclass(frozen=True)
 class Text:
-    """A paragraph. A note is small print, and an alert changes how the answer is to be read."""
+    """This is a paragraph. A note is small print, and an alert changes how to read the answer."""
 
     text: str
     tone: Literal["plain", "note", "alert"] = "plain"
@@ -50,6 +54,8 @@ class Text:
 
 @dataclass(frozen=True)
 class KeyFigure:
+    """A key figure is one number in large type, with its label."""
+
     label: str
     value: str
     detail: str = ""  # such as its interval
@@ -57,14 +63,14 @@ class KeyFigure:
 
 @dataclass(frozen=True)
 class KeyFigures:
-    """Up to four numbers in large type. The first is the answer."""
+    """These are up to four numbers in large type. The first is the answer."""
 
     figures: Sequence[KeyFigure]
 
 
 @dataclass(frozen=True)
 class Collapsible:
-    """Detail that opens on a click, and is always printed."""
+    """This holds detail that opens on a click, and is always printed."""
 
     title: str
     blocks: Sequence["Block"]
@@ -75,7 +81,7 @@ Block = Text | KeyFigures | Table | Pictures | Collapsible
 
 @dataclass(frozen=True)
 class AnswerSection:
-    """One of the reader's questions."""
+    """This section of the report answers one of the reader's questions."""
 
     question: str
     verdict: str  # a sentence or two that stand alone, in the summary too
@@ -98,16 +104,20 @@ def _leads(block: Block) -> bool:
 
 @dataclass(frozen=True)
 class CheckSection:
+    """This holds the pictures and the table of one check."""
+
     pictures: list[Picture]
     table: Table
     capped: bool = False  # only the clearest terms are drawn
 
 
 def both_widths(caption: str, draw: Callable[[float], Figure]) -> Picture:
+    """Return a picture that is drawn once for the page and once for a phone."""
     return Picture(caption, partial(draw, WIDE), partial(draw, NARROW))
 
 
 def chart(caption: str, draw: Callable[[Axes], None], size: tuple[float, float]) -> Picture:
+    """Return a picture of one set of axes, whose size is in inches."""
     return Picture(caption, partial(_framed, draw, size))
 
 

@@ -36,7 +36,7 @@ NARROW, WIDE = 4.0, 8.6  # inches: a phone, and the page
 
 _ONE_AT_A_TIME = threading.Lock()
 # How far from 0 the log of a ratio may reach for each ladder of ticks to span the axis.
-_REACH_OF_FINE_TICKS, _REACH_OF_THREES = 2.5, 5
+_FARTHEST_FOR_FINE_TICKS, _FARTHEST_FOR_THREES = 2.5, 5
 
 
 class TextStyle(TypedDict):
@@ -50,7 +50,10 @@ LITERAL = TextStyle(fontsize=FONT, parse_math=False, usetex=False)
 
 
 class NotebookFigure(Figure):
-    """A notebook shows a plain Figure only once pyplot has been used."""
+    """This figure shows itself in a notebook.
+
+    A notebook shows a plain Figure only once pyplot has been used.
+    """
 
     def _repr_png_(self) -> bytes:
         buffer = io.BytesIO()
@@ -59,7 +62,10 @@ class NotebookFigure(Figure):
 
 
 def wrapped(label: str, width: int, lines: int = 3) -> str:
-    """A label that is too long loses its middle, since its end often tells it from the next."""
+    """Break a label into a few lines of about `width` characters.
+
+    A label that is too long loses its middle, since its end often tells it from the next.
+    """
     # Control characters are not allowed in SVG.
     text = "".join(" " if unicodedata.category(c) in ("Cc", "Cs", "Cn") else c for c in label)
     # An East Asian character is twice as wide.
@@ -72,6 +78,7 @@ def wrapped(label: str, width: int, lines: int = 3) -> str:
 
 
 def tidy(axes: Axes, xlabel: str = "", ylabel: str = "") -> None:
+    """Give the axes the report's plain style, and their labels."""
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[["left", "bottom"]].set_color(GREY)
     axes.tick_params(labelsize=FONT - 0.5, color=GREY, length=3)
@@ -80,7 +87,7 @@ def tidy(axes: Axes, xlabel: str = "", ylabel: str = "") -> None:
 
 
 def effect_ticks(axis: Axis, scale: Scale, low: float, high: float, most: int = 5) -> None:
-    """Ticks for an axis that runs over coefficients and is read as ratios or differences."""
+    """Set the ticks of an axis that runs over coefficients and is read as ratios or differences."""
     if scale.ratio and high - low > 1:
         values = _ratio_ticks(low, high, most)
     else:
@@ -92,11 +99,13 @@ def effect_ticks(axis: Axis, scale: Scale, low: float, high: float, most: int = 
 
 
 def _ratio_ticks(low: float, high: float, most: int) -> list[float]:
-    tens, reach = range(-6, 7), max(-low, high)
+    tens, farthest = range(-6, 7), max(-low, high)
     ladders = (
-        [0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10] if reach < _REACH_OF_FINE_TICKS else [],
+        [0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10]
+        if farthest < _FARTHEST_FOR_FINE_TICKS
+        else [],
         sorted(step * 10.0**power for power in tens for step in (1, 2, 5)),
-        [0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100] if reach < _REACH_OF_THREES else [],
+        [0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100] if farthest < _FARTHEST_FOR_THREES else [],
         [10.0**power for power in tens],
         [1e-4, 0.01, 1, 100, 1e4],
     )

@@ -26,6 +26,7 @@ def findings_of(context: ReportContext) -> list[Finding]:
 
 
 def clear_terms(context: ReportContext) -> list[str]:
+    """Return the terms that count as findings, the clearest first."""
     return [term for term in context.by_evidence if context.coefficients["clear"][term]]
 
 
@@ -69,7 +70,7 @@ def _who(row: Row) -> str:
 
 
 def is_fragile(context: ReportContext, term: str) -> bool:
-    """Whether a modest shift of the non-responders changes the term's conclusion."""
+    """Return whether a modest shift of the non-responders changes the term's conclusion."""
     unit = 1.0
     if not context.scale.ratio:
         unit = context.cohort.table[context.cohort.roles.outcome].std() / 2

@@ -7,6 +7,7 @@ MOST_NAMES = 8
 
 
 def listed(names: list[str], most: int = MOST_NAMES) -> str:
+    """Join names as "a, b and c", counting those beyond `most` as others."""
     if len(names) > most:
         names = [*names[: most - 1], f"{len(names) - most + 1} others"]
     return " and ".join([", ".join(names[:-1]), names[-1]]) if len(names) > 1 else "".join(names)
@@ -18,12 +19,12 @@ def some_of(labels: list[str]) -> str:
 
 
 def has_threshold(context: ReportContext) -> bool:
-    """Whether Y = 1 means falling short of an MCID or of an acceptable score."""
+    """Return whether Y = 1 means falling short of an MCID or of an acceptable score."""
     return context.cohort.mcid is not None or context.study.outcome.acceptable is not None
 
 
 def outcome_phrase(context: ReportContext) -> str:
-    """What follows "the odds of", "the rate of" or "the mean"."""
+    """Return the words that follow "the odds of", "the rate of" or "the mean"."""
     column = context.study.outcome.column
     what = context.naming.of(column) if column else "change in score"
     if has_threshold(context):

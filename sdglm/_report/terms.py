@@ -20,6 +20,8 @@ from sdglm._inference.result import Fitted, predictor_of
 
 @dataclass(frozen=True)
 class Row:
+    """A row is a term or a reference level, in the words that a table or a plot shows."""
+
     kind: Literal["reference", "level", "number"]
     covariate: str  # its label
     term: str | None  # None for a reference level
@@ -53,12 +55,15 @@ class Row:
 
 @dataclass(frozen=True)
 class Naming:
+    """This holds the labels, the orders of levels and the withheld terms that shape the rows."""
+
     labels: Mapping[str, str] = field(default_factory=dict)  # by column
     flags: Collection[str] = ()  # numeric columns that hold only 0 and 1
     withheld: Collection[str] = ()
     orders: Mapping[str, Sequence[str]] = field(default_factory=dict)  # of levels, by column
 
     def of(self, column: str) -> str:
+        """Return the study's label for a column, or else its name made readable."""
         plain = column.replace("_", " ").strip() or column
         if plain.isupper() and re.search("[A-Z]{7}", plain):  # shouted words, not an acronym
             plain = plain.lower()
@@ -71,11 +76,12 @@ class Naming:
 
 
 def level_label(level: str) -> str:
+    """Return a level's name as a reader sees it."""
     return "not recorded" if level == MISSING_LEVEL else level
 
 
 def rows_of(result: Fitted, naming: Naming) -> list[Row]:
-    """Every term but the intercept, and each reference level among those compared with it."""
+    """Return each term but the intercept, and each reference level among those compared with it."""
     predictor = predictor_of(result)
     kept = {predictor.encoder.terms[j] for j in predictor.kept}
     plain: list[Row] = []

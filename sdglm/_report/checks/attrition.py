@@ -16,7 +16,9 @@ class Stream:
 def streams(
     cohort: Cohort, totals: Totals, min_cell: int, *, first_run: bool = True
 ) -> dict[str, Stream]:
-    """By source. Surveys are always rounded, since they can be set against the patients.
+    """Return the rows read, removed and left for each source, as they may be published.
+
+    Surveys are always rounded, since they can be set against the patients.
 
     A step can change while the totals do not, so only a study's first run has exact steps.
     """

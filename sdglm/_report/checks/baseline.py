@@ -39,33 +39,36 @@ class Baseline:
 
 
 def describe(cohort: Cohort, totals: Totals, naming: Naming, min_cell: int) -> Baseline:
-    table, roles, census = cohort.table, cohort.roles, PublishedCounts(cohort, totals, min_cell)
+    """Return the table of patients' characteristics by response, with small counts suppressed."""
+    table, roles, published = cohort.table, cohort.roles, PublishedCounts(cohort, totals, min_cell)
     covariates = []
     has_score = cohort.scores is not None and cohort.scores["pre"].notna().any()
     if cohort.scores is not None and has_score:
-        covariates.append(("Score at baseline", _number_lines(cohort.scores["pre"], census)))
+        covariates.append(("Score at baseline", _number_lines(cohort.scores["pre"], published)))
     for name in dict.fromkeys([*roles.covariates, *roles.surrogates]):
         if name == roles.certain:  # the attrition has its count
             continue
         if name == roles.baseline and has_score and not has_levels(cohort, name):
             continue
         if has_levels(cohort, name):
-            lines = _level_lines(as_levels(table[name]), census)
+            lines = _level_lines(as_levels(table[name]), published)
             if len(lines) == 2 and not table[name].hasnans:  # the first is the rest
                 lines = lines[1:]
         else:
-            lines = _number_lines(table[name], census)
+            lines = _number_lines(table[name], published)
         when = " (after surgery)" if name in roles.interim else ""
         covariates.append((naming.of(name) + when, lines))
-    return Baseline({part.name: part.total for part in census.parts}, covariates)
+    return Baseline({part.name: part.total for part in published.parts}, covariates)
 
 
-def _number_lines(column: pd.Series, census: PublishedCounts) -> list[Line]:
+def _number_lines(column: pd.Series, published: PublishedCounts) -> list[Line]:
     """The mean of what was recorded, never of imputed values, and how many lack it."""
-    lines = [_mean_line([column[part.rows].dropna() for part in census.parts], census.min_cell)]
+    lines = [
+        _mean_line([column[part.rows].dropna() for part in published.parts], published.min_cell)
+    ]
     if column.hasnans:
         gaps = column.isna().map({False: "recorded", True: MISSING_LEVEL})
-        lines += _level_lines(as_levels(gaps), census)[:1]
+        lines += _level_lines(as_levels(gaps), published)[:1]
     return lines
 
 
@@ -83,12 +86,12 @@ def _mean_line(groups: list[pd.Series], min_cell: int) -> Line:
     return Line("mean (SD)", cells, _difference(moments))
 
 
-def _level_lines(levels: pd.Series, census: PublishedCounts) -> list[Line]:
-    columns = census.by_part(levels)
+def _level_lines(levels: pd.Series, published: PublishedCounts) -> list[Line]:
+    columns = published.by_part(levels)
     # Of the rounded counts' own sum, so that the shares add up, unless some are not in it.
     sums = [
         part.total if Count(None) in column else Count(sum(count.nominal for count in column))
-        for column, part in zip(columns, census.parts, strict=True)
+        for column, part in zip(columns, published.parts, strict=True)
     ]
     lines = []
     for level, *counts in zip(levels.cat.categories, *columns, strict=True):

@@ -31,6 +31,7 @@ def link_points(context: ReportContext) -> dict[str, bins.Link]:
 
 
 def links(context: ReportContext) -> list[Picture]:
+    """Return a chart of the outcome along each direction of the index."""
     family, pictures = FAMILIES[context.result.family], []
     for name, link in link_points(context).items():
         if len(link.imputed) > 1:
@@ -40,6 +41,7 @@ def links(context: ReportContext) -> list[Picture]:
 
 
 def overlap_and_weights(context: ReportContext) -> CheckSection | None:
+    """Return the check of overlap and weights, or None without a correction or enough patients."""
     found, min_cell = context.result.diagnostics, context.min_cell
     if not context.corrected or min(found.responders, found.patients - found.responders) < min_cell:
         return None
@@ -98,6 +100,7 @@ def _checks(context: ReportContext) -> list[list[str]]:
 
 
 def surrogates(context: ReportContext) -> Table | None:
+    """Return the ranking of the surrogates, or None if the study asks for none."""
     if context.extras.ranking is None:
         return None
     rows = [

@@ -13,6 +13,7 @@ MOST_LEVELS_DRAWN = 30
 
 
 def coefficients(context: ReportContext) -> CheckSection:
+    """Return the forest plot and the table of coefficients."""
     crowded = not_drawn(context)
     rows = [row for row in context.rows if row.covariate not in crowded]
     draw = partial(forest, rows, context.result.table(), context.scale)
@@ -23,12 +24,13 @@ def coefficients(context: ReportContext) -> CheckSection:
 
 
 def not_drawn(context: ReportContext) -> list[str]:
-    """The covariates whose many levels would bury the others in the forest plot."""
+    """Return the covariates whose many levels would bury the others in the forest plot."""
     rows = Counter((row.outcome_class, row.covariate) for row in context.rows)
     return list(dict.fromkeys(name for (_, name), size in rows.items() if size > MOST_LEVELS_DRAWN))
 
 
 def coefficient_table(context: ReportContext) -> Table:
+    """Return the report's table of coefficients and contrasts, with withheld ones masked."""
     scale, table = context.scale, context.coefficients
     labelled = {row.term: row.label for row in context.rows if row.term}
     labelled |= {term: term for term in table.index if term not in labelled}
@@ -52,6 +54,7 @@ def coefficient_table(context: ReportContext) -> Table:
 
 
 def methods_compared(context: ReportContext) -> CheckSection | None:
+    """Return the estimates under each method, or None if there is nothing to compare."""
     if context.complete or not context.shown:
         return None
     table, scale = context.extras.comparison, context.scale

@@ -10,6 +10,7 @@ from sdglm._report.plots import charts
 
 
 def section(context: ReportContext) -> CheckSection | None:
+    """Return each term's path and tipping point, or None if the report shows no sensitivity."""
     if not context.shown or not context.shows_sensitivity:
         return None
     paths, deltas, pictures = context.extras.sensitivity.paths, context.tipping, []
@@ -39,6 +40,7 @@ def _conclusion(context: ReportContext, term: str) -> str:
 
 
 def shifts_tried(context: ReportContext) -> str:
+    """Write the range of the shifts, on the scale that the report shows."""
     deltas = context.extras.sensitivity.paths["delta"]
     return " to ".join(
         significant(context.scale.shown(end)) for end in (deltas.min(), deltas.max())

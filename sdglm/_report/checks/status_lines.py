@@ -1,4 +1,4 @@
-"""One line for each folded check, so that a reader knows whether to open it."""
+"""One line for each collapsed check, so that a reader knows whether to open it."""
 
 from dataclasses import dataclass
 
@@ -21,7 +21,7 @@ class StatusLine:
 
 
 def gists_of(context: ReportContext, baseline: Baseline) -> dict[str, StatusLine]:
-    """By the id of the check. The page shows a gist only where its check applies."""
+    """Return each check's status line, by its id. The page shows one only if its check applies."""
     return {
         "baseline": _differences(baseline),
         "comparison": _warned(context, ESTIMATORS_DISAGREE),

@@ -16,6 +16,7 @@ _MOST_RUNS = 24
 
 
 def section(context: ReportContext) -> CheckSection | None:
+    """Return the counts and coefficients of each run, or None with fewer than two days' runs."""
     runs = _runs_by_day(context)
     if len(runs) < 2:
         return None

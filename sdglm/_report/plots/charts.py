@@ -19,6 +19,7 @@ _MOST_ROOMY_TICKS = 8  # more need smaller type
 
 
 def draw_link(axes: Axes, link: Link, family: Family, index: str) -> None:
+    """Draw the fitted and the observed outcome along one direction of the index."""
     imputed, observed = link.imputed, link.observed
     axes.plot(imputed["position"], imputed["mean"], color=ORANGE, label="Fitted, all patients")
     axes.plot(observed["position"], observed["mean"], "o", color=BLUE, label="Seen in responders")
@@ -31,6 +32,7 @@ def draw_link(axes: Axes, link: Link, family: Family, index: str) -> None:
 
 
 def draw_overlap(axes: Axes, bins: pd.DataFrame, index: str) -> None:
+    """Draw the shares of responders and of non-responders along one direction of the index."""
     places = np.arange(len(bins))
     axes.bar(places - 0.2, bins["responders"], 0.4, color=BLUE, label="Responders")
     axes.bar(places + 0.2, bins["non_responders"], 0.4, color=ORANGE, label="Non-responders")
@@ -39,6 +41,7 @@ def draw_overlap(axes: Axes, bins: pd.DataFrame, index: str) -> None:
 
 
 def draw_weights(axes: Axes, bins: pd.DataFrame) -> None:
+    """Draw the histogram of the responders' weights."""
     bars = axes.bar(np.arange(len(bins)), bins["share"], 0.9, color=BLUE)
     labels = [percent(share) if share else "<1%" for share in bins["share"]]
     axes.bar_label(bars, labels, fontsize=FONT - 0.5)
@@ -47,6 +50,7 @@ def draw_weights(axes: Axes, bins: pd.DataFrame) -> None:
 
 
 def draw_sensitivity(axes: Axes, path: pd.DataFrame, tipping: float, scale: Scale) -> None:
+    """Draw one coefficient and its interval along the shifts, and mark any tipping point."""
     deltas = path["delta"].to_numpy()
     _draw_path(axes, deltas, path, scale)
     axes.plot(0, path["estimate"].to_numpy()[deltas == 0], "o", color=BLUE, markersize=5)
@@ -60,6 +64,7 @@ def draw_sensitivity(axes: Axes, path: pd.DataFrame, tipping: float, scale: Scal
 
 
 def draw_trend(axes: Axes, days: Sequence[date], path: pd.DataFrame, scale: Scale) -> None:
+    """Draw one coefficient and its interval over the runs."""
     places = np.array([day.toordinal() for day in days], dtype=float)
     _draw_path(axes, places, path, scale, marker="o")
     form = "%b %Y" if places[-1] - places[0] >= _SHORTEST_MONTH else "%d %b"

@@ -60,6 +60,7 @@ class _Sheet:
 
 
 def forest(rows: Sequence[Row], table: pd.DataFrame, scale: Scale, width: float = WIDE) -> Figure:
+    """Return a forest plot of the rows, with their reference levels."""
     wide, values = width > NARROW, table.set_index("term")[ENDS]
     shown = values.loc[[row.term for row in rows if row.term and not row.withheld]]
     edges, top = ((0.38, 0.76), 0.3) if wide else ((0.5, 0.87), 0.05)
@@ -89,6 +90,7 @@ def forest(rows: Sequence[Row], table: pd.DataFrame, scale: Scale, width: float 
 def comparison(
     rows: Sequence[Row], table: pd.DataFrame, scale: Scale, own: str, width: float = WIDE
 ) -> Figure:
+    """Return a forest plot with a mark for each method. The method `own` comes first."""
     series = []
     for method in sorted((m for m in METHODS if m in set(table["method"])), key=lambda m: m != own):
         label = METHODS[method].label
@@ -102,7 +104,10 @@ def comparison(
 def paired(
     rows: Sequence[Row], both: Mapping[str, pd.DataFrame], scale: Scale, width: float = WIDE
 ) -> Figure:
-    """Two sets of estimates and ends, by their labels and then by term. The first stands out."""
+    """Return a forest plot of two sets of estimates, of which the first stands out.
+
+    `both` holds the estimates and ends, by their labels and then by term.
+    """
     first, second = both.items()
     series = [_Series(*first, canvas.BLUE, "o"), _Series(*second, GREY, "s")]
     return _side_by_side(rows, series, scale, width)

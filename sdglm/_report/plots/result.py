@@ -21,7 +21,10 @@ _CHART, _PANEL = (4.2, 3.2), (3.0, 2.4)  # inches
 
 
 def plot_result(result: Fitted, kind: str = "forest") -> Figure:
-    """Unlike the report, this shows every coefficient, however few responders it rests on."""
+    """Return one of the plots that need only the fit.
+
+    Unlike the report, this shows every coefficient, however few responders it rests on.
+    """
     if kind not in KINDS:
         raise public_error(f"There is no plot {kind!r}. Choose one of {', '.join(KINDS)}.")
     return KINDS[kind](result)
