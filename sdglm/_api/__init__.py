@@ -1,4 +1,7 @@
-"""The library's entry points: check the arguments, then run the stages."""
+"""The library's entry points: check the arguments, then run the stages.
+
+Start at `formulas.py` for `fit`, or at `studies.py` for `fit_study`.
+"""
 
 from sdglm._api.formulas import fit, rank_surrogates
 from sdglm._api.studies import fit_study

@@ -1,16 +1,18 @@
 """The entry points that take a formula and a table."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import pandas as pd
 
-from sdglm._api.arguments import read_call, workers_of
-from sdglm._formula.problem import Columns
+from sdglm._api.arguments import check_provider, family_or_default, is_regressor, workers_of
+from sdglm._design.terms.tables import as_frame
+from sdglm._formula.problem import Columns, problem_from_formula
+from sdglm._formula.scored_outcome import DataOptions
 from sdglm._inference.ranking import rank_candidates
 from sdglm._method.stages import run_stages
 from sdglm._result import Result, result_of
-from sdglm._result.calls import numerics, warn
+from sdglm._result.calls import checked, numerics, warn
 from sdglm._settings import (
     Ceiling,
     FamilyName,
@@ -21,6 +23,7 @@ from sdglm._settings import (
     MissingCovariates,
     PoolingChoice,
     Reduction,
+    Settings,
 )
 
 
@@ -103,9 +106,52 @@ def fit(
     Raises:
         InputError: The data or an argument is at fault; the message says how.
     """
-    call, workers = read_call(locals()), workers_of(n_jobs)
+    check_provider(provider)
+    options = checked(
+        DataOptions,
+        baseline=baseline,
+        mcid=mcid,
+        higher_is_better=higher_is_better,
+        range=score_range,
+        ceiling=ceiling,
+        acceptable=acceptable,
+        poor=poor,
+        missing_covariates=missing_covariates,
+        missing_baseline=missing_baseline,
+    )
+    # Those that are cast have a wider type here than in `Settings`, which checks their values.
+    settings = checked(
+        Settings,
+        family=family_or_default(family, options),
+        method=method,
+        dimension=cast(Any, dimension),
+        bootstrap=bootstrap,
+        seed=seed,
+        reduction=reduction,
+        link="kernel" if is_regressor(link) else link,
+        regressor=link if is_regressor(link) else None,
+        kernel_order=cast(Any, kernel_order),
+        trim=cast(Any, trim),
+        folds=folds,
+        repeats=repeats,
+        interval=interval,
+        contrasts=cast(Any, contrasts or {}),
+        pooling=pooling,
+    )
+    table, workers = as_frame(data), workers_of(n_jobs)
     with numerics():
-        result = result_of(run_stages(call.problem(), call.settings, workers), call.data, workers)
+        problem = problem_from_formula(
+            formula,
+            table,
+            surrogate,
+            items,
+            cluster,
+            settings,
+            options,
+            family_stated=family is not None,
+            provider=provider,
+        )
+        result = result_of(run_stages(problem, settings, workers), table, workers)
     warn(result.notes)
     return result
 
@@ -131,14 +177,41 @@ def rank_surrogates(
     missing_covariates: MissingCovariates = "drop",
     missing_baseline: MissingBaseline = "drop",
 ) -> pd.DataFrame:
-    """Each candidate's dimension, cross-validated gain and verdict, the best first.
+    """Return each candidate's dimension, cross-validated gain and verdict, the best first.
 
     The candidates are each column of `surrogate`, the score built from `items`, and all together.
     The arguments are those of `fit`.
     """
-    call = read_call(locals())
+    options = checked(
+        DataOptions,
+        baseline=baseline,
+        mcid=mcid,
+        higher_is_better=higher_is_better,
+        range=score_range,
+        ceiling=ceiling,
+        acceptable=acceptable,
+        poor=poor,
+        missing_covariates=missing_covariates,
+        missing_baseline=missing_baseline,
+    )
+    settings = checked(
+        Settings,
+        family=family_or_default(family, options),
+        reduction=reduction,
+        folds=folds,
+        seed=seed,
+    )
     with numerics():
-        problem = call.problem()
-        ranking = rank_candidates(problem, call.settings)
+        problem = problem_from_formula(
+            formula,
+            data,
+            surrogate,
+            items,
+            cluster,
+            settings,
+            options,
+            family_stated=family is not None,
+        )
+        ranking = rank_candidates(problem, settings)
     warn(problem.notes)
     return ranking

@@ -1,9 +1,9 @@
 """What every public function and method does about its work: checks, errors and warnings."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ValidationError
@@ -11,13 +11,15 @@ from pydantic import BaseModel, ValidationError
 from sdglm._errors import Note, SdglmWarning, public_error
 from sdglm._threads import one_blas_thread
 
+Fields = ParamSpec("Fields")
 Options = TypeVar("Options", bound=BaseModel)
 
 
-def checked(kind: type[Options], **given: Any) -> Options:
-    plain = {name: _without_numpy(value) for name, value in given.items()}
+def checked(kind: Callable[Fields, Options], *args: Fields.args, **given: Fields.kwargs) -> Options:
+    """Build options from a caller's arguments, or raise an error that names the bad one."""
+    plain: Any = {name: _without_numpy(value) for name, value in given.items()}
     try:
-        return kind(**plain)
+        return kind(*args, **plain)
     except ValidationError as error:
         faults = error.errors()
     if not faults[0]["loc"]:  # the arguments are at odds with each other
@@ -36,6 +38,7 @@ def _without_numpy(value: Any) -> Any:
 
 @contextmanager
 def numerics() -> Iterator[None]:
+    """Run the block on one BLAS thread, and turn a numerical breakdown into an `InputError`."""
     try:
         with one_blas_thread():
             yield
@@ -47,6 +50,9 @@ def numerics() -> Iterator[None]:
 
 
 def warn(notes: Sequence[Note]) -> None:
-    """For a public function to call directly, so that a warning points at its caller."""
+    """Issue each note as a warning.
+
+    A public function calls this directly, so that the warning points at its caller.
+    """
     for note in notes:
         warnings.warn(note.message, SdglmWarning, stacklevel=3)
