@@ -1,14 +1,13 @@
 """What a refit found, for the terminal."""
 
 from dataclasses import asdict
-from typing import cast
 
-import numpy as np
-import pandas as pd
 from rich.table import Column, Table
 
 from sdglm._families import FAMILIES
-from sdglm._settings import FamilyName
+from sdglm._format import coefficient_cells, three_decimals, with_ratios
+from sdglm._inference.result import Fitted, table_with_contrasts
+from sdglm._model.quantiles import USUAL_ALPHA
 from sdglm._study import Study
 from sdglm.flows._cli import output
 from sdglm.flows._cli.answers import mean_lines, other_lines
@@ -18,10 +17,10 @@ from sdglm.tasks._store.archive import Archive
 from sdglm.tasks._store.workspace import Workspace
 
 _SHOWN_STAGES = ("ingest", "assemble", "extras", "answers")
-_LARGEST_EXPONENT = 700  # exp overflows just above it
 
 
 def print_run(workspace: Workspace, manifest: Manifest, as_json: bool) -> None:
+    """Print a finished run's warnings, answers and coefficients, as text or as JSON."""
     findings, comparison, promotion = manifest.findings, manifest.comparison, manifest.promotion
     assert findings and promotion
     archive = Archive.at(workspace, manifest.store)
@@ -70,7 +69,7 @@ def print_run(workspace: Workspace, manifest: Manifest, as_json: bool) -> None:
     if pooling := findings.answers.get("pooling"):
         output.say(pooling["verdict"])
     output.say()
-    output.console().print(_coefficients(findings.family, result.table(), result.contrasts))
+    output.console().print(_coefficients(result))
     output.say()
     for sentence in comparison.sentences(with_counts=True) if comparison else []:
         output.say(sentence)
@@ -81,23 +80,11 @@ def print_run(workspace: Workspace, manifest: Manifest, as_json: bool) -> None:
         output.say(f"Kept:   {archive.run_location(manifest.run_id)}")
 
 
-def _coefficients(family: str, *frames: pd.DataFrame) -> Table:
-    ratio = FAMILIES[cast(FamilyName, family)].ratio_name
-    headers = ["Estimate", "SE", *([ratio.capitalize()] if ratio else []), "95% interval", "p"]
-    numbers = [Column(header, justify="right", no_wrap=True) for header in headers]
-    table = Table(Column("Term", overflow="fold"), *numbers, box=None, pad_edge=False)
-    for term, estimate, error, low, high, p in pd.concat(frames).itertuples(index=False):
-        cells = [_number(estimate), _number(error)]
-        if ratio:
-            estimate, low, high = np.exp(np.minimum([estimate, low, high], _LARGEST_EXPONENT))
-            cells.append(_number(estimate))
-        interval = "-" if np.isnan(low) else f"{_number(low)} to {_number(high)}"
-        p_text = "-" if np.isnan(p) else "<0.001" if p < 0.001 else f"{p:.3f}"
-        table.add_row(term, *cells, interval, p_text)
+def _coefficients(result: Fitted) -> Table:
+    frame = with_ratios(table_with_contrasts(result), result.family, capped=True)
+    (term, *headings), *rows = coefficient_cells(frame, result.family, USUAL_ALPHA, three_decimals)
+    numbers = [Column(heading, justify="right", no_wrap=True) for heading in headings]
+    table = Table(Column(term, overflow="fold"), *numbers, box=None, pad_edge=False)
+    for row in rows:
+        table.add_row(*row)
     return table
-
-
-def _number(value: float) -> str:
-    if np.isnan(value):
-        return "-"
-    return f"{value:.3f}" if 0.01 <= abs(value) < 1e5 else f"{value:.3g}"

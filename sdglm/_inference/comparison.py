@@ -22,6 +22,7 @@ _WIDE_GAP = 2.0  # in standard errors of the doubly robust estimate
 def coefficient_table(
     names: tuple[str, ...], uncertainty: Uncertainty, alpha: float = 0.05
 ) -> pd.DataFrame:
+    """Return each named estimate with its standard error, interval and p-value."""
     low, high = uncertainty.interval(alpha).T
     return pd.DataFrame(
         {
@@ -36,16 +37,29 @@ def coefficient_table(
 
 
 def uncertainty_of(stages: Stages) -> Uncertainty:
-    """Of the coefficients, without the contrasts."""
-    s = stages
-    every = measure_uncertainty(
-        s.problem, s.estimate.values, s.estimate.covariance, s.draws, s.settings
+    """Return the uncertainty of the coefficients, without the contrasts."""
+    return _uncertainty_of_targets(stages, slice(len(stages.problem.terms)))
+
+
+def contrast_table(stages: Stages, alpha: float) -> pd.DataFrame:
+    """Return the named contrasts as a coefficient table, with intervals at any level."""
+    found = _uncertainty_of_targets(stages, slice(len(stages.problem.terms), None))
+    return coefficient_table(stages.problem.contrast_names, found, alpha)
+
+
+def _uncertainty_of_targets(stages: Stages, targets: slice) -> Uncertainty:
+    """The targets of the debiasing are the coefficients and then the named contrasts."""
+    estimate = stages.estimate
+    every, _ = measure_uncertainty(
+        stages.problem, estimate.values, estimate.covariance, stages.draws, stages.settings
     )
-    return every[0].combine(np.eye(len(s.problem.terms), len(s.estimate.values)))
+    return every.combine(np.eye(len(estimate.values))[targets])
 
 
 def compare_methods(stages: Stages) -> pd.DataFrame:
-    """No further bootstrap is run, so another method has errors only if they are analytic.
+    """Return the coefficients under every method.
+
+    No further bootstrap is run, so another method has errors only if they are analytic.
 
     Pooling would leave them none, so beside a pooled fit the other methods use the flags alone.
     """
@@ -53,7 +67,7 @@ def compare_methods(stages: Stages) -> pd.DataFrame:
 
 
 def beside_pooled(stages: Stages, unpooled: pd.DataFrame) -> pd.DataFrame:
-    """`each_method`'s table, with a pooled fit in its own method's rows and marked so."""
+    """Return `each_method`'s table, with a pooled fit in its own method's rows and marked so."""
     if stages.problem.pooling is None:
         return unpooled
     table = unpooled.assign(pooled=unpooled["method"] == stages.settings.method)
@@ -63,6 +77,7 @@ def beside_pooled(stages: Stages, unpooled: pd.DataFrame) -> pd.DataFrame:
 
 
 def each_method(stages: Stages) -> pd.DataFrame:
+    """Return the coefficient table under each method, leaving out any that breaks down."""
     tables, source = [], stages
     if stages.problem.gaps is None:  # once for all the methods; an imputation changes the design
         source = replace(stages, problem=with_factors(stages.problem))
@@ -81,7 +96,10 @@ def each_method(stages: Stages) -> pd.DataFrame:
 
 
 def gap_notes(comparison: pd.DataFrame) -> list[Note]:
-    """`balanced` needs the index model and `doubly-robust` does not, so a gap speaks against it."""
+    """Return a warning if the balanced and the doubly robust estimates are far apart.
+
+    `balanced` needs the index model and `doubly-robust` does not, so a gap speaks against it.
+    """
     balanced, robust = (
         comparison[comparison["method"] == method].set_index("term")
         for method in ("balanced", "doubly-robust")

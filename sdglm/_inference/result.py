@@ -1,4 +1,4 @@
-"""The record of a fit, and the last stage, which puts it together."""
+"""The record of a fit, and `assemble`, which puts it together from the stages."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from sdglm._design.checks.contrasts import contrast_vector
 from sdglm._design.problem import Problem
 from sdglm._design.terms.encoders import INTERCEPT
 from sdglm._errors import Note
-from sdglm._inference.comparison import coefficient_table, compare_methods
+from sdglm._inference.comparison import coefficient_table, compare_methods, contrast_table
 from sdglm._inference.diagnostics import Diagnostics, diagnose, diagnostic_notes, direction_names
 from sdglm._inference.sensitivity import Sensitivity, shift_non_responders
 from sdglm._inference.uncertainty import Uncertainty, measure_uncertainty
@@ -26,12 +26,16 @@ from sdglm._method.surrogate import Surrogate
 from sdglm._method.weights import Weights
 from sdglm._method.wide_sample import with_factors
 from sdglm._model.predictor import Predictor
+from sdglm._model.quantiles import USUAL_ALPHA
 from sdglm._settings import FamilyName, MethodName, Settings
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fitted:
-    """A fit's numbers, as the report and the tasks read them. `sdglm.Result` adds their display."""
+    """This holds a fit's numbers, as the report and the tasks read them.
+
+    `sdglm.Result` adds their display.
+    """
 
     family: FamilyName
     method: MethodName
@@ -72,21 +76,23 @@ class Fitted:
         return pd.DataFrame(self._uncertainty.draws, columns=list(self._terms))
 
     def conf_int(self, alpha: float = 0.05, *, simultaneous: bool = False) -> pd.DataFrame:
+        """Return each coefficient's interval. `simultaneous` ones cover them all at once."""
         found = self._uncertainty
         ends = found.simultaneous_interval(alpha) if simultaneous else found.interval(alpha)
         return pd.DataFrame(ends, list(self._terms))
 
     def cov_params(self) -> pd.DataFrame:
+        """Return the covariance of the coefficients."""
         return pd.DataFrame(self._uncertainty.covariance, list(self._terms), list(self._terms))
 
     def table(self, alpha: float = 0.05) -> pd.DataFrame:
-        """term, estimate, std_error, conf_low, conf_high and p_value, on the link scale."""
+        """Return term, estimate, std_error, conf_low, conf_high and p_value, on the link scale."""
         return coefficient_table(self._terms, self._uncertainty, alpha)
 
     def contrast(
         self, multipliers: Mapping[str, float] | Sequence[float], alpha: float = 0.05
     ) -> pd.Series:
-        """Inference for uᵀβ, with u given by term or in the order of `params`."""
+        """Return the inference for uᵀβ, with u given by term or in the order of `params`."""
         row = contrast_vector(multipliers, self._terms)
         table = coefficient_table(("contrast",), self._uncertainty.combine(row[None]), alpha)
         return table.set_index("term").iloc[0]
@@ -94,7 +100,10 @@ class Fitted:
     def predict(
         self, new_data: Any, *, interval: bool = False, alpha: float = 0.05
     ) -> pd.Series | pd.DataFrame:
-        """The mean outcome from the covariates alone; a multinomial has a column for each class."""
+        """Return the mean outcome from the covariates alone.
+
+        A multinomial model has a column for each class.
+        """
         table = self._predictor.predict(new_data, alpha)
         if interval:
             return table
@@ -104,12 +113,17 @@ class Fitted:
         return table[[f"prediction[{name}]" for name in classes]].set_axis(classes, axis=1)
 
     def sensitivity(self, deltas: Sequence[float] | None = None) -> Sensitivity:
-        """Each coefficient when non-responders' outcomes are shifted by δ on the link scale."""
+        """Return each coefficient when non-responders' outcomes are shifted by δ.
+
+        The shifts are on the link scale. The default is a study's `sensitivity`, or else a grid.
+        """
         assert self._stages is not None
+        if deltas is None:
+            deltas = self._stages.settings.sensitivity
         return shift_non_responders(self._stages, self._uncertainty, deltas)
 
     def compare(self) -> pd.DataFrame:
-        """The coefficients under every method, on the same surrogate, folds and Γ."""
+        """Return the coefficients under every method, on the same surrogate, folds and Γ."""
         assert self._stages is not None
         return compare_methods(self._stages)
 
@@ -118,8 +132,27 @@ class Fitted:
 
 
 def predictor_of(fitted: Fitted) -> Predictor:
-    """A function, since every attribute of `Fitted` without an underscore is public in `Result`."""
+    """Return the part of a fit that scores new patients.
+
+    It is a function, since each attribute of `Fitted` without an underscore is public in `Result`.
+    """
     return fitted._predictor
+
+
+def table_with_contrasts(fitted: Fitted, alpha: float = USUAL_ALPHA) -> pd.DataFrame:
+    """Return `Fitted.table`, followed by a row for each named contrast.
+
+    A contrast that has a term's name is marked, so that it cannot be read as that term.
+    """
+    table, contrasts = fitted.table(alpha), fitted.contrasts
+    if contrasts.empty:
+        return table
+    if alpha != USUAL_ALPHA:  # the only level at which the contrasts are stored
+        assert fitted._stages is not None
+        contrasts = contrast_table(fitted._stages, alpha)
+    names = contrasts["term"]
+    names = names.mask(names.isin(table["term"]), names + " (contrast)")
+    return pd.concat([table, contrasts.assign(term=names)], ignore_index=True)
 
 
 def assemble(
@@ -131,6 +164,7 @@ def assemble(
     draws: Sequence[Draws],
     settings: Settings,
 ) -> Fitted:
+    """Put the stages' outputs together as a fit, with its uncertainty, diagnostics and warnings."""
     every, notes = measure_uncertainty(
         problem, estimate.values, estimate.covariance, draws, settings
     )

@@ -4,19 +4,18 @@ import textwrap
 from dataclasses import dataclass
 from html import escape
 
-import numpy as np
 import pandas as pd
 
 from sdglm._design.sample import known_without_survey
 from sdglm._families import FAMILIES
-from sdglm._inference.result import Fitted, predictor_of
-from sdglm._model.quantiles import USUAL_ALPHA
-
-_LARGEST_EXPONENT = 700  # exp overflows just above it
+from sdglm._format import Scale, four_figures, p_with_three_decimals
+from sdglm._inference.result import Fitted, predictor_of, table_with_contrasts
 
 
 @dataclass(frozen=True, repr=False)
 class Summary:
+    """A summary prints as text, and shows as HTML in a notebook."""
+
     _facts: tuple[str, ...]
     _table: pd.DataFrame
     _warnings: tuple[str, ...]
@@ -33,6 +32,7 @@ class Summary:
 
 
 def summarise(result: Fitted, alpha: float) -> Summary:
+    """Return a fit's main facts, its coefficients and named contrasts, and its warnings."""
     found, classes = result.diagnostics, predictor_of(result).classes
     if found.replicates:
         errors = f"{found.replicates:,} bootstrap replicates, {found.failed_replicates:,} failed"
@@ -50,16 +50,13 @@ def summarise(result: Fitted, alpha: float) -> Summary:
         facts.append(f"Pooled over {cut_offs} cut-offs of the score; pooling() compares without")
     if classes:
         facts.append(f"Reference class: {classes[0]}")
-    table = result.table(alpha)
-    if alpha == USUAL_ALPHA:  # the level at which the named contrasts are kept
-        table = pd.concat([table, result.contrasts])
-    table = table.set_index("term").rename_axis(None)
+    table = table_with_contrasts(result, alpha).set_index("term").rename_axis(None)
     low, high = f"{alpha / 2:.4g}", f"{1 - alpha / 2:.4g}"
     shown = table.set_axis(["estimate", "std error", f"[{low}", f"{high}]", "p"], axis=1)
     if ratio := FAMILIES[result.family].ratio_name:
-        shown[ratio] = np.exp(table["estimate"].clip(upper=_LARGEST_EXPONENT))
-    text = shown.map(lambda value: "-" if np.isnan(value) else f"{value:#.4g}")
-    text["p"] = [f"{p:.3f}" if p >= 0.001 else "<0.001" if p >= 0 else "-" for p in shown["p"]]
+        shown[ratio] = table["estimate"].map(Scale(result.family).shown)
+    text = shown.map(four_figures)
+    text["p"] = [p_with_three_decimals(p, "-") for p in shown["p"]]
     return Summary(tuple(facts), text, tuple(note.message for note in result.notes))
 
 

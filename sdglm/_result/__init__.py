@@ -1,4 +1,4 @@
-"""What `sdglm.fit` and `sdglm.fit_study` return."""
+"""What `sdglm.fit` and `sdglm.fit_study` return. Start at `result.py`."""
 
 from sdglm._result.result import Result, result_of
 

@@ -7,17 +7,15 @@ from html import escape
 from os import PathLike
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from sdglm._errors import public_error
-from sdglm._families import FAMILIES
-from sdglm._inference.result import Fitted
+from sdglm._format import coefficient_cells, three_figures, with_ratios
+from sdglm._inference.result import Fitted, table_with_contrasts
+from sdglm._settings import FamilyName
 
 Destination = str | PathLike[str] | None
 
-_RATIOS = {"ratio": "estimate", "ratio_low": "conf_low", "ratio_high": "conf_high"}
-_SMALLEST_P = 0.001
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     # At the start of a row these would be read as an option of the line break before it.
@@ -37,10 +35,11 @@ _LATEX = {
 
 @dataclass(frozen=True, repr=False, eq=False)
 class CoefficientTable:
-    """Each export returns its text, and also writes it if it is given a path."""
+    """A table of coefficients. Each export returns its text, and also writes it to any path."""
 
-    frame: pd.DataFrame  # `Result.table`, and ratio, ratio_low and ratio_high if the family has one
-    _ratio_name: str | None
+    # `Result.table` and the named contrasts, with ratio, ratio_low and ratio_high if there are any.
+    frame: pd.DataFrame
+    _family: FamilyName
     _alpha: float
 
     def to_csv(self, path: Destination = None) -> str:
@@ -77,44 +76,19 @@ class CoefficientTable:
         return self.to_html()
 
     def _cells(self) -> list[list[str]]:
-        """The heading and then each row. The interval is the ratio's, if there is one."""
-        ratio = [self._ratio_name.capitalize()] if self._ratio_name else []
-        interval = f"{100 * (1 - self._alpha):.6g}% interval"
-        lines = [["Term", "Estimate", "SE", *ratio, interval, "p"]]
-        for row in self.frame.to_dict("records"):
-            shown = ["estimate", "std_error", *(["ratio"] if ratio else [])]
-            ends = [row[end] for end in (list(_RATIOS) if ratio else list(_RATIOS.values()))[1:]]
-            span = "" if np.isnan(ends).any() else " to ".join(map(_number, ends))
-            numbers = [_number(row[name]) for name in shown]
-            lines.append([row["term"], *numbers, span, _p_value(row["p_value"])])
-        return lines
+        return coefficient_cells(self.frame, self._family, self._alpha, three_figures)
 
 
-def coefficient_table(result: Fitted, alpha: float, labels: Mapping[str, str]) -> CoefficientTable:
-    table, ratio_name = result.table(alpha), FAMILIES[result.family].ratio_name
-    if unknown := [term for term in labels if term not in result.params.index]:
+def table_to_export(result: Fitted, alpha: float, labels: Mapping[str, str]) -> CoefficientTable:
+    """Return the coefficients and then the named contrasts, each renamed if it is in `labels`."""
+    table = table_with_contrasts(result, alpha)
+    names = list(table["term"])
+    if unknown := [name for name in labels if name not in names]:
         raise public_error(
             f"`labels` names {unknown[0]!r}, which is not a term. Use the names in `params`."
         )
-    table["term"] = [str(labels.get(term, term)) for term in table["term"]]
-    if ratio_name:
-        with np.errstate(over="ignore"):
-            table = table.assign(**{name: np.exp(table[log]) for name, log in _RATIOS.items()})
-    return CoefficientTable(table, ratio_name, alpha)
-
-
-def _number(value: float) -> str:
-    """Three significant digits, or every digit before the point."""
-    if np.isnan(value):
-        return ""
-    text = f"{value:.0f}" if 99.95 <= abs(value) < 1e6 else f"{value:#.3g}"
-    return text.replace("-", "−")
-
-
-def _p_value(p: float) -> str:
-    if np.isnan(p):
-        return ""
-    return f"{p:.3f}" if p >= _SMALLEST_P else f"<{_SMALLEST_P}"
+    table["term"] = [str(labels.get(name, name)) for name in names]
+    return CoefficientTable(with_ratios(table, result.family, capped=False), result.family, alpha)
 
 
 def _latex(text: str) -> str:

@@ -16,7 +16,7 @@ from sdglm._model.model_file import model_json
 from sdglm._model.quantiles import USUAL_ALPHA
 from sdglm._result.answers import Answerer
 from sdglm._result.calls import warn
-from sdglm._result.coefficients import CoefficientTable, coefficient_table
+from sdglm._result.coefficients import CoefficientTable, table_to_export
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Result(Fitted):
-    """A fitted model. Its names follow statsmodels where statsmodels has one.
+    """This is a fitted model. Its names follow statsmodels where statsmodels has one.
 
     Unlike a report, it suppresses no small count.
     """
@@ -35,13 +35,17 @@ class Result(Fitted):
     completeness: Completeness | None = None
 
     def summary(self, alpha: float = 0.05) -> Summary:
+        """Return the main facts, the coefficients, the named contrasts and the warnings."""
         return summarise(self, alpha)
 
     def coefficient_table(
         self, alpha: float = 0.05, *, labels: Mapping[str, str] | None = None
     ) -> CoefficientTable:
-        """With ratios and their intervals, for HTML, LaTeX or CSV. `labels` renames terms."""
-        return coefficient_table(self, alpha, labels or {})
+        """Return the coefficients and named contrasts, with their ratios, for HTML, LaTeX or CSV.
+
+        `labels` renames terms and contrasts.
+        """
+        return table_to_export(self, alpha, labels or {})
 
     def means(self, by: str | None = None, alpha: float = 0.05) -> pd.DataFrame:
         """The corrected mean or rate: the row "all", then a row for each level of `by`."""
@@ -118,7 +122,10 @@ class Result(Fitted):
 
 
 def result_of(stages: Stages, data: pd.DataFrame | None = None, workers: int = 1) -> Result:
-    """`data` is the table that the problem was made from. The result keeps a copy."""
+    """Return the public result of the stages.
+
+    `data` is the table that the problem was made from. The result keeps a copy.
+    """
     s = stages
     fitted = assemble(s.problem, s.surrogate, s.index, s.weights, s.estimate, s.draws, s.settings)
     patients = pd.DataFrame(index=range(len(s.problem.rows)))

@@ -6,6 +6,8 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
 
 import sdglm
 from tests.helpers.synthetic import fit, patients, statsmodels_fit
@@ -58,3 +60,43 @@ def test_a_linear_model_has_no_ratio_and_unknown_errors_are_blank():
 def test_a_label_must_name_a_term(result):
     with pytest.raises(sdglm.InputError, match="'age', which is not a term"):
         result.coefficient_table(labels={"age": "Age"})
+
+
+CONTRASTS = {"a less b": {"a": 1, "b": -1}}
+
+
+@pytest.fixture(scope="module")
+def with_contrast(data):
+    return fit(data, family="binomial", contrasts=CONTRASTS)
+
+
+@pytest.mark.parametrize("alpha", [0.05, 0.1])
+def test_a_named_contrast_has_its_interval_at_any_level(with_contrast, data, alpha):
+    glm = smf.glm("full ~ a + b + group", data, family=sm.families.Binomial()).fit(cov_type="HC0")
+    wanted = glm.t_test("a - b = 0").conf_int(alpha)[0]
+
+    row = with_contrast.coefficient_table(alpha).frame.iloc[-1]
+    assert row["term"] == "a less b"
+    np.testing.assert_allclose([row["conf_low"], row["conf_high"]], wanted, rtol=5e-3)
+    np.testing.assert_allclose([row["ratio_low"], row["ratio_high"]], np.exp(wanted), rtol=5e-3)
+
+    line = next(x for x in str(with_contrast.summary(alpha)).splitlines() if "a less b" in x)
+    assert line.split()[5:7] == [f"{row[end]:#.4g}" for end in ("conf_low", "conf_high")]
+
+
+def test_a_contrast_is_in_every_format_under_its_label(with_contrast):
+    table = with_contrast.coefficient_table(labels={"a less b": "Difference"})
+    for text in (repr(table), table.to_html(), table.to_latex(), table.to_csv()):
+        assert "Difference" in text and "a less b" not in text
+
+
+def test_a_contrast_keeps_its_own_weights_and_percentiles_at_another_level():
+    result = fit(patients(300), contrasts=CONTRASTS, bootstrap=10, interval="percentile")
+    nearly = result.coefficient_table(0.05 + 1e-12).frame.tail(1).reset_index(drop=True)
+    pd.testing.assert_frame_equal(nearly, result.contrasts)
+
+
+def test_a_contrast_with_a_terms_name_is_told_from_the_term(data):
+    result = fit(data, family="binomial", contrasts={"a": {"a": 10}})
+    estimates = result.coefficient_table().frame.set_index("term")["estimate"]
+    assert estimates["a (contrast)"] == pytest.approx(10 * estimates["a"])
