@@ -45,6 +45,18 @@ def failed_gates(gates: GatesSection, findings: Findings, champion: Champion | N
                 f"Coefficients moved from the champion's by more than {gates.max_jump:g} "
                 f"standard errors (max_jump): {', '.join(jumps)}."
             )
-        elif not moved:
+        elif not moved and not _lacks_only_errors(champion.coefficients, findings):
             reasons.append("No coefficient can be compared with the champion's (max_jump).")
     return reasons
+
+
+def _lacks_only_errors(before: list[Coefficient], findings: Findings) -> bool:
+    """Whether the run shares an estimate with the champion, but has no standard errors at all.
+
+    So it is for `debiased` with `bootstrap = 0`. A jump is measured in standard errors, so the
+    other gates decide. A bootstrap whose replicates failed is held by `max_failed_share`.
+    """
+    now = findings.public_coefficients()
+    earlier = {row.term for row in before if row.estimate is not None}
+    shared = any(row.term in earlier and row.estimate is not None for row in now)
+    return shared and all(row.std_error is None for row in now)

@@ -148,6 +148,33 @@ def test_gates(now, failing):
     assert [failing in reason for reason in reasons] == ([True] if failing else [])
 
 
+@pytest.mark.parametrize(
+    ("change", "champions_error", "failing"),
+    [
+        ({}, None, None),
+        ({}, 0.1, "moved from the champion's"),
+        ({"diagnostics": {"failed_share": 1.0}}, None, "max_failed_share"),
+        ({"references": "south"}, None, "reference level"),
+        ({"withheld": ["age"]}, None, "No coefficient"),
+    ],
+)
+def test_a_run_with_no_standard_errors_is_judged_on_what_it_has(change, champions_error, failing):
+    bare = {"coefficients": [Coefficient(term="age", estimate=0.4)]}
+    before = [Coefficient(term="age", estimate=0, std_error=champions_error)]
+    now = findings().model_copy(update=bare | change)
+    reasons = failed_gates(GatesSection(), now, Champion("1", None, "a", "north", before))
+    assert [failing in reason for reason in reasons] == ([True] if failing else [])
+
+
+def test_a_study_with_no_bootstrap_is_promoted_each_month(refit, hospital, mlflow):
+    hospital.configure(model={"bootstrap": 0})
+    refit()
+    hospital.add_wave(2)
+    second = refit().json
+    assert all(row["std_error"] is None for row in second["coefficients"])
+    assert (second["promotion"]["outcome"], champion(mlflow)) == ("promoted", 2)
+
+
 @pytest.mark.parametrize(("earlier", "moves"), [(1, {}), (11, {"age": 2}), (20, {"age": 2})])
 def test_a_run_that_withheld_less_is_not_quoted(earlier, moves):
     before = findings().model_copy(update={"min_cell": earlier})
