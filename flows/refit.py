@@ -11,6 +11,10 @@ Each stage is a versioned task in the module of its name in `tasks/`:
     7 bootstrap   one task for each batch of replicates
 
 From these come the coefficient table (`results`), the checks (`extras`) and the `answers`.
+
+The early stages may have been computed ahead of the flow: `sdglm run` checks the input before
+Prefect starts, and goes on while a temporary server comes up (`_cli/ahead.py`). Each is still a
+task of the flow, but one that takes the finished result, so Prefect shows it as very quick.
 """
 
 from datetime import date
