@@ -1,4 +1,7 @@
-"""Compute a run again from its stored snapshot, with no cache and no server."""
+"""Compute a run again from its stored snapshot, with no cache and no server.
+
+It uses the arithmetic of the release that made the run: see `Arithmetic`.
+"""
 
 import atexit
 import math
@@ -90,7 +93,7 @@ def reproduce_run(
     steps = Steps(Store.in_memory(), study.run.threads, progress)
     blob, _ = steps.store.save(files, snapshot_table(files))
     files = steps.adopt(replace(snapshot, sha256=blob.sha256, size=blob.size))
-    prepared = prepare(steps, files, study, manifest.as_of)
+    prepared = prepare(steps, files, study, manifest.as_of, manifest.arithmetic_used())
     result = estimate(steps, prepared.problem, prepared.settings, study).result
 
     same_cohort = prepared.cohort.digest == findings.cohort.digest

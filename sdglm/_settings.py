@@ -1,5 +1,6 @@
 """The estimator's settings, shared by `sdglm.fit` and the study file."""
 
+from enum import IntEnum
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, model_validator
@@ -21,6 +22,21 @@ PoolingChoice = Literal["none", "auto"]
 Ceiling = Literal["keep", "exclude", "success"]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False, strict=True)]
 Score = Annotated[float, Field(allow_inf_nan=False, strict=True)]
+
+
+class Arithmetic(IntEnum):
+    """The successive versions of the estimator's numbers.
+
+    New fits use the latest. A stored run is reproduced and exported with the one that its manifest
+    gives. To change a number that a release gave, add a member, and keep the old way behind
+    `if settings.arithmetic < Arithmetic.NEW_MEMBER`. Every stage may read that setting.
+    """
+
+    FIRST_RELEASE = 1  # 6469db1
+    SECOND_RELEASE = 2  # 8dbf3c0: a wide design's Γ starts from a few promising directions
+
+
+LATEST_ARITHMETIC = max(Arithmetic)
 
 
 class OutcomeOptions(BaseModel):
@@ -76,3 +92,7 @@ class Settings(ModelOptions):
     seed: int = Field(default=0, ge=0)
     # The caller's own regressor for the link. Only `sdglm.fit` takes one; it is never stored.
     regressor: Any = Field(default=None, exclude=True)
+    # No study file or argument sets it: it is earlier only while a stored run is computed again.
+    arithmetic: Arithmetic = Field(
+        default=LATEST_ARITHMETIC, exclude_if=lambda value: value == LATEST_ARITHMETIC
+    )

@@ -1,4 +1,4 @@
-"""Stage 2: Γ, its dimension, the bandwidths and the folds."""
+"""Stage 3: Γ, its dimension, the bandwidths and the folds."""
 
 from dataclasses import replace
 
@@ -38,9 +38,9 @@ def estimate_index(problem: Problem, surrogate: Surrogate, settings: Settings) -
     q = whitening(t[:n1]).shape[1]
     if not METHODS[settings.method].needs_index or q == 0:
         return bare
-    notes = []
+    notes, search = [], (settings.reduction, settings.arithmetic)
     if settings.dimension == "auto":
-        selection = select_dimension(t[:n1], sample.target, fold[0, :n1], settings.reduction)
+        selection = select_dimension(t[:n1], sample.target, fold[0, :n1], *search)
         d = needed = selection.dimension
         if not selection.informative and not nothing_missing:
             message = (
@@ -53,10 +53,8 @@ def estimate_index(problem: Problem, surrogate: Surrogate, settings: Settings) -
             f"The dimension is {d}, but the covariates and surrogates span only {q}. Lower it."
         )
     else:
-        needed = needed_directions(t[:n1], sample.target, fold[0, :n1], d, settings.reduction)
-    projection = fit_projection(
-        t[:n1], sample.target, t, fold[0, :n1], d, needed, settings.reduction
-    )
+        needed = needed_directions(t[:n1], sample.target, fold[0, :n1], d, *search)
+    projection = fit_projection(t[:n1], sample.target, t, fold[0, :n1], d, needed, *search)
     index = replace(bare, directions=projection.directions, notes=tuple(notes))
     if nothing_missing:
         return index
@@ -80,9 +78,9 @@ def index_for_method(
     r = response_indicator(sample)[rows]
     if r.all():  # only patients with gaps failed to respond, so any index will do
         return replace(index, response=index.projection)
-    fold = index.fold[0, rows]
-    d = select_dimension(t, r, fold, settings.reduction).dimension
-    return replace(index, response=fit_projection(t, r, t, fold, d, d, settings.reduction))
+    fold, search = index.fold[0, rows], (settings.reduction, settings.arithmetic)
+    d = select_dimension(t, r, fold, *search).dimension
+    return replace(index, response=fit_projection(t, r, t, fold, d, d, *search))
 
 
 def refit_index(sample: Sample, t: Matrix, fitted: Index, rows: Ints) -> Index:

@@ -8,7 +8,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
-from sdglm._errors import InputError
+from sdglm._errors import InputError, public_error
+from sdglm._settings import LATEST_ARITHMETIC, Arithmetic
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._record.comparison import Comparison
 from sdglm.tasks._record.findings import Findings, Promotion
@@ -18,6 +19,8 @@ from sdglm.tasks._store.objects import Blob, Store, source_name
 from sdglm.tasks._store.workspace import Workspace, check_format
 
 FORMAT = 2  # the same keys as format 1, but its artifacts are tables and its inputs are objects
+# What a manifest that names no arithmetic used, by its format.
+IMPLIED_ARITHMETIC = {1: Arithmetic.FIRST_RELEASE, 2: Arithmetic.SECOND_RELEASE}
 FILE = "manifest.json"
 MODEL_FILE = "model.json"
 COEFFICIENTS_FILE = "coefficients.json"
@@ -58,6 +61,8 @@ class Manifest(BaseModel):
     inputs: list[Input] = []
     code: str
     packages: dict[str, str]
+    # None where the format implies it. Read it through `arithmetic_used`.
+    arithmetic: int | None = Field(default=None, exclude_if=lambda value: value is None)
     store: str | None = None  # None: the workspace's own, wherever the workspace is moved
     mlflow_run_id: str | None = None
     prefect_flow_run_id: str | None = None
@@ -79,6 +84,16 @@ class Manifest(BaseModel):
     def lock_name(self) -> str:
         return run_lock_name(self.kind, self.name)
 
+    def arithmetic_used(self) -> Arithmetic:
+        """Return the version of the estimator's numbers with which this run was computed."""
+        used = self.arithmetic or IMPLIED_ARITHMETIC[self.format]
+        if used > LATEST_ARITHMETIC:
+            raise public_error(
+                f"Run {self.run_id} was computed by a later sdglm, whose numbers differ. "
+                "Upgrade sdglm."
+            )
+        return Arithmetic(used)
+
     def artifact(self, stage: str) -> Artifact | None:
         return next((artifact for artifact in self.artifacts if artifact.stage == stage), None)
 
@@ -96,6 +111,11 @@ class Manifest(BaseModel):
 
     def sealed(self) -> bytes:
         return _seal(self.model_dump(mode="json"))
+
+
+def arithmetic_to_record() -> int | None:
+    """Return a new manifest's `arithmetic`: the latest, or None while the format implies it."""
+    return None if IMPLIED_ARITHMETIC.get(FORMAT) == LATEST_ARITHMETIC else int(LATEST_ARITHMETIC)
 
 
 def run_lock_name(kind: str, name: str) -> str:

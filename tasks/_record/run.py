@@ -12,7 +12,7 @@ from sdglm._study.schema import RunSection as RunOptions
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._record.copies import carry_over, note_as_stored
 from sdglm.tasks._record.history import gaps_in, latest_promotion, read_history
-from sdglm.tasks._record.manifest import FILE, Manifest
+from sdglm.tasks._record.manifest import FILE, Manifest, arithmetic_to_record
 from sdglm.tasks._record.tracking.run import Tracker
 from sdglm.tasks._stage.code import package_hash, package_versions
 from sdglm.tasks._stage.stage import Artifact
@@ -58,6 +58,7 @@ class Run:
             started=started,
             code=package_hash(),
             packages=package_versions(),
+            arithmetic=arithmetic_to_record(),
             store=options.store,
             prefect_flow_run_id=flow_run_id,
         )

@@ -127,7 +127,8 @@ class Stage(Generic[P, R]):
             return store.save(result, self.table(result, **arguments))
 
     def _names_read(self, settings: Settings) -> tuple[str, ...]:
-        return self.reads(settings) if callable(self.reads) else self.reads
+        declared = self.reads(settings) if callable(self.reads) else self.reads
+        return (*declared, "arithmetic")  # a correction may fall in any stage
 
     def _for_function(self, store: Store, value: object) -> object:
         match value:

@@ -15,7 +15,7 @@ from sdglm._method.directions.projection import (
 )
 from sdglm._method.directions.screening import promising_span
 from sdglm._method.directions.starts import reduce
-from sdglm._settings import Reduction
+from sdglm._settings import LATEST_ARITHMETIC, Arithmetic, Reduction
 from sdglm._smoothing.local_linear import local_linear
 from sdglm._smoothing.smoother import Points
 
@@ -43,7 +43,14 @@ class DimensionChoice:
 
 
 def fit_projection(
-    t: Matrix, y: Floats, everyone: Matrix, fold: Ints, d: int, needed: int, reduction: Reduction
+    t: Matrix,
+    y: Floats,
+    everyone: Matrix,
+    fold: Ints,
+    d: int,
+    needed: int,
+    reduction: Reduction,
+    arithmetic: Arithmetic,
 ) -> Projection:
     """`t` and `y` are the rows to learn from, `everyone` the rows that the grid must cover.
 
@@ -52,8 +59,8 @@ def fit_projection(
     """
     counts, white = np.ones(len(t)), whitening(t)
     rule = len(t) ** (-1 / (d + 4))
-    start = _start(t, y, white, d, reduction, _ANCHORS)
-    basis = start if needed == d else _start(t, y, white, needed, reduction, _ANCHORS)
+    start = _start(t, y, white, d, reduction, arithmetic, _ANCHORS)
+    basis = start if needed == d else _start(t, y, white, needed, reduction, arithmetic, _ANCHORS)
     basis = _completed(_refine(basis, white, t, y, _FIRST_WIDTH * rule, _FIRST_STEPS), start)
     projection = project_onto(basis, white, t, everyone, rule)
     points = Points(projection.place(t), counts, fold, int(fold.max()) + 1)
@@ -80,12 +87,19 @@ def _completed(basis: Floats, span: Floats) -> Floats:
 
 
 def _start(
-    t: Matrix, y: Floats, white: Floats, d: int, reduction: Reduction, anchors: int
+    t: Matrix,
+    y: Floats,
+    white: Floats,
+    d: int,
+    reduction: Reduction,
+    arithmetic: Arithmetic,
+    anchors: int,
 ) -> Floats:
     if d == white.shape[1] == 1:
         return np.eye(1)
     span = None
-    if t.shape[1] > WIDE and reduction != "sir":  # which makes no local fits
+    screens = arithmetic >= Arithmetic.SECOND_RELEASE
+    if screens and t.shape[1] > WIDE and reduction != "sir":  # which makes no local fits
         span = promising_span(t, y, white, d)
         white = white @ span
     columns = t.shape[1] if span is None else span.shape[1]
@@ -129,7 +143,12 @@ def _squared(residuals: Floats) -> Floats:
 
 
 def select_dimension(
-    t: Matrix, y: Floats, fold: Ints, reduction: Reduction, margin: float = 1.0
+    t: Matrix,
+    y: Floats,
+    fold: Ints,
+    reduction: Reduction,
+    arithmetic: Arithmetic = LATEST_ARITHMETIC,
+    margin: float = 1.0,
 ) -> DimensionChoice:
     """Add directions while each lowers the held-out error by more than `margin` standard errors.
 
@@ -139,10 +158,10 @@ def select_dimension(
     t, y, fold = t[rows], y[rows], fold[rows]
     q = whitening(t).shape[1]
     most = min(MOST_AUTOMATIC, q, max(1, len(t) // (_RESPONDERS_PER_PARAMETER * max(q, 1))))
-    baseline, errors = (_cross_validate(t, y, fold, d, reduction) for d in (0, 1))
+    baseline, errors = (_cross_validate(t, y, fold, d, reduction, arithmetic) for d in (0, 1))
     d = 1
     while d < most:
-        onward = _cross_validate(t, y, fold, d + 1, reduction)
+        onward = _cross_validate(t, y, fold, d + 1, reduction, arithmetic)
         # Where one direction shows nothing, two together still may.
         if not _clearly_lower(onward, errors, baseline, margin):
             break
@@ -150,11 +169,13 @@ def select_dimension(
     return DimensionChoice(d, errors, _clearly_lower(errors, baseline, baseline, margin))
 
 
-def needed_directions(t: Matrix, y: Floats, fold: Ints, d: int, reduction: Reduction) -> int:
+def needed_directions(
+    t: Matrix, y: Floats, fold: Ints, d: int, reduction: Reduction, arithmetic: Arithmetic
+) -> int:
     """How many of d directions given by the user clearly move the mean."""
     if d == 1:
         return 1
-    found = select_dimension(t, y, fold, reduction, margin=_CLEAR).dimension
+    found = select_dimension(t, y, fold, reduction, arithmetic, margin=_CLEAR).dimension
     return d if found == MOST_AUTOMATIC else min(found, d)
 
 
@@ -164,7 +185,9 @@ def _clearly_lower(errors: Floats, current: Floats, baseline: Floats, margin: fl
     return bool(gain.mean() > max(noise, _LEAST_GAIN * current.mean(), _ROUNDING * baseline.mean()))
 
 
-def _cross_validate(t: Matrix, y: Floats, fold: Ints, d: int, reduction: Reduction) -> Floats:
+def _cross_validate(
+    t: Matrix, y: Floats, fold: Ints, d: int, reduction: Reduction, arithmetic: Arithmetic
+) -> Floats:
     """Each row's squared error when its fold is held out."""
     errors = np.empty(len(t))
     for k in np.unique(fold):
@@ -175,7 +198,7 @@ def _cross_validate(t: Matrix, y: Floats, fold: Ints, d: int, reduction: Reducti
             errors[test] = _squared(y[test] - seen_y.mean(axis=0))
             continue
         bandwidth = _FIRST_WIDTH * len(seen_t) ** (-1 / (d + 4))
-        basis = _start(seen_t, seen_y, white, d, reduction, _TUNING_ANCHORS)
+        basis = _start(seen_t, seen_y, white, d, reduction, arithmetic, _TUNING_ANCHORS)
         basis = _refine(basis, white, seen_t, seen_y, bandwidth, _TUNING_STEPS)
         projection = project_onto(basis, white, seen_t, t, bandwidth)
         points = Points(projection.place(t), np.ones(len(t)), fold, 1)

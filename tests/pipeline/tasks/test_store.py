@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from sdglm._errors import InputError
-from sdglm._settings import Settings
+from sdglm._settings import Arithmetic, Settings
 from sdglm._study import load_study
 from sdglm.flows import refit
 from sdglm.tasks import weights
@@ -55,6 +55,13 @@ def test_a_stage_cannot_read_a_setting_that_is_not_in_its_key(store):
     careful = as_stage(lambda settings: settings.folds, reads=("folds",))
     made = careful.run(store, settings=Settings(folds=7))
     assert (store.load(made.sha256), made.arguments) == (7, {"settings": {"folds": 7}})
+
+
+@pytest.mark.parametrize("reads", [(), stage.EVERY_SETTING])
+def test_the_arithmetic_reaches_every_stage_and_its_key(store, reads):
+    reader = as_stage(lambda settings: int(settings.arithmetic), reads=reads)
+    made = [reader.run(store, settings=Settings(arithmetic=each)) for each in Arithmetic]
+    assert [store.load(each.sha256) for each in made] == list(Arithmetic)
 
 
 def test_a_numerical_breakdown_is_the_inputs_fault(store):
@@ -118,6 +125,20 @@ def test_changed_code_reruns_the_stages_that_import_it(hospital, store, monkeypa
     monkeypatch.setattr(code, "_source", edited)
     monkeypatch.setattr(stage, "code_hash", code.code_hash.__wrapped__)
     assert recomputed(hospital, store) == {"debias", "bootstrap", "assemble", "extras", "answers"}
+
+
+@pytest.mark.parametrize(
+    "task",
+    [
+        *("design", "surrogate", "index", "link", "weights", "debias", "impute", "bootstrap"),
+        *("results", "extras", "answers", "simulation", "validation"),
+    ],
+)
+def test_an_edit_to_a_reader_or_the_report_keeps_a_numerical_stages_key(task):
+    readers = [f"_extracts.{name}" for name in ("files", "redcap", "sql", "extract", "snapshot")]
+    unrelated = tuple(f"sdglm.{name}" for name in (*readers, "_cohort.build", "_report"))
+    covered = code.closure(f"sdglm.tasks.{task}")
+    assert [module for module in covered if module.startswith(unrelated)] == []
 
 
 def test_the_code_hash_covers_every_module_that_a_fit_can_load():
