@@ -1,4 +1,4 @@
-"""Prefect flows and the command line."""
+"""Prefect flows and the command line. Start at `refit.py`."""
 
 from sdglm.tasks._environment import prepare_environment
 

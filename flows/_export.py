@@ -53,6 +53,7 @@ class Export:
 def export_run(
     archive: Archive, manifest: Manifest, folder: Path, progress: Progress, *, overwrite: bool
 ) -> Export:
+    """Write a run's tables to `folder`, computing them again if the store lacks them."""
     snapshot_of(manifest)
     _check_destination(archive, folder, overwrite=overwrite)
     tables, recomputed = None, None

@@ -21,7 +21,10 @@ class Prepared:
 
 
 def require_secret(study: Study) -> None:
-    """Providers are coded last, in the report, so their secret is checked before any work."""
+    """Refuse a study that codes its providers and has no secret for it.
+
+    They are coded last, in the report, so this is checked before any work.
+    """
     if study.providers.coded:
         provider_secret()
 
@@ -33,7 +36,7 @@ def prepare(
     as_of: date | None,
     arithmetic: Arithmetic = LATEST_ARITHMETIC,
 ) -> Prepared:
-    """The cohort and its arrays. Bad input is refused here."""
+    """Build the cohort and its arrays from a snapshot. Bad input is refused here."""
     cohort = steps.run(ingest, files=files, study=study, as_of=as_of)
     settings = study.settings(cohort.family).model_copy(update={"arithmetic": arithmetic})
     return Prepared(cohort, steps.run(design, cohort=cohort, settings=settings), settings)

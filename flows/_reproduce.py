@@ -74,7 +74,10 @@ def unpruned_holding(archive: Archive, manifest: Manifest) -> Holding:
 def reproduce_run(
     archive: Archive, manifest: Manifest, progress: Progress
 ) -> tuple[Reproduction, Steps]:
-    """How the run compares, and the steps that were taken, whose store is in memory."""
+    """Compute a run again, and return how it compares and the steps that were taken.
+
+    Their store is in memory.
+    """
     # The flow's module loads Prefect, which is slow and would make a folder in the user's home.
     os.environ.setdefault("PREFECT_HOME", _prefect_home(archive.workspace))
     from sdglm.flows.refit import estimate

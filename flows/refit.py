@@ -118,7 +118,10 @@ def refit(
 
 
 def estimate(steps: Steps, problem: Problem, settings: Settings, study: Study) -> Estimated:
-    """Stages 2 to 7, and the results. `sdglm reproduce` runs them too, with no server."""
+    """Run stages 2 to 7, and assemble the results.
+
+    `sdglm reproduce` runs them too, with no server.
+    """
     # fmt: off
     z = steps.run(surrogate, problem=problem, settings=settings)
     gamma = steps.run(index, problem=problem, surrogate=z, settings=settings)

@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 from prefect import flow
 
-from sdglm._study.schema import RunSection as RunOptions
+from sdglm._study.schema import RunSection
 from sdglm._validation import SHIFTED_WEIGHT
 from sdglm._validation.plans import SimulationPlan, batches
 from sdglm.flows._engine.steps import call
@@ -30,7 +30,7 @@ def simulate(
     dask: str | None = None,
 ) -> str:
     """Run the simulation, and give the run's id. The arguments are those of `sdglm simulate`."""
-    options = RunOptions(dask=dask, threads=jobs)
+    options = RunSection(dask=dask, threads=jobs)
     place = Workspace.at(workspace)
     with tracked_run(place, "simulate", "simulation", options, processes=True) as steps:
         run = steps.record

@@ -25,18 +25,22 @@ class RemoteError(Exception):
 
 
 def is_url(location: str | Path) -> bool:
+    """Return whether a location is a URL rather than a path on this machine."""
     return "://" in str(location)
 
 
 def local_path(location: str | Path, option: str) -> Path:
-    """The path that `option` was given. `Path` would make a URL into the folder `./s3:/`."""
+    """Return the path that `option` was given, and refuse a URL.
+
+    `Path` would make a URL into the folder `./s3:/`.
+    """
     if url := _URL.match(str(location)):
         raise public_error(f"{option} takes a path on this machine, not a URL ({url[0]}/...).")
     return Path(location)
 
 
 def locate(folder: Path | str, name: str) -> Path | str:
-    """Where a study file's path leads from the file's folder: a URL as text, or else a `Path`."""
+    """Return where a study file's path leads from the file's folder: a URL as text, or a `Path`."""
     if name.startswith("file://"):
         return Path(name.removeprefix("file://"))
     if is_url(name):
@@ -53,12 +57,12 @@ def locate(folder: Path | str, name: str) -> Path | str:
 
 
 def holds_credential(url: str) -> bool:
-    """Whether the URL has a password or a query, such as a signed URL's."""
+    """Return whether the URL has a password or a query, such as a signed URL's."""
     return bool(re.match(r"[^/]*//[^/@]*:[^/]*@", url) or re.search(r"\?[^/]*=", url))
 
 
 def open_url(url: str) -> tuple[Any, str]:
-    """fsspec's file system for the URL, and the path in it."""
+    """Return fsspec's file system for the URL, and the path in it."""
     import fsspec
 
     try:

@@ -26,19 +26,23 @@ _DEFAULTS = {
 
 
 def prepare_environment() -> None:
+    """Turn off Prefect's and MLflow's telemetry, and set their defaults for sdglm."""
     os.environ.update(NO_TELEMETRY)
     for name, value in _DEFAULTS.items():
         os.environ.setdefault(name, value)
 
 
 def collect_garbage_less_often() -> None:
-    """For a process of our own: the collector takes a third of the time to import Prefect."""
+    """Make the garbage collector run less often, in a process of our own.
+
+    It takes a third of the time to import Prefect.
+    """
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)  # and a second to exit
 
 
 def without_credentials(text: str) -> str:
-    """Text that quotes a server's URL, made fit to show."""
+    """Return the text with the credentials taken out of any URL that it quotes."""
     # A password that was not percent-encoded can hold a slash.
     text = re.sub(r"://(?:[^/\s:]*:\S*|[^/\s]*)@", "://", text)
     return re.sub(r"(?i)(password|pwd|token|signature|credential|\bsig)=[^&\s]*", r"\1=***", text)

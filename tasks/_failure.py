@@ -34,7 +34,7 @@ class RunError(RuntimeError):
 
 
 def input_report(error: InputError) -> dict[str, Any]:
-    """A refusal as `--json` prints it. It may quote cells."""
+    """Return a refusal as `--json` prints it. It may quote cells."""
     problems = [
         {
             "group": fault.group.name.lower(),
@@ -72,6 +72,7 @@ def prefect_failure(error: Exception, url: str | None = None) -> RunError:
 
 
 def in_public_words(error: BaseException) -> RunError:
+    """Return any exception as a `RunError`, whose message holds no patient data."""
     from httpx import HTTPError
 
     from sdglm._extracts.transient import TransientSourceError

@@ -27,7 +27,7 @@ def shielded(store: Store) -> Iterator[None]:
 
 
 def private_report(failure: RunError) -> dict[str, Any]:
-    """The original wording, for the user's terminal, as `input_report` gives it."""
+    """Return a failure's original wording, for the user's terminal, as `input_report` gives it."""
     if failure.details:
         location, name = failure.details
         with suppress(OSError, ValueError):

@@ -37,5 +37,5 @@ def index_table(index: Index, /, problem: Problem, **_: object) -> ArtifactTable
     table=index_table,
 )
 def index(problem: Problem, surrogate: Surrogate, settings: Settings) -> Index:
-    """The few directions along which the outcome varies, and each patient's fold."""
+    """Estimate the few directions along which the outcome varies, and each patient's fold."""
     return estimate_index(problem, surrogate, settings)

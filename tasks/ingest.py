@@ -24,6 +24,7 @@ StoredFiles = list[dict[str, Any]]
 
 
 def snapshot_table(files: StoredFiles, /, **_: object) -> ArtifactTable:
+    """Lay out a snapshot as a table, with a row for each file."""
     sizes = [file.get("size", len(file["content"])) for file in files]
     columns = [
         ExtraColumn("role", [file["role"] for file in files], "The part that it plays."),
@@ -44,7 +45,7 @@ def snapshot_table(files: StoredFiles, /, **_: object) -> ArtifactTable:
     version=2, reads_outside=True, table=snapshot_table, from_store=(("erasures", read_erasures),)
 )
 def snapshot(study: Study, as_of: date | None, erasures: Sequence[Removal] = ()) -> StoredFiles:
-    """Every source, read once so that all later work sees the same, less what may not be kept."""
+    """Read every source once, so that all later work sees the same, less what may not be kept."""
     only_used = study.run.store_columns == "used"
     try:
         read = kept = take_snapshot(study, as_of)
@@ -66,6 +67,7 @@ def snapshot(study: Study, as_of: date | None, erasures: Sequence[Removal] = ())
 
 
 def erased_by(request: Removal) -> Erased:
+    """Return what a reader needs to recognise the patient of an erasure."""
     patient = request.patient
     assert patient
     return Erased(
@@ -74,7 +76,10 @@ def erased_by(request: Removal) -> Erased:
 
 
 def stored_files(kept: Snapshot, sizes: Sequence[int]) -> StoredFiles:
-    """`sha256` is always that of the file as it was read. A reduced one also has its `size`."""
+    """Return a snapshot's files in the form that the store keeps.
+
+    `sha256` is always that of the file as it was read. A reduced one also has its `size`.
+    """
     return [
         {"role": file.role, "name": file.name, "sha256": file.sha256, "content": file.content}
         | ({"size": size} if is_reduced(file.content) else {})
@@ -83,6 +88,7 @@ def stored_files(kept: Snapshot, sizes: Sequence[int]) -> StoredFiles:
 
 
 def as_snapshot(files: StoredFiles) -> Snapshot:
+    """Return stored files as the snapshot from which a cohort is built."""
     fields = ("role", "name", "sha256", "content")
     return Snapshot(tuple(SourceFile(*(file[name] for name in fields)) for file in files))
 

@@ -49,5 +49,5 @@ def results(
     draws: Sequence[Draws],
     settings: Settings,
 ) -> Fitted:
-    """The coefficient table, the diagnostics and the model that scores new patients."""
+    """Assemble the coefficient table, the diagnostics and the model that scores new patients."""
     return assemble(problem, surrogate, index, weights, estimate, draws, settings)

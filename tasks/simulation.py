@@ -37,7 +37,7 @@ def repeats_table(records: pd.DataFrame, /, **_: object) -> ArtifactTable:
 def simulate_batch(
     name: str, shifted_weight: float, seed: int, draws: dict[str, int], start: int, stop: int
 ) -> pd.DataFrame:
-    """Repeats `start` to `stop` − 1 of a scenario, under each method that `draws` names."""
+    """Run repeats `start` to `stop` − 1 of a scenario, under each method that `draws` names."""
     numbers = range(start, stop)
     if name in GAP_SCENARIOS:
         repeats = [simulate_gaps_repeat(GAP_SCENARIOS[name], seed, i, draws) for i in numbers]

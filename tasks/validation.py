@@ -38,7 +38,7 @@ def full_fit_table(data: CompleteData, /, **_: object) -> ArtifactTable:
 
 @stage(version=2, name="full-fit", table=full_fit_table)
 def full_fit(cohort: Cohort, family: FamilyName) -> CompleteData:
-    """The responders, and the GLM on all of them, which masking then tries to recover."""
+    """Fit the GLM on all the responders, which masking then tries to recover."""
     return complete_data(cohort, family)
 
 
@@ -58,7 +58,7 @@ def mask_batch(
 
 @stage(version=1, name="gapless-fit", table=full_fit_table)
 def gapless_fit(cohort: Cohort, family: FamilyName) -> CompleteData:
-    """The patients who lack nothing, and the GLM on all of them."""
+    """Fit the GLM on all the patients who lack nothing."""
     return gapless_data(cohort, family)
 
 

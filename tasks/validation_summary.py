@@ -22,7 +22,7 @@ _TRACKED_OF_SPLITS = ("imputed_deviance", "observed_deviance", "calibration_slop
 
 @action(version=1, name="summarise")
 def summarise_simulation(run: Run, plan: SimulationPlan, records: Sequence[pd.DataFrame]) -> None:
-    """Each scenario's error and coverage under each method, from the batches' records."""
+    """Work out each scenario's error and coverage under each method, from the batches' records."""
     _write(run, simulation_results(pd.concat(records, ignore_index=True), plan))
 
 
@@ -35,7 +35,7 @@ def summarise_validation(
     masked: list[pd.DataFrame],
     gappy: list[pd.DataFrame],
 ) -> None:
-    """How each method did on the study's half splits, and where outcomes were hidden."""
+    """Summarise how each method did on the study's half splits, and where outcomes were hidden."""
     _write(run, study_results(scores, masked, maskings, plan, gappy))
 
 

@@ -1,4 +1,7 @@
-"""The command line, with a module for each command. The installed script names `main` here."""
+"""The command line, with a module for each command. Start at `app.py`.
+
+The installed script names `main` here.
+"""
 
 from sdglm.flows._cli.app import main
 

@@ -63,6 +63,7 @@ for command in _COMMANDS:
 
 
 def main() -> None:
+    """Run the `sdglm` command, and turn a refusal or failure into a message and an exit status."""
     # Arrow's own pool reserves 1 GiB of address space, which counts against `ulimit -v`.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     collect_garbage_less_often()

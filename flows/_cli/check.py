@@ -147,14 +147,14 @@ def _pooling_in_words(problem: "Preview") -> str:
 def _completeness(cohort: "Cohort") -> list[dict[str, Any]]:
     """Who has each interim measurement. It helps through the non-responders who do."""
     responded = cohort.responded
-    silent = ~responded & ~cohort.poor
+    non_responders = ~responded & ~cohort.poor
     return [
         {
             "name": name,
             "patients": int(known.sum()),
             "share": float(known.mean()),
             "responders": int(known[responded].sum()),
-            "non_responders": int(known[silent].sum()),
+            "non_responders": int(known[non_responders].sum()),
         }
         for name, known in cohort.table[list(cohort.roles.interim)].notna().items()
     ]

@@ -1,1 +1,1 @@
-"""Running tasks, with Prefect or without."""
+"""Running tasks, with Prefect or without. Start at `steps.py`, then `tracked.py`."""

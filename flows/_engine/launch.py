@@ -31,7 +31,10 @@ _IMPORTED_BY_A_FLOW_RUN = ("prefect.artifacts", "prefect.flow_engine", "prefect.
 
 @dataclass
 class Launch:
-    """What passes between a command and its flow. Prefect would store it as a parameter."""
+    """Holds what passes between a command and its flow, outside the flow's parameters.
+
+    Prefect would store a parameter.
+    """
 
     progress: Progress = field(default_factory=NoProgress)
     study: "Study | None" = None
@@ -56,7 +59,10 @@ def started_by_a_command() -> bool:
 
 
 class Server(ExitStack):
-    """PREFECT_API_URL, `sdglm up`, or else a temporary server that ends with the `with` block."""
+    """The Prefect server for one command: PREFECT_API_URL, `sdglm up`, or else a temporary one.
+
+    That ends with the `with` block.
+    """
 
     def __init__(self, workspace: Workspace) -> None:
         super().__init__()
@@ -82,7 +88,9 @@ def launched(
     server: Server | None = None,
     meanwhile: Callable[[Callable[[], bool]], None] = lambda waiting: None,
 ) -> Iterator[None]:
-    """Inside the block, flows use the workspace's `Server`. Import Prefect only inside it.
+    """Make the flows inside the block use the workspace's `Server`.
+
+    Import Prefect only inside it.
 
     While a temporary one starts, the `preload` modules are imported. Then `meanwhile` is called
     with a function that says whether the wait goes on.
@@ -106,7 +114,10 @@ def launched(
 
 
 def standing_api_url(workspace: Workspace) -> str | None:
-    """The Prefect server that outlives this command. Call it before importing Prefect."""
+    """Return the URL of a Prefect server that outlives this command, if there is one.
+
+    Call it before importing Prefect.
+    """
     local.bypass_proxies()
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     if url := os.environ.get("PREFECT_API_URL"):
@@ -117,6 +128,7 @@ def standing_api_url(workspace: Workspace) -> str | None:
 
 @contextmanager
 def connected(url: str) -> Iterator["SyncPrefectClient"]:
+    """Give a client of the Prefect server at `url`, for the length of the block."""
     from httpx import HTTPError
     from prefect import get_client
     from prefect.settings import temporary_settings

@@ -83,7 +83,9 @@ def _process_ender(record: Run, message: str) -> Callable[[], None]:
 
 
 def retried_after_an_outage(function: Callable[P, State[str]]) -> Callable[P, State[str]]:
-    """For a deployed run. Whoever started one by hand hears of the failure at once.
+    """Wrap a flow so that a deployed run is tried again after an outage.
+
+    Whoever started one by hand hears of the failure at once.
 
     Prefect's `retries` would repeat bad input too, so a run is granted each retry as it earns it.
     """

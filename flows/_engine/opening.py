@@ -21,7 +21,10 @@ from sdglm.tasks._store.workspace import Workspace
 def opened_refit(
     location: str, folder: str | None, as_of: date | None
 ) -> Iterator[tuple[TrackedSteps, Study, StudyIdentity]]:
-    """With no `folder`, the workspace is temporary and is deleted however the run ends."""
+    """Open a refit's workspace and record, and give its steps, study and identity.
+
+    With no `folder`, the workspace is temporary and is deleted however the run ends.
+    """
     with ExitStack() as stack:
         workspace = Workspace.at(folder or stack.enter_context(tempfile.TemporaryDirectory()))
         study = study_on_record(location, workspace, "refit", as_of)

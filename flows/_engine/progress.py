@@ -4,6 +4,8 @@ from typing import Protocol
 
 
 class Progress(Protocol):
+    """A listener that is told as each task starts and as its calls finish."""
+
     def start(self, name: str, total: int) -> None: ...
     def advance(self, name: str, *, cached: bool = False) -> None: ...
 

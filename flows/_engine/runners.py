@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from sdglm._errors import InputError
 from sdglm._remote import is_url, locate
 from sdglm._study import Study
-from sdglm._study.schema import RunSection as RunOptions
+from sdglm._study.schema import RunSection
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._stage.code import package_hash
 from sdglm.tasks._store.archive import store_location
@@ -21,8 +21,8 @@ WORKER_WAIT_SECONDS = 120
 _WORKER_CHECK_SECONDS = 10  # how often a waiting flow looks whether any worker is left
 
 
-def run_options(study: Study) -> RunOptions:
-    """The `[run]` table, with its folders made absolute."""
+def run_options(study: Study) -> RunSection:
+    """Return the study's `[run]` table, with its folders made absolute."""
     root = study.run.artifact_root
     if root and not root.startswith("dbfs:") and not is_url(root):
         place = locate(study.folder, root)
@@ -31,6 +31,7 @@ def run_options(study: Study) -> RunOptions:
 
 
 def check_runner(dask: str | None) -> None:
+    """Refuse a study that asks for Dask when prefect-dask is not installed."""
     if dask and find_spec("prefect_dask") is None:
         message = "`[run] dask` needs prefect-dask. Install sdglm with its `dask` extra."
         raise InputError(message, public=message)

@@ -39,12 +39,15 @@ class StageCall(Generic[R]):
 
 
 def call(stage: Stage[P, R], /, *positional: P.args, **arguments: P.kwargs) -> StageCall[R]:
-    """One of the calls for `Steps.fan_out`."""
+    """Bind a stage to its arguments, as one of the calls for `Steps.fan_out`."""
     return StageCall(stage, signature(stage.function).bind(*positional, **arguments).arguments)
 
 
 class Steps:
-    """With `executor`, a fan-out is computed there while a thread waits for each call."""
+    """Runs stages against a store, and keeps the artifact of each.
+
+    With `executor`, a fan-out is computed there while a thread waits for each call.
+    """
 
     def __init__(
         self,

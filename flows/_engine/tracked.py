@@ -20,7 +20,7 @@ from prefect.task_runners import TaskRunner
 from sdglm._errors import InputError
 from sdglm._remote import RemoteError
 from sdglm._study import Study, load_study
-from sdglm._study.schema import RunSection as RunOptions
+from sdglm._study.schema import RunSection
 from sdglm.flows._engine.launch import Launch, current_launch
 from sdglm.flows._engine.limits import time_limit
 from sdglm.flows._engine.prefect_tasks import action_task, parent, stage_task
@@ -47,7 +47,7 @@ class TrackedSteps(Steps):
     """Runs each stage as a Prefect task, and lists its artifact in the run's manifest."""
 
     def __init__(
-        self, record: Run, options: RunOptions, launch: Launch, stack: ExitStack, processes: bool
+        self, record: Run, options: RunSection, launch: Launch, stack: ExitStack, processes: bool
     ) -> None:
         super().__init__(record.store, options.threads, launch.progress)
         if processes and not options.dask:
@@ -153,16 +153,18 @@ def tracked_run(
     workspace: Workspace,
     kind: str,
     name: str,
-    options: RunOptions | None = None,
+    options: RunSection | None = None,
     *,
     as_of: date | None = None,
     processes: bool = False,
 ) -> Iterator[TrackedSteps]:
-    """Call inside a flow. No exception leaves it with patient data in its text.
+    """Open a run's record, and give the steps that run as Prefect tasks.
+
+    Call inside a flow. No exception leaves it with patient data in its text.
 
     `processes` suits fanned-out stages that hold the GIL.
     """
-    options, launch = options or RunOptions(), current_launch()
+    options, launch = options or RunSection(), current_launch()
     launch.flow_run_id = UUID(flow_run.id)
     title = run_title(kind, name, as_of)
     with get_client(sync_client=True) as client:
@@ -211,7 +213,10 @@ def _turn(archive: Archive, name: str, progress: Progress) -> Iterator[Callable[
 
 
 def drop_removed(ready: dict[str, Artifact], store: Store) -> None:
-    """An erasure or a pruning may have taken what a command stored before its flow began."""
+    """Forget the results computed ahead that the store no longer has.
+
+    An erasure or a pruning may have taken what a command stored before its flow began.
+    """
     if any(store.modified(object_name(artifact.sha256)) is None for artifact in ready.values()):
         ready.clear()
 

@@ -1,1 +1,1 @@
-"""Local services, `sdglm up` and `sdglm deploy`."""
+"""The local servers (start at `local.py`), `sdglm up` and `sdglm deploy` (`deploy.py`)."""

@@ -25,6 +25,7 @@ _LINK = "{{ flow_run|ui_url or '' }}"
 
 
 def notification_block(client: SyncPrefectClient, slug: str) -> UUID:
+    """Return the id of the Prefect notification block named `TYPE/NAME`."""
     kind, _, name = slug.partition("/")
     try:
         block = client.read_block_document_by_name(name, kind, False) if kind and name else None

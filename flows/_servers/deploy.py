@@ -37,7 +37,10 @@ _INVALID = {400, 409, 422}
 
 @dataclass(frozen=True)
 class Changes:
-    """What was asked for. None keeps what the deployment has, or takes the default."""
+    """Holds the settings that `sdglm deploy` was given.
+
+    None keeps what the deployment has, or takes the default.
+    """
 
     cron: str | None = None
     timezone: str | None = None
@@ -49,6 +52,8 @@ class Changes:
 
 @dataclass(frozen=True)
 class Deployed:
+    """Describes a deployment as it stands after `sdglm deploy`."""
+
     deployment_id: str
     name: str  # as `prefect deployment run` takes it
     pool: str
@@ -63,6 +68,7 @@ class Deployed:
 
 
 def refuse_another_study(present: DeploymentResponse, mine: StudyIdentity, workspace: Path) -> None:
+    """Raise an error if the deployment of this name belongs to another study."""
     file = str(present.parameters.get("study"))
     try:
         recorded = environment(present.job_variables)[_IDENTITY]
@@ -79,7 +85,10 @@ def refuse_another_study(present: DeploymentResponse, mine: StudyIdentity, works
 
 
 def use_its_mlflow(present: DeploymentResponse) -> None:
-    """A name must be taken over where the worker will look, though this shell may not say where."""
+    """Point this process at the MLflow that the deployment's runs use.
+
+    A name must be taken over where the worker will look, though this shell may not say where.
+    """
     kept = environment(present.job_variables)
     for name in MLFLOW_ADDRESSES:
         if isinstance(kept.get(name), str):
@@ -95,7 +104,10 @@ def deploy_study(
     present: DeploymentResponse | None,
     changes: Changes,
 ) -> Deployed:
-    """`places` are the flow's parameters `study` and `workspace`."""
+    """Create or update the study's Prefect deployment.
+
+    `places` are the flow's parameters `study` and `workspace`.
+    """
     spec = template()
     parameters = {**(present.parameters if present else spec["parameters"]), **places}
     zone = changes.timezone or parameters.get("timezone") or "UTC"

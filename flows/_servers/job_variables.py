@@ -15,7 +15,10 @@ _SQLITE = "sqlite:///"
 
 
 def parse_job_variables(options: Iterable[str]) -> dict[str, Any]:
-    """`KEY=VALUE`, where the value is JSON or else text. An empty one, None, removes the key."""
+    """Read job variables that are given as `KEY=VALUE`.
+
+    The value is JSON or else text. An empty one, None, removes the key.
+    """
     given: dict[str, Any] = {}
     for option in options:
         key, equals, text = option.partition("=")

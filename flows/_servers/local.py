@@ -37,6 +37,8 @@ _PROMPT_RECORDING = {
 
 @dataclass(frozen=True)
 class Service:
+    """A process that sdglm started, with its log and the URL that shows its health."""
+
     name: str
     process: "subprocess.Popen[bytes]"
     log: Path
@@ -112,6 +114,7 @@ def prefect_server(
 
 
 def api_url(port: int) -> str:
+    """Return the API's URL for a Prefect server on this machine."""
     return f"http://{HOST}:{port}/api"
 
 
@@ -146,7 +149,7 @@ def services_file(workspace: Workspace) -> Path:
 
 
 def lasting_api_url(workspace: Workspace) -> str | None:
-    """The Prefect server of `sdglm up`, if that is running on this workspace."""
+    """Return the URL of the Prefect server of `sdglm up`, if that is running on this workspace."""
     try:
         url = str(json.loads(services_file(workspace).read_bytes())["prefect_api_url"])
     except FileNotFoundError:
@@ -156,6 +159,7 @@ def lasting_api_url(workspace: Workspace) -> str | None:
 
 
 def bypass_proxies() -> None:
+    """Keep requests to this machine's own servers from going through a proxy."""
     for name in ("no_proxy", "NO_PROXY"):
         listed = os.environ.get(name) or os.environ.get(name.swapcase(), "")
         if HOST not in listed.split(",") and listed != "*":

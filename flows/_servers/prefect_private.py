@@ -10,7 +10,10 @@ from typing import Any
 
 
 def send_waiting_events(seconds: float) -> None:
-    """Prefect sends them only as the process exits, by when a temporary server has gone."""
+    """Send the events that Prefect has queued.
+
+    It sends them only as the process exits, by when a temporary server has gone.
+    """
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 

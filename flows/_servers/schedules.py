@@ -21,7 +21,10 @@ _LONGEST_GAP = timedelta(days=10 * 366)  # two leap days fit in it
 
 
 def cron_schedule(cron: str | None, timezone: str | None) -> CronSchedule:
-    """What is not given is as in deployments/prefect.yaml."""
+    """Return the deployment's cron schedule.
+
+    What is not given is as in deployments/prefect.yaml.
+    """
     default = template()["schedules"][0]
     timezone = checked_zone(timezone or default["timezone"])
     try:
@@ -64,6 +67,7 @@ def rescheduled(
 
 
 def read_deployment(client: SyncPrefectClient, study: str) -> DeploymentResponse | None:
+    """Return the deployment of the study of this name, or None if it has none."""
     try:
         return client.read_deployment_by_name(f"{FLOW_NAME}/{study}")
     except ObjectNotFound:
@@ -73,7 +77,10 @@ def read_deployment(client: SyncPrefectClient, study: str) -> DeploymentResponse
 def deployed_schedules(
     client: SyncPrefectClient, study: str, timezone: str | None
 ) -> list[Schedule]:
-    """If all are paused, all count: a pause that was forgotten must not pass for good health."""
+    """Return the schedules by which a deployed study's runs fall due.
+
+    If all are paused, all count: a pause that was forgotten must not pass for good health.
+    """
     if (found := read_deployment(client, study)) is None:
         return []
     entries = rescheduled(found.schedules, None, timezone, "UTC")
@@ -82,7 +89,7 @@ def deployed_schedules(
 
 
 def last_times(schedules: Sequence[Schedule], until: datetime) -> list[datetime]:
-    """The last two times that fell due, the latest first, each in its schedule's zone."""
+    """Return the last two times that fell due, the latest first, each in its schedule's zone."""
     return sorted({time for each in schedules for time in _last_two(each, until)}, reverse=True)[:2]
 
 
@@ -96,6 +103,7 @@ def _last_two(schedule: Schedule, until: datetime) -> list[datetime]:
 
 
 def in_words(schedule: Schedule) -> str:
+    """Return a schedule's rule and time zone as text."""
     if isinstance(schedule, CronSchedule):
         rule = f'"{schedule.cron}"'
     elif isinstance(schedule, IntervalSchedule):

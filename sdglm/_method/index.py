@@ -27,6 +27,7 @@ __all__ = ["Index", "estimate_index", "index_for_method", "refit_index"]
 
 
 def estimate_index(problem: Problem, surrogate: Surrogate, settings: Settings) -> Index:
+    """Draw the folds, and estimate Γ if the method needs an index."""
     problem = with_factors(problem)
     everyone = predictors(problem.sample, surrogate.values)
     all_folds = draw_folds(problem, settings.folds, settings.repeats, settings.seed)
@@ -65,7 +66,7 @@ def estimate_index(problem: Problem, surrogate: Surrogate, settings: Settings) -
 def index_for_method(
     problem: Problem, surrogate: Surrogate, index: Index, settings: Settings
 ) -> Index:
-    """What `settings.method` needs, reusing an index that was estimated for any method."""
+    """Return the index that `settings.method` needs, reusing one estimated for any method."""
     sample = problem.sample
     if not METHODS[settings.method].needs_index or len(sample.y) == sample.size:
         return Index(None, index.u[:, :0], index.fold, index.folds, index.responders)
@@ -84,7 +85,7 @@ def index_for_method(
 
 
 def refit_index(sample: Sample, t: Matrix, fitted: Index, rows: Ints) -> Index:
-    """The index of a resample. Its patients keep their folds, so copies share one."""
+    """Return the index of a resample. Its patients keep their folds, so copies share one."""
     if fitted.projection is None:
         return fitted
     sample = sample.counting_complete()

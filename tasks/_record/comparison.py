@@ -62,6 +62,7 @@ class Comparison(BaseModel):
 
 
 def compare(now: Findings, before: Findings, run_id: str, as_of: date) -> Comparison:
+    """Compare a run's findings with those of the earlier run `run_id`."""
     shared = {
         name: (before.covariates[name], covariate)
         for name, covariate in now.covariates.items()
@@ -90,7 +91,7 @@ def compare(now: Findings, before: Findings, run_id: str, as_of: date) -> Compar
 
 
 def moves(before: Sequence[Coefficient], now: Sequence[Coefficient]) -> dict[str, float]:
-    """Each term's change over the larger of its two standard errors.
+    """Return each term's change over the larger of its two standard errors.
 
     One cohort usually contains the other, and then the change's own standard error is at most
     that. So it is if pooling differs between the two: the estimate without it is the pooled one

@@ -35,7 +35,10 @@ class _Earlier:
 
 
 def judge_feeds(study: Study, cohort: Cohort, day: date, earlier: Sequence[Manifest]) -> Feeds:
-    """`day` is the one that the run speaks for."""
+    """Judge whether the study's sources have stopped or fallen short.
+
+    `day` is the one that the run speaks for.
+    """
     sizes = {**cohort.records, "patients": cohort.rows, "responders": cohort.responders}
     problems = {note.code: note.public for note in feed_problems(cohort.notes)}
     if study.gates.feeds != "off" and (history := _comparable(study, cohort.as_of, day, earlier)):
@@ -47,7 +50,7 @@ def judge_feeds(study: Study, cohort: Cohort, day: date, earlier: Sequence[Manif
 
 
 def notes_from_history(feeds: Feeds | None, cohort: Cohort) -> list[Note]:
-    """The problems that are not among the cohort's own notes."""
+    """Return warnings for the feeds' problems that are not among the cohort's own notes."""
     problems, known = feeds.problems if feeds else {}, {note.code for note in cohort.notes}
     return [
         concern.plain(problems[concern.code])

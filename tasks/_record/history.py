@@ -14,6 +14,8 @@ from sdglm.tasks._store.objects import Store
 
 @dataclass(frozen=True)
 class History:
+    """Holds the manifests of an archive's runs, and the reason for each that cannot be read."""
+
     manifests: list[Manifest]  # oldest first
     unreadable: dict[str, DamagedManifestError | InputError]  # by run; the latter is a later format
 
@@ -22,7 +24,10 @@ class History:
 
 
 def read_history(archive: Archive, run_ids: Iterable[str] | None = None) -> History:
-    """An outage raises an error, so that it never passes for a short history."""
+    """Read the manifests of the archive's runs.
+
+    An outage raises an error, so that it never passes for a short history.
+    """
     history = History([], {})
     for run_id in archive.run_files() if run_ids is None else run_ids:
         try:
@@ -34,7 +39,7 @@ def read_history(archive: Archive, run_ids: Iterable[str] | None = None) -> Hist
 
 
 def latest_promotion(refits: Iterable[Manifest]) -> Manifest | None:
-    """Of runs that are oldest first, the last that gave a champion."""
+    """Return the last run that gave a champion, of runs that are oldest first."""
     promoted = [run for run in refits if run.promotion and run.promotion.outcome == "promoted"]
     return promoted[-1] if promoted else None
 
@@ -60,7 +65,7 @@ def load_manifest(archive: Archive, run_id: str) -> Manifest:
 
 
 def find_run_id(archive: Archive, name: str) -> str:
-    """A run's id, given that, the start of it, its MLflow id or `latest`."""
+    """Return a run's id, given that, the start of it, its MLflow id or `latest`."""
     found = [run_id for run_id in archive.run_files() if name and run_id.startswith(name)]
     if not found:
         manifests = read_history(archive).manifests
@@ -79,11 +84,12 @@ def find_run_id(archive: Archive, name: str) -> str:
 
 
 def find_manifest(archive: Archive, name: str) -> Manifest:
+    """Return the manifest of the run that `name` stands for, as in `find_run_id`."""
     return load_manifest(archive, find_run_id(archive, name))
 
 
 def read_run_file(archive: Archive, manifest: Manifest, name: str) -> bytes:
-    """A file of the run's folder, as the run wrote it."""
+    """Return a file of the run's folder, as the run wrote it."""
     data = archive.read(manifest.run_id, name)
     if data is None or sha256(data) != manifest.files[name].sha256:
         raise RunError(
@@ -94,12 +100,15 @@ def read_run_file(archive: Archive, manifest: Manifest, name: str) -> bytes:
 
 
 def store_of(archive: Archive, manifest: Manifest) -> Store:
-    """Where a run's objects are. A store has its own runs', wherever it has been moved to."""
+    """Return the store of a run's objects.
+
+    A store has its own runs', wherever it has been moved to.
+    """
     return manifest.open_store(archive.workspace) if archive.in_workspace else archive.store
 
 
 def is_alive(archive: Archive, manifest: Manifest) -> bool:
-    """Whether a run was going on, on any machine, when its manifest was read."""
+    """Return whether a run was going on, on any machine, when its manifest was read."""
     if manifest.status != "running":
         return False
     # It may have ended well just now.

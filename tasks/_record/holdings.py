@@ -10,6 +10,8 @@ from sdglm.tasks._store.removals import Removal
 
 @dataclass(frozen=True)
 class Holding:
+    """Lists what the store should have of one run, after any erasures and prunings."""
+
     manifest: Manifest
     names: frozenset[str]  # what the store must have
     snapshot: str | None  # the hash of the one to compute from; None if it has gone
@@ -31,6 +33,7 @@ class Holding:
 
 
 def holding_of(manifest: Manifest, removals: Sequence[Removal]) -> Holding:
+    """Work out what the store should have of a run, from its manifest and the removals."""
     names = {object_name(artifact.sha256) for artifact in manifest.artifacts}
     if manifest.format > 1:  # before that, the snapshot held the files itself
         names |= {each.name_in_store for each in manifest.inputs}

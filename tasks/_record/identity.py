@@ -24,7 +24,7 @@ _HASH_LENGTH = 16
 
 
 class StudyIdentity(BaseModel):
-    """Fit to leave the secure area."""
+    """Tells one study from another of the same name. It is fit to leave the secure area."""
 
     file: str  # the study file's absolute path or URL
     homes: list[str]  # its workspace and its store; having either in common is enough
@@ -56,11 +56,12 @@ class StudyIdentity(BaseModel):
 
 
 def store_mark(location: str) -> str:
+    """Return a short hash that stands for a store's location."""
     return sha256(location.rstrip("/").encode())[:_HASH_LENGTH]
 
 
 def local_extract(study: Study) -> Path | None:
-    """The first file of the study's table, if it is on this machine."""
+    """Return the first file of the study's table, if it is on this machine."""
     for pattern in study.table.path[:1]:
         with suppress(InputError):
             if not (is_url(pattern) or is_url(str(study.folder))):

@@ -26,7 +26,7 @@ class Listed:
 
 
 def list_runs(archive: Archive) -> list[Listed]:
-    """Oldest first, and then those whose manifest cannot be read."""
+    """List the runs, oldest first, and then those whose manifest cannot be read."""
     history, rows = read_history(archive), []
     unreadable = [
         Listed(run_id, archive.run_location(run_id), "unreadable", str(error))

@@ -47,6 +47,8 @@ class Input(BaseModel):
 
 
 class Manifest(BaseModel):
+    """The record of one run: its study, inputs, software, artifacts and findings."""
+
     format: int = FORMAT
     run_id: str
     kind: str
@@ -119,7 +121,7 @@ def arithmetic_to_record() -> int | None:
 
 
 def run_lock_name(kind: str, name: str) -> str:
-    """The workspace's lock that a run holds from start to end."""
+    """Return the name of the workspace's lock that a run holds from start to end."""
     return f"{kind} {name}"
 
 
@@ -145,5 +147,6 @@ def parse_manifest(run_id: str, data: bytes | None) -> Manifest:
 
 
 def read_manifest(folder: Path) -> Manifest:
+    """Read the manifest in a run's folder, and check that it is as it was written."""
     path = folder / FILE
     return parse_manifest(folder.name, path.read_bytes() if path.is_file() else None)

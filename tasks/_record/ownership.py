@@ -36,6 +36,8 @@ LINEAGE_TAG = "sdglm.lineage"  # of a model version
 
 
 class Claim(BaseModel):
+    """Records which study a name belongs to."""
+
     study: StudyIdentity  # as it was last seen
     lineage: str  # stays the same until the name is taken over
     taken_over: bool = False
@@ -48,7 +50,7 @@ class Claim(BaseModel):
 
 @dataclass(frozen=True)
 class Holder:
-    """Whoever has a name in one place."""
+    """Says which study, if any, has a name in one place."""
 
     place: str  # in words
     claim: Claim | None
@@ -69,6 +71,7 @@ def experiment_name(study: Study) -> str:
 
 
 def model_name(study: Study) -> str:
+    """Return the name under which the study's models are registered."""
     return study.run.registered_model or study.name
 
 
@@ -97,7 +100,7 @@ def claim_name(
 
 
 def storage_warnings(workspace: Workspace, study: Study) -> list[str]:
-    """What to tell the user if the study's models have nowhere lasting to live."""
+    """Return what to tell the user if the study's models have nowhere lasting to live."""
     if not on_shared_database(workspace):
         return []
     name = experiment_name(study)
@@ -157,6 +160,7 @@ def record_claim(
 
 
 def archive_holder(archive: Archive, name: str) -> Holder:
+    """Return who has this study name in the archive."""
     claim = _parse(archive.records.read(_claim_file(name)))
     return Holder(f"The name {name} in {archive.location}", claim)
 
@@ -175,6 +179,7 @@ def _archive_holder(workspace: Workspace, study: Study, identity: StudyIdentity)
 
 
 def model_holder(client: MlflowClient, name: str) -> Holder:
+    """Return who has the registered model of this name."""
     place, model = f"The registered model {name}", registered_model(client, name)
     claim = _parse(model.tags.get(CLAIM_TAG)) if model else None
     if model is None or claim:
@@ -188,6 +193,7 @@ def model_holder(client: MlflowClient, name: str) -> Holder:
 
 
 def registered_model(client: MlflowClient, name: str) -> RegisteredModel | None:
+    """Return the registered model of this name, or None if there is none."""
     try:
         return client.get_registered_model(name)
     except MlflowException as error:
@@ -207,7 +213,10 @@ def _create_model(client: MlflowClient, name: str, tags: dict[str, str]) -> None
 
 
 def model_versions(client: MlflowClient, name: str) -> list[ModelVersion]:
-    """Newest first. Not every registry can search by a tag."""
+    """Return a registered model's versions, newest first.
+
+    Not every registry can search by a tag.
+    """
     page = client.search_model_versions(f"name = '{name}'")
     versions = list(page)
     while page.token:

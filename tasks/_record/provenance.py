@@ -10,6 +10,7 @@ from sdglm.tasks._store.files import json_bytes, sha256
 
 
 def record_study(run: Run, study: Study, as_of: date | None) -> None:
+    """Put the study in the run's manifest, and log its harmless settings to MLflow."""
     resolved = study.model_dump(mode="json")
     run.manifest.study, run.manifest.as_of, run.manifest.seed = resolved, as_of, study.seed
     # Filters, recodes and queries can quote ids and cell values, so MLflow gets only their hash.
@@ -33,6 +34,7 @@ def record_study(run: Run, study: Study, as_of: date | None) -> None:
 
 
 def record_inputs(run: Run, snapshot: Artifact) -> None:
+    """List the snapshot's files in the run's manifest, and log their hashes to MLflow."""
     run.manifest.inputs = [
         Input(**file) for file in run.store.load_table(snapshot.sha256).to_pylist()
     ]

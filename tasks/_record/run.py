@@ -8,7 +8,7 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Literal
 
-from sdglm._study.schema import RunSection as RunOptions
+from sdglm._study.schema import RunSection
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._record.copies import carry_over, note_as_stored
 from sdglm.tasks._record.history import gaps_in, latest_promotion, read_history
@@ -22,7 +22,7 @@ from sdglm.tasks._store.objects import Blob
 
 
 def run_title(kind: str, name: str, as_of: date | None) -> str:
-    """What Prefect and MLflow call a run, such as `hips as of 2025-01-31`."""
+    """Return what Prefect and MLflow call a run, such as `hips as of 2025-01-31`."""
     day = as_of or date.today()
     if kind == "simulate":  # it has no study
         return f"{name} on {day}"
@@ -34,14 +34,17 @@ def _experiment(kind: str, name: str) -> str:
 
 
 class Run:
-    """Open a run only inside `archive.lock(run_lock_name(kind, name))`, which gives `confirm`."""
+    """Keeps the record of a run under way: its manifest, its files and its MLflow run.
+
+    Open a run only inside `archive.lock(run_lock_name(kind, name))`, which gives `confirm`.
+    """
 
     def __init__(
         self,
         archive: Archive,
         kind: str,
         name: str,
-        options: RunOptions,
+        options: RunSection,
         flow_run_id: str | None,
         title: str,
         confirm: Callable[[], None],

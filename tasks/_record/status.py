@@ -14,6 +14,8 @@ CLOCK_SKEW = timedelta(seconds=60)
 
 @dataclass(frozen=True)
 class Status:
+    """Says how a study's refits stand, as `sdglm status` prints it."""
+
     state: Literal["ok", "held", "failed", "running", "abandoned", "late", "damaged"]
     message: str  # it holds no patient data
     run: Manifest | None = None
@@ -22,7 +24,10 @@ class Status:
 def refit_status(
     runs: Sequence[Manifest], due: Sequence[datetime], is_alive: Callable[[Manifest], bool]
 ) -> Status:
-    """`runs` are the study's refits, oldest first. `due` is its last two times, latest first."""
+    """Judge whether a study's refits are on time and healthy.
+
+    `runs` are the study's refits, oldest first. `due` is its last two times, latest first.
+    """
     answering = [run for run in runs if _answers(run, due)]
     if not answering:
         return Status("late", "The refit that was due has not started. Check the worker.")

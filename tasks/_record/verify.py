@@ -37,7 +37,10 @@ class Verification:
 
 
 def verify_run(archive: Archive, run_id: str) -> Verification:
-    """An outage of the store raises an error: it says nothing of the run."""
+    """Check a run's files and stored objects against the hashes in its manifest.
+
+    An outage of the store raises an error: it says nothing of the run.
+    """
     found, sealed = Verification(run_id, checked=1), archive.read(run_id, FILE)
     try:
         manifest = parse_manifest(run_id, sealed)

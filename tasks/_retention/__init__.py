@@ -1,1 +1,4 @@
-"""Taking patient data out of the store: pruning old runs, and erasing a patient."""
+"""Taking patient data out of the store. Start at `pruning.py` or `erasing.py`.
+
+Those two make a plan from the `inventory.py`, and `finishing.py` carries it out.
+"""

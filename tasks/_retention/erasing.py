@@ -19,6 +19,7 @@ from sdglm.tasks.ingest import as_snapshot, erased_by, snapshot_table, stored_fi
 
 
 def request_for(study: Study, typed: str, earlier: Sequence[Removal]) -> Removal:
+    """Return the request to erase the patient whose id was typed. It holds the id as hashes."""
     # One salt for a store, so that a run hashes each id once however many were erased.
     salt = next((each.patient.salt for each in earlier if each.patient), uuid.uuid4().hex)
     key, check = new_key(salt)
@@ -36,6 +37,8 @@ def request_for(study: Study, typed: str, earlier: Sequence[Removal]) -> Removal
 
 @dataclass
 class ErasurePlan:
+    """Lists the studies, files and runs that erasing one patient will change."""
+
     studies: list[str]  # the one that was named, and those that share a file of the patient's
     files: set[str] = field(default_factory=set)  # the hashes of such files
     rows: dict[str, int] = field(default_factory=dict)  # the patient's, by file
@@ -48,6 +51,8 @@ class ErasurePlan:
 
 
 class Eraser:
+    """Plans the erasure of one patient from a store, and rewrites the files that hold them."""
+
     def __init__(self, inventory: Inventory, request: Removal) -> None:
         self._inventory, self._store = inventory, inventory.store
         self._patient: Erased = erased_by(request)

@@ -14,7 +14,10 @@ from sdglm.tasks._store.removals import Removal, read_erasures, read_removals
 
 
 def finish_removals(archive: Archive, confirm: Callable[[], None] = lambda: None) -> None:
-    """Call it holding the archive's `LOCK`. Every step can be done again after a kill."""
+    """Carry out every erasure and pruning that is not yet done.
+
+    Call it holding the archive's `LOCK`. Every step can be done again after a kill.
+    """
     store = archive.store
     for removal in read_removals(store):
         if removal.state == "done":
@@ -36,7 +39,10 @@ def finish_removals(archive: Archive, confirm: Callable[[], None] = lambda: None
 
 @contextmanager
 def settled(archive: Archive) -> Iterator[None]:
-    """For a run that is about to store something: no removal is unfinished, and none can start."""
+    """Finish any removal, and keep others from starting inside the block.
+
+    For a run that is about to store something: no removal is unfinished, and none can start.
+    """
     settle_workspace(archive)
     if (own := _workspace_beside(archive)) and read_removals(own.store):
         with archive.create().lock(LOCK):
@@ -50,7 +56,10 @@ def settled(archive: Archive) -> Iterator[None]:
 
 
 def settle_workspace(archive: Archive) -> None:
-    """Call it before a workspace's runs are copied to a store, which may have erased a patient."""
+    """Bring a workspace up to date with the removals that concern it.
+
+    Call it before a workspace's runs are copied to a store, which may have erased a patient.
+    """
     own = _workspace_beside(archive)
     if own is None or not (manifests := history_of(own).manifests):
         return

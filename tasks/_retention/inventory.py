@@ -14,7 +14,7 @@ LOCK = "removals"  # taken after any run's lock, never before
 
 
 def archives_around(archive: Archive) -> list[Archive]:
-    """This one first, then each other place where its workspace's runs have put patient data."""
+    """List this archive, then each other place where its workspace's runs have put patient data."""
     workspace = archive.workspace
     found = {archive.store.location: archive}
     if workspace.exists:
@@ -44,6 +44,8 @@ def history_of(archive: Archive) -> History:
 
 
 class Inventory:
+    """Lists an archive's runs and removals, and what each run holds in the store."""
+
     def __init__(self, archive: Archive) -> None:
         self.archive, self.store = archive, archive.store
         history, self.removals = history_of(archive), read_removals(archive.store)
@@ -84,7 +86,10 @@ class Inventory:
 
 
 def has_patient_data(archive: Archive) -> bool:
-    """A run that could not reach its servers leaves its extracts, and no manifest."""
+    """Return whether the archive holds any patient data.
+
+    A run that could not reach its servers leaves its extracts, and no manifest.
+    """
     return any(archive.store.names(folder) for folder in ("sources", "objects", "errors"))
 
 
@@ -131,6 +136,6 @@ def turn(
 
 
 def busy_now(inventory: Inventory) -> set[str]:
-    """As `turn` gives it, for a plan that is only shown."""
+    """Return the lock names of the runs under way, as `turn` does, for a plan to be shown."""
     manifests = (run.manifest for run in inventory.runs)
     return {each.lock_name for each in manifests if is_alive(inventory.archive, each)}

@@ -18,7 +18,7 @@ Champions = Callable[[Sequence[Manifest]], set[str]]
 
 @dataclass(frozen=True)
 class RetentionRule:
-    """A run stays if either part keeps it."""
+    """Says which runs keep their patient data. A run stays if either part keeps it."""
 
     last: int | None  # completed runs, of each study and kind
     months: int | None
@@ -53,6 +53,8 @@ def _before(day: date, months: int) -> date:
 
 @dataclass(frozen=True)
 class PruningPlan:
+    """Lists the runs that a pruning takes and keeps, and the files that it deletes."""
+
     pruned: list[Holding]
     kept: list[tuple[Holding, str]]  # with the reason
     deleted: dict[str, int]  # each file's size
@@ -67,7 +69,9 @@ def plan_pruning(
     busy: set[str],
     known: Sequence[Manifest],
 ) -> PruningPlan:
-    """`busy` are the lock names of runs that are under way.
+    """Work out what the retention rule would delete.
+
+    `busy` are the lock names of runs that are under way.
 
     `known` are the runs of every store: for a study that has moved, the rule counts them all.
     """

@@ -10,7 +10,7 @@ from sdglm.tasks._store.removals import Removal
 
 
 def champion_runs(archive: Archive, named: set[str], runs: Sequence[Manifest]) -> set[str]:
-    """Of one study's runs, those that gave a champion. `named` are the user's word for that.
+    """Find which of one study's runs gave a champion. `named` are the user's word for that.
 
     The manifests cannot say, since the alias can be moved by hand.
     """

@@ -10,7 +10,10 @@ R = TypeVar("R")
 
 @dataclass(frozen=True)
 class Action(Generic[P, R]):
-    """`function` is retried after a passing fault, so it must be safe to repeat."""
+    """A task that acts on a run's record, and is never cached.
+
+    `function` is retried after a passing fault, so it must be safe to repeat.
+    """
 
     name: str
     version: int

@@ -49,11 +49,12 @@ def library_versions() -> dict[str, str]:
 
 
 def package_versions() -> dict[str, str]:
+    """Return the versions of Python and of the packages that a manifest records."""
     return {"python": platform.python_version(), **_versions(_OTHERS), **library_versions()}
 
 
 def source_files(module: str) -> dict[str, bytes]:
-    """A module and all that it imports from sdglm, by their paths inside the package.
+    """Return the source of a module and all that it imports from sdglm, by path in the package.
 
     A package that is only passed through gets an empty `__init__.py`.
     """

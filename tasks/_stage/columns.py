@@ -25,11 +25,12 @@ _RESERVED = (*KEY_MEANINGS, "outcome", "replicate")
 
 
 def row_column(rows: Ints) -> ExtraColumn:
+    """Return the key column `row`, which joins a stage's table to the cohort."""
     return ExtraColumn("row", rows, KEY_MEANINGS["row"])
 
 
 def outcome_keys(problem: Problem, rows: Ints, repeats: Ints) -> list[ExtraColumn]:
-    """The keys of a table with a row for each repeat, patient and column of the outcome."""
+    """Return the keys of a table with a row for each repeat, patient and column of the outcome."""
     width = problem.sample.y.shape[1]
     keys = [
         row_column(np.tile(rows.repeat(width), len(repeats))),
@@ -42,13 +43,15 @@ def outcome_keys(problem: Problem, rows: Ints, repeats: Ints) -> list[ExtraColum
 
 
 def target_names(problem: Problem) -> list[str]:
-    """What is estimated: the terms of the coefficient table, then the contrasts."""
+    """Name what is estimated: the terms of the coefficient table, then the contrasts."""
     return distinct([*problem.terms, *problem.contrast_names], _RESERVED)
 
 
 def prefixed(prefix: str, names: tuple[str, ...] | list[str]) -> list[str]:
+    """Return the column names `prefix:name`."""
     return [f"{prefix}:{name}" for name in names]
 
 
 def numbered(prefix: str, count: int) -> list[str]:
+    """Return the column names `prefix:0`, `prefix:1` and so on."""
     return [f"{prefix}:{number}" for number in range(count)]

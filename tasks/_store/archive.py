@@ -35,6 +35,8 @@ class _Marker(BaseModel):
 
 @dataclass(frozen=True)
 class Archive:
+    """The place where a study's lasting state is kept: its workspace, or its `[run] store`."""
+
     workspace: Workspace  # with a `[run] store` it is scratch, and need not exist
     records: Store  # holds runs/, and any other lasting record
     store: Store  # holds objects/, sources/, keys/ and errors/
@@ -168,7 +170,7 @@ class Archive:
 
 
 def store_location(study: Study) -> str | None:
-    """`[run] store`, as a URL or an absolute path."""
+    """Return `[run] store` as a URL or an absolute path."""
     store = study.run.store
     if store is None or is_url(store):
         return store

@@ -72,6 +72,7 @@ def read_table(data: bytes) -> Any:
 
 
 def parquet_bytes(table: Any, metadata: dict[bytes, str] | None = None) -> bytes:
+    """Return an Arrow table as the bytes of a Parquet file."""
     return _written(table.schema, [table], metadata or {})
 
 

@@ -16,11 +16,12 @@ _ABANDONED_AFTER_SECONDS = 3600
 
 
 def sha256(data: bytes) -> str:
+    """Return the SHA-256 of the bytes, in hexadecimal."""
     return hashlib.sha256(data).hexdigest()
 
 
 def json_ready(value: Any) -> Any:
-    """Plain lists and numbers, with None for NaN and infinity, which JSON lacks."""
+    """Return the value as plain lists and numbers, with None for NaN and infinity, for JSON."""
     if isinstance(value, Mapping):
         return {key: json_ready(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -33,6 +34,7 @@ def json_ready(value: Any) -> Any:
 
 
 def json_bytes(value: Any) -> bytes:
+    """Return the value as indented JSON. Stored hashes depend on this exact layout."""
     return (json.dumps(json_ready(value), indent=2, allow_nan=False, default=str) + "\n").encode()
 
 
@@ -45,6 +47,7 @@ def make_private_folder(folder: Path) -> Path:
 
 
 def write_atomically(path: Path, data: bytes) -> None:
+    """Write a file so that a reader finds all of it or none, even after a crash."""
     handle, partial = tempfile.mkstemp(_PARTIAL, f".{path.name}.", make_private_folder(path.parent))
     try:
         with os.fdopen(handle, "wb") as file:

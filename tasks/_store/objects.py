@@ -38,6 +38,8 @@ _LARGE_BYTES = 2**24
 
 @dataclass(frozen=True)
 class Blob:
+    """Identifies a stored file by its hash and size."""
+
     sha256: str
     size: int
 
@@ -48,6 +50,8 @@ class DamagedError(RunError):
 
 @dataclass
 class Store:
+    """Keeps files in a folder or at a URL, with each artifact under the hash of its content."""
+
     location: str  # a folder, or any URL that fsspec opens
     _pending: dict[str, bytes] | None = field(default=None, repr=False, compare=False)
 
@@ -241,8 +245,10 @@ class Store:
 
 
 def object_name(digest: str) -> str:
+    """Return the name in a store of the artifact with this hash."""
     return f"objects/{digest}.parquet"
 
 
 def source_name(digest: str) -> str:
+    """Return the name in a store of the extract with this hash."""
     return f"sources/{digest}"

@@ -28,7 +28,7 @@ class DamagedRemovalError(RunError):
 
 
 class Patient(BaseModel):
-    """Keyed hashes of an id, and where to look for it."""
+    """Identifies an erased patient by keyed hashes of the id, and says where to look for it."""
 
     salt: str
     secret_check: str | None  # None if the key is the salt alone
@@ -51,7 +51,7 @@ class Patient(BaseModel):
 
 
 def new_key(salt: str) -> tuple[bytes, str | None]:
-    """The key for a salt, and what shows later that the secret is the same, if there is one."""
+    """Return the key for a salt, and what shows later that the secret, if any, is the same."""
     if not (secret := os.environ.get(SECRET)):
         return salt.encode(), None
     key = hmac.digest(os.fsencode(secret), salt.encode(), "sha256")
@@ -59,7 +59,7 @@ def new_key(salt: str) -> tuple[bytes, str | None]:
 
 
 class RemovedFiles(BaseModel):
-    """What became of one run's files in the store."""
+    """Says what became of one run's files in the store."""
 
     released: list[str]  # no longer the run's; each is deleted unless another run has it
     snapshot: str | None = None  # the hash of the snapshot that takes the place of its own
@@ -67,6 +67,8 @@ class RemovedFiles(BaseModel):
 
 
 class Removal(BaseModel):
+    """The stored record of an erasure or a pruning."""
+
     format: int = FORMAT
     id: str = Field(default_factory=lambda: uuid.uuid4().hex)
     kind: Literal["erasure", "pruning"]
@@ -101,12 +103,16 @@ class Removal(BaseModel):
 
 
 def read_removals(store: Store) -> list[Removal]:
-    """Oldest first. A damaged record is an error, since it may be what keeps a patient out."""
+    """Read the store's removals, oldest first.
+
+    A damaged record is an error, since it may be what keeps a patient out.
+    """
     names = (name for name in store.names(_FOLDER) if "/." not in name)
     return sorted((_read(store, name) for name in names), key=lambda each: each.time)
 
 
 def read_erasures(store: Store) -> list[Removal]:
+    """Read the removals that erase a patient, oldest first."""
     return [each for each in read_removals(store) if each.patient]
 
 

@@ -91,6 +91,8 @@ class Blocks:
 
 @dataclass(frozen=True)
 class ArtifactTable:
+    """Describes how a stage's result is laid out as a Parquet table."""
+
     meaning: str  # what a row is
     rows: int
     columns: Sequence[ExtraColumn | Array | Frame | Lists | Blocks]
@@ -98,7 +100,10 @@ class ArtifactTable:
 
 
 def distinct(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
-    """Users name terms, so a name may be in use: it then gets an underscore. SQL ignores case."""
+    """Return a column name that is not yet taken.
+
+    Users name terms, so a name may be in use: it then gets an underscore. SQL ignores case.
+    """
     used = {name.casefold() for name in taken}
     return [_free_name(name, used) for name in names]
 
@@ -112,6 +117,7 @@ def _free_name(name: str, used: set[str]) -> str:
 
 
 def lay_out(table: ArtifactTable, result: object = None) -> "TableColumns":
+    """Build the columns that `table` describes, from a stage's result."""
     sheet = TableColumns(table.meaning, table.rows)
     for part in table.columns:
         if isinstance(part, ExtraColumn):

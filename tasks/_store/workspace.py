@@ -18,6 +18,8 @@ FORMAT = 2
 
 @dataclass(frozen=True)
 class Workspace:
+    """The folder that holds a user's runs, store, logs and local servers' databases."""
+
     root: Path
 
     @classmethod
@@ -127,6 +129,7 @@ class Workspace:
 
 
 def check_format(found: int, known: int, what: str) -> None:
+    """Refuse something that was stored in a later format than this release knows."""
     if found > known:
         message = f"{what} was written by a later sdglm (format {found}). Upgrade sdglm."
         raise InputError(message, public=message)

@@ -52,7 +52,9 @@ def fit_projection(
     reduction: Reduction,
     arithmetic: Arithmetic,
 ) -> Projection:
-    """`t` and `y` are the rows to learn from, `everyone` the rows that the grid must cover.
+    """Estimate an index of `d` directions, and choose its bandwidth.
+
+    `t` and `y` are the rows to learn from, `everyone` the rows that the grid must cover.
 
     Only the `needed` directions that move the mean are refined. Least squares knows nothing
     about any others, and would turn them at random.
@@ -172,7 +174,7 @@ def select_dimension(
 def needed_directions(
     t: Matrix, y: Floats, fold: Ints, d: int, reduction: Reduction, arithmetic: Arithmetic
 ) -> int:
-    """How many of d directions given by the user clearly move the mean."""
+    """Return how many of the `d` directions that the user asked for clearly move the mean."""
     if d == 1:
         return 1
     found = select_dimension(t, y, fold, reduction, arithmetic, margin=_CLEAR).dimension

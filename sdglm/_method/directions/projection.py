@@ -28,6 +28,8 @@ _NO_FOLDS = np.zeros(0, np.int64)
 
 @dataclass(frozen=True)
 class Projection:
+    """Holds Γ, with what is needed to place patients on the index and to smooth along it."""
+
     directions: Floats  # Γ, a row for each column of T
     free: Floats  # the directions, orthogonal to Γ after whitening, in which Γ can move
     centre: Floats  # of T
@@ -128,7 +130,7 @@ def _with_reference_class(values: Floats) -> Floats:
 
 
 def refit_projection(projection: Projection, t: Matrix, y: Floats, counts: Floats) -> Projection:
-    """Γ for a resample, from the full sample's, holding the smoother."""
+    """Refit Γ on a resample, starting from the full sample's and holding the smoother."""
     for _ in range(_MOST_REFIT_STEPS):
         step, turn, _ = gauss_newton(projection, t, y, counts)
         projection = Projection(

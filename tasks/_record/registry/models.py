@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class StoredModel:
+    """A model that is ready to score patients, with the run and study that it came from."""
+
     predictor: Predictor
     run_id: str
     version: str | None  # in the registry, if it came from there
@@ -52,13 +54,17 @@ class StoredModel:
 
 
 def model_of_run(archive: Archive, run: str) -> StoredModel:
+    """Load the model that a run fitted."""
     return _model_of(archive, find_manifest(archive, run), None)
 
 
 def champion_model(
     workspace: Workspace, given: str | None, store: str | None = None
 ) -> StoredModel:
-    """`given` is a study's name or its file. None will do if the history holds one study."""
+    """Load a study's champion.
+
+    `given` is a study's name or its file. None will do if the history holds one study.
+    """
     from sdglm.tasks._record.ownership import model_name
     from sdglm.tasks._record.registry.champion import last_promoted, own_champion
     from sdglm.tasks._record.tracking.run import connect, registry_uri, tracking_errors
@@ -103,6 +109,7 @@ def _model_of(archive: Archive, manifest: Manifest, version: str | None) -> Stor
 def model_of_version(
     client: "MlflowClient", version: "ModelVersion", study: Study | None, owner: str | None
 ) -> StoredModel:
+    """Load a version from the registry, and check its files against their hashes."""
     from sdglm.tasks._record.registry.promotion import REGISTERED_MODEL_FILE, REGISTERED_RULES_FILE
     from sdglm.tasks._record.tracking.run import read_logged_file
 

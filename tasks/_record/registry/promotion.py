@@ -37,7 +37,10 @@ REGISTERED_RULES_FILE = f"model/data/{RULES_FILE}"
 def register_and_promote(
     run: Run, study: Study, findings: Findings, claim: Claim, *, repeat: bool
 ) -> Promotion:
-    """Safe to call again after a failure. `repeat`: the previous run gave this same model."""
+    """Register the run's model, and make it the champion if it passes the gates.
+
+    Safe to call again after a failure. `repeat`: the previous run gave this same model.
+    """
     client, name, day = run.tracker.client, model_name(study), run.manifest.data_date
     champion = _champion(client, name, claim)
     model = read_run_file(run.archive, run.manifest, MODEL_FILE)
@@ -103,6 +106,7 @@ def _lost_champion(run: Run, claim: Claim) -> Champion | None:
 
 
 def champion_version(client: MlflowClient, name: str) -> ModelVersion | None:
+    """Return the version that has the `champion` alias, or None if none has."""
     model = registered_model(client, name)
     number = model.aliases.get(ALIAS) if model else None
     return None if number is None else client.get_model_version(name, str(number))

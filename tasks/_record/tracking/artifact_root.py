@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from sdglm._study.schema import RunSection as RunOptions
+from sdglm._study.schema import RunSection
 from sdglm.tasks._store.files import sha256
 from sdglm.tasks._store.workspace import Workspace
 
@@ -11,8 +11,8 @@ DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
 _SHARED_SCHEMES = ("s3://", "gs://", "abfss://", "hdfs://", "sftp://")
 
 
-def artifact_location(workspace: Workspace, options: RunOptions, experiment: str) -> str | None:
-    """For a new experiment. None leaves it to the server."""
+def artifact_location(workspace: Workspace, options: RunSection, experiment: str) -> str | None:
+    """Return where a new experiment keeps its files. None leaves it to the server."""
     name = sha256(experiment.encode())[:12]
     if root := lasting_root(workspace, options):
         return f"{Path(root).as_uri() if Path(root).is_absolute() else root}/experiments/{name}"
@@ -21,7 +21,7 @@ def artifact_location(workspace: Workspace, options: RunOptions, experiment: str
     return (workspace.mlflow_artifacts / name).as_uri() if direct else None
 
 
-def lasting_root(workspace: Workspace, options: RunOptions) -> str | None:
+def lasting_root(workspace: Workspace, options: RunSection) -> str | None:
     """The folder or URL, outside the workspace, that the study offers for MLflow's files."""
     if options.artifact_root:
         return options.artifact_root.rstrip("/")
@@ -31,10 +31,11 @@ def lasting_root(workspace: Workspace, options: RunOptions) -> str | None:
 
 
 def on_shared_database(workspace: Workspace) -> bool:
+    """Return whether MLflow tracks straight to a database other than the workspace's own."""
     uri = workspace.tracking_uri
     return uri.startswith(DATABASES) and uri != workspace.embedded_tracking_uri
 
 
 def is_in_a_workspace(location: str) -> bool:
-    """Whether an experiment's files went there for want of a lasting root."""
+    """Return whether an experiment's files went to a workspace for want of a lasting root."""
     return location.startswith("file:") and location.split("/")[-2] == "mlartifacts"

@@ -15,7 +15,7 @@ from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, RunTag
 from mlflow.exceptions import MlflowException
 
-from sdglm._study.schema import RunSection as RunOptions
+from sdglm._study.schema import RunSection
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._record.identity import store_mark
 from sdglm.tasks._record.tracking.artifact_root import DATABASES, artifact_location
@@ -34,16 +34,16 @@ _ABANDONED_AFTER_MS = 24 * 3600 * 1000
 
 
 class Tracker:
-    """Everything given to a tracker leaves the secure area."""
+    """Logs one run to MLflow. Everything given to a tracker leaves the secure area."""
 
     def __init__(
         self,
         workspace: Workspace,
         experiment: str,
         run_name: str,
-        options: RunOptions | None = None,
+        options: RunSection | None = None,
     ) -> None:
-        self._options = options or RunOptions()
+        self._options = options or RunSection()
         self.workspace, self.experiment, self.run_name = workspace, experiment, run_name
         self.run_id: str | None = None
         self._started = _now()
@@ -152,7 +152,7 @@ class Tracker:
 
 
 def connect(workspace: Workspace, uri: str | None = None) -> MlflowClient:
-    """The workspace's MLflow and registry, or else both at `uri`."""
+    """Return a client of the workspace's MLflow and registry, or else of both at `uri`."""
     registry = uri or registry_uri(workspace)
     uri = uri or workspace.tracking_uri
     databases = {each for each in (uri, registry) if each.startswith(DATABASES)}
@@ -170,6 +170,7 @@ def connect(workspace: Workspace, uri: str | None = None) -> MlflowClient:
 
 
 def registry_uri(workspace: Workspace) -> str:
+    """Return the URI of the model registry that goes with the workspace's MLflow."""
     # As in MLflow itself, Databricks's registry is Unity Catalog unless one is named.
     usual = re.sub(r"^databricks(?=$|://)", "databricks-uc", workspace.tracking_uri)
     return os.environ.get("MLFLOW_REGISTRY_URI") or usual
@@ -192,6 +193,7 @@ def _try_database(uri: str) -> None:
 
 
 def read_logged_file(client: MlflowClient, run_id: str, name: str) -> bytes | None:
+    """Return a file that an MLflow run logged, or None if it has no such file."""
     listed = client.list_artifacts(run_id, name.rpartition("/")[0] or None)
     if name not in [file.path for file in listed]:
         return None
