@@ -22,6 +22,7 @@ from sdglm._design.scope import Scope
 from sdglm._design.terms.encoders import Encoder
 from sdglm._design.terms.groups import take_groups
 from sdglm._design.terms.roles import Roles
+from sdglm._design.wide import in_cheapest_form
 from sdglm._errors import Note
 from sdglm._families import FAMILIES
 from sdglm._settings import FamilyName, Settings
@@ -58,9 +59,13 @@ class Problem:
     period: str | None = None
     pooling: Pooling | None = None  # if nearby cut-offs are pooled; `sample.target` is then Y*
 
+    def __post_init__(self) -> None:
+        # Here, so that it is settled alike for a new problem, a stored one and a new imputation.
+        object.__setattr__(self, "sample", in_cheapest_form(self.sample, len(self.item_names)))
+
     def unpooled(self) -> "Problem":
-        """The same patients, with their flags alone."""
-        sample = replace(self.sample, shift=None, baseline_terms=None)
+        """Return the problem of the same patients, with their flags alone."""
+        sample = self.sample.updated(shift=None, baseline_terms=None)
         return replace(self, sample=sample, pooling=None)
 
     @property

@@ -30,7 +30,7 @@ The first sum is the imputation term. The second removes the bias of Q, provided
 Where surrogates have gaps, the stages serve the patients who lack none. `pattern_model.py` gives
 the others their Q, and `pattern_weights.py` adds Σ ω (Q − Q₀) to the imputation term and ω to A.
 
-Where a design is wide, x, t and a are factors and not arrays: see `wide_sample.py`.
+Where a design is wide, x, t and a are factors and not arrays: see `_design/wide.py`.
 
 With pooling, `sample.target` stands for Y in every stage: see `_design/pooling/`.
 

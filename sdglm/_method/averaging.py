@@ -16,7 +16,6 @@ from sdglm._method.fitted_index import Index
 from sdglm._method.folds import stream
 from sdglm._method.replicate import refit
 from sdglm._method.surrogate import Surrogate
-from sdglm._method.wide_sample import with_factors
 from sdglm._settings import Settings
 
 IMPUTATIONS = 20  # their noise then adds about 1% to a standard error, which allows for it
@@ -82,5 +81,5 @@ class Imputer:
         return Chain(problem.sample, problem.gaps, FAMILIES[problem.family], counts)
 
     def _refit(self, chain: Chain, counts: Floats) -> Corrector:
-        completed = with_factors(replace(self.problem, sample=chain.sample()))
+        completed = replace(self.problem, sample=chain.sample())
         return refit(completed, self.surrogate, self.index, self.estimate, self.settings, counts)

@@ -16,7 +16,6 @@ from sdglm._method.fitted_index import Index
 from sdglm._method.folds import stream
 from sdglm._method.replicate import refit
 from sdglm._method.surrogate import Surrogate
-from sdglm._method.wide_sample import with_factors
 from sdglm._settings import Settings
 
 _FAILURES = (FloatingPointError, np.linalg.LinAlgError)
@@ -56,8 +55,6 @@ def run_with_statistics(
     keep_freed_memory()
     imputer = Imputer(problem, surrogate, index, estimate, settings)
     inverses = imputer.inverses() if problem.gaps is not None and stop > start else None
-    if inverses is None and stop > start:
-        problem = with_factors(problem)
     coefficients: list[list[Floats]] = []
     found: dict[str, list[list[Floats]]] = {name: [] for name in statistics}
     with np.errstate(all="ignore"):

@@ -12,7 +12,6 @@ from sdglm._method.corrector import Corrector, Statistic
 from sdglm._method.fitted_index import predictors
 from sdglm._method.stages import Stages, in_batches, run_stages
 from sdglm._method.weights import complete_imputation
-from sdglm._method.wide_sample import with_factors
 
 
 def without_pooling(stages: Stages, bootstrap: int = 0, n_jobs: int = 1) -> Stages:
@@ -29,7 +28,7 @@ def correctors(stages: Stages) -> Iterator[Corrector]:
     if s.problem.gaps is not None:
         yield from Imputer(s.problem, s.surrogate, s.index, s.estimate, s.settings).correctors()
         return
-    sample, t, imputation = with_factors(s.problem).sample, None, None
+    sample, t, imputation = s.problem.sample, None, None
     if s.index.projection is not None:
         t = predictors(sample, s.surrogate.values)
         imputation = complete_imputation(s.problem, sample, s.weights.imputed)

@@ -1,6 +1,6 @@
 """Stage 1: the surrogate Z, observed or built from pre-surgery items."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
 from sdglm._errors import FOR_THE_RECORD, Concern, Note
 from sdglm._factored import side_by_side, weighted_gram
-from sdglm._method.wide_sample import with_factors
 from sdglm._settings import Settings
 
 REDUNDANT_SURROGATE = Concern("redundant-surrogate", FOR_THE_RECORD)
@@ -34,7 +33,6 @@ class Surrogate:
 
 def build_surrogate(problem: Problem, settings: Settings) -> Surrogate:
     # Only patients who lack no surrogate are learnt from; `pattern_model.py` serves the others.
-    problem = with_factors(problem)
     sample = problem.sample.complete_part()
     n1 = len(sample.y)
     p, s = sample.x_matrix.shape[1], sample.observed.shape[1]
@@ -83,7 +81,7 @@ def held_out_item_score(sample: Sample, penalty: float, fold: Ints) -> Floats:
     score = np.empty_like(sample.y)
     for k in np.unique(fold[: len(score)]):
         own = np.flatnonzero(fold[: len(score)] == k)
-        others = replace(sample, counts=np.where(fold == k, 0.0, 1.0))
+        others = sample.updated(counts=np.where(fold == k, 0.0, 1.0))
         score[own] = _predict_from_items(others, penalty)[own]
     score /= np.maximum(score.std(axis=0), TINY)
     return score

@@ -27,7 +27,6 @@ from sdglm._method.methods.method import Alpha, WeightInputs
 from sdglm._method.ordinary import fit_ordinary
 from sdglm._method.sandwich import Influence, balanced_scores, covariance_of, ordinary_scores
 from sdglm._method.surrogate import Surrogate
-from sdglm._method.wide_sample import with_factors
 from sdglm._settings import Settings
 
 # The one-step correction is itself a further Newton step, which squares what this leaves.
@@ -80,7 +79,6 @@ def estimate_weights(
     settings: Settings,
 ) -> Weights:
     """The full sample's weights, with their diagnostics and any analytic covariance."""
-    problem = with_factors(problem)
     if index.projection is None:
         return _ordinary_with_sandwich(problem)
     sample, method = problem.sample, METHODS[settings.method]

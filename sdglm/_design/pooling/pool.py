@@ -40,12 +40,12 @@ def pool_sample(sample: Sample, pooling: Pooling) -> tuple[Sample, Pooling]:
         closed=tuple(closed.tolist()),
         p_values=tuple(p_values.tolist()),
     )
-    return replace(sample, shift=shift), found
+    return sample.updated(shift=shift), found
 
 
 def pool_resample(sample: Sample, pooling: Pooling, counts: Floats) -> Sample:
     """The whole sample, with the shifts that these counts give. Narrowing is decided afresh."""
-    return replace(sample, shift=_pool(sample, pooling, counts).shift)
+    return sample.updated(shift=_pool(sample, pooling, counts).shift)
 
 
 def _pool(sample: Sample, pooling: Pooling, all_counts: Floats) -> _Pooled:
