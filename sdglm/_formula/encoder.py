@@ -16,6 +16,7 @@ from sdglm._design.terms.encoders import MISSING_LEVEL, Levels
 from sdglm._errors import InputError, public_error
 from sdglm._extracts.cells.names import level_name
 from sdglm._formula.expressions import CONTEXT, Expression
+from sdglm._formula.formulaic_private import learnt_categories, transform_states
 from sdglm._formula.indicators import Indicator
 
 _LARGEST_CODE = 1e4  # whole numbers up to this are passed as integers, whose products can overflow
@@ -90,7 +91,7 @@ class FormulaEncoder:
         return Indicator(name, f"{name}[missing]", mean, ())
 
     def unstable_factors(self, typed: pd.DataFrame) -> tuple[str, ...]:
-        state = self.spec.transform_state
+        state = transform_states(self.spec)
         return tuple(each.text for each in self.factors if each.depends_on_other_rows(typed, state))
 
     def unknown_levels(self, typed: pd.DataFrame) -> dict[str, Flags]:
@@ -98,12 +99,12 @@ class FormulaEncoder:
         unknown = {}
         for factor in self.factors:
             if (known := self._categories(factor)) is not None and "hashed" not in factor.uses:
-                values = pd.Series(factor.evaluate(typed, self.spec.transform_state))
+                values = pd.Series(factor.evaluate(typed, transform_states(self.spec)))
                 unknown[factor.text] = ~values.astype(object).isin(list(known)).to_numpy()
         return unknown
 
     def _categories(self, factor: Expression) -> Any:
-        return self.spec.encoder_state.get(factor.text, (None, {}))[1].get("categories")
+        return learnt_categories(self.spec, factor.text)
 
     def _matrix(self, typed: pd.DataFrame) -> Floats:
         with explained():

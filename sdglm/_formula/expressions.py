@@ -10,13 +10,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.materializers import PandasMaterializer
-from formulaic.transforms import TRANSFORMS
-from formulaic.utils.stateful_transforms import stateful_eval
 
 from sdglm._design.terms.dtypes import require_columns
 from sdglm._design.terms.tables import holds_truth_values
 from sdglm._errors import InputError, public_error
+from sdglm._formula.formulaic_private import TRANSFORMS, evaluate_factor, factor_kind
 from sdglm._formula.r_syntax import QUOTED, check_operators, remedy_for, unknown_function
 
 CONTEXT = {"pd": pd}  # beside formulaic's transforms and `np`
@@ -43,7 +41,7 @@ class Expression:
     @classmethod
     def of(cls, factor: Any, data: pd.DataFrame) -> "Expression":
         text = factor.expr
-        if factor.eval_method.value == "lookup":
+        if factor_kind(factor) == "lookup":
             _require_column(text, data)
             return cls(text, (text,), is_column=True)
         tree, quoted = _parse(text)
@@ -62,10 +60,9 @@ class Expression:
         """`state` is what the transforms learnt, such as knots. An empty one is filled in."""
         if self.is_column:
             return frame[self.text]
-        names = PandasMaterializer(frame, context=CONTEXT).layered_context
         try:
             with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-                values = stateful_eval(self.text, names, None, state, None)
+                values = evaluate_factor(self.text, frame, CONTEXT, state)
         except Exception as error:  # the formula is the caller's code, and can raise anything
             known = (advice for sign, advice in _ADVICE.items() if sign in str(error))
             advice = next(known, "Correct the term, or make it a column beforehand.")
@@ -73,7 +70,6 @@ class Expression:
             raise InputError(
                 f"{problem} ({str(error).rstrip('.')}). {advice}", public=f"{problem}. {advice}"
             ) from error
-        values = getattr(values, "__wrapped__", values)
         if isinstance(values, Mapping):  # a spline's columns
             values = np.column_stack(list(values.values()))
         if np.shape(values)[:1] != (len(frame),):

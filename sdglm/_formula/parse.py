@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from formulaic import Formula
 from formulaic.errors import FormulaicError
-from formulaic.parser.algos import tokenize
 
 from sdglm._design.terms.dtypes import is_categorical, plain_frame
 from sdglm._design.terms.encoders import Encoder, require_few_levels
@@ -18,6 +17,7 @@ from sdglm._design.terms.tables import holds_truth_values
 from sdglm._errors import Concern, Note, public_error
 from sdglm._formula.encoder import FormulaEncoder, explained, in_fitted_types, small_whole
 from sdglm._formula.expressions import CONTEXT, Expression
+from sdglm._formula.formulaic_private import FormulaToken, factor_kind, tokens_of
 from sdglm._formula.indicators import IndicatorEncoder
 from sdglm._formula.r_syntax import refuse_r_functions, syntax_error, unquoted, with_quoted_names
 
@@ -41,7 +41,7 @@ class ModelFormula:
         text = with_quoted_names(text, [name for name in data.columns if isinstance(name, str)])
         refuse_r_functions(text)
         try:
-            tokens = list(tokenize(text))
+            tokens = tokens_of(text)
             _require_one_outcome(text, tokens)
             parsed = Formula(text)
         except (FormulaicError, SyntaxError) as error:
@@ -54,7 +54,7 @@ class ModelFormula:
         factors = tuple(
             Expression.of(factor, data)
             for factor in distinct.values()
-            if factor.eval_method.value != "literal"
+            if factor_kind(factor) != "literal"
         )
         flags = {
             name for each in factors for name in each.columns if holds_truth_values(data[name])
@@ -112,13 +112,13 @@ class ModelFormula:
         return np.dtype(np.int64 if small_whole(column) and not powers else np.float64)
 
 
-def _require_one_outcome(text: str, tokens: list[Any]) -> None:
-    tildes = [i for i, each in enumerate(tokens) if _is_operator(each) and "~" in each.token]
+def _require_one_outcome(text: str, tokens: list[FormulaToken]) -> None:
+    tildes = [i for i, each in enumerate(tokens) if each.kind == "operator" and "~" in each.text]
     if len(tildes) != 1 or tildes == [0]:
         raise public_error(_ONE_OUTCOME)
-    left = [each for each in tokens[: tildes[0]] if each.token not in ("(", ")")]
+    left = [each for each in tokens[: tildes[0]] if each.text not in ("(", ")")]
     if len(left) > 1:
-        written = text[: unquoted(text).index("~", tokens[tildes[0]].source_start)].strip()
+        written = text[: unquoted(text).index("~", tokens[tildes[0]].start)].strip()
         if "|" in written and re.search(r"weights|trials", written):
             raise public_error("sdglm takes no weights or trials. Give each patient one row.")
         raise public_error(
@@ -127,16 +127,12 @@ def _require_one_outcome(text: str, tokens: list[Any]) -> None:
         )
 
 
-def _is_operator(token: Any) -> bool:
-    return bool(token.kind.value == "operator")
-
-
-def _power_notes(tokens: list[Any]) -> Iterator[Note]:
+def _power_notes(tokens: list[FormulaToken]) -> Iterator[Note]:
     for base, sign in pairwise(tokens):
-        if base.kind.value in ("name", "python") and sign.token in ("^", "**"):
+        if base.kind in ("name", "python") and sign.text in ("^", "**"):
             message = (
-                f"In a formula, {sign.token} crosses terms, so it leaves {base.token!r} as it is. "
-                f"For a square, write I({base.token}**2)."
+                f"In a formula, {sign.text} crosses terms, so it leaves {base.text!r} as it is. "
+                f"For a square, write I({base.text}**2)."
             )
             yield FORMULA_POWER.plain(message)
 

@@ -14,6 +14,12 @@ from sdglm._design.terms.encoders import Encoder, Levels
 from sdglm._errors import InputError, public_error
 from sdglm._extracts.cells.names import level_name
 from sdglm._formula.encoder import FormulaEncoder, in_fitted_types
+from sdglm._formula.formulaic_private import (
+    FactorCoding,
+    learnt_categories,
+    products_of,
+    transform_states,
+)
 from sdglm._formula.indicators import Indicator, IndicatorEncoder
 from sdglm._model.steps import Constant, ExpressionStep
 from sdglm._model.translation import translate
@@ -72,10 +78,10 @@ class SavedFormula(_SavedPart):
         assert isinstance(encoder, FormulaEncoder)
         spec, factors = encoder.spec, {}
         for each in encoder.factors:
-            categories = _state(spec, each.text).get("categories")
+            categories = learnt_categories(spec, each.text)
             levels = None if categories is None else tuple(map(level_name, categories))
             factors[each.text] = SavedFactor(
-                step=translate(each, spec.transform_state), levels=levels
+                step=translate(each, transform_states(spec)), levels=levels
             )
         return cls(
             terms=encoder.terms,
@@ -85,9 +91,8 @@ class SavedFormula(_SavedPart):
             },
             factors=factors,
             products=tuple(
-                Product(parts=tuple(_coded(spec, part) for part in term.factors), scale=term.scale)
-                for row in spec.structure
-                for term in row.scoped_terms
+                Product(parts=tuple(map(_coded, parts)), scale=scale)
+                for parts, scale in products_of(spec)
             ),
             indicators=indicators,
         )
@@ -157,10 +162,6 @@ def _values(text: str, factor: SavedFactor, frame: pd.DataFrame) -> Any:
     return numbers
 
 
-def _state(spec: Any, text: str) -> Any:
-    return spec.encoder_state.get(text, (None, {}))[1]
-
-
 def _column(dtype: Any, levels: Levels) -> SavedColumn:
     if not isinstance(dtype, pd.CategoricalDtype):
         return SavedColumn(kind=dtype.name, levels=levels)
@@ -172,9 +173,7 @@ def _column(dtype: Any, levels: Levels) -> SavedColumn:
     return SavedColumn(kind=kind, categories=tuple(categories), levels=levels)
 
 
-def _coded(spec: Any, part: Any) -> Coded:
-    text = part.factor.expr
-    if (contrasts := _state(spec, text).get("contrasts")) is None:
-        return Coded(factor=text, without_first=part.reduced)
-    coding = np.asarray(contrasts.get_coding_matrix(reduced_rank=part.reduced), dtype=np.float64)
-    return Coded(factor=text, coding=coding.tolist())
+def _coded(part: FactorCoding) -> Coded:
+    if part.matrix is None:
+        return Coded(factor=part.text, without_first=part.reduced)
+    return Coded(factor=part.text, coding=part.matrix.tolist())

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.transforms import TRANSFORMS
 from pydantic import BaseModel, ConfigDict, Field, JsonValue, field_validator
+
+from sdglm._formula.formulaic_private import TRANSFORMS, apply_transform
 
 Constant = bool | int | float | str | None
 
@@ -68,10 +69,10 @@ class ExpressionStep(BaseModel):
         if self.function not in LEARNING:
             return FUNCTIONS[self.function](*arguments, **keywords)
         state = {name: _as_learnt(value) for name, value in self.learnt.items()}
-        values = FUNCTIONS[self.function](*arguments, **keywords, _state=state)
+        values = apply_transform(FUNCTIONS[self.function], arguments, keywords, state)
         if state.keys() != self.learnt.keys():
             raise ValueError(f"{self.function}() lacks what it learnt in the fit")
-        return getattr(values, "__wrapped__", values)
+        return values
 
 
 def _as_learnt(value: JsonValue) -> Any:

@@ -5,10 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from formulaic.utils.code import format_expr, sanitize_variable_names
-
 from sdglm._errors import InputError, public_error
 from sdglm._formula.expressions import Expression
+from sdglm._formula.formulaic_private import as_python, state_key
 from sdglm._model.steps import FUNCTIONS, LEARNING, ExpressionStep
 
 _OPERATORS: dict[type, str] = {
@@ -38,8 +37,7 @@ def translate(factor: Expression, learnt: Mapping[str, Any]) -> ExpressionStep:
     """`learnt` is formulaic's state of each transform, by its text."""
     if factor.is_column:
         return ExpressionStep(column=factor.text)
-    aliases: dict[str, str] = {}
-    code = sanitize_variable_names(factor.text, dict.fromkeys(factor.columns), aliases)
+    code, aliases = as_python(factor.text, factor.columns)
     columns = {name: name for name in factor.columns} | aliases
     return _Translator(factor.text, columns, learnt).step(ast.parse(code, mode="eval").body)
 
@@ -87,9 +85,9 @@ class _Translator:
             case ast.Name(id="float"), [ast.Constant(value="inf")]:
                 return ExpressionStep(function="np.inf")
             case ast.Name(id=name), arguments if name in LEARNING:
-                if format_expr(call) in self.learnt:
+                if state_key(call) in self.learnt:
                     step = self._applied(name, arguments, call.keywords)
-                    learnt = self.learnt[format_expr(call)]
+                    learnt = self.learnt[state_key(call)]
                     plain = {key: _plain(value) for key, value in learnt.items()}
                     return step.model_copy(update={"learnt": plain})
             case ast.Name(id=name), arguments:
