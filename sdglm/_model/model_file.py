@@ -50,12 +50,8 @@ class SavedModel:
     def predict(
         self, new_data: Any, *, interval: bool = False, alpha: float = 0.05
     ) -> pd.Series | pd.DataFrame:
-        """As `Result.predict`."""
-        table, classes = self._predictor.predict(new_data, alpha), list(self._predictor.classes)
-        if interval:
-            return table
-        means = table.filter(regex="^prediction")
-        return means.set_axis(classes, axis=1) if classes else means["prediction"]
+        """Return each new patient's mean outcome, as `Result.predict` does."""
+        return self._predictor.predict(new_data, alpha, interval=interval)
 
     def __repr__(self) -> str:
         return f"Saved {self.family} model\n{self.params.to_string()}"

@@ -4,7 +4,7 @@ import json
 import warnings
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 import pandas as pd
@@ -58,18 +58,38 @@ class Predictor:
 
     @property
     def columns(self) -> list[str]:
-        """Of a prediction and its interval."""
+        """The names of the columns of a prediction and its interval."""
         return [f"{column}[{name}]" for name in self.classes for column in COLUMNS] or list(COLUMNS)
 
-    def predict(self, patients: Any, alpha: float = 0.05) -> pd.DataFrame:
-        """As `score`, with its notes as warnings."""
+    @overload
+    def predict(self, patients: Any, alpha: float = ...) -> pd.DataFrame: ...
+
+    @overload
+    def predict(
+        self, patients: Any, alpha: float, *, interval: bool
+    ) -> pd.Series | pd.DataFrame: ...
+
+    def predict(
+        self, patients: Any, alpha: float = 0.05, *, interval: bool = True
+    ) -> pd.Series | pd.DataFrame:
+        """Return the table of `score`, and raise its notes as warnings.
+
+        Without `interval`, return the means alone; a multinomial has a column for each class.
+        """
         table, notes = self.score(patients, alpha)
         for note in notes:
             warnings.warn(note.message, SdglmWarning, stacklevel=3)
-        return table
+        if interval:
+            return table
+        if not self.classes:
+            return table["prediction"]
+        means = table[[f"prediction[{name}]" for name in self.classes]]
+        return means.set_axis(list(self.classes), axis=1)
 
     def score(self, patients: Any, alpha: float = 0.05) -> tuple[pd.DataFrame, list[Note]]:
-        """The mean outcome with its interval; for a multinomial, three columns for each class.
+        """Return each patient's mean outcome with its interval, and any notes.
+
+        A multinomial has three columns for each class.
 
         A patient of a group that the fit left out gets NaN. A model that imputes gaps adds the
         column `imputed`: how many covariates the patient lacks.
@@ -104,10 +124,10 @@ class Predictor:
         return x[:, list(self.kept)], unknown
 
     def _means(self, x: Floats, alpha: float) -> pd.DataFrame:
-        reach = critical_value(alpha, self.degrees) * np.array([0.0, -1.0, 1.0])
+        half_widths = critical_value(alpha, self.degrees) * np.array([0.0, -1.0, 1.0])
         blocks = []
         for centre, errors in self._on_link_scale(x):
-            values = self._mean(centre[:, None] + errors[:, None] * reach)
+            values = self._mean(centre[:, None] + errors[:, None] * half_widths)
             values[:, :1] = self._mean(centre[:, None])
             blocks.append(values)
         return self._table(blocks)
@@ -167,6 +187,7 @@ class Predictor:
         return pd.DataFrame(np.hstack(blocks), columns=self.columns)
 
     def to_json(self) -> str:
+        """Return the text of `model.json`."""
         known = bool(np.isfinite(self.covariance).all())
         encoder = self._column_encoder()
         shaped = encoder.interactions or any(each.knots or each.per for each in encoder.covariates)
@@ -186,6 +207,7 @@ class Predictor:
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Predictor":
+        """Read the text of a `model.json` of this format or an earlier one."""
         stored = json.loads(text)
         if stored["format"] > FORMAT:
             raise public_error("This model was stored by a later sdglm. Upgrade sdglm to use it.")

@@ -1,4 +1,4 @@
-"""The reach of an interval. It stands alone, so that a stored model needs no estimator."""
+"""The half-width of an interval. It stands alone, so that a stored model needs no estimator."""
 
 import numpy as np
 from scipy import special
