@@ -1,4 +1,4 @@
-"""The stage from a cohort to the arrays that the estimator reads."""
+"""The end of stage 1: from a cohort to the arrays that the estimator reads."""
 
 from collections.abc import Iterator
 

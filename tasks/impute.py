@@ -1,4 +1,4 @@
-"""Only with imputed covariates: the estimate's average over imputations."""
+"""The end of stage 6, only with imputed covariates: average the estimate over imputations."""
 
 import numpy as np
 

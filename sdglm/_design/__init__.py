@@ -5,5 +5,6 @@ checks/      what is refused or warned of, and who is left out
 imputation/  covariates with gaps
 pooling/     nearby cut-offs of a score
 
-`sample.py` holds the arrays. A replicate repeats the imputation and the pooling.
+`sample.py` holds the arrays, and `wide.py` factors those of a wide design. A replicate repeats the
+imputation and the pooling.
 """

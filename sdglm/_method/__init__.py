@@ -1,5 +1,8 @@
 """The estimator, one module a stage. Start at `stages.py`; the methods are in `methods/`.
 
+The stages are 1 ingest, which ends in a `Problem`, 2 surrogate, 3 Γ (the index), 4 link,
+5 weights, 6 one-step debiasing and 7 bootstrap.
+
 The letters, with their names in the code and their shapes:
 
     X  x            (n, p)      the standardised design; responders come first
@@ -27,12 +30,16 @@ The first sum is the imputation term. The second removes the bias of Q, provided
 Σ R αⱼ f(U) is close to Σ Aⱼ f(U) for smooth functions f. The methods differ only in α.
 `Problem.unscale` takes β̃ to the user's units.
 
-Where surrogates have gaps, the stages serve the patients who lack none. `pattern_model.py` gives
-the others their Q, and `pattern_weights.py` adds Σ ω (Q − Q₀) to the imputation term and ω to A.
+Where surrogates have gaps, the stages serve the patients who lack none. `dropout/model.py` gives
+the others their Q, and `dropout/weights.py` adds Σ ω (Q − Q₀) to the imputation term and ω to A.
+That sum is over a pattern's donors: the patients who have all that it has, and more. Q₀ is what the
+pattern's model gives them.
 
-Where a design is wide, x, t and a are factors and not arrays: see `_design/wide.py`.
+Where a design is wide, `x_matrix`, t and a are factors and not arrays: see `_design/wide.py`.
 
-With pooling, `sample.target` stands for Y in every stage: see `_design/pooling/`.
+With pooling, the pooled outcome Y* (`sample.target`) stands for Y in every stage: see
+`_design/pooling/`.
 
-`corrector.py` applies the same correction to any other total, such as a mean.
+`corrector.py` applies the same correction to any other total, such as a mean. It calls
+Ỹ = Q + R w (Y − Q), with the weights w for a mean, the pseudo-outcome (`pseudo_outcomes`).
 """

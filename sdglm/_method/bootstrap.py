@@ -1,4 +1,4 @@
-"""Stage 6: the resamples, and the loop that runs a replicate on each."""
+"""Stage 7: the resamples, and the loop that runs a replicate on each."""
 
 import math
 from collections.abc import Iterator, Mapping

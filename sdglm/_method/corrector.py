@@ -87,7 +87,7 @@ class Corrector:
 
     @cached_property
     def pseudo_outcomes(self) -> Floats:
-        """Q + R w (Y − Q), and a donor's ω (Q − Q₀). Their mean is the corrected mean."""
+        """Ỹ = Q + R w (Y − Q), plus a donor's ω (Q − Q₀). Their mean is the corrected mean."""
         if len(self.sample.y) == self.sample.size:
             return self.sample.y
         return self.imputed + self._for_mean.added[:, :, 0]

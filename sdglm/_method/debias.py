@@ -1,4 +1,4 @@
-"""Stage 5: the one-step correction."""
+"""Stage 6: the one-step correction."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Stage 3: the link g, fitted without a fold and used to impute that fold's outcomes."""
+"""Stage 4: the link g, fitted without a fold and used to impute that fold's outcomes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

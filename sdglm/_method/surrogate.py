@@ -1,4 +1,4 @@
-"""Stage 1: the surrogate Z, observed or built from pre-surgery items."""
+"""Stage 2: the surrogate Z, observed or built from pre-surgery items."""
 
 from dataclasses import dataclass
 

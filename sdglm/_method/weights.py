@@ -1,4 +1,4 @@
-"""Stage 4: the initial fit, and each coefficient's weights on the responders' residuals.
+"""Stage 5: the initial fit, and each coefficient's weights on the responders' residuals.
 
 Every method writes its estimate as β̂ + Σ A (Q − b') + Σ R α (Y − Q), and they differ in α.
 """
@@ -152,23 +152,23 @@ def weigh(
 ) -> Weighting:
     """The correction for any influence columns, be they the coefficients' or a group mean's."""
     method, repeats = METHODS[settings.method], len(imputation.by_repeat)
-    handover = None
+    adjustment = None
     if sample.pattern is not None:
         a, robust = influence.columns(), method.survives_wrong_index
-        handover = hand_over(sample, imputation.models, imputation.mean, a, model_odds=robust)
-        influence = Influence(handover.load, np.eye(a.shape[1]))
+        adjustment = hand_over(sample, imputation.models, imputation.mean, a, model_odds=robust)
+        influence = Influence(adjustment.load, np.eye(a.shape[1]))
     complete = sample.counting_complete()
     alphas = [
         method.alpha(WeightInputs(complete, t, index, influence, settings, repeat))
         for repeat in range(repeats if method.weights_depend_on_folds else 1)
     ]
     alphas *= repeats // len(alphas)
-    if handover is None:
+    if adjustment is None:
         return Weighting(alphas)
     alphas = [
-        each._replace(values=with_own_weights(sample, each.values, handover)) for each in alphas
+        each._replace(values=with_own_weights(sample, each.values, adjustment)) for each in alphas
     ]
-    return Weighting(alphas, handover.term, handover.patterns)
+    return Weighting(alphas, adjustment.term, adjustment.patterns)
 
 
 def ordinary_weights(problem: Problem, fit: GlmFit) -> Weights:

@@ -1,1 +1,1 @@
-"""Kernel smoothers in linear time."""
+"""Kernel smoothers in linear time. Start at `smoother.py`."""

@@ -111,11 +111,11 @@ def _convolve(kernel: Floats, table: Floats, d: int) -> Floats:
 
 def _convolve_by_bands(kernel: Floats, table: Floats) -> Floats:
     """On a long line, most of the kernel's matrix is 0."""
-    reach, sums = kernel[0].nonzero()[0][-1], np.empty(table.shape)
+    half_width, sums = kernel[0].nonzero()[0][-1], np.empty(table.shape)
     for first in range(0, len(kernel), _BAND):
         rows, near = (
             slice(first, first + _BAND),
-            slice(max(first - reach, 0), first + _BAND + reach),
+            slice(max(first - half_width, 0), first + _BAND + half_width),
         )
         np.matmul(kernel[rows, near], table[near], out=sums[rows])
     return sums

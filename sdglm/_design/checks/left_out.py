@@ -16,8 +16,8 @@ _FEWEST_IN_PUBLIC = 11  # about fewer patients, even a direction could give one 
 
 
 class _Difference(NamedTuple):
-    subject: str
-    public_subject: str  # a level can be a cell's value, so this names the column alone
+    label: str
+    public_label: str  # a level can be a cell's value, so this names the column alone
     left_out: float
     kept: float
     size: float  # in pooled SDs
@@ -29,7 +29,7 @@ class _Difference(NamedTuple):
         return self.patients >= _FEWEST_IN_PUBLIC and abs(self.size) > least
 
     def __str__(self) -> str:
-        return f"{self.subject} {self.left_out:.3g} against {self.kept:.3g} ({self.size:+.2f} SD)"
+        return f"{self.label} {self.left_out:.3g} against {self.kept:.3g} ({self.size:+.2f} SD)"
 
 
 def how_they_differ(predictors: pd.DataFrame, outcome: pd.Series, kept: Flags) -> tuple[str, str]:
@@ -53,7 +53,7 @@ def how_they_differ(predictors: pd.DataFrame, outcome: pd.Series, kept: Flags) -
     clear = [each for each in (*response, *outcomes) if each.is_clear]
     clear += [each for each in others if each.is_clear][:_MOST_LISTED]
     if clear:
-        subjects = ", ".join(each.public_subject for each in clear)
+        subjects = ", ".join(each.public_label for each in clear)
         caution = "so the results may not apply to them"
         return private, f"They differ from those kept in {subjects}, {caution}."
     if (~kept).sum() < _FEWEST_IN_PUBLIC:
@@ -64,14 +64,14 @@ def how_they_differ(predictors: pd.DataFrame, outcome: pd.Series, kept: Flags) -
 def _largest(column: pd.Series, name: str, kept: Flags) -> list[_Difference]:
     """The column's difference, or that of its level which differs most. Empty if there is none."""
     if column.dtype.kind in "biuf":
-        found = [each._replace(subject=f"{name}, mean") for each in _compare(column, name, kept)]
+        found = [each._replace(label=f"{name}, mean") for each in _compare(column, name, kept)]
     else:
         levels = column if is_categorical(column) else column.astype("category")
         found = list(_compare_shares(levels, name, kept))
     return sorted(found, key=lambda each: -round(abs(each.size), 9))[:1]
 
 
-def _compare(column: pd.Series, subject: str, kept: Flags) -> Iterator[_Difference]:
+def _compare(column: pd.Series, label: str, kept: Flags) -> Iterator[_Difference]:
     values = column.to_numpy(dtype=np.float64, na_value=np.nan)
     # Sorted, so that the order of the rows cannot move the last digit.
     lost, stayed = (np.sort(values[rows & ~np.isnan(values)]) for rows in (~kept, kept))
@@ -79,7 +79,7 @@ def _compare(column: pd.Series, subject: str, kept: Flags) -> Iterator[_Differen
         return
     spread = ((lost.var() + stayed.var()) / 2) ** 0.5 or np.nanstd(values)
     size = (lost.mean() - stayed.mean()) / spread
-    yield _Difference(subject, subject, lost.mean(), stayed.mean(), size, len(lost))
+    yield _Difference(label, label, lost.mean(), stayed.mean(), size, len(lost))
 
 
 def _compare_shares(column: pd.Series, name: str, kept: Flags) -> Iterator[_Difference]:
@@ -94,5 +94,5 @@ def _compare_shares(column: pd.Series, name: str, kept: Flags) -> Iterator[_Diff
     for level, a, b, overall in zip(levels, *shares, strict=True):
         if 0 < overall < 1:
             spread = ((a * (1 - a) + b * (1 - b)) / 2 or overall * (1 - overall)) ** 0.5
-            subject = f"{name}, share {level!r}"
-            yield _Difference(subject, name, a, b, (a - b) / spread, int(lost.sum()))
+            label = f"{name}, share {level!r}"
+            yield _Difference(label, name, a, b, (a - b) / spread, int(lost.sum()))

@@ -20,9 +20,9 @@ def outlier_notes(frame: pd.DataFrame) -> list[Note]:
         values = column.dropna().to_numpy()
         ordered = np.sort(values)
         low, high = ordered[len(values) // _TAIL], ordered[-1 - len(values) // _TAIL]
-        reach = _FAR * (high - low)
-        if reach > 0 and (ordered[0] < low - reach or ordered[-1] > high + reach):
-            extreme = ordered[0] if ordered[0] < low - reach else ordered[-1]
+        margin = _FAR * (high - low)
+        if margin > 0 and (ordered[0] < low - margin or ordered[-1] > high + margin):
+            extreme = ordered[0] if ordered[0] < low - margin else ordered[-1]
             advice = "It can dominate the fit: correct it, mark it missing or transform the column."
             notes.append(
                 OUTLIER.note(

@@ -46,7 +46,7 @@ class Chain:
             for _ in range(_MOST_STEPS):
                 if self._fit_outcome(number) < _SETTLED:
                     break
-            choices, rows = self._donors(number)
+            choices, rows = self._training_data(number)
             for _ in range(_MOST_STEPS):
                 information = self._information(number, choices, rows)
                 step = self._fit_choice(number, choices, rows, _inverse(information))
@@ -57,13 +57,13 @@ class Chain:
     def inverses(self) -> list[Floats]:
         """Each model's inverse information, which serves `advance` in any resample."""
         numbers = range(len(self._models))
-        return [_inverse(self._information(k, *self._donors(k))) for k in numbers]
+        return [_inverse(self._information(k, *self._training_data(k))) for k in numbers]
 
     def advance(self, generator: np.random.Generator, inverses: list[Floats]) -> None:
         """Refit each model by one Newton step, and draw from it."""
         for number, inverse in enumerate(inverses):
             self._fit_outcome(number)
-            self._fit_choice(number, *self._donors(number), inverse)
+            self._fit_choice(number, *self._training_data(number), inverse)
             self._draw(number, generator)
 
     def redraw(self, generator: np.random.Generator) -> None:
@@ -107,7 +107,7 @@ class Chain:
             before = np.array(column.candidates, np.float64)[self._code[rows, model.column]]
             self._y[rows, 0] = gaps.rule.outcome(before, gaps.later[rows])
 
-    def _donors(self, number: int) -> tuple[Choices, Ints]:
+    def _training_data(self, number: int) -> tuple[Choices, Ints]:
         model = self._models[number]
         seen = self._gaps.model[:, model.column] == OBSERVED
         rows = np.flatnonzero(seen & self._readable[number])
@@ -186,8 +186,8 @@ class Chain:
         else:
             cumulant = family.cumulant(eta.reshape(-1, y.shape[1])).reshape(eta.shape[:2])
             offset = (seen * eta).sum(axis=2) - cumulant
-        silent = np.isnan(seen[:, 0, 0])  # an outcome with no later score behind it
-        offset[silent], residuals[silent] = 0, 0
+        no_later_score = np.isnan(seen[:, 0, 0])  # an outcome with no later score behind it
+        offset[no_later_score], residuals[no_later_score] = 0, 0
         extra = values[:, :, :, None] * (residuals[:, :, None, :] / model.dispersion**0.5)
         extra = extra.reshape(*offset.shape, values.shape[2] * y.shape[1])
         return Choices(column.basis, w, offset / model.dispersion, extra)

@@ -103,11 +103,11 @@ def _keep_to_occupied_cells(
     if not gaps.any() or (table[pair].nunique()[is_number] > 2).any():
         return
     codes = np.column_stack([pd.factorize(table[name])[0] for name in pair])
-    donors = np.flatnonzero(responded & ~gaps.any(axis=1))
+    complete_cases = np.flatnonzero(responded & ~gaps.any(axis=1))
     cell = np.unique(codes, axis=0, return_inverse=True)[1]
-    strays = np.flatnonzero(gaps.any(axis=1) & ~np.isin(cell, cell[donors]))
+    strays = np.flatnonzero(gaps.any(axis=1) & ~np.isin(cell, cell[complete_cases]))
     for k, row in enumerate(strays, start=1):
-        alike = donors[((codes[donors] == codes[row]) | gaps[row]).all(axis=1)]
+        alike = complete_cases[((codes[complete_cases] == codes[row]) | gaps[row]).all(axis=1)]
         for name in pair if len(alike) else ():
             table.loc[row, name] = table[name][alike[int(k * _GOLDEN % 1 * len(alike))]]
 

@@ -250,8 +250,8 @@ def _models(
                 used.remove(min(used, key=lambda form: has[:n1, form].sum()))
             unread = [form for k, form in enumerate(forms) if k not in used]
             # What does not vary among those who have the column would stand in for an intercept.
-            donors = has[:, used].all(axis=1) & ~unknown[:, j]
-            varies = np.flatnonzero(np.ptp(known[donors], axis=0) > _UNCHANGED)
+            training = has[:, used].all(axis=1) & ~unknown[:, j]
+            varies = np.flatnonzero(np.ptp(known[training], axis=0) > _UNCHANGED)
             predictors = np.setdiff1d(varies, np.concatenate([column.decides, *unread]))
             assigned[rows[(reads == pattern).all(axis=1)], j] = len(models)
             models.append(GapModel(j, tuple(used), predictors))

@@ -14,7 +14,7 @@ from sdglm._design.terms.outcome_rule import change_of
 _WIDEST = 3.0
 # It narrows with the log of the responders, since its bias stays while their noise falls.
 _WIDEST_UP_TO, CLOSED_FROM = 250, 8_000
-_STEPS = np.linspace(-1, 1, 7)  # the cut-offs that are aimed at, as shares of the reach
+_STEPS = np.linspace(-1, 1, 7)  # the cut-offs that are aimed at, as shares of the half-width
 _FEWEST_BEYOND = 3  # responders on either side of a cut-off
 
 
@@ -70,7 +70,9 @@ def reach_for(responders: int) -> float:
     return float(_WIDEST * np.clip(share, 0, 1))
 
 
-def place_window(score: Floats, threshold: Floats, baseline: Floats, reach: float) -> Window | None:
+def place_window(
+    score: Floats, threshold: Floats, baseline: Floats, half_width: float
+) -> Window | None:
     """None if the score is too coarse, or the outcome too rare, for any other cut-off."""
     margins = np.sort(change_of(threshold, score)[~np.isnan(score)])
     possible = np.unique(margins)
@@ -82,7 +84,7 @@ def place_window(score: Floats, threshold: Floats, baseline: Floats, reach: floa
     if 0 not in possible:
         return None
     levels = special.logit(shares) - special.logit(shares[possible == 0])
-    nearest = np.abs(levels - reach * _STEPS[:, None]).argmin(axis=1)
+    nearest = np.abs(levels - half_width * _STEPS[:, None]).argmin(axis=1)
     # On a coarse score several aims meet at one cut-off, which then counts for them all.
     chosen, aims = np.unique(nearest, return_counts=True)
     if len(chosen) == 1:

@@ -36,8 +36,8 @@ class PatternBalance(NamedTuple):
     """For one pattern and one outcome column, with the rows of its model."""
 
     basis: Floats  # B
-    reach: Floats  # for the sources: how freely each one's weight moves, per patient
-    gram: Floats  # Σ reach B Bᵀ, with the ridge
+    freedom: Floats  # for the sources: how freely each one's weight moves, per patient
+    gram: Floats  # Σ freedom B Bᵀ, with the ridge
 
 
 class PatternWeights(NamedTuple):
@@ -74,13 +74,13 @@ def hand_over(
     return PatternAdjustment(load, term, done[::-1])
 
 
-def with_own_weights(sample: Sample, alpha: Floats, handover: PatternAdjustment) -> Floats:
+def with_own_weights(sample: Sample, alpha: Floats, adjustment: PatternAdjustment) -> Floats:
     """The method's α, with that of the responders outside its stages put in."""
     assert sample.pattern is not None
     alpha = alpha.copy()
     certain = np.flatnonzero(sample.pattern == DECIDED_WITHOUT_SURVEY)
-    alpha[certain] = handover.load[certain]
-    for model, values, _ in handover.patterns:
+    alpha[certain] = adjustment.load[certain]
+    for model, values, _ in adjustment.patterns:
         alpha[model.rows[model.donors : model.sources]] = values[model.donors :]
     return alpha
 
@@ -94,12 +94,12 @@ def add_pattern_scores(
     `imputed` has that done for them, and gets it here for each pattern in turn.
     """
     for model, values, balances in patterns:
-        basis, reach, gram = balances[column]
+        basis, freedom, gram = balances[column]
         sources, seen = model.rows[: model.sources], basis[: model.sources]
         outcomes = np.append(
             imputed[sources[: model.donors]], sample.y[sources[model.donors :], column]
         )
-        weights = reach * sample.counts[sources]
+        weights = freedom * sample.counts[sources]
         residuals = outcomes - model.mean[: model.sources, column]
         explained = basis @ solve(gram, seen.T @ (weights * residuals))
         leverage = weights * np.einsum("ij,ij->i", seen @ np.linalg.inv(gram), seen)
@@ -111,24 +111,24 @@ def add_pattern_scores(
 def _weights(
     sample: Sample, model: PatternModel, load: Floats, *, model_odds: bool
 ) -> PatternWeights:
-    """base × L + reach × Bλ, with λ such that the sources match the pattern's patients on L × B."""
+    """base × L + freedom × Bλ, where λ makes the sources match the pattern's patients on L × B."""
     counts, donors, sources = sample.counts[model.rows], model.donors, model.sources
     borrowed = _borrowed(sample, model)
-    base, reach = _base_weights(sample, model, borrowed, model_odds=model_odds)
+    base, freedom = _base_weights(sample, model, borrowed, model_odds=model_odds)
     excess = np.where(np.arange(len(counts)) < donors, 0.0, counts)
     excess[:sources] -= base * counts[:sources]
     # As in `balancing.py`, a level's lone source must not get an enormous weight.
     weights = PSEUDO_RESPONDERS * sample.pseudo[model.rows] * counts * len(sample.y) / sample.size
-    weights[:sources] += reach * counts[:sources]
+    weights[:sources] += freedom * counts[:sources]
     values, balances = [], []
     for column, part in enumerate(np.hsplit(load, sample.y.shape[1])):
         basis, ridge = _basis(model, column, borrowed)
         gram = (basis.T * weights) @ basis + np.diag(ridge)
         multipliers = solve(gram, basis.T @ (excess[:, None] * part))
         values.append(
-            base[:, None] * part[:sources] + reach[:, None] * (basis[:sources] @ multipliers)
+            base[:, None] * part[:sources] + freedom[:, None] * (basis[:sources] @ multipliers)
         )
-        balances.append(PatternBalance(basis, reach, gram))
+        balances.append(PatternBalance(basis, freedom, gram))
     return PatternWeights(model, np.hstack(values), balances)
 
 
@@ -179,7 +179,7 @@ def _borrowed(sample: Sample, model: PatternModel) -> float:
 def _base_weights(
     sample: Sample, model: PatternModel, borrowed: float, *, model_odds: bool
 ) -> tuple[Floats, Floats]:
-    """For each source: how many of the pattern's patients it stands for at first, and its reach.
+    """For each source: how many of the pattern's patients it stands for at first, and its freedom.
 
     The variance is least if its responders weigh as much as any other, and the donors take the
     rest. The less is borrowed, the nearer its responders come to standing for it alone.
@@ -192,15 +192,15 @@ def _base_weights(
     if model_odds and sources < len(counts):
         for part in (slice(donors), slice(donors, sources)):
             odds[part] = _relative_odds(model.w[part], counts[part], model, counts)
-    base, reach = odds * (patients - carried) / counts[:donors].sum(), odds.copy()
+    base, freedom = odds * (patients - carried) / counts[:donors].sum(), odds.copy()
     base[donors:] = 1 + odds[donors:] * (carried / max(responders, 1) - 1)
-    reach[:donors] *= response_rate(sample, model.rows[:donors])
+    freedom[:donors] *= response_rate(sample, model.rows[:donors])
     if model.own_level:
         # Patterns lean on the same donors, and tend to pull the same way, so each gets its share.
         assert sample.pattern is not None
         leaning = np.isin(sample.pattern, np.flatnonzero(sample.own_level)) & (sample.pattern > 0)
-        reach[:donors] *= patients / sample.counts[leaning].sum()
-    return base, reach
+        freedom[:donors] *= patients / sample.counts[leaning].sum()
+    return base, freedom
 
 
 def _relative_odds(w: Floats, counts: Floats, model: PatternModel, every_count: Floats) -> Floats:
