@@ -24,12 +24,12 @@ def solve(matrix: Floats, right: Floats, ridge: float = _ROUNDING) -> Floats:
 
 
 def unexplained(values: Floats, x: Floats) -> Floats:
-    """The residuals of least squares on a design of full rank."""
+    """Return the residuals of least squares on a design of full rank."""
     return values - x @ np.linalg.solve(x.T @ x, x.T @ values)
 
 
 def whitening(t: Matrix) -> Floats:
-    """W such that t W has identity covariance, on the directions in which t varies."""
+    """Return W such that t W has identity covariance, on the directions in which t varies."""
     values, vectors = np.linalg.eigh(_covariance(t))
     varies = values > _VARIES * max(values[-1], _LEAST_VARIANCE)
     matrix: Floats = vectors[:, varies] / np.sqrt(values[varies])
@@ -37,7 +37,7 @@ def whitening(t: Matrix) -> Floats:
 
 
 def unwhitening(white: Floats) -> Floats:
-    """The pseudo-inverse of a `whitening`, whose columns are orthogonal."""
+    """Return the pseudo-inverse of a `whitening`, whose columns are orthogonal."""
     return np.asarray((white / (white * white).sum(axis=0)).T)
 
 

@@ -15,11 +15,17 @@ _CELLS_AT_ONCE = 1 << 21  # 16 MB
 
 
 def evenly_spaced(n: int, most: int) -> Ints:
-    """At most `most` of `n` row numbers. Rows are in canonical order, so this is no lottery."""
+    """Return at most `most` of `n` row numbers, evenly spaced.
+
+    Rows are in canonical order, so this is no lottery.
+    """
     return np.arange(n) if n <= most else np.linspace(0, n - 1, most).astype(np.int64)
 
 
 def row_blocks(rows: int, width: int) -> Iterator[slice]:
-    """A whole copy of a wide design would take hundreds of MB."""
+    """Yield slices that go through a matrix of this width, a small block of rows at a time.
+
+    A whole copy of a wide design would take hundreds of MB.
+    """
     step = max(_CELLS_AT_ONCE // max(width, 1), 1)
     return (slice(start, min(start + step, rows)) for start in range(0, rows, step))

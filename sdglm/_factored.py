@@ -24,6 +24,8 @@ _SPARSE_SHARE = 0.1  # a column is sparse if no more of its rows differ from its
 
 @dataclass(frozen=True)
 class Factored:
+    """The matrix [dense, sparse] @ mix, which is never multiplied out unless asked."""
+
     dense: Floats
     sparse: "csr_array"
     mix: Floats  # a row for each dense column, then for each sparse one
@@ -69,7 +71,7 @@ Matrix: TypeAlias = Floats | Factored
 
 
 def factor(x: Matrix) -> Matrix:
-    """A wide x whose columns mostly hold one value each is factored. Any other stays as it is."""
+    """Return the factors of a wide x whose columns mostly hold one value each, or else x itself."""
     if isinstance(x, Factored) or x.shape[1] <= WIDE:
         return x
     sampled = x[evenly_spaced(len(x), min(_SAMPLED_ROWS, (len(x) - 1) | 1))]
@@ -94,10 +96,12 @@ def factor(x: Matrix) -> Matrix:
 
 
 def as_array(x: Matrix) -> Floats:
+    """Return the matrix as an array, multiplying out any factors."""
     return x._through(x.mix) if isinstance(x, Factored) else x
 
 
 def as_factored(x: Matrix) -> Factored:
+    """Return the matrix as factors. An array becomes their dense part."""
     if isinstance(x, Factored):
         return x
     from scipy.sparse import csr_array
@@ -106,19 +110,22 @@ def as_factored(x: Matrix) -> Factored:
 
 
 def column_means(x: Matrix) -> Floats:
+    """Return the mean of each column."""
     return np.ones(len(x)) @ x / len(x) if isinstance(x, Factored) else x.mean(axis=0)
 
 
 def recombined(x: Matrix, right: Floats) -> Matrix:
-    """x @ right, in the form of x."""
+    """Return x @ right, in the form of x."""
     return replace(x, mix=x.mix @ right) if isinstance(x, Factored) else x.dot(right)
 
 
 def some_columns(x: Matrix, columns: slice | Ints) -> Matrix:
+    """Return these columns, in the form of x."""
     return replace(x, mix=x.mix[:, columns]) if isinstance(x, Factored) else x[:, columns]
 
 
 def scaled_rows(x: Matrix, by: Floats) -> Matrix:
+    """Return x with each row multiplied by its entry of `by`, in the form of x."""
     if not isinstance(x, Factored):
         return by[:, None] * x
     sparse = x.sparse.copy()
@@ -127,6 +134,7 @@ def scaled_rows(x: Matrix, by: Floats) -> Matrix:
 
 
 def side_by_side(blocks: Sequence[Matrix]) -> Matrix:
+    """Join the blocks' columns. The result is factored if any block is."""
     arrays = [block for block in blocks if not isinstance(block, Factored)]
     if len(arrays) == len(blocks):
         return np.concatenate(arrays, axis=1)
@@ -144,7 +152,10 @@ def side_by_side(blocks: Sequence[Matrix]) -> Matrix:
 
 
 def weighted_cross(x: Matrix, y: Matrix, weights: Floats) -> Floats:
-    """Σ weight x yᵀ. Arrays go in blocks of rows, so that the weighted copy stays in the cache."""
+    """Return Σ weight x yᵀ.
+
+    Arrays go in blocks of rows, so that the weighted copy stays in the cache.
+    """
     if isinstance(x, Factored) or isinstance(y, Factored):
         x, y = as_factored(x), as_factored(scaled_rows(y, weights))
         return x.mix.T @ np.vstack([y.totals(x.dense.T), y.totals(x.sparse.T)])
@@ -158,5 +169,5 @@ def weighted_cross(x: Matrix, y: Matrix, weights: Floats) -> Floats:
 
 
 def weighted_gram(x: Matrix, weights: Floats) -> Floats:
-    """Σ weight x xᵀ."""
+    """Return Σ weight x xᵀ."""
     return weighted_cross(x, x, weights)

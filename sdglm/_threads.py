@@ -13,12 +13,15 @@ _users = 0
 
 
 def usable_cores() -> int:
+    """Return the number of cores on which this process may run."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """The matrices are narrow, and BLAS's rounding depends on the number of threads.
+    """Keep BLAS to one thread within the block.
+
+    The matrices are narrow, and BLAS's rounding depends on the number of threads.
 
     The limit is global, so the first caller sets it and the last one lifts it.
     """

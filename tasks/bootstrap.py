@@ -37,6 +37,7 @@ def bootstrap_table(draws: Draws, /, problem: Problem, **_: object) -> ArtifactT
 
 
 def replicates_table(start: int, values: Floats, names: list[str]) -> ArtifactTable:
+    """Lay out bootstrap replicates as a table, with a row for each."""
     meaning = "The replicate's estimate, in the units of the coefficient table; NaN if it failed."
     return ArtifactTable(
         "A bootstrap replicate.",
@@ -64,7 +65,7 @@ def bootstrap(
     start: int,
     stop: int,
 ) -> Batch:
-    """Replicates `start` to `stop` − 1, each of which refits every stage."""
+    """Run replicates `start` to `stop` − 1, each of which refits every stage."""
     draws, others = run_with_statistics(
         problem, surrogate, index, estimate, settings, start, stop, statistics_to_resample(problem)
     )

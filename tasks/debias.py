@@ -39,5 +39,5 @@ def debias_table(estimate: Estimate, /, problem: Problem, weights: Weights) -> A
 
 @stage(version=3, table=debias_table, whole=("weights",))
 def debias(problem: Problem, weights: Weights) -> Estimate:
-    """The initial fit plus the weighted residuals."""
+    """Return the initial fit plus the weighted residuals."""
     return one_step_estimate(problem, weights)

@@ -101,5 +101,5 @@ def _reads(settings: Settings) -> tuple[str, ...]:
 
 @stage(version=3, reads=_reads, table=design_table)
 def design(cohort: Cohort, settings: Settings) -> Problem:
-    """The checked and standardised design, outcome, surrogates and items."""
+    """Return the checked and standardised design, outcome, surrogates and items."""
     return cohort.problem(settings)

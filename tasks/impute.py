@@ -38,5 +38,5 @@ def impute_table(averaged: AveragedEstimate, /, problem: Problem, **_: object) -
 def impute(
     problem: Problem, surrogate: Surrogate, index: Index, estimate: Estimate, settings: Settings
 ) -> AveragedEstimate:
-    """Every stage again on each of several imputations, holding the tuning of the first."""
+    """Run every stage again on each of several imputations, holding the tuning of the first."""
     return Imputer(problem, surrogate, index, estimate, settings).average()

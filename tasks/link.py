@@ -34,5 +34,5 @@ def link_table(link: FoldLink, /, problem: Problem, index: Index, **_: object) -
 
 @stage(version=4, reads=("family", "link", "seed"), table=link_table)
 def link(problem: Problem, index: Index, settings: Settings, number: int) -> FoldLink:
-    """One fold's imputed outcomes, from the other folds' responders."""
+    """Impute one fold's outcomes from the other folds' responders."""
     return fit_link(problem, index, settings, number)

@@ -22,5 +22,5 @@ def surrogate_table(surrogate: Surrogate, /, problem: Problem, **_: object) -> A
 
 @stage(version=4, table=surrogate_table)
 def surrogate(problem: Problem, settings: Settings) -> Surrogate:
-    """Z for every patient: the observed surrogates, and a score built from the items."""
+    """Return Z for every patient: the observed surrogates, and a score built from the items."""
     return build_surrogate(problem, settings)

@@ -36,7 +36,7 @@ def weights_table(weights: Weights, /, problem: Problem, **_: object) -> Artifac
 def exported_weights(
     stored: pd.DataFrame, names: list[str], y: Floats, shift: Floats | None, unscale: Floats
 ) -> ArtifactTable:
-    """The responders' rows of the stored table, in the user's units and beside their outcomes."""
+    """Return the responders' rows of the stored table, in the user's units, with their outcomes."""
     standardised = stored.reindex(columns=prefixed("standardised", names)).dropna(how="all")
     responders, alpha = stored.loc[standardised.index], standardised.to_numpy(float) @ unscale.T
     keys = {key: meaning for key, meaning in KEY_MEANINGS.items() if key in stored}
@@ -72,5 +72,5 @@ def weights(
     links: Sequence[FoldLink],
     settings: Settings,
 ) -> Weights:
-    """Each coefficient's weights on the responders' residuals."""
+    """Return each coefficient's weights on the responders' residuals."""
     return estimate_weights(problem, surrogate, index, links, settings)

@@ -150,6 +150,7 @@ def _with_indicators(
 
 
 def standardised_block(frame: pd.DataFrame, names: tuple[str, ...], x: Floats, kind: str) -> Block:
+    """Return surrogates or items as standardised columns, without the empty or constant ones."""
     blocks, sources, notes = [np.empty((len(frame), 0))], list[str](), []
     for name in names:
         column = frame[name]

@@ -30,6 +30,8 @@ from sdglm._settings import FamilyName, Settings
 
 @dataclass(frozen=True)
 class Problem:
+    """A checked analysis, ready to estimate: its sample, and what the sample's columns mean."""
+
     sample: Sample
     rows: Ints  # each patient's row in the analysis table
     cluster: Ints | None  # numbered from 0
@@ -100,7 +102,9 @@ def problem_from_table(
     scores: pd.DataFrame | None = None,
     groups: pd.DataFrame | None = None,
 ) -> Problem:
-    """`learn` makes the design's encoder; by default it has the covariates' main effects.
+    """Check an analysis table, and return the problem that the estimator solves.
+
+    `learn` makes the design's encoder; by default it has the covariates' main effects.
 
     `scores` go row by row beside the table, if the outcome is made from them. So do `groups`,
     which change nothing in the fit.
@@ -118,7 +122,7 @@ def problem_from_table(
 def preview(
     table: pd.DataFrame, roles: Roles, settings: Settings, scores: pd.DataFrame | None = None
 ) -> Preview:
-    """Every refusal and warning of `problem_from_table`, without its arrays if they add none."""
+    """Give every refusal and warning of `problem_from_table`, without arrays that add none."""
     checked = check_table(table, roles, settings, scores=scores)
     if not checked.imputing and settings.pooling == "none":
         return Preview(checked.terms, checked.notes, None)

@@ -176,7 +176,7 @@ def ordered_sample(
 
 
 def leverage(*columns: Floats) -> Floats:
-    """The hat matrix's diagonal, for these blocks of columns side by side, of any rank."""
+    """Return the hat matrix's diagonal, for these blocks of columns side by side, of any rank."""
     values, vectors = np.linalg.eigh(sum(part.T @ part for part in _by_rows(columns)))
     keep = values > _NO_VARIANCE * values[-1]
     whitening = vectors[:, keep] / np.sqrt(values[keep])
@@ -211,7 +211,7 @@ def canonical_order(
 
 
 def known_without_survey(sample: Sample) -> Flags:
-    """Among the responders: whose outcome death or revision decided."""
+    """Flag the responders whose outcome death or revision decided."""
     n1 = len(sample.y)
     return (
         np.full(n1, False)

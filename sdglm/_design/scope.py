@@ -34,6 +34,8 @@ class Tie:
 
 @dataclass(frozen=True)
 class Scope:
+    """Holds whom a fitted model applies to: the ranges, levels and case mix of its patients."""
+
     limits: dict[str, tuple[float, float]] = field(default_factory=dict)  # of numeric covariates
     left_out: dict[str, tuple[str, ...]] = field(default_factory=dict)  # levels, by covariate
     ties: tuple[Tie, ...] = ()

@@ -10,6 +10,8 @@ from sdglm._families.multinomial import Multinomial
 
 
 class Binomial(Multinomial):
+    """The family of a binary outcome, with the logit link."""
+
     name = "binomial"
 
     has_classes = False

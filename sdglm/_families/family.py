@@ -93,4 +93,5 @@ class Family(ABC):
 
 
 def bounded_exp(eta: Floats) -> Floats:
+    """Return exp(eta), with eta capped so that it cannot overflow."""
     return np.exp(np.minimum(eta, LARGEST_EXPONENT))

@@ -8,6 +8,8 @@ from sdglm._families.family import Family, OutcomeColumn
 
 
 class Gaussian(Family):
+    """The family of a continuous outcome, with the identity link."""
+
     name = "gaussian"
 
     linear = True

@@ -12,11 +12,13 @@ MOST_CLASSES = 20  # with more, the column is likely a measurement
 
 
 def with_reference_class(shares: Floats) -> Floats:
-    """A multinomial's shares, after a first column for the class that has none of its own."""
+    """Return a multinomial's shares, with a first column added for the reference class."""
     return np.column_stack([1 - shares.sum(axis=1), shares])
 
 
 class Multinomial(Family):
+    """The family of a categorical outcome: the log odds of each class against the first."""
+
     name: FamilyName = "multinomial"
 
     linear = False

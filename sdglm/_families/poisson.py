@@ -9,6 +9,8 @@ from sdglm._families.family import EDGE, Family, OutcomeColumn, bounded_exp
 
 
 class Poisson(Family):
+    """The family of a count, with the log link."""
+
     name = "poisson"
 
     linear = False

@@ -24,6 +24,8 @@ _LARGEST_CODE = 1e4  # whole numbers up to this are passed as integers, whose pr
 
 @dataclass(frozen=True)
 class FormulaEncoder:
+    """An encoder made from a formula, with the levels and knots that it learnt in the fit."""
+
     spec: Any
     factors: tuple[Expression, ...]
     types: dict[str, Any]  # by column
@@ -134,6 +136,7 @@ def small_whole(column: pd.Series) -> bool:
 
 
 def in_fitted_types(frame: pd.DataFrame, types: dict[str, Any]) -> pd.DataFrame:
+    """Return these columns in the types that they had in the fit. Refuse a missing value."""
     frame = plain_frame(frame, types)
     for name, kind in types.items():
         column = frame[name]

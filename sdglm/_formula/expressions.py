@@ -32,6 +32,8 @@ _ADVICE = {
 
 @dataclass(frozen=True)
 class Expression:
+    """One factor of a formula: its text, and the columns and functions that it uses."""
+
     text: str
     columns: tuple[str, ...]
     is_column: bool = False  # a bare name

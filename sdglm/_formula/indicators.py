@@ -12,6 +12,8 @@ from sdglm._design.terms.encoders import Encoder, Levels
 
 @dataclass(frozen=True)
 class Indicator:
+    """The term that flags a covariate's gaps, and the value that fills them."""
+
     column: str
     term: str
     fill: float | str  # a number's mean, or any level
@@ -20,7 +22,7 @@ class Indicator:
 
 @dataclass(frozen=True)
 class IndicatorEncoder:
-    """The formula's terms with the gaps filled, then the indicators."""
+    """An encoder that gives the formula's terms with the gaps filled, then the indicators."""
 
     inner: Encoder
     indicators: tuple[Indicator, ...]

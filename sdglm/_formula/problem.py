@@ -51,6 +51,7 @@ def problem_from_formula(
     family_stated: bool,
     provider: str | None = None,
 ) -> Problem:
+    """Check the formula and data of `sdglm.fit`, and return the problem that they state."""
     data = as_frame(data)
     named = ModelFormula.parse(formula, data)
     roles = Roles(

@@ -26,7 +26,10 @@ _MEMORY, _MOST_ROUNDS = 0.1, 6
 
 @dataclass(frozen=True, kw_only=True)
 class AveragedEstimate(Estimate):
-    """`values` is the mean of `each`. No analytic covariance allows for the imputation."""
+    """The estimate averaged over several imputations of the covariates.
+
+    `values` is the mean of `each`. No analytic covariance allows for the imputation.
+    """
 
     each: Floats  # (imputation, target)
 

@@ -68,7 +68,7 @@ class Balance:
 def balanced_alpha(
     sample: Sample, t: Matrix, index: Index, a: Matrix, base: Floats
 ) -> tuple[Floats, list[Balance]]:
-    """α for every column of A, from these base weights, and each outcome column's balance."""
+    """Return α for each column of A, from these base weights, and each outcome's balance."""
     found = _balances(sample, t, index, base)
     alphas = [each.alpha(part) for each, part in zip(found, by_outcome(a, len(found)), strict=True)]
     return np.hstack(alphas) if len(alphas) > 1 else alphas[0], found
@@ -102,7 +102,7 @@ def _balances(sample: Sample, t: Matrix, index: Index, base: Floats) -> list[Bal
 
 
 def splines(u: Floats, responders: int) -> Floats:
-    """A constant, U, products of its columns, and smooth bumps that flatten in the tails."""
+    """Return a basis: a constant, U, products of its columns, and bumps with flat tails."""
     knots = int(np.clip(round(responders**0.25) - 1, 1, _MOST_KNOTS))
     spacing = _KNOT_SPAN / knots
     centres = (np.arange(knots) - (knots - 1) / 2) * spacing

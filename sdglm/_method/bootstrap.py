@@ -23,6 +23,8 @@ _FAILURES = (FloatingPointError, np.linalg.LinAlgError)
 
 @dataclass(frozen=True)
 class Draws:
+    """The estimates of one batch of bootstrap replicates, numbered from `start`."""
+
     start: int
     values: Floats  # (replicate, target); a failed replicate is a row of NaN
     noise: Floats | None = None  # with imputed covariates: half the gap between two imputations
@@ -51,7 +53,10 @@ def run_with_statistics(
     stop: int,
     statistics: Mapping[str, Statistic],
 ) -> tuple[Draws, dict[str, Draws]]:
-    """The coefficients' draws and each statistic's. A statistic that fails costs no other."""
+    """Run a batch of replicates, and return the coefficients' draws and each statistic's.
+
+    A statistic that fails costs no other.
+    """
     keep_freed_memory()
     imputer = Imputer(problem, surrogate, index, estimate, settings)
     inverses = imputer.inverses() if problem.gaps is not None and stop > start else None

@@ -40,7 +40,10 @@ class Proxies(NamedTuple):
 
 @dataclass(frozen=True)
 class Corrector:
-    """Without an imputation the fit is an ordinary GLM, whose mean is Q."""
+    """One fit, to the sample or a resample, that corrects any total as it did the coefficients.
+
+    Without an imputation the fit is an ordinary GLM, whose mean is Q.
+    """
 
     problem: Problem
     settings: Settings

@@ -13,12 +13,15 @@ from sdglm._method.weights import Weights
 
 @dataclass(frozen=True)
 class Estimate:
+    """The debiased targets in standardised units, with β̂ and any analytic covariance."""
+
     values: Floats  # β̃ for each target, on the standardised design
     initial: Floats  # β̂, from which each replicate's Newton steps start
     covariance: Floats | None  # analytic, for the methods where that is valid
 
 
 def debias(problem: Problem, weights: Weights) -> Estimate:
+    """Return the one-step estimate: the initial fit plus the weighted residuals."""
     values = one_step(problem, problem.sample, weights)
     return Estimate(values, weights.initial, _covariance(problem, weights, values))
 

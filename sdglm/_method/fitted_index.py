@@ -14,7 +14,10 @@ from sdglm._smoothing.smoother import Points
 
 @dataclass(frozen=True)
 class Index:
-    """With no projection there is nothing to impute, and the estimate is an ordinary GLM."""
+    """The result of stage 3: Γ, each patient's index U, and the folds.
+
+    With no projection there is nothing to impute, and the estimate is an ordinary GLM.
+    """
 
     projection: Projection | None
     u: Floats  # (patient, direction)
@@ -35,7 +38,7 @@ def predictors(sample: Sample, z: Floats) -> Matrix:
 
 
 def response_indicator(sample: Sample) -> Floats:
-    """R, as a column."""
+    """Return R as a column: 1 for a responder, and 0 for anyone else."""
     r = np.zeros((sample.size, 1))
     r[: len(sample.y)] = 1
     return r

@@ -18,14 +18,17 @@ def stream(
     number: int,
     skip: int = 0,
 ) -> np.random.Generator:
-    """A generator that depends on nothing but its arguments, `skip` uniform numbers on."""
+    """Return a generator that depends on nothing but its arguments, `skip` uniform numbers on."""
     bits = np.random.PCG64([_STREAMS[purpose], number, seed])
     bits.advance(skip)
     return np.random.Generator(bits)
 
 
 def draw_folds(problem: Problem, folds: int, repeats: int, seed: int) -> Ints:
-    """(repeat, patient). Whole clusters are dealt out, stratified on response and class."""
+    """Return each patient's fold, with a row for each repeat.
+
+    Whole clusters are dealt out, stratified on response and class.
+    """
     sample = problem.sample
     in_classes = FAMILIES[problem.family].counts_patients
     stratum = np.full(sample.size, sample.size)

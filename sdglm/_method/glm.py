@@ -35,7 +35,10 @@ def fit_glm(
     start: Floats | None = None,
     tolerance: float = EXACT,
 ) -> GlmFit:
-    """Stop once the next step would move no linear predictor by more than `tolerance`."""
+    """Fit a GLM of `target` on x, in which each row has the weight of its count.
+
+    Stop once the next step would move no linear predictor by more than `tolerance`.
+    """
     if isinstance(x, np.ndarray) and not family.linear:  # it takes several passes
         x = np.asfortranarray(x) if x.shape[1] <= _NARROW else factor(x)
     beta = _cold_start(family, x, target, counts) if start is None else start

@@ -18,13 +18,18 @@ from sdglm._smoothing.smoother import Points
 
 @dataclass(frozen=True)
 class FoldLink:
+    """The imputed outcomes Q of one fold's patients, in one repeat."""
+
     repeat: int
     rows: Ints
     imputed: Floats  # Q for these rows
 
 
 def fit_link(problem: Problem, index: Index, settings: Settings, number: int) -> FoldLink:
-    """`number` counts through the folds of each repeat in turn."""
+    """Fit the link on the other folds' responders, and impute one fold's outcomes.
+
+    `number` counts through the folds of each repeat in turn.
+    """
     repeat, fold = divmod(number, index.folds)
     rows = np.flatnonzero(index.fold[repeat] == fold)
     if index.projection is None:
@@ -58,7 +63,7 @@ def join_folds(sample: Sample, index: Index, links: Sequence[FoldLink]) -> list[
 
 
 def whole_link(sample: Sample, index: Index, u: Floats) -> LocalFit:
-    """The kernel link from all responders, with its slope, at these values of the index."""
+    """Return the kernel link from all responders, with its slope, at these values of the index."""
     assert index.projection is not None
     n1, unused = len(sample.y), index.fold[0]
     responders = Points(index.u[:n1], sample.counts[:n1], unused, 1)

@@ -19,7 +19,7 @@ _BLAMED = 0.3  # a term is named if the penalty moves it this share as far as th
 def fit_ordinary(
     problem: Problem, sample: Sample, start: Floats | None = None
 ) -> tuple[GlmFit, tuple[Note, ...]]:
-    """Maximum likelihood where it exists, and the Firth-type estimate under separation."""
+    """Fit the responders' GLM by maximum likelihood, or by a Firth-type estimate if separated."""
     family, n1 = FAMILIES[problem.family], len(sample.y)
     x, counts = sample.x_matrix[:n1], sample.counts[:n1]
     fit = fit_glm(family, x, sample.y, counts, start, EXACT if start is None else CLOSE)

@@ -17,12 +17,12 @@ _TOLERANCE = 1e-2  # on the log odds: 1% of a weight
 
 
 def over_propensity(a: Matrix, propensity: Floats) -> Floats:
-    """A / π̂ for the responders."""
+    """Return A / π̂ for the responders."""
     return as_array(scaled_rows(a[: len(propensity)], 1 / propensity))
 
 
 def logistic_propensity(sample: Sample, t: Matrix, counts: Floats) -> Floats:
-    """P(R = 1 | t) for the responders, learnt from the patients with these counts."""
+    """Return P(R = 1 | t) for the responders, learnt from the patients with these counts."""
     return next(_logistic_propensities(sample, t, [counts]))
 
 
@@ -39,7 +39,7 @@ def _logistic_propensities(sample: Sample, t: Matrix, each: Iterable[Floats]) ->
 
 
 def cross_fitted_logistic(sample: Sample, t: Matrix, index: Index, repeat: int) -> Floats:
-    """Each responder's P(R = 1 | t), by logistic regression on the other folds."""
+    """Return each responder's P(R = 1 | t), by logistic regression on the other folds."""
     n1, fold = len(sample.y), index.fold[repeat]
     training = (np.where(fold == k, 0.0, sample.counts) for k in range(index.folds))
     by_fold = np.array(list(_logistic_propensities(sample, t, training)))
@@ -47,7 +47,7 @@ def cross_fitted_logistic(sample: Sample, t: Matrix, index: Index, repeat: int) 
 
 
 def cross_fitted_kernel(sample: Sample, t: Matrix, index: Index, repeat: int) -> Floats:
-    """The same by kernel regression on the index of response."""
+    """Return each responder's cross-fitted P(R = 1 | t), by a kernel on the index of response."""
     assert index.response is not None
     points = Points(index.response.place(t), sample.counts, index.fold[repeat], index.folds)
     responders = points.part(slice(len(sample.y)))

@@ -23,6 +23,7 @@ _LEAST_SQUARE = 1e-24  # keeps a column of A that is all 0 from giving 0/0
 
 
 def weight_smoother(index: Index, order: int) -> Smoother:
+    """Return the kernel of this order for the weights, with its bandwidth."""
     assert index.projection is not None
     bandwidth = WIDTH * index.responders ** (-1 / (index.u.shape[1] + 2 * order))
     return Smoother(index.projection.smoother.limit, bandwidth, order)
@@ -38,7 +39,7 @@ def rate_threshold(smoother: Smoother, n: int, d: int) -> float:
 def ratio_weights(
     sample: Sample, index: Index, influence: Influence, settings: Settings, repeat: int
 ) -> tuple[Floats, Floats]:
-    """A × weight for each responder and column of A, and each column's trimmed share."""
+    """Return A × weight for each responder and column of A, and each column's trimmed share."""
     x, multipliers = influence.x, influence.multipliers()
     n1, k = len(sample.y), multipliers.shape[1]
     x1, x0 = x[:n1], x[n1:]

@@ -13,7 +13,7 @@ from sdglm._method.dropout.weights import PatternWeights, add_pattern_scores
 
 
 class Influence(NamedTuple):
-    """The two factors of A."""
+    """Holds A = X H⁻¹ as its two factors."""
 
     x: Matrix
     inverse: Floats
@@ -32,7 +32,7 @@ class Influence(NamedTuple):
 
 
 def influence_columns(x: Matrix, inverse: Floats) -> Floats:
-    """A = X H⁻¹, as an array."""
+    """Return A = X H⁻¹, as an array."""
     return Influence(x, inverse).columns()
 
 

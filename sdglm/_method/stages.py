@@ -27,6 +27,8 @@ Batch = TypeVar("Batch")
 
 @dataclass(frozen=True)
 class Stages:
+    """Holds a problem, its settings, and the result of each stage of its fit."""
+
     problem: Problem
     settings: Settings
     surrogate: Surrogate
@@ -38,6 +40,7 @@ class Stages:
 
 
 def run_stages(problem: Problem, settings: Settings, n_jobs: int = 1) -> Stages:
+    """Run every stage from the surrogate to the bootstrap."""
     surrogate = build_surrogate(problem, settings)
     index = estimate_index(problem, surrogate, settings)
     return with_draws(from_index(problem, surrogate, index, settings), n_jobs)
@@ -50,7 +53,7 @@ def from_index(
     settings: Settings,
     links: tuple[FoldLink, ...] = (),
 ) -> Stages:
-    """The point estimate, fitting the links unless they are given."""
+    """Run stages 4 to 6 to the point estimate, fitting the links unless they are given."""
     numbers = range(settings.folds * settings.repeats)
     links = links or tuple(fit_link(problem, index, settings, number) for number in numbers)
     weights = estimate_weights(problem, surrogate, index, links, settings)
@@ -61,7 +64,7 @@ def from_index(
 
 
 def with_method(stages: Stages, method: MethodName, bootstrap: int = 0) -> Stages:
-    """Another method on the same surrogate, folds and Γ."""
+    """Fit another method on the same surrogate, folds and Γ."""
     problem, surrogate = stages.problem, stages.surrogate
     settings = stages.settings.model_copy(update={"method": method, "bootstrap": bootstrap})
     index = index_for_method(problem, surrogate, stages.index, settings)
@@ -70,6 +73,7 @@ def with_method(stages: Stages, method: MethodName, bootstrap: int = 0) -> Stage
 
 
 def with_draws(stages: Stages, n_jobs: int = 1) -> Stages:
+    """Run the bootstrap, and return the stages with its draws."""
     s = stages
     batch = partial(run_replicates, s.problem, s.surrogate, s.index, s.estimate, s.settings)
     return replace(stages, draws=in_batches(batch, stages, n_jobs))

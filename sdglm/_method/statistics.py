@@ -15,7 +15,7 @@ from sdglm._method.weights import complete_imputation
 
 
 def without_pooling(stages: Stages, bootstrap: int = 0, n_jobs: int = 1) -> Stages:
-    """What `pooling = "none"` gives. A fit that is not pooled is returned as it is."""
+    """Return the fit that `pooling = "none"` gives. One that is not pooled comes back as it is."""
     if stages.problem.pooling is None:
         return stages
     settings = stages.settings.model_copy(update={"pooling": "none", "bootstrap": bootstrap})
@@ -23,7 +23,7 @@ def without_pooling(stages: Stages, bootstrap: int = 0, n_jobs: int = 1) -> Stag
 
 
 def correctors(stages: Stages) -> Iterator[Corrector]:
-    """The full sample's: one, or one for each imputation of its covariates."""
+    """Yield the full sample's corrector, or one for each imputation of its covariates."""
     s = stages
     if s.problem.gaps is not None:
         yield from Imputer(s.problem, s.surrogate, s.index, s.estimate, s.settings).correctors()
@@ -37,7 +37,7 @@ def correctors(stages: Stages) -> Iterator[Corrector]:
 
 
 def full_sample(stages: Stages, statistics: Mapping[str, Statistic]) -> dict[str, Floats]:
-    """Each statistic's estimate, averaged over any imputations."""
+    """Return each statistic's estimate, averaged over any imputations."""
     found = [[each(corrector) for each in statistics.values()] for corrector in correctors(stages)]
     by_statistic = zip(statistics, zip(*found, strict=True), strict=True)
     return {name: np.mean(values, axis=0) for name, values in by_statistic}
@@ -46,7 +46,7 @@ def full_sample(stages: Stages, statistics: Mapping[str, Statistic]) -> dict[str
 def replicated(
     stages: Stages, statistics: Mapping[str, Statistic], n_jobs: int = 1
 ) -> dict[str, tuple[Draws, ...]]:
-    """Each statistic's draws, from one pass over all the replicates."""
+    """Return each statistic's draws, from one pass over all the replicates."""
     s = stages
     fit = (s.problem, s.surrogate, s.index, s.estimate, s.settings)
     batches = in_batches(partial(run_with_statistics, *fit, statistics=statistics), s, n_jobs)

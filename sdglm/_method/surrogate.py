@@ -23,6 +23,8 @@ _ROUNDING = 1e-12  # of the outcome's spread: anything smaller is 0
 
 @dataclass(frozen=True)
 class Surrogate:
+    """The result of stage 2: Z for every patient, and how it was made."""
+
     values: Floats  # (patient, surrogate): the observed, any built from items, any of pooling
     names: tuple[str, ...]
     observed: tuple[int, ...]  # the observed surrogates in use
@@ -32,6 +34,7 @@ class Surrogate:
 
 
 def build_surrogate(problem: Problem, settings: Settings) -> Surrogate:
+    """Return Z: the observed surrogates that add something, and any score built from the items."""
     # Only patients who lack no surrogate are learnt from; `pattern_model.py` serves the others.
     sample = problem.sample.complete_part()
     n1 = len(sample.y)
@@ -77,7 +80,7 @@ def refit_surrogate(sample: Sample, fitted: Surrogate) -> Floats:
 
 
 def held_out_item_score(sample: Sample, penalty: float, fold: Ints) -> Floats:
-    """Each responder's built surrogate, from the other folds' responders."""
+    """Return each responder's built surrogate, from the other folds' responders."""
     score = np.empty_like(sample.y)
     for k in np.unique(fold[: len(score)]):
         own = np.flatnonzero(fold[: len(score)] == k)

@@ -18,7 +18,7 @@ from sdglm._factored import Matrix
 from sdglm._families import FAMILIES
 from sdglm._method.dropout.checks import pattern_notes
 from sdglm._method.dropout.model import PatternModel, impute_patterns
-from sdglm._method.dropout.weights import PatternWeights, hand_over, with_own_weights
+from sdglm._method.dropout.weights import PatternWeights, adjust_for_patterns, with_own_weights
 from sdglm._method.fitted_index import Index, predictors
 from sdglm._method.glm import EXACT, GlmFit, fit_glm, score
 from sdglm._method.link import FoldLink, join_folds
@@ -35,6 +35,8 @@ _REFIT_TOLERANCE = 0.1
 
 @dataclass(frozen=True)
 class Weights:
+    """The result of stage 5: the initial fit, Q, and the weights on the responders' residuals."""
+
     initial: Floats  # β̂: (term, outcome column)
     inverse: Floats  # H⁻¹ targetsᵀ, so that A = X inverse
     imputation_term: Floats  # Σ A (Q − b'), and Σ ω (Q − Q₀) if surrogates have gaps
@@ -78,7 +80,7 @@ def estimate_weights(
     links: Sequence[FoldLink],
     settings: Settings,
 ) -> Weights:
-    """The full sample's weights, with their diagnostics and any analytic covariance."""
+    """Return the full sample's weights, with their diagnostics and any analytic covariance."""
     if index.projection is None:
         return _ordinary_with_sandwich(problem)
     sample, method = problem.sample, METHODS[settings.method]
@@ -155,7 +157,9 @@ def weigh(
     adjustment = None
     if sample.pattern is not None:
         a, robust = influence.columns(), method.survives_wrong_index
-        adjustment = hand_over(sample, imputation.models, imputation.mean, a, model_odds=robust)
+        adjustment = adjust_for_patterns(
+            sample, imputation.models, imputation.mean, a, model_odds=robust
+        )
         influence = Influence(adjustment.load, np.eye(a.shape[1]))
     complete = sample.counting_complete()
     alphas = [

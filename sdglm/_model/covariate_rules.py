@@ -27,7 +27,7 @@ Reading = str | float | None  # a level, a number or a gap
 
 
 class Rules(BaseModel):
-    """One covariate's."""
+    """The rules by which one covariate's values are read."""
 
     levels: tuple[str, ...] | None = None  # the model's; None for a number
     missing: tuple[Code, ...] = ()
@@ -153,6 +153,8 @@ class Rules(BaseModel):
 
 
 class CovariateRules(BaseModel):
+    """The rules by which a registered model reads new patients' covariates."""
+
     format: int = FORMAT
     covariates: dict[str, Rules]
     decimal: Literal[".", ","] | None = None
@@ -176,7 +178,7 @@ class CovariateRules(BaseModel):
 
 
 def value_key(cell: Cell) -> str:
-    """The same for 1, 01 and 1.0, and for "Male" and "male"."""
+    """Return a key that is the same for 1, 01 and 1.0, and for "Male" and "male"."""
     return normalise_name(cell.text) if cell.number is None else cell_of(cell.number).level
 
 

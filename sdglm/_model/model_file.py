@@ -63,7 +63,10 @@ class SavedModel:
 
 
 def model_json(predictor: Predictor, patients: pd.DataFrame) -> str:
-    """`patients` are the fit's. They only prove that the saved formula is the same one."""
+    """Return the text of a model's file.
+
+    `patients` are the fit's. They only prove that the saved formula is the same one.
+    """
     if isinstance(predictor.encoder, ColumnEncoder):
         return predictor.to_json()
     frame = read_as_fitted(patients, predictor.scope.readable_levels(predictor.encoder))

@@ -33,6 +33,8 @@ _LEAST_CHANCE = 0.5  # that a patient with a gap is of a group that the fit hold
 
 @dataclass(frozen=True)
 class Predictor:
+    """A fitted model that gives new patients a mean outcome and its interval."""
+
     family: FamilyName
     classes: tuple[str, ...]
     encoder: Encoder

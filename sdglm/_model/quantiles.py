@@ -12,6 +12,7 @@ _LEAST_ERROR = 1e-150  # stands in for an error of 0
 
 
 def critical_value(alpha: float, degrees: float) -> float:
+    """Return the two-sided t quantile: an interval's half-width in standard errors."""
     if not 0 < alpha < 1:
         raise public_error("alpha must lie between 0 and 1: 0.05 gives 95% intervals.")
     return float(-special.stdtrit(degrees, alpha / 2))

@@ -20,6 +20,8 @@ SLOPE_RIDGE = 0.01  # keeps the slope finite when the index takes few values
 
 
 class LocalFit(NamedTuple):
+    """A local linear fit's level and slope at each point, and the local means of extra columns."""
+
     level: Floats  # (point, outcome)
     slope: Floats  # (point, outcome, direction)
     means: Floats  # (point, column): local means of the extra columns
@@ -50,7 +52,7 @@ def local_linear(
 
 
 def less_local_means(smoother: Smoother, u: Floats, counts: Floats, extra: Factored) -> Factored:
-    """`extra` less the `means` that `local_linear` gives on a grid, without forming either."""
+    """Return `extra` less the `means` that `local_linear` gives on a grid, forming neither."""
     d, shares = u.shape[1], smoother.shares(u)
     binning = (sparse.diags_array(counts).tocsr() @ shares).T
     used = np.flatnonzero(np.bincount(shares.indices))

@@ -122,7 +122,7 @@ def _convolve_by_bands(kernel: Floats, table: Floats) -> Floats:
 
 
 def bell(exponent: Floats) -> Floats:
-    """exp, in place and in single precision, which is several times faster."""
+    """Return exp(exponent), in place and in single precision, which is several times faster."""
     exponent[:] = np.exp(np.maximum(exponent.astype(np.float32), _NEGLIGIBLE))
     return exponent
 

@@ -29,7 +29,10 @@ class AtCeiling:
 
 
 def at_ceiling(rule: OutcomeRule, before: Floats, after: Floats) -> AtCeiling | None:
-    """None if nobody is, or if nothing shows where the scale ends."""
+    """Find the patients whose baseline score is too good for them to reach the MCID.
+
+    None if nobody is, or if nothing shows where the scale ends.
+    """
     stated = rule.score_range is not None
     if not stated:
         rule = replace(rule, score_range=_range_seen(before, after))
@@ -46,7 +49,10 @@ def _range_seen(before: Floats, after: Floats) -> tuple[float, float]:
 
 
 def ceiling_notes(rule: OutcomeRule, before: Floats, after: Floats, range_key: str) -> list[Note]:
-    """For everyone, before `ceiling = "exclude"` acts. `range_key` says how to state a range."""
+    """Return the warning that some patients cannot reach the MCID, if any cannot.
+
+    Give everyone, before `ceiling = "exclude"` acts. `range_key` says how to state a range.
+    """
     found = at_ceiling(rule, before, after)
     if found is None or rule.ceiling == "success":
         return []
@@ -82,7 +88,7 @@ def ceiling_notes(rule: OutcomeRule, before: Floats, after: Floats, range_key: s
 
 
 def starting_scores(rule: OutcomeRule, best: float) -> str:
-    """Such as "above 40"."""
+    """Describe the baseline scores from which the MCID is out of reach, such as "above 40"."""
     mcid = rule.mcid or 0.0
     return f"above {best - mcid:.4g}" if rule.higher_is_better else f"below {best + mcid:.4g}"
 
@@ -90,6 +96,7 @@ def starting_scores(rule: OutcomeRule, best: float) -> str:
 def require_in_range(
     scores: Floats, name: str, score_range: tuple[float, float] | None, range_key: str
 ) -> None:
+    """Refuse a score outside its stated range. `range_key` names the setting to correct."""
     if score_range is None:
         return
     low, high = score_range

@@ -23,6 +23,7 @@ def cluster_codes(table: pd.DataFrame, name: str) -> Ints:
 
 
 def cluster_notes(responders: Ints, name: str, folds: int) -> list[Note]:
+    """Warn if few clusters have responders, and refuse if they are too few for the folds."""
     clusters = len(np.unique(responders))
     needed = max(folds, _FEWEST_CLUSTERS)
     if clusters < needed:

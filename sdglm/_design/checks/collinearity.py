@@ -17,7 +17,10 @@ _OUTSIDE = 1e-4  # in SDs: how far a patient must lie from the responders' span
 
 
 def standardise(x: Floats) -> tuple[Floats, Floats]:
-    """x @ scaling, and scaling. Columns are centred when the first is an intercept."""
+    """Return the standardised design x @ scaling, and scaling.
+
+    Columns are centred when the first is an intercept.
+    """
     has_intercept = bool((x[:, 0] == 1).all())
     centre = x.mean(axis=0) if has_intercept else np.zeros(x.shape[1])
     centre[0] = 0
@@ -41,7 +44,7 @@ def gram_of(x: Floats, members: Flags) -> Floats:
 
 
 def dependent_columns(gram: Floats) -> dict[int, Floats]:
-    """Columns that the earlier ones determine, each with the combination of columns that is 0."""
+    """Find the columns that earlier ones determine, each with the combination that is 0."""
     kept: list[int] = []
     dependent = {}
     lower_inverse = np.zeros_like(gram)
@@ -59,6 +62,7 @@ def dependent_columns(gram: Floats) -> dict[int, Floats]:
 
 
 def independent_columns(gram: Floats, terms: tuple[str, ...]) -> tuple[list[int], list[Note]]:
+    """Return the columns to keep, and a note on each that the earlier ones determine."""
     dependent = dependent_columns(gram)
     notes = []
     for j, combination in dependent.items():
@@ -76,7 +80,7 @@ def independent_columns(gram: Floats, terms: tuple[str, ...]) -> tuple[list[int]
 
 
 def beyond_responders(x: Floats, responded: Flags, gram: Floats | None = None) -> dict[int, Flags]:
-    """For each column that the responders cannot estimate, the patients whom it concerns.
+    """Return, for each column that the responders cannot estimate, the patients it concerns.
 
     `gram` is the responders' XᵀX, if it is at hand.
     """

@@ -12,6 +12,7 @@ from sdglm._settings import Settings
 
 
 def contrast_vector(given: Mapping[str, float] | Sequence[float], terms: tuple[str, ...]) -> Floats:
+    """Return a contrast as one weight for each term, from a list or from weights by name."""
     if isinstance(given, Mapping | pd.Series):
         by_term = dict(given)
         for term in by_term:
@@ -30,6 +31,7 @@ def contrast_vector(given: Mapping[str, float] | Sequence[float], terms: tuple[s
 def debiasing_targets(
     scaling: Floats, terms: tuple[str, ...], settings: Settings
 ) -> tuple[Floats, Floats]:
+    """Return the `targets` and `unscale` of a `Problem`: the coefficients, then the contrasts."""
     contrasts = [contrast_vector(each, terms) @ scaling for each in settings.contrasts.values()]
     targets = np.vstack([np.eye(len(terms)), *contrasts])
     lengths = np.linalg.norm(targets, axis=1)

@@ -33,7 +33,10 @@ class _Difference(NamedTuple):
 
 
 def how_they_differ(predictors: pd.DataFrame, outcome: pd.Series, kept: Flags) -> tuple[str, str]:
-    """Sentences for the terminal, and ones with no count or value. Rows are matched by place."""
+    """Describe how the patients who were left out differ from those who were kept.
+
+    The first text is for the terminal; the second has no count or value. Rows are matched by place.
+    """
     responded = outcome.notna().to_numpy()
     response = list(_compare(pd.Series(1.0 * responded), "the response rate", kept))
     outcomes = _largest(outcome, "the outcome", kept)

@@ -27,6 +27,8 @@ _FIRST_LOOK = 20  # rows: enough to tell cheaply that most numeric terms have ov
 
 @dataclass(frozen=True)
 class Level:
+    """One level of a covariate, or one cell of an interaction, with the patients in it."""
+
     column: str
     name: str
     members: Flags
@@ -38,7 +40,7 @@ class Level:
 
 @dataclass(frozen=True)
 class ThinLevel:
-    """What it takes to stop resampling from understating a thin level's uncertainty."""
+    """Holds what it takes to stop resampling from understating a thin level's uncertainty."""
 
     centre: Floats  # the level's mean row of the design
     direction: Floats  # the change of coefficients that moves this level alone by 1
@@ -46,7 +48,7 @@ class ThinLevel:
 
 
 def levels_of(frame: pd.DataFrame, x: Floats, terms: tuple[str, ...]) -> Iterator[Level]:
-    """Levels of the categorical covariates, then those of any other two-valued term."""
+    """Yield the levels of the categorical covariates, then those of any other two-valued term."""
     covered = []
     for name, column in frame.items():
         coded = any(term.startswith((f"C({name})[", f"C({name},")) for term in terms)
@@ -67,7 +69,7 @@ def levels_of(frame: pd.DataFrame, x: Floats, terms: tuple[str, ...]) -> Iterato
 
 
 def cells_of(frame: pd.DataFrame, encoder: Encoder) -> Iterator[Level]:
-    """The occupied cells of a study's interactions between levels or flags."""
+    """Yield the occupied cells of a study's interactions between levels or flags."""
     for pair in encoder.pairs if isinstance(encoder, ColumnEncoder) else ():
         if all(each.levels is not None or frame[each.name].nunique() <= 2 for each in pair):
             both = pd.DataFrame({each.name: as_levels(frame[each.name]) for each in pair})
@@ -80,7 +82,10 @@ def cells_of(frame: pd.DataFrame, encoder: Encoder) -> Iterator[Level]:
 def thin_levels(
     levels: Iterator[Level], x: Floats, gram: Floats, y: Floats, responded: Flags, family: Family
 ) -> tuple[tuple[ThinLevel, ...], list[Note]]:
-    """`gram` is XᵀX."""
+    """Find the levels with too few responders or events, and the notes on them.
+
+    `gram` is XᵀX.
+    """
     found: dict[bytes, tuple[Level, Floats]] = {}  # by its members, which two levels may share
     for level in levels:
         outcomes = y[level.members[responded]]
@@ -100,7 +105,10 @@ def thin_levels(
 
 
 def many_levels_notes(encoder: Encoder) -> list[Note]:
-    """For a study's covariates. Whoever writes a formula has chosen its terms."""
+    """Warn of each of a study's covariates that has very many levels.
+
+    Whoever writes a formula has chosen its terms, and is not warned.
+    """
     return [
         MANY_LEVELS.plain(
             f"The covariate {name!r} has over {_MANY_LEVELS} levels. Each gets a coefficient, so a "

@@ -18,7 +18,7 @@ _PER_TERM = 5  # responders, or events: the usual least for a stable regression
 
 
 def code_outcome(observed: pd.Series, name: str, family: FamilyName) -> tuple[Floats, list[str]]:
-    """The responders' outcomes, a column per linear predictor, and any class names."""
+    """Return the responders' outcomes, a column per linear predictor, and any class names."""
     if observed.empty:
         raise public_error(
             f"There are no responders: {name!r} is missing for every patient. "
@@ -56,6 +56,7 @@ class _OutcomeCells:
 
 
 def size_notes(y: Floats, columns: int, family: Family) -> list[Note]:
+    """Warn if there are too few responders, or events, for the number of terms."""
     if family.counts_patients:
         size, what = family.fewest_events(y), "responders with the rarest outcome"
     else:

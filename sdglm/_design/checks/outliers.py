@@ -13,6 +13,7 @@ _FAR = 10  # in widths of the middle 90%, which is over 30 SD for a normal varia
 
 
 def outlier_notes(frame: pd.DataFrame) -> list[Note]:
+    """Warn of each numeric column that has a value far from the rest."""
     notes = []
     for name, column in frame.items():
         if is_categorical(column) or column.isna().all():

@@ -37,6 +37,7 @@ class EncodedPatients(NamedTuple):
 
 
 def plain_columns(table: pd.DataFrame, roles: Roles) -> pd.DataFrame:
+    """Return the columns that have a role, in plain types, with any cluster as codes."""
     predictors = (*roles.covariates, *roles.surrogates, *roles.items)
     if roles.outcome in predictors:
         raise public_error(
@@ -51,6 +52,7 @@ def plain_columns(table: pd.DataFrame, roles: Roles) -> pd.DataFrame:
 
 
 def usable_rows(frame: pd.DataFrame, roles: Roles) -> tuple[pd.DataFrame, Ints, list[Note]]:
+    """Return the patients whom `missing_covariates` keeps, their rows, and notes on the rest."""
     gaps = [name for name in roles.covariates if frame[name].hasnans]
     if roles.missing_covariates != "drop" or not gaps:
         return frame, np.arange(len(frame)), []

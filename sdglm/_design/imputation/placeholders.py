@@ -25,6 +25,8 @@ _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly, and follow no column'
 
 @dataclass(frozen=True)
 class StandIns:
+    """A table with placeholders in the gaps that will be imputed, and where those gaps are."""
+
     table: pd.DataFrame  # in an order of its own, with no gap in a column that is imputed
     rows: Ints  # in the given table
     unknown: pd.DataFrame  # flags, with a column for each that is imputed
@@ -51,7 +53,10 @@ def baseline_name(roles: Roles) -> str:
 
 
 def stand_ins(table: pd.DataFrame, roles: Roles, scores: pd.DataFrame | None) -> StandIns | None:
-    """None if there is nothing to impute. The result ignores the order of the table's rows."""
+    """Put a placeholder in each gap that will be imputed, so that the design can be checked.
+
+    Return None if there is nothing to impute. The result ignores the order of the table's rows.
+    """
     if "impute" not in (roles.missing_covariates, roles.missing_baseline):
         return None
     plain = plain_columns(table, roles)
@@ -135,6 +140,7 @@ def _filled(column: pd.Series, name: str, responded: Flags) -> pd.Series:
 
 
 def imputation_notes(unknown: pd.DataFrame) -> list[Note]:
+    """Say which columns were imputed, and warn of any that most patients lack."""
     gaps = unknown.loc[:, unknown.any()].sum()
     names = ", ".join(map(repr, gaps.index))
     counted = ", ".join(f"{name!r} ({count:,})" for name, count in gaps.items())

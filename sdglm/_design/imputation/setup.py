@@ -30,7 +30,10 @@ _SETTLING_ROUNDS = 4  # each leaves about the share of gaps of the stand-ins' in
 
 
 def mask_imputed(x: Floats, recoder: Recoder, unknown: pd.DataFrame, roles: Roles) -> Floats:
-    """The design with a term's mean wherever it rests on a stand-in, to fill items' gaps from."""
+    """Return the design with a term's mean wherever it rests on a placeholder.
+
+    The items' gaps are filled from it.
+    """
     everyone, result = np.arange(len(x)), x
     if not recoder.frame[[*roles.surrogates, *roles.items]].isna().to_numpy().any():
         return x
@@ -50,7 +53,9 @@ def complete(
     roles: Roles,
     family: Family,
 ) -> tuple[Sample, Gaps]:
-    """Everything is in the sample's order. `sources` names the surrogates' and items' columns.
+    """Impute a sample's gaps once, and return it with what is needed to impute them again.
+
+    Everything is in the sample's order. `sources` names the surrogates' and items' columns.
 
     The seed plays no part: this completed sample only fixes the estimator's tuning.
     """
@@ -99,7 +104,7 @@ def complete(
 
 
 def confounding_notes(x: Floats, gaps: Gaps, terms: tuple[str, ...]) -> list[Note]:
-    """Of terms that differ only where they were imputed, whose coefficients then fit its noise."""
+    """Warn of terms that differ only where imputed, whose coefficients then fit that noise."""
     whole, notes = x[(gaps.model == OBSERVED).all(axis=1)], []
     if len(whole) <= 2 * len(terms):  # too few for a dependence to be more than chance
         return []
@@ -116,7 +121,7 @@ def confounding_notes(x: Floats, gaps: Gaps, terms: tuple[str, ...]) -> list[Not
 
 
 def completed_frame(frame: pd.DataFrame, gaps: Gaps) -> pd.DataFrame:
-    """The table's own columns, with the values that were drawn."""
+    """Return the table's own columns, with the values that were drawn."""
     frame = frame.copy()
     for j, column in enumerate(gaps.columns):
         if column.name in frame:

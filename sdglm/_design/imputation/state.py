@@ -64,6 +64,8 @@ class Recoder:
 
 @dataclass(frozen=True)
 class Gaps:
+    """Holds which values are imputed, the model of each, and their current draws."""
+
     columns: tuple[GapColumn, ...]
     models: tuple[GapModel, ...]
     model: Ints  # (patient, column): which model imputes the cell, or OBSERVED

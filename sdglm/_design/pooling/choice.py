@@ -40,7 +40,10 @@ def choose_pooling(
     reads: list[tuple[str, ...]],
     settings: Settings,
 ) -> PoolingChoice:
-    """`scores` are in the sample's order, and `reads` has the covariates behind each column."""
+    """Decide whether to pool nearby cut-offs, and return the sample as it is to be fitted.
+
+    `scores` are in the sample's order, and `reads` has the covariates behind each column.
+    """
     if settings.pooling == "none":
         return PoolingChoice(sample, None, [])
     if scores is None or rule is None or not rule.is_flag or not FAMILIES[settings.family].binary:

@@ -14,7 +14,7 @@ from sdglm._design.sample import Sample
 
 @dataclass(frozen=True)
 class Pooling:
-    """What a resample holds fixed, and what the sample showed."""
+    """Holds what a resample keeps fixed of the pooling, and what the sample showed."""
 
     window: Window
     covariates: tuple[str, ...]  # an interaction counts as one of its own
@@ -44,7 +44,10 @@ def pool_sample(sample: Sample, pooling: Pooling) -> tuple[Sample, Pooling]:
 
 
 def pool_resample(sample: Sample, pooling: Pooling, counts: Floats) -> Sample:
-    """The whole sample, with the shifts that these counts give. Narrowing is decided afresh."""
+    """Return the whole sample, with the shifts that these counts give.
+
+    Narrowing is decided afresh.
+    """
     return sample.updated(shift=_pool(sample, pooling, counts).shift)
 
 

@@ -11,6 +11,7 @@ from sdglm._errors import InputError, public_error
 
 
 def require_columns(frame: pd.DataFrame, names: Iterable[str]) -> None:
+    """Refuse a table that lacks one of these columns, or has it twice."""
     for name in names:
         if name not in frame.columns:
             near = get_close_matches(name, [str(column) for column in frame.columns], n=1)
@@ -24,7 +25,7 @@ def require_columns(frame: pd.DataFrame, names: Iterable[str]) -> None:
 
 
 def plain_frame(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
-    """These columns in plain types, with a fresh index."""
+    """Return these columns in plain types, with a fresh index."""
     names = list(dict.fromkeys(names))
     require_columns(frame, names)
     columns = {name: _plain(frame[name].reset_index(drop=True), name) for name in names}
@@ -32,6 +33,7 @@ def plain_frame(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
 
 
 def is_categorical(column: pd.Series) -> bool:
+    """Return whether the column has pandas' categorical type."""
     return isinstance(column.dtype, pd.CategoricalDtype)
 
 

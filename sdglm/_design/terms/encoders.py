@@ -22,6 +22,8 @@ Levels = tuple[str, ...] | None  # None for a number
 
 
 class Encoder(Protocol):
+    """Turns patients' covariates into the columns of a design, alike at the fit and later."""
+
     @property
     def terms(self) -> tuple[str, ...]: ...
 
@@ -41,6 +43,8 @@ class Encoder(Protocol):
 
 @dataclass(frozen=True)
 class Covariate:
+    """One covariate of a study and how it is coded: by levels, as a spline, or in a unit."""
+
     name: str
     levels: tuple[str, ...] | None = None  # the reference comes first; None for a number
     fill: float | None = None  # stands in for a missing number, beside an indicator
@@ -99,7 +103,7 @@ class Covariate:
 
 @dataclass(frozen=True)
 class ColumnEncoder:
-    """Named columns, and products of pairs. Nothing in a name or a cell is ever evaluated."""
+    """An encoder of named columns and products of pairs. It evaluates no name and no cell."""
 
     covariates: tuple[Covariate, ...]
     interactions: tuple[tuple[str, str], ...] = ()
@@ -152,11 +156,12 @@ class ColumnEncoder:
 
 
 def unit_label(size: float, word: str) -> str:
+    """Return the words for a coefficient's unit, such as "per 10 years"."""
     return f"per {word or 'unit'}" if size == 1 else f"per {size:.15g} {word or 'units'}"
 
 
 def as_levels(column: pd.Series) -> pd.Series:
-    """A categorical with text levels, where a gap is a level of its own."""
+    """Return a categorical with text levels, where a gap is a level of its own."""
     levels = column.astype("category").cat.remove_unused_categories()
     levels = levels.cat.rename_categories(level_name)
     if not levels.hasnans:
@@ -177,6 +182,7 @@ def require_known_levels(name: str, found: list[str], known: tuple[str, ...]) ->
 
 
 def require_few_levels(name: str, levels: int, rows: int) -> None:
+    """Refuse a column with so many levels that it is probably an id."""
     if levels > MOST_LEVELS or (levels > _ALWAYS_ALLOWED and levels > rows / 2):
         raise public_error(
             f"Column {name!r} has too many levels to be a covariate or an item (the limit is "

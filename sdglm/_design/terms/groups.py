@@ -21,7 +21,7 @@ _FEW_PROVIDERS = 20  # with more, a column with a value for every other patient 
 
 
 def as_categories(column: pd.Series) -> pd.Series:
-    """A categorical with text levels, all in use. A gap stays a gap."""
+    """Return a categorical with text levels, all in use. A gap stays a gap."""
     levels = column.astype("category").cat.remove_unused_categories()
     names = [level_name(level) for level in levels.cat.categories]
     order = list(dict.fromkeys(names if is_categorical(column) else _sorted(column, names)))
@@ -31,7 +31,7 @@ def as_categories(column: pd.Series) -> pd.Series:
 
 
 def as_group(column: pd.Series, name: str) -> pd.Series:
-    """The column's levels or, for a measurement, four bands of about equal size."""
+    """Return the column's levels or, for a measurement, four bands of about equal size."""
     if column.dtype.kind in "iuf" and column.nunique() > _MOST_NUMBERED_GROUPS:
         return _bands(column)
     group = as_categories(column)
@@ -44,6 +44,7 @@ def as_group(column: pd.Series, name: str) -> pd.Series:
 
 
 def as_providers(column: pd.Series, name: str) -> pd.Series:
+    """Return the provider column as categories. Refuse one that is empty or looks like an id."""
     providers = as_categories(column)
     count = len(providers.cat.categories)
     if not count:
@@ -57,7 +58,7 @@ def as_providers(column: pd.Series, name: str) -> pd.Series:
 
 
 def take_groups(groups: pd.DataFrame, rows: Ints) -> pd.DataFrame:
-    """These rows, without the levels that none of them has."""
+    """Return these rows, without the levels that none of them has."""
     taken = groups.take(rows).reset_index(drop=True)
     return pd.DataFrame({name: each.cat.remove_unused_categories() for name, each in taken.items()})
 

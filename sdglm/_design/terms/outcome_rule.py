@@ -14,7 +14,10 @@ _DIGITS = 10  # scores are compared after rounding, so that 32.4 - 28.3 reaches 
 
 @dataclass(frozen=True)
 class OutcomeRule:
-    """With `mcid` or `acceptable`, Y is 1 for a poor outcome. With neither, Y is the change."""
+    """The rule that makes the outcome from the scores before and after surgery.
+
+    With `mcid` or `acceptable`, Y is 1 for a poor outcome. With neither, Y is the change.
+    """
 
     mcid: float | None = None
     higher_is_better: bool = True
@@ -93,11 +96,12 @@ class OutcomeRule:
 
 
 def change_of(before: Floats | float, after: Floats | float) -> Floats:
+    """Return after − before, rounded so that floating-point error cannot cross a threshold."""
     return np.asarray(np.round(np.subtract(after, before), _DIGITS) + 0.0)  # never -0.0
 
 
 def score_table(before: Floats, after: Floats) -> pd.DataFrame:
-    """The scores that go beside an analysis table, row by row."""
+    """Return the scores that go beside an analysis table, row by row."""
     return pd.DataFrame({"pre": before, "change": change_of(before, after), "post": after})
 
 

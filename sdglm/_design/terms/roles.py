@@ -9,6 +9,8 @@ from sdglm._settings import MissingBaseline, MissingCovariates
 
 @dataclass(frozen=True)
 class Roles:
+    """Names the part that each column of an analysis table plays, and how gaps are treated."""
+
     outcome: str  # missing for non-responders
     covariates: tuple[str, ...]  # numeric columns enter as they are, any other as categories
     items: tuple[str, ...] = ()  # pre-surgery items to build a surrogate from; may have gaps

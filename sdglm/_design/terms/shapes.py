@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class Shapes:
+    """Holds how a study's covariates enter the model: splines, interactions, units and levels."""
+
     # By covariate: a number of terms, or the knots.
     splines: dict[str, int | tuple[float, ...]] = field(default_factory=dict)
     interactions: tuple[tuple[str, str], ...] = ()

@@ -23,7 +23,7 @@ def spline_basis(values: Floats, knots: tuple[float, ...]) -> Floats:
 
 
 def reference_knot(knots: tuple[float, ...]) -> int:
-    """The place of the middle one, where the data are."""
+    """Return the place of the middle knot, where the data are."""
     return (len(knots) - 1) // 2
 
 
@@ -56,7 +56,7 @@ def usual_value(values: Floats) -> float:
 
 
 def round_step(most: float) -> float:
-    """The largest of 1, 2 or 5 times a power of ten that is at most `most`."""
+    """Return the largest of 1, 2 or 5 times a power of ten that is at most `most`."""
     power = 10.0 ** math.floor(math.log10(most))
     return next((times * power for times in (5, 2) if times * power <= most), power)
 

@@ -22,7 +22,7 @@ _MOST_NUMBERED_LEVELS = 8  # more numbers than this, held as text, are likely a 
 
 
 def as_frame(table: Any) -> pd.DataFrame:
-    """Any table that narwhals or the Arrow interface converts."""
+    """Return a pandas DataFrame of any table that narwhals or the Arrow interface converts."""
     if isinstance(table, pd.DataFrame):
         return table
     import narwhals  # slow to import, and pandas users never need it
@@ -48,7 +48,7 @@ def as_frame(table: Any) -> pd.DataFrame:
 
 
 def read_cells(frame: pd.DataFrame, names: Iterable[str]) -> tuple[pd.DataFrame, list[Note]]:
-    """These columns for a fit, with text trimmed and the words for no value made missing."""
+    """Return these columns for a fit, with text trimmed and the words for no value made missing."""
     names, columns, notes = list(dict.fromkeys(names)), {}, []
     require_columns(frame, names)
     for name in names:
@@ -65,7 +65,10 @@ def read_cells(frame: pd.DataFrame, names: Iterable[str]) -> tuple[pd.DataFrame,
 
 
 def read_ids(frame: pd.DataFrame, name: str) -> pd.Series:
-    """Only a blank is missing: a hospital's code can be "NA"."""
+    """Return a column of ids, such as the clusters or the providers.
+
+    Only a blank is missing: a hospital's code can be "NA".
+    """
     require_columns(frame, [name])
     ids = frame[name].reset_index(drop=True).astype(object)
     blank = pd.Series([isinstance(cell, str) and not cell.strip() for cell in ids], dtype=bool)
@@ -73,16 +76,19 @@ def read_ids(frame: pd.DataFrame, name: str) -> pd.Series:
 
 
 def holds_truth_values(column: pd.Series) -> bool:
+    """Return whether the column holds True and False, and is not categorical."""
     return not is_categorical(column) and pd.api.types.infer_dtype(column) == "boolean"
 
 
 def numbers_in_text(column: pd.Series) -> bool:
+    """Return whether the column is text in which every value reads as a number."""
     if pd.api.types.infer_dtype(column) != "string":
         return False
     return all(_number(cell) is not None for cell in column.dropna().unique())
 
 
 def numbered_text_notes(frame: pd.DataFrame, names: Iterable[str]) -> list[Note]:
+    """Warn of each column that has many numbers as text, and so became categories."""
     advice = (
         "holds numbers as text, so each became a category. If it is a measurement, convert it "
         "with pandas.to_numeric; if not, make it categorical."
@@ -95,7 +101,7 @@ def numbered_text_notes(frame: pd.DataFrame, names: Iterable[str]) -> list[Note]
 
 
 def read_as_fitted(frame: pd.DataFrame, levels: Mapping[str, Levels]) -> pd.DataFrame:
-    """New patients' columns in the kinds that the fit had: floats, or these levels."""
+    """Return new patients' columns in the kinds that the fit had: floats, or these levels."""
     require_columns(frame, levels)
     columns = {}
     for name, known in levels.items():
@@ -105,6 +111,7 @@ def read_as_fitted(frame: pd.DataFrame, levels: Mapping[str, Levels]) -> pd.Data
 
 
 def as_numbers(column: pd.Series, name: str) -> pd.Series:
+    """Return the column as floats. Refuse a cell that is neither a number nor missing."""
     if column.dtype.kind in "biuf":
         return pd.Series(column.to_numpy(dtype=np.float64, na_value=np.nan))
     codes, cells = _distinct(column, name)

@@ -24,6 +24,7 @@ _RIDGE = 1e-6  # a level that no source has is then very far, and not infinitely
 
 
 def pattern_notes(problem: Problem, models: Sequence[PatternModel]) -> list[Note]:
+    """Warn where a pattern of gaps in the surrogates puts the estimates in doubt."""
     sample, names = problem.sample, (*problem.surrogate_names, *problem.item_names)
     if sample.pattern is None:
         return []

@@ -20,7 +20,10 @@ _NUDGE = 1e-4  # on the link scale, for the slope of the family's mean
 
 
 class PatternModel(NamedTuple):
-    """Its arrays have a row for each of `rows`: the donors, its responders, its other patients."""
+    """The model that gives Q to the patients of one pattern of gaps.
+
+    Its arrays have a row for each of `rows`: the donors, its responders, its other patients.
+    """
 
     number: int
     rows: Ints
@@ -37,7 +40,7 @@ class PatternModel(NamedTuple):
 def impute_patterns(
     family: Family, sample: Sample, imputed: Floats
 ) -> tuple[Floats, list[PatternModel]]:
-    """Q for everyone, given that of the patients who lack nothing, and each pattern's model."""
+    """Return Q for everyone, given that of the complete patients, and each pattern's model."""
     if sample.pattern is None:
         return imputed, []
     imputed, models = imputed.copy(), []

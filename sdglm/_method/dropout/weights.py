@@ -41,6 +41,8 @@ class PatternBalance(NamedTuple):
 
 
 class PatternWeights(NamedTuple):
+    """One pattern's model, with the weights on its donors and on its own responders."""
+
     model: PatternModel
     values: Floats  # (source, outcome column × target): ω for the donors, then α
     balances: list[PatternBalance]  # for each outcome column
@@ -52,10 +54,13 @@ class PatternAdjustment(NamedTuple):
     patterns: list[PatternWeights]
 
 
-def hand_over(
+def adjust_for_patterns(
     sample: Sample, models: Sequence[PatternModel], imputed: Floats, a: Floats, *, model_odds: bool
 ) -> PatternAdjustment:
-    """For any columns A. With `model_odds` the weights start from a logistic model of the gap."""
+    """Pass each pattern's share of any columns A to its donors and its own responders.
+
+    With `model_odds` the weights start from a logistic model of the gap.
+    """
     m = sample.y.shape[1]
     load, term, done = a.copy(), np.zeros(a.shape[1] // m), list[PatternWeights]()
     for model in reversed(models):
@@ -75,7 +80,7 @@ def hand_over(
 
 
 def with_own_weights(sample: Sample, alpha: Floats, adjustment: PatternAdjustment) -> Floats:
-    """The method's α, with that of the responders outside its stages put in."""
+    """Return the method's α, with that of the responders outside its stages put in."""
     assert sample.pattern is not None
     alpha = alpha.copy()
     certain = np.flatnonzero(sample.pattern == DECIDED_WITHOUT_SURVEY)

@@ -7,6 +7,8 @@ from sdglm._settings import Settings
 
 
 class Balanced(Method):
+    """The method whose weights balance smooth functions of the index."""
+
     name = "balanced"
 
     needs_index = True

@@ -5,6 +5,8 @@ from sdglm._settings import Settings
 
 
 class CompleteCase(Method):
+    """The method that fits an ordinary GLM to the responders alone."""
+
     name = "complete-case"
 
     needs_index = False

@@ -7,6 +7,8 @@ _TRIMS = {"noise": "where they could not be told from noise", "rate": "at the pa
 
 
 class Debiased(Method):
+    """The method whose weights are trimmed ratios of kernel estimates on the index."""
+
     name = "debiased"
 
     needs_index = True

@@ -5,6 +5,8 @@ from sdglm._settings import Settings
 
 
 class DmlKernel(Method):
+    """Double machine learning, with a kernel model of response."""
+
     name = "dml-kernel"
 
     needs_index = True

@@ -5,6 +5,8 @@ from sdglm._settings import Settings
 
 
 class DmlLogistic(Method):
+    """Double machine learning, with a logistic model of response."""
+
     name = "dml-logistic"
 
     needs_index = True

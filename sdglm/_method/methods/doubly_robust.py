@@ -5,6 +5,8 @@ from sdglm._settings import Settings
 
 
 class DoublyRobust(Method):
+    """The method whose balanced weights start from a logistic model of response."""
+
     name = "doubly-robust"
 
     needs_index = True
