@@ -1,13 +1,12 @@
 """Merge the rules that would mend a study with those it has, and write them as TOML."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from sdglm._errors import Fault, Rule
-from sdglm._extracts.cells.column import quoted
 from sdglm._extracts.cells.names import normalise_name, rules_for
 from sdglm._study import Study
+from sdglm._study.toml_text import literal, quoted
 
 
 def with_rules(study: Study, rules: Iterable[Rule]) -> Study:
@@ -63,16 +62,4 @@ def _merged(study: Study, rule: Rule) -> tuple[str, Any]:
 
 
 def _line(name: str, value: Any) -> str:
-    return f"{quoted(name)} = {_toml(value)}"
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        pairs = (
-            f"{old if re.fullmatch('[0-9]+', old) else quoted(old)} = {_toml(new)}"
-            for old, new in value.items()
-        )
-        return f"{{ {', '.join(pairs)} }}"
-    if isinstance(value, tuple):
-        return f"[{', '.join(map(_toml, value))}]"
-    return quoted(value) if isinstance(value, str) else repr(value)
+    return f"{quoted(name)} = {literal(value, bare_codes=True)}"

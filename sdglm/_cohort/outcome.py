@@ -13,11 +13,11 @@ from sdglm._design.terms.outcome_rule import OutcomeRule, score_table
 from sdglm._design.terms.tables import as_numbers
 from sdglm._errors import Note, public_error
 from sdglm._extracts.cells.cell import cell_of
-from sdglm._extracts.cells.column import quoted
 from sdglm._extracts.cells.names import rules_for
 from sdglm._families import FAMILIES
 from sdglm._settings import FamilyName, OutcomeOptions
 from sdglm._study import Study
+from sdglm._study.toml_text import quoted
 
 MCID_OUT_OF_REACH = "Too near the best score to reach the MCID"  # a step of the attrition
 

@@ -8,12 +8,13 @@ from sdglm._draft.breakdowns import group_columns, provider_columns, units
 from sdglm._draft.files import Files, sort_out
 from sdglm._draft.interim import Interim, ending_dates, find_interim
 from sdglm._draft.layout import Layout, lay_out
-from sdglm._draft.lines import Entry, column, listing, literal, remark, setting
+from sdglm._draft.lines import Entry, column, listing, remark, setting
 from sdglm._draft.outcome import Pair, find_pairs, higher_is_better, score_range
 from sdglm._draft.predictors import Predictors
 from sdglm._draft.profile import Profile
 from sdglm._extracts.cells.time_words import moment_of
 from sdglm._extracts.redcap import names as redcap
+from sdglm._study.toml_text import literal
 
 _LONGEST_NAME_PART = 40
 _OTHER_PAIRS_SHOWN = 5

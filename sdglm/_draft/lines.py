@@ -1,12 +1,11 @@
 """Lines of TOML. A user's text reaches a draft only through `literal`, in comments too."""
 
 import textwrap
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from sdglm._extracts.cells.column import quoted
+from sdglm._study.toml_text import Value, literal
 
-Value = str | int | Sequence["Value"] | Mapping[str, "Value"]
 _WIDTH = 100
 
 
@@ -17,16 +16,6 @@ class Entry:
     name: str
     comment: str
     proposed: bool
-
-
-def literal(value: Value) -> str:
-    if isinstance(value, str):
-        return quoted(value)
-    if isinstance(value, int):
-        return str(value).lower()
-    if isinstance(value, Mapping):
-        return f"{{ {', '.join(f'{quoted(k)} = {literal(v)}' for k, v in value.items())} }}"
-    return f"[{', '.join(map(literal, value))}]"
 
 
 def setting(key: str, value: Value, comment: str = "", *, active: bool = True) -> str:

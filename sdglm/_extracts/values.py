@@ -11,13 +11,14 @@ from sdglm._errors import FOR_THE_RECORD, Concern, Note
 from sdglm._extracts.cells.cell import OUT_OF_RANGE, Cell, cell_of
 from sdglm._extracts.cells.cleaning import listed
 from sdglm._extracts.cells.codes import code_fault
-from sdglm._extracts.cells.column import Column, quoted
+from sdglm._extracts.cells.column import Column
 from sdglm._extracts.cells.date_spellings import is_clock_time, readings
 from sdglm._extracts.cells.names import matches_any, natural_order, normalise_name
 from sdglm._extracts.cells.sentinels import is_mark, likely_codes
 from sdglm._extracts.files.decimals import refuse_doubtful, refuse_unreadable
 from sdglm._faults import refusal_of
 from sdglm._study.sources import Source
+from sdglm._study.toml_text import quoted
 
 MERGED_LEVELS = Concern("merged-levels", FOR_THE_RECORD)
 PADDED_NUMBERS = Concern("padded-numbers", FOR_THE_RECORD)

@@ -40,6 +40,7 @@ class OutcomeSection(StudySection, OutcomeOptions):
     column: Name | None = None
     pre: Name | None = None
     post: Name | None = None
+    # These three repeat `OutcomeOptions`, which checks them, only so that they are `added`.
     range: tuple[Score, Score] | None = added(None)
     ceiling: Ceiling = added("keep")
     acceptable: Score | None = added(None)

@@ -11,11 +11,11 @@ from sdglm._design.terms.dtypes import is_categorical
 from sdglm._design.terms.encoders import require_few_levels
 from sdglm._design.terms.groups import PROVIDER_AS_COVARIATE
 from sdglm._errors import Concern, Group, Note, public_error
-from sdglm._extracts.cells.column import quoted
 from sdglm._extracts.cells.names import matches_any, normalise_name
 from sdglm._extracts.cells.time_words import moment_of
 from sdglm._faults import Faults
 from sdglm._study import Study
+from sdglm._study.toml_text import quoted
 
 SWAPPED_SCORES = Concern("swapped-scores", "The scores before and after may be the wrong way round")
 

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from sdglm._errors import Fault, Group, Rule
 from sdglm._extracts.cells.cell import Cell
-from sdglm._extracts.cells.column import Column, quoted
+from sdglm._extracts.cells.column import Column
 from sdglm._extracts.cells.sentinels import is_mark
+from sdglm._study.toml_text import quoted
 
 LARGE_SHARE = 0.2  # of the patients: losing so many changes whom a result is about
 _FEWEST_UNTICKED = 0.05  # with fewer, the code may as well be a gap in a constant column

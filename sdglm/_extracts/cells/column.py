@@ -13,6 +13,7 @@ from sdglm._extracts.cells.cell import EMPTY, Cell
 from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.cells.sentinels import stands_for_nothing
 from sdglm._faults import refusal_of
+from sdglm._study.toml_text import literal, quoted
 
 T = TypeVar("T")
 _MOST_STRAY_VALUES = 12  # with more, the column is not what the study takes it for
@@ -125,10 +126,8 @@ class Column:
 
     def setting(self, key: str, *cells: Cell) -> str:
         """The line of a study file that lists these cells under `key`."""
-        codes = (
-            quoted(c[:LONGEST_QUOTE]) if isinstance(c, str) else repr(c) for c in map(_code, cells)
-        )
-        return f"`{quoted(self.name)} = [{', '.join(codes)}]` under [{self.section}.{key}]"
+        codes = [c[:LONGEST_QUOTE] if isinstance(c, str) else c for c in map(_code, cells)]
+        return f"`{quoted(self.name)} = {literal(codes)}` under [{self.section}.{key}]"
 
 
 def _code(cell: Cell) -> float | str:
@@ -136,9 +135,3 @@ def _code(cell: Cell) -> float | str:
     if cell.number is None or cell.padded or abs(cell.number) >= _BEYOND_EXACT:
         return cell.text
     return int(cell.number) if cell.number.is_integer() else cell.number
-
-
-def quoted(text: str) -> str:
-    """A TOML string."""
-    escaped = (f"\\u{ord(c):04x}" if c < " " or c in '\x7f"\\' else c for c in text)
-    return f'"{"".join(escaped)}"'

@@ -4,10 +4,11 @@ import re
 
 from sdglm._errors import Concern, Note
 from sdglm._extracts.cells.cell import UNREADABLE, Cell, marks_shown, needs_mark, read_number
-from sdglm._extracts.cells.column import Column, quoted
+from sdglm._extracts.cells.column import Column
 from sdglm._extracts.cells.names import matches_any
 from sdglm._extracts.files.sheet import Sheet
 from sdglm._study.sources import Source
+from sdglm._study.toml_text import quoted
 
 LIST_OR_DECIMAL = Concern("list-or-decimal", "Some categories may have been read as numbers")
 
