@@ -3,7 +3,8 @@
 rows/       which rows stand, and whom each is about
 variables/  what the study names, and whether it may use that
 linking/    who is due, and each operation's surveys
-members, lacking, outcome, predictors, groups, roles, shapes, digest: the table itself
+members, complete_cases, outcome, predictors, groups, roles, shapes, digest: the table itself
+cohort      the result
 
 Beside that:
 

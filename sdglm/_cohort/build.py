@@ -32,7 +32,7 @@ REPEATED_PATIENTS = Concern("repeated-patients", "The intervals may be too narro
 
 
 def build_cohort(study: Study, snapshot: Snapshot, as_of: date | None = None) -> Cohort:
-    """The cohort, or one `InputError` for all the faults that can be seen."""
+    """Build the study's cohort, or raise one `InputError` for all the faults that can be seen."""
     extracts = Extracts(snapshot)
 
     def build(study: Study) -> Cohort:

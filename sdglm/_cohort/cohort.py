@@ -15,6 +15,8 @@ MISSING_A_COVARIATE = "Missing a covariate"  # the label of that step of the att
 
 @dataclass(frozen=True)
 class AttritionStep:
+    """One step in the account of how a source's rows became the cohort."""
+
     source: str  # "surveys" or "table"; each starts with a "Rows read" step
     label: str  # why rows were removed; never holds a cell's value
     removed: int
@@ -25,6 +27,8 @@ class AttritionStep:
 
 @dataclass(frozen=True)
 class Cohort:
+    """A study's analysis table, with its columns' roles, its attrition and its warnings."""
+
     table: pd.DataFrame = field(repr=False)  # in canonical order, without patient ids
     roles: Roles
     family: FamilyName
@@ -49,6 +53,7 @@ class Cohort:
     matched: int | None = field(default=None, repr=False)
 
     def problem(self, settings: Settings) -> Problem:
+        """Return the estimation problem that these settings make of the table."""
         return problem_from_table(
             self.table, self.roles, settings, scores=self.scores, groups=self.groups
         )
@@ -59,13 +64,13 @@ class Cohort:
 
     @property
     def poor(self) -> "pd.Series[bool]":
-        """Whose outcome is a poor one because their follow-up ended, and not from a survey."""
+        """Flag those whose outcome is poor because their follow-up ended, and not from a survey."""
         certain = self.roles.certain
         return self.table[certain] == 1 if certain else pd.Series(False, self.table.index)
 
     @property
     def responded(self) -> "pd.Series[bool]":
-        """Who gave the later score, even if their outcome awaits an imputed baseline."""
+        """Flag those who gave the later score, even if their outcome awaits an imputed baseline."""
         known = self.table[self.roles.outcome].notna()
         if self.scores is not None and "post" in self.scores:
             known |= self.scores["post"].notna()
@@ -81,5 +86,5 @@ class Cohort:
 
     @property
     def could_respond(self) -> int:
-        """The denominator of the response rate."""
+        """Return the denominator of the response rate."""
         return self.rows - self.counted_poor

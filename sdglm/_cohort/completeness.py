@@ -17,13 +17,18 @@ from sdglm._cohort.rows.records import Records
 
 @dataclass(frozen=True)
 class Completeness:
+    """How many eligible operations have matched surveys, and the target for their share."""
+
     eligible: int  # operations, with or without any survey, unless their follow-up ended early
     matched: int  # those of them with the outcome's scores from before and after surgery
     target: float
 
     @classmethod
     def of(cls, cohort: Cohort, target: float) -> "Completeness | None":
-        """Among the operations that were due. None for a cohort stored without these counts."""
+        """Return the completeness among the operations that were due.
+
+        It is None for a cohort stored without these counts.
+        """
         if not cohort.eligible or cohort.matched is None:
             return None
         return cls(cohort.eligible, cohort.matched, target)
@@ -34,7 +39,7 @@ class Completeness:
 
     @property
     def needed(self) -> int:
-        """How many more matched operations would meet the target."""
+        """Return how many more matched operations would meet the target."""
         # A fraction, since in floats 0.55 * 100 is above 55.
         return max(0, math.ceil(Fraction(str(self.target)) * self.eligible) - self.matched)
 

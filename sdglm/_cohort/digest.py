@@ -36,6 +36,7 @@ def in_canonical_order(
 
 
 def digest(table: pd.DataFrame, scores: pd.DataFrame | None = None) -> str:
+    """Return the SHA-256 of an analysis table and its scores, whatever the columns' order."""
     if scores is not None:
         table = table.join(scores.add_prefix("score:"))
     state = hashlib.sha256()

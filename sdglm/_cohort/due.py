@@ -25,7 +25,7 @@ Outlook = Literal["met", "within reach", "needs later windows", "out of reach", 
 
 @dataclass(frozen=True)
 class Standing:
-    """Of some operations, such as a year's."""
+    """The state of follow-up for some operations, such as a year's."""
 
     now: Completeness  # of those whose window has opened
     closed: Completeness  # of those that are due, as a run counts them
@@ -49,6 +49,8 @@ class Standing:
 
 @dataclass(frozen=True)
 class Due:
+    """The state of follow-up on one day, overall and by period, and who has yet to answer."""
+
     overall: Standing
     periods: dict[str, Standing]
     ended: int  # operations that are not eligible, since their follow-up ended early
@@ -59,7 +61,10 @@ class Due:
 
 
 def follow_up_on(day: date, study: Study, snapshot: Snapshot) -> Due:
-    """Unlike a cohort, it needs no covariate, and nobody need be due."""
+    """Return the state of the study's follow-up on a day.
+
+    Unlike a cohort, it needs no covariate, and nobody need be due.
+    """
     read = Builder(study, Extracts(snapshot), day)
     table, surveys, members = read.table, read.surveys, read.members
     is_due = timing.due(study, table, surveys, day, members.notes)

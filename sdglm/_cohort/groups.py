@@ -57,7 +57,7 @@ def with_groups(roles: Roles, selection: Selection, groups: pd.DataFrame | None)
 
 
 def periods_of(dates: pd.Series, wanted: str, responders: int) -> pd.Series | None:
-    """Each date's period, as `wanted` by `period` in [report]. None if there are none to give."""
+    """Return each date's period, as `wanted` by `period` in [report], or None if there are none."""
     days = pd.DatetimeIndex(dates)
     if wanted == "none" or days.isna().all():
         return None

@@ -14,6 +14,8 @@ from sdglm._study import Study
 
 @dataclass
 class Members:
+    """The operations that are still in the cohort, each with its records in the sources."""
+
     study: Study
     selection: Selection
     table: Records
@@ -25,7 +27,10 @@ class Members:
         return len(self.records["table"])
 
     def read(self, choice: ChosenVariable, notes: list[Note] | None = None) -> pd.Series:
-        """What is noted about the cells goes to `notes`, or by default to the cohort's."""
+        """Read a variable's value for each member.
+
+        What is noted about the cells goes to `notes`, or by default to the cohort's.
+        """
         kind, records = self.selection.kind_of(choice, self.study), self.records[choice.origin]
         notes = self.notes if notes is None else notes
         return self.sources[choice.origin].read(choice.variable, records, kind, notes)

@@ -29,10 +29,12 @@ from sdglm._study.sources import TableSection
 def read_new_patients(
     study: Study | None, path: Path, covariates: Mapping[str, bool], optional: str | None = None
 ) -> pd.DataFrame:
-    """`covariates` says of each name whether the model has it as categories.
+    """Read the covariates of patients to predict for, by the study's rules.
 
-    The file has a row for each patient. A score may be given as such or as its items. The result
-    is indexed by the study's id column if the file has it, and by `row` in the file otherwise.
+    `covariates` says of each name whether the model has it as categories.
+
+    The file has a row for each patient. A score may be given as such or as its items. The result is
+    indexed by the study's id column if the file has it, and by `row` in the file otherwise.
     `optional` names a further number, which is read if the file has its column.
     """
     if study is None:  # a model from a registry, with no study at hand: no rules
@@ -91,7 +93,7 @@ def read_new_patients(
 def read_raw_patients(
     path: Path, names: Iterable[str], rules: TableSection
 ) -> tuple[dict[str, Column], pd.Index]:
-    """Those of these columns that the file has, with no rule applied, and the patients' index."""
+    """Return those of these columns that the file has, with no rule applied, and its index."""
     names = list(names)
     snapshot = Snapshot((read_file("table", path.name, path),))
     extract = read_extract(snapshot, "table", rules, names)
@@ -120,7 +122,7 @@ def _index(extract: Extract, rows: Ints, rules: TableSection) -> pd.Index:
 
 
 def as_item(study: Study, rules: TableSection, heading: str) -> tuple[Item, str | None] | None:
-    """The item that the model took this column for, and its score's version."""
+    """Return the item that the model took this column for, and its score's version."""
     for name, score in rules.scores.items():
         if item := lone_item(f"The score {name}", score, study.instruments, heading):
             return item, score.version
@@ -128,7 +130,7 @@ def as_item(study: Study, rules: TableSection, heading: str) -> tuple[Item, str 
 
 
 def value_rules(study: Study) -> TableSection:
-    """What both sources say of values, and nothing of how their own files are laid out."""
+    """Return what both sources say of values, and nothing of how their own files are laid out."""
     table, surveys = study.table, study.surveys or study.table
     merged = {
         key: getattr(surveys, key) | getattr(table, key)

@@ -110,7 +110,10 @@ def _meaning(rule: OutcomeRule, selection: Selection, *, half_sd: bool) -> str:
 
 
 def coded_as_one(study: Study) -> str:
-    """A study may recode "no" as 1, and then the odds of "Satisfied" are those of not being so."""
+    """Return, in words, the answers that the outcome codes as 1.
+
+    A study may recode "no" as 1, and then the odds of "Satisfied" are those of not being so.
+    """
     codes = {
         cell_of(answer): cell_of(code).number
         for source in filter(None, (study.table, study.surveys))

@@ -22,7 +22,10 @@ _DECIMALS_OF_A_SHARE = 6  # beyond them is rounding error
 
 
 def draft_study(paths: list[Path], folder: Path | None, name: str | None = None) -> str:
-    """`folder` is where the study file will be; with none, its paths are absolute."""
+    """Return the text of a study file, drafted from the extracts at `paths`.
+
+    `folder` is where the study file will be; with none, its paths are absolute.
+    """
     files = sort_out(paths, folder)
     layout = lay_out(files)
     pairs = find_pairs(layout)

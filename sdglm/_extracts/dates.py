@@ -36,7 +36,7 @@ class _Spelled(NamedTuple):
 
 
 def read_dates(column: Column, extract: Extract, *, births: bool = False) -> Any:
-    """A datetime64 array, with NaT for an empty cell."""
+    """Read a column as a datetime64 array, with NaT for an empty cell."""
     _refuse_bare_counts(column, extract)
     setting = extract.source.date_order
     orders: dict[int, str | None] = {}

@@ -30,6 +30,8 @@ _CELL_BYTES = 200
 
 
 class Extract:
+    """A source's files as one table, whose columns are read when they are asked for."""
+
     def __init__(self, section: str, source: Source, sheets: list[Sheet]) -> None:
         self.section, self.source, self.sheets = section, source, sheets
         self.notes: list[Note] = [note for sheet in sheets for note in sheet.notes]
@@ -57,7 +59,7 @@ class Extract:
 
     @property
     def erased(self) -> int:
-        """How many rows were taken out at a patient's request."""
+        """Return how many rows were taken out at a patient's request."""
         return sum(sheet.reduction.erased for sheet in self.sheets if sheet.reduction)
 
     @cached_property
@@ -65,20 +67,24 @@ class Extract:
         return np.concatenate([sheet.blank() for sheet in self.sheets])
 
     def sheets_with(self, name: str) -> Flags:
+        """Flag the sheets that have this column."""
         return np.array([bool(sheet.positions(name)) for sheet in self.sheets])
 
     def is_repeated(self, name: str) -> bool:
+        """Return whether some sheet has two columns of this name."""
         return any(len(sheet.positions(name)) > 1 for sheet in self.sheets)
 
     def require(self, name: str, key: str) -> None:
-        """For a column that every wave must have."""
+        """Refuse the extract unless every wave has this column, which the study's `key` names."""
         for sheet in self.sheets:
             if not sheet.positions(name):
                 raise no_such_column(name, f"`{key}` in [{self.section}]", sheet.name, sheet.header)
 
     def differing(self, rows: Ints, others: Ints) -> set[str]:
-        """The folded names of the columns in which some row is not written just as its
-        counterpart is. Each pair is from one sheet."""
+        """Return the normalised names of the columns in which some row differs from its pair.
+
+        Cells are compared as written. Each pair is from one sheet.
+        """
         names: set[str] = set()
         for file in np.unique(self.files[rows]):
             sheet, own = self.sheets[file], self.files[rows] == file
@@ -88,7 +94,7 @@ class Extract:
         return names
 
     def column(self, name: str, *, quietly: bool = False) -> Column:
-        """Every row's cell; empty in a wave without the column.
+        """Return a column, with a cell for every row. It is empty in a wave that lacks the column.
 
         A column that is only compared is read `quietly`: it gives no warning, and is not kept.
         """
@@ -143,8 +149,11 @@ def read_extract(
     expected: Iterable[str] = (),
     used: Iterable[str] = (),
 ) -> Extract:
-    """`expected` are column names that the study uses, which help to find the header. `used` are
-    patterns for its other columns. Any column can be read, but these are decoded in one pass."""
+    """Read a source's files from a snapshot, as one table.
+
+    `expected` are column names that the study uses, which help to find the header. `used` are
+    patterns for its other columns. Any column can be read, but these are decoded in one pass.
+    """
     files = read_files(snapshot, section, source, expected, used)
     return Extract(section, source, [sheet for sheets in files for sheet in sheets])
 
@@ -156,7 +165,7 @@ def read_files(
     expected: Iterable[str] = (),
     used: Iterable[str] = (),
 ) -> list[list[Sheet]]:
-    """The tables in each of a source's files."""
+    """Return the tables in each of a source's files."""
     request, unpacked = (
         Request(source, frozenset(map(normalise_name, expected)), frozenset(used)),
         Tally(),
@@ -191,6 +200,7 @@ def _sheets_of(file: SourceFile, request: Request) -> list[Sheet]:
 
 
 def no_such_column(name: str, named_by: str, where: str, known: Iterable[str]) -> InputError:
+    """Return the error for a column that is not there, with the nearest name or a list of them."""
     names = [each for each in known if each]
     listing = ", ".join(repr(each[:_LONGEST_NAME_LISTED]) for each in names[:_MOST_COLUMNS_LISTED])
     if len(names) > _MOST_COLUMNS_LISTED:

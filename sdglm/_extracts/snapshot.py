@@ -21,6 +21,8 @@ from sdglm._study.sources import Source
 
 @dataclass(frozen=True)
 class SourceFile:
+    """The bytes of one file of a source, with its name and their hash."""
+
     role: str  # "table", "surveys", "table-dictionary" or "surveys-dictionary"
     name: str
     sha256: str
@@ -28,6 +30,7 @@ class SourceFile:
 
     @classmethod
     def of(cls, role: str, name: str, content: bytes) -> Self:
+        """Make a source file from its bytes, and hash them."""
         return cls(role, name, hashlib.sha256(content).hexdigest(), content)
 
     @property
@@ -41,9 +44,12 @@ class SourceFile:
 
 @dataclass(frozen=True)
 class Snapshot:
+    """The bytes of all of a study's sources, as they were at one time."""
+
     files: tuple[SourceFile, ...]  # in order: a later wave corrects an earlier one
 
     def with_role(self, role: str) -> list[SourceFile]:
+        """Return the files that have this role, in order."""
         return [file for file in self.files if file.role == role]
 
 
@@ -75,7 +81,7 @@ def take_snapshot(study: Study, as_of: date | None = None) -> Snapshot:
 
 
 def read_source(role: str, name: str, folder: Path | str) -> SourceFile:
-    """A file that `expand_path` found, on a disk or in an object store."""
+    """Read a file that `expand_path` found, on a disk or in an object store."""
     place = locate(folder, name)
     if isinstance(place, Path):
         return read_file(role, name, place)
@@ -83,6 +89,7 @@ def read_source(role: str, name: str, folder: Path | str) -> SourceFile:
 
 
 def read_file(role: str, name: str, path: Path) -> SourceFile:
+    """Read a file from a disk, and refuse it if it changes while it is read."""
     if not path.is_file():
         raise _no_such_file(name, path)
     try:
@@ -147,6 +154,7 @@ def _list_files(folder: Path | str, sources: dict[str, Source]) -> list[tuple[st
 
 
 def expand_path(folder: Path | str, pattern: str) -> list[str]:
+    """Return the names of the files that a pattern matches, on a disk or in an object store."""
     if isinstance(locate(folder, pattern), str):
         return expand_url(folder, pattern)
     # Under a URL, only an absolute path is on this machine.

@@ -35,7 +35,7 @@ _MOST_NUMBERED_LEVELS = 8  # "5 mg" and "10 mg" can be levels; dozens of them ar
 
 
 def read_values(column: Column, source: Source, kind: Kind, notes: list[Note]) -> pd.Series:
-    """A cleaned column as floats or as a categorical."""
+    """Read a cleaned column as floats or as a categorical."""
     refuse_unreadable(column)
     cells = [cell for cell in column.cells if cell.text]
     if kind != "number":

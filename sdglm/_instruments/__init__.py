@@ -1,1 +1,5 @@
-"""Scoring rules for patient-reported instruments."""
+"""Score patient-reported instruments. Start at `instrument.py`, then `scorer.py`.
+
+`joints.py`, `promis.py` and `eq5d.py` define the built-in instruments, and `answers.py` reads a
+column as one item's answers.
+"""

@@ -16,7 +16,10 @@ _NUMBERED = re.compile(r"^\d+ | \d+$")  # as in "3 - Good" and "Good (3)"
 
 
 def read_answers(column: Column, item: Item, version: str | None, notes: list[Note]) -> Floats:
-    """A label that the instrument knows wins over its code, since sites number answers freely."""
+    """Read a column as the codes of one item's answers, with NaN for no answer.
+
+    A label that the instrument knows wins over its code, since sites number answers freely.
+    """
     known: dict[Cell, float] = dict(_label_codes(column, item))
     for cell in column.cells:
         # As when pain from 0 to 10 is stored as 1 to 11.
@@ -52,12 +55,13 @@ def read_answers(column: Column, item: Item, version: str | None, notes: list[No
 
 
 def may_be_recoded(column: Column, item: Item) -> bool:
-    """Whether the column's answers may be other than the numbers that it holds."""
+    """Return whether the column's answers may be other than the numbers that it holds."""
     numbered = any(_is_numbered(cell, item) for cell in column.cells)
     return item.flipped_before_v12 or numbered or bool(_label_codes(column, item))
 
 
 def has_known_label(item: Item, cell: Cell) -> bool:
+    """Return whether a cell is an answer's label on one of the item's scales."""
     return any(_on_scale(cell, scale) is not None for scale in item.scales)
 
 

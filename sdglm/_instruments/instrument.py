@@ -17,6 +17,8 @@ Scale = Mapping[str, int]  # a pattern for an answer's words -> its code
 
 @dataclass(frozen=True)
 class Item:
+    """One question of an instrument, with its range of codes and its answers' labels."""
+
     name: str
     low: int
     high: int

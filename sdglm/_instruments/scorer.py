@@ -31,11 +31,14 @@ _FEWEST_ITEMS_TO_JUDGE = 3  # of two that disagree, either could be the wrong on
 
 @dataclass(frozen=True)
 class Scorer:
+    """An instrument, with the source's column for each of its items."""
+
     instrument: Instrument
     columns: dict[str, Item]  # in the instrument's order
     version: str | None
 
     def score(self, answers_in: Callable[[str], Floats], notes: list[Note]) -> Floats:
+        """Return each record's score, from the answers that `answers_in` reads for each column."""
         scored = {name: item for name, item in self.columns.items() if item.scored}
         answers = np.column_stack([answers_in(name) for name in scored])
         notes += _coding_notes(scored, answers[~np.isnan(answers).any(axis=1)])
@@ -45,7 +48,10 @@ class Scorer:
 def make_scorer(
     place: str, score: Score, described: dict[str, CustomInstrument], names: list[str]
 ) -> Scorer:
-    """`place` is the score's table in the study file, and `names` are the source's columns."""
+    """Find the columns of a score's items, and refuse a score that lacks one.
+
+    `place` is the score's table in the study file, and `names` are the source's columns.
+    """
     instrument = instrument_of(place, score, described)
     found = _columns(place, score, instrument, names)
     if lacking := [item.name for item in instrument.scored if item.name not in found]:
@@ -62,7 +68,7 @@ def make_scorer(
 def lone_item(
     place: str, score: Score, described: dict[str, CustomInstrument], name: str
 ) -> Item | None:
-    """The item that a column would be, in a file that need not have the score's other items."""
+    """Return the item that a column would be, in a file that need not have the other items."""
     instrument = instrument_of(place, score, described)
     patterns = list(score.items.values() if isinstance(score.items, dict) else score.items or ())
     if patterns and not matches_any(name, patterns):
@@ -85,6 +91,7 @@ def lone_item(
 
 
 def instrument_of(place: str, score: Score, described: dict[str, CustomInstrument]) -> Instrument:
+    """Return the instrument that a score names, whether described in the study or built in."""
     if score.instrument in described:
         return from_description(described[score.instrument])
     if score.instrument in BUILT_IN:
@@ -97,7 +104,7 @@ def instrument_of(place: str, score: Score, described: dict[str, CustomInstrumen
 
 
 def named_as_items(instrument: Instrument, names: list[str]) -> dict[str, str]:
-    """Item -> the column that has its name, or the only one whose name ends with it."""
+    """Map each item to the column that has its name, or the only one whose name ends with it."""
     found = {}
     for item in instrument.items:
         spellings = tuple(map(_letters, (item.name, *item.aliases)))

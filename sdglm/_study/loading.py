@@ -24,7 +24,10 @@ _LONGEST_NAME = 100
 
 
 def load_study(path: str | Path) -> Study:
-    """`path` may be an object store's URL, as text."""
+    """Read and check a study file.
+
+    `path` may be an object store's URL, as text.
+    """
     location = study_location(path)
     path = Path(location)  # for its name
     folder = location.rpartition("/")[0] if is_url(location) else path.parent
@@ -49,13 +52,13 @@ def load_study(path: str | Path) -> Study:
 
 
 def study_location(path: str | Path) -> str:
-    """The study file's URL or absolute path."""
+    """Return the study file's URL or absolute path."""
     found = locate(Path(), str(path)) if is_url(path) else local_path(path, "A study without `://`")
     return found if isinstance(found, str) else str(found.expanduser().absolute())
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence offering the nearest known word, or nothing."""
+    """Return a sentence that offers the nearest known word, or nothing."""
     by_lower = {name.casefold(): name for name in known}
     near = difflib.get_close_matches(word.casefold(), by_lower, n=1)
     return f" Did you mean `{by_lower[near[0]]}`?" if near else ""

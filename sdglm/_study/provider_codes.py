@@ -14,6 +14,7 @@ _CODE_BYTES = 5  # 8 letters: two of 1,000 providers share a code once in two mi
 
 
 def provider_secret() -> bytes:
+    """Return the secret for providers' codes from the environment, and refuse a short one."""
     secret = os.environ.get(SECRET, "").strip()
     if len(secret) < _SHORTEST_SECRET:
         raise public_error(
@@ -25,7 +26,10 @@ def provider_secret() -> bytes:
 
 
 def provider_codes(names: Iterable[str], study: str) -> dict[str, str]:
-    """A code depends on the secret, the study's name and the provider's own name alone."""
+    """Map each provider's name to its code.
+
+    A code depends on the secret, the study's name and the provider's own name alone.
+    """
     key = hmac.digest(provider_secret(), study.encode(), "sha256")
     codes = {}
     for name in names:

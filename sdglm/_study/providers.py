@@ -13,6 +13,8 @@ Coverage = Annotated[float, Field(ge=0.5, le=0.999999, strict=True)]
 
 
 class ProviderOptions(StudySection):
+    """The `[providers]` table: who is compared, against which limits, and under what names."""
+
     # NHS England also shows a provider from 30 records.
     min_responders: Annotated[int, Field(ge=FEWEST_RESPONDERS, strict=True)] = 30
     limits: tuple[Coverage, Coverage] = (0.95, 0.998)

@@ -37,6 +37,8 @@ Count = Annotated[int, Field(ge=1, strict=True)]
 
 
 class OutcomeSection(StudySection, OutcomeOptions):
+    """The `[outcome]` table: the columns that hold the outcome, and how Y is made of them."""
+
     column: Name | None = None
     pre: Name | None = None
     post: Name | None = None
@@ -50,7 +52,7 @@ class OutcomeSection(StudySection, OutcomeOptions):
 
     @property
     def has_threshold(self) -> bool:
-        """Whether Y is 1 for falling short of something."""
+        """Return whether Y is 1 for falling short of something."""
         return self.mcid is not None or self.acceptable is not None
 
     @model_validator(mode="after")
@@ -80,6 +82,8 @@ class OutcomeSection(StudySection, OutcomeOptions):
 
 
 class SurrogateSection(StudySection):
+    """The `[surrogate]` table: the measurements that help to predict a missing outcome."""
+
     items: Names = ()
     columns: Names = ()
     exclude: Names = ()
@@ -87,6 +91,8 @@ class SurrogateSection(StudySection):
 
 
 class ModelSection(ModelOptions):
+    """The `[model]` table: the covariates, their terms and the estimator's options."""
+
     covariates: Names
     reference: dict[str, Code] = Field(default_factory=dict)
     missing_covariates: MissingCovariates = "drop"
@@ -101,6 +107,8 @@ class ModelSection(ModelOptions):
 
 
 class ReportSection(StudySection):
+    """The `[report]` table: the report's wording, its groups and its smallest count."""
+
     min_cell: Count = 11
     title: str | None = None
     question: str | None = None
@@ -111,15 +119,22 @@ class ReportSection(StudySection):
 
 
 class CompletenessSection(StudySection):
+    """The `[completeness]` table: the target for the share of operations with matched surveys."""
+
     target: Annotated[float, Field(gt=0, le=1, strict=True)] | None = None
 
     @property
     def target_or_default(self) -> float:
-        """For one who asks how many are needed. A report judges only by the study's own target."""
+        """Return the target for one who asks how many more are needed.
+
+        A report judges only by the study's own target.
+        """
         return self.target or 0.5  # the US programme's, for hip and knee replacements
 
 
 class GatesSection(StudySection):
+    """The `[gates]` table: what a run must pass before its model is promoted."""
+
     min_responders: int = Field(default=50, ge=0)
     max_failed_share: float = Field(default=0.05, ge=0, le=1)
     max_jump: Positive = 3.0
@@ -132,6 +147,8 @@ class GatesSection(StudySection):
 
 
 class RunSection(StudySection):
+    """The `[run]` table: where a run is computed, stored and tracked."""
+
     dask: Name | None = None
     store: Name | None = None
     batch_size: Count | None = None
@@ -154,6 +171,8 @@ class RunSection(StudySection):
 
 
 class Study(StudySection):
+    """A study file, read and checked, with a field for each of its tables."""
+
     format: Literal[1] = 1
     name: Annotated[str, Field(pattern=r"^\w[\w .-]{0,99}$")]
     seed: int = Field(default=0, ge=0, strict=True)
@@ -239,18 +258,18 @@ class Study(StudySection):
 
     @property
     def time_points(self) -> list[str]:
-        """The interim ones: those with a window in time order, and then the others by name."""
+        """Return the interim time points: those with a window by time, then the others by name."""
         windows, events = self.windows.interim, self.surveys.interim_event if self.surveys else {}
         return sorted(windows, key=windows.__getitem__) + sorted(events.keys() - windows.keys())
 
     def settings(self, family: FamilyName | None = None) -> Settings:
-        """The estimator's settings. Pass `Cohort.family`, which may depend on the data."""
+        """Return the estimator's settings. Pass `Cohort.family`, which may depend on the data."""
         default: FamilyName = "binomial" if self.outcome.has_threshold else "gaussian"
         options = self.model.model_dump(include=set(ModelOptions.model_fields))
         return Settings(**options, family=family or self.model.family or default, seed=self.seed)
 
     def ingest_settings(self) -> dict[str, Any]:
-        """All that decides the cohort, given a snapshot and an as-of date."""
+        """Return all that decides the cohort, given a snapshot and an as-of date."""
         origin = {"path", "query", "url_env", "dictionary", "timeout", "timezone"}
         settings = self.model_dump(
             mode="json",

@@ -16,7 +16,7 @@ _UNIT = re.compile(
 
 
 def read_unit(given: float | str) -> tuple[float, str]:
-    """Its size and its word, from 10, "10 years", "per 10 years" or "year"."""
+    """Return a unit's size and its word, from 10, "10 years", "per 10 years" or "year"."""
     size, word = math.nan, ""
     if _is_number(given):
         size = float(given)

@@ -53,11 +53,13 @@ Codes = Annotated[tuple[Code, ...], BeforeValidator(_listed)]
 
 
 class StudySection(BaseModel):
+    """A table of a study file, which is frozen and refuses unknown keys."""
+
     model_config = ConfigDict(frozen=True, extra="forbid")
 
 
 class Score(StudySection):
-    """A column computed from an instrument's items."""
+    """A table under `scores`: a column that is computed from an instrument's items."""
 
     instrument: Name
     version: Literal["1.0", "1.1", "1.2"] | None = None
@@ -71,7 +73,7 @@ class Score(StudySection):
 
 
 class Source(StudySection):
-    """What `[table]` and `[surveys]` have in common."""
+    """The keys that `[table]` and `[surveys]` share: where the data are and how to read them."""
 
     path: Names = ()
     query: Name | None = None
@@ -143,7 +145,7 @@ class Source(StudySection):
 
 
 class TableSection(Source):
-    """One row for each operation."""
+    """The `[table]` table: a source with one row for each operation."""
 
     birth_date: Name | None = None
     ignore_leading_zeros: bool = False
@@ -158,7 +160,10 @@ class TableSection(Source):
 
 
 class SurveysSection(Source):
-    """One row for each survey or, with `question` and `answer`, for each answer."""
+    """The `[surveys]` table: a source with one row for each survey.
+
+    With `question` and `answer`, it has one for each answer.
+    """
 
     question: Name | None = None
     answer: Name | None = None
@@ -218,7 +223,7 @@ class WindowsSection(StudySection):
 
 
 class CustomInstrument(StudySection):
-    """An instrument that is not built in."""
+    """A table under `[instruments]`: an instrument that is not built in."""
 
     items: Annotated[Names, Field(min_length=1)]
     range: tuple[StrictInt, StrictInt]

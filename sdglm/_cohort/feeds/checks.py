@@ -43,11 +43,12 @@ _IF_REAL = "Look for a missing wave or site or, if the fall is real, move `feeds
 
 
 def feed_problems(notes: tuple[Note, ...]) -> list[Note]:
-    """The notes that hold a run."""
+    """Return the warnings about feeds that hold a run."""
     return [note for note in notes if note.heading == FEED_HEADING]
 
 
 def feed_notes(study: Study, timeline: Timeline, as_of: date | None) -> list[Note]:
+    """Return a warning for each feed that has stopped or fallen short, overall or at one site."""
     days = np.concatenate([timeline.operations, timeline.surveys])
     if study.gates.feeds == "off" or not len(days):
         return []

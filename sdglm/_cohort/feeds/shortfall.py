@@ -89,7 +89,7 @@ def response_shortfall(
 def response_fell(
     found: int, asked: int, before: int, asked_before: int, least_share: float
 ) -> bool:
-    """The same test for one group of new patients."""
+    """Test whether a group of new patients responded at under `least_share` of the past rate."""
     if asked <= 0 or found >= least_share * asked * before / asked_before:
         return False
     counts = np.array([[max(found, 0)], [asked], [before], [asked_before]], float)

@@ -40,7 +40,10 @@ class Timeline:
 
 
 def has_baseline(members: Members, linked: dict[str, Ints]) -> Floats:
-    """Who has a pre-op score. For those not yet due, whose cells are not read, a survey will do."""
+    """Return whether each operation has a pre-op score.
+
+    For those not yet due, whose cells are not read, a survey will do.
+    """
     choice = members.selection.before
     scored = _known(members, None if choice is None else members.read(choice, []))
     if "pre" in linked and (surveyed := linked["pre"] >= 0).any():
@@ -55,7 +58,10 @@ def timeline_of(
     baselines: Floats,
     after: pd.Series,
 ) -> Timeline:
-    """`after` has the members' later scores."""
+    """Return the days of the operations and surveys, and which operations have scores.
+
+    `after` has the members' later scores.
+    """
     operated = _days(members.table)
     completed, answered_on = np.empty(0), np.full(len(operated), np.nan)
     if surveys is not None:

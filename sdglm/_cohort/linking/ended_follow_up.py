@@ -25,7 +25,7 @@ COUNTED_AS_POOR = "counted as poor"  # the analysis table's column that marks th
 
 @dataclass(frozen=True)
 class Endings:
-    """The first of each operation's dates in `ends_follow_up`."""
+    """The first of each operation's dates in `ends_follow_up`, and the column that holds it."""
 
     days: Floats  # from the operation; infinite if there is none
     columns: NDArray[np.object_]  # which column it is in
@@ -33,7 +33,7 @@ class Endings:
     def causes(
         self, study: Study, operations: Ints, answered: Flags, answered_on: Floats
     ) -> NDArray[np.object_]:
-        """The column that ended each of these operations' follow-up, or "".
+        """Return the column that ended each of these operations' follow-up, or "".
 
         A date does so by the day of the answer or, with no answer, by the last day of the post-op
         window. An answer with no date is taken to be from the window's first day.
@@ -44,6 +44,7 @@ class Endings:
 
 
 def read_endings(study: Study, table: Records, as_of: date | None) -> Endings:
+    """Read the dates in `ends_follow_up`, and keep the first for each operation."""
     everyone = np.arange(len(table))
     days, columns, faults = np.full(len(table), np.inf), np.full(len(table), "", object), Faults()
     # Of two dates on one day the first in this order stands, so a poor outcome does.
@@ -65,11 +66,12 @@ def read_endings(study: Study, table: Records, as_of: date | None) -> Endings:
 
 
 def columns_with(study: Study, rule: str) -> list[str]:
+    """Return the columns in `ends_follow_up` that have this rule, "poor" or "exclude"."""
     return sorted(name for name, each in study.outcome.ends_follow_up.items() if each == rule)
 
 
 def with_poor_value(study: Study, after: pd.Series, poor: Flags) -> pd.Series:
-    """The later score or the outcome, with the study's `poor_value` for those patients."""
+    """Return the later score or the outcome, with the study's `poor_value` where `poor` is set."""
     assert study.outcome.poor_value is not None
     cell = cell_of(study.outcome.poor_value)
     if not is_categorical(after):
@@ -85,7 +87,7 @@ def with_poor_value(study: Study, after: pd.Series, poor: Flags) -> pd.Series:
 
 
 def ending_meaning(study: Study) -> str:
-    """What the study's rule adds to the outcome's meaning."""
+    """Return the sentences that `ends_follow_up` adds to the outcome's meaning."""
     outcome, sentences = study.outcome, ""
     taken_as = "Y = 1"
     if outcome.poor_value is not None:
@@ -97,7 +99,10 @@ def ending_meaning(study: Study) -> str:
 
 
 def late_answer_notes(columns: NDArray[np.object_]) -> list[Note]:
-    """`columns` has an entry for each patient who answered after their follow-up had ended."""
+    """Return a warning for each column whose dates came before some patients' answers.
+
+    `columns` has an entry for each patient who answered after their follow-up had ended.
+    """
     notes = []
     for name in sorted(set(columns)):
         fact = (

@@ -30,7 +30,7 @@ def link_interim(
     variables: Variables,
     linked: dict[str, Ints],
 ) -> dict[str, Ints]:
-    """Each operation's survey at each time point in use, or -1.
+    """Return each operation's survey at each time point in use, or -1.
 
     `linked` has the pre-op and post-op surveys. They were chosen first and are never taken again.
     """
@@ -52,7 +52,10 @@ def link_interim(
 
 
 def happened(study: Study, table: Records, choice: ChosenVariable, records: Ints) -> pd.Series:
-    """A column of dates, as of readmission: 1 for one before the post-op window opens, else 0."""
+    """Turn a column of dates, as of readmission, into an indicator.
+
+    It is 1 for a date before the post-op window opens, and otherwise 0.
+    """
     if study.windows.post is None:
         raise public_error(
             f"{choice.name!r} holds dates. To tell which came before the outcome, set `date` in "
@@ -63,7 +66,10 @@ def happened(study: Study, table: Records, choice: ChosenVariable, records: Ints
 
 
 def interim_notes(study: Study, selection: Selection, undated: list[str]) -> list[Note]:
-    """`undated` are the interim columns of the table that an as-of date cannot be applied to."""
+    """Return warnings about unused time points and undated interim columns.
+
+    `undated` are the interim columns of the table that an as-of date cannot be applied to.
+    """
     notes = [
         UNUSED_TIME_POINT.plain(
             f"The time point {point!r} is not used. Name its columns in `interim` in [surrogate], "

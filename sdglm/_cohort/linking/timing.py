@@ -25,7 +25,7 @@ ANY_DAY_AFTER = (1, _CENTURY)
 def due(
     study: Study, table: Records, surveys: Records | None, as_of: date | None, notes: list[Note]
 ) -> Flags:
-    """The operations whose post-op window had closed by the as-of date."""
+    """Flag the operations whose post-op window had closed by the as-of date."""
     everyone, window = np.ones(len(table), bool), study.windows.post
     if as_of and not (window and (surveys is None or surveys.source.date)):
         lacking = "`date` in [surveys]" if window else "`post` in [windows]"
@@ -75,7 +75,7 @@ def days_to(name: str, table: Records, records: Ints, as_of: date | None = None)
 
 
 def days_to_surveys(table: Records, surveys: Records, operations: Ints, linked: Ints) -> Floats:
-    """From these operations to their surveys. NaN where there is no survey or no date."""
+    """Return the days from these operations to their surveys, or NaN with no survey or no date."""
     answered = surveys.about["day"].reindex(linked).to_numpy()
     days: Floats = (answered - table.about["day"].to_numpy()[operations]) / np.timedelta64(1, "D")
     return days
@@ -89,7 +89,10 @@ def link(
     variables: Variables,
     ends: Floats,
 ) -> tuple[Ints, Ints]:
-    """Each operation's pre-op and post-op survey, or -1. `ends` is the day its follow-up ended."""
+    """Return each operation's pre-op and post-op survey, or -1.
+
+    `ends` is the day its follow-up ended.
+    """
     assert study.surveys
     source, windows, count = study.surveys, study.windows, len(table)
     dated = is_dated(study)
@@ -142,7 +145,9 @@ def link(
 def account_for_surveys(
     table: Records, surveys: Records, linked: dict[str, Ints], used: dict[str, Ints], late: Ints
 ) -> None:
-    """By time point, `linked` are the surveys that some operation took and `used` the cohort's.
+    """Record in the surveys' attrition how each one was left out or used.
+
+    By time point, `linked` are the surveys that some operation took and `used` the cohort's.
 
     `late` were answered after follow-up had ended.
     """

@@ -30,7 +30,7 @@ _CONTAINERS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # a zip or a workbook, and a
 
 @dataclass(frozen=True)
 class Erased:
-    """A patient, known only by keyed hashes of the id."""
+    """An erased patient, known only by keyed hashes of the id."""
 
     key: bytes = field(repr=False)
     exact: str
@@ -44,7 +44,10 @@ def keyed_hash(key: bytes, text: str) -> str:
 
 
 def erased_patient(study: Study, typed: str, key: bytes) -> Erased:
-    """The id is read as a cell of the study's id column would be."""
+    """Return the keyed hashes by which a patient's rows can be found.
+
+    The id is read as a cell of the study's id column would be.
+    """
     if not study.table.id:
         raise public_error(
             f"The study {study.name} has no `id` in [table], so no row can be told to be this "
@@ -71,6 +74,8 @@ def erased_patient(study: Study, typed: str, key: bytes) -> Erased:
 
 @dataclass(frozen=True)
 class MatchedRows:
+    """How many rows of a snapshot's files belong to the patients who were searched for."""
+
     rows: dict[str, int]  # of the patients, by the hash of each file that has any
     similar: int  # other rows, whose id differs only in leading zeros
     # Workbooks and zips, which can hold a patient in a part that the study does not read.
@@ -78,7 +83,7 @@ class MatchedRows:
 
 
 class Search:
-    """Where some patients are in a snapshot."""
+    """A search of a snapshot for some patients' rows, with the result in `found`."""
 
     def __init__(self, study: Study, snapshot: Snapshot, patients: Sequence[Erased]) -> None:
         self._snapshot = snapshot
@@ -102,7 +107,10 @@ class Search:
         self.found = MatchedRows(rows, similar, containers)
 
     def without_them(self, also: Set[str]) -> Snapshot:
-        """A file keeps its bytes unless it has one of their rows, or its hash is in `also`."""
+        """Return the snapshot without the patients' rows.
+
+        A file keeps its bytes unless it has one of their rows, or its hash is in `also`.
+        """
         result = self._snapshot
         for role, files in self._tables.items():
             rewritten = [

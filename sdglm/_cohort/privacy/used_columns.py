@@ -49,7 +49,10 @@ def with_sheets(snapshot: Snapshot, role: str, files: Sequence[list[Sheet] | Non
 
 
 def with_used_columns(study: Study, snapshot: Snapshot, as_of: date | None) -> Snapshot:
-    """Input is judged whole, so that a conflict in an unused column is refused as ever."""
+    """Return the snapshot with only the columns that the study uses.
+
+    Input is judged whole, so that a conflict in an unused column is refused as ever.
+    """
     whole, reduced = build_cohort(study, snapshot, as_of), snapshot
     for role, variables in _used_variables(study, snapshot, as_of).items():
         source = sources_of(study)[role]

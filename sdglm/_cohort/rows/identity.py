@@ -60,6 +60,7 @@ def _event_names(events: Column) -> Any:
 
 
 def group_numbers(parts: pd.DataFrame, *, sort: bool = True) -> Ints:
+    """Number the rows, so that equal rows share a number."""
     groups = parts.groupby(list(parts.columns), sort=sort, dropna=False)
     return np.asarray(groups.ngroup(), np.int64)
 

@@ -16,7 +16,7 @@ _WRAPPED = re.compile(r'="(.*)"|\'(\d+)|(\d+)[.,]0+')
 
 
 def read_ids(column: Column, *, ignore_zeros: bool = False) -> Any:
-    """An array of text, empty where there is no id."""
+    """Return a column's ids as an array of text, empty where there is no id."""
     ids = []
     for cell in column.cells:
         text = cell.text

@@ -22,7 +22,10 @@ INCOMPLETE_ROWS = Concern("incomplete-rows", "Some records lack an id, a date or
 
 
 class Records:
-    """`about` has each record's `id`, `time`, `day` and `match`, in an order free of the files'."""
+    """A source's operations or surveys, each gathered from one row or from several.
+
+    `about` has each record's `id`, `time`, `day` and `match`, in an order free of the files'.
+    """
 
     def __init__(self, extract: Extract, study: Study, as_of: date | None) -> None:
         self.extract, self.source = extract, extract.source
@@ -53,15 +56,16 @@ class Records:
         return [*self._questions.values(), *self.extract.names]
 
     def events_named(self, patterns: tuple[str, ...]) -> set[str]:
+        """Return the source's events that these patterns name."""
         return set(self._waves.events.named(patterns))
 
     def event_ranks(self, patterns: tuple[str, ...], key: str) -> Ints:
-        """The position of the first pattern that names each record's event, or -1."""
+        """Return the position of the first pattern that names each record's event, or -1."""
         ranks = self._waves.events.ranks(patterns, key)
         return np.array([ranks.get(event, -1) for event in self.about["event"]], np.int64)
 
     def column(self, name: str, records: Ints) -> Column:
-        """The cleaned cells of these records, where -1 is no record."""
+        """Return the cleaned cells of these records, where -1 is no record."""
         wanted = np.zeros(len(self) + 1, bool)
         wanted[records] = True
         parts, heading = self._parts, name

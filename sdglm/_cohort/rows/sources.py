@@ -30,6 +30,7 @@ class Extracts:
         self._parsed: dict[str, Extract] = {}
 
     def read(self, study: Study, source: TableSection | SurveysSection) -> Extract:
+        """Return a source's extract, with this study's rules for its values."""
         section = "table" if isinstance(source, TableSection) else "surveys"
         if section not in self._parsed:
             self._parsed[section] = _parse(study, self._snapshot, section, source)
@@ -41,6 +42,7 @@ class Extracts:
 def open_source(
     study: Study, extracts: Extracts, source: TableSection | SurveysSection, as_of: date | None
 ) -> tuple[Records, Variables]:
+    """Return a source's records as of a date, and the variables that can be read from them."""
     extract = extracts.read(study, source)
     records = Records(extract, study, as_of)
     return records, Variables(extract, records.names, records.column, study)
@@ -65,7 +67,7 @@ def _parse(
 
 
 def column_names(study: Study) -> Iterator[str]:
-    """Names that the study expects to find in some header."""
+    """Return the names that the study expects to find in some header."""
     outcome = study.outcome
     names = [outcome.pre, outcome.post, outcome.column, *study.model.covariates]
     names += [*study.surrogate.items, *study.surrogate.columns, *study.surrogate.interim]
@@ -78,7 +80,7 @@ def column_names(study: Study) -> Iterator[str]:
 
 
 def linking_columns(study: Study, source: TableSection | SurveysSection) -> Iterator[str | None]:
-    """Those that say whom and what a row is about, and whether it counts."""
+    """Yield the columns that say whom and what a row is about, and whether it counts."""
     yield from (source.id, source.updated, *source.date, *source.key, *source.keep)
     yield from (redcap.EVENT, redcap.INSTRUMENT, redcap.INSTANCE)
     yield from study.surveys.match if study.surveys else ()
@@ -89,7 +91,10 @@ def linking_columns(study: Study, source: TableSection | SurveysSection) -> Iter
 
 
 def likely_columns(study: Study, source: TableSection | SurveysSection) -> Iterator[str]:
-    """Patterns for the other columns that the study reads. One that is missed only costs time."""
+    """Return patterns for the other columns that the study reads.
+
+    One that is missed only costs time.
+    """
     named = [*column_names(study), study.model.cluster or ""]
     names = [*named, *linking_columns(study, source), study.table.birth_date]
     points = {"pre", "post", *map(normalise_name, study.time_points)}

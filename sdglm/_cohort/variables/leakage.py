@@ -42,19 +42,23 @@ _NOTHING_LEFT = 1e-9  # of the outcome's variance, after a regression on its own
 
 
 def name_words(name: str) -> str:
+    """Return a name's words and numbers in lower case, with a space between them."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     return " ".join(re.findall(r"[^\W\d_]+|\d+", spaced.casefold()))
 
 
 def sounds_post_surgery(name: str) -> bool:
+    """Return whether a name suggests something measured after the operation."""
     return bool(_AFTERWARDS.search(name_words(name)))
 
 
 def sounds_like_id(name: str) -> bool:
+    """Return whether a name suggests an identifier."""
     return bool(_IDENTIFIER.search(name_words(name)))
 
 
 def check_names(study: Study, selection: Selection, sources: dict[str, Variables]) -> None:
+    """Refuse the chosen variables whose names or origins show that they may not be used."""
     faults = Faults()
     for choice in selection.predictors:
         with faults.gathering(Group.PREDICTORS):
@@ -184,7 +188,10 @@ def _is_id(choice: ChosenVariable, sources: dict[str, Variables]) -> bool:
 def check_values(
     study: Study, choice: ChosenVariable, values: pd.Series, after: pd.Series, outcome: pd.Series
 ) -> None:
-    """`after` is the same patients' post-op score, from which `outcome` was made."""
+    """Refuse a predictor whose values look like an id or give the outcome away.
+
+    `after` is the same patients' post-op score, from which `outcome` was made.
+    """
     if is_categorical(values):
         require_few_levels(choice.name, len(values.cat.categories), len(values))
     if _vouched(study, choice):
@@ -202,6 +209,7 @@ def check_values(
 def check_interim_values(
     choice: ChosenVariable, values: pd.Series, after: pd.Series, outcome: pd.Series
 ) -> None:
+    """Refuse an interim measurement that is empty, looks like an id or gives the outcome away."""
     if values.isna().all():
         where = "" if choice.origin == "table" else " (check its time point's window or event)"
         raise _interim_refusal(choice.name, f"is empty for the whole cohort{where}")
@@ -216,7 +224,10 @@ def check_interim_values(
 def check_interim_together(
     columns: pd.DataFrame, before: pd.Series | None, after: pd.Series
 ) -> None:
-    """A total that comes ready-made does not name its items, but they still add up to it."""
+    """Refuse interim columns that together give the outcome exactly.
+
+    A total that comes ready-made does not name its items, but they still add up to it.
+    """
     numbers = columns.select_dtypes("number")
     if numbers.empty or is_categorical(after):
         return
@@ -297,7 +308,10 @@ def _interim_refusal(name: str, problem: str) -> Exception:
 
 
 def swap_notes(lacking_before: float, lacking_after: float) -> list[Note]:
-    """In one table, only the shares of patients without each score tell which came first."""
+    """Return a warning if the pre-op and post-op scores seem to be swapped.
+
+    In one table, only the shares of patients without each score tell which came first.
+    """
     if lacking_before <= max(_FAR_MORE * lacking_after, _USUAL_LACK_BEFORE):
         return []
     message = (

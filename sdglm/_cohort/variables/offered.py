@@ -30,6 +30,8 @@ _OLDEST = 120  # years
 
 
 class Variables:
+    """The variables that a source offers: its columns, its scores and the patient's age."""
+
     def __init__(
         self,
         extract: Extract,
@@ -61,7 +63,7 @@ class Variables:
         self.names = [*columns, *derived]
 
     def read(self, name: str, records: Ints, kind: Kind, notes: list[Note]) -> pd.Series:
-        """A variable's values in these records, where -1 is no record."""
+        """Return a variable's values in these records, where -1 is no record."""
         if scorer := self.scorers.get(normalise_name(name)):
             return pd.Series(self._score(scorer, records, notes))
         if normalise_name(name) in map(
@@ -80,7 +82,7 @@ class Variables:
         return values
 
     def holds_dates(self, name: str, records: Ints) -> bool:
-        """Whether most of a column's distinct values are dates.
+        """Return whether most of a column's distinct values are dates.
 
         Numbers, such as a spreadsheet's count of days, are dates only if all could be, and either
         the column's name says so or the source's own dates are written that way.
@@ -94,13 +96,13 @@ class Variables:
         return sum(cell.number is None and bool(readings(cell)) for cell in cells) > len(cells) / 2
 
     def inputs(self, name: str) -> list[str]:
-        """The columns that a variable is worked out from, and itself."""
+        """Return the columns that a variable is worked out from, and itself."""
         scorer = self.scorers.get(normalise_name(name))
         columns = scorer.columns if scorer else {}
         return [name, *(column for column, item in columns.items() if item.scored)]
 
     def as_item(self, name: str) -> tuple[Scorer, str] | None:
-        """The first score that has this column among its items, and its name there."""
+        """Return the first score that has this column among its items, and its name there."""
         found = ((scorer, column) for scorer in self.scorers.values() for column in scorer.columns)
         return next(
             (each for each in found if normalise_name(each[1]) == normalise_name(name)), None

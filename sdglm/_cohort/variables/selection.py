@@ -19,6 +19,8 @@ Origin = str  # "table", "pre", "post", or the name of an interim time point
 
 @dataclass(frozen=True)
 class ChosenVariable:
+    """A variable that a study names, and the table or time point that it is read from."""
+
     name: str  # in the analysis table
     origin: Origin
     variable: str  # in its source
@@ -30,6 +32,8 @@ _NAME_A_POINT = "Time points are named by `interim` in [windows] or `interim_eve
 
 @dataclass(frozen=True)
 class Selection:
+    """The variables that a study names, by their role in the analysis."""
+
     before: ChosenVariable | None  # the pre-op score
     after: ChosenVariable  # the post-op score, or the outcome itself
     covariates: tuple[ChosenVariable, ...]
@@ -42,21 +46,21 @@ class Selection:
 
     @property
     def groups(self) -> tuple[ChosenVariable, ...]:
-        """All by which results are given."""
+        """Return the variables by which results are given."""
         return tuple(dict.fromkeys(filter(None, (self.provider, *self.by))))
 
     @property
     def time_points(self) -> list[str]:
-        """The interim ones in use, in time order."""
+        """Return the interim time points in use, in time order."""
         return list(dict.fromkeys(each.origin for each in self.interim if each.origin != "table"))
 
     @property
     def predictors(self) -> tuple[ChosenVariable, ...]:
-        """All that must be known before the operation."""
+        """Return the variables that must be known before the operation."""
         return tuple(dict.fromkeys((*self.covariates, *self.surrogates, *self.items)))
 
     def kind_of(self, choice: ChosenVariable, study: Study) -> Kind:
-        """How a choice's cells are to be read."""
+        """Return how a choice's cells are to be read."""
         family, is_score = study.model.family, self.before or study.outcome.has_threshold
         if is_score and choice in (self.before, self.after):
             return "number"
@@ -176,6 +180,7 @@ class _Catalogue:
 
 
 def select(study: Study, table: Variables, surveys: Variables | None, rows: int) -> Selection:
+    """Find the variables that the study names, and raise one error for all the faults."""
     faults = Faults()
     selection = find_selection(study, table, surveys, rows, faults)
     faults.refuse()
@@ -185,7 +190,7 @@ def select(study: Study, table: Variables, surveys: Variables | None, rows: int)
 def find_selection(
     study: Study, table: Variables, surveys: Variables | None, rows: int, faults: Faults
 ) -> Selection:
-    """As much as can be found. The rest is added to `faults`."""
+    """Find as many of the study's variables as can be found, and add the rest to `faults`."""
     for variables in filter(None, (table, surveys)):
         _check_rules(variables, faults)
     catalogue = _Catalogue(study, table, surveys, rows, faults)
@@ -233,6 +238,7 @@ def _in_time_order(choices: list[ChosenVariable], study: Study) -> tuple[ChosenV
 
 
 def by_origin(study: Study, table: Variables, surveys: Variables | None) -> dict[Origin, Variables]:
+    """Return the variables on offer in the table and at each time point."""
     points = ("pre", "post", *study.time_points)
     return {"table": table} | (dict.fromkeys(points, surveys) if surveys else {})
 

@@ -36,6 +36,8 @@ _SPREADSHEET_DIGITS = 15
 
 
 class Cell(NamedTuple):
+    """One value of an extract: its text, the number that the text spells, and any label."""
+
     text: str = ""  # empty for a missing value
     number: float | None = None
     label: str = ""  # of a code, from the file or its data dictionary
@@ -48,7 +50,7 @@ class Cell(NamedTuple):
 
     @property
     def level(self) -> str:
-        """The same text for 1, 1.0 and 1,00. Leading zeros and long ids survive."""
+        """Return the same text for 1, 1.0 and 1,00. Leading zeros and long ids survive."""
         if self.number is None or (self.text.isdigit() and self.text.isascii()):
             return self.text
         return level_name(self.number)
@@ -58,7 +60,7 @@ EMPTY = Cell()
 
 
 def as_text(value: object) -> str:
-    """A typed value as text that reads back the same under either decimal mark."""
+    """Return a typed value as text that reads back the same under either decimal mark."""
     if isinstance(value, str):
         return value
     if value is None:
@@ -76,17 +78,18 @@ def as_text(value: object) -> str:
 
 
 def cell_of(value: object) -> Cell:
-    """The cell for a value that a study file or a data dictionary names."""
+    """Return the cell for a value that a study file or a data dictionary names."""
     text = tidy(as_text(value))
     return Cell(text, read_number(text))
 
 
 def needs_mark(text: str) -> bool:
+    """Return whether a text, such as 1,234, is another number under each decimal mark."""
     return bool(_EITHER_MARK.fullmatch(_plain_digits(text)))
 
 
 def marks_shown(texts: Iterable[str]) -> set[str]:
-    """The decimal marks that some text can only be read with."""
+    """Return the decimal marks that some text can only be read with."""
     marks: set[str] = set()
     for text in texts:
         if "." in text or "," in text:
@@ -97,7 +100,10 @@ def marks_shown(texts: Iterable[str]) -> set[str]:
 
 
 def read_number(text: str, mark: str = ".", *, strict: bool = False) -> float | None:
-    """`mark` settles what is a number under either decimal mark. `strict` allows no other."""
+    """Return the number that a text spells, or None.
+
+    `mark` settles what is a number under either decimal mark. `strict` allows no other.
+    """
     if text.isdigit() and text.isascii():
         return _finite(text)
     text = _plain_digits(text)

@@ -14,7 +14,10 @@ NO_ANSWER_LABEL = Concern("no-answer-label", "Some answers were counted as missi
 
 
 class CodeSet:
-    """Values that a study file lists. 9 matches 9.0, and a code's label matches the code."""
+    """A set of values that a study file lists.
+
+    9 matches 9.0, and a code's label matches the code.
+    """
 
     def __init__(self, codes: list[Code] | tuple[Code, ...]) -> None:
         self._levels = {normalise_name(cell_of(code).level) for code in codes}
@@ -31,6 +34,7 @@ class CodeSet:
 
 
 def listed(column: Column, rules: dict[str, tuple[Code, ...]]) -> CodeSet:
+    """Return the codes that a table of rules, such as `missing`, lists for a column."""
     found = rules_for(column.name, rules) or rules_for(column.heading, rules)
     return CodeSet([code for codes in found for code in codes])
 

@@ -16,6 +16,7 @@ _MOST_PATIENTS = 0.5
 
 
 def code_fault(column: Column, codes: list[float], *, covariate: bool) -> Fault:
+    """Return the fault, with its remedies, for codes that stand apart from a column's values."""
     by_number = {cell.number: cell for cell in column.cells if cell.number is not None}
     cells = [by_number[code] for code in codes]
     others, share = set(by_number) - set(codes), column.share(cells)
@@ -69,7 +70,10 @@ def _cost(share: float) -> str:
 
 
 def placeholder_faults(column: Column, valid: Container[Cell]) -> list[Fault]:
-    """Levels such as * stop no run, but are worth mending along with what does."""
+    """Return a fault for each level that is only a placeholder.
+
+    Levels such as * stop no run, but are worth mending along with what does.
+    """
     levels = {cell.level for cell in column.cells} - {""}
     # Beside "+" or a single word, a dash is as likely to mean "no".
     settled = len(levels) > 2 and not any(level.startswith("+") for level in levels)

@@ -23,6 +23,8 @@ _BEYOND_EXACT = 1e15  # a float does not keep every digit of a longer number
 
 @dataclass(frozen=True, repr=False)
 class Column:
+    """A column of an extract, held as its distinct cells and each entry's index into them."""
+
     name: str  # as the study knows it: in long form, the question
     heading: str  # as the file knows it
     section: str  # "table" or "surveys"
@@ -32,7 +34,7 @@ class Column:
     locate: Callable[[int], tuple[str, int]]  # the file and line of a row of the extract
 
     def take(self, index: Ints) -> "Column":
-        """These entries, where -1 is an empty one. Only the cells still in use are kept."""
+        """Return these entries, where -1 is an empty one. Only the cells still in use are kept."""
         cells = [*self.cells, EMPTY]
         codes, used = pd.factorize(np.append(self.codes, len(self.cells))[index])
         rows = np.append(self.rows, -1)[index]
@@ -42,37 +44,40 @@ class Column:
         return replace(self, name=name)
 
     def map(self, read: Callable[[Cell], Any], dtype: Any) -> Any:
+        """Return an array of `read`'s value for each entry, calling it once a distinct cell."""
         return self.spread([read(cell) for cell in self.cells], dtype)
 
     def spread(self, values: list[Any], dtype: Any) -> Any:
-        """From a value for each distinct cell to one for each entry."""
+        """Spread a value for each distinct cell into an array with one for each entry."""
         array = pd.array(values, dtype="str") if dtype is str else np.array(values, dtype=dtype)
         return array.take(self.codes)
 
     def comparable(self) -> Any:
-        """Text that is equal wherever the values are."""
+        """Return text that is equal wherever the values are."""
         return self.map(lambda cell: normalise_name(cell.level), str)
 
     def filled(self) -> Flags:
+        """Flag the entries that have a value."""
         flags: Flags = self.map(lambda cell: bool(cell.text), bool)
         return flags
 
     def place(self, entry: int) -> str:
+        """Return the file, column and row of an entry, for a message."""
         file, line = self.locate(int(self.rows[entry]))
         question = f" (question {self.name!r})" if self.name != self.heading else ""
         return f"{file}, column {self.heading!r}{question}, row {line}"
 
     def without(self, levels: Container[str]) -> "Column":
-        """With these values emptied."""
+        """Return the column with these values emptied."""
         return replace(self, cells=[EMPTY if cell.level in levels else cell for cell in self.cells])
 
     def share(self, cells: Sequence[Cell]) -> float:
-        """Of the entries that have a value, those that are one of these."""
+        """Return the share of the filled entries that are one of these cells."""
         levels = {cell.level for cell in cells}
         return float(self.map(lambda cell: cell.level in levels, bool).sum() / self.filled().sum())
 
     def read(self, reader: Callable[["Column"], T]) -> T:
-        """What `reader` makes of the column; or every value that it refuses, not just the first."""
+        """Return what `reader` makes of the column, or raise for every value that it refuses."""
         column, found = self, list[Fault]()
         while len(found) <= _MOST_STRAY_VALUES:
             try:
@@ -92,7 +97,7 @@ class Column:
         )
 
     def refusal(self, cell: Cell, problem: str, remedy: str) -> InputError:
-        """An error about a cell's first row. Only `problem` may be logged.
+        """Return an error about a cell's first row. Only `problem` may be logged.
 
         A remedy that offers the cell's `setting` for `missing` also goes into the lines to paste.
         """
@@ -104,7 +109,10 @@ class Column:
         return refusal_of([fault])
 
     def fault(self, cells: Sequence[Cell], problem: str, remedy: str) -> Fault:
-        """`problem` is said of the first cell; the others share its fate."""
+        """Return a fault that names the first row with the first of these cells.
+
+        `problem` is said of the first cell; the others share its fate.
+        """
         level = cells[0].level
         entries = np.flatnonzero(self.map(lambda cell: cell.level == level, bool))
         more = f" (and {len(entries) - 1:,} more)" if len(entries) > 1 else ""
@@ -121,11 +129,12 @@ class Column:
         )
 
     def rule(self, key: Literal["missing", "valid"], *cells: Cell) -> Rule:
+        """Return the rule that lists these cells under `key`."""
         condition = "that means no value" if key == "missing" else "that is a real value"
         return Rule(self.section, key, self.name, self.heading, tuple(map(_code, cells)), condition)
 
     def setting(self, key: str, *cells: Cell) -> str:
-        """The line of a study file that lists these cells under `key`."""
+        """Return the line of a study file that lists these cells under `key`."""
         codes = [c[:LONGEST_QUOTE] if isinstance(c, str) else c for c in map(_code, cells)]
         return f"`{quoted(self.name)} = {literal(codes)}` under [{self.section}.{key}]"
 

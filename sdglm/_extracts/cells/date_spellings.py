@@ -34,17 +34,17 @@ Readings = dict[str, datetime]  # by order, such as "dmy"
 
 
 def is_clock_time(cell: Cell) -> bool:
-    """Whether a cell is a time of day or a duration, with no date."""
+    """Return whether a cell is a time of day or a duration, with no date."""
     return bool(_CLOCK.fullmatch(cell.text))
 
 
 def is_period(cell: Cell) -> bool:
-    """Whether a cell is a year, or a half, quarter, month or week of one."""
+    """Return whether a cell is a year, or a half, quarter, month or week of one."""
     return bool(_PERIOD.fullmatch(cell.text))
 
 
 def readings(cell: Cell, *, births: bool = False, year_first: bool = False) -> Readings:
-    """Every moment that a cell can stand for."""
+    """Return every date and time that a cell can stand for, by the order of day, month and year."""
     text = cell.text.lower()
     if re.fullmatch(r"\d{4}-\d\d-\d\d.*|(19|20)\d{6}(t.*)?", text):
         try:

@@ -14,36 +14,38 @@ _TYPOGRAPHY = str.maketrans("‘’“”–—−", "''\"\"---")
 
 
 def tidy(text: str) -> str:
-    """The text without stray spaces or invisible characters."""
+    """Return the text without stray spaces or invisible characters."""
     if not (text.isascii() and text.isprintable()):
         text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
     return " ".join(text.split())
 
 
 def normalise_name(text: str) -> str:
-    """The same for texts that differ only in case, spacing or typography."""
+    """Return a form that is the same for texts that differ only in case, spacing or typography."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
     return tidy(text).casefold()
 
 
 def natural_order(text: str) -> tuple[list[str | int], str]:
-    """A sort key that puts wave2 before wave10."""
+    """Return a sort key that puts wave2 before wave10."""
     parts = re.split(r"([0-9]{1,30})", text.casefold())
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], text
 
 
 def matches(name: str, pattern: str) -> bool:
+    """Return whether a name fits a pattern, in which * and ? are wild."""
     # Brackets are common in headers, as in "weight [kg]", so only * and ? are wild.
     return fnmatchcase(normalise_name(name), normalise_name(pattern).replace("[", "[[]"))
 
 
 def matches_any(name: str, patterns: Iterable[str]) -> bool:
+    """Return whether a name fits any of the patterns."""
     return any(matches(name, pattern) for pattern in patterns)
 
 
 def positions_matching(names: Iterable[str], patterns: Iterable[str]) -> frozenset[int]:
-    """As `matches_any` for each name, but quick for thousands."""
+    """Return the positions of the names that fit any pattern. It is quick for thousands."""
     rules = [translate(normalise_name(pattern).replace("[", "[[]")) for pattern in patterns]
     rule = re.compile("|".join(rules))
     return frozenset(
@@ -52,7 +54,10 @@ def positions_matching(names: Iterable[str], patterns: Iterable[str]) -> frozens
 
 
 def expand(pattern: str, names: Iterable[str]) -> list[str]:
-    """The names that a pattern picks. An exact match wins, and keeps the pattern's spelling."""
+    """Return the names that a pattern picks.
+
+    An exact match wins, and keeps the pattern's spelling.
+    """
     found = [name for name in names if matches(name, pattern)]
     if any(normalise_name(name) == normalise_name(pattern) for name in found):
         return [tidy(pattern)]
@@ -60,7 +65,7 @@ def expand(pattern: str, names: Iterable[str]) -> list[str]:
 
 
 def rules_for(name: str, rules: Mapping[str, T]) -> list[T]:
-    """The rule under the column's own name, or else those of every pattern that matches it."""
+    """Return the rule under the column's own name, or else those of every pattern that fits it."""
     exact = [
         rule for pattern, rule in rules.items() if normalise_name(pattern) == normalise_name(name)
     ]
@@ -68,5 +73,8 @@ def rules_for(name: str, rules: Mapping[str, T]) -> list[T]:
 
 
 def level_name(value: object) -> str:
-    """3.0 and 3 are the same level, however the column was typed."""
+    """Return the name of a value's level.
+
+    3.0 and 3 are the same level, however the column was typed.
+    """
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)

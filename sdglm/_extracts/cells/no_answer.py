@@ -43,7 +43,10 @@ _AS_GOOD_AS_UNKNOWN = {"not sure", "unsure"}  # alone, the middle of some scales
 
 
 def means_no_answer(label: str) -> bool:
-    """Whether a label gives only reasons for a missing value. "None" and "No" are answers."""
+    """Return whether a label gives only reasons for a missing value.
+
+    "None" and "No" are answers.
+    """
     text = _LEADING_CODE.sub("", normalise_name(label))
     if _ONE_REASON.fullmatch(_words(text)):
         return True

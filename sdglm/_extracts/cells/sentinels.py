@@ -22,19 +22,22 @@ _ORDINARY_NEGATIVES = (-2, -3, -4, -5, -6)  # codes only beside a more customary
 
 
 def is_mark(text: str) -> bool:
-    """Such as the * of a suppressed value, or a spreadsheet's #DIV/0!."""
+    """Return whether a text is a placeholder, such as the * of a suppressed value or #DIV/0!."""
     return bool(re.fullmatch(r"[*?_–—-]+|#\S+[!?]", text))
 
 
 def stands_for_nothing(cell: Cell) -> bool:
-    """Whether a cell that does not fit its column is a customary way to write no value."""
+    """Return whether a cell that does not fit its column is a usual way to write no value."""
     if cell.number is not None:
         return bool(_SURE_CODE.fullmatch(cell.level))
     return is_mark(cell.text) or means_no_answer(cell.text) or bool(_NO_DATE.search(cell.text))
 
 
 def likely_codes(values: Floats, vouched: list[float]) -> list[float]:
-    """The customary codes at one end of the values, well apart from the rest; outermost first."""
+    """Return the customary codes for no value that lie well apart at one end of the values.
+
+    The outermost is first.
+    """
     distinct, counts = np.unique(values, return_counts=True)
     high = _run(distinct[::-1], _HIGH, vouched)
     low = _run(distinct, _LOW, vouched)

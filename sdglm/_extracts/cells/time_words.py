@@ -41,6 +41,8 @@ _LAST_VISIT = 1_000  # stands for "final", which is later than any numbered visi
 
 @dataclass(frozen=True)
 class Moment:
+    """When a variable was measured, as far as its name says."""
+
     stem: str  # the name's words without those about time
     side: Side
     days: float | None = None
@@ -48,12 +50,15 @@ class Moment:
 
     @property
     def preference(self) -> tuple[float, int]:
-        """Sorts follow-ups: the nearest to a year first, and then the last visit."""
+        """Return a sort key for follow-ups: the nearest to a year first, then the last visit."""
         return abs((self.days or _USUAL_FOLLOW_UP) - _USUAL_FOLLOW_UP), -self.visit
 
 
 def words_of(name: str) -> str:
-    """In lower case, with camelCase split. Digits stay with the letters that they touch."""
+    """Return a name's words in lower case, with camelCase split.
+
+    Digits stay with the letters that they touch.
+    """
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z\d])(?=[A-Z][a-z]{2})", " ", name)
     text = " ".join(_NUMBER_WORDS.get(w, w) for w in re.findall(r"[^\W_]+", spaced.casefold()))
     # Neither five days nor the second month.
@@ -62,7 +67,7 @@ def words_of(name: str) -> str:
 
 
 def moment_of(name: str) -> Moment:
-    """From the words and durations in one name."""
+    """Return when a variable was measured, from the words and durations in its name."""
     text, days = words_of(name.partition(CHECKBOX)[0]), None
     visit = _LAST_VISIT if re.search(r"\b(final|exit)\b", text) else 0
     if found := next(filter(None, (each.search(text) for each in _DURATIONS)), None):
@@ -80,4 +85,5 @@ def moment_of(name: str) -> Moment:
 
 
 def without_match(found: re.Match[str]) -> str:
+    """Return the text that was searched, without the part that matched."""
     return " ".join(f"{found.string[: found.start()]} {found.string[found.end() :]}".split())

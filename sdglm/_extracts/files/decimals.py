@@ -19,7 +19,7 @@ _MOST_CHOICES = 30  # a question offers no more, so 1,75 is a height
 def read_cells(
     name: str, texts: list[str], sheet: Sheet, source: Source, notes: list[Note]
 ) -> list[Cell]:
-    """The cells for a column's distinct texts. Those that could be misread are doubtful."""
+    """Return the cells for a column's distinct texts. Those that could be misread are doubtful."""
     lists = _lists_of_choices(texts, sheet)
     if source.decimal and not matches_any(name, source.categorical):
         if any(read_number(text, source.decimal, strict=True) is not None for text in lists):
@@ -49,7 +49,7 @@ def read_cells(
 
 
 def refuse_doubtful(column: Column, source: Source) -> None:
-    """For a column that is about to be read as numbers."""
+    """Refuse a column that is about to be read as numbers, if a cell could be misread."""
     cell = next((cell for cell in column.cells if cell.doubtful), None)
     if cell is None:
         return
@@ -68,7 +68,10 @@ def refuse_doubtful(column: Column, source: Source) -> None:
 
 
 def refuse_unreadable(column: Column) -> None:
-    """Readers only mark such cells, so that a column which nobody uses stops nothing."""
+    """Refuse a column that has a cell which could not be decoded.
+
+    Readers only mark such cells, so that a column which nobody uses stops nothing.
+    """
     for cell in column.cells:
         if UNREADABLE in cell.text:
             remedy = f"Export the column as plain text, or correct `encoding` in [{column.section}]"

@@ -95,7 +95,10 @@ def _is_binary(start: bytes) -> bool:
 
 
 def marking_bad_bytes(content: bytes, encoding: str) -> str:
-    """They are refused later, and only in a column that the study uses."""
+    """Decode the content, with a mark in place of any bad bytes.
+
+    They are refused later, and only in a column that the study uses.
+    """
     return content.decode(encoding, "replace").replace("\ufffd", UNREADABLE)
 
 

@@ -38,7 +38,10 @@ _BINARY_WITHIN = 1000  # bytes; a text whose first heading is PAR1 has no zero a
 
 
 def add_unpacked_size(name: str, content: bytes, tally: limits.Tally) -> None:
-    """Keeps nothing, so that waves which are too large together are refused before any is read."""
+    """Add a file's unpacked size to the tally.
+
+    It keeps nothing, so that waves which are too large together are refused before any is read.
+    """
     with _unpacking(name):
         if content.startswith(_ZIP):
             archive = zipfile.ZipFile(io.BytesIO(content))
@@ -56,7 +59,10 @@ def add_unpacked_size(name: str, content: bytes, tally: limits.Tally) -> None:
 
 
 def read_sheets(name: str, content: bytes, request: Request) -> list[Sheet]:
-    """A file's table or, for a zip archive, one for each table in it. Measure the file first."""
+    """Read a file's table or, from a zip archive, each table in it.
+
+    Measure the file first, with `add_unpacked_size`.
+    """
     if not content.startswith(_ZIP) or _is_workbook(name, content):
         return [_read_sheet(name, content, request)]
     with _unpacking(name):

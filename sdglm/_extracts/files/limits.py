@@ -16,7 +16,10 @@ _WITH_EARLIER = ", with the waves before it,"
 
 @dataclass
 class Tally:
-    """What a source's waves come to together. A reader adds to it before it takes the memory."""
+    """The running size of a source's waves together.
+
+    A reader adds to it before it takes the memory.
+    """
 
     size: int = 0
     rows: int = 0
@@ -24,6 +27,7 @@ class Tally:
     unpacked: bool = True  # else the size is that of the files as they are
 
     def add_size(self, name: str, size: int) -> None:
+        """Add a file's bytes, and refuse it if it or the total is over the limit."""
         check_size(name, size, unpacked=self.unpacked)
         self.size += size
         check_size(name + _WITH_EARLIER, self.size, unpacked=self.unpacked)
@@ -40,6 +44,7 @@ class Tally:
 
 
 def check_size(name: str, size: int, *, unpacked: bool = False) -> None:
+    """Refuse a file whose size in bytes is over the limit."""
     limit = MAX_UNPACKED_BYTES if unpacked else MAX_FILE_BYTES
     if size > limit:
         verb = "unpacks to" if unpacked else "is"
@@ -51,6 +56,7 @@ def check_size(name: str, size: int, *, unpacked: bool = False) -> None:
 
 
 def check_shape(name: str, rows: int, columns: int) -> None:
+    """Refuse a table with more rows, columns or cells than the limits allow."""
     if columns > MAX_COLUMNS or rows > MAX_ROWS or rows * columns > MAX_CELLS:
         raise _too_many(name, f"{columns:,} columns{f' and {rows:,} rows' if rows else ''}")
 

@@ -33,23 +33,25 @@ _NOTES = TypeAdapter(tuple[Note, ...])  # reads back the notes that the original
 
 
 def is_reduced(content: bytes) -> bool:
+    """Return whether the content is a reduced copy, as `write_reduced` makes."""
     return content.startswith(b"PK\x03\x04") and content.startswith(_INDEX.encode(), _FIRST_NAME_AT)
 
 
 def with_only(sheet: Sheet, names: set[str]) -> Sheet:
-    """Every column is emptied but these, whose names are folded."""
+    """Return the sheet with every column emptied but those with these normalised names."""
     unused = (p for p, heading in enumerate(sheet.header) if normalise_name(heading) not in names)
     columns = sheet.columns.changed(dict.fromkeys(unused, partial(pa.nulls, len(sheet.lines))))
     return replace(sheet, columns=columns, reduction=_reduction_of(sheet))
 
 
 def with_texts(sheet: Sheet, position: int, texts: Any) -> Sheet:
-    """With other cells in one column."""
+    """Return the sheet with other cells in one column."""
     columns = sheet.columns.changed({position: partial(pa.array, texts, pa.string())})
     return replace(sheet, columns=columns, reduction=_reduction_of(sheet))
 
 
 def without_rows(sheet: Sheet, erased: Flags) -> Sheet:
+    """Return the sheet without the erased rows, and with a count of them."""
     before, kept = _reduction_of(sheet), np.flatnonzero(~erased)
     reduction = replace(before, blank=before.blank[kept], erased=before.erased + int(erased.sum()))
     return replace(sheet.take(kept), reduction=reduction)
@@ -74,7 +76,10 @@ def _texts(sheet: Sheet, position: int) -> Any:
 
 
 def write_reduced(name: str, sha256: str, sheets: list[Sheet]) -> bytes:
-    """The same bytes for the same sheets. `name` and `sha256` are the original file's."""
+    """Return the file to store in an original's place, with the same bytes for the same sheets.
+
+    `name` and `sha256` are the original file's.
+    """
     from pyarrow import parquet
 
     about, members = [], {}
@@ -125,6 +130,7 @@ def _labels_in_use(sheet: Sheet, texts: Mapping[int, Any]) -> dict[str, dict[str
 
 
 def read_reduced(name: str, content: bytes) -> list[Sheet]:
+    """Read the sheets of a file that `write_reduced` made."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
         index = json.loads(archive.read(_INDEX))

@@ -28,7 +28,7 @@ _HEADER_CANDIDATES = 10  # wide rows; any later one is taken for data
 
 @dataclass(frozen=True)
 class Request:
-    """How to read a source's files."""
+    """What a reader needs besides a file: its source's settings and the columns to expect."""
 
     source: Source
     expected: frozenset[str] = frozenset()  # folded column names, which give the header away
@@ -51,6 +51,8 @@ class Reduction:
 
 @dataclass(frozen=True, repr=False)
 class Sheet:
+    """One table of one file, with its header, its columns and its value labels."""
+
     name: str
     header: list[str]
     columns: Columns
@@ -61,6 +63,7 @@ class Sheet:
     reduction: Reduction | None = None
 
     def positions(self, name: str) -> list[int]:
+        """Return the positions of the columns that have this name."""
         return list(self._positions.get(normalise_name(name), ()))
 
     @cached_property
@@ -71,7 +74,7 @@ class Sheet:
         return found
 
     def distinct(self, position: int) -> tuple[Ints, list[str]]:
-        """Each row's index into the column's distinct texts, and those texts."""
+        """Return each row's index into the column's distinct texts, and those texts."""
         return distinct(self.columns[position])
 
     @cached_property
@@ -81,7 +84,7 @@ class Sheet:
         return [distinct(each)[1] for each in self.columns.cells(range(len(self.header)), rows)]
 
     def blank(self) -> Flags:
-        """The rows that hold nothing, or that repeat the header as joined files do."""
+        """Flag the rows that hold nothing, or that repeat the header as joined files do."""
         if self.reduction:
             return self.reduction.blank
         blank, every = np.ones(len(self.lines), bool), range(len(self.header))
@@ -98,23 +101,25 @@ class Sheet:
         return blank
 
     def differing(self, rows: Ints, others: Ints) -> list[int]:
-        """The columns in which some row is not written just as its counterpart is."""
+        """Return the columns in which some row is not written just as its counterpart is."""
         both, every = np.union1d(rows, others), range(len(self.header))
         left, right = np.searchsorted(both, rows), np.searchsorted(both, others)
         columns = enumerate(map(_encoded, self.columns.cells(every, both)))
         return [p for p, each in columns if each and (each[0][left] != each[0][right]).any()]
 
     def row(self, index: int) -> list[str]:
+        """Return the text of each cell in one row."""
         cells = self.columns.cells(range(len(self.header)), np.array([index]))
         return [_text_of(column[0]) for column in cells]
 
     def head(self, count: int) -> "Sheet":
-        """The first rows, with every column decoded."""
+        """Return the first rows, with every column decoded."""
         rows = np.arange(min(count, len(self.lines)))
         columns = Columns.of(list(self.columns.cells(range(len(self.header)), rows)))
         return replace(self, columns=columns, lines=self.lines[rows])
 
     def take(self, rows: Ints) -> "Sheet":
+        """Return the sheet with only these rows."""
         return replace(self, columns=self.columns.take(rows), lines=self.lines[rows])
 
     def sliced(self, start: int, stop: int) -> "Sheet":
@@ -122,6 +127,7 @@ class Sheet:
 
 
 def distinct(column: Any) -> tuple[Ints, list[str]]:
+    """Return each row's index into an Arrow column's distinct texts, and those texts."""
     if not (encoded := _encoded(column)):
         return np.asarray(column.is_valid(), np.int64), ["", f"{UNREADABLE}{column.type}"]
     codes, values = encoded
@@ -185,6 +191,7 @@ def _text_of(value: Any) -> str:
 
 
 def unreadable(name: str, problem: str) -> InputError:
+    """Return the error for a file that cannot be read. Its public wording names no file."""
     return InputError(
         f"{name} {problem}.", public="An extract cannot be read. Run `sdglm check` for the cause."
     )

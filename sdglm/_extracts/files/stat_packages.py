@@ -29,7 +29,7 @@ _BYTES_A_READ = 2**28
 
 @dataclass(frozen=True, repr=False)
 class SheetFrom1960(Sheet):
-    """From SAS or Stata, where a bare number in a date's column is no spreadsheet's serial."""
+    """A sheet from SAS or Stata, where a bare number among dates is no spreadsheet's serial."""
 
     formats: dict[str, str] = field(default_factory=dict)  # header -> the name of its format
 
@@ -183,11 +183,15 @@ def _by_level(labels: dict[Any, str]) -> dict[str, str]:
 
 
 def is_sas_catalogue(content: bytes) -> bool:
+    """Return whether the content is a SAS catalogue of formats."""
     return content.startswith(_SAS_CATALOGUE)
 
 
 def with_sas_labels(sheet: Sheet, name: str, catalogue: bytes) -> Sheet:
-    """SAS keeps value labels apart from the data, in a catalogue of formats."""
+    """Return the sheet with the value labels of a SAS catalogue.
+
+    SAS keeps value labels apart from the data, in a catalogue of formats.
+    """
     import pyreadstat
 
     try:

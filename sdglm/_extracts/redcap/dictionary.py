@@ -31,7 +31,10 @@ FORM_STATUSES = {"0": "Incomplete", "1": "Unverified", "2": "Complete"}
 
 @dataclass(frozen=True)
 class Field:
-    """A column of an export. A checkbox field has one for each choice."""
+    """A column of an export, as the dictionary describes it.
+
+    A checkbox field has one for each choice.
+    """
 
     name: str
     form: str
@@ -42,6 +45,7 @@ class Field:
 
 
 def is_dictionary(sheet: Sheet) -> bool:
+    """Return whether a sheet has the headings of a REDCap data dictionary."""
     return all(_columns_headed(sheet, *names) for names in _DICTIONARY_HEADINGS)
 
 
@@ -53,6 +57,7 @@ def _columns_headed(sheet: Sheet, *names: str) -> list[int]:
 
 
 def read_dictionary(file: SourceFile) -> list[Field]:
+    """Read a data dictionary as the columns of its project's export, with each form's status."""
     expected = frozenset(name for names in _DICTIONARY_HEADINGS for name in names)
     add_unpacked_size(file.name, file.content, Tally())
     sheet = read_sheets(file.name, file.content, Request(Source(path=(file.name,)), expected))[0]

@@ -19,7 +19,7 @@ from sdglm._extracts.redcap.missing_codes import emptied, without_missing_codes
 
 
 def as_raw_export(sheet: Sheet, fields: list[Field], request: Request) -> Sheet:
-    """With codes for labels, and with the project's missing-data codes emptied."""
+    """Return a REDCap export with codes for labels, and its missing-data codes emptied."""
     if not fields and not _is_export(sheet):
         return sheet
     sheet = replace(sheet, header=raw_header(sheet, fields))

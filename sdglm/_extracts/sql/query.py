@@ -32,7 +32,10 @@ _SQLITE_STEPS = 100_000  # of its virtual machine, between looks at the clock
 
 
 def run_query(source: Source, as_of: date | None) -> bytes:
-    """In a thread, since a driver that waits for a dead server cannot be interrupted."""
+    """Run a source's query, and return its result as Parquet.
+
+    It runs in a thread, since a driver that waits for a dead server cannot be interrupted.
+    """
     assert source.url_env
     engine, deadline = _engine(source.url_env, source.timeout), monotonic() + source.timeout
     outcome: SimpleQueue[bytes | Exception] = SimpleQueue()
