@@ -7,22 +7,22 @@ import pandas as pd
 
 from sdglm._arrays import Flags, Ints
 from sdglm._cohort.cohort import Cohort
+from sdglm._cohort.complete_cases import with_baseline, with_covariates
 from sdglm._cohort.completeness import follow_up_of
 from sdglm._cohort.digest import digest, in_canonical_order
-from sdglm._cohort.feeds import checks as feeds
+from sdglm._cohort.feeds.checks import feed_notes
 from sdglm._cohort.feeds.timeline import has_baseline, timeline_of
 from sdglm._cohort.groups import read_groups, with_groups
-from sdglm._cohort.lacking import with_baseline, with_covariates
 from sdglm._cohort.linking import ended_follow_up, interim, timing
 from sdglm._cohort.members import Members, require_patients
-from sdglm._cohort.outcome import MCID_OUT_OF_REACH, Outcome, derive
+from sdglm._cohort.outcome import MCID_OUT_OF_REACH, Outcome, derive_outcome
 from sdglm._cohort.predictors import read_predictors, undated_interim
 from sdglm._cohort.review import review
 from sdglm._cohort.roles import assign_roles
 from sdglm._cohort.rows.ids import near_miss_notes
 from sdglm._cohort.rows.sources import Extracts, open_source
 from sdglm._cohort.variables import leakage
-from sdglm._cohort.variables.selection import Origin, by_origin, select
+from sdglm._cohort.variables.selection import Origin, select, variables_by_origin
 from sdglm._errors import Concern, InputError, Note
 from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.snapshot import Snapshot
@@ -36,7 +36,7 @@ def build_cohort(study: Study, snapshot: Snapshot, as_of: date | None = None) ->
     extracts = Extracts(snapshot)
 
     def build(study: Study) -> Cohort:
-        return Builder(study, extracts, as_of).build()
+        return CohortBuilder(study, extracts, as_of).build()
 
     try:
         return build(study)
@@ -44,14 +44,14 @@ def build_cohort(study: Study, snapshot: Snapshot, as_of: date | None = None) ->
         raise review(study, extracts, as_of, build, error) from None
 
 
-class Builder:
+class CohortBuilder:
     def __init__(self, study: Study, extracts: Extracts, as_of: date | None) -> None:
         self.study, self.as_of = study, as_of
         self.table, variables = open_source(study, extracts, study.table, as_of)
         self.surveys = answers = None
         if study.surveys:
             self.surveys, answers = open_source(study, extracts, study.surveys, as_of)
-        sources = by_origin(study, variables, answers)
+        sources = variables_by_origin(study, variables, answers)
         require_patients(self.table, len(self.table))
         selection = select(study, variables, answers, len(self.table))
         leakage.check_names(study, selection, sources)
@@ -76,7 +76,7 @@ class Builder:
         timeline = timeline_of(members, self.surveys, self.linked, baselines, after)
         follow_up = follow_up_of(members, self.surveys, self.linked, self.endings, baselines, after)
         eligible, matched = follow_up.count(is_due)
-        feed_notes = feeds.feed_notes(study, timeline, self.as_of)
+        feed_warnings = feed_notes(study, timeline, self.as_of)
         if before is not None and selection.after.origin == "table":
             members.notes += leakage.swap_notes(1 - len(before) / due, after.isna().mean())
         before, after, poor = self._end_follow_up(before, after)
@@ -119,7 +119,9 @@ class Builder:
             mcid=outcome.mcid,
             outcome_meaning=outcome.meaning + ended_follow_up.ending_meaning(study),
             attrition=tuple(step for each in sources for step in each.attrition.steps),
-            notes=tuple(dict.fromkeys(feed_notes + notes + members.notes + self._repeat_notes())),
+            notes=tuple(
+                dict.fromkeys(feed_warnings + notes + members.notes + self._repeat_notes())
+            ),
             # An outcome that awaits its baseline is not in the table, but decides the fit.
             digest=digest(frame, scores if study.model.missing_baseline == "impute" else None),
             as_of=self.as_of,
@@ -151,7 +153,7 @@ class Builder:
             self.members.records["post"] = np.where(ended & answered, -1, surveys)
         after, stays = after.mask(ended), np.ones(len(after), bool)
         self.table.attrition.know_responders(int(after.notna().sum()))
-        for name in ended_follow_up.columns_with(self.study, "exclude"):
+        for name in ended_follow_up.ending_columns(self.study, "exclude"):
             self.members.retain(cause[stays] != name, f"Follow-up ended by {name}", after[stays])
             stays &= cause != name
         before = None if before is None else before[stays].reset_index(drop=True)
@@ -165,13 +167,15 @@ class Builder:
         if by_value and after.notna().any():
             after = ended_follow_up.with_poor_value(self.study, after, poor)
         forced = None if by_value else poor
-        outcome = derive(self.study, self.members.selection, before, after, forced, known_range)
+        outcome = derive_outcome(
+            self.study, self.members.selection, before, after, forced, known_range
+        )
         self.members.notes += outcome.notes
         return outcome
 
     def _account_for_poor(self, poor: Flags) -> None:
         causes = self.endings.columns[self.members.records["table"]][poor]
-        for name in ended_follow_up.columns_with(self.study, "poor"):
+        for name in ended_follow_up.ending_columns(self.study, "poor"):
             label = f"Kept as a poor outcome, for {name}"
             self.table.attrition.record_poor(label, int((causes == name).sum()))
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Flags
-from sdglm._cohort.build import Builder
+from sdglm._cohort.build import CohortBuilder
 from sdglm._cohort.completeness import Completeness, FollowUp, follow_up_of
 from sdglm._cohort.feeds.timeline import has_baseline
 from sdglm._cohort.groups import periods_of
@@ -65,7 +65,7 @@ def follow_up_on(day: date, study: Study, snapshot: Snapshot) -> Due:
 
     Unlike a cohort, it needs no covariate, and nobody need be due.
     """
-    read = Builder(study, Extracts(snapshot), day)
+    read = CohortBuilder(study, Extracts(snapshot), day)
     table, surveys, members = read.table, read.surveys, read.members
     is_due = timing.due(study, table, surveys, day, members.notes)
     baselines, after = has_baseline(members, read.linked), members.read(members.selection.after)

@@ -37,7 +37,7 @@ class Outcome:
     notes: tuple[Note, ...] = ()
 
 
-def derive(
+def derive_outcome(
     study: Study,
     selection: Selection,
     before: pd.Series | None,

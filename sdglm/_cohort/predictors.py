@@ -48,7 +48,9 @@ def undated_interim(members: Members) -> list[str]:
 
 def _read_interim(members: Members, choice: ChosenVariable) -> pd.Series:
     if choice.origin == "table" and _holds_dates(members, choice):
-        return interim.happened(members.study, members.table, choice, members.records["table"])
+        return interim.event_indicator(
+            members.study, members.table, choice, members.records["table"]
+        )
     return members.read(choice)
 
 

@@ -13,7 +13,7 @@ from sdglm._cohort.rows.records import Records
 from sdglm._cohort.rows.sources import Extracts
 from sdglm._cohort.variables import leakage
 from sdglm._cohort.variables.offered import Variables
-from sdglm._cohort.variables.selection import UNKNOWN, by_origin, find_selection
+from sdglm._cohort.variables.selection import UNKNOWN, find_selection, variables_by_origin
 from sdglm._design.checks.patients import MISSING_COVARIATES
 from sdglm._design.problem import preview
 from sdglm._errors import Fault, Group, InputError
@@ -83,7 +83,7 @@ def _scan(study: Study, extracts: Extracts, as_of: date | None, faults: Faults) 
     # While the surveys cannot be read, a name that the table lacks may well be theirs.
     unknown = Faults() if study.surveys and not surveys else faults
     selection = find_selection(study, table, surveys, operations, unknown)
-    sources = by_origin(study, table, surveys)
+    sources = variables_by_origin(study, table, surveys)
     with faults.gathering():
         leakage.check_names(study, selection, sources)
     for choice in (selection.before, selection.after, *selection.predictors, *selection.interim):

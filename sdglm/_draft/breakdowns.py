@@ -2,7 +2,7 @@
 
 from sdglm._draft import vocabulary
 from sdglm._draft.predictors import Predictors
-from sdglm._draft.profile import FEW_LEVELS, Profile, Seen
+from sdglm._draft.profile import FEW_LEVELS, ColumnProfile, ExtractProfile
 from sdglm._extracts.cells.time_words import words_of
 
 _FEWEST_TO_A_PROVIDER = 10  # rows, on average; a "hospital number" with fewer is the patient's
@@ -11,7 +11,7 @@ _MOST_GROUPINGS = 3
 _MOST_LEVELS_BY = 8
 
 
-def provider_columns(table: Profile, predictors: Predictors) -> list[str]:
+def provider_columns(table: ExtractProfile, predictors: Predictors) -> list[str]:
     """The likeliest first."""
     taken = {table.id, *(each.name for each in predictors.chosen)}
     ranks = {
@@ -41,6 +41,6 @@ def units(predictors: Predictors) -> dict[str, str]:
     return {name: unit for name, unit in found.items() if unit}
 
 
-def _unit(seen: Seen) -> str | None:
+def _unit(seen: ColumnProfile) -> str | None:
     is_measurement = seen.kind == "number" and seen.distinct > FEW_LEVELS
     return vocabulary.usual_unit(words_of(seen.name)) if is_measurement else None

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from sdglm._draft.breakdowns import group_columns, provider_columns, units
-from sdglm._draft.files import Files, sort_out
+from sdglm._draft.files import ClassifiedFiles, classify_files
 from sdglm._draft.interim import Interim, ending_dates, find_interim
 from sdglm._draft.layout import Layout, lay_out
-from sdglm._draft.lines import Entry, column, listing, remark, setting
-from sdglm._draft.outcome import Pair, find_pairs, higher_is_better, score_range
+from sdglm._draft.lines import ListEntry, column, listing, remark, setting
+from sdglm._draft.outcome import ScorePair, find_pairs, higher_is_better, score_range
 from sdglm._draft.predictors import Predictors
-from sdglm._draft.profile import Profile
-from sdglm._extracts.cells.time_words import moment_of
-from sdglm._extracts.redcap import names as redcap
+from sdglm._draft.profile import ExtractProfile
+from sdglm._extracts.cells.time_words import measurement_time
+from sdglm._extracts.redcap.names import EVENT_COLUMN
 from sdglm._study.toml_text import literal
 
 _LONGEST_NAME_PART = 40
@@ -26,7 +26,7 @@ def draft_study(paths: list[Path], folder: Path | None, name: str | None = None)
 
     `folder` is where the study file will be; with none, its paths are absolute.
     """
-    files = sort_out(paths, folder)
+    files = classify_files(paths, folder)
     layout = lay_out(files)
     pairs = find_pairs(layout)
     pair = pairs[0] if pairs else None
@@ -51,7 +51,7 @@ def draft_study(paths: list[Path], folder: Path | None, name: str | None = None)
     return "\n\n".join(filter(None, map("\n".join, tables))) + "\n"
 
 
-def _top(files: Files, pair: Pair | None, name: str | None) -> Iterator[str]:
+def _top(files: ClassifiedFiles, pair: ScorePair | None, name: str | None) -> Iterator[str]:
     yield "# Drafted by `sdglm init`. Every choice is a guess from the columns' names and values:"
     yield "# correct them, above all those marked CHECK, then run `sdglm check` on this file."
     yield "# It gives the lines to paste for missing codes, tick boxes and values in doubt."
@@ -62,26 +62,28 @@ def _top(files: Files, pair: Pair | None, name: str | None) -> Iterator[str]:
     yield setting("seed", 1)
 
 
-def _source(files: Files, profile: Profile, *, linked: bool) -> Iterator[str]:
+def _source(files: ClassifiedFiles, profile: ExtractProfile, *, linked: bool) -> Iterator[str]:
     yield setting("path", profile.paths, 'a pattern, such as "waves/*.csv", takes in new files')
     if dictionary := files.dictionaries.get(profile.paths[0]):
         yield setting("dictionary", dictionary, "REDCap's data dictionary")
     yield column("id", profile.id, "the patient", required=linked)
 
 
-def _table(files: Files, layout: Layout, predictors: Predictors) -> Iterator[str]:
+def _table(files: ClassifiedFiles, layout: Layout, predictors: Predictors) -> Iterator[str]:
     table, events = layout.table, layout.table_events
     yield "[table]"
     yield from _source(files, table, linked=layout.surveys is not None)
     day, needed = table.surgery_date, bool(layout.surveys and not layout.survey_events)
     if needed and not day:
-        day = next((name for name in table.dates if moment_of(name).side == "unmarked"), None)
+        day = next(
+            (name for name in table.dates if measurement_time(name).side == "unmarked"), None
+        )
     # A row without the date is left out, so one that nothing needs must be complete.
     if day and not needed and round(table.columns[day].filled, _DECIMALS_OF_A_SHARE) < 1:
         yield setting("date", day, "leave out the rows that lack it?", active=False)
     else:
         yield column("date", day, "CHECK: the day of the operation", required=needed)
-    if events and events.column == redcap.EVENT:
+    if events and events.column == EVENT_COLUMN:
         yield setting("events", events.before or ["CHOOSE AN EVENT"], "CHECK: all before surgery")
     elif events:
         yield setting("keep", {events.column: events.before}, "CHECK: the rows from before surgery")
@@ -89,7 +91,7 @@ def _table(files: Files, layout: Layout, predictors: Predictors) -> Iterator[str
         yield setting("categorical", predictors.categorical, "numbers that name groups")
 
 
-def _surveys(files: Files, layout: Layout, interim: Interim) -> Iterator[str]:
+def _surveys(files: ClassifiedFiles, layout: Layout, interim: Interim) -> Iterator[str]:
     surveys, events = layout.surveys, layout.survey_events
     if surveys is None:
         return
@@ -101,7 +103,7 @@ def _surveys(files: Files, layout: Layout, interim: Interim) -> Iterator[str]:
     if events is None:
         yield column("date", layout.survey_date, "when the survey was answered", required=True)
         return
-    if events.column != redcap.EVENT:
+    if events.column != EVENT_COLUMN:
         yield column("event", events.column, "the time point")
     yield setting("pre_event", events.before or ["CHOOSE AN EVENT"])
     yield setting("post_event", events.after or ["CHOOSE AN EVENT"], "CHECK: the follow-up")
@@ -113,7 +115,7 @@ def _surveys(files: Files, layout: Layout, interim: Interim) -> Iterator[str]:
         yield from remark("Other events", others)
 
 
-def _scores(layout: Layout, pair: Pair | None) -> Iterator[str]:
+def _scores(layout: Layout, pair: ScorePair | None) -> Iterator[str]:
     for name, found in pair.scores.items() if pair else ():
         yield f"[{'surveys' if layout.surveys else 'table'}.scores.{name}]"
         yield setting("instrument", found.instrument)
@@ -133,7 +135,7 @@ def _windows(layout: Layout, interim: Interim) -> Iterator[str]:
 
 
 def _outcome(
-    layout: Layout, pairs: list[Pair], outcome_column: str | None, predictors: Predictors
+    layout: Layout, pairs: list[ScorePair], outcome_column: str | None, predictors: Predictors
 ) -> Iterator[str]:
     if not pairs:
         yield "[outcome]  # a column, empty for non-responders; or `pre`, `post` and `mcid`"
@@ -164,14 +166,14 @@ def _endings(layout: Layout, needs: str) -> Iterator[str]:
         yield setting("ends_follow_up", dates, f'"exclude" or "poor"? It {needs}', active=False)
 
 
-def _baseline(layout: Layout, pair: Pair) -> str:
+def _baseline(layout: Layout, pair: ScorePair) -> str:
     """The table of an export that is both sources has the surveys' columns too."""
     shared = pair.pre == pair.post and pair.pre in layout.table.extract
     return f"pre.{pair.pre}" if shared else pair.pre
 
 
 def _surrogate(
-    layout: Layout, pair: Pair | None, predictors: Predictors, interim: Interim
+    layout: Layout, pair: ScorePair | None, predictors: Predictors, interim: Interim
 ) -> Iterator[str]:
     yield "[surrogate]"
     if pair:
@@ -184,12 +186,12 @@ def _surrogate(
 
 
 def _model(
-    layout: Layout, pair: Pair | None, predictors: Predictors, providers: list[str]
+    layout: Layout, pair: ScorePair | None, predictors: Predictors, providers: list[str]
 ) -> Iterator[str]:
     table, covariates = layout.table, predictors.covariates
     if pair and providers:
         fairer = "CHECK: move it here from `columns`, to compare providers from equal starts"
-        covariates = [Entry(_baseline(layout, pair), fairer, proposed=False), *covariates]
+        covariates = [ListEntry(_baseline(layout, pair), fairer, proposed=False), *covariates]
     yield "[model]"
     yield from listing("covariates", covariates, "only what is known before surgery")
     if table.id and table.rows_a_patient > 1 and not layout.table_events:

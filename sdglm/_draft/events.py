@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdglm._arrays import Flags
-from sdglm._draft.profile import FEW_LEVELS, Profile
-from sdglm._draft.series import moments_of
-from sdglm._extracts.redcap import names as redcap
+from sdglm._draft.profile import FEW_LEVELS, ExtractProfile
+from sdglm._draft.series import measurement_times
+from sdglm._extracts.redcap.names import EVENT_COLUMN, unique_name
 
 _VISIT_COLUMN = r"^(event|visit|time ?point|time|wave|phase|period|stage|interval)( name| type)?$"
 
@@ -21,14 +21,14 @@ class DraftedEvents:
     after: list[str]  # the likeliest follow-up of each arm
     others: list[str]
 
-    def rows(self, profile: Profile, events: list[str]) -> Flags:
+    def rows(self, profile: ExtractProfile, events: list[str]) -> Flags:
         flags: Flags = profile.cells(self.column).map(lambda cell: cell.level in events, bool)
         return flags
 
 
-def find_events(profile: Profile) -> DraftedEvents | None:
-    is_redcap = redcap.EVENT in profile.extract
-    column = redcap.EVENT if is_redcap else profile.named(_VISIT_COLUMN)
+def find_events(profile: ExtractProfile) -> DraftedEvents | None:
+    is_redcap = EVENT_COLUMN in profile.extract
+    column = EVENT_COLUMN if is_redcap else profile.named(_VISIT_COLUMN)
     if column is None:
         return None
     cells = profile.cells(column)
@@ -38,7 +38,7 @@ def find_events(profile: Profile) -> DraftedEvents | None:
     levels = np.array(cells.map(lambda cell: cell.level, object))
     arms: dict[str, dict[str, str]] = defaultdict(dict)
     for event, label in labels.items():
-        name, _, arm = redcap.unique_name(label).partition("_arm_")
+        name, _, arm = unique_name(label).partition("_arm_")
         arms[re.sub(r"\D", "", arm)][event] = name if is_redcap else label
     before, after = [], []
     for names in arms.values():
@@ -51,13 +51,13 @@ def find_events(profile: Profile) -> DraftedEvents | None:
 
 
 def _sides_of_arm(
-    profile: Profile, levels: np.ndarray, names: dict[str, str], *, is_redcap: bool
+    profile: ExtractProfile, levels: np.ndarray, names: dict[str, str], *, is_redcap: bool
 ) -> tuple[list[str], list[str]]:
     """An arm's events before surgery, and its likeliest follow-up if it has one.
 
     `levels` has each row's event, and `names` the words by which each of the arm's is judged.
     """
-    by_name = moments_of({name: (levels == event).mean() for event, name in names.items()})
+    by_name = measurement_times({name: (levels == event).mean() for event, name in names.items()})
     moments = {event: by_name[name] for event, name in names.items()}
     early = [event for event in names if moments[event].side == "before"]
     if is_redcap and not early:  # REDCap exports a record's events in their order
@@ -68,6 +68,6 @@ def _sides_of_arm(
     return early, sorted(late or rest, key=lambda event: moments[event].preference)[:1]
 
 
-def _times_first(profile: Profile, rows: Flags) -> int:
+def _times_first(profile: ExtractProfile, rows: Flags) -> int:
     """For how many patients one of these rows is the first."""
     return int(rows[np.unique(profile.patients, return_index=True)[1]].sum())

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sdglm._draft.instruments import find_instruments
-from sdglm._draft.profile import Profile
+from sdglm._draft.profile import ExtractProfile
 from sdglm._errors import InputError
 from sdglm._extracts.cells.names import natural_order, normalise_name
 from sdglm._extracts.extract import read_extract
@@ -19,14 +19,14 @@ _FINGERPRINT_LENGTH = 6  # enough to keep the names of two drafts apart
 
 
 @dataclass(frozen=True)
-class Files:
-    table: Profile
-    surveys: Profile | None
+class ClassifiedFiles:
+    table: ExtractProfile
+    surveys: ExtractProfile | None
     dictionaries: dict[str, str]  # a source's first path -> its dictionary
     fingerprint: str  # tells apart extracts that have the same file name
 
 
-def sort_out(paths: list[Path], folder: Path | None) -> Files:
+def classify_files(paths: list[Path], folder: Path | None) -> ClassifiedFiles:
     files = {}
     for path in sorted(paths, key=lambda path: natural_order(str(path))):
         written = os.path.relpath(path, folder) if folder else str(path.absolute())
@@ -51,7 +51,7 @@ def sort_out(paths: list[Path], folder: Path | None) -> Files:
         known = {
             normalise_name(each.name): each for each in fields.get(chosen.get(names[0], ""), [])
         }
-        profiles.append(Profile(extract, names, known, ~extract.blank))
+        profiles.append(ExtractProfile(extract, names, known, ~extract.blank))
     for name in sorted(set(dictionaries) - set(chosen.values())):
         raise InputError(
             f"The dictionary {files[name].name} is not the best fit for any of these extracts. "
@@ -59,7 +59,9 @@ def sort_out(paths: list[Path], folder: Path | None) -> Files:
         )
     table, *surveys = sorted(profiles, key=_likeness_to_surveys) if profiles[1:] else profiles
     digest = hashlib.sha256("".join(file.sha256 for file in files.values()).encode())
-    return Files(table, next(iter(surveys), None), chosen, digest.hexdigest()[:_FINGERPRINT_LENGTH])
+    return ClassifiedFiles(
+        table, next(iter(surveys), None), chosen, digest.hexdigest()[:_FINGERPRINT_LENGTH]
+    )
 
 
 def _group(files: dict[str, SourceFile]) -> tuple[list[tuple[set[str], list[str]]], list[str]]:
@@ -89,6 +91,6 @@ def _group(files: dict[str, SourceFile]) -> tuple[list[tuple[set[str], list[str]
     return groups, dictionaries
 
 
-def _likeness_to_surveys(profile: Profile) -> tuple[bool, bool, float]:
+def _likeness_to_surveys(profile: ExtractProfile) -> tuple[bool, bool, float]:
     answers = bool(profile.long_form or find_instruments(profile, "unmarked"))
     return profile.surgery_date is None, answers, profile.rows_a_patient

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdglm._draft.profile import Profile
-from sdglm._extracts.cells.time_words import Moment, Side
+from sdglm._draft.profile import ExtractProfile
+from sdglm._extracts.cells.time_words import MeasurementTime, Side
 from sdglm._instruments.scorer import BUILT_IN, named_as_items
 
 
@@ -21,13 +21,13 @@ class FoundInstrument:
         return f"{self.instrument.replace('-', '_')}_score"
 
 
-def find_instruments(profile: Profile, side: Side) -> list[FoundInstrument]:
+def find_instruments(profile: ExtractProfile, side: Side) -> list[FoundInstrument]:
     """Those with all their scored items at one time on this side, the likeliest time first."""
-    times: dict[Moment, dict[str, str]] = defaultdict(dict)
+    times: dict[MeasurementTime, dict[str, str]] = defaultdict(dict)
     for name, moment in profile.moments.items():
         if moment.side == side:
             stem = re.sub(r"(?<![a-z])(q|item|question) ?(?=\d)", "", moment.stem)
-            times[Moment("", side, moment.days, moment.visit)][stem] = name
+            times[MeasurementTime("", side, moment.days, moment.visit)][stem] = name
     found = []
     for key, instrument in BUILT_IN.items():
         for time in sorted(times, key=lambda each: each.preference):
@@ -39,6 +39,6 @@ def find_instruments(profile: Profile, side: Side) -> list[FoundInstrument]:
     return found
 
 
-def _has_five_levels(profile: Profile, columns: dict[str, str]) -> bool:
+def _has_five_levels(profile: ExtractProfile, columns: dict[str, str]) -> bool:
     """The EQ-5D-5L has the same item names and another tariff."""
     return any(np.isin(profile.numbers(name), (4, 5)).any() for name in columns.values())

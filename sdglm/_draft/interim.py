@@ -7,15 +7,15 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from sdglm._draft import screening
+from sdglm._draft import exclusions
 from sdglm._draft.layout import Layout
-from sdglm._draft.lines import Entry
-from sdglm._draft.outcome import Pair
-from sdglm._draft.profile import Profile
+from sdglm._draft.lines import ListEntry
+from sdglm._draft.outcome import ScorePair
+from sdglm._draft.profile import ExtractProfile
 from sdglm._errors import InputError
-from sdglm._extracts.cells.time_words import Moment, moment_of, words_of
+from sdglm._extracts.cells.time_words import MeasurementTime, measurement_time, words_of
 from sdglm._extracts.dates import read_dates
-from sdglm._extracts.redcap import names as redcap
+from sdglm._extracts.redcap.names import unique_name, without_arm
 
 _USUAL_WINDOWS = {"week6": [21, 59], "month3": [60, 135], "month6": [136, 240]}
 _FEWEST_ANSWERS = 20
@@ -29,14 +29,14 @@ _BETWEEN = "was it measured before the outcome?"
 class Interim:
     events: dict[str, list[str]] = field(default_factory=dict)  # by time point
     windows: dict[str, list[int]] = field(default_factory=dict)
-    entries: list[Entry] = field(default_factory=list)  # for `interim` in [surrogate]
+    entries: list[ListEntry] = field(default_factory=list)  # for `interim` in [surrogate]
 
     @property
     def has_sure_point(self) -> bool:
         return any(each.proposed for each in self.entries)
 
 
-def find_interim(layout: Layout, pairs: list[Pair]) -> Interim:
+def find_interim(layout: Layout, pairs: list[ScorePair]) -> Interim:
     found = Interim(entries=list(_events_in_table(layout.table, pairs)))
     if pairs and layout.surveys is None:
         found.entries += _earlier_columns(layout.table, pairs)
@@ -47,7 +47,7 @@ def find_interim(layout: Layout, pairs: list[Pair]) -> Interim:
     return found
 
 
-def ending_dates(table: Profile) -> dict[str, str]:
+def ending_dates(table: ExtractProfile) -> dict[str, str]:
     """Column -> the usual rule for it."""
     dates = [name for name, seen in table.columns.items() if seen.kind == "date"]
     return {
@@ -58,15 +58,15 @@ def ending_dates(table: Profile) -> dict[str, str]:
     }
 
 
-def _events_in_table(table: Profile, pairs: list[Pair]) -> Iterator[Entry]:
+def _events_in_table(table: ExtractProfile, pairs: list[ScorePair]) -> Iterator[ListEntry]:
     for name, seen in table.columns.items():
         is_outcome = any(name == pair.post for pair in pairs)
         usable = seen.distinct > 1 and seen.kind != "text" and not is_outcome
         if usable and _AFTER_SURGERY.search(words_of(name)):
-            yield Entry(name, f"{seen.filled:.0%} filled: {_BETWEEN}", proposed=False)
+            yield ListEntry(name, f"{seen.filled:.0%} filled: {_BETWEEN}", proposed=False)
 
 
-def _earlier_columns(table: Profile, pairs: list[Pair]) -> Iterator[Entry]:
+def _earlier_columns(table: ExtractProfile, pairs: list[ScorePair]) -> Iterator[ListEntry]:
     """In a wide file: the outcome's score at earlier follow-ups."""
     outcome, moments = pairs[0], table.moments
     if outcome.scores:
@@ -74,27 +74,27 @@ def _earlier_columns(table: Profile, pairs: list[Pair]) -> Iterator[Entry]:
     others = [each.post for each in pairs[1:] if each.pre == outcome.pre and not each.scores]
     earlier = [name for name in others if _is_earlier(moments[name], moments[outcome.post])]
     for name in sorted(earlier, key=lambda name: (moments[name].days or 0, moments[name].visit)):
-        doubt = screening.follows_outcome(table, name, outcome.pre, outcome.post)
+        doubt = exclusions.follows_outcome(table, name, outcome.pre, outcome.post)
         # Dropout makes an earlier score's gaps follow the outcome's, which is no fault.
         helps = table.answers(name).filled()[~table.answers(outcome.post).filled()].any()
-        sure = bool(helps) and doubt in (None, screening.ONLY_RESPONDERS)
+        sure = bool(helps) and doubt in (None, exclusions.ONLY_RESPONDERS)
         comment = f"{table.columns[name].filled:.0%} filled"
-        yield Entry(name, comment if sure else f"{comment}: {_BETWEEN}", sure)
+        yield ListEntry(name, comment if sure else f"{comment}: {_BETWEEN}", sure)
 
 
-def _is_earlier(moment: Moment, outcome: Moment) -> bool:
+def _is_earlier(moment: MeasurementTime, outcome: MeasurementTime) -> bool:
     if moment.days and outcome.days:
         return moment.days < outcome.days
     return 0 < moment.visit < outcome.visit
 
 
-def _add_events(found: Interim, layout: Layout, pair: Pair) -> None:
+def _add_events(found: Interim, layout: Layout, pair: ScorePair) -> None:
     surveys, events = layout.surveys, layout.survey_events
     assert surveys
     assert events
     points: dict[str, list[str]] = {}
     for event in events.others:
-        points.setdefault(redcap.without_arm(redcap.unique_name(event)), []).append(event)
+        points.setdefault(without_arm(unique_name(event)), []).append(event)
     last = min((_days_of(event) or 0 for event in events.after), default=0)
     for point in sorted(points, key=lambda point: _days_of(point) or np.inf):
         days = _days_of(point)
@@ -103,15 +103,17 @@ def _add_events(found: Interim, layout: Layout, pair: Pair) -> None:
             continue
         sure = bool(days and last) and answers >= _FEWEST_ANSWERS
         found.events[point] = points[point]
-        found.entries.append(Entry(f"{point}.{pair.post}", "by event" if sure else _BETWEEN, sure))
+        found.entries.append(
+            ListEntry(f"{point}.{pair.post}", "by event" if sure else _BETWEEN, sure)
+        )
 
 
 def _days_of(event: str) -> float | None:
-    moment = moment_of(redcap.without_arm(redcap.unique_name(event)))
+    moment = measurement_time(without_arm(unique_name(event)))
     return moment.days if moment.side == "after" else None
 
 
-def _add_windows(found: Interim, layout: Layout, pair: Pair) -> None:
+def _add_windows(found: Interim, layout: Layout, pair: ScorePair) -> None:
     table, surveys = layout.table, layout.after
     operations = _days(table, table.surgery_date)
     answered = _days(surveys, layout.survey_date)
@@ -128,10 +130,12 @@ def _add_windows(found: Interim, layout: Layout, pair: Pair) -> None:
         if share >= _SMALLEST_SHARE and answers:
             found.windows[point] = [first, last]
             comment = f"{share:.0%} of patients have a survey then"
-            found.entries.append(Entry(f"{point}.{pair.post}", comment, answers >= _FEWEST_ANSWERS))
+            found.entries.append(
+                ListEntry(f"{point}.{pair.post}", comment, answers >= _FEWEST_ANSWERS)
+            )
 
 
-def _days(profile: Profile, date: str | None) -> pd.DataFrame | None:
+def _days(profile: ExtractProfile, date: str | None) -> pd.DataFrame | None:
     if not (profile.id and date):
         return None
     try:
@@ -141,7 +145,7 @@ def _days(profile: Profile, date: str | None) -> pd.DataFrame | None:
     return pd.DataFrame({"id": profile.cells(profile.id).comparable(), "day": days})
 
 
-def _answers(surveys: Profile, pair: Pair) -> int:
+def _answers(surveys: ExtractProfile, pair: ScorePair) -> int:
     """How many of these rows have the outcome's score or, if it is worked out, its first item."""
     scored = pair.scores.get(pair.post)
     name = next(iter(scored.columns.values())) if scored else pair.post

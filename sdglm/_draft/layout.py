@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from sdglm._draft.events import DraftedEvents, find_events
-from sdglm._draft.files import Files
-from sdglm._draft.profile import Profile
+from sdglm._draft.files import ClassifiedFiles
+from sdglm._draft.profile import ExtractProfile
 from sdglm._errors import InputError
 from sdglm._extracts.dates import read_dates
-from sdglm._extracts.redcap import names as redcap
+from sdglm._extracts.redcap.names import INSTANCE_COLUMN
 
 _ANSWERED = ("complet", "survey", "submit", "time", "fill", "answer")
 
@@ -19,21 +19,21 @@ _ANSWERED = ("complet", "survey", "submit", "time", "fill", "answer")
 class Layout:
     """With one row for each operation, all three profiles are the same."""
 
-    table: Profile
-    before: Profile
-    after: Profile
-    surveys: Profile | None = None
+    table: ExtractProfile
+    before: ExtractProfile
+    after: ExtractProfile
+    surveys: ExtractProfile | None = None
     table_events: DraftedEvents | None = None
     survey_events: DraftedEvents | None = None
     survey_date: str | None = None
 
 
-def lay_out(files: Files) -> Layout:
+def lay_out(files: ClassifiedFiles) -> Layout:
     table, surveys = files.table, files.surveys
     table_events = find_events(table)
     if table_events and table_events.before:
         table = table.within(table_events.rows(table, table_events.before))
-    repeats = table.cells(redcap.INSTANCE).filled()
+    repeats = table.cells(INSTANCE_COLUMN).filled()
     if repeats.any() and not repeats.all():
         table = table.within(~repeats)
     if surveys is None and table is not files.table:  # one export holds both
@@ -52,7 +52,7 @@ def lay_out(files: Files) -> Layout:
     return Layout(table, before, answers, surveys, table_events, survey_date=date)
 
 
-def _first_surveys(surveys: Profile, date: str | None) -> Profile:
+def _first_surveys(surveys: ExtractProfile, date: str | None) -> ExtractProfile:
     """A question that patients' first surveys lack is asked only afterwards."""
     if date is None:
         return surveys

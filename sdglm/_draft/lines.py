@@ -10,7 +10,7 @@ _WIDTH = 100
 
 
 @dataclass(frozen=True)
-class Entry:
+class ListEntry:
     """A column in a list. One that is not `proposed` is written commented out."""
 
     name: str
@@ -28,7 +28,7 @@ def column(key: str, name: str | None, comment: str, *, required: bool = False) 
     return setting(key, name or "CHOOSE A COLUMN", comment, active=bool(name) or required)
 
 
-def listing(key: str, entries: Iterable[Entry], comment: str) -> Iterator[str]:
+def listing(key: str, entries: Iterable[ListEntry], comment: str) -> Iterator[str]:
     """The proposed entries, then those to check, then the rest."""
     yield f"{key} = [  # {comment}"
     for entry in sorted(entries, key=lambda each: (not each.proposed, "CHECK" not in each.comment)):

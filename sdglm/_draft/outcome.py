@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sdglm._draft import vocabulary
+from sdglm._draft.exclusions import not_a_measurement
 from sdglm._draft.instruments import FoundInstrument, find_instruments
 from sdglm._draft.layout import Layout
-from sdglm._draft.profile import Profile
-from sdglm._draft.screening import not_a_measurement
-from sdglm._extracts.cells.time_words import CHECKBOX, Side, moment_of
+from sdglm._draft.profile import ExtractProfile
+from sdglm._extracts.cells.time_words import CHECKBOX, Side, measurement_time
 
 _EARLIER: tuple[Side, ...] = ("before", "unmarked")
 _MOST_ANSWERS_TO_AN_ITEM = 11  # 0 to 10
@@ -19,14 +19,14 @@ _NEARLY_ALL = 0.95
 
 
 @dataclass(frozen=True)
-class Pair:
+class ScorePair:
     pre: str
     post: str
     stem: str
     scores: dict[str, FoundInstrument] = field(default_factory=dict)  # to be worked out from items
 
 
-def find_pairs(layout: Layout) -> list[Pair]:
+def find_pairs(layout: Layout) -> list[ScorePair]:
     """The likeliest outcome first."""
     ranked = [(_rank(pair, 0), pair) for pair in _scored_pairs(layout)]
     earlier = _measurements(layout.before, _EARLIER)
@@ -40,13 +40,13 @@ def find_pairs(layout: Layout) -> list[Pair]:
         twins = [name for name in earlier if moments[name].stem.replace(" ", "") == stem]
         if twins and vocabulary.background_rank(moment.stem) not in vocabulary.SINGLE_SUBJECTS:
             pre = min(twins, key=lambda name: moments[name].side != "before")
-            pair = Pair(pre, post, moment.stem)
+            pair = ScorePair(pre, post, moment.stem)
             ranked.append((_rank(pair, earlier[pre]), pair))
     # Of one score's follow-ups, the sort keeps the preferred one first.
     return [pair for _, pair in sorted(ranked, key=lambda each: each[0])]
 
 
-def higher_is_better(pair: Pair, layout: Layout) -> bool:
+def higher_is_better(pair: ScorePair, layout: Layout) -> bool:
     """By the score's name, or else by the way that most patients moved."""
     if (known := vocabulary.higher_is_better(pair.stem)) is not None:
         return known
@@ -56,7 +56,7 @@ def higher_is_better(pair: Pair, layout: Layout) -> bool:
     return bool(np.nanmedian(after) >= np.nanmedian(before))
 
 
-def score_range(pair: Pair, layout: Layout, items: list[str]) -> tuple[int, int] | None:
+def score_range(pair: ScorePair, layout: Layout, items: list[str]) -> tuple[int, int] | None:
     """By the score's name or its items, if its values fit: some sites score a form another way."""
     ends = vocabulary.usual_range(pair.stem) or _range_of_sum(layout.before, pair.pre, items)
     if ends is None:
@@ -67,7 +67,7 @@ def score_range(pair: Pair, layout: Layout, items: list[str]) -> tuple[int, int]
     return ends if fits else None
 
 
-def _range_of_sum(profile: Profile, total: str, items: list[str]) -> tuple[int, int] | None:
+def _range_of_sum(profile: ExtractProfile, total: str, items: list[str]) -> tuple[int, int] | None:
     """If the total is the sum of items that all have one scale."""
     rows = np.column_stack([profile.numbers(name) for name in (total, *items)])
     rows = rows[~np.isnan(rows).any(axis=1)]
@@ -90,7 +90,7 @@ class _Rank(NamedTuple):
     coarseness: int
 
 
-def _rank(pair: Pair, distinct: int) -> _Rank:
+def _rank(pair: ScorePair, distinct: int) -> _Rank:
     words, built_in = pair.stem, bool(pair.scores)
     is_item = words[-1:].isdigit() and distinct <= _MOST_ANSWERS_TO_AN_ITEM
     is_item = is_item or 0 < distinct <= _MOST_CHOICES
@@ -104,9 +104,11 @@ def _rank(pair: Pair, distinct: int) -> _Rank:
     )
 
 
-def _measurements(profile: Profile, sides: tuple[Side, ...]) -> dict[str, int]:
+def _measurements(profile: ExtractProfile, sides: tuple[Side, ...]) -> dict[str, int]:
     """The columns of numbers on these sides, with their counts of distinct values."""
-    found = {name: 0 for name in profile.questions if vocabulary.is_score(moment_of(name).stem)}
+    found = {
+        name: 0 for name in profile.questions if vocabulary.is_score(measurement_time(name).stem)
+    }
     for name, seen in profile.columns.items():
         is_answer = name not in (profile.long_form or ()) and CHECKBOX not in name
         if seen.numeric and is_answer and not not_a_measurement(profile, name):
@@ -114,7 +116,7 @@ def _measurements(profile: Profile, sides: tuple[Side, ...]) -> dict[str, int]:
     return {name: count for name, count in found.items() if profile.moments[name].side in sides}
 
 
-def _scored_pairs(layout: Layout) -> list[Pair]:
+def _scored_pairs(layout: Layout) -> list[ScorePair]:
     pairs = []
     earlier = [found for side in _EARLIER for found in find_instruments(layout.before, side)]
     later = find_instruments(layout.after, "after")
@@ -122,10 +124,10 @@ def _scored_pairs(layout: Layout) -> list[Pair]:
         stem = first.instrument.replace("-", " ")
         for second in (each for each in later if each.instrument == first.instrument):
             pre, post = f"{first.score}_before", f"{first.score}_after"
-            pairs.append(Pair(pre, post, stem, {pre: first, post: second}))
+            pairs.append(ScorePair(pre, post, stem, {pre: first, post: second}))
         if layout.surveys:
             name = first.score
             if name in layout.surveys.extract:  # a score cannot take the name of a column
                 name += "_from_items"
-            pairs.append(Pair(name, name, stem, {name: first}))
+            pairs.append(ScorePair(name, name, stem, {name: first}))
     return pairs

@@ -2,12 +2,12 @@
 
 from collections import defaultdict
 
-from sdglm._draft import screening, vocabulary
+from sdglm._draft import exclusions, vocabulary
 from sdglm._draft.instruments import find_instruments
 from sdglm._draft.layout import Layout
-from sdglm._draft.lines import Entry
-from sdglm._draft.outcome import Pair
-from sdglm._draft.profile import FEW_LEVELS, Profile, Seen
+from sdglm._draft.lines import ListEntry
+from sdglm._draft.outcome import ScorePair
+from sdglm._draft.profile import FEW_LEVELS, ColumnProfile, ExtractProfile
 from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.cells.time_words import words_of
 
@@ -20,7 +20,7 @@ _KINDS = {"text": "text with many values", "doubtful": "has values in doubt"}
 
 
 class Predictors:
-    def __init__(self, layout: Layout, pairs: list[Pair], outcome_column: str | None) -> None:
+    def __init__(self, layout: Layout, pairs: list[ScorePair], outcome_column: str | None) -> None:
         self._layout, self._pairs = layout, pairs
         self._pair = pair = pairs[0] if pairs else None
         self._post = pair.post if pair else outcome_column
@@ -55,7 +55,7 @@ class Predictors:
     def have_gaps(self) -> bool:
         return any(each.filled < _NEARLY_COMPLETE for each in self.chosen)
 
-    def _screened(self, profile: Profile) -> list[Seen]:
+    def _screened(self, profile: ExtractProfile) -> list[ColumnProfile]:
         pre = self._pair.pre if self._pair else None
         events = filter(None, (self._layout.table_events, self._layout.survey_events))
         in_use = (pre, self._post, *(profile.long_form or ()), *(each.column for each in events))
@@ -63,11 +63,11 @@ class Predictors:
         for name, seen in profile.columns.items():
             if name in in_use:
                 continue
-            reason = screening.named_as_later(profile, name)
-            reason = reason or screening.not_a_measurement(profile, name)
+            reason = exclusions.named_as_later(profile, name)
+            reason = reason or exclusions.not_a_measurement(profile, name)
             if not reason and not self._layout.surveys and (post := self._follow_up_column()):
                 known = pre if pre in profile.columns else None
-                reason = screening.follows_outcome(profile, name, known, post)
+                reason = exclusions.follows_outcome(profile, name, known, post)
             if reason:
                 self._left_out.setdefault(name, reason)
             else:
@@ -80,10 +80,10 @@ class Predictors:
             return next(iter(scored.columns.values()))
         return self._post
 
-    def _items(self, answers: list[Seen]) -> list[Entry]:
+    def _items(self, answers: list[ColumnProfile]) -> list[ListEntry]:
         profile, pair = self._layout.before, self._pair
         own = self._items_of_outcome(answers)
-        entries = [Entry(name, "an item", True) for name in profile.questions if name in own]
+        entries = [ListEntry(name, "an item", True) for name in profile.questions if name in own]
         paired = {each.pre for each in self._pairs}
         # Where the baseline score's name has no mark, that is how the file writes a baseline.
         plain = (
@@ -92,7 +92,7 @@ class Predictors:
         for seen in answers:
             moment = profile.moments[seen.name]
             if seen.name in own:
-                entries.append(Entry(seen.name, _describe(seen), seen.distinct > 1))
+                entries.append(ListEntry(seen.name, _describe(seen), seen.distinct > 1))
                 continue
             if not seen.numeric or vocabulary.background_rank(moment.stem) is not None:
                 continue
@@ -103,10 +103,10 @@ class Predictors:
             is_baseline = moment.side == "before" or (moment.side == "unmarked" and needs_no_mark)
             question = _doubt(seen) or ("" if is_baseline else _WHEN)
             question = question or ("add it to the score's own items?" if own else "")
-            entries.append(Entry(seen.name, _describe(seen, question), not question))
+            entries.append(ListEntry(seen.name, _describe(seen, question), not question))
         return entries
 
-    def _items_of_outcome(self, answers: list[Seen]) -> set[str]:
+    def _items_of_outcome(self, answers: list[ColumnProfile]) -> set[str]:
         """A built-in instrument's items, or the short scales that are named like the total."""
         profile, pair = self._layout.before, self._pair
         if pair is None:
@@ -128,9 +128,9 @@ class Predictors:
         built_in = find_instruments(profile, side)
         return named or {name for found in built_in for name in found.columns.values()}
 
-    def _covariates(self, columns: list[Seen]) -> list[Entry]:
+    def _covariates(self, columns: list[ColumnProfile]) -> list[ListEntry]:
         ranks = {each.name: self._rank(each.name) for each in columns}
-        entries: list[Entry] = []
+        entries: list[ListEntry] = []
         subjects: set[int | None] = set()
         for seen in sorted(columns, key=lambda each: (ranks[each.name] is None, ranks[each.name])):
             rank, side = ranks[seen.name], self._layout.table.moments[seen.name].side
@@ -146,7 +146,7 @@ class Predictors:
                 question = "does your question need it?"
             if not question:
                 subjects.add(rank)
-            entries.append(Entry(seen.name, _describe(seen, question), not question))
+            entries.append(ListEntry(seen.name, _describe(seen, question), not question))
         return entries
 
     def _rank(self, name: str) -> int | None:
@@ -157,7 +157,7 @@ class Predictors:
         return rank
 
 
-def _doubt(seen: Seen) -> str:
+def _doubt(seen: ColumnProfile) -> str:
     if seen.distinct < 2:
         return "will it vary in later extracts?"
     if seen.kind == "text" or (not seen.numeric and seen.distinct > FEW_LEVELS):
@@ -165,7 +165,7 @@ def _doubt(seen: Seen) -> str:
     return "is it filled in often enough?" if seen.filled <= _MOSTLY_FILLED else ""
 
 
-def _describe(seen: Seen, question: str = "") -> str:
+def _describe(seen: ColumnProfile, question: str = "") -> str:
     codes = " with missing codes" if seen.missing_codes else ""
     facts = f"{_KINDS.get(seen.kind, seen.kind)}{codes}, {seen.filled:.0%} filled"
     return f"{facts}: {question}" if question else facts

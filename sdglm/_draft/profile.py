@@ -12,16 +12,16 @@ import pandas as pd
 from sdglm._arrays import Flags, Floats
 from sdglm._cohort.variables.leakage import name_words
 from sdglm._design.terms.dtypes import is_categorical
-from sdglm._draft.series import moments_of
+from sdglm._draft.series import measurement_times
 from sdglm._errors import Fault, Group, InputError
 from sdglm._extracts.cells.cleaning import clean
 from sdglm._extracts.cells.codes import placeholder_faults
 from sdglm._extracts.cells.column import Column
-from sdglm._extracts.cells.date_spellings import readings
+from sdglm._extracts.cells.date_spellings import date_readings
 from sdglm._extracts.cells.names import normalise_name
-from sdglm._extracts.cells.time_words import Moment, moment_of
+from sdglm._extracts.cells.time_words import MeasurementTime, measurement_time
 from sdglm._extracts.extract import Extract
-from sdglm._extracts.redcap.dictionary import Field
+from sdglm._extracts.redcap.dictionary import DictionaryField
 from sdglm._extracts.values import read_values
 
 FEW_LEVELS = 12
@@ -36,7 +36,7 @@ Kind = Literal["number", "category", "tick box", "date", "text", "empty", "doubt
 
 
 @dataclass(frozen=True)
-class Seen:
+class ColumnProfile:
     """A column, as it will be read once the lines that `sdglm check` is sure of are pasted."""
 
     name: str
@@ -48,30 +48,32 @@ class Seen:
 
 
 @dataclass(frozen=True)
-class Profile:
+class ExtractProfile:
     extract: Extract
     paths: list[str]
-    fields: dict[str, Field]  # the dictionary's, by folded name
+    fields: dict[str, DictionaryField]  # the dictionary's, by normalised name
     rows: Flags  # those of the extract that are looked at
 
-    def within(self, flags: Flags) -> "Profile":
+    def within(self, flags: Flags) -> "ExtractProfile":
         """Of some of these rows."""
         rows = self.rows.copy()
         rows[rows] = flags
-        return Profile(self.extract, self.paths, self.fields, rows)
+        return ExtractProfile(self.extract, self.paths, self.fields, rows)
 
     @cached_property
     def names(self) -> list[str]:
         return [name for name in self.extract.names if not self.extract.is_repeated(name)]
 
     @cached_property
-    def columns(self) -> dict[str, Seen]:
+    def columns(self) -> dict[str, ColumnProfile]:
         return {name: self._look_at(name) for name in self.names}
 
     @cached_property
-    def moments(self) -> dict[str, Moment]:
+    def moments(self) -> dict[str, MeasurementTime]:
         filled = dict.fromkeys(self.questions, 1.0)
-        return moments_of(filled | {name: each.filled for name, each in self.columns.items()})
+        return measurement_times(
+            filled | {name: each.filled for name, each in self.columns.items()}
+        )
 
     @cached_property
     def forms(self) -> dict[str, str]:
@@ -110,7 +112,7 @@ class Profile:
 
     @property
     def surgery_date(self) -> str | None:
-        plain = (name for name in self.dates if moment_of(name).side == "unmarked")
+        plain = (name for name in self.dates if measurement_time(name).side == "unmarked")
         return next((name for name in plain if re.search(_SURGERY, name_words(name))), None)
 
     @cached_property
@@ -138,11 +140,11 @@ class Profile:
         values: Floats = self.answers(name).map(lambda cell: cell.number, float)
         return values
 
-    def _look_at(self, name: str) -> Seen:
+    def _look_at(self, name: str) -> ColumnProfile:
         try:
             column = self.cells(name)
         except InputError:
-            return Seen(name, "doubtful", 0, 0, numeric=False)
+            return ColumnProfile(name, "doubtful", 0, 0, numeric=False)
         faults = self._faults(column)
         codes = frozenset(cell for each in faults if _is_missing_code(each) for cell in each.cells)
         column = column.without(codes)
@@ -152,7 +154,7 @@ class Profile:
         filled = with_value * self.rows_a_patient / max(len(self.patients), 1)
         kind = self._kind(column, len(cells))
         numeric = kind != "date" and numbers > len(cells) / 2
-        return Seen(name, kind, len(cells), filled, numeric, codes)
+        return ColumnProfile(name, kind, len(cells), filled, numeric, codes)
 
     def _read(self, column: Column) -> pd.Series:
         return read_values(column, self.extract.source, "covariate", [])
@@ -169,7 +171,7 @@ class Profile:
         if not sample:
             return "empty"
         spelled = any(cell.number is None for cell in sample)
-        if (spelled or "date" in name_words(column.name)) and all(map(readings, sample)):
+        if (spelled or "date" in name_words(column.name)) and all(map(date_readings, sample)):
             return "date"
         try:
             values = self._read(column)

@@ -5,7 +5,13 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 
-from sdglm._extracts.cells.time_words import VISIT, Moment, Side, moment_of, without_match
+from sdglm._extracts.cells.time_words import (
+    VISIT,
+    MeasurementTime,
+    Side,
+    measurement_time,
+    without_match,
+)
 
 # As in "preoks" and "okspost", but also in "pregnant" and "posture", so these need a twin.
 _JOINED = re.compile(r"^(pre|post)(?:op)?(?=\w\w)|(?<=\w\w)(pre|post|bl|fu)(?:op)?$")
@@ -18,9 +24,9 @@ _DROPOUT = 0.9  # a later questionnaire is filled in at most this often, relativ
 _Series = dict[tuple[str, str], dict[int, str]]  # (label such as "t", stem) -> number -> name
 
 
-def moments_of(filled: Mapping[str, float]) -> dict[str, Moment]:
+def measurement_times(filled: Mapping[str, float]) -> dict[str, MeasurementTime]:
     """For names that belong together, each with the share of its cells that are filled."""
-    moments = {name: moment_of(name) for name in filled}
+    moments = {name: measurement_time(name) for name in filled}
     _read_joined_words(moments)
     for pattern in (VISIT, _QUESTIONNAIRE, _LAST_NUMBER):
         _read_numbers(moments, pattern, filled)
@@ -28,9 +34,9 @@ def moments_of(filled: Mapping[str, float]) -> dict[str, Moment]:
     return moments
 
 
-def _read_joined_words(moments: dict[str, Moment]) -> None:
+def _read_joined_words(moments: dict[str, MeasurementTime]) -> None:
     joined = {
-        name: Moment(
+        name: MeasurementTime(
             without_match(found),
             "before" if found[found.lastindex or 0] in ("pre", "bl") else "after",
         )
@@ -47,7 +53,7 @@ def _read_joined_words(moments: dict[str, Moment]) -> None:
 
 
 def _read_numbers(
-    moments: dict[str, Moment], pattern: re.Pattern[str], filled: Mapping[str, float]
+    moments: dict[str, MeasurementTime], pattern: re.Pattern[str], filled: Mapping[str, float]
 ) -> None:
     """A number is a time only beside others: t1 is the baseline unless there is a t0."""
     series: _Series = defaultdict(dict)
@@ -61,16 +67,20 @@ def _read_numbers(
         evidence = [times[label, stem]] if (label, stem) in times else alike
         for number, name in names.items():
             if is_first := [number == min(each) for each in evidence if number in each]:
-                moments[name] = Moment(stem, "before" if all(is_first) else "after", visit=number)
+                moments[name] = MeasurementTime(
+                    stem, "before" if all(is_first) else "after", visit=number
+                )
             elif pattern is VISIT:
-                moments[name] = Moment(stem, _SIDE_OF_LONE_VISIT.get(number, "after"), visit=number)
+                moments[name] = MeasurementTime(
+                    stem, _SIDE_OF_LONE_VISIT.get(number, "after"), visit=number
+                )
             elif sorted(names) == [1, 2] and number == 2:
                 moments[name] = replace(moments[name], side="unsure")
 
 
 def _numbers_that_are_times(
     series: _Series,
-    moments: dict[str, Moment],
+    moments: dict[str, MeasurementTime],
     filled: Mapping[str, float],
     *,
     may_number_items: bool,
@@ -90,7 +100,7 @@ def _numbers_that_are_times(
     return times
 
 
-def _read_plain_twins(moments: dict[str, Moment], filled: Mapping[str, float]) -> None:
+def _read_plain_twins(moments: dict[str, MeasurementTime], filled: Mapping[str, float]) -> None:
     """Beside "oks_baseline", a plain "oks" is some other time."""
     baselines = {each.stem: name for name, each in moments.items() if each.side == "before"}
     for name, moment in moments.items():

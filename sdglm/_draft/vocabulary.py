@@ -62,8 +62,8 @@ _CODE = re.compile(r"\b(profile|state|code|icd|opcs|cpt|snomed|drg)(?![a-z])")
 
 def background_rank(words: str) -> int | None:
     """The place of a usual covariate. The whole name must fit: "age at death" is none."""
-    subject = " ".join(_FILLER.sub("", words).split())
-    return next((n for n, each in enumerate(_BACKGROUND) if re.fullmatch(each, subject)), None)
+    topic = " ".join(_FILLER.sub("", words).split())
+    return next((n for n, each in enumerate(_BACKGROUND) if re.fullmatch(each, topic)), None)
 
 
 def usual_unit(words: str) -> str | None:
@@ -73,8 +73,8 @@ def usual_unit(words: str) -> str | None:
 
 def provider_rank(words: str) -> int | None:
     """The whole name must fit: "hospital stay" and "insurance provider" are none."""
-    subject = " ".join(_PROVIDER_FILLER.sub("", words).split())
-    return next((n for n, each in enumerate(_PROVIDERS) if re.fullmatch(each, subject)), None)
+    topic = " ".join(_PROVIDER_FILLER.sub("", words).split())
+    return next((n for n, each in enumerate(_PROVIDERS) if re.fullmatch(each, topic)), None)
 
 
 def is_revision(words: str) -> bool:

@@ -8,15 +8,15 @@ from sdglm._errors import FOR_THE_RECORD, Concern
 from sdglm._extracts.cells.cell import Cell
 from sdglm._extracts.cells.column import Column
 from sdglm._extracts.cells.date_spellings import (
-    CERTAIN,
     FIRST_SERIAL,
     LAST_SERIAL,
     ORDERS,
+    UNAMBIGUOUS,
     YEAR_LIMIT,
     Readings,
+    date_readings,
     is_clock_time,
     is_period,
-    readings,
 )
 from sdglm._extracts.extract import Extract
 from sdglm._extracts.files.stat_packages import SheetFrom1960
@@ -44,20 +44,20 @@ def read_dates(column: Column, extract: Extract, *, births: bool = False) -> Any
     spellings: dict[int, list[_Spelled]] = defaultdict(list)  # by file
     first_year = _FIRST_YEAR_OF_BIRTH if births else _FIRST_YEAR
     for cell in column.cells:
-        found = readings(cell, births=births, year_first=setting == "ymd")
+        found = date_readings(cell, births=births, year_first=setting == "ymd")
         if not cell.text:
             moments.append(None)
             continue
         if not found:
             raise _no_date(column, cell, births)
-        if CERTAIN not in found and cell.file not in orders:
+        if UNAMBIGUOUS not in found and cell.file not in orders:
             orders[cell.file] = setting or _order_of_file(column, extract, cell.file)
-        moment = found.get(CERTAIN) or _in_order(column, cell, found, orders[cell.file])
+        moment = found.get(UNAMBIGUOUS) or _in_order(column, cell, found, orders[cell.file])
         if not first_year <= moment.year < YEAR_LIMIT:
             remedy = f"Correct it or, if it means no date, add {column.setting('missing', cell)}"
             raise column.refusal(cell, "is not a plausible date", remedy)
         moments.append(moment)
-        spellings[cell.file].append(_Spelled(cell, CERTAIN in found, moment.day <= 12))
+        spellings[cell.file].append(_Spelled(cell, UNAMBIGUOUS in found, moment.day <= 12))
     for spelled in spellings.values():
         _refuse_swapped(column, spelled)
     return column.spread(moments, "datetime64[s]")
@@ -139,7 +139,7 @@ def _order_of_file(column: Column, extract: Extract, file: int) -> str | None:
 
 
 def _orders_shown(cells: list[Cell]) -> set[str]:
-    found = [each for each in map(readings, cells) if each and CERTAIN not in each]
+    found = [each for each in map(date_readings, cells) if each and UNAMBIGUOUS not in each]
     fitting = ([order for order in ORDERS if order in each] for each in found)
     shown = {orders[0] for orders in fitting if len(orders) == 1}
 

@@ -13,9 +13,9 @@ from sdglm._extracts.cells.column import Column
 from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.files.decimals import read_cells
 from sdglm._extracts.files.detect import add_unpacked_size, read_sheets
-from sdglm._extracts.files.limits import Tally
+from sdglm._extracts.files.limits import SizeTally
 from sdglm._extracts.files.reduced import is_reduced, read_reduced
-from sdglm._extracts.files.sheet import Request, Sheet, unreadable
+from sdglm._extracts.files.sheet import ReadRequest, Sheet, unreadable
 from sdglm._extracts.files.stat_packages import is_sas_catalogue, with_sas_labels
 from sdglm._extracts.redcap.dictionary import read_dictionary
 from sdglm._extracts.redcap.export import as_raw_export
@@ -167,8 +167,8 @@ def read_files(
 ) -> list[list[Sheet]]:
     """Return the tables in each of a source's files."""
     request, unpacked = (
-        Request(source, frozenset(map(normalise_name, expected)), frozenset(used)),
-        Tally(),
+        ReadRequest(source, frozenset(map(normalise_name, expected)), frozenset(used)),
+        SizeTally(),
     )
     for file in snapshot.with_role(section):
         add_unpacked_size(file.name, file.content, unpacked)
@@ -193,7 +193,7 @@ def read_files(
     return [[with_dictionaries(sheet) for sheet in sheets] for sheets in files]
 
 
-def _sheets_of(file: SourceFile, request: Request) -> list[Sheet]:
+def _sheets_of(file: SourceFile, request: ReadRequest) -> list[Sheet]:
     if is_reduced(file.content):
         return read_reduced(file.name, file.content)
     return read_sheets(file.name, file.content, request)

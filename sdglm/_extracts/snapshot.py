@@ -10,7 +10,7 @@ from typing import Self
 
 from sdglm._errors import InputError
 from sdglm._extracts.cells.names import natural_order
-from sdglm._extracts.files.limits import Tally, check_size
+from sdglm._extracts.files.limits import SizeTally, check_size
 from sdglm._extracts.remote import expand_url, read_url, url_size, url_stamp
 from sdglm._extracts.transient import SourceChangedError, TransientSourceError
 from sdglm._remote import locate
@@ -59,7 +59,7 @@ def take_snapshot(study: Study, as_of: date | None = None) -> Snapshot:
     if study.surveys:
         sources["surveys"] = study.surveys
     listing = _list_files(study.folder, sources)
-    tallies = {role: Tally(unpacked=False) for role, _, _ in listing}
+    tallies = {role: SizeTally(unpacked=False) for role, _, _ in listing}
     for role, name, _ in listing:
         tallies[role].add_size(name, _size(locate(study.folder, name)))
     read: dict[str, SourceFile] = {}  # one export may be both sources

@@ -9,12 +9,12 @@ import pandas as pd
 
 from sdglm._errors import FOR_THE_RECORD, Concern, Note
 from sdglm._extracts.cells.cell import OUT_OF_RANGE, Cell, cell_of
-from sdglm._extracts.cells.cleaning import listed
+from sdglm._extracts.cells.cleaning import listed_codes
 from sdglm._extracts.cells.codes import code_fault
 from sdglm._extracts.cells.column import Column
-from sdglm._extracts.cells.date_spellings import is_clock_time, readings
+from sdglm._extracts.cells.date_spellings import date_readings, is_clock_time
 from sdglm._extracts.cells.names import matches_any, natural_order, normalise_name
-from sdglm._extracts.cells.sentinels import is_mark, likely_codes
+from sdglm._extracts.cells.sentinels import is_placeholder, likely_missing_codes
 from sdglm._extracts.files.decimals import refuse_doubtful, refuse_unreadable
 from sdglm._faults import refusal_of
 from sdglm._study.sources import Source
@@ -86,7 +86,7 @@ def _mixed(column: Column, words: list[Cell], kind: Kind) -> Exception:
 
 def _refuse_disguised(column: Column, words: list[Cell]) -> None:
     """Dates and measurements would otherwise become categories."""
-    if all(readings(cell) or cell.text.startswith(OUT_OF_RANGE) for cell in words):
+    if all(date_readings(cell) or cell.text.startswith(OUT_OF_RANGE) for cell in words):
         remedy = "Leave the column out of the model; `birth_date` in [table] gives an age"
         raise column.refusal(words[0], "is a date", remedy)
     if len(words) > _MOST_NUMBERED_LEVELS and all(map(is_clock_time, words)):
@@ -101,9 +101,9 @@ def _refuse_disguised(column: Column, words: list[Cell]) -> None:
 
 def _numbers(column: Column, source: Source, kind: Kind, notes: list[Note]) -> pd.Series:
     values = column.map(lambda cell: cell.number, float)
-    valid = listed(column, source.valid)
+    valid = listed_codes(column, source.valid)
     vouched = [cell.number for cell in column.cells if cell.number is not None and cell in valid]
-    if codes := likely_codes(values[~np.isnan(values)], vouched):
+    if codes := likely_missing_codes(values[~np.isnan(values)], vouched):
         raise refusal_of([code_fault(column, codes, covariate=kind == "covariate")])
     if any(cell.padded for cell in column.cells):
         message = (
@@ -137,7 +137,7 @@ def _categories(column: Column, notes: list[Note]) -> pd.Series:
             "were merged; to keep them apart, export them with a letter in front."
         )
         notes.append(MERGED_LEVELS.plain(message))
-    if marks := [name for name in usual.values() if is_mark(name)]:
+    if marks := [name for name in usual.values() if is_placeholder(name)]:
         advice = f"If it means no value, list it under [{column.section}.missing]."
         line = column.setting("missing", *map(cell_of, marks))
         message = (

@@ -13,7 +13,7 @@ from sdglm._instruments import eq5d, joints, promis
 from sdglm._instruments.answers import ITEM_CODING
 from sdglm._instruments.instrument import Instrument, Item, from_description
 from sdglm._study.loading import suggestion
-from sdglm._study.sources import CustomInstrument, Score
+from sdglm._study.sources import CustomInstrument, ScoreSection
 
 BUILT_IN = {
     "promis-global-physical": promis.PHYSICAL,
@@ -46,7 +46,7 @@ class Scorer:
 
 
 def make_scorer(
-    place: str, score: Score, described: dict[str, CustomInstrument], names: list[str]
+    place: str, score: ScoreSection, described: dict[str, CustomInstrument], names: list[str]
 ) -> Scorer:
     """Find the columns of a score's items, and refuse a score that lacks one.
 
@@ -66,7 +66,7 @@ def make_scorer(
 
 
 def lone_item(
-    place: str, score: Score, described: dict[str, CustomInstrument], name: str
+    place: str, score: ScoreSection, described: dict[str, CustomInstrument], name: str
 ) -> Item | None:
     """Return the item that a column would be, in a file that need not have the other items."""
     instrument = instrument_of(place, score, described)
@@ -90,7 +90,9 @@ def lone_item(
     )
 
 
-def instrument_of(place: str, score: Score, described: dict[str, CustomInstrument]) -> Instrument:
+def instrument_of(
+    place: str, score: ScoreSection, described: dict[str, CustomInstrument]
+) -> Instrument:
     """Return the instrument that a score names, whether described in the study or built in."""
     if score.instrument in described:
         return from_description(described[score.instrument])
@@ -119,7 +121,9 @@ def _letters(name: str) -> str:
     return re.sub(r"[\W_]|(?<!\d)0(?=\d)", "", name.casefold())
 
 
-def _columns(place: str, score: Score, instrument: Instrument, names: list[str]) -> dict[str, str]:
+def _columns(
+    place: str, score: ScoreSection, instrument: Instrument, names: list[str]
+) -> dict[str, str]:
     def existing(pattern: str) -> list[str]:
         if found := expand(pattern, names):
             return found

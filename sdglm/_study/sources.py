@@ -58,7 +58,7 @@ class StudySection(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
 
-class Score(StudySection):
+class ScoreSection(StudySection):
     """A table under `scores`: a column that is computed from an instrument's items."""
 
     instrument: Name
@@ -102,7 +102,7 @@ class Source(StudySection):
     recode: dict[str, dict[str, Code]] = Field(default_factory=dict)
     categorical: Names = ()
     keep: dict[str, Codes] = Field(default_factory=dict)
-    scores: dict[str, Score] = Field(default_factory=dict)
+    scores: dict[str, ScoreSection] = Field(default_factory=dict)
 
     @field_validator("encoding")
     @classmethod

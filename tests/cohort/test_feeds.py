@@ -147,8 +147,8 @@ def test_fishers_test_against_counting():
 
 def test_a_quarterly_feed_may_be_silent_for_a_quarter():
     mailings = np.concatenate([np.arange(start, start + 20) for start in range(0, 800, 91)])
-    assert not shortfall.is_silent(mailings, mailings.max() + 80)
-    assert shortfall.is_silent(mailings, mailings.max() + 120)
+    assert not shortfall.has_stopped(mailings, mailings.max() + 80)
+    assert shortfall.has_stopped(mailings, mailings.max() + 120)
 
 
 @pytest.mark.parametrize("monthly", simulated.SIZES)

@@ -14,7 +14,7 @@ from pyarrow import parquet
 
 from sdglm import InputError
 from sdglm._extracts.files.detect import read_sheets
-from sdglm._extracts.files.sheet import Request
+from sdglm._extracts.files.sheet import ReadRequest
 from sdglm._study.sources import Source
 from tests.helpers.studies import note, patients, single
 
@@ -23,7 +23,7 @@ TABLE = [["id", "site", "age"], ["7", "Zürich Nord", "61"], ["8", "", "70"], ["
 
 
 def read(content, expected=("id", "age"), **settings):
-    request = Request(Source(path="t", **settings), frozenset(expected))
+    request = ReadRequest(Source(path="t", **settings), frozenset(expected))
     sheet = read_sheets("t", content.encode() if isinstance(content, str) else content, request)[0]
     rows = [sheet.header, *(sheet.row(int(i)) for i in np.flatnonzero(~sheet.blank()))]
     named = [i for i, heading in enumerate(sheet.header) if heading]

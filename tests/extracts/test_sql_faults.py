@@ -13,9 +13,9 @@ import sqlalchemy as sa
 from pyarrow import parquet
 
 from sdglm import InputError
-from sdglm._extracts.sql import query as sql
 from sdglm._extracts.sql.failures import query_failure
 from sdglm._extracts.sql.parameter import statement
+from sdglm._extracts.sql.query import run_query
 from sdglm._extracts.transient import TransientSourceError
 from sdglm._study.sources import Source
 from tests.helpers.sql_study import study
@@ -25,7 +25,7 @@ AS_OF = date(2024, 3, 31)
 
 
 def read(query, **keys):
-    content = sql.run_query(Source(query=query, url_env="WAREHOUSE", **keys), AS_OF)
+    content = run_query(Source(query=query, url_env="WAREHOUSE", **keys), AS_OF)
     columns = parquet.ParquetFile(io.BytesIO(content)).read().columns
     return [list(row) for row in zip(*(column.to_pylist() for column in columns), strict=True)]
 
@@ -68,7 +68,7 @@ def test_a_driver_that_cannot_be_stopped_is_left_behind(sqlite, monkeypatch):
     def add_function(connection, *_):
         connection.connection.driver_connection.create_function("hang", 0, release.wait)
 
-    monkeypatch.setattr(sql, "_prepare", add_function)
+    monkeypatch.setattr("sdglm._extracts.sql.query._prepare", add_function)
     with pytest.raises(TransientSourceError, match="timed out"):
         read("SELECT hang()", timeout=0.2)
     release.set()

@@ -11,7 +11,7 @@ from pyarrow import parquet
 
 from sdglm._extracts.extract import read_extract
 from sdglm._extracts.files.detect import read_sheets
-from sdglm._extracts.files.sheet import Request
+from sdglm._extracts.files.sheet import ReadRequest
 from sdglm._extracts.snapshot import Snapshot, SourceFile
 from sdglm._study.sources import Source
 from tests.helpers.studies import patients, single
@@ -58,7 +58,7 @@ def test_a_count_is_read_by_its_format(folder, kind, formats, stored, meant):
     shown = {f"v{n}": each for n, each in enumerate(formats.split())}
     frame = pd.DataFrame({name: [float(stored), np.nan] for name in shown}).assign(n=1)
     content = write(folder, kind, frame, variable_format=shown)
-    sheet = read_sheets("table", content, Request(Source(path="table")))[0]
+    sheet = read_sheets("table", content, ReadRequest(Source(path="table")))[0]
     assert sheet.row(0)[:-1] == [meant] * len(shown)
     assert set(sheet.row(1)[:-1]) <= {"", "nan"}
 
@@ -134,7 +134,7 @@ def test_spss_user_missing_ranges_texts_and_dates(folder):
     frame = pd.DataFrame({"n": [-3.0, 1], "text": ["X", "a"], "day": [86_400.0, SPSS]})
     ranges = {"n": [{"lo": -9, "hi": -1}], "text": ["X"], "day": [86_400.0]}
     content = write(folder, "sav", frame, missing_ranges=ranges, variable_format={"day": "DATE11"})
-    sheet = read_sheets("table", content, Request(Source(path="table")))[0]
+    sheet = read_sheets("table", content, ReadRequest(Source(path="table")))[0]
     assert set(sheet.row(0)) <= {"", "nan"} and sheet.row(1) == ["1", "a", DAY]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sdglm._extracts.cells.sentinels import likely_codes
+from sdglm._extracts.cells.sentinels import likely_missing_codes
 from tests.helpers.studies import note, patients, removed, single
 
 CLEAN = patients()
@@ -56,7 +56,7 @@ def test_a_code_can_be_vouched_for(folder):
     ],
 )
 def test_which_numbers_look_like_codes(values, code):
-    assert likely_codes(np.array(values, float), [])[:1] == ([code] if code else [])
+    assert likely_missing_codes(np.array(values, float), [])[:1] == ([code] if code else [])
 
 
 def test_rows_are_numbered_as_a_spreadsheet_shows_them(folder):

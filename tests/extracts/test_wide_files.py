@@ -11,9 +11,7 @@ import pytest
 from pyarrow import csv as arrow_csv
 from pyarrow import parquet
 
-from sdglm._extracts.files import csv_blocks as separated
-from sdglm._extracts.files import stat_packages as typed
-from sdglm._extracts.files import text
+from sdglm._extracts.files import csv_blocks, stat_packages, text
 from sdglm._study import load_study
 from sdglm.flows._engine.steps import Steps
 from sdglm.tasks._store import objects
@@ -33,7 +31,7 @@ def digest(tmp_path_factory):
 @pytest.fixture
 def small_blocks(monkeypatch):
     monkeypatch.setattr(text, "PIECE_BYTES", 16)
-    monkeypatch.setattr(separated, "BLOCK_BYTES", 100)
+    monkeypatch.setattr(csv_blocks, "BLOCK_BYTES", 100)
 
 
 def calls_to(monkeypatch, owner, name):
@@ -68,7 +66,7 @@ def test_parquet_decodes_only_the_used_columns(folder, digest, monkeypatch):
 @pytest.mark.parametrize("kind", ["sav", "dta", "xport"])
 def test_statistical_files_decode_only_the_used_columns(folder, digest, monkeypatch, kind):
     calls = calls_to(monkeypatch, pyreadstat, f"read_{kind}")
-    monkeypatch.setattr(typed, "_BYTES_A_READ", 1000)
+    monkeypatch.setattr(stat_packages, "_BYTES_A_READ", 1000)
     assert folder.cohort(single(), table=saved(WIDE, kind, folder)).digest == digest
     assert {name for _, (data, _) in calls for name in data if len(data[name])} == set(USED)
 
@@ -78,7 +76,7 @@ def test_statistical_files_decode_only_the_used_columns(folder, digest, monkeypa
 def test_text_decodes_other_columns_only_at_its_margins(
     folder, small_blocks, monkeypatch, pack, encoding
 ):
-    monkeypatch.setattr(separated, "BLOCK_BYTES", 1000)
+    monkeypatch.setattr(csv_blocks, "BLOCK_BYTES", 1000)
     frame = patients(600).assign(q1=1, remark=["two\r\nlines"] + [""] * 599)
     frame["operated"] = "2022-03-31"
     calls = calls_to(monkeypatch, arrow_csv, "read_csv")
@@ -91,7 +89,7 @@ def test_text_decodes_other_columns_only_at_its_margins(
 def test_a_scores_items_and_a_redcap_export_need_no_other_column(folder, monkeypatch):
     items = {f"PROMIS_Global_{n}": np.arange(40) % 5 + 1 for n in (3, 6, 7, 8)}
     frame = WIDE.assign(redcap_data_access_group="a", **items)
-    calls = calls_to(monkeypatch, separated, "packed")
+    calls = calls_to(monkeypatch, csv_blocks, "packed")
     score = '[table.scores.physical]\ninstrument = "promis-global-physical"\nversion = "1.2"'
     assert folder.cohort(single(score, covariates=["physical"]), table=frame).rows == 40
     assert not calls

@@ -9,7 +9,7 @@ from sdglm._arrays import Floats, Ints
 from sdglm._cohort.feeds.shortfall import (
     PAST,
     Shortfall,
-    is_silent,
+    has_stopped,
     response_shortfall,
     volume_shortfall,
 )
@@ -54,7 +54,7 @@ def feed_notes(study: Study, timeline: Timeline, as_of: date | None) -> list[Not
         return []
     # With no as-of date, an extract that ends is closed and not stale.
     today, live = (as_of - _EPOCH).days if as_of else int(days.max()), as_of is not None
-    whole = _Watch(study, timeline, today, live=live)
+    whole = _FeedMonitor(study, timeline, today, live=live)
     notes, column = whole.notes(), study.gates.feeds_by
     told = {note.code for note in notes}
     for name, site in timeline.by_site():
@@ -66,13 +66,13 @@ def feed_notes(study: Study, timeline: Timeline, as_of: date | None) -> list[Not
                 message=f"Where {column!r} is {name!r}: {note.message}",
                 public=f"For one value of {column!r}: {note.public}",
             )
-            for note in _Watch(study, site, today, live=live).notes()
+            for note in _FeedMonitor(study, site, today, live=live).notes()
             if note.code not in told
         ]
     return notes
 
 
-class _Watch:
+class _FeedMonitor:
     def __init__(self, study: Study, timeline: Timeline, today: int, *, live: bool) -> None:
         self.study, self.timeline, self.today, self.live = study, timeline, today, live
         gates = study.gates
@@ -89,7 +89,7 @@ class _Watch:
         one_table = self.study.surveys is None
         if one_table and window and len(days) and days.max() <= self.today - window[0]:
             until -= window[1]  # such a table may list a patient only once follow-up is over
-        if is_silent(days, until):
+        if has_stopped(days, until):
             return self._stale(STALE_OPERATIONS, "operation", days)
         return self._fewer(FEWER_OPERATIONS, "operations", days, until)
 
@@ -99,7 +99,7 @@ class _Watch:
             ("survey", timeline.surveys),
             ("post-op survey", timeline.later_surveys),
         ):
-            if is_silent(days, self.arrived):
+            if has_stopped(days, self.arrived):
                 return self._stale(STALE_SURVEYS, what, days)
         return self._fewer(FEWER_SURVEYS, "surveys", timeline.surveys, self.arrived)
 

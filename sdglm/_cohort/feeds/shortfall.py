@@ -39,7 +39,7 @@ class Shortfall:
     recent: bool  # whether it ended in the last `PAST` days
 
 
-def is_silent(days: Ints, until: int) -> bool:
+def has_stopped(days: Ints, until: int) -> bool:
     """Whether the wait since the newest record is too long for the feed's own rhythm.
 
     If k days of the T before it had a record, and such days come at random at an unknown rate,

@@ -48,7 +48,7 @@ def read_endings(study: Study, table: Records, as_of: date | None) -> Endings:
     everyone = np.arange(len(table))
     days, columns, faults = np.full(len(table), np.inf), np.full(len(table), "", object), Faults()
     # Of two dates on one day the first in this order stands, so a poor outcome does.
-    for name in (*columns_with(study, "poor"), *columns_with(study, "exclude")):
+    for name in (*ending_columns(study, "poor"), *ending_columns(study, "exclude")):
         with faults.gathering(Group.NAMES):
             if name not in table.extract:
                 file = table.extract.sheets[-1].name
@@ -65,7 +65,7 @@ def read_endings(study: Study, table: Records, as_of: date | None) -> Endings:
     return Endings(days, columns)
 
 
-def columns_with(study: Study, rule: str) -> list[str]:
+def ending_columns(study: Study, rule: str) -> list[str]:
     """Return the columns in `ends_follow_up` that have this rule, "poor" or "exclude"."""
     return sorted(name for name, each in study.outcome.ends_follow_up.items() if each == rule)
 
@@ -93,7 +93,7 @@ def ending_meaning(study: Study) -> str:
     if outcome.poor_value is not None:
         taken_as = f"{'a later score of' if outcome.pre else 'the outcome'} {outcome.poor_value}"
     for rule, fate in {"poor": f"counts as {taken_as}", "exclude": "is left out"}.items():
-        if names := columns_with(study, rule):
+        if names := ending_columns(study, rule):
             sentences += f" A patient with a date in {' or '.join(names)} before follow-up {fate}."
     return sentences
 

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Ints
-from sdglm._cohort.linking import surveys as linking
 from sdglm._cohort.linking import timing
+from sdglm._cohort.linking.surveys import candidate_surveys, link_after
 from sdglm._cohort.rows.records import Records
 from sdglm._cohort.variables.offered import Variables
 from sdglm._cohort.variables.selection import ChosenVariable, Selection
 from sdglm._errors import FOR_THE_RECORD, Concern, Note, public_error
-from sdglm._extracts.cells.time_words import moment_of
+from sdglm._extracts.cells.time_words import measurement_time
 from sdglm._study import Study
 
 UNUSED_TIME_POINT = Concern("unused-time-point", FOR_THE_RECORD)
@@ -41,7 +41,7 @@ def link_interim(
     for point in points:
         pairs = _candidates(study, point, table, surveys, linked["post"])
         choices = [choice for choice in selection.interim if choice.origin == point]
-        found[point] = linking.link_after(
+        found[point] = link_after(
             pairs[free[pairs["survey"]]],
             len(table),
             partial(_answers_given, variables, choices),
@@ -51,7 +51,9 @@ def link_interim(
     return found
 
 
-def happened(study: Study, table: Records, choice: ChosenVariable, records: Ints) -> pd.Series:
+def event_indicator(
+    study: Study, table: Records, choice: ChosenVariable, records: Ints
+) -> pd.Series:
     """Turn a column of dates, as of readmission, into an indicator.
 
     It is 1 for a date before the post-op window opens, and otherwise 0.
@@ -107,8 +109,8 @@ def _candidates(
     if not timing.is_dated(study):
         if events and _named_as_later(events, study.surveys.post_event):
             raise _too_late(point)
-        return linking.candidates(table.about, surveys.about, ranks, None)
-    pairs = linking.candidates(table.about, surveys.about, ranks, window or timing.ANY_DAY_AFTER)
+        return candidate_surveys(table.about, surveys.about, ranks, None)
+    pairs = candidate_surveys(table.about, surveys.about, ranks, window or timing.ANY_DAY_AFTER)
     if study.windows.post:
         limit = np.full(len(pairs), study.windows.post[0])
     else:
@@ -125,7 +127,9 @@ def _candidates(
 
 def _named_as_later(events: tuple[str, ...], post_events: tuple[str, ...]) -> bool:
     """As "month_24" is than "month_12"."""
-    own, outcome = ([moment_of(name).days for name in each] for each in (events, post_events))
+    own, outcome = (
+        [measurement_time(name).days for name in each] for each in (events, post_events)
+    )
     return any(day and other and day >= other for day in own for other in outcome)
 
 

@@ -13,7 +13,7 @@ Window = tuple[int, int]
 Scored = Callable[[Ints], Flags | Ints]
 
 
-def candidates(
+def candidate_surveys(
     operations: pd.DataFrame, surveys: pd.DataFrame, ranks: Ints, window: Window | None
 ) -> pd.DataFrame:
     """Pairs of an `operation` and a `survey` of the same patient, `days` apart.

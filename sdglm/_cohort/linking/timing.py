@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Flags, Floats, Ints
-from sdglm._cohort.linking import surveys as linking
+from sdglm._cohort.linking.surveys import Window, candidate_surveys, link_after, link_before
 from sdglm._cohort.rows.records import Records
 from sdglm._cohort.variables.offered import Variables
 from sdglm._cohort.variables.selection import ChosenVariable, Selection
@@ -106,9 +106,9 @@ def link(
             "values could become covariates. Take it out of `events` in [table]."
         )
 
-    def pairs(events: tuple[str, ...], key: str, window: linking.Window) -> pd.DataFrame:
+    def pairs(events: tuple[str, ...], key: str, window: Window) -> pd.DataFrame:
         ranks = surveys.event_ranks(events, key) if events else np.zeros(len(surveys), np.int64)
-        return linking.candidates(table.about, surveys.about, ranks, window if dated else None)
+        return candidate_surveys(table.about, surveys.about, ranks, window if dated else None)
 
     def answered(choices: list[ChosenVariable], records: Ints) -> Flags:
         found = np.zeros(len(records), bool)
@@ -128,7 +128,7 @@ def link(
                 "with `pre = [-90, 0]` in [windows] or `pre_event` in [surveys]."
             )
         found = pairs(source.pre_event, "pre_event", windows.pre or (-_CENTURY, 0))
-        before = linking.link_before(found, count, lambda each: answered(score or others, each))
+        before = link_before(found, count, lambda each: answered(score or others, each))
     outcome = [selection.after] if selection.after.origin == "post" else []
     found = pairs(source.post_event, "post_event", windows.post or ANY_DAY_AFTER)
     if (late := found["days"] >= ends[found["operation"]]).any():
@@ -136,7 +136,7 @@ def link(
         in_time = found[~late & answered(outcome, found["survey"].to_numpy())]
         found = found[~(late & found["operation"].isin(in_time["operation"]))]
     target = windows.post_target or sum(windows.post or (0, 0)) / 2
-    after = linking.link_after(found, count, lambda each: answered(outcome, each), target)
+    after = link_after(found, count, lambda each: answered(outcome, each), target)
     if not dated and np.intersect1d(before[before >= 0], after).size:
         raise public_error("`pre_event` and `post_event` in [surveys] overlap. Correct one.")
     return before, after

@@ -21,7 +21,7 @@ from sdglm._extracts.cells.column import Column
 from sdglm._extracts.extract import Extract, read_files
 from sdglm._extracts.files.reduced import is_reduced, without_rows
 from sdglm._extracts.files.sheet import Sheet
-from sdglm._extracts.redcap import names as redcap
+from sdglm._extracts.redcap.names import EVENT_COLUMN, INSTANCE_COLUMN, INSTRUMENT_COLUMN
 from sdglm._extracts.snapshot import Snapshot
 from sdglm._study import Study
 
@@ -178,7 +178,7 @@ def _under_the_same_key(rows: Flags, ids: Any, extract: Extract) -> Flags:
     source = extract.source
     parts = pd.DataFrame({name: read_ids(_cleaned(extract, name)) for name in source.key})
     whole = (parts != "").all(axis=1).to_numpy()
-    for name in (getattr(source, "event", redcap.EVENT), redcap.INSTRUMENT, redcap.INSTANCE):
+    for name in (getattr(source, "event", EVENT_COLUMN), INSTRUMENT_COLUMN, INSTANCE_COLUMN):
         parts[name] = _cleaned(extract, name).comparable()
     about = pd.DataFrame({"erased": rows, "file": extract.files, "key": group_numbers(parts)})
     named = np.asarray(ids != "")

@@ -20,11 +20,11 @@ from sdglm._cohort.rows.sources import (
 from sdglm._cohort.variables.offered import AGE, Variables
 from sdglm._cohort.variables.selection import select
 from sdglm._errors import public_error
-from sdglm._extracts.cells.cell import marks_shown, needs_mark
+from sdglm._extracts.cells.cell import decimal_marks_shown, needs_mark
 from sdglm._extracts.cells.cleaning import clean
 from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.extract import Extract, read_files
-from sdglm._extracts.files.reduced import with_only, with_texts, write_reduced
+from sdglm._extracts.files.reduced import with_column_replaced, with_only_columns, write_reduced
 from sdglm._extracts.files.sheet import Sheet
 from sdglm._extracts.snapshot import Snapshot
 from sdglm._study import Study
@@ -60,13 +60,13 @@ def with_used_columns(study: Study, snapshot: Snapshot, as_of: date | None) -> S
             map(normalise_name, filter(None, (*variables, *linking_columns(study, source))))
         )
         files = [
-            [_only_answers_to(names, with_only(sheet, names), source) for sheet in sheets]
+            [_only_answers_to(names, with_only_columns(sheet, names), source) for sheet in sheets]
             for sheets in read_files(
                 snapshot, role, source, column_names(study), likely_columns(study, source)
             )
         ]
         reduced = with_sheets(reduced, role, files)
-    if _account(build_cohort(study, reduced, as_of)) != _account(whole):
+    if _fingerprint(build_cohort(study, reduced, as_of)) != _fingerprint(whole):
         raise public_error(
             "These extracts read differently without their unused columns, so nothing was stored. "
             "Set `decimal` and `date_order` for each source, or remove `store_columns` from [run]."
@@ -74,7 +74,7 @@ def with_used_columns(study: Study, snapshot: Snapshot, as_of: date | None) -> S
     return reduced
 
 
-def _account(cohort: Cohort) -> tuple[object, ...]:
+def _fingerprint(cohort: Cohort) -> tuple[object, ...]:
     groups = None if cohort.groups is None else digest(cohort.groups)
     return cohort.digest, groups, cohort.attrition, cohort.notes
 
@@ -112,9 +112,11 @@ def _only_answers_to(names: set[str], sheet: Sheet, source: TableSection | Surve
     index, texts = sheet.distinct(position)
     hidden = [text if _shows_how_to_read_numbers(text) else _NOT_STORED for text in texts]
     given, otherwise = (np.array(each, object)[index] for each in (texts, hidden))
-    return with_texts(sheet, position, np.where(used, given, otherwise))
+    return with_column_replaced(sheet, position, np.where(used, given, otherwise))
 
 
 def _shows_how_to_read_numbers(text: str) -> bool:
     """Whether 1,5 is a number or a list is judged on all the answers together."""
-    return not text or bool(_CHOICES.fullmatch(text) or marks_shown([text]) or needs_mark(text))
+    return not text or bool(
+        _CHOICES.fullmatch(text) or decimal_marks_shown([text]) or needs_mark(text)
+    )

@@ -16,14 +16,14 @@ def require_agreement(cells: Column, groups: Ints, values: Any) -> None:
     if len(clashes):
         first, second = clashes.index[clashes["group"] == clashes["group"].iloc[0]][:2]
         file, line = cells.locate(cells.rows[second])
-        thing = "operation" if cells.section == "table" else "survey"
+        noun = "operation" if cells.section == "table" else "survey"
         advice = (
-            f"If they are two {thing}s, name the columns that tell them apart in `date` or `key`. "
+            f"If they are two {noun}s, name the columns that tell them apart in `date` or `key`. "
             "If one corrects the other, name the column with the time of the change in "
             f'`updated`, or set `conflicts = "last-row"`, all in [{cells.section}].'
         )
         raise InputError(
             f"{cells.place(first)} differs from row {line} of {file}, which seems to be the same "
-            f"{thing}. {advice}",
-            public=f"Two rows for the same {thing} differ. {advice}",
+            f"{noun}. {advice}",
+            public=f"Two rows for the same {noun} differ. {advice}",
         )

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from sdglm._errors import Concern, InputError
 from sdglm._extracts.cells.names import matches_any
 from sdglm._extracts.extract import Extract
-from sdglm._extracts.redcap import names as redcap
+from sdglm._extracts.redcap.names import unique_name, without_arm
 
 SIMILAR_EVENT = Concern("similar-event", "Surveys may have been taken from the wrong visit")
 UNKNOWN_EVENT = Concern("unknown-event", "Some records may have been missed")
@@ -21,13 +21,13 @@ class Events:
 
     def named(self, patterns: tuple[str, ...]) -> list[str]:
         """With or without the arm."""
-        wanted = [redcap.unique_name(pattern) for pattern in patterns]
+        wanted = [unique_name(pattern) for pattern in patterns]
         return [
             event
             for event in filter(None, self._names)
             if any(
                 matches_any(spelling, wanted)
-                for spelling in (event, redcap.without_arm(event), f"{event}_arm_1")
+                for spelling in (event, without_arm(event), f"{event}_arm_1")
             )
         ]
 
@@ -52,10 +52,10 @@ class Events:
 
     def _note_namesakes(self, chosen: dict[str, int], patterns: tuple[str, ...], key: str) -> None:
         """REDCap shortens names, and tells two that then agree apart by a letter at the end."""
-        wanted = {redcap.unique_name(pattern) for pattern in patterns}
+        wanted = {unique_name(pattern) for pattern in patterns}
         for event in sorted(set(self._names) - set(chosen)):
             namesake, letter = event[:-1], event[-1:]
-            if letter.isalpha() and redcap.without_arm(namesake) in wanted - {namesake}:
+            if letter.isalpha() and without_arm(namesake) in wanted - {namesake}:
                 message = (
                     f"`{key}` does not take the event {event!r}, which is another event whose name "
                     "starts the same. Write the whole name of the one that you mean."

@@ -13,7 +13,13 @@ from sdglm._extracts.cells.column import Column
 from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.dates import read_dates
 from sdglm._extracts.extract import Extract
-from sdglm._extracts.redcap import names as redcap
+from sdglm._extracts.redcap.names import (
+    EVENT_COLUMN,
+    INSTANCE_COLUMN,
+    INSTRUMENT_COLUMN,
+    has_several_rows_a_record,
+    unique_name,
+)
 from sdglm._study import Study
 from sdglm._study.sources import SurveysSection
 
@@ -22,7 +28,7 @@ def identify(extract: Extract, rows: Ints, study: Study) -> pd.DataFrame:
     """A line for each of these rows.
 
     Its columns are `row`, `id`, `time`, `day`, `updated`, `match`, `question`, and REDCap's
-    `event`, `form` and `instance`. `thing` numbers the operations or surveys, and `key` does so
+    `event`, `form` and `instance`. `entity` numbers the operations or surveys, and `key` does so
     for each question. Neither number depends on the order of rows that have an id.
     """
     source, reader = extract.source, _Reader(extract, rows)
@@ -38,13 +44,13 @@ def identify(extract: Extract, rows: Ints, study: Study) -> pd.DataFrame:
         about["match"] = about["match"] + "\n" + reader.required(name, "match").comparable()
     if question:
         about["question"] = reader.required(question, "question").comparable()
-    event = source.event if isinstance(source, SurveysSection) else redcap.EVENT
+    event = source.event if isinstance(source, SurveysSection) else EVENT_COLUMN
     about["event"] = _event_names(reader.optional(event))
-    form = reader.optional(redcap.INSTRUMENT)
-    about["form"] = form.map(lambda cell: redcap.unique_name(cell.level), str)
-    about["instance"] = reader.optional(redcap.INSTANCE).map(lambda cell: cell.number, float)
-    about["thing"] = _things(about, reader, question)
-    about["key"] = group_numbers(about[["thing", "question"]]) if question else about["thing"]
+    form = reader.optional(INSTRUMENT_COLUMN)
+    about["form"] = form.map(lambda cell: unique_name(cell.level), str)
+    about["instance"] = reader.optional(INSTANCE_COLUMN).map(lambda cell: cell.number, float)
+    about["entity"] = _entity_numbers(about, reader, question)
+    about["key"] = group_numbers(about[["entity", "question"]]) if question else about["entity"]
     return about
 
 
@@ -53,10 +59,10 @@ def _event_names(events: Column) -> Any:
     before_zero: dict[str, bool] = {}
     for cell in events.cells:
         negative = bool(re.search(r"(?<![^ (])-\d", normalise_name(cell.level)))
-        if before_zero.setdefault(redcap.unique_name(cell.level), negative) != negative:
+        if before_zero.setdefault(unique_name(cell.level), negative) != negative:
             remedy = f"Give one of them another name under [{events.section}.recode]"
             raise events.refusal(cell, "differs from another event only by a minus sign", remedy)
-    return events.map(lambda cell: redcap.unique_name(cell.level), str)
+    return events.map(lambda cell: unique_name(cell.level), str)
 
 
 def group_numbers(parts: pd.DataFrame, *, sort: bool = True) -> Ints:
@@ -87,9 +93,9 @@ class _Reader:
         return moments
 
 
-def _things(about: pd.DataFrame, reader: _Reader, question: str | None) -> Ints:
+def _entity_numbers(about: pd.DataFrame, reader: _Reader, question: str | None) -> Ints:
     source = reader.extract.source
-    if redcap.has_several_rows_a_record(reader.extract.names):
+    if has_several_rows_a_record(reader.extract.names):
         parts, known = about[["id"]], about["id"] != ""  # a corrected date is still the same form
     else:
         # The answers to one survey may each have a time of their own.

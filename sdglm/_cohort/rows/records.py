@@ -103,7 +103,7 @@ class Records:
         if self.source.date:
             self._warn(waves.retain(waves.rows["day"].notna(), "No date"), "date")
         rows = waves.rows
-        record = pd.factorize(rows["thing"], sort=True)[0]
+        record = pd.factorize(rows["entity"], sort=True)[0]
         long_form = (rows["question"] != "").any()
         label = "Further answer in a survey" if long_form else "Duplicate row of a survey"
         self.attrition.record(label, record.max(initial=-1) + 1)

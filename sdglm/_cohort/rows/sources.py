@@ -13,11 +13,11 @@ from sdglm._errors import FOR_THE_RECORD, Concern, InputError
 from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.extract import Extract, read_extract
 from sdglm._extracts.files.sheet import unreadable
-from sdglm._extracts.redcap import names as redcap
+from sdglm._extracts.redcap.names import EVENT_COLUMN, INSTANCE_COLUMN, INSTRUMENT_COLUMN
 from sdglm._extracts.snapshot import Snapshot
 from sdglm._instruments.scorer import instrument_of
 from sdglm._study import Study
-from sdglm._study.sources import Score, SurveysSection, TableSection
+from sdglm._study.sources import ScoreSection, SurveysSection, TableSection
 
 IDENTICAL_FILES = Concern("identical-files", FOR_THE_RECORD)
 
@@ -82,7 +82,7 @@ def column_names(study: Study) -> Iterator[str]:
 def linking_columns(study: Study, source: TableSection | SurveysSection) -> Iterator[str | None]:
     """Yield the columns that say whom and what a row is about, and whether it counts."""
     yield from (source.id, source.updated, *source.date, *source.key, *source.keep)
-    yield from (redcap.EVENT, redcap.INSTRUMENT, redcap.INSTANCE)
+    yield from (EVENT_COLUMN, INSTRUMENT_COLUMN, INSTANCE_COLUMN)
     yield from study.surveys.match if study.surveys else ()
     if isinstance(source, SurveysSection):
         yield from (source.event, source.question, source.answer)
@@ -106,7 +106,7 @@ def likely_columns(study: Study, source: TableSection | SurveysSection) -> Itera
     return filter(None, names)
 
 
-def _item_patterns(score: Score, study: Study) -> Iterator[str]:
+def _item_patterns(score: ScoreSection, study: Study) -> Iterator[str]:
     if score.items is not None:
         yield from score.items.values() if isinstance(score.items, dict) else score.items
         return

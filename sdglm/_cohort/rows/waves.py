@@ -99,9 +99,9 @@ class Waves:
     def _require_one_patient_a_key(self) -> None:
         if not self.source.key:
             return
-        patients = self.rows[self.rows["id"] != ""].drop_duplicates(["thing", "id"])
-        for thing in patients["thing"][patients["thing"].duplicated()][:1]:
-            rows = patients["row"][patients["thing"] == thing][:2]
+        patients = self.rows[self.rows["id"] != ""].drop_duplicates(["entity", "id"])
+        for entity in patients["entity"][patients["entity"].duplicated()][:1]:
+            rows = patients["row"][patients["entity"] == entity][:2]
             places = " and ".join("{}, row {}".format(*self.extract.locate(row)) for row in rows)
             public = (
                 f"`key` in [{self.extract.section}] is the same for two patients. Add the id to "

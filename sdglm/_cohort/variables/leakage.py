@@ -12,7 +12,7 @@ from sdglm._design.terms.encoders import require_few_levels
 from sdglm._design.terms.groups import PROVIDER_AS_COVARIATE
 from sdglm._errors import Concern, Group, Note, public_error
 from sdglm._extracts.cells.names import matches_any, normalise_name
-from sdglm._extracts.cells.time_words import moment_of
+from sdglm._extracts.cells.time_words import measurement_time
 from sdglm._faults import Faults
 from sdglm._study import Study
 from sdglm._study.toml_text import quoted
@@ -163,8 +163,8 @@ def _not_interim(
     if normalise_name(choice.variable) in map(normalise_name, study.table.date):
         return "is the day of the operation"
     window = study.windows.post
-    last_day = window[1] if window else moment_of(selection.after.variable).days
-    if last_day and (moment_of(choice.variable).days or 0) > last_day * _SAME_TIME:
+    last_day = window[1] if window else measurement_time(selection.after.variable).days
+    if last_day and (measurement_time(choice.variable).days or 0) > last_day * _SAME_TIME:
         return "is named as if it were measured after the outcome"
     return None
 

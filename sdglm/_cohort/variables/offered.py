@@ -10,10 +10,10 @@ import pandas as pd
 from sdglm._arrays import Floats, Ints
 from sdglm._design.terms.dtypes import is_categorical
 from sdglm._errors import Fault, Group, Note, public_error
-from sdglm._extracts.cells.cleaning import listed, only_answers
+from sdglm._extracts.cells.cleaning import listed_codes, only_answers
 from sdglm._extracts.cells.codes import placeholder_faults
 from sdglm._extracts.cells.column import Column
-from sdglm._extracts.cells.date_spellings import readings
+from sdglm._extracts.cells.date_spellings import date_readings
 from sdglm._extracts.cells.names import matches_any, normalise_name
 from sdglm._extracts.cells.time_words import words_of
 from sdglm._extracts.dates import read_dates
@@ -78,7 +78,7 @@ class Variables:
         column = only_answers(self.column(name, records), self.source, notes)
         values = column.read(partial(read_values, source=self.source, kind=kind, notes=notes))
         if is_categorical(values):
-            self.doubts += placeholder_faults(column, listed(column, self.source.valid))
+            self.doubts += placeholder_faults(column, listed_codes(column, self.source.valid))
         return values
 
     def holds_dates(self, name: str, records: Ints) -> bool:
@@ -90,10 +90,13 @@ class Variables:
         if name not in self.extract:
             return False
         cells = [cell for cell in self.column(name, records).cells if cell.text]
-        if cells and all(cell.number is not None and readings(cell) for cell in cells):
+        if cells and all(cell.number is not None and date_readings(cell) for cell in cells):
             own = (cell for day in self.source.date for cell in self.column(day, records).cells)
             return "date" in words_of(name).split() or any(cell.number for cell in own)
-        return sum(cell.number is None and bool(readings(cell)) for cell in cells) > len(cells) / 2
+        return (
+            sum(cell.number is None and bool(date_readings(cell)) for cell in cells)
+            > len(cells) / 2
+        )
 
     def inputs(self, name: str) -> list[str]:
         """Return the columns that a variable is worked out from, and itself."""

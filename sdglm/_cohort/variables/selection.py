@@ -237,7 +237,9 @@ def _in_time_order(choices: list[ChosenVariable], study: Study) -> tuple[ChosenV
     return tuple(choice for group in order for choice in groups[group])
 
 
-def by_origin(study: Study, table: Variables, surveys: Variables | None) -> dict[Origin, Variables]:
+def variables_by_origin(
+    study: Study, table: Variables, surveys: Variables | None
+) -> dict[Origin, Variables]:
     """Return the variables on offer in the table and at each time point."""
     points = ("pre", "post", *study.time_points)
     return {"table": table} | (dict.fromkeys(points, surveys) if surveys else {})

@@ -88,7 +88,7 @@ def needs_mark(text: str) -> bool:
     return bool(_EITHER_MARK.fullmatch(_plain_digits(text)))
 
 
-def marks_shown(texts: Iterable[str]) -> set[str]:
+def decimal_marks_shown(texts: Iterable[str]) -> set[str]:
     """Return the decimal marks that some text can only be read with."""
     marks: set[str] = set()
     for text in texts:

@@ -33,7 +33,7 @@ class CodeSet:
         return cell.number in self._numbers or any(normalise_name(w) in self._levels for w in words)
 
 
-def listed(column: Column, rules: dict[str, tuple[Code, ...]]) -> CodeSet:
+def listed_codes(column: Column, rules: dict[str, tuple[Code, ...]]) -> CodeSet:
     """Return the codes that a table of rules, such as `missing`, lists for a column."""
     found = rules_for(column.name, rules) or rules_for(column.heading, rules)
     return CodeSet([code for codes in found for code in codes])
@@ -41,11 +41,11 @@ def listed(column: Column, rules: dict[str, tuple[Code, ...]]) -> CodeSet:
 
 def clean(column: Column, source: Source) -> Column:
     """Apply the source's `missing` and `recode`, and empty the usual words for no value."""
-    missing, valid = listed(column, source.missing), listed(column, source.valid)
+    missing, valid = listed_codes(column, source.missing), listed_codes(column, source.valid)
     rules = rules_for(column.name, source.recode) or rules_for(column.heading, source.recode)
     exact = {cell_of(old).level: cell_of(new) for rule in rules for old, new in rule.items()}
     exact |= {old: cell_of(new) for rule in rules for old, new in rule.items() if "," in old}
-    folded = {normalise_name(old): new for old, new in exact.items()}
+    normalised = {normalise_name(old): new for old, new in exact.items()}
 
     def cleaned(cell: Cell) -> Cell:
         if cell in missing:
@@ -54,7 +54,7 @@ def clean(column: Column, source: Source) -> Column:
             names = (cell.level, cell.label or cell.level, cell.level.lstrip("0") or cell.level)
             for new in (
                 exact.get(cell.level),
-                *(folded.get(normalise_name(name)) for name in names),
+                *(normalised.get(normalise_name(name)) for name in names),
             ):
                 if new is not None:
                     return new._replace(file=cell.file)
@@ -70,7 +70,7 @@ def only_answers(
     is_scored: Callable[[Cell], bool] = lambda cell: False,
 ) -> Column:
     """Empty the codes whose labels mean no answer, unless `valid` or an instrument knows them."""
-    valid = listed(column, source.valid)
+    valid = listed_codes(column, source.valid)
     unanswered = {
         cell
         for cell in column.cells

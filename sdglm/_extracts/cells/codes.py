@@ -6,7 +6,7 @@ from dataclasses import replace
 from sdglm._errors import Fault, Group, Rule
 from sdglm._extracts.cells.cell import Cell
 from sdglm._extracts.cells.column import Column
-from sdglm._extracts.cells.sentinels import is_mark
+from sdglm._extracts.cells.sentinels import is_placeholder
 from sdglm._study.toml_text import quoted
 
 LARGE_SHARE = 0.2  # of the patients: losing so many changes whom a result is about
@@ -79,7 +79,7 @@ def placeholder_faults(column: Column, valid: Container[Cell]) -> list[Fault]:
     settled = len(levels) > 2 and not any(level.startswith("+") for level in levels)
     group, faults = Group.CODES if settled else Group.VALUES, []
     for cell in column.cells:
-        if is_mark(cell.text) and not cell.label and cell not in valid:
+        if is_placeholder(cell.text) and not cell.label and cell not in valid:
             remedy = f"If it means no value, add {column.setting('missing', cell)}"
             fault = column.fault([cell], "is only a mark, and would be a level of its own", remedy)
             options = (column.rule("missing", cell),)

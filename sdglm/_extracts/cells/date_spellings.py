@@ -29,7 +29,7 @@ LAST_SERIAL = 100_000
 YEAR_LIMIT = 2100  # no plausible date is this late
 _FIRST_SHORT_YEAR_OF_1900S = 69  # as POSIX reads two digits: 69 is 1969, and 68 is 2068
 
-CERTAIN = "certain"  # in place of an order, where the spelling leaves no doubt
+UNAMBIGUOUS = "certain"  # in place of an order, where the spelling leaves no doubt
 Readings = dict[str, datetime]  # by order, such as "dmy"
 
 
@@ -43,24 +43,28 @@ def is_period(cell: Cell) -> bool:
     return bool(_PERIOD.fullmatch(cell.text))
 
 
-def readings(cell: Cell, *, births: bool = False, year_first: bool = False) -> Readings:
+def date_readings(cell: Cell, *, births: bool = False, year_first: bool = False) -> Readings:
     """Return every date and time that a cell can stand for, by the order of day, month and year."""
     text = cell.text.lower()
     if re.fullmatch(r"\d{4}-\d\d-\d\d.*|(19|20)\d{6}(t.*)?", text):
         try:
-            return {CERTAIN: datetime.fromisoformat(cell.text).replace(tzinfo=None, microsecond=0)}
+            return {
+                UNAMBIGUOUS: datetime.fromisoformat(cell.text).replace(tzinfo=None, microsecond=0)
+            }
         except ValueError:
             pass
     if cell.number is not None and cell.number < LAST_SERIAL:
         if cell.number < (YEAR_LIMIT if births else FIRST_SERIAL):  # a bare year is no serial
             return {}
-        return {CERTAIN: _EXCEL_DAY_ZERO + timedelta(seconds=round(cell.number * _SECONDS_A_DAY))}
+        return {
+            UNAMBIGUOUS: _EXCEL_DAY_ZERO + timedelta(seconds=round(cell.number * _SECONDS_A_DAY))
+        }
     text, since_midnight = _split_time(_WEEKDAY.sub("", text))
     parts = re.findall(r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b( of)?|[年月日]", " ", text))
     if len(parts) != 3 or since_midnight is None:
         return {}
     certain = _certain_order(parts, year_first)
-    orders = {CERTAIN: certain} if certain else {order: order for order in (*ORDERS, "ymd")}
+    orders = {UNAMBIGUOUS: certain} if certain else {order: order for order in (*ORDERS, "ymd")}
     days = {
         key: _day(dict(zip(order, parts, strict=True)), births) for key, order in orders.items()
     }

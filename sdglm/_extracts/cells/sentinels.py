@@ -21,7 +21,7 @@ _SHORT_SCALE = 3  # with no more values than this, -1 may be the scale's next st
 _ORDINARY_NEGATIVES = (-2, -3, -4, -5, -6)  # codes only beside a more customary one
 
 
-def is_mark(text: str) -> bool:
+def is_placeholder(text: str) -> bool:
     """Return whether a text is a placeholder, such as the * of a suppressed value or #DIV/0!."""
     return bool(re.fullmatch(r"[*?_–—-]+|#\S+[!?]", text))
 
@@ -30,10 +30,12 @@ def stands_for_nothing(cell: Cell) -> bool:
     """Return whether a cell that does not fit its column is a usual way to write no value."""
     if cell.number is not None:
         return bool(_SURE_CODE.fullmatch(cell.level))
-    return is_mark(cell.text) or means_no_answer(cell.text) or bool(_NO_DATE.search(cell.text))
+    return (
+        is_placeholder(cell.text) or means_no_answer(cell.text) or bool(_NO_DATE.search(cell.text))
+    )
 
 
-def likely_codes(values: Floats, vouched: list[float]) -> list[float]:
+def likely_missing_codes(values: Floats, vouched: list[float]) -> list[float]:
     """Return the customary codes for no value that lie well apart at one end of the values.
 
     The outermost is first.

@@ -40,7 +40,7 @@ _LAST_VISIT = 1_000  # stands for "final", which is later than any numbered visi
 
 
 @dataclass(frozen=True)
-class Moment:
+class MeasurementTime:
     """When a variable was measured, as far as its name says."""
 
     stem: str  # the name's words without those about time
@@ -66,7 +66,7 @@ def words_of(name: str) -> str:
     return " ".join(re.sub(r"\bkg m2\b", "kgm2", text).split())
 
 
-def moment_of(name: str) -> Moment:
+def measurement_time(name: str) -> MeasurementTime:
     """Return when a variable was measured, from the words and durations in its name."""
     text, days = words_of(name.partition(CHECKBOX)[0]), None
     visit = _LAST_VISIT if re.search(r"\b(final|exit)\b", text) else 0
@@ -81,7 +81,7 @@ def moment_of(name: str) -> Moment:
         side = "after" if after or (days and not before) else "before"
         if before and days:  # three months before surgery, or three months from baseline?
             side = "after" if after else "unsure"
-    return Moment(" ".join(text.split()), side, days, visit)
+    return MeasurementTime(" ".join(text.split()), side, days, visit)
 
 
 def without_match(found: re.Match[str]) -> str:

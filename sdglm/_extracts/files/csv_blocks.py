@@ -23,7 +23,7 @@ _FEW_CELLS = 2_000_000  # more are taken from the packed columns, one column at 
 _LINES_IN_A_ROW = 200  # as far back as a row's start is looked for
 
 
-class Body(NamedTuple):
+class CsvBody(NamedTuple):
     """Where a table's rows are in a text, without the last one's line end."""
 
     text: TextFile
@@ -47,7 +47,7 @@ class SeparatedDecoder(Decoder):
     def __init__(
         self,
         name: str,
-        body: Body,
+        body: CsvBody,
         delimiter: str,
         header: list[str],
         first_row: int,

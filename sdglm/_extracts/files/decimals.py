@@ -3,7 +3,13 @@
 import re
 
 from sdglm._errors import Concern, Note
-from sdglm._extracts.cells.cell import UNREADABLE, Cell, marks_shown, needs_mark, read_number
+from sdglm._extracts.cells.cell import (
+    UNREADABLE,
+    Cell,
+    decimal_marks_shown,
+    needs_mark,
+    read_number,
+)
 from sdglm._extracts.cells.column import Column
 from sdglm._extracts.cells.names import matches_any
 from sdglm._extracts.files.sheet import Sheet
@@ -102,7 +108,7 @@ def _could_be_choices(lists: list[list[str]], alone: set[str]) -> bool:
 
 def _is_computed(texts: list[str]) -> bool:
     """REDCap writes a calculated field with a point, even beside fields with decimal commas."""
-    if marks_shown(texts) != {"."} or any("," in text for text in texts):
+    if decimal_marks_shown(texts) != {"."} or any("," in text for text in texts):
         return False
     lists = [text.split(".") for text in texts if _LIST.fullmatch(text.replace(".", ","))]
     return not (lists and _could_be_choices(lists, set(texts)))
@@ -110,7 +116,7 @@ def _is_computed(texts: list[str]) -> bool:
 
 def _inferred_mark(sheet: Sheet, texts: list[str], unsettled: set[str]) -> str | None:
     """From the column's other numbers, else the file's."""
-    marks = marks_shown(texts)
+    marks = decimal_marks_shown(texts)
     if marks:
         return marks.pop() if len(marks) == 1 else None
     written = {"," if "," in text else "." for text in unsettled}
@@ -128,5 +134,5 @@ def marks_of_the_file(sheet: Sheet, *, measurements_only: bool = False) -> set[s
     for texts in sheet.first_texts:
         lists = [text.split(",") for text in texts if _LIST.fullmatch(text)]
         if not (measurements_only and _could_be_choices(lists, set(texts))):
-            marks |= marks_shown(texts)
+            marks |= decimal_marks_shown(texts)
     return marks

@@ -64,7 +64,7 @@ def to_utf8(name: str, content: bytes, encoding: str | None) -> tuple[TextFile, 
         return read(partial(bytes.decode, encoding=known or "utf-8")), ()
     except UnicodeError as error:
         if known and not known.lower().startswith(("utf-16", "utf-32")):
-            return read(partial(marking_bad_bytes, encoding=known)), ()
+            return read(partial(decode_marking_bad_bytes, encoding=known)), ()
         if known:
             place = content.find(getattr(error, "object", b"")) + getattr(error, "start", 0)
             row = content.count(b"\n", 0, place) + 1
@@ -94,7 +94,7 @@ def _is_binary(start: bytes) -> bool:
     return crowded or bool(_BINARY.search(start.partition(b"\n")[0]))
 
 
-def marking_bad_bytes(content: bytes, encoding: str) -> str:
+def decode_marking_bad_bytes(content: bytes, encoding: str) -> str:
     """Decode the content, with a mark in place of any bad bytes.
 
     They are refused later, and only in a column that the study uses.
@@ -144,4 +144,4 @@ def _from_code_page(content: bytes, read: Reading) -> tuple[TextFile, str]:
     for page in ["cp1252", *guesses] if western else [*guesses, "cp1252"]:
         with suppress(UnicodeError):
             return read(partial(bytes.decode, encoding=page)), page
-    return read(partial(marking_bad_bytes, encoding="cp1252")), "cp1252"
+    return read(partial(decode_marking_bad_bytes, encoding="cp1252")), "cp1252"

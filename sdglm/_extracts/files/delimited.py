@@ -14,14 +14,14 @@ import numpy as np
 from sdglm._errors import InputError
 from sdglm._extracts.cells.cell import read_number
 from sdglm._extracts.cells.names import tidy
-from sdglm._extracts.files.csv_blocks import Body, SeparatedDecoder
+from sdglm._extracts.files.csv_blocks import CsvBody, SeparatedDecoder
 from sdglm._extracts.files.decoding import to_utf8
 from sdglm._extracts.files.lazy import Columns
 from sdglm._extracts.files.limits import MAX_UNPACKED_BYTES, check_shape
 from sdglm._extracts.files.margins import locate_header, without_margins
 from sdglm._extracts.files.printed import find_ruler, printed_header, read_printed
 from sdglm._extracts.files.sheet import (
-    Request,
+    ReadRequest,
     Rows,
     Sheet,
     expected_names,
@@ -51,7 +51,7 @@ _HEADINGS_JUDGED = 2_000
 _COPIES_OF_A_LAYOUT = 4
 
 
-class _Fit(NamedTuple):
+class _DelimiterFit(NamedTuple):
     """How well a delimiter splits a sample. The greater is the better."""
 
     names_found: int
@@ -59,7 +59,7 @@ class _Fit(NamedTuple):
     width: int
 
 
-def read_delimited(name: str, content: bytes, request: Request) -> Sheet:
+def read_delimited(name: str, content: bytes, request: ReadRequest) -> Sheet:
     source = request.source
     # Python's limit on a cell, 128 KiB, is shared by the whole process, so it is only ever raised.
     csv.field_size_limit(max(csv.field_size_limit(), MAX_UNPACKED_BYTES))
@@ -77,7 +77,7 @@ def read_delimited(name: str, content: bytes, request: Request) -> Sheet:
 
 
 def _read_layout(
-    name: str, text: TextFile, start: int, delimiter: str | None, request: Request
+    name: str, text: TextFile, start: int, delimiter: str | None, request: ReadRequest
 ) -> Sheet:
     table, stated_rows = _without_footer(text, start, request.source.footer_rows)
     sample = _sample(table)
@@ -112,17 +112,17 @@ def _read_layout(
     return _read_separated(name, table, best, rows, ends, request)
 
 
-def _sample(table: Body) -> str:
+def _sample(table: CsvBody) -> str:
     return table.read(table.start, table.start + _SAMPLE_BYTES).decode(errors="ignore")
 
 
-def _whole(name: str, table: Body, request: Request) -> str:
+def _whole(name: str, table: CsvBody, request: ReadRequest) -> str:
     """A table that is laid out for the eye is cut up all at once, which takes several copies."""
     request.tally.add_size(name, (_COPIES_OF_A_LAYOUT - 1) * (table.stop - table.start))
     return table.read(table.start, table.stop + 1).decode()
 
 
-def _is_spaced(spaced: Rows, separated: Rows, request: Request) -> bool:
+def _is_spaced(spaced: Rows, separated: Rows, request: ReadRequest) -> bool:
     """Spaces are the last resort, since a single column of words has them too."""
     names_found, regular_rows, _ = _fit(spaced, request)
     if request.expected:
@@ -139,7 +139,7 @@ def _is_spaced(spaced: Rows, separated: Rows, request: Request) -> bool:
 
 
 def _read_separated(
-    name: str, table: Body, delimiter: str, rows: Rows, ends: list[int], request: Request
+    name: str, table: CsvBody, delimiter: str, rows: Rows, ends: list[int], request: ReadRequest
 ) -> Sheet:
     top = locate_header(name, rows, request)
     header = [tidy(heading) for heading in rows[top]]
@@ -159,7 +159,7 @@ def _read_separated(
     return with_row_names_noted(sheet, first_line) if row_names else sheet
 
 
-def _without_footer(text: TextFile, start: int, footer_rows: int) -> tuple[Body, int | None]:
+def _without_footer(text: TextFile, start: int, footer_rows: int) -> tuple[CsvBody, int | None]:
     """Also the number of rows that a database tool reported."""
     stop, stated_rows = text.end_without_line_ends(start, len(text)), None
     near_end = max(stop - _LONGEST_FOOTER, start)
@@ -171,7 +171,7 @@ def _without_footer(text: TextFile, start: int, footer_rows: int) -> tuple[Body,
         footer_rows -= bool(line.strip(b' \t,;|"'))
         if not footer_rows:
             break
-    return Body(text, start, stop), stated_rows
+    return CsvBody(text, start, stop), stated_rows
 
 
 def _first_rows(sample: str, delimiter: str, count: int) -> tuple[Rows, list[int]]:
@@ -187,9 +187,9 @@ def _first_rows(sample: str, delimiter: str, count: int) -> tuple[Rows, list[int
     return rows, ends
 
 
-def _fit(sampled: Rows, request: Request) -> _Fit:
+def _fit(sampled: Rows, request: ReadRequest) -> _DelimiterFit:
     """The right delimiter shows the expected names, and gives rows of one width."""
     rows = [row for row in sampled if len(row) > 1]
     width, count = (Counter(map(len, rows)).most_common(1) or [(0, 0)])[0]
     names = max((expected_names(row[:_HEADINGS_JUDGED], request) for row in rows), default=0)
-    return _Fit(names, count, width)
+    return _DelimiterFit(names, count, width)

@@ -16,7 +16,7 @@ from sdglm._extracts.cells.names import natural_order
 from sdglm._extracts.files import limits
 from sdglm._extracts.files.delimited import read_delimited
 from sdglm._extracts.files.parquet import read_parquet
-from sdglm._extracts.files.sheet import Request, Sheet, unreadable
+from sdglm._extracts.files.sheet import ReadRequest, Sheet, unreadable
 from sdglm._extracts.files.stat_packages import read_statistical
 from sdglm._extracts.files.workbook_size import grid_size
 from sdglm._extracts.files.workbooks import read_workbook
@@ -37,7 +37,7 @@ _PART_BYTES = 2**20
 _BINARY_WITHIN = 1000  # bytes; a text whose first heading is PAR1 has no zero among them
 
 
-def add_unpacked_size(name: str, content: bytes, tally: limits.Tally) -> None:
+def add_unpacked_size(name: str, content: bytes, tally: limits.SizeTally) -> None:
     """Add a file's unpacked size to the tally.
 
     It keeps nothing, so that waves which are too large together are refused before any is read.
@@ -58,7 +58,7 @@ def add_unpacked_size(name: str, content: bytes, tally: limits.Tally) -> None:
     tally.add_size(name, size)
 
 
-def read_sheets(name: str, content: bytes, request: Request) -> list[Sheet]:
+def read_sheets(name: str, content: bytes, request: ReadRequest) -> list[Sheet]:
     """Read a file's table or, from a zip archive, each table in it.
 
     Measure the file first, with `add_unpacked_size`.
@@ -75,14 +75,14 @@ def read_sheets(name: str, content: bytes, request: Request) -> list[Sheet]:
     return sheets
 
 
-def _read_sheet(name: str, content: bytes, request: Request) -> Sheet:
+def _read_sheet(name: str, content: bytes, request: ReadRequest) -> Sheet:
     if content.startswith(_GZIP):
         with _unpacking(name):
             content = _read_all(gzip.open(io.BytesIO(content)))  # noqa: SIM115
     if content.startswith(_OLD_EXCEL):
         return read_workbook(name, content, len(content), request)
     if _is_workbook(name, content):
-        add_unpacked_size(name, content, limits.Tally())  # it may have been in an archive
+        add_unpacked_size(name, content, limits.SizeTally())  # it may have been in an archive
         with _unpacking(name):
             size = grid_size(name, zipfile.ZipFile(io.BytesIO(content)))
         return read_workbook(name, content, size, request)

@@ -15,7 +15,7 @@ _WITH_EARLIER = ", with the waves before it,"
 
 
 @dataclass
-class Tally:
+class SizeTally:
     """The running size of a source's waves together.
 
     A reader adds to it before it takes the memory.

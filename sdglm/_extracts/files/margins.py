@@ -11,7 +11,7 @@ from sdglm._arrays import Flags
 from sdglm._errors import Concern
 from sdglm._extracts.cells.cell import MISSING_WORDS, read_number
 from sdglm._extracts.cells.names import normalise_name, tidy
-from sdglm._extracts.files.sheet import Request, Rows, Sheet, find_header, unreadable
+from sdglm._extracts.files.sheet import ReadRequest, Rows, Sheet, find_header, unreadable
 
 QUESTION_ROW = Concern("question-row", "A row of an extract was left out")
 
@@ -22,7 +22,7 @@ _SAMPLED_ROWS = 200
 _RESPONDENT_COLUMNS = 4  # SurveyMonkey's first: two ids and two dates
 
 
-def locate_header(name: str, rows: Rows, request: Request) -> int:
+def locate_header(name: str, rows: Rows, request: ReadRequest) -> int:
     """As `find_header`, but the upper of SurveyMonkey's two rows."""
     top = find_header(name, rows, request)
     if top and not request.source.header_row and _is_survey_monkey(rows[top - 1], rows[top]):

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 from sdglm._extracts.cells.cell import read_number
 from sdglm._extracts.cells.names import tidy
 from sdglm._extracts.files.margins import joined_header, locate_header
-from sdglm._extracts.files.sheet import Request, header_search_rows
+from sdglm._extracts.files.sheet import ReadRequest, header_search_rows
 
 Grid = list[list[str]]
 Merge = tuple[range, range]  # rows and columns
@@ -17,7 +17,7 @@ _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
 def merged_header(
-    name: str, rows: Grid, merges: list[Merge], request: Request
+    name: str, rows: Grid, merges: list[Merge], request: ReadRequest
 ) -> tuple[list[str], int]:
     """From a sheet's first rows: the header, and the index of its last row."""
     width = len(rows[0]) if rows else 0

@@ -16,7 +16,7 @@ from sdglm._extracts.cells.cell import OUT_OF_RANGE, as_text
 from sdglm._extracts.cells.names import tidy
 from sdglm._extracts.files.lazy import Columns, Decoder, by_block
 from sdglm._extracts.files.limits import check_shape, check_size
-from sdglm._extracts.files.sheet import Request, Sheet, unreadable
+from sdglm._extracts.files.sheet import ReadRequest, Sheet, unreadable
 
 _CELL_BYTES = 8  # a number, or the place of a text
 _GROUP_BYTES = 2**25
@@ -25,7 +25,7 @@ _SPELLED_OUT = {"DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"}
 _BATCH_ROWS = 256
 
 
-def read_parquet(name: str, content: bytes, request: Request) -> Sheet:
+def read_parquet(name: str, content: bytes, request: ReadRequest) -> Sheet:
     decoder = ParquetDecoder(name, content)
     header = [tidy(heading) for heading in decoder.names]
     request.tally.add_shape(name, decoder.rows, len(header))

@@ -117,7 +117,7 @@ def _between_bars(name: str, rule: str, lines: Lines) -> Numbered:
             later = _cut_at_bars(line, joints, boxed)
             row = [f"{a.removesuffix('+')} {b}" for a, b in zip(row, later, strict=False)]
         if len(row) != width and name:
-            raise misfit(name, number)
+            raise misaligned_row_error(name, number)
         yield number, row
 
 
@@ -146,7 +146,7 @@ def _under_dashes(name: str, rule: str, lines: Lines) -> Numbered:
             return
     for number, line in lines:  # not padded at all, as by sqlcmd -W
         if len(line.split()) != len(starts) and name:
-            raise misfit(name, number)
+            raise misaligned_row_error(name, number)
         yield number, line.split()
 
 
@@ -168,7 +168,7 @@ def _cut_at(line: str, starts: list[int], measure: Callable[[str], int]) -> list
     return [line[start:stop].replace("\0", "") for start, stop in bounds]
 
 
-def misfit(name: str, number: int) -> Exception:
+def misaligned_row_error(name: str, number: int) -> Exception:
     return unreadable(
         name,
         f"has cells in row {number} that do not fit its columns. Look for an empty cell, or a "

@@ -37,14 +37,14 @@ def is_reduced(content: bytes) -> bool:
     return content.startswith(b"PK\x03\x04") and content.startswith(_INDEX.encode(), _FIRST_NAME_AT)
 
 
-def with_only(sheet: Sheet, names: set[str]) -> Sheet:
+def with_only_columns(sheet: Sheet, names: set[str]) -> Sheet:
     """Return the sheet with every column emptied but those with these normalised names."""
     unused = (p for p, heading in enumerate(sheet.header) if normalise_name(heading) not in names)
     columns = sheet.columns.changed(dict.fromkeys(unused, partial(pa.nulls, len(sheet.lines))))
     return replace(sheet, columns=columns, reduction=_reduction_of(sheet))
 
 
-def with_texts(sheet: Sheet, position: int, texts: Any) -> Sheet:
+def with_column_replaced(sheet: Sheet, position: int, texts: Any) -> Sheet:
     """Return the sheet with other cells in one column."""
     columns = sheet.columns.changed({position: partial(pa.array, texts, pa.string())})
     return replace(sheet, columns=columns, reduction=_reduction_of(sheet))

@@ -15,7 +15,7 @@ from sdglm._errors import InputError, Note, raise_if_out_of_memory
 from sdglm._extracts.cells.cell import MISSING_WORDS, UNREADABLE, as_text, read_number
 from sdglm._extracts.cells.names import normalise_name, positions_matching, tidy
 from sdglm._extracts.files.lazy import Columns
-from sdglm._extracts.files.limits import Tally
+from sdglm._extracts.files.limits import SizeTally
 from sdglm._study.sources import Source
 
 HEADER_SEARCH_ROWS = 100
@@ -27,13 +27,13 @@ _HEADER_CANDIDATES = 10  # wide rows; any later one is taken for data
 
 
 @dataclass(frozen=True)
-class Request:
+class ReadRequest:
     """What a reader needs besides a file: its source's settings and the columns to expect."""
 
     source: Source
-    expected: frozenset[str] = frozenset()  # folded column names, which give the header away
+    expected: frozenset[str] = frozenset()  # normalised column names, which give the header away
     used: frozenset[str] = frozenset()  # patterns for the other columns that are likely to be read
-    tally: Tally = field(default_factory=Tally)
+    tally: SizeTally = field(default_factory=SizeTally)
 
     def used_among(self, header: Sequence[str]) -> frozenset[int]:
         return positions_matching(header, self.expected | self.used)
@@ -201,15 +201,15 @@ def is_blank(row: Sequence[str]) -> bool:
     return not any(map(tidy, row))
 
 
-def expected_names(row: Sequence[str], request: Request) -> int:
+def expected_names(row: Sequence[str], request: ReadRequest) -> int:
     return len({normalise_name(cell) for cell in row} & request.expected)
 
 
-def header_search_rows(request: Request) -> int:
+def header_search_rows(request: ReadRequest) -> int:
     return max(HEADER_SEARCH_ROWS, request.source.header_row or 0)
 
 
-def find_header(name: str, rows: Rows, request: Request) -> int:
+def find_header(name: str, rows: Rows, request: ReadRequest) -> int:
     """The header's index among a file's first rows, past any titles."""
     if chosen := request.source.header_row:
         if chosen > len(rows) or is_blank(rows[chosen - 1]):

@@ -7,7 +7,7 @@ import numpy as np
 
 from sdglm._errors import Concern
 from sdglm._extracts.files.limits import check_shape
-from sdglm._extracts.files.printed import Lines, misfit, sheet_of
+from sdglm._extracts.files.printed import Lines, misaligned_row_error, sheet_of
 from sdglm._extracts.files.sheet import Rows, Sheet
 
 ROW_NAMES = Concern("row-names", "The columns of an extract may be shifted")
@@ -58,7 +58,7 @@ def read_spaced(name: str, text: str, top: int) -> Sheet:
     if odd or not quoted:
         usual = len(rows[0]) if len(rows[0]) == len(header) + 1 else len(header)
         uneven = (n for n, row in zip(numbers[1:], rows, strict=True) if len(row) != usual)
-        raise misfit(name, next(uneven, numbers[1]))
+        raise misaligned_row_error(name, next(uneven, numbers[1]))
     return sheet([header, *rows])
 
 

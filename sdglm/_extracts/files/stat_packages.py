@@ -17,7 +17,7 @@ from sdglm._extracts.cells.no_answer import means_no_answer
 from sdglm._extracts.files.lazy import Columns, Decoder
 from sdglm._extracts.files.limits import check_size
 from sdglm._extracts.files.parquet import packed
-from sdglm._extracts.files.sheet import Request, Sheet, unreadable
+from sdglm._extracts.files.sheet import ReadRequest, Sheet, unreadable
 from sdglm._extracts.files.time_formats import TimeFormat, format_name, time_format
 
 _SAS_CATALOGUE = bytes(12) + b"\xc2\xea\x81\x63"
@@ -34,7 +34,7 @@ class SheetFrom1960(Sheet):
     formats: dict[str, str] = field(default_factory=dict)  # header -> the name of its format
 
 
-def read_statistical(name: str, content: bytes, kind: str, request: Request) -> Sheet:
+def read_statistical(name: str, content: bytes, kind: str, request: ReadRequest) -> Sheet:
     """Special and user-defined missing values are missing; value labels are kept."""
     decoder = _StatisticalDecoder(name, content, kind, request)
     header, lines = decoder.header, np.arange(decoder.rows) + 1
@@ -49,7 +49,7 @@ def read_statistical(name: str, content: bytes, kind: str, request: Request) -> 
 class _StatisticalDecoder(Decoder):
     """One pass reads the used columns. Any other is packed with its neighbours when asked for."""
 
-    def __init__(self, name: str, content: bytes, kind: str, request: Request) -> None:
+    def __init__(self, name: str, content: bytes, kind: str, request: ReadRequest) -> None:
         self._name, self._content, self._kind, self._request = name, content, kind, request
         self._headers: dict[str | None, Any] = {}
         encoding = next((each for each in self._encodings() if self._about(each)), "")

@@ -77,23 +77,25 @@ def cuts_between_lines(name: str, content: bytes, encoding: str) -> list[int]:
     mark = len("".encode(encoding))  # some encodings start with a byte-order mark
     feed, back = ("\n".encode(encoding)[mark:], "\r".encode(encoding)[mark:])
 
-    def after(ending: bytes, place: int, reach: int) -> int:
-        found = content.find(ending, place, reach)
+    def after(ending: bytes, place: int, row_limit: int) -> int:
+        found = content.find(ending, place, row_limit)
         while found >= 0 and found % len(ending):  # parts of two wide characters
-            found = content.find(ending, found + 1, reach)
+            found = content.find(ending, found + 1, row_limit)
         return found + len(ending) if found >= 0 else 0
 
     cuts, stop = [0], len(content)
     while cuts[-1] < stop:
         place = cuts[-1] + PIECE_BYTES
-        reach = min(place + limits.MAX_ROW_BYTES, stop)
-        cut = after(back, place, after(feed, place, min(place + PIECE_BYTES, reach)) or reach)
-        while cut and content.startswith((back, feed), cut, reach):  # \r\n is one line end
+        row_limit = min(place + limits.MAX_ROW_BYTES, stop)
+        cut = after(
+            back, place, after(feed, place, min(place + PIECE_BYTES, row_limit)) or row_limit
+        )
+        while cut and content.startswith((back, feed), cut, row_limit):  # \r\n is one line end
             cut += len(feed)
             if content.endswith(feed, 0, cut):
                 break
-        cut = cut or after(feed, place, reach)
-        if not cut and reach < stop:
+        cut = cut or after(feed, place, row_limit)
+        if not cut and row_limit < stop:
             raise row_too_long(name)
         cuts.append(cut or stop)
     return cuts

@@ -18,7 +18,7 @@ from sdglm._extracts.files.merged import Grid, Merge, merged_header, opendocumen
 from sdglm._extracts.files.parquet import packed
 from sdglm._extracts.files.sheet import (
     HEADER_SEARCH_ROWS,
-    Request,
+    ReadRequest,
     Sheet,
     expected_names,
     header_search_rows,
@@ -30,7 +30,7 @@ _NEARLY_AS_MANY = 0.75  # a sheet with this share of the best one's columns coul
 _BLOCK_CELLS = 500_000
 
 
-def read_workbook(name: str, content: bytes, size: int, request: Request) -> Sheet:
+def read_workbook(name: str, content: bytes, size: int, request: ReadRequest) -> Sheet:
     """`size` is the memory that Calamine takes for the largest sheet, which it reads whole."""
     request.tally.add_size(name, size)
     # Calamine ends the process if it is refused memory, so ask first, for its cells and its grid.
@@ -65,7 +65,7 @@ def _merges(content: bytes, tab: Any) -> list[Merge]:
     return [(range(top, low + 1), range(left, right + 1)) for (top, left), (low, right) in corners]
 
 
-def _titles(name: str, book: CalamineWorkbook, request: Request) -> list[str]:
+def _titles(name: str, book: CalamineWorkbook, request: ReadRequest) -> list[str]:
     tabs = [tab for tab in book.sheets_metadata if tab.typ == SheetTypeEnum.WorkSheet]
     wanted = request.source.sheet
     if wanted is None:
@@ -88,7 +88,7 @@ def _start(book: CalamineWorkbook, title: str) -> Grid:
     return list(islice(_rows(book.get_sheet_by_name(title)), HEADER_SEARCH_ROWS))
 
 
-def _choose(name: str, tabs: dict[str, Grid], request: Request) -> str:
+def _choose(name: str, tabs: dict[str, Grid], request: ReadRequest) -> str:
     """The only sheet with data, or the only one with the study's columns."""
     scores = {
         title: max(expected_names(row, request) for row in rows)

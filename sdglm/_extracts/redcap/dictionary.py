@@ -9,8 +9,8 @@ import numpy as np
 
 from sdglm._extracts.cells.names import normalise_name, tidy
 from sdglm._extracts.files.detect import add_unpacked_size, read_sheets
-from sdglm._extracts.files.limits import Tally
-from sdglm._extracts.files.sheet import Request, Sheet, unreadable
+from sdglm._extracts.files.limits import SizeTally
+from sdglm._extracts.files.sheet import ReadRequest, Sheet, unreadable
 from sdglm._extracts.redcap.missing_codes import box_name
 from sdglm._extracts.snapshot import SourceFile
 from sdglm._study.sources import Source
@@ -30,7 +30,7 @@ FORM_STATUSES = {"0": "Incomplete", "1": "Unverified", "2": "Complete"}
 
 
 @dataclass(frozen=True)
-class Field:
+class DictionaryField:
     """A column of an export, as the dictionary describes it.
 
     A checkbox field has one for each choice.
@@ -56,11 +56,13 @@ def _columns_headed(sheet: Sheet, *names: str) -> list[int]:
     return [p for p, each in enumerate(letters) if re.fullmatch(f"(xufeff|[ix])?({wanted})", each)]
 
 
-def read_dictionary(file: SourceFile) -> list[Field]:
+def read_dictionary(file: SourceFile) -> list[DictionaryField]:
     """Read a data dictionary as the columns of its project's export, with each form's status."""
     expected = frozenset(name for names in _DICTIONARY_HEADINGS for name in names)
-    add_unpacked_size(file.name, file.content, Tally())
-    sheet = read_sheets(file.name, file.content, Request(Source(path=(file.name,)), expected))[0]
+    add_unpacked_size(file.name, file.content, SizeTally())
+    sheet = read_sheets(file.name, file.content, ReadRequest(Source(path=(file.name,)), expected))[
+        0
+    ]
     positions = [_columns_headed(sheet, *names) for names in _DICTIONARY_HEADINGS]
     if not is_dictionary(sheet):
         raise unreadable(file.name, "is not a REDCap data dictionary. Correct `dictionary`")
@@ -73,10 +75,12 @@ def read_dictionary(file: SourceFile) -> list[Field]:
         for each in _fields(*(row[found[0]] for found in positions))
     ]
     forms = dict.fromkeys(field.form for field in fields)
-    return fields + [Field(f"{form}_complete", form, "Complete?", FORM_STATUSES) for form in forms]
+    return fields + [
+        DictionaryField(f"{form}_complete", form, "Complete?", FORM_STATUSES) for form in forms
+    ]
 
 
-def _fields(name: str, form: str, kind: str, label: str, listed: str) -> Iterator[Field]:
+def _fields(name: str, form: str, kind: str, label: str, listed: str) -> Iterator[DictionaryField]:
     choices, kind = {}, normalise_name(kind)
     if kind in ("radio", "dropdown", "select", "checkbox", *_FIXED_CHOICES):
         # Some versions of the API put the two characters \n between choices.
@@ -87,9 +91,9 @@ def _fields(name: str, form: str, kind: str, label: str, listed: str) -> Iterato
     if kind == "checkbox":
         for code, text in choices.items():
             heading = f"{_without_html(label)} (choice={text})"
-            yield Field(box_name(name, code), form, heading, {"1": text}, checkbox=True)
+            yield DictionaryField(box_name(name, code), form, heading, {"1": text}, checkbox=True)
     elif name and kind != "descriptive":
-        yield Field(name, form, _without_html(label), choices)
+        yield DictionaryField(name, form, _without_html(label), choices)
 
 
 def _without_html(text: str) -> str:

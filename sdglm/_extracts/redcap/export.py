@@ -12,13 +12,13 @@ import pyarrow as pa
 from sdglm._arrays import Flags
 from sdglm._extracts.cells.cell import cell_of
 from sdglm._extracts.cells.names import normalise_name
-from sdglm._extracts.files.sheet import Request, Sheet
-from sdglm._extracts.redcap.dictionary import FORM_STATUSES, Field, comparable_label
+from sdglm._extracts.files.sheet import ReadRequest, Sheet
+from sdglm._extracts.redcap.dictionary import FORM_STATUSES, DictionaryField, comparable_label
 from sdglm._extracts.redcap.headings import raw_header
 from sdglm._extracts.redcap.missing_codes import emptied, without_missing_codes
 
 
-def as_raw_export(sheet: Sheet, fields: list[Field], request: Request) -> Sheet:
+def as_raw_export(sheet: Sheet, fields: list[DictionaryField], request: ReadRequest) -> Sheet:
     """Return a REDCap export with codes for labels, and its missing-data codes emptied."""
     if not fields and not _is_export(sheet):
         return sheet
@@ -30,7 +30,7 @@ def as_raw_export(sheet: Sheet, fields: list[Field], request: Request) -> Sheet:
     def usual_lead() -> int:
         return sum(_label_lead(sheet.distinct(position)[1], field) for field, position in single)
 
-    def codes(field: Field, position: int) -> Any:
+    def codes(field: DictionaryField, position: int) -> Any:
         index, texts = sheet.distinct(position)
         return pa.array(_as_codes(texts, field, usual_lead), pa.string()).take(index)
 
@@ -51,11 +51,11 @@ def _is_export(sheet: Sheet) -> bool:
     return any(set(sheet.distinct(p)[1]) <= {"", *FORM_STATUSES} for p in statuses)
 
 
-def _labels_by_level(field: Field) -> dict[str, str]:
+def _labels_by_level(field: DictionaryField) -> dict[str, str]:
     return {cell_of(code).level: label for code, label in field.choices.items()}
 
 
-def _label_lead(texts: list[str], field: Field) -> int:
+def _label_lead(texts: list[str], field: DictionaryField) -> int:
     """How many more of the texts are the field's labels than are its codes."""
     codes, labels = _labels_by_level(field), set(map(comparable_label, field.choices.values()))
     as_labels = [text for text in texts if text and comparable_label(text) in labels]
@@ -63,7 +63,7 @@ def _label_lead(texts: list[str], field: Field) -> int:
     return len(as_labels) - len(as_codes)
 
 
-def _as_codes(texts: list[str], field: Field, usual_lead: Callable[[], int]) -> list[str]:
+def _as_codes(texts: list[str], field: DictionaryField, usual_lead: Callable[[], int]) -> list[str]:
     """Where labels are numbers too, the export's other columns may have to show which these are."""
     labelled = [(code, label) for code, label in field.choices.items() if label]
     codes = {
@@ -83,7 +83,7 @@ def _as_codes(texts: list[str], field: Field, usual_lead: Callable[[], int]) -> 
     ]
 
 
-def _without_unseen_checkboxes(sheet: Sheet, fields: list[Field]) -> Sheet:
+def _without_unseen_checkboxes(sheet: Sheet, fields: list[DictionaryField]) -> Sheet:
     """REDCap exports 0 for every box of a form that nobody opened. Those are missing."""
 
     @cache

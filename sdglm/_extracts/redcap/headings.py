@@ -5,20 +5,20 @@ from collections import defaultdict
 
 from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.files.sheet import Sheet
-from sdglm._extracts.redcap.dictionary import Field, comparable_label
+from sdglm._extracts.redcap.dictionary import DictionaryField, comparable_label
 from sdglm._extracts.redcap.missing_codes import box_name, code_labelled
-from sdglm._extracts.redcap.names import EVENT, INSTANCE, INSTRUMENT
+from sdglm._extracts.redcap.names import EVENT_COLUMN, INSTANCE_COLUMN, INSTRUMENT_COLUMN
 
 _OWN_HEADINGS = {
-    "event name": EVENT,
-    "repeat instrument": INSTRUMENT,
-    "repeat instance": INSTANCE,
+    "event name": EVENT_COLUMN,
+    "repeat instrument": INSTRUMENT_COLUMN,
+    "repeat instance": INSTANCE_COLUMN,
     "data access group": "redcap_data_access_group",
 }
 _CHOICE_HEADING = re.compile(r"(.*)\(choice ?= ?'?(.*?)'?\)")
 
 
-def raw_header(sheet: Sheet, fields: list[Field]) -> list[str]:
+def raw_header(sheet: Sheet, fields: list[DictionaryField]) -> list[str]:
     if fields and sheet.positions(fields[0].name):
         return sheet.header
     several = sheet.positions("repeat instrument") or sheet.positions("event name")
@@ -45,7 +45,7 @@ def raw_header(sheet: Sheet, fields: list[Field]) -> list[str]:
     return _with_timestamps_named(header, fields)
 
 
-def _with_timestamps_named(header: list[str], fields: list[Field]) -> list[str]:
+def _with_timestamps_named(header: list[str], fields: list[DictionaryField]) -> list[str]:
     """A survey's timestamp stands before the fields of its form."""
     header = list(header)
     for index, heading in enumerate(header):
@@ -55,7 +55,7 @@ def _with_timestamps_named(header: list[str], fields: list[Field]) -> list[str]:
     return header
 
 
-def _shortened(wording: str, named: dict[str, list[Field]]) -> list[Field]:
+def _shortened(wording: str, named: dict[str, list[DictionaryField]]) -> list[DictionaryField]:
     """The fields with the one long label that a heading gives with its middle or end left out."""
     start, dots, end = wording.partition("...")
     if not (start and dots):
@@ -64,7 +64,9 @@ def _shortened(wording: str, named: dict[str, list[Field]]) -> list[Field]:
     return fitting[0] if len(fitting) == 1 else []
 
 
-def _reason_box(heading: str, fields: list[Field], last: Field | None) -> str | None:
+def _reason_box(
+    heading: str, fields: list[DictionaryField], last: DictionaryField | None
+) -> str | None:
     """The raw name of a missing-data code's box, which the dictionary does not list."""
     found = _CHOICE_HEADING.fullmatch(normalise_name(heading))
     if not (found and (code := code_labelled(found[2]))):

@@ -14,7 +14,7 @@ from sdglm._arrays import Flags
 from sdglm._extracts.cells.cell import MISSING_WORDS, cell_of
 from sdglm._extracts.cells.names import normalise_name, rules_for
 from sdglm._extracts.cells.no_answer import means_no_answer
-from sdglm._extracts.files.sheet import Request, Sheet, distinct
+from sdglm._extracts.files.sheet import ReadRequest, Sheet, distinct
 from sdglm._study.sources import Source
 
 Choices = Mapping[str, Mapping[str, str]]  # column -> code -> label, for a dictionary's fields
@@ -68,7 +68,7 @@ def _code_of(suffix: str) -> str:
     return re.sub("^_", "-", suffix)
 
 
-def without_missing_codes(sheet: Sheet, choices: Choices, request: Request) -> Sheet:
+def without_missing_codes(sheet: Sheet, choices: Choices, request: ReadRequest) -> Sheet:
     """Each code is emptied, unless the study file says what to do with it."""
     unknown: dict[int, Flags] = {}  # by the position of a box, the rows whose field has no answer
     spent: set[int] = set()  # the positions of boxes that only say why a field has no answer

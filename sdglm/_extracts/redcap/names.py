@@ -4,16 +4,16 @@ import re
 
 from sdglm._extracts.cells.names import normalise_name
 
-EVENT = "redcap_event_name"
-INSTRUMENT = "redcap_repeat_instrument"
-INSTANCE = "redcap_repeat_instance"
+EVENT_COLUMN = "redcap_event_name"
+INSTRUMENT_COLUMN = "redcap_repeat_instrument"
+INSTANCE_COLUMN = "redcap_repeat_instance"
 
 _ARM = re.compile(r"_arm_\d+$")
 
 
 def has_several_rows_a_record(names: list[str]) -> bool:
     """Return whether these columns are those of an export with events or repeated forms."""
-    return bool({EVENT, INSTANCE} & set(map(normalise_name, names)))
+    return bool({EVENT_COLUMN, INSTANCE_COLUMN} & set(map(normalise_name, names)))
 
 
 def unique_name(text: str) -> str:

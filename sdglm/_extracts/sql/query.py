@@ -18,7 +18,7 @@ from pyarrow import parquet
 
 from sdglm._errors import public_error
 from sdglm._extracts.cells.cell import as_text
-from sdglm._extracts.files.decoding import marking_bad_bytes
+from sdglm._extracts.files.decoding import decode_marking_bad_bytes
 from sdglm._extracts.files.limits import check_shape, check_size
 from sdglm._extracts.sql.failures import connection_failure, query_failure
 from sdglm._extracts.sql.parameter import statement
@@ -117,7 +117,7 @@ def _engine(variable: str, timeout: float) -> sa.Engine:
         elif "@" in (url.host or ""):
             problem = "has an @ in its password. Write that as %40"
         else:
-            options = _patience(url, min(timeout, _CONNECT_SECONDS))
+            options = _connect_timeout(url, min(timeout, _CONNECT_SECONDS))
             return sa.create_engine(url, poolclass=sa.NullPool, connect_args=options)
     except ImportError as error:
         problem = f"needs the driver {error.name}. Install it beside sdglm"
@@ -126,7 +126,7 @@ def _engine(variable: str, timeout: float) -> sa.Engine:
     raise public_error(f"The value of {variable} {problem}.")
 
 
-def _patience(url: sa.URL, seconds: float) -> dict[str, int]:
+def _connect_timeout(url: sa.URL, seconds: float) -> dict[str, int]:
     """The driver's own limit on connecting, unless the URL sets one."""
     names = {"psycopg": "connect_timeout", "psycopg2": "connect_timeout", "pysqlite": "timeout"}
     name = names.get(url.get_driver_name())
@@ -136,7 +136,7 @@ def _patience(url: sa.URL, seconds: float) -> dict[str, int]:
 def _accept_odd_values(driver: str, connection: Any) -> None:
     """Drivers raise on a value that Python cannot hold, even in a column that nobody uses."""
     if driver == "pysqlite":
-        connection.text_factory = lambda text: marking_bad_bytes(text, "utf-8")
+        connection.text_factory = lambda text: decode_marking_bad_bytes(text, "utf-8")
     elif driver == "psycopg":
         from psycopg import DataError, adapt, pq
 

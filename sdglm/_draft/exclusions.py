@@ -7,9 +7,9 @@ import pandas as pd
 
 from sdglm._cohort.variables.leakage import name_words, sounds_like_id, sounds_post_surgery
 from sdglm._draft import vocabulary
-from sdglm._draft.profile import FEW_LEVELS, Profile
+from sdglm._draft.profile import FEW_LEVELS, ExtractProfile
 from sdglm._extracts.cells.names import normalise_name
-from sdglm._extracts.cells.time_words import moment_of, words_of
+from sdglm._extracts.cells.time_words import measurement_time, words_of
 
 LATER = "From after surgery"
 ONLY_RESPONDERS = "Known only for responders"
@@ -25,7 +25,7 @@ _MOST_HAVE_A_GAP = 0.5
 _NEARLY_ALL_HAVE_A_FILLER = 0.9
 
 
-def not_a_measurement(profile: Profile, name: str) -> str | None:
+def not_a_measurement(profile: ExtractProfile, name: str) -> str | None:
     seen, field = profile.columns[name], profile.fields.get(normalise_name(name))
     if _BOOKKEEPING.search(name):
         return "REDCap's own"
@@ -50,14 +50,14 @@ def _numbers_that_label(values: "pd.Series[float]") -> str | None:
     return "Identifiers" if in_sequence or np.median(distinct) >= _LONG_NUMBER else None
 
 
-def named_as_later(profile: Profile, name: str) -> str | None:
+def named_as_later(profile: ExtractProfile, name: str) -> str | None:
     """By its name, its label in the dictionary or its form's name."""
     field, moment = profile.fields.get(normalise_name(name)), profile.moments[name]
     if moment.side == "after" or sounds_post_surgery(name):
         return LATER
     if moment.side != "before":
         label = field.heading if field else ""
-        if any(moment_of(text).side == "after" for text in (label, profile.forms[name])):
+        if any(measurement_time(text).side == "after" for text in (label, profile.forms[name])):
             return LATER
     words = words_of(name)
     if vocabulary.is_result(words) and (moment.side != "before" or re.search("change|pred", words)):
@@ -65,7 +65,7 @@ def named_as_later(profile: Profile, name: str) -> str | None:
     return None
 
 
-def follows_outcome(profile: Profile, name: str, pre: str | None, post: str) -> str | None:
+def follows_outcome(profile: ExtractProfile, name: str, pre: str | None, post: str) -> str | None:
     """By its form or its values, in a table that holds the outcome too."""
     forms = list(dict.fromkeys(profile.forms.values()))
     own, first, last = (
