@@ -22,7 +22,7 @@ def _through_the_library(path: str, threads: str) -> None:
 
     # As the command does, or the ratio would flatter the flow.
     collect_garbage_less_often()
-    from sdglm._answers.compute import answer
+    from sdglm._answers.compute import compute_answers, options_of
     from sdglm._answers.extras import analyse
     from sdglm._api import result_of
     from sdglm._cohort.build import build_cohort
@@ -30,6 +30,7 @@ def _through_the_library(path: str, threads: str) -> None:
     from sdglm._disclosure.answers import show_answers
     from sdglm._disclosure.counts import public_totals
     from sdglm._disclosure.record import RunRecord
+    from sdglm._disclosure.rule import Publication
     from sdglm._extracts.snapshot import take_snapshot
     from sdglm._method.stages import run_stages
     from sdglm._report import page
@@ -55,10 +56,9 @@ def _through_the_library(path: str, threads: str) -> None:
         extras = analyse(
             problem, s.surrogate, s.index, s.links, s.weights, s.estimate, draws, settings
         )
-        found = answer(s, result, means, study.providers, cross_validate=options.performance)
+        found = compute_answers(s, result, options_of(study), {"means": means})
     totals = public_totals(cohort.rows, cohort.responders, options.min_cell)
-    parts = found.means, found.providers, found.effects, found.performance
-    shown = show_answers(study, cohort, result, totals, *parts)
+    shown = show_answers(Publication(study, cohort, result, totals), found.by_name())
     for render in (render_summary, page.render_report):
         render(study, cohort, result, extras, RunRecord("0", date.today()), shown)
 

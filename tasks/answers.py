@@ -1,4 +1,4 @@
-"""The answers that a hospital acts on. The report decides how much of them may be shown."""
+"""The answers that a hospital acts on. `_disclosure` decides how much of them may be shown."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from sdglm._answers.compute import Answers, answer
+from sdglm._answers.compute import Answers, calculations, compute_answers
 from sdglm._arrays import Floats
 from sdglm._design.problem import Problem
 from sdglm._inference.result import Fitted
@@ -58,7 +58,7 @@ def answers_table(found: Answers, /, draws: Sequence[Batch], **_: object) -> Art
             *(ExtraColumn(name, rows[name].to_numpy(float), why) for name, why in NUMBERS.items()),
             ExtraColumn("draws", pa.array(lists, pa.list_(pa.float64())), _DRAWS),
         ],
-        in_metadata=("means", "providers", "effects", "performance"),
+        in_metadata=("means", "providers", "effects", "performance", "further"),
     )
 
 
@@ -75,30 +75,20 @@ def answers(
     providers: ProviderOptions,
     performance: bool,
 ) -> Answers:
-    """The corrected means, the providers, the average effects and how well the model predicts."""
+    """Work out every registered answer, such as the corrected means and the providers."""
     stages = Stages(problem, settings, surrogate, index, (), weights, estimate, tuple(draws))
-    mean_draws = [batch.means for batch in draws if batch.means]
-    return answer(stages, result, mean_draws, providers, cross_validate=performance)
+    options = {"providers": providers, "performance": performance}
+    by_answer = {"means": [batch.means for batch in draws if batch.means]}
+    return compute_answers(stages, result, options, by_answer)
 
 
 def _in_long_form(found: Answers) -> pd.DataFrame:
-    parts = {}
-    if found.means:
-        parts["mean"] = found.means.table
-    if found.providers:
-        table = found.providers.table
-        parts["provider"] = table.assign(by=found.providers.column, level=table["provider"])
-    if found.effects:
-        table = found.effects.averages
-        parts["effect"] = table.assign(
-            by=table["within"], level=table["within_level"], measure=table["term"]
-        )
-    if found.performance:
-        parts["performance"] = found.performance.table
+    results = found.by_name()
     records = [
-        {"outcome_class": row.get("class", ""), **row, "answer": name}
-        for name, table in parts.items()
-        for row in table.to_dict("records")
+        {"outcome_class": row.get("class", ""), **row}
+        for name, calculation in calculations().items()
+        if name in results
+        for row in calculation.rows(results[name]).to_dict("records")
     ]
     rows = pd.DataFrame(records, columns=[*LABELS, *NUMBERS])
     return rows.assign(**{name: rows[name].astype(object).fillna("") for name in LABELS})

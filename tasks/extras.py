@@ -41,5 +41,5 @@ def extras(
     draws: Sequence[Draws],
     settings: Settings,
 ) -> Extras:
-    """The other methods, the sensitivity analysis, the surrogates and the gain from pooling."""
+    """Run the other methods and the sensitivity analysis, rank surrogates and judge pooling."""
     return analyse(problem, surrogate, index, links, weights, estimate, draws, settings)

@@ -5,15 +5,21 @@ from datetime import date
 
 from sdglm._answers.compute import Answers
 from sdglm._answers.extras import Extras
+from sdglm._answers.performance.answer import CHAMPION
 from sdglm._answers.performance.champion import ChampionCheck
+from sdglm._answers.pooling_gain import POOLING
 from sdglm._cohort.cohort import Cohort
 from sdglm._disclosure.answers import show_answers
 from sdglm._disclosure.counts import public_totals
 from sdglm._disclosure.record import EarlierRun, RunRecord
+from sdglm._disclosure.rule import Publication
 from sdglm._disclosure.spreadsheet import safe_csv
 from sdglm._disclosure.terms import withheld_terms
 from sdglm._inference.result import Fitted, predictor_of
 from sdglm._report import page
+
+# The registry only names these. Importing them puts them into the hash of the run's code.
+from sdglm._report.questions import completeness, effects, means, performance, pooling, providers  # noqa: F401
 from sdglm._report.summary import render_summary
 from sdglm._study import Study
 from sdglm.tasks._record.answer_files import answer_files
@@ -69,25 +75,15 @@ def report(
     totals = public_totals(
         cohort.rows, cohort.responders, min_cell, record.earlier, cohort.counted_poor
     )
-    answered = show_answers(
-        study,
-        cohort,
-        result,
-        totals,
-        answers.means,
-        answers.providers,
-        answers.effects,
-        answers.performance,
-        champion,
-        extras.pooling,
-    )
+    exact = answers.by_name() | {CHAMPION.name: champion, POOLING.name: extras.pooling}
+    answered = show_answers(Publication(study, cohort, result, totals), exact)
     findings.answers, findings.answer_metrics = answered.as_json(), answered.metrics()
     shown = findings.public_coefficients()
     run.checkpoint()  # first, so that a later run knows these totals even if this one is killed
     run.write(MODEL_FILE, model)
     run.write(COEFFICIENTS_FILE, json_bytes([row.model_dump() for row in shown]))
     run.write(TABLE_FILE, safe_csv(table_of(shown)).encode("utf-8-sig"))
-    for name, data in answer_files(findings.answers).items():
+    for name, data in answer_files(answered).items():
         run.write(name, data)
     for name, render in (
         (SUMMARY_FILE, render_summary),

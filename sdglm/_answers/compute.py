@@ -1,14 +1,19 @@
-"""A run's answers together: means, providers, effects and performance. None is yet suppressed."""
+"""Work out every registered answer for a run. None is yet suppressed."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import partial
-from typing import TypeVar
+from typing import Any
 
-from sdglm._answers.effects.tables import Effects, effects_of
-from sdglm._answers.means.table import Means, means_statistic, summarise_means
-from sdglm._answers.performance.tables import Performance, measure_performance
-from sdglm._answers.providers.comparison import Providers, compare_providers
+from numpy.linalg import LinAlgError
+
+from sdglm._answers.answer import AnswerInputs, Calculation
+from sdglm._answers.effects.tables import Effects
+from sdglm._answers.means.table import Means
+from sdglm._answers.performance.tables import Performance
+from sdglm._answers.providers.comparison import Providers
+from sdglm._answers.registry import ANSWERS
 from sdglm._arrays import Floats
 from sdglm._design.problem import Problem
 from sdglm._errors import Concern, InputError, Note
@@ -16,21 +21,22 @@ from sdglm._inference.result import Fitted
 from sdglm._method.bootstrap import Draws
 from sdglm._method.corrector import Corrector, Statistic
 from sdglm._method.stages import Stages
-from sdglm._method.statistics import full_sample
-from sdglm._study.providers import ProviderOptions
+from sdglm._study import Study
 
 NO_ANSWER = Concern("no-answer", "One of the questions could not be answered")
 
-# What awkward data can raise; `InputError` is a `ValueError`. Lack of memory is not here, since
-# another try may succeed.
-_BREAKDOWNS = (ArithmeticError, ValueError, LookupError)
-
-T = TypeVar("T")
+# What awkward data can raise. Any other error is a fault of ours, which a note would hide, or a
+# lack of memory, after which another try may succeed.
+_BREAKDOWNS = (ArithmeticError, LinAlgError, InputError)
+_OWN_FIELDS = ("means", "providers", "effects", "performance")
 
 
 @dataclass(frozen=True, eq=False)
 class Answers:
-    """None is an answer that was not asked for, or one whose absence `notes` explains."""
+    """A run's answers as they are stored. Artifact format 2 fixes these fields.
+
+    None is an answer that was not asked for, or one whose absence `notes` explains.
+    """
 
     means: Means | None
     providers: Providers | None
@@ -38,44 +44,67 @@ class Answers:
     performance: Performance | None
     notes: tuple[Note, ...] = ()
 
+    def by_name(self) -> dict[str, Any]:
+        """Return the answers that were found, by their names."""
+        return {name: found for name in _OWN_FIELDS if (found := getattr(self, name)) is not None}
 
-def answer(
-    stages: Stages,
-    fitted: Fitted,
-    mean_draws: Sequence[Draws],
-    options: ProviderOptions,
-    *,
-    cross_validate: bool,
+
+@dataclass(frozen=True, eq=False)
+class ExtendedAnswers(Answers):
+    """A run's answers if one has no field of its own. Other runs keep the bytes that they had."""
+
+    further: dict[str, Any] = field(default_factory=dict)
+
+    def by_name(self) -> dict[str, Any]:
+        return super().by_name() | self.further
+
+
+def calculations() -> dict[str, Calculation[Any, Any]]:
+    """Return the calculation of each answer that has one, by the answer's name."""
+    return {answer.name: answer.calculation for answer in ANSWERS if answer.calculation}
+
+
+def options_of(study: Study) -> dict[str, Any]:
+    """Return what a study sets for each answer that has options, by the answer's name."""
+    return {name: each.options(study) for name, each in calculations().items() if each.options}
+
+
+def compute_answers(
+    stages: Stages, fitted: Fitted, options: Mapping[str, Any], draws: Mapping[str, Sequence[Draws]]
 ) -> Answers:
-    """The coefficients stand without any of these, so one that fails costs only itself."""
-    problem, notes = stages.problem, list[Note]()
+    """Work out every answer, given the options and the bootstrap's draws by the answer's name.
 
-    def attempt(subject: str, compute: Callable[[], T]) -> T | None:
+    The coefficients stand without any of these, so one that breaks down costs only itself.
+    """
+    found, failures, notes = dict[str, Any](), list[Note](), list[Note]()
+    groups = stages.problem.reporting_groups
+    for name, calculation in calculations().items():
+        own_options = options.get(name, calculation.default_options)
+        given = AnswerInputs(stages, fitted, own_options, groups, draws.get(name, ()))
         try:
-            return compute()
+            result = calculation.compute(given)
         except _BREAKDOWNS as error:
-            notes.append(_failure(subject, error))
-            return None
-
-    means = attempt("corrected mean", partial(_means, stages, mean_draws))
-    effects = attempt("average effects", partial(effects_of, problem, fitted))
-    providers = performance = None
-    if problem.groups is not None and problem.provider:
-        compare = partial(compare_providers, stages, problem.groups[problem.provider], options)
-        providers = attempt("comparison of providers", compare)
-    if cross_validate:
-        groups = problem.reporting_groups[list(problem.by)]
-        performance = attempt("model's performance", partial(measure_performance, stages, groups))
-    notes += [note for found in (means, providers) if found for note in found.notes]
-    return Answers(means, providers, effects, performance, tuple(notes))
+            failures.append(_failure(calculation.subject, error))
+            continue
+        if result is not None:
+            found[name] = result
+            notes += calculation.notes(result)
+    fields = {name: found.pop(name, None) for name in _OWN_FIELDS} | {"notes": (*failures, *notes)}
+    return ExtendedAnswers(**fields, further=found) if found else Answers(**fields)
 
 
 def statistics_to_resample(problem: Problem) -> dict[str, Statistic]:
-    """What each replicate gives besides the coefficients. A breakdown here fails no replicate."""
-    try:
-        return {"means": partial(_guarded, means_statistic(problem, problem.reporting_groups))}
-    except _BREAKDOWNS:
-        return {}  # `answer` meets it again, and makes the note
+    """Return what each replicate works out besides the coefficients, by the answer's name.
+
+    A breakdown in one of these fails no replicate.
+    """
+    statistics: dict[str, Statistic] = {}
+    for name, calculation in calculations().items():
+        if calculation.statistic:
+            with suppress(*_BREAKDOWNS):  # `compute_answers` meets it again, and makes the note
+                statistic = calculation.statistic(problem, problem.reporting_groups)
+                statistics[name] = partial(_guarded, statistic)
+    return statistics
 
 
 def _guarded(statistic: Statistic, corrector: Corrector) -> Floats:
@@ -83,12 +112,6 @@ def _guarded(statistic: Statistic, corrector: Corrector) -> Floats:
         return statistic(corrector)
     except _BREAKDOWNS as error:
         raise FloatingPointError from error
-
-
-def _means(stages: Stages, draws: Sequence[Draws]) -> Means:
-    groups = stages.problem.reporting_groups
-    value = full_sample(stages, {"means": means_statistic(stages.problem, groups)})["means"]
-    return summarise_means(stages, groups, value, draws)
 
 
 def _failure(subject: str, error: Exception) -> Note:

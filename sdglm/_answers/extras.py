@@ -24,6 +24,8 @@ from sdglm._settings import Settings
 
 @dataclass(frozen=True)
 class Extras:
+    """The other methods' estimates, the sensitivity analysis, the ranking and pooling's gain."""
+
     comparison: pd.DataFrame
     sensitivity: Sensitivity
     ranking: pd.DataFrame | None
@@ -41,6 +43,7 @@ def analyse(
     draws: Sequence[Draws],
     settings: Settings,
 ) -> Extras:
+    """Run the further analyses from the results of a fit's stages."""
     stages = Stages(
         problem, settings, surrogate, index, tuple(links), weights, estimate, tuple(draws)
     )

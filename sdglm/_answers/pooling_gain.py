@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sdglm._answers.answer import Answer
 from sdglm._design.pooling.choice import NOT_POOLED
 from sdglm._design.sample import known_without_survey
 from sdglm._errors import public_error
@@ -20,6 +21,8 @@ UNPOOLED = [f"unpooled_{name}" for name in COMPARED]
 
 @dataclass(frozen=True, eq=False)
 class PoolingGain:
+    """Each term's estimate with pooling and without, and the gain in precision."""
+
     # term, COMPARED, UNPOOLED, variance_ratio, and its covariate's name, narrowed and alike_p_value
     table: pd.DataFrame
     variance_ratio: float  # without pooling over with: the median of all terms but the intercept
@@ -63,7 +66,7 @@ class PoolingGain:
 
 
 def pooling_of(stages: Stages, n_jobs: int = 1) -> PoolingGain:
-    """With a bootstrap of its own."""
+    """Return the gain from pooling, with a bootstrap of its own for the fit without it."""
     if stages.problem.pooling is None:
         reasons = [note.public for note in NOT_POOLED.among(stages.problem.notes)]
         raise public_error(reasons[0] if reasons else "This fit is not pooled. Set `pooling`.")
@@ -95,3 +98,12 @@ def compare_pooling(pooled: Stages, unpooled: Stages) -> PoolingGain:
         len(pooling.window.offsets),
         replicates,
     )
+
+
+POOLING = Answer[None, PoolingGain](
+    name="pooling",
+    calculation=None,  # `extras.py` has the fit without pooling at hand
+    stored={"pooling-gain": PoolingGain},
+    disclosure="sdglm._disclosure.pooling:POOLING_RULE",
+    presentation="sdglm._report.questions.pooling:PRESENTATION",
+)

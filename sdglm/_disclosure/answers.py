@@ -1,163 +1,76 @@
-"""All of a run's answers as they may be shown, and the same as JSON and as metrics."""
+"""All of a run's answers as they may be shown, and the same as JSON, CSV and metrics."""
 
 import math
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pkgutil import resolve_name
 from typing import Any
 
 import pandas as pd
 
-from sdglm._answers.effects.tables import Effects
-from sdglm._answers.means.table import Means
-from sdglm._answers.performance.champion import ChampionCheck
-from sdglm._answers.performance.tables import Performance
-from sdglm._answers.pooling_gain import PoolingGain
-from sdglm._answers.providers.comparison import Providers
-from sdglm._answers.providers.funnel import HIGHER, LOWER, MUCH_HIGHER, MUCH_LOWER
-from sdglm._cohort.cohort import Cohort
-from sdglm._disclosure.by_group import shown_means, shown_providers
-from sdglm._disclosure.census import PublishedCounts
-from sdglm._disclosure.completeness import ShownCompleteness, shown_completeness
-from sdglm._disclosure.counts import Count, Totals
-from sdglm._disclosure.effects import shown_effects
-from sdglm._disclosure.performance import shown_champion, shown_performance
-from sdglm._disclosure.pooling import shown_pooling
-from sdglm._disclosure.terms import withheld_terms
-from sdglm._inference.result import Fitted
-from sdglm._study import Study
-from sdglm._study.provider_codes import provider_codes
+from sdglm._answers.completeness import COMPLETENESS
+from sdglm._answers.registry import ANSWERS
+from sdglm._disclosure.rule import DisclosureRule, Publication, Shown
+from sdglm._disclosure.spreadsheet import safe_csv
 
 FOOTNOTE = (
     "Counts are rounded, and responders' figures and response rates come from rounded counts. "
     "A figure that would describe a few patients is hidden, and so is, or is moved (≈), one "
     "other from which it could be subtracted."
 )
-_MEAN_METRICS = {
-    "estimate": "mean",
-    "std_error": "mean_std_error",
-    "conf_low": "mean_conf_low",
-    "conf_high": "mean_conf_high",
-    "responders_only": "mean_responders_only",
-    "sensitivity_low": "mean_sensitivity_low",
-    "sensitivity_high": "mean_sensitivity_high",
-}
+# The order in which answers.json has been released. Any other answer follows.
+_FIRST_IN_JSON = ("means", "providers", "effects", "completeness", "performance", "champion")
 
 
 @dataclass(frozen=True, eq=False)
 class ShownAnswers:
-    means: Means | None = None
-    providers: Providers | None = None
-    effects: Effects | None = None
-    completeness: ShownCompleteness | None = None
-    performance: Performance | None = None
-    champion: ChampionCheck | None = None
-    pooling: PoolingGain | None = None
+    """What the disclosure rules left of a run's answers."""
+
+    by_name: Mapping[str, Any] = field(default_factory=dict)
+
+    def under(self, rule: DisclosureRule[Any, Shown]) -> Shown | None:
+        """Return what this rule let through, or None if the run has no such answer to show."""
+        return next((shown for each, shown in self._with_rules() if each is rule), None)
 
     def as_json(self) -> dict[str, Any]:
-        """Tables are lists of rows, in which a hidden number is None."""
-        found: dict[str, Any] = {}
-        if self.means:
-            found["means"] = _records(self.means.table)
-        if self.providers:
-            found["providers"] = _records(self.providers.table)
-            found["all_providers"] = _records(self.providers.overall)
-        if self.effects:
-            found["effects"] = _records(self.effects.averages)
-            found["joint_tests"] = _records(self.effects.tests)
-            found["curves"] = _records(self.effects.curves)
-        if self.completeness:
-            found["completeness"] = self.completeness.model_dump(mode="json")
-        if self.performance:
-            found["performance"] = _judgement(self.performance)
-        if check := self.champion:
-            found["champion"] = {"version": check.version, **_judgement(check.performance)}
-        if gain := self.pooling:
-            (overall,) = _records(pd.DataFrame([_gain(gain)]))
-            found["pooling"] = {"verdict": gain.verdict, **overall, "terms": _records(gain.table)}
-        return found
+        """Return the content of answers.json. A table is a list of rows, and hidden is None."""
+        parts = [rule.as_json(shown) for rule, shown in self._with_rules()]
+        return {key: value for part in parts for key, value in part.items()}
+
+    def spreadsheets(self) -> dict[str, str]:
+        """Return as CSV, by name, the tables that a reader may want in a spreadsheet."""
+        return {
+            name: safe_csv(pd.DataFrame(rows, dtype=object))  # so a count beside a gap stays whole
+            for rule, shown in self._with_rules()
+            for name, rows in rule.as_json(shown).items()
+            if name in rule.spreadsheets and rows
+        }
 
     def metrics(self) -> dict[str, float]:
-        """The figures for the whole cohort. No name holds a provider's or a group's."""
-        found: dict[str, float] = {}
-        if self.means:
-            for row in self.means.table[self.means.table["by"] == ""].to_dict("records"):
-                ending = f".{row['class']}" if "class" in row else ""
-                found |= {name + ending: row[column] for column, name in _MEAN_METRICS.items()}
-        if self.providers:
-            by_provider = self.providers.table.groupby("provider")["verdict"]
-            for verdict in (MUCH_LOWER, LOWER, HIGHER, MUCH_HIGHER):
-                name = f"providers_{verdict.replace(' ', '_')}"
-                found[name] = sum(verdict in set(rows) for _, rows in by_provider)
-        if self.completeness:
-            found |= self.completeness.metrics()
-        if self.performance:
-            found |= _measures(self.performance, "cross_validated")
-        if self.champion:
-            found |= _measures(self.champion.performance, "champion")
-        if self.pooling:
-            found |= {f"pooling_{name}": value for name, value in _gain(self.pooling).items()}
-        return {name: float(value) for name, value in found.items() if math.isfinite(value)}
+        """Return the figures for the whole cohort, less those that are hidden."""
+        return {
+            name: float(value)
+            for rule, shown in self._with_rules()
+            for name, value in rule.metrics(shown).items()
+            if math.isfinite(value)
+        }
+
+    def _with_rules(self) -> list[tuple[DisclosureRule[Any, Any], Any]]:
+        rules = _rules()
+        return [(rules[name], shown) for name, shown in self.by_name.items()]
 
 
-def show_answers(
-    study: Study,
-    cohort: Cohort,
-    result: Fitted,
-    totals: Totals,
-    means: Means | None = None,
-    providers: Providers | None = None,
-    effects: Effects | None = None,
-    performance: Performance | None = None,
-    champion: ChampionCheck | None = None,
-    pooling: PoolingGain | None = None,
-) -> ShownAnswers:
-    census = PublishedCounts(cohort, totals, study.report.min_cell)
-    corrected = not result.diagnostics.overlap.empty
-    coded = partial(provider_codes, study=study.name) if study.providers.coded else None
-    return ShownAnswers(
-        means and shown_means(means, census, corrected=corrected),
-        providers and shown_providers(providers, census, coded),
-        effects and shown_effects(effects, census, corrected=corrected),
-        shown_completeness(study, cohort),
-        performance and shown_performance(performance, census.min_cell, corrected=corrected),
-        champion and shown_champion(champion, census.min_cell, corrected=corrected),
-        pooling
-        and shown_pooling(
-            pooling, totals.responders, withheld_terms(cohort, result, census.min_cell)
-        ),
-    )
-
-
-def _gain(gain: PoolingGain) -> dict[str, float]:
-    return {
-        "variance_ratio": round(gain.variance_ratio, 1),
-        "equivalent_surveys": gain.equivalent_surveys,
-        "cut_offs": gain.cut_offs,
+def show_answers(publication: Publication, found: Mapping[str, object]) -> ShownAnswers:
+    """Apply its disclosure rule to each exact answer, given by name. None stands for no answer."""
+    exact = {COMPLETENESS.name: publication.cohort, **found}
+    shown = {
+        name: rule.show(exact[name], publication)
+        for name, rule in _rules().items()
+        if exact.get(name) is not None
     }
+    return ShownAnswers({name: each for name, each in shown.items() if each is not None})
 
 
-def _judgement(performance: Performance) -> dict[str, Any]:
-    return {
-        "verdict": performance.verdict,
-        "measures": _records(performance.table),
-        "calibration": _records(performance.calibration),
-        "net_benefit": _records(performance.net_benefit),
-    }
-
-
-def _measures(performance: Performance, prefix: str) -> dict[str, float]:
-    rows = performance.table[performance.table["by"] == ""].to_dict("records")
-    return {
-        f"{prefix}_{row['measure']}" + (f".{row['class']}" if row["class"] else ""): row["estimate"]
-        for row in rows
-    }
-
-
-def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    def plain(value: Any) -> Any:
-        if isinstance(value, Count):
-            return value.value
-        return None if isinstance(value, float) and not math.isfinite(value) else value
-
-    rows = table.to_dict("records")
-    return [{str(name): plain(value) for name, value in row.items()} for row in rows]
+def _rules() -> dict[str, DisclosureRule[Any, Any]]:
+    rules = {answer.name: resolve_name(answer.disclosure) for answer in ANSWERS}
+    return {name: rules[name] for name in (*_FIRST_IN_JSON, *rules)}

@@ -15,14 +15,17 @@ _TAIL = 0.25  # how far beyond its edge an open-ended bin is drawn
 
 @dataclass(frozen=True)
 class Link:
-    """Each has `position` and `mean`, one row to a bin."""
+    """The binned outcomes along one direction of the index, as they may be shown.
+
+    Each has `position` and `mean`, one row to a bin.
+    """
 
     observed: pd.DataFrame
     imputed: pd.DataFrame
 
 
 def directions(found: Diagnostics) -> dict[str, pd.DataFrame]:
-    """The fine bins of each direction of the index, by its name."""
+    """Return the fine bins of each direction of the index, by its name."""
     if found.overlap.empty:
         return {}
     parts = found.overlap.groupby("direction")
@@ -30,7 +33,7 @@ def directions(found: Diagnostics) -> dict[str, pd.DataFrame]:
 
 
 def overlap_bins(fine: pd.DataFrame, min_cell: int) -> pd.DataFrame:
-    """low, high, and the shares of responders and of non_responders; empty if too few."""
+    """Return each bin's ends and its shares of responders and non-responders; none if too few."""
     groups = ["responders", "non_responders"]
     table = _joined(fine, fine[groups], min_cell)
     for name in groups:
@@ -40,7 +43,10 @@ def overlap_bins(fine: pd.DataFrame, min_cell: int) -> pd.DataFrame:
 
 
 def link_bins(fine: pd.DataFrame, min_cell: int, *, shares: bool) -> Link:
-    """`shares` says that a mean is a share of the bin's patients, and so a count too."""
+    """Return the bins of the link that may be shown.
+
+    `shares` says that a mean is a share of the bin's patients, and so a count too.
+    """
     seen, everyone = fine["responders"], fine["responders"] + fine["non_responders"]
     sizes = [seen]
     if shares:
@@ -53,7 +59,7 @@ def link_bins(fine: pd.DataFrame, min_cell: int, *, shares: bool) -> Link:
 
 
 def weight_bins(found: Diagnostics, min_cell: int) -> pd.DataFrame:
-    """low, high and share; empty if there are no weights."""
+    """Return each bin's low, high and share, or no rows if there are no weights."""
     fine = found.weight_histogram
     if fine.empty:
         return fine

@@ -2,17 +2,21 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from sdglm._answers.means.table import ALL, Means
+from sdglm._answers.means.table import Means
 from sdglm._answers.providers.comparison import Providers
-from sdglm._answers.providers.funnel import TOO_FEW
-from sdglm._design.terms.encoders import MISSING_LEVEL, as_levels
+from sdglm._answers.providers.funnel import HIGHER, LOWER, MUCH_HIGHER, MUCH_LOWER, TOO_FEW
+from sdglm._design.terms.encoders import as_levels
 from sdglm._disclosure.census import PublishedCounts, too_uniform
 from sdglm._disclosure.counts import ROUNDING
 from sdglm._disclosure.precision import decimals_of_means, most_decimals, rounded, to_figures
+from sdglm._disclosure.rule import DisclosureRule, Publication, json_rows
+from sdglm._method.grouping import level_label
+from sdglm._study.provider_codes import provider_codes
 
 HIDDEN = "hidden"
 _SIZES = ["patients", "responders", "response_rate"]
@@ -26,37 +30,46 @@ _VERDICTS = [
     "verdict_if_higher",
 ]
 _FLAGS = ["correction_changes_verdict", "shift_changes_verdict"]
-# How the table of means writes a level that could be taken for one of its own.
-_QUOTED = {name: f'"{name}"' for name in (ALL, MISSING_LEVEL)}
+_MEAN_METRICS = {
+    "estimate": "mean",
+    "std_error": "mean_std_error",
+    "conf_low": "mean_conf_low",
+    "conf_high": "mean_conf_high",
+    "responders_only": "mean_responders_only",
+    "sensitivity_low": "mean_sensitivity_low",
+    "sensitivity_high": "mean_sensitivity_high",
+}
 
 
-def shown_means(means: Means, census: PublishedCounts, *, corrected: bool) -> Means:
+def shown_means(means: Means, published: PublishedCounts, *, corrected: bool) -> Means:
     tables = []
     for by, rows in means.table.groupby("by", sort=False):
-        levels = _levels(census, str(by)) if by else census.everyone
+        levels = _levels(published, str(by)) if by else published.everyone
         names = rows["level"] if by else rows["by"]
-        facts = _facts(census, levels, names, rows.get("class"), corrected=corrected)
+        facts = _facts(published, levels, names, rows.get("class"), corrected=corrected)
         labels = rows.filter(["by", "level", "class"])
         tables.append(
-            pd.concat([labels, _figures(rows, facts, census), _range(rows, facts, census)], axis=1)
+            pd.concat(
+                [labels, _figures(rows, facts, published), _range(rows, facts, published)], axis=1
+            )
         )
     return replace(means, table=pd.concat(tables).sort_index())
 
 
 def shown_providers(
     providers: Providers,
-    census: PublishedCounts,
+    published: PublishedCounts,
     coded: Callable[[Sequence[str]], dict[str, str]] | None,
 ) -> Providers:
     rows, corrected = providers.table, providers.corrected
-    levels = _levels(census, providers.column)
-    names = rows["provider"].astype(str).replace(_QUOTED)
-    facts = _facts(census, levels, names, rows.get("class"), corrected=corrected)
+    levels = _levels(published, providers.column)
+    names = rows["provider"].astype(str).map(level_label)
+    facts = _facts(published, levels, names, rows.get("class"), corrected=corrected)
     judged = facts["enough_responders"]
     table = pd.concat(
         [
             rows.filter(["provider", "class"]),
-            _figures(rows, facts, census),
+            _figures(rows, facts, published),
             _effective_sizes(rows, facts).where(judged),
             rows[_VERDICTS].where(judged | (rows["verdict"] == TOO_FEW), HIDDEN, axis=0),
             rows[_FLAGS].where(judged, False, axis=0),
@@ -67,16 +80,16 @@ def shown_providers(
         table["provider"] = table["provider"].map(coded(list(table["provider"].unique())))
         table = table.sort_values("provider", kind="stable", ignore_index=True)
     notes = tuple(replace(note, message=note.public) for note in providers.notes)
-    return replace(providers, table=table, overall=_overall(providers, census), notes=notes)
+    return replace(providers, table=table, overall=_overall(providers, published), notes=notes)
 
 
-def _levels(census: PublishedCounts, name: str) -> pd.Series:
-    assert census.cohort.groups is not None
-    return as_levels(census.cohort.groups[name].cat.rename_categories(_QUOTED))
+def _levels(published: PublishedCounts, name: str) -> pd.Series:
+    assert published.cohort.groups is not None
+    return as_levels(published.cohort.groups[name].cat.rename_categories(level_label))
 
 
 def _facts(
-    census: PublishedCounts,
+    published: PublishedCounts,
     levels: pd.Series,
     names: pd.Series,
     classes: pd.Series | None,
@@ -90,20 +103,22 @@ def _facts(
     `stretch`: its share of non-responders as shown, over the true one.
     """
     least, tallies, rounding_offsets = (
-        census.min_cell,
-        census.tallies(levels),
-        census.rounding_offsets(levels),
+        published.min_cell,
+        published.tallies(levels),
+        published.rounding_offsets(levels),
     )
-    facts = census.sizes(levels).assign(
+    facts = published.sizes(levels).assign(
         enough_responders=tallies["responders"] >= least,
-        plain=(tallies["silent"] < least) | (not corrected),
+        plain=(tallies["non_responders"] < least) | (not corrected),
         scale=[max(to_figures(size, 1), 1) for size in tallies["responders"]],
     )
     facts["plain"] &= least > 1
-    usual = decimals_of_means(census, facts["scale"])
-    facts["plain_decimals"] = np.minimum(usual, most_decimals(census, facts["scale"]))
+    usual = decimals_of_means(published, facts["scale"])
+    facts["plain_decimals"] = np.minimum(usual, most_decimals(published, facts["scale"]))
     facts["decimals"] = facts["plain_decimals"].where(facts["plain"], usual)
-    facts["stretch"] = (1 - facts["response_rate"]) * tallies.sum(axis=1) / tallies["silent"]
+    facts["stretch"] = (
+        (1 - facts["response_rate"]) * tallies.sum(axis=1) / tallies["non_responders"]
+    )
     facts = facts.loc[names].set_axis(names.index)
     kinds = pd.Series("", names.index) if classes is None else classes
     places = (
@@ -112,17 +127,19 @@ def _facts(
     )
     facts["nudge"] = rounding_offsets.to_numpy()[places]
     if classes is None:
-        facts["enough_responders"] &= not too_uniform(census.outcome.dropna(), least)
+        facts["enough_responders"] &= not too_uniform(published.outcome.dropna(), least)
     else:
-        facts["enough_responders"] &= classes.map(as_levels(census.outcome).value_counts()) >= least
+        facts["enough_responders"] &= (
+            classes.map(as_levels(published.outcome).value_counts()) >= least
+        )
     return facts
 
 
-def _figures(rows: pd.DataFrame, facts: pd.DataFrame, census: PublishedCounts) -> pd.DataFrame:
+def _figures(rows: pd.DataFrame, facts: pd.DataFrame, published: PublishedCounts) -> pd.DataFrame:
     nudge, plain = facts["nudge"], facts["plain"]
     moved = nudge.where(plain, 0.0)
     # The interval of a nudged share is widened by the furthest that a nudge is likely to go.
-    slack = ROUNDING / 2 / facts["scale"] * (plain & census.counts_patients)
+    slack = ROUNDING / 2 / facts["scale"] * (plain & published.counts_patients)
     figures = pd.DataFrame(
         {
             "estimate": rows["estimate"] + moved,
@@ -132,18 +149,18 @@ def _figures(rows: pd.DataFrame, facts: pd.DataFrame, census: PublishedCounts) -
             "responders_only": rows["responders_only"] + nudge,
         }
     )
-    if census.counts_patients:
+    if published.counts_patients:
         figures = figures.clip(0, 1)
     own = rounded(figures.pop("responders_only").to_frame(), facts["plain_decimals"])
     shown = rounded(figures, facts["decimals"]).join(own).where(facts["enough_responders"], axis=0)
     return shown.join(facts[_SIZES])
 
 
-def _range(rows: pd.DataFrame, facts: pd.DataFrame, census: PublishedCounts) -> pd.DataFrame:
+def _range(rows: pd.DataFrame, facts: pd.DataFrame, published: PublishedCounts) -> pd.DataFrame:
     """Its width is a multiple of the share of non-responders, so it follows the share shown."""
     estimate = rows["estimate"]
     ends = rows[_RANGE].sub(estimate, axis=0).mul(facts["stretch"], axis=0).add(estimate, axis=0)
-    if census.counts_patients:
+    if published.counts_patients:
         ends = ends.clip(0, 1)
     return rounded(ends, facts["decimals"]).where(
         facts["enough_responders"] & ~facts["plain"], axis=0
@@ -158,17 +175,57 @@ def _effective_sizes(rows: pd.DataFrame, facts: pd.DataFrame) -> pd.Series:
     return (per_responder * shown).round().fillna(coarse).rename("effective_size")
 
 
-def _overall(providers: Providers, census: PublishedCounts) -> pd.DataFrame:
+def _overall(providers: Providers, published: PublishedCounts) -> pd.DataFrame:
     rows = providers.overall
     names = pd.Series("", rows.index)
-    facts = _facts(census, census.everyone, names, rows.get("class"), corrected=providers.corrected)
+    facts = _facts(
+        published, published.everyone, names, rows.get("class"), corrected=providers.corrected
+    )
     centre = rows[["centre"]].add(facts["nudge"].where(facts["plain"], 0.0), axis=0)
     spreads = rows[["unit_variance", "degrees", "dispersion", "between_sd"]].map(to_figures)
     figures = pd.concat([rounded(centre, facts["decimals"]), spreads], axis=1)
-    if providers.shape == "share" and census.min_cell > 1:  # it is nearly centre × (1 − centre)
+    if providers.shape == "share" and published.min_cell > 1:  # it is nearly centre × (1 − centre)
         ratio = rows["unit_variance"] / (rows["centre"] * (1 - rows["centre"]))
         binomial = figures["centre"] * (1 - figures["centre"])
         figures["unit_variance"] = (ratio.round(2) * binomial).map(lambda v: to_figures(v, 3))
     return pd.concat(
         [rows.filter(["class"]), figures.where(facts["enough_responders"], axis=0)], axis=1
     )
+
+
+def _mean_metrics(means: Means) -> dict[str, float]:
+    found: dict[str, float] = {}
+    for row in means.table[means.table["by"] == ""].to_dict("records"):
+        ending = f".{row['class']}" if "class" in row else ""
+        found |= {name + ending: row[column] for column, name in _MEAN_METRICS.items()}
+    return found
+
+
+def _show_providers(providers: Providers, run: Publication) -> Providers:
+    coded = partial(provider_codes, study=run.study.name) if run.study.providers.coded else None
+    return shown_providers(providers, run.counts, coded)
+
+
+def _provider_metrics(providers: Providers) -> dict[str, float]:
+    verdicts = [set(rows) for _, rows in providers.table.groupby("provider")["verdict"]]
+    return {
+        f"providers_{verdict.replace(' ', '_')}": sum(verdict in own for own in verdicts)
+        for verdict in (MUCH_LOWER, LOWER, HIGHER, MUCH_HIGHER)
+    }
+
+
+MEANS_RULE = DisclosureRule[Means, Means](
+    show=lambda means, run: shown_means(means, run.counts, corrected=run.corrected),
+    as_json=lambda means: {"means": json_rows(means.table)},
+    spreadsheets=("means",),
+    metrics=_mean_metrics,
+)
+PROVIDERS_RULE = DisclosureRule[Providers, Providers](
+    show=_show_providers,
+    as_json=lambda providers: {
+        "providers": json_rows(providers.table),
+        "all_providers": json_rows(providers.overall),
+    },
+    spreadsheets=("providers",),
+    metrics=_provider_metrics,
+)

@@ -30,7 +30,10 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True)
 class PublishedCounts:
-    """Its `levels` are categoricals with text levels and no gaps, row by row beside the cohort."""
+    """The counts by level that a run's tables may show.
+
+    Its `levels` are categoricals with text levels and no gaps, row by row beside the cohort.
+    """
 
     cohort: Cohort
     totals: Totals
@@ -65,14 +68,14 @@ class PublishedCounts:
         """By level: `patients` and `responders` as counts, and the `response_rate` from them."""
         cohort, totals = self.cohort, self.totals
         if self.min_cell == 1:
-            responders, silent = (
+            responders, non_responders = (
                 [Count(int(count), exact=True) for count in column]
                 for _, column in self.tallies(levels).items()
             )
         elif len(levels.cat.categories) == 1:
-            responders, silent = [totals.responders], [totals.non_responders]
+            responders, non_responders = [totals.responders], [totals.non_responders]
         elif len(self.parts) == 2:
-            responders, silent = self.by_part(levels)
+            responders, non_responders = self.by_part(levels)
         else:
             [patients] = self.by_part(levels)
             complete = cohort.responders == cohort.rows
@@ -82,10 +85,10 @@ class PublishedCounts:
                 "response_rate": 1.0 if totals.non_responders.value == 0 else np.nan,
             }
             return pd.DataFrame(whole, index=levels.cat.categories)
-        patients = list(map(_sum, responders, silent))
+        patients = list(map(_sum, responders, non_responders))
         if len(patients) == 1 and totals.poor is None:
             patients = [totals.rows]
-        rates = list(map(_response_rate, responders, silent))
+        rates = list(map(_response_rate, responders, non_responders))
         columns = {"patients": patients, "responders": responders, "response_rate": rates}
         return pd.DataFrame(columns, index=levels.cat.categories)
 
@@ -116,11 +119,11 @@ class PublishedCounts:
         return steps
 
     def tallies(self, levels: pd.Series) -> pd.DataFrame:
-        """By level, the exact `responders` and `silent`. For decisions, and never to be shown."""
+        """By level, the exact `responders` and `non_responders`. For decisions, and never to be shown."""
         responded = self.cohort.responded
         counts = {
             "responders": _tally(levels, responded),
-            "silent": _tally(levels, ~responded & ~self.cohort.poor),
+            "non_responders": _tally(levels, ~responded & ~self.cohort.poor),
         }
         return pd.DataFrame(counts, index=levels.cat.categories)
 
@@ -179,18 +182,22 @@ class PublishedCounts:
 
 
 def is_flag(column: pd.Series) -> bool:
+    """Return whether a column holds only 0 and 1."""
     return pd.api.types.is_numeric_dtype(column) and bool(column.dropna().isin([0, 1]).all())
 
 
 def has_levels(cohort: Cohort, name: str) -> bool:
-    """Whether a column is described by counts, and not by its mean."""
+    """Return whether a column is described by counts, and not by its mean."""
     column = cohort.table[name]
     numeric = pd.api.types.is_numeric_dtype(column) and not is_categorical(column)
     return not numeric or name in cohort.roles.reference or is_flag(column)
 
 
 def too_uniform(values: pd.Series, min_cell: int) -> bool:
-    """A mean of values that are nearly all the same describes the few that differ."""
+    """Return whether too few values differ for their mean to be shown.
+
+    A mean of values that are nearly all the same describes the few that differ.
+    """
     return min_cell > 1 and len(values) - max(values.value_counts().head(1), default=0) < min_cell
 
 
@@ -198,19 +205,23 @@ def _tally(levels: pd.Series, rows: "pd.Series[bool]") -> Floats:
     return np.asarray(levels[rows].value_counts(sort=False), np.float64)
 
 
-def _sum(responders: Count, silent: Count) -> Count:
+def _sum(responders: Count, non_responders: Count) -> Count:
     """From what is shown, so it says nothing new."""
-    parts = (responders, silent)
+    parts = (responders, non_responders)
     if Count(None) in parts or not any(part.value is not None for part in parts):
         return Count(None)
-    total = responders.nominal + silent.nominal
-    if responders.exact and silent.exact:
+    total = responders.nominal + non_responders.nominal
+    if responders.exact and non_responders.exact:
         return Count(total, exact=True)
     moved = any(part.moved or part.value is None for part in parts)
     return Count(ROUNDING * round(total / ROUNDING), moved=moved)
 
 
-def _response_rate(responders: Count, silent: Count) -> float:
-    if responders.value is None or silent.value is None or not responders.value + silent.value:
+def _response_rate(responders: Count, non_responders: Count) -> float:
+    if (
+        responders.value is None
+        or non_responders.value is None
+        or not responders.value + non_responders.value
+    ):
         return np.nan
-    return round(responders.value / (responders.value + silent.value), 2)
+    return round(responders.value / (responders.value + non_responders.value), 2)

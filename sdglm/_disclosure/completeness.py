@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict
 from sdglm._cohort.cohort import Cohort
 from sdglm._cohort.completeness import Completeness
 from sdglm._disclosure.counts import public_count
+from sdglm._disclosure.rule import DisclosureRule
 from sdglm._study import Study
 
 _WIDTHS = tuple(Fraction(points, 100) for points in (1, 2, 5, 10, 25))
@@ -57,3 +58,10 @@ def in_a_band(found: Completeness, min_cell: int) -> ShownCompleteness | None:
         met=met,
         needed_at_most=needed if met is False else None,
     )
+
+
+COMPLETENESS_RULE = DisclosureRule[Cohort, ShownCompleteness](
+    show=lambda cohort, run: shown_completeness(run.study, cohort),
+    as_json=lambda shown: {"completeness": shown.model_dump(mode="json")},
+    metrics=ShownCompleteness.metrics,
+)

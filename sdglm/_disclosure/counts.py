@@ -47,6 +47,8 @@ class Count:
 
 @dataclass(frozen=True)
 class Totals:
+    """The cohort's counts as they may be shown."""
+
     rows: Count
     responders: Count
     non_responders: Count
@@ -63,6 +65,7 @@ class Totals:
 
 
 def public_count(count: float, min_cell: int, *, exact: bool = False) -> Count:
+    """Return a count as it may be shown."""
     if count < min_cell and min_cell > 1:
         return Count(None, min_cell)
     if exact or min_cell == 1:
@@ -71,11 +74,7 @@ def public_count(count: float, min_cell: int, *, exact: bool = False) -> Count:
 
 
 def part_of(count: int, wholes: Sequence[int], min_cell: int) -> Count:
-    """A count of patients who all belong to groups of these sizes, which may be known.
-
-    It is hidden if the rest of a group is small, or if the group is so small that to hide it only
-    then would narrow the rest down.
-    """
+    """Return a count to show, of patients who all belong to groups whose sizes may be known."""
     if min_cell > 1 and any(whole < max(count, min_cell - 1) + min_cell for whole in wholes):
         return Count(None)
     return public_count(count, min_cell)
@@ -84,12 +83,7 @@ def part_of(count: int, wholes: Sequence[int], min_cell: int) -> Count:
 def partition(
     counts: Sequence[int], total: Count, min_cell: int, shared_totals: Floats | None = None
 ) -> list[Count]:
-    """Counts that add up to a published total, such that subtraction reveals no small one.
-
-    Each small count is replaced by a constant and a large count, its partner, takes up the
-    difference. What is shown is then the same however the two share their patients.
-    `kinship[i, j]` says how many other published sums hold both group i and group j.
-    """
+    """Return counts that add up to a published total, so that no small one can be derived."""
     if min_cell == 1:
         return [Count(int(count), exact=True) for count in counts]
     if total.value is None or max(counts) < min_cell:
@@ -146,19 +140,25 @@ def _pools(counts: Sequence[int], min_cell: int, shared_totals: Floats | None) -
 def public_totals(
     rows: int, responders: int, min_cell: int, earlier: Sequence[EarlierRun] = (), poor: int = 0
 ) -> Totals:
-    """Exact until a study's totals first change: two exact months give away a few new patients."""
+    """Return the cohort's totals as they may be shown.
+
+    Exact until a study's totals first change: two exact months give away a few new patients.
+    """
     exact = all((run.rows, run.responders) == (rows, responders) for run in earlier)
     return totals(rows, responders, min_cell, exact=exact, poor=poor)
 
 
 def totals(rows: int, responders: int, min_cell: int, *, exact: bool, poor: int = 0) -> Totals:
-    found, silent = _by_response(rows, responders, min_cell, exact=exact), rows - responders - poor
+    found, non_responders = (
+        _by_response(rows, responders, min_cell, exact=exact),
+        rows - responders - poor,
+    )
     if not poor:
         return found
-    if not silent:
+    if not non_responders:
         return replace(found, non_responders=Count(0, exact=True), poor=found.non_responders)
     # Never exact, since a death can move a patient between these two and change no other total.
-    split = partition([silent, poor], found.non_responders, min_cell)
+    split = partition([non_responders, poor], found.non_responders, min_cell)
     if found.non_responders.below:
         split = [found.non_responders] * 2
     return replace(found, non_responders=split[0], poor=split[1])
@@ -193,7 +193,7 @@ def merged_bins(sizes: Sequence[Sequence[float]], min_cell: int) -> list[range]:
 
 
 def public_share(share: float, size: int, min_cell: int) -> str:
-    """A share of `size` patients, too coarse to be turned back into a count."""
+    """Return a share of `size` patients, too coarse to be turned back into a count."""
     if share * size < min_cell and min_cell > 1:
         return f"fewer than {min_cell}"
     coarse = public_count(share * size, min_cell).nominal / size

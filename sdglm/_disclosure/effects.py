@@ -6,6 +6,7 @@ import pandas as pd
 from sdglm._answers.effects.tables import Effects
 from sdglm._disclosure.census import PublishedCounts, too_uniform
 from sdglm._disclosure.precision import decimals_at, decimals_of_means, rounded, to_figures
+from sdglm._disclosure.rule import DisclosureRule, json_rows
 
 _LABELS = [
     *("term", "covariate", "level", "reference", "partner"),
@@ -19,27 +20,27 @@ _STEPS_PER_REACH = 4  # which leaves two figures of a ratio's distance from its 
 _ERROR_IF_UNKNOWN = 0.3  # of the estimate itself, which leaves it two figures
 
 
-def shown_effects(effects: Effects, census: PublishedCounts, *, corrected: bool) -> Effects:
+def shown_effects(effects: Effects, published: PublishedCounts, *, corrected: bool) -> Effects:
     """A hidden row keeps its labels."""
     averages, tests, curves = effects.averages, effects.tests, effects.curves
     levels = pd.concat(
         [
-            rounded(averages[_MEANS], decimals_of_means(census, averages["responders"])),
+            rounded(averages[_MEANS], decimals_of_means(published, averages["responders"])),
             _ratios(averages),
         ],
         axis=1,
     )
     if not corrected:  # a level's mean is then close to its events over its responders
         fewest = averages["events"].groupby(averages["covariate"]).transform("min")
-        levels = levels.where(fewest >= census.min_cell, axis=0)
+        levels = levels.where(fewest >= published.min_cell, axis=0)
     shares = np.floor(averages[["share"]].astype(float) * _SHARE_STEPS) / _SHARE_STEPS
     statistics = tests[["statistic"]].map(lambda statistic: to_figures(statistic, 3))
     return Effects(
         _table(
-            averages, [_estimates(averages), _p(averages), levels, pd.DataFrame(shares)], census
+            averages, [_estimates(averages), _p(averages), levels, pd.DataFrame(shares)], published
         ),
-        _table(tests, [statistics, tests[["df"]], _p(tests)], census),
-        _table(curves, [curves[["value"]], _points(curves)], census),
+        _table(tests, [statistics, tests[["df"]], _p(tests)], published),
+        _table(curves, [curves[["value"]], _points(curves)], published),
     )
 
 
@@ -70,13 +71,24 @@ def _p(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _table(
-    rows: pd.DataFrame, figures: list[pd.DataFrame], census: PublishedCounts
+    rows: pd.DataFrame, figures: list[pd.DataFrame], published: PublishedCounts
 ) -> pd.DataFrame:
-    enough_responders = rows["responders"] >= census.min_cell
-    enough_responders &= not too_uniform(census.outcome.dropna(), census.min_cell)
-    if census.has_classes:  # every class is compared with the others
+    enough_responders = rows["responders"] >= published.min_cell
+    enough_responders &= not too_uniform(published.outcome.dropna(), published.min_cell)
+    if published.has_classes:  # every class is compared with the others
         enough_responders &= (
-            census.outcome.value_counts().loc[lambda n: n > 0].min() >= census.min_cell
+            published.outcome.value_counts().loc[lambda n: n > 0].min() >= published.min_cell
         )
     numbers = pd.concat(figures, axis=1).astype(float).where(enough_responders, axis=0)
     return pd.concat([rows.filter(_LABELS), numbers], axis=1)
+
+
+EFFECTS_RULE = DisclosureRule[Effects, Effects](
+    show=lambda effects, run: shown_effects(effects, run.counts, corrected=run.corrected),
+    as_json=lambda effects: {
+        "effects": json_rows(effects.averages),
+        "joint_tests": json_rows(effects.tests),
+        "curves": json_rows(effects.curves),
+    },
+    spreadsheets=("effects", "joint_tests"),
+)

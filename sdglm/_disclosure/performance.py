@@ -1,6 +1,7 @@
 """What may be shown of how well a model predicts. No table keeps a count."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from sdglm._answers.performance.tables import Performance
 from sdglm._arrays import Floats
 from sdglm._disclosure.counts import merged_bins, public_count
 from sdglm._disclosure.precision import decimals_at, rounded
+from sdglm._disclosure.rule import DisclosureRule, json_rows
 
 _KEYS = ["by", "level", "class"]
 _ESTIMATES = ["estimate", "std_error", "conf_low", "conf_high"]
@@ -144,3 +146,32 @@ def _benefit(
     if not uncorrected:
         figures = _rounded(rows, columns, _LEAST_DECIMALS)
     return rows[[*_KEYS, "threshold"]].join(figures)
+
+
+def _judgement(performance: Performance) -> dict[str, Any]:
+    return {
+        "verdict": performance.verdict,
+        "measures": json_rows(performance.table),
+        "calibration": json_rows(performance.calibration),
+        "net_benefit": json_rows(performance.net_benefit),
+    }
+
+
+def _measures(performance: Performance, prefix: str) -> dict[str, float]:
+    rows = performance.table[performance.table["by"] == ""].to_dict("records")
+    return {
+        f"{prefix}_{row['measure']}" + (f".{row['class']}" if row["class"] else ""): row["estimate"]
+        for row in rows
+    }
+
+
+PERFORMANCE_RULE = DisclosureRule[Performance, Performance](
+    show=lambda found, run: shown_performance(found, run.min_cell, corrected=run.corrected),
+    as_json=lambda shown: {"performance": _judgement(shown)},
+    metrics=lambda shown: _measures(shown, "cross_validated"),
+)
+CHAMPION_RULE = DisclosureRule[ChampionCheck, ChampionCheck](
+    show=lambda check, run: shown_champion(check, run.min_cell, corrected=run.corrected),
+    as_json=lambda check: {"champion": {"version": check.version, **_judgement(check.performance)}},
+    metrics=lambda check: _measures(check.performance, "champion"),
+)

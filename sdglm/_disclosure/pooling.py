@@ -2,11 +2,15 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sdglm._answers.pooling_gain import PoolingGain
 from sdglm._disclosure.counts import Count
+from sdglm._disclosure.rule import DisclosureRule, json_rows
+from sdglm._disclosure.terms import withheld_terms
 
 
 def shown_pooling(gain: PoolingGain, responders: Count, withheld: Collection[str]) -> PoolingGain:
@@ -16,3 +20,25 @@ def shown_pooling(gain: PoolingGain, responders: Count, withheld: Collection[str
     table.loc[table["term"].isin(withheld), table.select_dtypes("number").columns] = np.nan
     surveys = np.nan if responders.value is None else responders.value
     return replace(gain, table=table, surveys=surveys)
+
+
+def _gain(gain: PoolingGain) -> dict[str, float]:
+    return {
+        "variance_ratio": round(gain.variance_ratio, 1),
+        "equivalent_surveys": gain.equivalent_surveys,
+        "cut_offs": gain.cut_offs,
+    }
+
+
+def _as_json(gain: PoolingGain) -> dict[str, Any]:
+    (overall,) = json_rows(pd.DataFrame([_gain(gain)]))
+    return {"pooling": {"verdict": gain.verdict, **overall, "terms": json_rows(gain.table)}}
+
+
+POOLING_RULE = DisclosureRule[PoolingGain, PoolingGain](
+    show=lambda gain, run: shown_pooling(
+        gain, run.totals.responders, withheld_terms(run.cohort, run.result, run.min_cell)
+    ),
+    as_json=_as_json,
+    metrics=lambda gain: {f"pooling_{name}": value for name, value in _gain(gain).items()},
+)

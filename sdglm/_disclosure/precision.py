@@ -22,20 +22,24 @@ def decimals_at(error: float) -> int:
     return -math.floor(math.log10(error / _STEPS_PER_ERROR))
 
 
-def decimals_of_means(census: PublishedCounts, responders: pd.Series) -> pd.Series:
+def decimals_of_means(published: PublishedCounts, responders: pd.Series) -> pd.Series:
     """From the outcome's spread, since a run without replicates has no standard errors."""
     spread = _WIDEST_SHARE
-    if not census.has_classes:
-        spread = to_figures(float(census.outcome.std()), 1)
+    if not published.has_classes:
+        spread = to_figures(float(published.outcome.std()), 1)
     errors = spread / responders.map(lambda size: max(to_figures(size, 1), 1)) ** 0.5
-    if census.counts_patients:  # whole percentages, until they are coarser than the error
+    if published.counts_patients:  # whole percentages, until they are coarser than the error
         return (errors * _STEPS_PER_ERROR).map(decimals_at).clip(lower=_SHARE_DECIMALS)
     return errors.map(decimals_at)
 
 
-def most_decimals(census: PublishedCounts, responders: pd.Series) -> pd.Series:
+def most_decimals(published: PublishedCounts, responders: pd.Series) -> pd.Series:
     """With more, a plain mean of whole numbers would fit only one number of responders."""
-    if census.counts_patients or census.min_cell == 1 or (census.outcome.dropna() % 1).any():
+    if (
+        published.counts_patients
+        or published.min_cell == 1
+        or (published.outcome.dropna() % 1).any()
+    ):
         return pd.Series(math.inf, responders.index)
     return responders.map(lambda size: math.floor(math.log10(size)))
 

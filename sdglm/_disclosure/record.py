@@ -9,6 +9,8 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class EarlierRun:
+    """What an earlier run of the study published."""
+
     as_of: date
     rows: int  # exact: the report rounds them
     responders: int
@@ -19,6 +21,8 @@ class EarlierRun:
 
 @dataclass(frozen=True)
 class RunRecord:
+    """A run's id, date, provenance and history, as its report gives them."""
+
     run_id: str
     as_of: date  # the day that the run speaks for
     provenance: Mapping[str, str] = field(default_factory=dict)

@@ -9,7 +9,7 @@ _FORMULA_START = re.compile(r"(^|[;\t\r\n])(?=[\s\"\0]*[=+\-@＝＋－＠])")
 
 
 def safe_csv(table: pd.DataFrame) -> str:
-    """The table without its index. Text that would start a formula gets an apostrophe first."""
+    """Return a table as CSV, less its index. An apostrophe guards what would start a formula."""
     guarded = table.copy()
     for position, dtype in enumerate(table.dtypes):
         if not pd.api.types.is_numeric_dtype(dtype):

@@ -15,7 +15,10 @@ from sdglm._inference.result import Fitted, predictor_of
 
 
 def withheld_terms(cohort: Cohort, result: Fitted, min_cell: int) -> tuple[str, ...]:
-    """The coefficient of a level with one responder is, in effect, that patient's outcome."""
+    """Return the terms that rest on too few responders to be shown.
+
+    The coefficient of a level with one responder is, in effect, that patient's outcome.
+    """
     predictor, seen = predictor_of(result), cohort.table[cohort.table[cohort.roles.outcome].notna()]
     assert isinstance(predictor.encoder, ColumnEncoder)
     kept = {predictor.encoder.terms[j] for j in predictor.kept}

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
@@ -12,7 +13,9 @@ from sdglm._design.terms.encoders import as_levels
 from sdglm._disclosure.answers import ShownAnswers
 from sdglm._disclosure.census import is_flag
 from sdglm._disclosure.counts import Totals, public_totals
+from sdglm._disclosure.outcomes import may_show_sensitivity
 from sdglm._disclosure.record import RunRecord
+from sdglm._disclosure.rule import DisclosureRule, Shown
 from sdglm._disclosure.terms import withheld_terms
 from sdglm._errors import Note
 from sdglm._extracts.cells.names import normalise_name
@@ -24,12 +27,18 @@ from sdglm._study import Study
 
 @dataclass(frozen=True)
 class ReportContext:
+    """A run's results, with the facts that several parts of its report share."""
+
     study: Study
     cohort: Cohort
     result: Fitted
     extras: Extras
     record: RunRecord
     answers: ShownAnswers | None = None
+
+    def answer(self, rule: DisclosureRule[Any, Shown]) -> Shown | None:
+        """Return what this rule let through, or None if the run has no such answer to show."""
+        return self.answers.under(rule) if self.answers else None
 
     @property
     def title(self) -> str:
@@ -65,8 +74,7 @@ class ReportContext:
     @property
     def shows_sensitivity(self) -> bool:
         """With few non-responders, the paths would show which groups they are in."""
-        found = self.result.diagnostics
-        return found.patients - found.responders >= self.min_cell
+        return may_show_sensitivity(self.result, self.min_cell)
 
     @property
     def leaves_some_out(self) -> bool:

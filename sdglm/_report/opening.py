@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from sdglm._cohort.build import REPEATED_PATIENTS
 from sdglm._cohort.feeds.checks import FEED_HEADING, feed_problems
 from sdglm._cohort.outcome import coded_as_one
-from sdglm._disclosure.counts import partition
+from sdglm._disclosure.by_group import MEANS_RULE
+from sdglm._disclosure.outcomes import shown_events
 from sdglm._errors import FOR_THE_RECORD
 from sdglm._format import percent
 from sdglm._report.ceilings import Caution, ceiling_caution
@@ -117,30 +118,28 @@ def _cohort(context: ReportContext) -> list[str]:
     if context.leaves_some_out:
         whom = "the cohort, less the patients whom a warning below leaves out"
     later = f", and in what was measured after surgery ({listed(context.interim)})"
-    reach = (
+    scope = (
         f"The findings are for {whom}: they allow for responders being unlike non-responders in "
         f"the baseline data that the model was given{later if context.interim else ''}."
         if context.corrected
         else "The findings describe the responders only, with no correction for non-response."
     )
     imputed = [f"Gaps in {listed(context.imputed)} were imputed."] if context.imputed else []
-    return [counts, *poor, *_event_rate(context), reach, *imputed]
+    return [counts, *poor, *_event_rate(context), scope, *imputed]
 
 
 def _event_rate(context: ReportContext) -> list[str]:
     """Only where the corrected rate, which has the responders' beside it, is not given."""
-    if not context.binary or (context.answers and context.answers.means):
+    if not context.binary or context.answer(MEANS_RULE):
         return []
-    cohort = context.cohort
-    outcomes = cohort.table.loc[cohort.responded, cohort.roles.outcome].dropna().astype(float)
-    events, responders = int(outcomes.sum()), context.totals.responders
-    counts = partition([events, len(outcomes) - events], responders, context.min_cell)
-    share = counts[0].share_of(responders)
-    if share is None and not counts[0].below:
+    cohort, responders = context.cohort, context.totals.responders
+    events = shown_events(cohort, responders, context.min_cell)
+    share = events.share_of(responders)
+    if share is None and not events.below:
         return []
-    some = counts[0].words if share is None else f"about {percent(share)}"
+    some = events.words if share is None else f"about {percent(share)}"
     what = "had a poor outcome" if has_threshold(context) else "had Y = 1"
     whom = "them" if cohort.responders == cohort.rows else "the responders"
-    if len(outcomes) < cohort.responders:
+    if cohort.table.loc[cohort.responded, cohort.roles.outcome].hasnans:
         whom = "the responders with a baseline score"
     return [f"Of {whom}, {some} {what}."]

@@ -19,7 +19,7 @@ from sdglm._report.findings import doubts_of
 from sdglm._report.methods import methods_paragraph
 from sdglm._report.opening import opening_of
 from sdglm._report.phrases import listed, outcome_phrase
-from sdglm._report.questions import answers_of
+from sdglm._report.presentation import sections_of
 from sdglm._study import Study
 
 _TEMPLATES = Environment(
@@ -44,6 +44,7 @@ def render_report(
     record: RunRecord,
     answers: ShownAnswers | None = None,
 ) -> str:
+    """Return a run's report as one HTML page."""
     context = ReportContext(study, cohort, result, extras, record, answers)
     totals, min_cell = context.totals, context.min_cell
     described = baseline.describe(cohort, totals, context.naming, min_cell)
@@ -67,7 +68,7 @@ def render_report(
             has_intervals=context.has_intervals,
             totals=totals,
             opening=opening_of(context),
-            answers=answers_of(context),
+            answers=sections_of(context),
             dimension=result.dimension,
             streams=attrition.streams(cohort, totals, min_cell, first_run=not record.earlier),
             leaves_some_out=context.leaves_some_out,

@@ -13,7 +13,7 @@ from sdglm._report.blocks import AnswerSection, KeyFigure, KeyFigures, Table, Te
 from sdglm._report.checks.estimates import coefficient_table
 from sdglm._report.context import ReportContext
 from sdglm._report.opening import Opening, opening_of
-from sdglm._report.questions import answers_of
+from sdglm._report.presentation import sections_of
 from sdglm._study import Study
 
 # Inline markup, what turns text into a link, and what starts a heading or a list.
@@ -29,8 +29,9 @@ def render_summary(
     record: RunRecord,
     answers: ShownAnswers | None = None,
 ) -> str:
+    """Return a run's answers, warnings and coefficients as Markdown."""
     context = ReportContext(study, cohort, result, extras, record, answers)
-    opening, answered = opening_of(context), answers_of(context)
+    opening, answered = opening_of(context), sections_of(context)
     blocks = [
         f"# {_escaped(context.title)}, {context.when}",
         f"**{_escaped(opening.question)}**",

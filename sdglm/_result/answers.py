@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
+from sdglm._answers.answer import Answer, AnswerInputs
 from sdglm._answers.effects.tables import Effects, effects_of
 from sdglm._answers.means.table import Means, means_of
 from sdglm._answers.performance.held_out import cross_validate
@@ -18,7 +19,10 @@ from sdglm._design.terms.groups import as_categories, as_group
 from sdglm._design.terms.tables import holds_truth_values, read_cells
 from sdglm._errors import public_error
 from sdglm._inference.result import Fitted
+from sdglm._method.bootstrap import Draws
 from sdglm._method.stages import Stages
+from sdglm._method.statistics import replicated
+from sdglm._model.quantiles import USUAL_ALPHA
 from sdglm._result.calls import checked, numerics
 from sdglm._study.providers import ProviderOptions
 
@@ -32,6 +36,19 @@ class Answerer:
     workers: int = 1
     provider_options: ProviderOptions = field(default_factory=ProviderOptions)
     _known: dict[Hashable, Any] = field(default_factory=dict)
+
+    def of(self, answer: Answer[Any, Found], fitted: Fitted, by: str | None = None) -> Found:
+        """Return any registered answer, with its usual options."""
+        # These take further arguments in their own methods, which share what they remember.
+        own_methods: dict[str, Callable[[], Any]] = {
+            "means": lambda: self.means(by, USUAL_ALPHA),
+            "providers": lambda: self.providers(USUAL_ALPHA),
+            "effects": lambda: self.effects(fitted, USUAL_ALPHA),
+            "performance": lambda: self.performance(by),
+        }
+        work = own_methods.get(answer.name, lambda: self._calculated(answer, fitted, by))
+        found: Found = work()
+        return found
 
     def means(self, by: str | None, alpha: float) -> Means:
         groups = self._groups(by)
@@ -68,6 +85,23 @@ class Answerer:
 
     def pooling(self) -> PoolingGain:
         return self._once("pooling", lambda: pooling_of(self.stages, self.workers))
+
+    def _calculated(self, answer: Answer[Any, Found], fitted: Fitted, by: str | None) -> Found:
+        calculation, groups = answer.calculation, self._groups(by)
+
+        def work() -> Found | None:
+            if calculation is None:
+                return None
+            draws: tuple[Draws, ...] = ()
+            if calculation.statistic:
+                statistics = {answer.name: calculation.statistic(self.stages.problem, groups)}
+                draws = replicated(self.stages, statistics, self.workers)[answer.name]
+            options = calculation.default_options
+            return calculation.compute(AnswerInputs(self.stages, fitted, options, groups, draws))
+
+        if (found := self._once((answer.name, by), work)) is None:
+            raise public_error(f"This fit has no answer about {answer.name}.")
+        return found
 
     def _once(self, key: Hashable, work: Callable[[], Found]) -> Found:
         if key not in self._known:

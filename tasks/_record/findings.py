@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 from pydantic import BaseModel, Field
 
+from sdglm._disclosure.coefficients import shown_coefficients
 from sdglm.tasks._store.files import json_bytes, json_ready, sha256
 
 if TYPE_CHECKING:
@@ -29,7 +30,10 @@ class CohortFacts(BaseModel):
 
 
 class Coefficient(BaseModel):
-    """None stands for a number that could not be estimated, or is withheld."""
+    """One row of the coefficient table.
+
+    None stands for a number that could not be estimated, or is withheld.
+    """
 
     term: str
     estimate: float | None = None
@@ -54,6 +58,8 @@ class Feeds(BaseModel):
 
 
 class Findings(BaseModel):
+    """What a refit found, as its manifest keeps it."""
+
     cohort: CohortFacts
     family: str
     outcome_meaning: str
@@ -81,13 +87,14 @@ class Findings(BaseModel):
         return same and earlier.min_cell >= self.min_cell
 
     def public_coefficients(self) -> list[Coefficient]:
-        return [
-            Coefficient(term=row.term) if row.term in self.withheld else row
-            for row in self.coefficients
-        ]
+        """Return the coefficients as they may leave the secure area."""
+        rows = (row.model_dump() for row in self.coefficients)
+        return [Coefficient(**row) for row in shown_coefficients(rows, self.withheld)]
 
 
 class Promotion(BaseModel):
+    """What became of a run's model in the registry."""
+
     outcome: Literal["promoted", "held", "unchanged", "backfilled"]
     registered: bool  # whether this run added a version to the registry
     version: str
@@ -110,6 +117,7 @@ class Promotion(BaseModel):
 def summarise(
     study: "Study", cohort: "Cohort", result: "Fitted", model: bytes, withheld: Sequence[str]
 ) -> Findings:
+    """Return the findings of a fit, for its manifest."""
     roles = cohort.roles
     # A range only checks the scores, unless the outcome's rule acts at the ceiling.
     idle = {"range"} if study.outcome.ceiling == "keep" else set()
@@ -165,10 +173,12 @@ def _covariates(result: "Fitted") -> Sequence["EncodedCovariate"]:
 
 
 def coefficients_of(result: "Fitted") -> list[Coefficient]:
+    """Return a fit's coefficients, with none withheld."""
     return [Coefficient(**row) for row in json_ready(result.table().to_dict("records"))]
 
 
 def table_of(coefficients: Sequence[Coefficient]) -> pd.DataFrame:
+    """Return coefficients as a table, with NaN for a missing number."""
     table = pd.DataFrame([row.model_dump() for row in coefficients])
     return table.astype(dict.fromkeys(table.columns.drop("term"), float))
 

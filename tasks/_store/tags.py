@@ -1,6 +1,7 @@
 """The dataclasses that an artifact may hold. A file has only the tag, so a class can move.
 
-They are named and not imported, so that reading a cohort does not load the estimator.
+They are named and not imported, so that reading a cohort does not load the estimator. Each
+answer lists its own, in `Answer.stored`.
 """
 
 from pkgutil import resolve_name
@@ -18,8 +19,8 @@ CLASSES = {
     "covariate": "sdglm._design.terms.encoders:Covariate",
     "diagnostics": "sdglm._inference.diagnostics:Diagnostics",
     "draws": "sdglm._method.bootstrap:Draws",
-    "effects": "sdglm._answers.effects.tables:Effects",
     "estimate": "sdglm._method.debias:Estimate",
+    "extended-answers": "sdglm._answers.compute:ExtendedAnswers",
     "extras": "sdglm._answers.extras:Extras",
     "fold-link": "sdglm._method.link:FoldLink",
     "gap-column": "sdglm._design.imputation.state:GapColumn",
@@ -27,18 +28,14 @@ CLASSES = {
     "gaps": "sdglm._design.imputation.state:Gaps",
     "index": "sdglm._method.fitted_index:Index",
     "margin": "sdglm._design.case_mix:Margin",
-    "means": "sdglm._answers.means.table:Means",
     "note": "sdglm._errors:Note",
     "outcome-rule": "sdglm._design.terms.outcome_rule:OutcomeRule",
-    "performance": "sdglm._answers.performance.tables:Performance",
     "pooling": "sdglm._design.pooling.pool:Pooling",
     "pooling-window": "sdglm._design.pooling.window:Window",
-    "pooling-gain": "sdglm._answers.pooling_gain:PoolingGain",
     "population": "sdglm._validation.scenarios.population:Population",
     "predictor": "sdglm._model.predictor:Predictor",
     "problem": "sdglm._design.problem:Problem",
     "projection": "sdglm._method.directions.projection:Projection",
-    "providers": "sdglm._answers.providers.comparison:Providers",
     "recoder": "sdglm._design.imputation.state:Recoder",
     "result": "sdglm._inference.result:Fitted",
     "roles": "sdglm._design.terms.roles:Roles",
@@ -56,14 +53,25 @@ CLASSES = {
 
 
 def tag_of(kind: type) -> str:
+    """Return the tag under which a dataclass is stored."""
     for tag, name in CLASSES.items():
         if name.endswith(f":{kind.__name__}") and resolve_name(name) is kind:
+            return tag
+    for tag, stored in _classes_of_answers().items():
+        if stored is kind and tag not in CLASSES:
             return tag
     raise TypeError(f"A {kind.__name__} cannot be stored until it has a tag in _store/tags.py")
 
 
 def class_of(tag: str) -> Any:
-    """Only these are ever built, so a stored file cannot name code to run."""
-    if tag not in CLASSES:
+    """Return the dataclass with this tag. No other is built, so a file cannot name code to run."""
+    if tag in CLASSES:
+        return resolve_name(CLASSES[tag])
+    if tag not in (of_answers := _classes_of_answers()):
         raise TypeError(f"An artifact holds a {tag!r}, which has no class in _store/tags.py")
-    return resolve_name(CLASSES[tag])
+    return of_answers[tag]
+
+
+def _classes_of_answers() -> dict[str, type]:
+    classes: dict[str, type] = resolve_name("sdglm._answers.registry:stored_classes")()
+    return classes

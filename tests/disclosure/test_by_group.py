@@ -10,7 +10,6 @@ import pytest
 from sdglm._answers.effects.tables import effects_of
 from sdglm._answers.means.table import means_of
 from sdglm._answers.providers.comparison import compare_providers
-from sdglm._disclosure.answers import show_answers
 from sdglm._disclosure.counts import Count, partition
 from sdglm._method.stages import run_stages
 from sdglm._study.provider_codes import SECRET, provider_codes
@@ -39,7 +38,7 @@ def answers_of(family="binomial", responding=-1.0, min_cell=11, table=None, **mo
 
 
 def shown(run, answers):
-    return show_answers(run.study, run.cohort, run.result, run.context().totals, *answers)
+    return run.showing(**dict(zip(("means", "providers", "effects"), answers, strict=False)))
 
 
 @pytest.fixture(scope="module")
@@ -99,7 +98,7 @@ def test_many_small_counts_hide_one_large_count_and_move_none_far():
 
 
 def test_a_small_hospital_keeps_its_corrected_estimates(small_hospital):
-    exact, found = small_hospital[1][0].table, shown(*small_hospital).means.table
+    exact, found = small_hospital[1][0].table, shown(*small_hospital).by_name["means"].table
     enough = exact["responders"] >= 11
     assert exact["responders"][0] < 300 and not enough.all()
     ends = ["estimate", "conf_low", "conf_high"]
@@ -111,9 +110,9 @@ def test_a_small_hospital_keeps_its_corrected_estimates(small_hospital):
 
 def test_providers_and_groups_round_a_count_alike(small_hospital):
     found = shown(*small_hospital)
-    by_surgeon = found.means.table.query("by == 'surgeon'")
+    by_surgeon = found.by_name["means"].table.query("by == 'surgeon'")
     for column in ("patients", "responders"):
-        assert by_surgeon[column].tolist() == found.providers.table[column].tolist()
+        assert by_surgeon[column].tolist() == found.by_name["providers"].table[column].tolist()
 
 
 def test_the_json_and_the_metrics_hold_the_shown_values_and_no_exact_count(small_hospital):
@@ -122,7 +121,7 @@ def test_the_json_and_the_metrics_hold_the_shown_values_and_no_exact_count(small
     assert (
         found.metrics()["mean"]
         == tables["means"][0]["estimate"]
-        == found.means.table["estimate"][0]
+        == found.by_name["means"].table["estimate"][0]
     )
     assert not any(name in key for name in SURGEONS for key in found.metrics())
     for row in (*tables["means"][1:], *tables["providers"]):
@@ -138,19 +137,19 @@ def test_coded_providers_are_in_the_order_of_their_codes(small_hospital, monkeyp
     model = run.study.model.model_dump() | {"provider": "surgeon"}
     found = shown(run.studying(model=model, providers={"coded": True}), (None, providers))
     codes = provider_codes(SURGEONS, run.study.name)
-    assert found.providers.table["provider"].tolist() == sorted(codes.values())
+    assert found.by_name["providers"].table["provider"].tolist() == sorted(codes.values())
     assert not any(name in json.dumps(found.as_json()) + repr(found) for name in SURGEONS)
-    estimates = found.providers.table.set_index("provider")["estimate"]
+    estimates = found.by_name["providers"].table.set_index("provider")["estimate"]
     assert estimates[codes["Adler"]] == round(providers.table["estimate"][0], 2)
 
 
 def test_with_nothing_missing_an_estimate_is_a_count_and_is_treated_as_one():
     run, answers = answers_of(responding=50)
     exact, found = answers[0].table, shown(run, answers)
-    table = found.means.table
+    table = found.by_name["means"].table
     assert table["estimate"].equals(table["responders_only"])
     assert table.query("level in ('Eze', 'Fox')")["estimate"].isna().all()
-    assert found.providers.table.query("provider == 'Eze'")["estimate"].isna().all()
+    assert found.by_name["providers"].table.query("provider == 'Eze'")["estimate"].isna().all()
     kept = table["estimate"].notna()
     assert (table["conf_low"] <= exact["conf_low"] + 0.005)[kept].all()
     assert (table["conf_high"] >= exact["conf_high"] - 0.005)[kept].all()
@@ -159,7 +158,7 @@ def test_with_nothing_missing_an_estimate_is_a_count_and_is_treated_as_one():
 def test_a_few_non_responders_show_in_no_group():
     table = patients(1000, responding=50)
     table.loc[:3, "y"] = np.nan
-    found = shown(*answers_of(table=table)).means.table
+    found = shown(*answers_of(table=table)).by_name["means"].table
     assert found[["response_rate", "sensitivity_low"]].isna().all(axis=None)
     assert set(found["responders"][1:]) == {Count(None)}
 
@@ -169,16 +168,20 @@ def test_a_few_events_in_all_hide_every_estimate():
     table["y"] *= np.arange(1000) % 30 == 0
     assert 0 < table["y"].sum() < 11
     found = shown(*answers_of(table=table, method="complete-case"))
-    for each in (found.means.table, found.providers.table, found.effects.averages):
+    for each in (
+        found.by_name["means"].table,
+        found.by_name["providers"].table,
+        found.by_name["effects"].averages,
+    ):
         assert each["estimate"].isna().all()
     assert "mean" not in found.metrics()
-    assert found.providers.overall["centre"].isna().all()
+    assert found.by_name["providers"].overall["centre"].isna().all()
 
 
 def test_a_thin_level_has_no_effect():
     table = patients(1000).assign(unit="east")
     table.loc[table.index[table["y"].notna()][:6], "unit"] = "rare"
-    averages = shown(*answers_of(table=table)).effects.averages.set_index("term")
+    averages = shown(*answers_of(table=table)).by_name["effects"].averages.set_index("term")
     assert averages.select_dtypes("number").loc["unit[T.rare]"].isna().all()
     assert averages["estimate"].drop("unit[T.rare]").notna().all()
 
@@ -186,14 +189,14 @@ def test_a_thin_level_has_no_effect():
 @pytest.mark.parametrize("family", ["gaussian", "multinomial"])
 def test_a_threshold_of_one_hides_nothing(family):
     run, answers = answers_of(family, responding=0.0, min_cell=1)
-    exact, found = answers[0].table, shown(run, answers).means.table
+    exact, found = answers[0].table, shown(run, answers).by_name["means"].table
     assert [count.value for count in found["responders"]] == exact["responders"].tolist()
     assert np.allclose(found[FIGURES], exact[FIGURES], atol=0.05, equal_nan=True)
 
 
 def test_a_sensitivity_range_gives_the_share_of_non_responders_only_as_it_is_shown():
     run, answers = answers_of("gaussian")
-    exact, found = answers[0].table, shown(run, answers).means.table
+    exact, found = answers[0].table, shown(run, answers).by_name["means"].table
     lowest, highest = answers[0].shifts
 
     def silent(table):
@@ -204,7 +207,7 @@ def test_a_sensitivity_range_gives_the_share_of_non_responders_only_as_it_is_sho
 
 
 def test_a_mean_of_whole_numbers_fits_every_number_of_responders_near_the_one_shown():
-    table = shown(*answers_of("poisson")).means.table.dropna(subset="responders_only")
+    table = shown(*answers_of("poisson")).by_name["means"].table.dropna(subset="responders_only")
     for row in table[1:].itertuples():
         decimals = 1 if row.responders_only == round(row.responders_only, 1) else 2
         for size in range(row.responders.value - 2, row.responders.value + 3):
@@ -216,7 +219,7 @@ def test_a_ratio_close_to_one_keeps_the_digits_that_tell_its_ends_apart(small_ho
     ends = ["ratio_low", "ratio", "ratio_high"]
     exact, found = (
         small_hospital[1][2].averages[ends],
-        shown(*small_hospital).effects.averages[ends],
+        shown(*small_hospital).by_name["effects"].averages[ends],
     )
     widths = exact["ratio_high"] - exact["ratio_low"]
     assert widths.min() < 0.05
@@ -224,6 +227,6 @@ def test_a_ratio_close_to_one_keeps_the_digits_that_tell_its_ends_apart(small_ho
 
 
 def test_a_curve_keeps_its_shape(small_hospital):
-    exact, found = small_hospital[1][2].curves, shown(*small_hospital).effects.curves
+    exact, found = small_hospital[1][2].curves, shown(*small_hospital).by_name["effects"].curves
     height = np.ptp(exact["estimate"])
     assert np.allclose(found["estimate"], exact["estimate"], atol=height / 200, rtol=0)

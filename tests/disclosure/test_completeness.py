@@ -8,6 +8,7 @@ import pytest
 from sdglm._cohort.completeness import Completeness
 from sdglm._disclosure.answers import show_answers
 from sdglm._disclosure.completeness import in_a_band
+from sdglm._disclosure.rule import Publication
 from sdglm._report.questions.completeness import section
 from tests.helpers.reports import patients, run_on
 
@@ -39,7 +40,7 @@ def run():
 
 def reported(run):
     context = replace(run, cohort=replace(run.cohort, eligible=317, matched=123)).context()
-    shown = show_answers(run.study, context.cohort, run.result, context.totals)
+    shown = show_answers(Publication(run.study, context.cohort, run.result, context.totals), {})
     return shown, section(replace(context, answers=shown))
 
 

@@ -39,7 +39,7 @@ def test_corrected_figures_stay_and_counts_go(family):
     )
     assert len(found.calibration) == (exact.calibration["by"] == "").sum()
     assert found.table.query("measure == 'observed'")["responders_only"].isna().all()
-    both = ShownAnswers(performance=found, champion=ChampionCheck("1", None, found))
+    both = ShownAnswers({"performance": found, "champion": ChampionCheck("1", None, found)})
     assert json.loads(json.dumps(both.as_json(), allow_nan=False))["champion"]["measures"]
     assert found.table["estimate"][0] in both.metrics().values()
     assert found.verdict[:30] == exact.verdict[:30]
@@ -69,7 +69,9 @@ def test_the_section_agrees_with_its_verdict_and_says_where_acting_helps():
     risks = found.net_benefit["threshold"]
     helps = risks.between(0.3, 0.4) | (risks == 0.5)
     found = replace(found, net_benefit=found.net_benefit.assign(gain_low=0.01 * helps))
-    answers = ShownAnswers(performance=found, champion=ChampionCheck("7", date(2024, 1, 31), found))
+    answers = ShownAnswers(
+        {"performance": found, "champion": ChampionCheck("7", date(2024, 1, 31), found)}
+    )
     page = Page(render_report(**vars(run_on(patients(700))), answers=answers))
     text = page.text["performance"]
     auc = f"{found.table['estimate'][0]:.2f}"

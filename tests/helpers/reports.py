@@ -15,7 +15,9 @@ from sdglm._api import result_of
 from sdglm._cohort.cohort import AttritionStep, Cohort
 from sdglm._design.problem import problem_from_table
 from sdglm._design.terms.roles import Roles
+from sdglm._disclosure.answers import show_answers
 from sdglm._disclosure.record import RunRecord
+from sdglm._disclosure.rule import Publication
 from sdglm._method.stages import run_stages
 from sdglm._report.context import ReportContext
 from sdglm._report.page import render_report
@@ -66,6 +68,11 @@ class Run:
 
     def context(self):
         return ReportContext(**vars(self))
+
+    def showing(self, **found):
+        """These exact answers, by name, as the run may show them."""
+        publication = Publication(self.study, self.cohort, self.result, self.context().totals)
+        return show_answers(publication, found)
 
     def studying(self, **tables):
         """With these tables of the study file replaced, and no new fit."""

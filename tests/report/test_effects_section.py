@@ -5,7 +5,6 @@ from dataclasses import replace
 import pytest
 
 from sdglm._answers.effects.tables import effects_of
-from sdglm._disclosure.answers import show_answers
 from sdglm._report.blocks import Collapsible, Pictures, Table
 from sdglm._report.page import render_report
 from sdglm._report.questions.effects import section
@@ -16,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::sdglm.SdglmWarning")
 
 def shown(run):
     effects = effects_of(run.result._stages.problem, run.result)
-    return show_answers(run.study, run.cohort, run.result, run.context().totals, effects=effects)
+    return run.showing(effects=effects)
 
 
 def answer(run):
@@ -47,7 +46,7 @@ def test_each_family_has_its_own_words(family, words):
 def test_a_link_is_clear_only_after_allowing_for_the_number_of_tests():
     run = run_on(patients())
     answers = shown(run)
-    answers.effects.tests["p_value"] = [0.03, 0.5]
+    answers.by_name["effects"].tests["p_value"] = [0.03, 0.5]
     assert section(replace(run.context(), answers=answers)).verdict == (
         "No characteristic is clearly linked to the outcome. "
         "Smoker may be, but that could be chance."

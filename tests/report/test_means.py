@@ -9,6 +9,7 @@ import pytest
 
 from sdglm._answers.means.table import means_of
 from sdglm._disclosure.answers import show_answers
+from sdglm._disclosure.rule import Publication
 from sdglm._report.blocks import Collapsible, KeyFigures, Pictures
 from sdglm._report.plots.means import means_figure
 from sdglm._report.questions.means import section
@@ -31,7 +32,9 @@ def reported(family="binomial", responding=0.0, mcid=None, **model):
     ).context()
     stages = run.result._stages
     means = means_of(stages, groups.take(stages.problem.rows))
-    answers = show_answers(run.study, context.cohort, run.result, context.totals, means)
+    answers = show_answers(
+        Publication(run.study, context.cohort, run.result, context.totals), {"means": means}
+    )
     return replace(context, answers=answers), means
 
 
@@ -66,7 +69,7 @@ def test_every_family_has_its_groups_and_periods_and_a_small_group_is_hidden(fam
     for row in (row for row in rows if row[0].startswith("Tiny")):
         assert not numbers(" ".join(row[1:]).replace("<11", ""))
     by_period, by_group = (each.draw().axes[0] for each in block(answer, Pictures).pictures)
-    periods = context.answers.means.table.query("by == @PERIOD")["estimate"]
+    periods = context.answers.by_name["means"].table.query("by == @PERIOD")["estimate"]
     np.testing.assert_array_equal(by_period.lines[0].get_ydata(), periods[:: len(periods) // 4])
     assert not any("Tiny" in label.get_text() for label in by_group.get_yticklabels())
     assert len(means_figure(means).axes[0].get_yticks()) == len(means.table)

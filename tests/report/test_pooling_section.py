@@ -9,6 +9,7 @@ import pytest
 from sdglm._disclosure.answers import show_answers
 from sdglm._disclosure.counts import Count
 from sdglm._disclosure.pooling import shown_pooling
+from sdglm._disclosure.rule import Publication
 from sdglm._report.methods import methods_paragraph
 from sdglm._report.page import render_report
 from sdglm._report.questions import pooling
@@ -29,7 +30,9 @@ def run_pooled(path, table, bootstrap):
 
 def answers_of(run):
     totals = run.context().totals
-    return show_answers(run.study, run.cohort, run.result, totals, pooling=run.extras.pooling)
+    return show_answers(
+        Publication(run.study, run.cohort, run.result, totals), {"pooling": run.extras.pooling}
+    )
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +48,7 @@ def test_the_report_shows_both_estimates_the_assumption_and_who_went_back(run):
     answers, gain, context = answers_of(run), run.extras.pooling, run.context()
     page = Page(render_report(**vars(run), answers=answers))
     text, bmi = page.text["pooling"], gain.table.set_index("term").loc["bmi"]
-    assert answers.pooling.verdict in text
+    assert answers.by_name["pooling"].verdict in text
     assert "by the same factor at each" in text
     assert "Bmi went mostly back to the threshold" in text
     assert context.scale.interval(*context.ends("bmi")) in text
@@ -55,7 +58,7 @@ def test_the_report_shows_both_estimates_the_assumption_and_who_went_back(run):
     assert f"pooled over {gain.cut_offs} cut-offs" in page.text["methods"]
     assert "added the baseline score squared to the surrogates" in page.text["methods"]
     assert "No surrogate" not in page.text["methods"]
-    assert answers.pooling.verdict in render_summary(**vars(run), answers=answers)
+    assert answers.by_name["pooling"].verdict in render_summary(**vars(run), answers=answers)
 
 
 def test_the_json_and_the_metrics_agree(run):

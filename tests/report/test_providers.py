@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 from sdglm import InputError
 from sdglm._answers.providers.comparison import compare_providers
 from sdglm._disclosure.answers import show_answers
+from sdglm._disclosure.rule import Publication
 from sdglm._method.stages import run_stages
 from sdglm._report.page import render_report
 from sdglm._report.plots.providers import funnel_figure
@@ -62,7 +63,9 @@ def compared(folder):
 
 def shown(run, providers):
     totals = run.context().totals
-    return show_answers(run.study, run.cohort, run.result, totals, providers=providers)
+    return show_answers(
+        Publication(run.study, run.cohort, run.result, totals), {"providers": providers}
+    )
 
 
 def test_the_section_names_the_outlier_and_gives_the_share_who_did_well(compared):
@@ -93,7 +96,7 @@ def test_with_codes_the_report_has_no_name_and_the_command_gives_the_key(
     monkeypatch.setenv(SECRET, "a secret for the tests alone")
     run, providers = compared
     run = run.studying(providers={"coded": True})
-    found = answer(run.context(), shown(run, providers).providers)
+    found = answer(run.context(), shown(run, providers).by_name["providers"])
     key = json.loads(
         CliRunner().invoke(app, ["codes", str(folder / "coded.toml"), "--json"]).stdout
     )

@@ -27,7 +27,10 @@ _Row = dict[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class Effects:
-    """A label that does not apply is empty. `within` names the partner in an interaction."""
+    """The average effects, joint tests and curves of a fit.
+
+    A label that does not apply is empty. `within` names the partner in an interaction.
+    """
 
     averages: pd.DataFrame
     tests: pd.DataFrame
@@ -54,6 +57,7 @@ class Effects:
 
 
 def effects_of(problem: Problem, fitted: Fitted, alpha: float = USUAL_ALPHA) -> Effects:
+    """Return the average effects, joint tests and curves of a fit."""
     critical_value(alpha, fitted._uncertainty.degrees)  # refuses a bad level before the work
     model = CohortModel(problem, fitted._uncertainty)
     averages: list[_Row] = []

@@ -13,7 +13,6 @@ from sdglm._answers.means.intervals import Precision, interval, into_range, plai
 from sdglm._arrays import Flags, Floats
 from sdglm._design.patterns import DECIDED_WITHOUT_SURVEY
 from sdglm._design.problem import Problem
-from sdglm._design.terms.encoders import MISSING_LEVEL
 from sdglm._errors import Concern, Note
 from sdglm._families import FAMILIES
 from sdglm._families.multinomial import with_reference_class
@@ -21,7 +20,7 @@ from sdglm._inference.sensitivity import shift_grid, shifted_means
 from sdglm._inference.spread import spread_of
 from sdglm._method.bootstrap import Draws
 from sdglm._method.corrector import Corrector, Statistic
-from sdglm._method.grouping import Grouping
+from sdglm._method.grouping import ALL, Grouping, grouped_by
 from sdglm._method.methods import METHODS
 from sdglm._method.stages import Stages
 from sdglm._method.statistics import correctors, full_sample, replicated
@@ -29,7 +28,6 @@ from sdglm._model.quantiles import USUAL_ALPHA, critical_value
 
 GROUPS_DISAGREE = Concern("groups-disagree", "The overall figure may be biased")
 
-ALL = "all"  # the level of the first row, which is everyone's
 FEWEST_RESPONDERS = 5  # with fewer, a group's residuals cannot show their own spread
 _IN_THE_MODEL = 1e-6  # the covariates leave no more of a group's indicator than rounding
 _CLEAR_GAP = 3.0  # in standard errors of the gap between the groups' figures and the overall one
@@ -37,6 +35,8 @@ _CLEAR_GAP = 3.0  # in standard errors of the gap between the groups' figures an
 
 @dataclass(frozen=True)
 class Means:
+    """The corrected means of the cohort and of its groups."""
+
     table: pd.DataFrame  # a row for "all", then for each column's levels; times any classes
     shifts: tuple[float, float]  # the lowest and the highest δ behind the sensitivity range
     # The columns whose groups add up to another figure than the overall one.
@@ -72,7 +72,10 @@ class _Breakdown(NamedTuple):
 def means_of(
     stages: Stages, groups: pd.DataFrame, *, alpha: float = USUAL_ALPHA, n_jobs: int = 1
 ) -> Means:
-    """With replicates of its own. `groups` are categoricals in the sample's order."""
+    """Return the corrected means, with a bootstrap of their own.
+
+    `groups` are categoricals in the sample's order.
+    """
     critical_value(alpha, np.inf)  # refuses a wrong level before the long part
     statistics = {"means": means_statistic(stages.problem, groups)}
     value, draws = full_sample(stages, statistics), replicated(stages, statistics, n_jobs)
@@ -80,7 +83,7 @@ def means_of(
 
 
 def means_statistic(problem: Problem, groups: pd.DataFrame) -> Statistic:
-    """The mean of each group that has enough responders, by group and then by class."""
+    """Return the statistic that gives each estimable group's mean, by group and then by class."""
     return partial(_means, _breakdowns(problem, groups), _providers(problem))
 
 
@@ -91,6 +94,7 @@ def summarise_means(
     batches: Sequence[Draws],
     alpha: float = USUAL_ALPHA,
 ) -> Means:
+    """Return the table of means, from the statistic's value and its bootstrap draws."""
     problem, corrector = stages.problem, next(correctors(stages))
     breakdowns = _breakdowns(problem, groups)
     found = list(_contributions(corrector, breakdowns, _providers(problem)))
@@ -236,7 +240,7 @@ def _breakdowns(problem: Problem, groups: pd.DataFrame) -> list[_Breakdown]:
         else responded & (sample.pattern != DECIDED_WITHOUT_SURVEY)
     )
     for name, column in groups.items():
-        levels, grouping = _levels(column)
+        levels, grouping = grouped_by(column)
         enough = grouping.sums(surveyed.astype(np.float64)) >= FEWEST_RESPONDERS
         complete = grouping.sums((~responded).astype(np.float64)) == 0
         pooled = _checked_by_pooling(problem, grouping)
@@ -261,16 +265,4 @@ def _checked_by_pooling(problem: Problem, groups: Grouping) -> bool:
 def _providers(problem: Problem) -> Grouping | None:
     if problem.groups is None or problem.provider is None:
         return None
-    return _levels(problem.groups[problem.provider])[1]
-
-
-def _levels(column: pd.Series) -> tuple[list[str], Grouping]:
-    """Those in use, and last the gap. A level that is named like either gets quotation marks."""
-    column = column.astype("category").cat.remove_unused_categories()
-    names = [str(level) for level in column.cat.categories]
-    levels = [f'"{name}"' if name in (ALL, MISSING_LEVEL) else name for name in names]
-    codes = column.cat.codes.to_numpy().astype(np.int64)
-    if (codes < 0).any():
-        codes[codes < 0] = len(levels)
-        levels.append(MISSING_LEVEL)
-    return levels, Grouping(codes, len(levels))
+    return grouped_by(problem.groups[problem.provider])[1]

@@ -15,6 +15,8 @@ from sdglm._method.stages import Stages
 
 @dataclass(frozen=True)
 class ChampionCheck:
+    """The champion's performance on the patients who fell due since it was fitted."""
+
     version: str | None
     fitted: date | None  # the day that its data ran to
     performance: Performance
@@ -22,13 +24,16 @@ class ChampionCheck:
 
 
 def no_check(reason: str, version: str | None = None, fitted: date | None = None) -> ChampionCheck:
+    """Return a check that only says why it could not be made."""
     return ChampionCheck(version, fitted, Performance.of({}, reason))
 
 
 def check_champion(
     stages: Stages, new: Ints, predicted: Floats, version: str, fitted: date
 ) -> ChampionCheck:
-    """`new` are rows of the sample. `predicted` has a row for each, and a column for each class.
+    """Judge the champion's predictions for the new patients.
+
+    `new` are rows of the sample. `predicted` has a row for each, and a column for each class.
 
     Q and the weights are this month's, from all patients. They need no holding out, since the
     predictions owe nothing to the new patients' outcomes.
@@ -42,6 +47,7 @@ def check_champion(
 
 
 def too_few_new(version: str) -> str:
+    """Return the sentence that says that too few new patients can test the champion."""
     return (
         f"Too few patients have fallen due since the champion, version {version}, was fitted to "
         f"say how it did. That takes at least {TOO_FEW}."

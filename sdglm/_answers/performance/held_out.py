@@ -40,7 +40,7 @@ class HeldOut:
 
 
 def cross_validate(stages: Stages, fold: Ints | None = None) -> HeldOut | None:
-    """None if the model cannot be fitted without one of the folds."""
+    """Return the held-out predictions, or None if a fold cannot be left out of the fit."""
     problem, sample = stages.problem, stages.problem.sample
     if problem.gaps is None:  # once for all the folds; an imputation changes the design
         stages = replace(stages, problem=with_factors(problem))

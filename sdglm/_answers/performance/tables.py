@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from sdglm._answers.means.table import ALL
 from sdglm._answers.performance.held_out import HeldOut, cross_validate
 from sdglm._answers.performance.measures import (
     UNDEFINED,
@@ -23,9 +22,10 @@ from sdglm._answers.performance.outcomes import Outcomes
 from sdglm._answers.performance.verdict import verdict_of
 from sdglm._arrays import Floats, Ints
 from sdglm._design.problem import Problem
-from sdglm._design.terms.encoders import INTERCEPT, MISSING_LEVEL
+from sdglm._design.terms.encoders import INTERCEPT
 from sdglm._errors import public_error
 from sdglm._families import FAMILIES, Family
+from sdglm._method.grouping import ALL, grouped_by
 from sdglm._method.stages import Stages
 from sdglm._model.quantiles import USUAL_ALPHA
 
@@ -51,7 +51,10 @@ TableName = Literal["table", "calibration", "net_benefit"]
 
 @dataclass(frozen=True)
 class Performance:
-    """Each table starts with the rows of everyone, whose `by` is empty."""
+    """The measures, calibration curve and net benefit of a model's predictions.
+
+    Each table starts with the rows of everyone, whose `by` is empty.
+    """
 
     table: pd.DataFrame  # a row for each measure
     calibration: pd.DataFrame  # for each bin of predictions; `estimate` is its mean outcome
@@ -95,7 +98,10 @@ class Performance:
 def measure_performance(
     stages: Stages, groups: pd.DataFrame, held: HeldOut | None = None, alpha: float = USUAL_ALPHA
 ) -> Performance:
-    """`groups` has a column for each way to group the patients, in the sample's order."""
+    """Return the model's cross-validated performance, for everyone and for each group.
+
+    `groups` has a column for each way to group the patients, in the sample's order.
+    """
     problem = stages.problem
     if set(problem.columns) <= {INTERCEPT}:
         return Performance.of({}, "The model has no covariate, so it predicts alike for everyone.")
@@ -132,11 +138,9 @@ def has_enough(family: Family, y: Floats) -> bool:
 def _levels(groups: pd.DataFrame, patients: int) -> Iterator[tuple[str, str, Ints]]:
     yield "", ALL, np.arange(patients)
     for by in groups.columns:
-        column = pd.Categorical(groups[by])
-        members = pd.Series(column.codes).groupby(column.codes).indices
-        for code, level in (*enumerate(column.categories), (-1, MISSING_LEVEL)):
-            if code in members:
-                yield by, str(level), np.asarray(members[code], np.int64)
+        levels, grouping = grouped_by(groups[by])
+        for level, rows in zip(levels, grouping.members(), strict=True):
+            yield by, level, rows
 
 
 @dataclass(frozen=True)
@@ -197,9 +201,11 @@ class _GroupRows:
         if not self.family.counts_patients or np.ptp(seen) > 0:
             return value, error, low, high
         effective = weights.sum() ** 2 / (weights @ weights)
-        reach = 1 - (self.alpha / 2) ** (1 / effective)
-        low, high = (0.0, max(value, reach)) if seen[0] == 0 else (min(value, 1 - reach), 1.0)
-        return value, max(error, reach / float(-special.ndtri(self.alpha / 2))), low, high
+        half_width = 1 - (self.alpha / 2) ** (1 / effective)
+        low, high = (
+            (0.0, max(value, half_width)) if seen[0] == 0 else (min(value, 1 - half_width), 1.0)
+        )
+        return value, max(error, half_width / float(-special.ndtri(self.alpha / 2))), low, high
 
     def _has_enough(self) -> bool:
         return has_enough(self.family, self.outcomes.y[self.outcomes.responded])

@@ -2,21 +2,23 @@
 
 A provider's own responders stand for its own non-responders, since both response and results differ
 by provider. So the cohort's weights are rescaled within each provider, to add up to its patients.
+
+The last group of each `Grouping` here is the rest: the patients of small providers, or of none.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from sdglm._arrays import TINY, Flags, Floats, Ints
+from sdglm._arrays import TINY, Floats, Ints
 from sdglm._design.problem import Problem
 from sdglm._design.sample import known_without_survey
 from sdglm._families import FAMILIES
 from sdglm._families.multinomial import with_reference_class
 from sdglm._method.corrector import Corrector
 from sdglm._method.dropout.model import PatternModel
+from sdglm._method.grouping import Grouping
 from sdglm._method.ordinary import fit_ordinary
 
 # A responder's odds of not responding stay within these multiples of the mean odds. Some methods
@@ -26,26 +28,6 @@ _LOWEST_ODDS, _HIGHEST_ODDS = 0.05, 20.0
 _TILT_SPREAD = 0.5
 _FARTHEST = 3.0  # SDs of Q, so that one patient cannot take all of a provider's weight
 _STEEPEST, _BISECTIONS = 3.0, 30
-
-
-@dataclass(frozen=True)
-class Grouping:
-    """Patients by provider. The last group is the rest: those of small providers, or of none."""
-
-    number: Ints  # for each patient, responders first
-    providers: int  # not counting the rest
-
-    @cached_property
-    def sizes(self) -> Floats:
-        return self.sums(np.ones(len(self.number)))
-
-    def sums(self, values: Floats | Flags) -> Floats:
-        """By group, of a value for each of the first patients."""
-        sums = np.bincount(self.number[: len(values)], values, self.providers + 1)
-        return sums.astype(np.float64)
-
-    def means(self, values: Floats) -> Floats:
-        return self.sums(values) / np.maximum(self.sizes, 1)
 
 
 @dataclass(frozen=True)
@@ -107,7 +89,7 @@ def responders_contributions(
     y, expected = every_class(corrector.problem, sample.y), every_class(corrector.problem, fit.mean)
     return [
         ProviderContributions(
-            grouping=Grouping(grouping.number[:n1], grouping.providers),
+            grouping=grouping.take(slice(n1)),
             x=sample.x[:n1],
             cluster=None if cluster is None else cluster[:n1],
             y=y[:, k],
@@ -145,12 +127,12 @@ def _weights_within(corrector: Corrector, grouping: Grouping) -> Floats:
     usual = (len(sample.x) - n1) / surveyed.sum()
     odds = corrector.weights.mean(axis=1) - 1
     odds = np.clip(odds, _LOWEST_ODDS * usual, _HIGHEST_ODDS * usual) * surveyed
-    silent = grouping.sizes - grouping.sums(np.ones(n1))
+    non_responders = grouping.patients - grouping.sums(np.ones(n1))
     odds = _tilted(odds, corrector.imputed.sum(axis=1), grouping)
-    factor = silent / (grouping.sums(odds) + TINY)
+    factor = non_responders / (grouping.sums(odds) + TINY)
     # The rest may have next to no responders, so at most they keep the cohort's weights.
     factor[-1] = min(factor[-1], 1)
-    return np.asarray(1 + factor[grouping.number[:n1]] * odds)
+    return np.asarray(1 + factor[grouping.codes[:n1]] * odds)
 
 
 def _tilted(odds: Floats, q: Floats, grouping: Grouping) -> Floats:
@@ -158,12 +140,12 @@ def _tilted(odds: Floats, q: Floats, grouping: Grouping) -> Floats:
 
     A provider may lose other patients than the cohort does. b is drawn to 0 where it has few.
     """
-    n1, number = len(odds), grouping.number[: len(odds)]
+    n1, number = len(odds), grouping.codes[: len(odds)]
     risk = np.clip((q - q.mean()) / (q.std() + TINY), -_FARTHEST, _FARTHEST)
     responders = np.maximum(grouping.sums(odds > 0), 1)
-    silent = np.maximum(grouping.sizes - grouping.sums(np.ones(n1)), 1)
-    target = (grouping.sums(risk) - grouping.sums(risk[:n1])) / silent
-    ridge = (1 / responders + 1 / silent) / _TILT_SPREAD**2
+    non_responders = np.maximum(grouping.patients - grouping.sums(np.ones(n1)), 1)
+    target = (grouping.sums(risk) - grouping.sums(risk[:n1])) / non_responders
+    ridge = (1 / responders + 1 / non_responders) / _TILT_SPREAD**2
     tilt, step = np.zeros(len(target)), _STEEPEST
     for _ in range(_BISECTIONS):
         tilted = odds * np.exp(tilt[number] * risk[:n1])
@@ -193,7 +175,7 @@ def _from_donors(
         is_donor[donors] = 1
         each = grouping.sums(uncovered) / np.maximum(grouping.sums(is_donor), 1)
         each[-1] = min(each[-1], uncovered.sum() / max(model.donors, 1))
-        share = each[grouping.number[donors]]
+        share = each[grouping.codes[donors]]
         added[donors] += share[:, None] * (q[donors] - model.mean[: model.donors])
         load[donors] += share
     return added, load

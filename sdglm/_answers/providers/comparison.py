@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sdglm._answers.providers import funnel
-from sdglm._answers.providers.adjustment import Grouping, every_class
+from sdglm._answers.providers.adjustment import every_class
 from sdglm._answers.providers.fits import fit_providers
 from sdglm._answers.providers.funnel import Shape
 from sdglm._answers.providers.results import for_all, results_of
@@ -15,6 +15,7 @@ from sdglm._design.problem import Problem
 from sdglm._design.sample import known_without_survey
 from sdglm._errors import FOR_THE_RECORD, Concern, Note, public_error
 from sdglm._families import FAMILIES
+from sdglm._method.grouping import Grouping, grouped_by
 from sdglm._method.stages import Stages
 from sdglm._method.statistics import without_pooling
 from sdglm._model.quantiles import USUAL_ALPHA, critical_value
@@ -31,7 +32,10 @@ MODEST_SHIFT = 0.4  # in the family's sensitivity units: odds or rates × 1.5, o
 
 @dataclass(frozen=True)
 class Providers:
-    """Everything here is an aggregate. docs/methods/providers.md describes the table's columns."""
+    """Each provider's adjusted result and verdict, and the limits behind them.
+
+    Everything here is an aggregate. docs/methods/providers.md describes the table's columns.
+    """
 
     table: pd.DataFrame  # a row for each provider, and for each class if the outcome has classes
     overall: pd.DataFrame  # [class], centre, unit_variance, degrees, dispersion, between_sd
@@ -52,7 +56,10 @@ class Providers:
 def compare_providers(
     stages: Stages, provider: pd.Series, options: ProviderOptions, alpha: float = USUAL_ALPHA
 ) -> Providers:
-    """`provider` is in the sample's order, and is missing for a patient who has none."""
+    """Compare each provider's corrected result with what its case mix predicts.
+
+    `provider` is in the sample's order, and is missing for a patient who has none.
+    """
     critical_value(alpha, np.inf)  # refuses a wrong alpha
     # Pooling checks no provider, and the limits assume a case mix that was fitted to the flags.
     stages = without_pooling(stages)
@@ -60,11 +67,11 @@ def compare_providers(
     named = provider.astype("category").cat.remove_unused_categories()
     if named.isna().all():
         raise public_error(f"No patient has a provider in {column!r}. Name another column.")
-    everyone = Grouping(_numbers(np.asarray(named.cat.codes, np.int64)), len(named.cat.categories))
+    everyone = Grouping(grouped_by(named)[1].codes, len(named.cat.categories) + 1)
     counts = _counts(problem, everyone).assign(provider=named.cat.categories)
     large = (counts["responders"] >= options.min_responders).to_numpy()
     renumbered = _numbers(np.append(np.where(large, large.cumsum() - 1, -1), -1))
-    grouping = Grouping(renumbered[everyone.number], int(large.sum()))
+    grouping = Grouping(renumbered[everyone.codes], int(large.sum()) + 1)
 
     shape, family = _shape(problem), FAMILIES[problem.family]
     shift = options.shift or MODEST_SHIFT * family.sensitivity_unit(problem.sample.y)
@@ -110,7 +117,7 @@ def _counts(problem: Problem, everyone: Grouping) -> pd.DataFrame:
     poor = known_without_survey(problem.sample)
     patients, responders, counted_poor = (
         pd.Series(each[:-1], dtype=np.int64)
-        for each in (everyone.sizes, everyone.sums(~poor), everyone.sums(poor))
+        for each in (everyone.patients, everyone.sums(~poor), everyone.sums(poor))
     )
     counts = {"patients": patients, "responders": responders, "counted_poor": counted_poor}
     return pd.DataFrame(counts).assign(response_rate=responders / (patients - counted_poor))
@@ -118,11 +125,12 @@ def _counts(problem: Problem, everyone: Grouping) -> pd.DataFrame:
 
 def _clusters_hold_providers(problem: Problem, grouping: Grouping) -> bool:
     """Whether most providers' responders lie in one cluster, whose effect is then their own."""
-    if problem.cluster is None or not grouping.providers:
+    providers = grouping.size - 1
+    if problem.cluster is None or not providers:
         return False
     n1 = len(problem.sample.y)
-    clusters = pd.Series(problem.cluster[:n1]).groupby(grouping.number[:n1]).nunique()
-    return bool(2 * (clusters.iloc[: grouping.providers] == 1).sum() > grouping.providers)
+    clusters = pd.Series(problem.cluster[:n1]).groupby(grouping.codes[:n1]).nunique()
+    return bool(2 * (clusters.iloc[:providers] == 1).sum() > providers)
 
 
 def _notes(table: pd.DataFrame, column: str, without: int, *, by_patient: bool) -> list[Note]:

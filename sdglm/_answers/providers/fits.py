@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdglm._answers.providers.adjustment import (
-    Grouping,
     corrected_contributions,
     moved_by_shift,
     responders_contributions,
@@ -14,6 +13,7 @@ from sdglm._answers.providers.adjustment import (
 from sdglm._answers.providers.funnel import Shape
 from sdglm._answers.providers.variance import Adjusted, adjust
 from sdglm._arrays import Floats
+from sdglm._method.grouping import Grouping
 from sdglm._method.stages import Stages
 from sdglm._method.statistics import correctors
 

@@ -42,11 +42,7 @@ def variance_at(shape: Shape, mean: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Sampling:
-    """How estimates vary around their true values, if those are `expected`.
-
-    A share is taken as binomial and a count as Poisson, with as many patients as give `variance`.
-    Their tails are mid-p ones, which keep the skew of a rare event.
-    """
+    """A model of how estimates vary around their true values, if those are `expected`."""
 
     shape: Shape
     expected: Floats

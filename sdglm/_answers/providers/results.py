@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from sdglm._answers.providers import funnel
-from sdglm._answers.providers.adjustment import Grouping
 from sdglm._answers.providers.fits import ProviderFit
 from sdglm._answers.providers.funnel import Sampling, Shape, bounded, variance_at
 from sdglm._answers.providers.variance import Adjusted
 from sdglm._arrays import Flags, Floats
+from sdglm._method.grouping import Grouping
 from sdglm._study.providers import ProviderOptions
 
 _LEAST_DISTINCT = 0.01  # with less, the model has all but a term for the provider
@@ -22,7 +22,7 @@ def results_of(
     fit: ProviderFit, grouping: Grouping, shape: Shape, options: ProviderOptions, alpha: float
 ) -> tuple[pd.DataFrame, dict[str, float]]:
     """The rows of the providers who are large enough, and what they share."""
-    found, share = fit.corrected, grouping.sizes[:-1] / len(grouping.number)
+    found, share = fit.corrected, grouping.patients[:-1] / len(grouping.codes)
     compared = found.distinct >= _LEAST_DISTINCT
     plain, wide, (dispersion, between) = _funnels(found, shape, compared)
     chosen = wide if options.overdispersion else plain

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sdglm._answers.providers.adjustment import Grouping, ProviderContributions
+from sdglm._answers.providers.adjustment import ProviderContributions
 from sdglm._answers.providers.funnel import Shape, bounded, variance_at
 from sdglm._arrays import TINY, Floats, Ints
 from sdglm._factored import weighted_gram
+from sdglm._method.grouping import Grouping
 
 # The pooled variance counts for this many responders in a provider's own, and the binomial one
 # for this many events in the pooled one.
@@ -50,8 +51,8 @@ class _Seen(NamedTuple):
 
 def adjust(parts: ProviderContributions, shape: Shape) -> Adjusted:
     grouping, corrected = parts.grouping, parts.corrected
-    sizes, patients = grouping.sizes[:-1], len(grouping.number)
-    centre = grouping.sizes @ corrected / patients
+    sizes, patients = grouping.patients[:-1], len(grouping.codes)
+    centre = grouping.patients @ corrected / patients
     unadjusted = corrected[:-1]
     expected = grouping.means(parts.expected)[:-1] + centre - parts.expected.mean()
     influence, modelled = _influence(parts, shape)
@@ -83,9 +84,9 @@ def _influence(parts: ProviderContributions, shape: Shape) -> tuple[Floats, Floa
     """How far each patient moves their provider's total, and its variance up to one factor."""
     grouping, weights, n1 = parts.grouping, parts.weights, len(parts.weights)
     through_q = parts.imputed - parts.expected
-    through_q = through_q - grouping.means(through_q)[grouping.number]
+    through_q = through_q - grouping.means(through_q)[grouping.codes]
     mean_residual = grouping.sums(weights * parts.residuals) / (grouping.sums(weights) + TINY)
-    residuals = parts.residuals - mean_residual[grouping.number[:n1]]
+    residuals = parts.residuals - mean_residual[grouping.codes[:n1]]
     influence = through_q.copy()
     influence[:n1] += weights * residuals
 
@@ -102,10 +103,10 @@ def _influence(parts: ProviderContributions, shape: Shape) -> tuple[Floats, Floa
 def _cells(grouping: Grouping, cluster: Ints | None) -> tuple[Ints, Grouping]:
     """A cell is one provider's part of a cluster. Returns each patient's, and their grouping."""
     if cluster is None:
-        return np.arange(len(grouping.number)), grouping
-    groups = grouping.providers + 1
-    cell, keys = pd.factorize(cluster * groups + grouping.number)
-    return cell, Grouping(np.asarray(keys) % groups, grouping.providers)
+        return np.arange(len(grouping.codes)), grouping
+    groups = grouping.size
+    cell, keys = pd.factorize(cluster * groups + grouping.codes)
+    return cell, Grouping(np.asarray(keys) % groups, groups)
 
 
 def _seen(parts: ProviderContributions, influence: Floats, cluster: Ints | None) -> _Seen:
@@ -146,7 +147,7 @@ def _pooled_factor(
     factor = float(seen.degrees @ (seen.variance / total) / (seen.degrees @ at_own_mean + TINY))
     if shape == "measurement":
         return factor
-    y = parts.y[parts.grouping.number[: len(parts.y)] < parts.grouping.providers]
+    y = parts.y[parts.grouping.codes[: len(parts.y)] < parts.grouping.size - 1]
     events = min(np.count_nonzero(y), len(y) - y.sum() if shape == "share" else np.inf)
     # A few events say little of the spread, which should be that of the family.
     drawn_in = float((events * factor + PRIOR_SIZE) / (events + PRIOR_SIZE))
@@ -176,6 +177,6 @@ def _allowing_for_the_fit(
 
     fitted = pull @ inverse
     # The estimate adds the centre back, which is the mean over all patients.
-    centre = np.outer(grouping.sizes[:-1] / len(x), np.eye(x.shape[1])[0])
+    centre = np.outer(grouping.patients[:-1] / len(x), np.eye(x.shape[1])[0])
     distinct = np.maximum(1 - (fitted * pull).sum(axis=1) / pull[:, 0], 0)
     return variance(fitted), variance(fitted - centre), distinct

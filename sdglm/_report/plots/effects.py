@@ -24,7 +24,7 @@ _ROW, _AXIS = 0.32, 0.8  # inches
 
 
 def lines_of(points: pd.DataFrame, name_of: Callable[[str], str] = str) -> dict[str, pd.DataFrame]:
-    """One covariate's lines, by label: for each class, or else for each level of a partner."""
+    """Return a covariate's lines by label: one for each class, or for each partner's level."""
     points = points.dropna(subset="estimate")
     overall, within = points[points["within"] == ""], points[points["within"] != ""]
     if (overall["outcome_class"] != "").any():
@@ -41,6 +41,7 @@ def lines_of(points: pd.DataFrame, name_of: Callable[[str], str] = str) -> dict[
 def draw_curves(
     lines: dict[str, pd.DataFrame], xlabel: str, ylabel: str, shares: bool, axes: Axes
 ) -> None:
+    """Draw one covariate's curves on these axes."""
     drawn = []
     for line, colour, dashes in zip(lines.values(), cycle(LINE_COLOURS), cycle(_DASHES)):
         drawn += axes.plot(line["value"], line["estimate"], dashes, color=colour, linewidth=1.6)
@@ -61,6 +62,7 @@ def draw_curves(
 
 
 def curves_figure(effects: Effects) -> Figure:
+    """Return a figure of the curves of the numeric covariates."""
     found = {str(n): lines_of(rows) for n, rows in effects.curves.groupby("covariate", sort=False)}
     if not found:
         raise public_error("The model has no numeric covariate, so it has no curve to draw.")
@@ -72,6 +74,7 @@ def curves_figure(effects: Effects) -> Figure:
 
 
 def effects_figure(effects: Effects) -> Figure:
+    """Return a figure of the average effects and their intervals."""
     table = effects.average_table()
     if table.empty:
         raise public_error("The model has no covariate, so it has no effect to draw.")
@@ -90,11 +93,13 @@ def effects_figure(effects: Effects) -> Figure:
 
 
 def label_of(row: pd.Series, covariate: str) -> str:
+    """Return the label of a row of the average effects."""
     of_class = f"[{row['outcome_class']}] " if row.get("outcome_class") else ""
     return f"{of_class}{covariate}{':' if row['reference'] else ','} {comparison_of(row)}"
 
 
 def comparison_of(row: pd.Series) -> str:
+    """Return in words what a row of the average effects compares."""
     if not row["reference"]:
         return str(row["level"])
     return f"{level_label(row['level'])} vs {level_label(row['reference'])}"

@@ -31,7 +31,10 @@ _LABEL_WIDTH = 26  # characters
 
 
 def draw_periods(axes: Axes, rows: pd.DataFrame, label: str, *, share: bool) -> None:
-    """A period that is hidden, or has too few responders, is a break in the line."""
+    """Draw the corrected mean of each period.
+
+    A period that is hidden, or has too few responders, is a break in the line.
+    """
     periods = list(rows["level"].unique())
     at = np.arange(len(periods))
     lines = list(rows.groupby("class", sort=False)) if "class" in rows else [("Corrected", rows)]
@@ -49,7 +52,7 @@ def draw_periods(axes: Axes, rows: pd.DataFrame, label: str, *, share: bool) -> 
 
 
 def groups_figure(rows: pd.DataFrame, names: list[str], label: str, *, share: bool) -> Figure:
-    """A line for each row, the first of which is everyone's."""
+    """Return a figure with a line for each row, the first of which is everyone's."""
     width, height = CHART[0], max(CHART[1], _ROW * len(rows) + _BELOW + _ABOVE)
     figure = NotebookFigure((width, height))
     inner = width - _LEFT - _RIGHT, height - _BELOW - _ABOVE
@@ -69,7 +72,7 @@ def groups_figure(rows: pd.DataFrame, names: list[str], label: str, *, share: bo
 
 
 def means_figure(means: Means) -> Figure:
-    """For `Result.plot`, with nothing hidden."""
+    """Return the figure of the means for `Result.plot`, with nothing hidden."""
     table = means.table
     names = table["level"].where(table["by"] == "", table["by"] + ": " + table["level"])
     if "class" in table:

@@ -23,6 +23,7 @@ _LEAST_HEIGHT = 0.01  # of the axis of net benefit, when the model gains nothing
 
 
 def draw_calibration(table: pd.DataFrame, axes: Axes) -> None:
+    """Draw the observed outcomes against the predicted ones."""
     for rows, colour, label in _classes(table):
         axes.vlines(rows["predicted"], rows["conf_low"], rows["conf_high"], colour, linewidth=1)
         axes.plot(rows["predicted"], rows["estimate"], "o-", color=colour, ms=4, lw=1, label=label)
@@ -32,6 +33,7 @@ def draw_calibration(table: pd.DataFrame, axes: Axes) -> None:
 
 
 def draw_net_benefit(table: pd.DataFrame, axes: Axes) -> None:
+    """Draw the net benefit at each threshold of risk."""
     has_classes = table["class"].nunique() > 1
     for rows, colour, label in _classes(table):
         risk = rows["threshold"]
@@ -48,11 +50,12 @@ def draw_net_benefit(table: pd.DataFrame, axes: Axes) -> None:
 
 
 def calibration_figure(performance: Performance) -> Figure:
-    """For `Result.plot`, with nothing hidden."""
+    """Return the calibration figure for `Result.plot`, with nothing hidden."""
     return _figure(draw_calibration, performance.required("calibration"))
 
 
 def net_benefit_figure(performance: Performance) -> Figure:
+    """Return the figure of net benefit for `Result.plot`, with nothing hidden."""
     return _figure(draw_net_benefit, performance.required("net_benefit"))
 
 

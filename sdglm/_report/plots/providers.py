@@ -33,13 +33,17 @@ _DOT, _LETTER_WIDTH = 5, 0.65 * FONT  # points
 
 
 def percent_words(share: float) -> str:
+    """Return the coverage of a pair of limits as a percentage."""
     return f"{100 * share:g}%"
 
 
 def funnel_figure(
     providers: Providers, width: float = WIDE, label: str = "", *, complement: bool = False
 ) -> Figure:
-    """With `complement`, a share is drawn as that of the patients without the outcome."""
+    """Return the funnel plot of the providers.
+
+    With `complement`, a share is drawn as that of the patients without the outcome.
+    """
     panels, (left, bottom, right, top) = len(providers.overall), _MARGINS
     figure = NotebookFigure((width, _HEIGHT * panels))
     label = label or ("Adjusted share" if providers.shape == "share" else "Adjusted mean")

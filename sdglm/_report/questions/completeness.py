@@ -1,7 +1,10 @@
 """How complete is follow-up?"""
 
+from sdglm._cohort.cohort import Cohort
+from sdglm._disclosure.completeness import COMPLETENESS_RULE
 from sdglm._report.blocks import AnswerSection, KeyFigure, KeyFigures, Text
 from sdglm._report.context import ReportContext
+from sdglm._report.presentation import Presentation
 
 _QUESTION = "How complete is follow-up?"
 _VERDICTS = {True: "meets", False: "is below", None: "is close to"}
@@ -11,7 +14,7 @@ def section(context: ReportContext) -> AnswerSection | None:
     study = context.study
     if context.answers is None or context.cohort.eligible is None:
         return None
-    if (found := context.answers.completeness) is None:
+    if (found := context.answer(COMPLETENESS_RULE)) is None:
         return AnswerSection(_QUESTION, "There are too few patients to show this.")
     paired = study.outcome.pre and study.outcome.acceptable is None
     have = "both a baseline and a follow-up score" if paired else "a follow-up result"
@@ -35,3 +38,6 @@ def section(context: ReportContext) -> AnswerSection | None:
 
 def _points(share: float) -> str:
     return f"{100 * share:.4g}%"
+
+
+PRESENTATION = Presentation[Cohort](section=section)

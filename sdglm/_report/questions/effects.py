@@ -11,6 +11,7 @@ from sdglm._answers.effects.tables import Effects
 from sdglm._design.checks.ceilings import CEILING
 from sdglm._design.terms.encoders import ColumnEncoder, Covariate
 from sdglm._disclosure.by_group import HIDDEN
+from sdglm._disclosure.effects import EFFECTS_RULE
 from sdglm._families import FAMILIES
 from sdglm._format import ENDS, Scale, p_value
 from sdglm._inference.result import predictor_of
@@ -29,8 +30,16 @@ from sdglm._report.blocks import (
 )
 from sdglm._report.context import ReportContext
 from sdglm._report.phrases import listed, outcome_phrase
-from sdglm._report.plots.effects import comparison_of, draw_curves, label_of, lines_of
+from sdglm._report.plots.effects import (
+    comparison_of,
+    curves_figure,
+    draw_curves,
+    effects_figure,
+    label_of,
+    lines_of,
+)
 from sdglm._report.plots.forest import WITHHELD
+from sdglm._report.presentation import Presentation
 from sdglm._report.terms import level_label
 
 _MOST_OPEN_ROWS, _CLEAREST = 10, 5  # a longer table is folded, below its clearest rows
@@ -40,9 +49,9 @@ _DIFFERENCES, _RATIOS = Scale("gaussian"), Scale("poisson")
 
 
 def section(context: ReportContext) -> AnswerSection | None:
-    if context.answers is None or context.answers.effects is None:
+    if (effects := context.answer(EFFECTS_RULE)) is None:
         return None
-    told = _EffectsSection(context, context.answers.effects)
+    told = _EffectsSection(context, effects)
     if told.effects.averages.empty:
         return None
     blocks = [*told.tables(), *told.interactions(), *told.curves()]
@@ -284,3 +293,8 @@ class _EffectsSection:
 def _p_in_words(p: float) -> str:
     text = p_value(p)
     return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
+
+
+PRESENTATION = Presentation[Effects](
+    section=section, plots={"effects": effects_figure, "curves": curves_figure}
+)

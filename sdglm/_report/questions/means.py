@@ -1,16 +1,19 @@
 """How did all the patients fare?"""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from sdglm._answers.means.table import FEWEST_RESPONDERS
+from sdglm._answers.good_outcome import as_good_outcome
+from sdglm._answers.means.table import FEWEST_RESPONDERS, Means
 from sdglm._cohort.outcome import coded_as_one
 from sdglm._design.terms.encoders import MISSING_LEVEL
 from sdglm._disclosure.answers import FOOTNOTE
+from sdglm._disclosure.by_group import MEANS_RULE
 from sdglm._disclosure.census import is_flag
 from sdglm._format import NONE, fixed, percent, significant
 from sdglm._report.blocks import (
@@ -28,7 +31,8 @@ from sdglm._report.blocks import (
 )
 from sdglm._report.context import ReportContext
 from sdglm._report.phrases import has_threshold, listed
-from sdglm._report.plots.means import MOST_CLASSES, draw_periods, groups_figure
+from sdglm._report.plots.means import MOST_CLASSES, draw_periods, groups_figure, means_figure
+from sdglm._report.presentation import OutcomeKind, Presentation
 
 QUESTION = "How did the patients fare?"
 _MOST_KEY_FIGURES = 4
@@ -70,10 +74,9 @@ class _Measure:
 
 
 def section(context: ReportContext) -> AnswerSection | None:
-    if context.answers is None or context.answers.means is None:
+    if (means := context.answer(MEANS_RULE)) is None:
         return None
-    table = context.answers.means.table
-    table = _as_successes(table) if has_threshold(context) else table
+    table = as_good_outcome(means.table) if has_threshold(context) else means.table
     overall = table[table["by"] == ""]
     if overall["estimate"].isna().all():
         return AnswerSection(QUESTION, "Too few patients answered for a figure to be shown.")
@@ -92,14 +95,6 @@ def section(context: ReportContext) -> AnswerSection | None:
     return AnswerSection(
         QUESTION, _verdict(context, overall, measure), blocks, _methods(context, table)
     )
-
-
-def _as_successes(table: pd.DataFrame) -> pd.DataFrame:
-    """Y = 1 is a poor outcome, and a reader asks how many did well."""
-    opposite = {"estimate": "estimate", "responders_only": "responders_only"}
-    for kind in ("conf", "sensitivity"):
-        opposite |= {f"{kind}_low": f"{kind}_high", f"{kind}_high": f"{kind}_low"}
-    return table.assign(**{name: 1 - table[other] for name, other in opposite.items()})
 
 
 def _measure(context: ReportContext, overall: pd.DataFrame) -> _Measure:
@@ -167,10 +162,10 @@ def _range(context: ReportContext, row: pd.Series, measure: _Measure) -> str:
 
 def _shifts(context: ReportContext) -> str:
     """How far the sensitivity analysis moves the non-responders."""
-    assert context.answers is not None
-    assert context.answers.means is not None
+    means = context.answer(MEANS_RULE)
+    assert means is not None
     scale = context.scale
-    low, high = (significant(scale.shown(end)) for end in context.answers.means.shifts)
+    low, high = (significant(scale.shown(end)) for end in means.shifts)
     if not scale.ratio:
         return f"by {low} to {high}"
     poor = " of a poor outcome" if has_threshold(context) else ""
@@ -265,3 +260,28 @@ def _methods(context: ReportContext, table: pd.DataFrame) -> list[str]:
             "levels of a covariate were pooled."
         )
     return sentences
+
+
+def _headlines(means: Means, outcome: OutcomeKind) -> Iterator[str]:
+    for _, row in means.table[means.table["by"] == ""].iterrows():
+        if outcome.has_threshold:
+            yield _mean_line("share with a good outcome (Y = 0)", as_good_outcome(row), ".1%")
+        elif outcome.family.counts_patients:
+            label = f"share of {row['class']}" if "class" in row else "share with Y = 1"
+            yield _mean_line(label, row, ".1%")
+        else:
+            yield _mean_line("mean", row, ".4g")
+
+
+def _mean_line(label: str, row: pd.Series, style: str) -> str:
+    low, high = row["conf_low"], row["conf_high"]
+    interval = "" if np.isnan(low) else f" (95% interval {low:{style}} to {high:{style}})"
+    return (
+        f"Corrected {label}: {row['estimate']:{style}}{interval}. "
+        f"Responders alone: {row['responders_only']:{style}}."
+    )
+
+
+PRESENTATION = Presentation[Means](
+    section=section, plots={"means": means_figure}, plots_by_group=True, headlines=_headlines
+)

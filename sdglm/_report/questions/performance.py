@@ -8,6 +8,7 @@ import pandas as pd
 from sdglm._answers.performance.champion import ChampionCheck
 from sdglm._answers.performance.held_out import FOLDS
 from sdglm._answers.performance.tables import Performance
+from sdglm._disclosure.performance import CHAMPION_RULE, PERFORMANCE_RULE
 from sdglm._report.blocks import (
     CHART,
     AnswerSection,
@@ -23,7 +24,13 @@ from sdglm._report.blocks import (
 )
 from sdglm._report.context import ReportContext
 from sdglm._report.phrases import has_threshold
-from sdglm._report.plots.performance import draw_calibration, draw_net_benefit
+from sdglm._report.plots.performance import (
+    calibration_figure,
+    draw_calibration,
+    draw_net_benefit,
+    net_benefit_figure,
+)
+from sdglm._report.presentation import Presentation
 
 _QUESTION = "Does the model predict?"
 _LABELS = {
@@ -46,9 +53,9 @@ _MOST_DECIMALS = 12
 
 
 def section(context: ReportContext) -> AnswerSection | None:
-    if context.answers is None or (found := context.answers.performance) is None:
+    if (found := context.answer(PERFORMANCE_RULE)) is None:
         return None
-    champion = _champion(context.answers.champion)
+    champion = _champion(context.answer(CHAMPION_RULE))
     if found.unavailable:
         return AnswerSection(_QUESTION, found.verdict, champion)
     table = found.table[found.table["by"] == ""]
@@ -155,3 +162,10 @@ def _cells(row: dict[Any, Any], decimals: int | None = None) -> tuple[str, str, 
 
 def _decimals(value: float) -> int:
     return next((each for each in range(_MOST_DECIMALS) if round(value, each) == value), 0)
+
+
+PRESENTATION = Presentation[Performance](
+    section=section,
+    plots={"calibration": calibration_figure, "net-benefit": net_benefit_figure},
+    lines=lambda performance: [f"Prediction: {performance.verdict}"],
+)

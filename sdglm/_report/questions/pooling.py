@@ -4,6 +4,7 @@ from functools import partial
 
 from sdglm._answers.pooling_gain import PoolingGain
 from sdglm._design.pooling.choice import MOSTLY_CLOSED, NOT_POOLED
+from sdglm._disclosure.pooling import POOLING_RULE
 from sdglm._format import ENDS, fixed
 from sdglm._report.blocks import (
     AnswerSection,
@@ -17,6 +18,7 @@ from sdglm._report.blocks import (
 from sdglm._report.context import ReportContext
 from sdglm._report.phrases import listed
 from sdglm._report.plots.forest import MOST_COMPARED, paired
+from sdglm._report.presentation import Presentation
 
 _QUESTION = "What did pooling nearby cut-offs add?"
 _ASSUMPTION = (
@@ -38,7 +40,7 @@ def section(context: ReportContext) -> AnswerSection | None:
         return AnswerSection(
             _QUESTION, f"{reasons[0].public} Every estimate uses the threshold alone."
         )
-    gain = context.answers.pooling if context.answers else None
+    gain = context.answer(POOLING_RULE)
     if gain is None:
         return None
     blocks: list[Block] = [Text(_ASSUMPTION)]
@@ -80,3 +82,6 @@ def _estimates(context: ReportContext, gain: PoolingGain) -> list[Block]:
     head = [scale.column_heading(with_intervals=context.has_intervals), *both, "Times the surveys"]
     capped = [Text("Only the clearest comparisons are drawn.", "note")] * (len(drawn) < len(rows))
     return [Pictures([picture], "wide"), *capped, Collapsible("The numbers", [Table(head, rows)])]
+
+
+PRESENTATION = Presentation[PoolingGain](section=section)

@@ -6,10 +6,11 @@ from functools import partial
 
 import pandas as pd
 
+from sdglm._answers.good_outcome import as_good_outcome
 from sdglm._answers.providers import funnel
 from sdglm._answers.providers.comparison import Providers
 from sdglm._disclosure.answers import FOOTNOTE
-from sdglm._disclosure.by_group import HIDDEN
+from sdglm._disclosure.by_group import HIDDEN, PROVIDERS_RULE
 from sdglm._format import ENDS, decimals_for, fixed, percent, significant
 from sdglm._report.blocks import (
     AnswerSection,
@@ -23,6 +24,7 @@ from sdglm._report.blocks import (
 from sdglm._report.context import ReportContext
 from sdglm._report.phrases import has_threshold, listed, outcome_phrase
 from sdglm._report.plots.providers import funnel_figure, percent_words
+from sdglm._report.presentation import Presentation
 
 QUESTION = "How do the providers compare?"
 _MOST_OPEN_ROWS = 8
@@ -67,13 +69,12 @@ class _ProvidersSection:
         if math.isnan(value):
             return HIDDEN
         if self.providers.shape == "share":
-            return percent(1 - value if self.complement else value)
+            return percent(value)
         return fixed(value, decimals_for(self.providers.overall["unit_variance"].iloc[0] ** 0.5, 2))
 
     def interval(self, row: pd.Series) -> str:
-        estimate, *ends = (self.number(row[name]) for name in ENDS)
-        low, high = reversed(ends) if self.complement else ends
-        return estimate if HIDDEN in ends else f"{estimate} ({low} to {high})"
+        estimate, low, high = (self.number(row[name]) for name in ENDS)
+        return estimate if HIDDEN in (low, high) else f"{estimate} ({low} to {high})"
 
     def cautions(self, row: pd.Series) -> str:
         """The verdict, and what would make it another."""
@@ -95,7 +96,7 @@ class _ProvidersSection:
 
 
 def section(context: ReportContext) -> AnswerSection | None:
-    providers = context.answers.providers if context.answers else None
+    providers = context.answer(PROVIDERS_RULE)
     return None if providers is None else answer(context, providers)
 
 
@@ -224,7 +225,8 @@ def _table(words: _ProvidersSection, rows: pd.DataFrame) -> Table:
     cells = []
     for _, row in rows.iterrows():
         rate = HIDDEN if pd.isna(row["response_rate"]) else percent(row["response_rate"])
-        results = [words.interval(row), *([words.number(row["responders_only"])] * corrected)]
+        read = as_good_outcome(row) if words.complement else row
+        results = [words.interval(read), *([words.number(read["responders_only"])] * corrected)]
         if row["verdict"] == funnel.TOO_FEW:
             results = ["–"] * len(results)
         name = f"{row['provider']}: {row['class']}" if "class" in row else str(row["provider"])
@@ -285,3 +287,22 @@ def _methods(words: _ProvidersSection) -> list[str]:
         f"{'with' if providers.overdispersion else 'without'} additive overdispersion "
         "(Spiegelhalter 2005).",
     ]
+
+
+def _provider_line(providers: Providers) -> str:
+    """No name, since the study may code them."""
+    table = providers.table
+    compared = table[table["verdict"].isin(funnel.VERDICTS)]
+    outside = compared[compared["verdict"] != funnel.WITHIN]
+    total, enough, flagged = (each["provider"].nunique() for each in (table, compared, outside))
+    return (
+        f"Providers: {enough:,} of {total:,} compared, and {flagged:,} outside the "
+        f"{100 * providers.limits[0]:g}% limits."
+    )
+
+
+PRESENTATION = Presentation[Providers](
+    section=section,
+    plots={"funnel": funnel_figure},
+    lines=lambda providers: [_provider_line(providers)],
+)

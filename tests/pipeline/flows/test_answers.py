@@ -7,9 +7,11 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.linalg import LinAlgError
 
 import sdglm
 from sdglm._answers import compute as library
+from sdglm._answers.means import table as means_table
 from sdglm._families import FAMILIES
 from sdglm._study.provider_codes import SECRET
 from sdglm.flows._cli.answers import mean_lines, other_lines
@@ -150,9 +152,9 @@ def test_groups_and_a_provider_change_no_coefficient_or_draw(hospital):
 
 def test_an_answer_that_breaks_down_gives_a_note_and_costs_no_other(hospital, monkeypatch):
     def broken(_):
-        raise IndexError("a patient's value")
+        raise LinAlgError("a patient's value")
 
-    monkeypatch.setattr(library, "means_statistic", lambda *_: broken)
+    monkeypatch.setattr(means_table, "_means", lambda _breakdowns, _providers, each: broken(each))
     store = Store.in_memory()
     artifacts = analyse(with_surgeons(hospital), store)
     found = stored(store, artifacts, "answers")
