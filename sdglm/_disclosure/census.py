@@ -119,7 +119,7 @@ class PublishedCounts:
         return steps
 
     def tallies(self, levels: pd.Series) -> pd.DataFrame:
-        """By level, the exact `responders` and `non_responders`. For decisions, and never to be shown."""
+        """Return each level's exact `responders` and `non_responders`, never to be shown."""
         responded = self.cohort.responded
         counts = {
             "responders": _tally(levels, responded),
