@@ -89,7 +89,8 @@ def compute_answers(
         if result is not None:
             found[name] = result
             notes += calculation.notes(result)
-    fields = {name: found.pop(name, None) for name in _OWN_FIELDS} | {"notes": (*failures, *notes)}
+    fields: dict[str, Any] = {name: found.pop(name, None) for name in _OWN_FIELDS}
+    fields["notes"] = (*failures, *notes)
     return ExtendedAnswers(**fields, further=found) if found else Answers(**fields)
 
 
