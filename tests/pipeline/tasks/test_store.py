@@ -145,7 +145,7 @@ def test_the_code_hash_covers_every_module_that_a_fit_can_load():
     importlib.import_module("sdglm._api")
     covered = code.closure("sdglm.flows.refit")
     loaded = [name for name in sys.modules if name.startswith(("sdglm._method.", "sdglm._smooth"))]
-    assert {name for name in loaded if name.count(".") == 2} <= set(covered)
+    assert {name for name in loaded if not hasattr(sys.modules[name], "__path__")} <= set(covered)
 
 
 @pytest.mark.parametrize("damage", ["flip", "truncate", "delete", "index"])
