@@ -130,7 +130,7 @@ def _cohort(context: ReportContext) -> list[str]:
 
 def _event_rate(context: ReportContext) -> list[str]:
     """Only where the corrected rate, which has the responders' beside it, is not given."""
-    if not context.binary or context.answer(MEANS_RULE):
+    if not context.binary or context.answer(MEANS_RULE) is not None:
         return []
     cohort, responders = context.cohort, context.totals.responders
     events = shown_events(cohort, responders, context.min_cell)
