@@ -21,7 +21,7 @@ _PAIN, _PAIN_MCID = "PAIN_INTENSITY_AVERAGE", 2
 
 
 @dataclass(frozen=True)
-class Design:
+class RateDesign:
     name: str
     patients: pd.DataFrame
     n: int
@@ -33,12 +33,12 @@ class Design:
     provider: str | None = None
 
 
-def designs() -> Iterator[Design]:
+def designs() -> Iterator[RateDesign]:
     knee = knee_patients()
     knee["baseline"] = pd.qcut(knee["pre"], 3, labels=False)
     knee["sector"] = np.where(knee["provider"].str.startswith("R"), "trust", "independent")
     by = ["age", "sex", "revision", "baseline", "sector"]
-    poor = Design(
+    poor = RateDesign(
         "Knee, poor outcome", knee, 3000, f"poor ~ {COVARIATES}", "binomial", ITEMS, by, responds
     )
     yield poor
@@ -52,7 +52,7 @@ def designs() -> Iterator[Design]:
     yield replace(gain, name=name, patients=linked, responds=_by_standing, provider="provider")
     pain, items = _pain_patients()
     formula, by = "poor ~ age + sex + medicaid", ["sex", "medicaid", "baseline", "heavy"]
-    yield Design("Pain, poor outcome", pain, 1500, formula, "binomial", items, by, _by_pain)
+    yield RateDesign("Pain, poor outcome", pain, 1500, formula, "binomial", items, by, _by_pain)
 
 
 def _by_standing(table: pd.DataFrame, rng: np.random.Generator) -> Flags:
@@ -82,13 +82,13 @@ def _by_pain(table: pd.DataFrame, rng: np.random.Generator) -> Flags:
     return np.asarray(rng.random(len(table)) < chance)
 
 
-def _true_means(design: Design, table: pd.DataFrame) -> pd.Series:
+def _true_means(design: RateDesign, table: pd.DataFrame) -> pd.Series:
     y = table[design.formula.split()[0]]
     by_level = {by: y.groupby(table[by].astype(str)).mean() for by in design.by}
     return pd.concat({"": pd.Series({ALL: y.mean()}), **by_level}, names=["by", "level"])
 
 
-def one_repeat(design: Design, number: int) -> pd.DataFrame:
+def one_repeat(design: RateDesign, number: int) -> pd.DataFrame:
     """Patients are drawn with replacement, so the whole file's mean is exactly the true value."""
     rng, outcome = np.random.default_rng([SEED, number]), design.formula.split()[0]
     table = design.patients.take(rng.integers(len(design.patients), size=design.n))
@@ -104,7 +104,7 @@ def one_repeat(design: Design, number: int) -> pd.DataFrame:
     return found.assign(own=_true_means(design, table), truth=_true_means(design, design.patients))
 
 
-def summary(design: Design, found: pd.DataFrame) -> str:
+def summary(design: RateDesign, found: pd.DataFrame) -> str:
     found = found.dropna(subset="estimate")
     cells = [design.name, f"{design.n:,}"]
     for target in ("own", "truth"):

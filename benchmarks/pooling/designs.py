@@ -9,7 +9,7 @@ import pandas as pd
 from benchmarks.pooling import real, synthetic
 from sdglm._cohort.cohort import Cohort
 from sdglm._settings import Settings
-from sdglm._validation.comparators.methods import PROPOSED
+from sdglm._validation.comparators.outcome_methods import PROPOSED
 from sdglm._validation.comparators.pooling_methods import SCORE_IMPUTATION, UNPOOLED
 from sdglm._validation.scenarios.masking import CompleteData, Masking, complete_data, mask_repeat
 from sdglm._validation.scenarios.response import ResponseModel, standard_models
@@ -20,7 +20,7 @@ _USUAL = {1044: 80, 5000: 20}
 
 
 @dataclass(frozen=True)
-class Design:
+class PoolingDesign:
     name: str
     load: Callable[[], Cohort | CompleteData]
     repeats: dict[int, int]  # by the number of patients
@@ -45,15 +45,15 @@ class Design:
         return records.assign(design=self.name, n=n, model=model)
 
 
-_synthetic = partial(Design, repeats=_USUAL | {5000: 40}, synthetic=True)
+_synthetic = partial(PoolingDesign, repeats=_USUAL | {5000: 40}, synthetic=True)
 DESIGNS = {
     design.name: design
     for design in (
-        Design("knee-1819", partial(real.knee, "1819"), _USUAL),
-        Design("knee-1718", partial(real.knee, "1718"), _USUAL | {15_000: 10, 40_000: 2}),
-        Design("knee-1617", partial(real.knee, "1617"), _USUAL),
-        Design("eq5d-1718", partial(real.eq5d, "1718"), _USUAL),
-        Design("pain", real.pain, _USUAL),
+        PoolingDesign("knee-1819", partial(real.knee, "1819"), _USUAL),
+        PoolingDesign("knee-1718", partial(real.knee, "1718"), _USUAL | {15_000: 10, 40_000: 2}),
+        PoolingDesign("knee-1617", partial(real.knee, "1617"), _USUAL),
+        PoolingDesign("eq5d-1718", partial(real.eq5d, "1718"), _USUAL),
+        PoolingDesign("pain", real.pain, _USUAL),
         _synthetic("spread-1.3", partial(synthetic.spread, 1.3)),
         _synthetic("spread-2", partial(synthetic.spread, 2)),
         _synthetic(

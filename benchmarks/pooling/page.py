@@ -9,7 +9,7 @@ from scipy import stats
 
 from benchmarks.pooling.designs import DESIGNS, DRAWS, MODELS
 from benchmarks.pooling.timing import REPLICATES, SAMPLES
-from sdglm._validation.comparators.methods import PROPOSED
+from sdglm._validation.comparators.outcome_methods import PROPOSED
 from sdglm._validation.comparators.pooling_methods import SCORE_IMPUTATION, UNPOOLED
 from sdglm._validation.tables import markdown, summary
 from sdglm._validation.tables.pooling_results import pooling_summary

@@ -12,7 +12,7 @@ from sdglm._threads import one_blas_thread
 _BATCH = 5
 
 
-class Batch(NamedTuple):
+class RepeatBatch(NamedTuple):
     progress: float  # the share of its design's repeats that come before it
     n: int
     design: str
@@ -25,10 +25,10 @@ class Batch(NamedTuple):
         return self.folder / f"{self.design}-{self.n}-{self.start}-{self.stop}.parquet"
 
 
-def batches(folder: Path) -> list[Batch]:
+def batches(folder: Path) -> list[RepeatBatch]:
     """In turns, so that every design has had the same share of its repeats at any time."""
     return sorted(
-        Batch(start / repeats, n, name, start, min(start + _BATCH, repeats), folder)
+        RepeatBatch(start / repeats, n, name, start, min(start + _BATCH, repeats), folder)
         for name, design in DESIGNS.items()
         for n, repeats in design.repeats.items()
         for start in range(0, repeats, _BATCH)
@@ -49,7 +49,7 @@ def finished(folder: Path) -> pd.DataFrame:
     return pd.concat(map(pd.read_parquet, paths), ignore_index=True)
 
 
-def _run_batch(batch: Batch) -> None:
+def _run_batch(batch: RepeatBatch) -> None:
     design, numbers = DESIGNS[batch.design], range(batch.start, batch.stop)
     with one_blas_thread():
         records = [design.repeat(batch.n, model, i) for model in MODELS for i in numbers]

@@ -11,7 +11,8 @@ from sdglm._families import FAMILIES
 from sdglm._settings import FamilyName, PoolingChoice
 from sdglm._validation import SHIFTED_WEIGHT, paper
 from sdglm._validation.comparators.gap_methods import GROUP, gap_methods
-from sdglm._validation.comparators.methods import (
+from sdglm._validation.comparators.outcome_imputation import IMPUTABLE, require_statsmodels
+from sdglm._validation.comparators.outcome_methods import (
     BASELINES,
     IMPUTATION,
     METHODS,
@@ -19,7 +20,6 @@ from sdglm._validation.comparators.methods import (
     PROPOSED,
     WITHOUT_Z,
 )
-from sdglm._validation.comparators.outcome_imputation import IMPUTABLE, require_statsmodels
 from sdglm._validation.comparators.pooling_methods import SCORE_IMPUTATION, UNPOOLED
 from sdglm._validation.scenarios.designs import SCENARIOS, Scenario
 from sdglm._validation.scenarios.gap_designs import GAP_SCENARIOS, GapScenario
@@ -30,6 +30,8 @@ from sdglm._validation.scenarios.splits import split_name
 
 
 class Effort(NamedTuple):
+    """The repeats of a scenario, and the bootstrap draws of each fit."""
+
     repeats: int
     draws: int = 0  # for the proposed method
 
@@ -55,11 +57,12 @@ _BATCH = 10
 
 
 def batches(repeats: int) -> list[tuple[int, int]]:
+    """Return the start and stop of each batch of repeats."""
     return [(start, min(start + _BATCH, repeats)) for start in range(0, repeats, _BATCH)]
 
 
 def chosen(patterns: Sequence[str], names: Sequence[str]) -> list[str]:
-    """The names that match a pattern, or `*` if there is none."""
+    """Return the names that match a pattern, or `*` if there is none."""
     for pattern in patterns:
         if not any(_matches(name, pattern) for name in names):
             raise public_error(
@@ -85,6 +88,8 @@ def _check(repeats: int | None, draws: int | None, seed: int) -> None:
 
 @dataclass(frozen=True)
 class SimulationPlan:
+    """The scenarios that `sdglm simulate` runs, with their methods, repeats and draws."""
+
     patterns: Sequence[str] = ()
     quick: bool = False
     repeats: int | None = None
@@ -100,6 +105,7 @@ class SimulationPlan:
 
     @property
     def scenarios(self) -> list[Scenario | GapScenario]:
+        """The scenarios that the patterns choose."""
         patterns = self.patterns or (_QUICK_SCENARIOS if self.quick else ())
         return [
             GAP_SCENARIOS.get(name) or replace(SCENARIOS[name], shifted_weight=self.shifted_weight)
@@ -108,13 +114,15 @@ class SimulationPlan:
 
     @property
     def full(self) -> bool:
+        """Whether every scenario gets the repeats and draws of the full setting."""
         return all(self.effort(each).reaches(_full_effort(each)) for each in self.scenarios)
 
     def effort(self, scenario: Scenario | GapScenario) -> Effort:
+        """Return the repeats and draws that a scenario gets."""
         return (QUICK if self.quick else _full_effort(scenario)).changed(self.repeats, self.draws)
 
     def methods(self, scenario: Scenario | GapScenario) -> dict[str, int]:
-        """Method -> bootstrap draws."""
+        """Return the methods to fit in a scenario, each with its bootstrap draws."""
         draws = self.effort(scenario).draws
         if isinstance(scenario, GapScenario):
             return gap_methods(scenario.family, draws)
@@ -130,6 +138,8 @@ def _full_effort(scenario: Scenario | GapScenario) -> Effort:
 
 @dataclass(frozen=True)
 class StudyPlan:
+    """The scenarios that `sdglm validate` runs on a study, with their methods and effort."""
+
     patterns: Sequence[str] = ()
     quick: bool = False
     repeats: int | None = None
@@ -142,20 +152,23 @@ class StudyPlan:
 
     @property
     def masking(self) -> Effort:
+        """The effort for each scenario that hides only outcomes."""
         return (QUICK if self.quick else MASKING_EFFORT).changed(self.repeats, self.draws)
 
     @property
     def gap_masking(self) -> Effort:
+        """The effort for each scenario that hides more than the outcome."""
         return (QUICK if self.quick else GAP_EFFORT).changed(self.repeats, self.draws)
 
     @property
     def full(self) -> bool:
+        """Whether the maskings get the repeats and draws of the full setting."""
         if self.patterns and all(pattern.startswith(GROUP) for pattern in self.patterns):
             return self.gap_masking.reaches(GAP_EFFORT)
         return self.masking.reaches(MASKING_EFFORT)
 
     def scenarios(self, cohort: Cohort) -> tuple[dict[int, int], list[Masking]]:
-        """The half splits, as patients -> repeats, and the maskings."""
+        """Return the half splits, as patients -> repeats, and the maskings."""
         splits, maskings = self._splits(cohort), self._maskings(cohort)
         every = [*map(split_name, splits), *(masking.name for masking in maskings)]
         names = chosen(self.patterns, every + [masking.name for masking in gap_maskings(cohort)])
@@ -163,7 +176,7 @@ class StudyPlan:
         return splits, [masking for masking in maskings if masking.name in names]
 
     def gap_scenarios(self, cohort: Cohort) -> list[GapMasking]:
-        """The maskings of interim measurements and of a covariate that a pattern asks for."""
+        """Return the maskings of interim measurements or a covariate that a pattern asks for."""
         return [
             masking
             for masking in gap_maskings(cohort)
@@ -171,6 +184,7 @@ class StudyPlan:
         ]
 
     def split_methods(self, family: FamilyName, pooling: PoolingChoice = "none") -> list[str]:
+        """Return the methods to fit in a half split."""
         methods = [method for method in METHODS if method != IMPUTATION or family in IMPUTABLE]
         if pooling == "auto" and FAMILIES[family].binary:
             methods.insert(methods.index(PROPOSED) + 1, UNPOOLED)
@@ -179,7 +193,10 @@ class StudyPlan:
     def masking_methods(
         self, family: FamilyName, pooling: PoolingChoice = "none"
     ) -> dict[str, int]:
-        """Method -> bootstrap draws. Those that need a slow Γ of their own are left out."""
+        """Return the methods to fit in a masking, each with its bootstrap draws.
+
+        Those that need a slow Γ of their own are left out.
+        """
         methods = [each for each in self.split_methods(family, pooling) if each not in OWN_INDEX]
         methods += [SCORE_IMPUTATION] if UNPOOLED in methods else []
         return {each: self.masking.draws if each in (PROPOSED, UNPOOLED) else 0 for each in methods}

@@ -4,7 +4,8 @@ import pytest
 
 from sdglm._settings import Settings
 from sdglm._validation.comparators import chained
-from sdglm._validation.comparators.gap_methods import GapComparison
+from sdglm._validation.comparators.analysis import Analysis, repeat_settings
+from sdglm._validation.comparators.gap_methods import gap_fitters
 from sdglm._validation.scenarios.gap_designs import GAP_SCENARIOS, draw_with_gaps
 
 # Estimates and errors of R's mice 3.19.0 on the same synthetic tables: `norm` and `logreg`, with
@@ -20,9 +21,9 @@ def test_it_agrees_with_mice(name, monkeypatch):
     monkeypatch.setattr(chained, "IMPUTATIONS", 100)
     scenario, rng = GAP_SCENARIOS[name], np.random.default_rng(0)
     patients = draw_with_gaps(scenario, scenario.n, rng)
-    settings = Settings(family=scenario.family)
-    contest = GapComparison(patients.table, scenario.roles, settings, rng, patients.hidden)
-    found, (estimates, errors) = contest.fit("multiple-imputation", 0).values, MICE[name]
+    settings = repeat_settings(Settings(family=scenario.family), rng)
+    fitters = gap_fitters(Analysis(patients.table, scenario.roles, settings), patients.hidden)
+    found, (estimates, errors) = fitters["multiple-imputation"](0).values, MICE[name]
     # Three Monte Carlo errors of the difference, where two thirds of the information is lost.
     assert np.abs((found[:, 0] - estimates) / errors).max() < 0.3
     assert found[:, 1] == pytest.approx(errors, rel=0.17)

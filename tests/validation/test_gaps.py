@@ -7,7 +7,7 @@ import statsmodels.api as sm
 
 from sdglm import InputError
 from sdglm._settings import Settings
-from sdglm._validation.comparators.gap_methods import JUDGED, GapComparison, gap_methods
+from sdglm._validation.comparators.gap_methods import JUDGED, gap_fitters, gap_methods
 from sdglm._validation.plans import SimulationPlan, StudyPlan
 from sdglm._validation.scenarios import gap_masking
 from sdglm._validation.scenarios.gap_designs import DESIGNS, GapScenario, draw_with_gaps, gap_truth
@@ -76,11 +76,11 @@ def test_masking_hides_what_it_says_and_each_method_recovers_it(
 ):
     tables = []
 
-    def spy(table, *rest):
-        tables.append(table)
-        return GapComparison(table, *rest)
+    def spy(analysis, *rest):
+        tables.append(analysis.table)
+        return gap_fitters(analysis, *rest)
 
-    monkeypatch.setattr(gap_masking, "GapContest", spy)
+    monkeypatch.setattr(gap_masking, "gap_fitters", spy)
     age = with_interim.table["age"] + with_interim.scores["pre"]
     table = with_interim.table.assign(age=age)
     roles = replace(with_interim.roles, covariates=("sex", "age"))

@@ -7,6 +7,7 @@ from sdglm._design.problem import problem_from_table
 from sdglm._design.terms.roles import Roles
 from sdglm._settings import Settings
 from sdglm._validation.comparators import outcome_imputation as imputation
+from sdglm._validation.comparators.rubin import rubins_rules
 
 ROLES = Roles("y", ("x",), surrogates=("z",))
 
@@ -25,12 +26,12 @@ def patients(family, n=600):
 
 def pooled(table, family, roles=ROLES):
     problem = problem_from_table(table, roles, Settings(family=family))
-    return imputation.impute_and_pool(problem, np.random.default_rng(0))
+    return imputation.impute_outcome(problem, np.random.default_rng(0))
 
 
 def test_rubins_rules_on_numbers_worked_by_hand():
     estimates, variances = np.array([[1.0], [2.0], [3.0]]), np.full((3, 1), 4.0)
-    found = imputation.pool(estimates, variances, complete_degrees=97)
+    found = rubins_rules(estimates, variances, complete_degrees=97)
     # Between 1, total 4 + 4/3, so a quarter of the information is lost.
     assert found.estimates == pytest.approx(2)
     assert found.errors == pytest.approx(np.sqrt(16 / 3))

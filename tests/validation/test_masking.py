@@ -9,6 +9,8 @@ from scipy import special
 
 from sdglm import InputError
 from sdglm._settings import Settings
+from sdglm._validation.comparators.fitting import fit_method
+from sdglm._validation.comparators.outcome_methods import outcome_fitters
 from sdglm._validation.scenarios.masking import Masking, complete_data, mask_repeat, outcomes_of
 from sdglm._validation.scenarios.population import Population
 from sdglm._validation.scenarios.response import describe, response_chance, standard_models
@@ -102,5 +104,5 @@ def test_a_sample_that_lacks_a_class_fails_rather_than_change_its_reference(coho
     classes = np.digitize(cohort.scores["change"], [cohort.scores["change"].min() + 1e-9, 6, 11])
     table = cohort.table.assign(missed=classes.astype(float))
     population = Population.of(table, cohort.roles, "multinomial")
-    contest = population.contest(table[classes > 0], Settings(), np.random.default_rng(0))
-    assert contest.fit("complete-case", 0).failure == "InputError"
+    analysis = population.analysis(table[classes > 0], Settings(), np.random.default_rng(0))
+    assert fit_method(outcome_fitters(analysis)["complete-case"], 0).failure == "InputError"

@@ -9,6 +9,7 @@ import pytest
 import sdglm
 from sdglm._design.terms.outcome_rule import OutcomeRule, score_table
 from sdglm._settings import Settings
+from sdglm._validation.comparators import pooling_methods
 from sdglm._validation.comparators.score_imputation import DONORS, matched_scores
 from sdglm._validation.plans import StudyPlan
 from sdglm._validation.scenarios.gap_masking import GapMasking, gapless_data, mask_gaps_repeat
@@ -47,19 +48,27 @@ def test_only_the_proposed_method_pools_and_the_rest_keep_their_numbers(scored):
 
 
 @pytest.mark.filterwarnings("ignore:.*without a bootstrap")
-def test_the_pooled_fit_is_that_of_sdglm_fit_and_sees_no_hidden_score(scored):
+def test_the_pooled_fit_is_that_of_sdglm_fit_and_sees_no_hidden_score(scored, monkeypatch):
     population, rows = complete_data(scored, "binomial").population, np.arange(900, 100, -1)
     answers = rows % 4 == 0
     table = population.table.take(rows).reset_index(drop=True)
     table["missed"] = table["missed"].where(answers)
-    contest = population.contest(table, POOLED, np.random.default_rng(0), rows)
+    given = []
+
+    def spy(analysis, scores):
+        given.extend([analysis, scores])
+        return pooling_methods.pooling_fitters(analysis, scores)
+
+    monkeypatch.setattr("sdglm._validation.scenarios.population.pooling_fitters", spy)
+    fitters = population.fitters(table, rows, POOLED, np.random.default_rng(0))
+    analysis, seen = given
     scores = scored.scores.take(rows).reset_index(drop=True)
     patients = table.assign(pre=scores["pre"], post=scores["post"].where(answers))
     options = {"baseline": "pre", "mcid": 7, "dimension": 1, "bootstrap": 0, "pooling": "auto"}
     formula, items = "post ~ age + C(sex, Treatment('male'))", ["q1", "q2", "q3"]
-    fit = sdglm.fit(formula, patients, items=items, seed=contest._seed, **options)
-    assert contest.fit("debiased", 0).values[:, 0] == pytest.approx(fit.params.to_numpy())
-    assert contest._scores[~answers][["post", "change"]].isna().all(axis=None)
+    fit = sdglm.fit(formula, patients, items=items, seed=analysis.settings.seed, **options)
+    assert fitters["debiased"](0).values[:, 0] == pytest.approx(fit.params.to_numpy())
+    assert seen[~answers][["post", "change"]].isna().all(axis=None)
 
 
 def test_the_change_and_the_gaps_are_validated_as_without_pooling(scored):

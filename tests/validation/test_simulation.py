@@ -5,8 +5,9 @@ import statsmodels.api as sm
 
 import sdglm
 from sdglm._settings import Settings
-from sdglm._validation.comparators import methods
-from sdglm._validation.comparators.methods import METHODS, MethodComparison, generator
+from sdglm._validation.comparators import fitting
+from sdglm._validation.comparators.analysis import Analysis, repeat_settings
+from sdglm._validation.comparators.outcome_methods import METHODS, outcome_fitters
 from sdglm._validation.scenarios.designs import (
     COVARIATES,
     ROLES,
@@ -16,6 +17,7 @@ from sdglm._validation.scenarios.designs import (
     draw,
     truth,
 )
+from sdglm._validation.scenarios.repeats import repeat_rng
 from sdglm._validation.scenarios.simulation import simulate_repeat
 from sdglm._validation.tables import summary
 
@@ -37,8 +39,8 @@ def test_a_repeat_depends_on_the_seed_the_scenario_and_its_number_alone():
 @pytest.mark.parametrize("method", METHODS[:-1])
 def test_each_method_gives_what_a_user_gets_from_fit(method):
     table = draw(SCENARIO, 1000, np.random.default_rng(0)).table()
-    contest = MethodComparison(table, ROLES, Settings(family="binomial"), np.random.default_rng(5))
-    found = contest.fit(method, 10).columns(TERMS)
+    settings = repeat_settings(Settings(family="binomial"), np.random.default_rng(5))
+    found = outcome_fitters(Analysis(table, ROLES, settings))[method](10).columns(TERMS)
     theirs = sdglm.fit(
         f"y ~ {' + '.join(COVARIATES)}",
         table,
@@ -51,13 +53,13 @@ def test_each_method_gives_what_a_user_gets_from_fit(method):
     assert found["estimate"] == pytest.approx(theirs.params.to_numpy())
     assert found["std_error"] == pytest.approx(theirs.bse.to_numpy())
     quantile = 2.2622 if method.startswith("dml") else 1.96  # t with 9 degrees of freedom
-    reach = found["conf_high"] - found["estimate"]
-    assert reach == pytest.approx(quantile * found["std_error"], rel=1e-4)
+    half_width = found["conf_high"] - found["estimate"]
+    assert half_width == pytest.approx(quantile * found["std_error"], rel=1e-4)
 
 
 def test_the_deviance_is_the_log_loss_on_a_fresh_test_set():
     rows = simulate_repeat(SCENARIO, 0, 0, {"complete-case": 0})
-    rng = generator(0, SCENARIO.name, 0)
+    rng = repeat_rng(0, SCENARIO.name, 0)
     train, test = draw(SCENARIO, 1000, rng), draw(SCENARIO, 10_000, rng)
     fit = sm.Logit(train.y[train.responded], train.design_matrix()[train.responded]).fit(disp=0)
     loglike = sm.Logit(test.y, test.design_matrix()).loglike
@@ -76,6 +78,6 @@ def test_a_sample_that_cannot_be_fitted_is_recorded_as_failed():
 
 
 def test_a_bug_is_not_mistaken_for_a_failed_fit(monkeypatch):
-    monkeypatch.setattr(methods, "uncertainty_of", None)
+    monkeypatch.setattr(fitting, "uncertainty_of", None)
     with pytest.raises(TypeError):
         simulate_repeat(SCENARIO, 0, 0, {"complete-case": 0})

@@ -8,9 +8,9 @@ import statsmodels.formula.api as smf
 from sklearn.metrics import log_loss, roc_auc_score
 
 from sdglm._settings import Settings
-from sdglm._validation.comparators.methods import generator
 from sdglm._validation.scenarios import splits
 from sdglm._validation.scenarios.population import Population
+from sdglm._validation.scenarios.repeats import repeat_rng
 from sdglm._validation.tables import summary
 
 SETTINGS = Settings(dimension=1)
@@ -26,7 +26,7 @@ def population(cohort):
 
 def test_the_scores_agree_with_statsmodels_and_scikit_learn(cohort, population):
     found = splits.split_repeat(population, 3000, SETTINGS, 0, ["complete-case"]).iloc[0]
-    rows, _ = population.sample(3000, generator(0, "halves-3000", 0), replacing=False)
+    rows, _ = population.sample(3000, repeat_rng(0, "halves-3000", 0), replacing=False)
     train, test = population.table.take(rows[:1500]), population.table.take(rows[1500:])
     fit = smf.logit("missed ~ age + sex", train).fit(disp=0)
     seen = test.dropna()
@@ -64,8 +64,8 @@ def test_clusters_are_drawn_whole_and_never_split(cohort, monkeypatch):
     rows, cluster = population.sample(3000, np.random.default_rng(0), replacing=True)
     for drawn in pd.Series(rows).groupby(cluster).agg(list):
         assert drawn == list(np.flatnonzero(table["ward"] == table["ward"][drawn[0]]))
-    halves, contest = [], Population.contest
-    monkeypatch.setattr(Population, "contest", lambda *a: halves.append(a[1]) or contest(*a))
+    halves, analysis = [], Population.analysis
+    monkeypatch.setattr(Population, "analysis", lambda *a: halves.append(a[1]) or analysis(*a))
     splits.split_repeat(population, 3000, SETTINGS, 0, ["complete-case"])
     first, second = (set(half["ward"]) for half in halves)
     assert (len(first), len(second), first & second) == (45, 45, set())
@@ -74,10 +74,10 @@ def test_clusters_are_drawn_whole_and_never_split(cohort, monkeypatch):
 def test_a_gap_in_a_covariate_is_filled_alike_in_every_sample(cohort):
     table = cohort.table.assign(age=cohort.table["age"].where(cohort.table["q1"] < 1))
     roles = replace(cohort.roles, missing_covariates="indicator")
-    contest = Population.of(table, roles, "binomial").contest(
+    analysis = Population.of(table, roles, "binomial").analysis(
         table[:300], SETTINGS, np.random.default_rng(0)
     )
-    assert contest.problem.encoder.covariates[0].fill == table["age"].mean()
+    assert analysis.problem.encoder.covariates[0].fill == table["age"].mean()
 
 
 def test_a_split_that_cannot_be_fitted_is_counted(population):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sdglm._validation.comparators.methods import METHODS
+from sdglm._validation.comparators.outcome_methods import METHODS
 from sdglm._validation.plans import SimulationPlan
 from sdglm._validation.scenarios.designs import PAPER
 from sdglm._validation.scenarios.masking import Masking

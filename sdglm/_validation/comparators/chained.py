@@ -19,7 +19,8 @@ from sdglm._design.sample import leverage
 from sdglm._design.terms.dtypes import is_categorical
 from sdglm._families import FAMILIES, Family
 from sdglm._method.glm import fit_glm
-from sdglm._validation.comparators.outcome_imputation import IMPUTABLE, IMPUTATIONS, Pooled, pool
+from sdglm._validation.comparators.outcome_imputation import IMPUTABLE, IMPUTATIONS
+from sdglm._validation.comparators.rubin import RubinEstimates, rubins_rules
 
 SWEEPS = 5  # over the columns, for each imputation: the default of mice
 _RIDGE = 1e-5  # as in mice, for a total beside its parts or a level that no responder has
@@ -59,7 +60,7 @@ def completed_tables(
         yield table.assign(**{each.name: each.restore(values[:, each.place]) for each in gappy})
 
 
-def fit_and_pool(family: Family, completed: Iterator[tuple[Floats, Floats]]) -> Pooled:
+def fit_and_pool(family: Family, completed: Iterator[tuple[Floats, Floats]]) -> RubinEstimates:
     """The GLM on each completed design and outcome, with its model-based errors."""
     estimates, variances, start = [], [], None
     for raw, y in completed:
@@ -72,7 +73,7 @@ def fit_and_pool(family: Family, completed: Iterator[tuple[Floats, Floats]]) -> 
         scale = ((target - fit.mean) ** 2).sum() / spare if family.linear else 1.0
         estimates.append(scaling @ fit.coefficients[:, 0])
         variances.append(scale * np.diag(scaling @ np.linalg.inv(fit.information) @ scaling.T))
-    return pool(np.array(estimates), np.array(variances), spare)
+    return rubins_rules(np.array(estimates), np.array(variances), spare)
 
 
 def _as_matrix(table: pd.DataFrame, counts: Collection[str]) -> tuple[Floats, list[_ImputedColumn]]:

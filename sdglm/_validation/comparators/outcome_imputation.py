@@ -10,7 +10,6 @@ from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from sdglm._arrays import Floats
 from sdglm._design.checks.collinearity import dependent_columns
@@ -19,6 +18,7 @@ from sdglm._design.sample import leverage
 from sdglm._errors import public_error
 from sdglm._families import FAMILIES
 from sdglm._settings import FamilyName
+from sdglm._validation.comparators.rubin import RubinEstimates, rubins_rules
 
 IMPUTATIONS = 20
 _LARGEST_RATE = 1e15  # NumPy cannot draw a count from a much larger one
@@ -43,18 +43,8 @@ IMPUTABLE: dict[FamilyName, _Imputer] = {
 }
 
 
-class Pooled(NamedTuple):
-    estimates: Floats
-    errors: Floats
-    degrees: Floats
-
-    def with_intervals(self) -> Floats:
-        """A row for each term: the estimate, its error and its 95% interval."""
-        estimates, reach = self.estimates, special.stdtrit(self.degrees, 0.975) * self.errors
-        return np.column_stack([estimates, self.errors, estimates - reach, estimates + reach])
-
-
 def require_statsmodels() -> None:
+    """Raise an error that says how to install statsmodels, if it is missing."""
     if find_spec("statsmodels") is None:
         raise public_error(
             "The comparison with multiple imputation needs statsmodels. "
@@ -74,7 +64,8 @@ def predictors(problem: Problem, *further: Floats) -> Floats:
     return known
 
 
-def impute_and_pool(problem: Problem, rng: np.random.Generator) -> Pooled:
+def impute_outcome(problem: Problem, rng: np.random.Generator) -> RubinEstimates:
+    """Impute the missing outcomes many times, fit the GLM to each, and combine the fits."""
     sample, family = problem.sample, problem.family
     y, p, known = sample.y[:, 0], sample.x.shape[1], predictors(problem)
     responders, others = known[: len(y)], known[len(y) :]
@@ -92,17 +83,7 @@ def impute_and_pool(problem: Problem, rng: np.random.Generator) -> Pooled:
         fit = _fit(family, sample.x, np.concatenate([y, filled]), pseudo)
         estimates.append(scaling @ fit.params)
         variances.append(np.diag(scaling @ fit.cov_params() @ scaling.T))
-    return pool(np.array(estimates), np.array(variances), len(sample.x) - p)
-
-
-def pool(estimates: Floats, variances: Floats, complete_degrees: float) -> Pooled:
-    """Rubin's rules, with Barnard and Rubin's degrees of freedom. A row is an imputation."""
-    m = len(estimates)
-    between = (1 + 1 / m) * estimates.var(axis=0, ddof=1)
-    total = variances.mean(axis=0) + between
-    lost = between / total
-    observed = complete_degrees * (complete_degrees + 1) / (complete_degrees + 3) * (1 - lost)
-    return Pooled(estimates.mean(axis=0), np.sqrt(total), 1 / (lost**2 / (m - 1) + 1 / observed))
+    return rubins_rules(np.array(estimates), np.array(variances), len(sample.x) - p)
 
 
 def _fit(family: FamilyName, x: Floats, y: Floats, pseudo: Floats) -> Any:

@@ -1,31 +1,38 @@
 """The methods under comparison where a study pools nearby cut-offs of its score."""
 
-import numpy as np
+from dataclasses import replace
 
-from sdglm._design.problem import problem_from_table
-from sdglm._method.stages import Stages, run_stages
-from sdglm._validation.comparators.methods import BASELINES, PROPOSED, MethodComparison, MethodFit
+import pandas as pd
+
+from sdglm._validation.comparators.analysis import Analysis
+from sdglm._validation.comparators.fitting import Fitter, MethodFit, fit_from_stages
+from sdglm._validation.comparators.outcome_methods import (
+    PROPOSED,
+    estimator_fitter,
+    outcome_fitters,
+)
 from sdglm._validation.comparators.score_imputation import impute_scores
 
 UNPOOLED, SCORE_IMPUTATION = "debiased-unpooled", "score-imputation"
 
 
-class PoolingComparison(MethodComparison):
-    """The proposed method pools. Every other is as it would be in a study that does not."""
+def pooling_fitters(analysis: Analysis, scores: pd.DataFrame) -> dict[str, Fitter]:
+    """Return the usual fitters, with a proposed method that pools, and its two rivals.
 
-    _with_few_draws = (PROPOSED, UNPOOLED, *BASELINES)
+    No other method sees the `scores`, so each is as it would be in a study that does not pool.
+    """
 
-    def _estimated(self, method: str, draws: int) -> MethodFit:
-        if method != SCORE_IMPUTATION:
-            return super()._estimated(method, draws)
-        assert self._roles.rule is not None and self._scores is not None
-        rng = np.random.default_rng(self._seed)
-        found = impute_scores(self.problem, self._scores, self._roles.rule, rng)
-        return MethodFit(method, 0, self.problem.terms, found.with_intervals())
+    def pooled(draws: int) -> MethodFit:
+        pooling = replace(analysis, scores=scores).with_settings(bootstrap=draws, pooling="auto")
+        return fit_from_stages(pooling.stages, draws, few_draws=True)
 
-    def _stages(self, method: str, draws: int) -> Stages:
-        if method != PROPOSED:
-            return super()._stages(PROPOSED if method == UNPOOLED else method, draws)
-        settings = self._settings.model_copy(update={"bootstrap": draws, "pooling": "auto"})
-        problem = problem_from_table(self._table, self._roles, settings, self._learn, self._scores)
-        return run_stages(problem, settings)
+    def score_imputation(_: int) -> MethodFit:
+        assert analysis.roles.rule is not None
+        found = impute_scores(analysis.problem, scores, analysis.roles.rule, analysis.rng())
+        return MethodFit(analysis.problem.terms, found.with_intervals())
+
+    return outcome_fitters(analysis) | {
+        PROPOSED: pooled,
+        UNPOOLED: estimator_fitter(analysis, PROPOSED, few_draws=True),
+        SCORE_IMPUTATION: score_imputation,
+    }

@@ -14,7 +14,8 @@ from sdglm._design.problem import Problem
 from sdglm._design.terms.outcome_rule import OutcomeRule
 from sdglm._families import FAMILIES
 from sdglm._validation.comparators.chained import fit_and_pool
-from sdglm._validation.comparators.outcome_imputation import Pooled, predictors
+from sdglm._validation.comparators.outcome_imputation import predictors
+from sdglm._validation.comparators.rubin import RubinEstimates
 
 # With three quarters missing, 20 would add nearly 2% to the rival's error, and these under 1%.
 SCORE_IMPUTATIONS = 40
@@ -24,8 +25,11 @@ _SAME_MEAN = 1e-10  # as a share of the largest: closer means differ only by rou
 
 def impute_scores(
     problem: Problem, scores: pd.DataFrame, rule: OutcomeRule, rng: np.random.Generator
-) -> Pooled:
-    """`scores` go row by row beside the analysis table. Every responder needs the later one."""
+) -> RubinEstimates:
+    """Impute the later score many times, apply the rule, and combine the GLM's fits.
+
+    `scores` go row by row beside the analysis table. Every responder needs the later one.
+    """
     sample, responders = problem.sample, len(problem.sample.y)
     before, after = (scores[name].to_numpy(np.float64)[problem.rows] for name in ("pre", "post"))
     baseline = pd.Series(before)  # an acceptable state needs none, so it may have gaps

@@ -27,6 +27,8 @@ _QUADRATURE_POINTS = 1 << 16
 
 @dataclass(frozen=True)
 class Scenario:
+    """A simulated design in which only the outcome has gaps, with its outcome and size."""
+
     design: Literal["paper", "curved", "broken"]
     outcome: str
     n: int

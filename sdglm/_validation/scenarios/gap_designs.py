@@ -115,6 +115,8 @@ DESIGNS = {
 
 @dataclass(frozen=True)
 class GapScenario:
+    """A simulated design in which more than the outcome has gaps, with its outcome and size."""
+
     design: str
     outcome: str
     n: int

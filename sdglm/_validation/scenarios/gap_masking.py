@@ -14,10 +14,10 @@ from sdglm._design.terms.dtypes import plain_frame
 from sdglm._errors import public_error
 from sdglm._families import FAMILIES
 from sdglm._settings import FamilyName, Settings
-from sdglm._validation.comparators.gap_methods import GROUP, SIZES, GapComparison, without
-from sdglm._validation.comparators.methods import generator
+from sdglm._validation.comparators.analysis import Analysis, repeat_settings
+from sdglm._validation.comparators.gap_methods import GROUP, SIZES, gap_fitters, without
 from sdglm._validation.scenarios.masking import CompleteData, complete_data, outcomes_of
-from sdglm._validation.scenarios.records import Truth, record
+from sdglm._validation.scenarios.repeats import fit_and_record, repeat_rng
 from sdglm._validation.scenarios.response import SCORE, first_component, response_chance
 
 STAYING, ANSWERING = 0.5, 0.7  # dropout: who has the interim survey, and the outcome among those
@@ -35,6 +35,8 @@ DESIGNS = {
 
 
 class GapMasking(BaseModel, frozen=True):
+    """A scenario that hides a study's interim measurements or a covariate, and outcomes too."""
+
     design: str
     family: FamilyName
     n: int
@@ -45,7 +47,7 @@ class GapMasking(BaseModel, frozen=True):
 
 
 def gap_maskings(cohort: Cohort) -> list[GapMasking]:
-    """Those that the study has the columns and the patients for."""
+    """Return the gap maskings that the study has the columns and the patients for."""
     roles, patients = cohort.roles, int(_gapless(cohort).sum())
     needs = {"dropout": roles.interim, "informative": roles.interim, "covariate": roles.covariates}
     return [
@@ -58,7 +60,7 @@ def gap_maskings(cohort: Cohort) -> list[GapMasking]:
 
 
 def gapless_data(cohort: Cohort, family: FamilyName) -> CompleteData:
-    """The patients who lack nothing, so that every gap in a repeat is of a known kind."""
+    """Return the patients who lack nothing, so that every gap in a repeat is of a known kind."""
     keep = _gapless(cohort)
     if not keep.any():
         raise public_error(
@@ -76,12 +78,10 @@ def mask_gaps_repeat(
     number: int,
     draws: Mapping[str, int],
 ) -> pd.DataFrame:
+    """Make gaps in one sample, and return the records of the methods that `draws` names."""
     population, roles = data.population, data.population.roles
-    rng = generator(settings.seed, masking.name, number)
-    rows, cluster = population.sample(masking.n, rng, replacing=True)
-    table = population.table.take(rows).reset_index(drop=True)
-    if roles.cluster:
-        table[roles.cluster] = cluster
+    rng = repeat_rng(settings.seed, masking.name, number)
+    table, rows = population.resample(masking.n, rng)
     terms = data.response_terms.take(rows)
     if masking.design == "covariate":
         columns: tuple[str, ...] = (closest_covariate(data),)
@@ -94,12 +94,10 @@ def mask_gaps_repeat(
     for name in columns:
         table[name] = table[name].where(kept)
     table[roles.outcome] = table[roles.outcome].where(rng.random(len(rows)) < answering)
-    settings = settings.model_copy(update={"family": population.family})
+    settings = repeat_settings(settings.model_copy(update={"family": population.family}), rng)
     informative = masking.design == "informative"
-    fits = GapComparison(table, roles, settings, rng, roles.interim, informative).fit_all(draws)
-    truth = np.nan_to_num(data.truth)
-    answer = Truth(population.family, population.terms, truth, population.x, population.y)
-    return record(masking.name, number, fits, answer, data.scored(masking.n))
+    fitters = gap_fitters(Analysis(table, roles, settings), roles.interim, informative)
+    return fit_and_record(masking.name, number, fitters, draws, data.truth_at(masking.n))
 
 
 def closest_covariate(data: CompleteData) -> str:

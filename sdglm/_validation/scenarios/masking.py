@@ -12,9 +12,10 @@ from sdglm._cohort.cohort import Cohort
 from sdglm._errors import public_error
 from sdglm._families import FAMILIES
 from sdglm._settings import FamilyName, Settings
-from sdglm._validation.comparators.methods import COMPLETE_CASE, generator
+from sdglm._validation.comparators.fitting import fit_method
+from sdglm._validation.comparators.outcome_methods import COMPLETE_CASE, outcome_fitters
 from sdglm._validation.scenarios.population import Population
-from sdglm._validation.scenarios.records import Truth, record
+from sdglm._validation.scenarios.repeats import Truth, fit_and_record, repeat_rng
 from sdglm._validation.scenarios.response import RESPONSE_RATE, response_chance, response_terms
 
 NEARLY_COMPLETE = 0.9  # the response rate from which the responders can stand for the cohort
@@ -23,7 +24,7 @@ FEWEST_EXPECTED = 5
 
 
 class Masking(BaseModel, frozen=True):
-    """A scenario: an outcome, a number of patients and a response model."""
+    """A scenario that hides a study's outcomes: a family, a size and a response model."""
 
     family: FamilyName
     n: int
@@ -43,7 +44,14 @@ class CompleteData:
     response_terms: pd.DataFrame
     truth: Floats  # NaN for a term that even they cannot estimate
 
+    def truth_at(self, n: int) -> Truth:
+        """Return what the fits to a sample of `n` patients are scored against."""
+        population, known = self.population, np.nan_to_num(self.truth)
+        x, y = population.x, population.y
+        return Truth(population.family, population.terms, known, x, y, self.scored(n))
+
     def scored(self, n: int) -> tuple[str, ...]:
+        """Return the terms that are common enough to be scored in a sample of `n` patients."""
         population = self.population
         x = population.x
         share = np.where(np.isin(x, (0, 1)).all(axis=0), x.mean(axis=0), 0.5)
@@ -54,7 +62,7 @@ class CompleteData:
 
 
 def outcomes_of(cohort: Cohort) -> tuple[FamilyName, ...]:
-    """The families to mask: none if much is missing already, and two if there is an MCID."""
+    """Return the families to mask: none if much is missing already, and two with an MCID."""
     if cohort.responders < NEARLY_COMPLETE * cohort.could_respond:
         return ()
     if cohort.mcid is None or FAMILIES[cohort.family].linear:
@@ -63,6 +71,7 @@ def outcomes_of(cohort: Cohort) -> tuple[FamilyName, ...]:
 
 
 def complete_data(cohort: Cohort, family: FamilyName) -> CompleteData:
+    """Fit the GLM to all of a cohort's responders, and return them with its coefficients."""
     table, roles, scores = cohort.table, cohort.roles, cohort.scores
     if scores is not None and family != cohort.family:
         table = table.assign(**{roles.outcome: scores["change"].to_numpy()})
@@ -70,8 +79,8 @@ def complete_data(cohort: Cohort, family: FamilyName) -> CompleteData:
     responded = (table[roles.outcome].notna() & ~cohort.poor).to_numpy()
     poolable = scores[responded] if scores is not None and family == cohort.family else None
     population = Population.of(table[responded], roles, family, poolable)
-    contest = population.contest(population.table, Settings(), np.random.default_rng(0))
-    fit = contest.fit(COMPLETE_CASE, 0)
+    analysis = population.analysis(population.table, Settings(), np.random.default_rng(0))
+    fit = fit_method(outcome_fitters(analysis)[COMPLETE_CASE], 0)
     if fit.failure:
         raise public_error("The model cannot be fitted to the responders. Use fewer covariates.")
     pre_score = None if scores is None else scores["pre"].to_numpy()[responded]
@@ -84,16 +93,11 @@ def complete_data(cohort: Cohort, family: FamilyName) -> CompleteData:
 def mask_repeat(
     data: CompleteData, masking: Masking, settings: Settings, number: int, draws: Mapping[str, int]
 ) -> pd.DataFrame:
-    """Patients are drawn with replacement, so the full-data fit is exactly the true value."""
-    population, roles, name, n = data.population, data.population.roles, masking.name, masking.n
+    """Hide outcomes in one sample, and return the records of the methods that `draws` names."""
+    population, outcome = data.population, data.population.roles.outcome
+    rng = repeat_rng(settings.seed, masking.name, number)
+    table, rows = population.resample(masking.n, rng)
     chance = response_chance(data.response_terms, masking.multipliers)
-    rng = generator(settings.seed, name, number)
-    rows, cluster = population.sample(n, rng, replacing=True)
-    table = population.table.take(rows).reset_index(drop=True)
-    table[roles.outcome] = table[roles.outcome].where(rng.random(len(rows)) < chance[rows])
-    if roles.cluster:
-        table[roles.cluster] = cluster
-    fits = population.contest(table, settings, rng, rows).fit_all(draws)
-    truth = np.nan_to_num(data.truth)
-    answer = Truth(population.family, population.terms, truth, population.x, population.y)
-    return record(name, number, fits, answer, data.scored(n))
+    table[outcome] = table[outcome].where(rng.random(len(rows)) < chance[rows])
+    fitters = population.fitters(table, rows, settings, rng)
+    return fit_and_record(masking.name, number, fitters, draws, data.truth_at(masking.n))

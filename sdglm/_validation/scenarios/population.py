@@ -13,12 +13,16 @@ from sdglm._design.terms.encoders import ColumnEncoder, as_levels
 from sdglm._design.terms.roles import Roles
 from sdglm._errors import public_error
 from sdglm._settings import FamilyName, Settings
-from sdglm._validation.comparators.methods import MethodComparison
-from sdglm._validation.comparators.pooling_methods import PoolingComparison
+from sdglm._validation.comparators.analysis import Analysis, repeat_settings
+from sdglm._validation.comparators.fitting import Fitter
+from sdglm._validation.comparators.outcome_methods import outcome_fitters
+from sdglm._validation.comparators.pooling_methods import pooling_fitters
 
 
 @dataclass(frozen=True)
 class Population:
+    """A study's patients, coded once so that all samples of them have the same terms."""
+
     table: pd.DataFrame
     roles: Roles  # with a reference for every categorical covariate
     family: FamilyName
@@ -33,6 +37,7 @@ class Population:
         family: FamilyName,
         scores: pd.DataFrame | None = None,
     ) -> "Population":
+        """Make a population, and fix its reference levels, knots and centres for every sample."""
         table = table.reset_index(drop=True)
         scores = None if scores is None else scores.reset_index(drop=True)
         covariates = plain_frame(table, roles.covariates)
@@ -74,25 +79,39 @@ class Population:
         classes = self._outcome[1][1:]
         return tuple(f"{name}: {column}" for name in classes for column in columns) or columns
 
-    def contest(
-        self,
-        table: pd.DataFrame,
-        settings: Settings,
-        rng: np.random.Generator,
-        rows: Ints | None = None,
-    ) -> MethodComparison:
-        """`rows` are the table's patients in the population. Without them nothing is pooled."""
-        settings = settings.model_copy(update={"family": self.family})
-        if settings.pooling == "none" or self.scores is None or rows is None:
-            return MethodComparison(table, self.roles, settings, rng, self._learn)
+    def analysis(
+        self, table: pd.DataFrame, settings: Settings, rng: np.random.Generator
+    ) -> Analysis:
+        """Return the analysis of a sample, whose terms mean what the population's do."""
+        settings = repeat_settings(settings.model_copy(update={"family": self.family}), rng)
+        return Analysis(table, self.roles, settings, self._learn)
+
+    def fitters(
+        self, table: pd.DataFrame, rows: Ints, settings: Settings, rng: np.random.Generator
+    ) -> dict[str, Fitter]:
+        """Return the fitters for a sample of these `rows`. They pool if the study does."""
+        analysis = self.analysis(table, settings, rng)
+        if settings.pooling == "none" or self.scores is None:
+            return outcome_fitters(analysis)
         scores = self.scores.take(rows).reset_index(drop=True)
         hidden = table[self.roles.outcome].isna().to_numpy()
         hidden = hidden & ~np.isnan(self.y[rows, 0])
         scores.loc[hidden, ["change", "post"]] = np.nan
-        return PoolingComparison(table, self.roles, settings, rng, self._learn, scores)
+        return pooling_fitters(analysis, scores)
+
+    def resample(self, n: int, rng: np.random.Generator) -> tuple[pd.DataFrame, Ints]:
+        """Draw about `n` patients with replacement, and return their table and their rows here.
+
+        With replacement, the fit to the whole population is exactly the true value.
+        """
+        rows, cluster = self.sample(n, rng, replacing=True)
+        table = self.table.take(rows).reset_index(drop=True)
+        if self.roles.cluster:
+            table[self.roles.cluster] = cluster
+        return table, rows
 
     def sample(self, n: int, rng: np.random.Generator, *, replacing: bool) -> tuple[Ints, Ints]:
-        """About `n` rows, in whole clusters, and each row's cluster numbered as drawn."""
+        """Draw about `n` rows in whole clusters, and return them with each one's cluster."""
         order, starts, sizes = self._clusters
         drawn = rng.choice(len(sizes), max(round(n / sizes.mean()), 2), replace=replacing)
         cluster = np.arange(len(drawn)).repeat(sizes[drawn])

@@ -39,7 +39,7 @@ def response_terms(population: Population, pre_score: Floats | None) -> pd.DataF
 
 
 def standard_models(terms: pd.DataFrame, items: tuple[str, ...]) -> dict[str, ResponseModel]:
-    """Four models that any study can state, from harmless to hard."""
+    """Return four response models that any study can state, from harmless to hard."""
     indicators = terms.loc[:, terms.apply(_is_indicator)]
     # The most evenly split indicators have the most say in who responds.
     groups = list(indicators.var().sort_values(ascending=False, kind="stable").index[:3])
@@ -57,7 +57,7 @@ def standard_models(terms: pd.DataFrame, items: tuple[str, ...]) -> dict[str, Re
 def response_chance(
     terms: pd.DataFrame, model: ResponseModel, rate: float = RESPONSE_RATE
 ) -> Floats:
-    """Each patient's chance of responding. The intercept is set so that `rate` of them do."""
+    """Return each patient's chance of responding, with an intercept such that `rate` of them do."""
     logit = np.zeros(len(terms))
     for product, multiplier in model.items():
         factors = [product] if product in terms else [part.strip() for part in product.split("*")]
@@ -69,12 +69,13 @@ def response_chance(
                     f"model or a numeric item. Try {near!r}."
                 )
         logit += multiplier * terms[factors].to_numpy().prod(axis=1)
-    reach = np.abs(logit).max() + 5
-    intercept = optimize.brentq(lambda a: special.expit(a + logit).mean() - rate, -reach, reach)
+    bound = np.abs(logit).max() + 5
+    intercept = optimize.brentq(lambda a: special.expit(a + logit).mean() - rate, -bound, bound)
     return np.asarray(special.expit(intercept + logit))
 
 
 def describe(model: ResponseModel) -> str:
+    """Return a response model's logit as text, with `a` for its intercept."""
     parts = (f"{'−' if b < 0 else '+'} {abs(b):g} {term}" for term, b in model.items())
     return " ".join(["a", *parts]).replace(" * ", " × ")
 

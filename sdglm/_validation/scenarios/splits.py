@@ -11,9 +11,9 @@ from sdglm._method.glm import fit_glm
 from sdglm._method.propensity import logistic_propensity
 from sdglm._method.stages import Stages
 from sdglm._settings import FamilyName, Settings
-from sdglm._validation.comparators.methods import FAILURES, MethodFit, generator
+from sdglm._validation.comparators.fitting import FAILURES, MethodFit, fit_methods
 from sdglm._validation.scenarios.population import Population
-from sdglm._validation.scenarios.records import linear_predictor, mean_deviance
+from sdglm._validation.scenarios.repeats import linear_predictor, mean_deviance, repeat_rng
 
 _DEVIANCES = ("imputed_deviance", "observed_deviance", "weighted_deviance")
 SCORES = (*_DEVIANCES, "auc", "calibration_gap", "calibration_slope")
@@ -21,22 +21,27 @@ _SAME_SCORE = 1e-10  # linear predictors closer than this differ only by roundin
 
 
 def split_name(n: int) -> str:
+    """Return the name of the scenario that splits `n` patients in half."""
     return f"halves-{n}"
 
 
 def split_repeat(
     population: Population, n: int, settings: Settings, number: int, methods: Sequence[str]
 ) -> pd.DataFrame:
-    """One split of `n` of the patients, with a row for each method. Clusters stay whole."""
+    """Split `n` of the patients once, and return a row of scores for each method.
+
+    Clusters stay whole.
+    """
     name = split_name(n)
-    rng = generator(settings.seed, name, number)
+    rng = repeat_rng(settings.seed, name, number)
     rows, cluster = population.sample(n, rng, replacing=False)
     first = cluster <= cluster[-1] // 2
     train, test = (population.table.take(half) for half in (rows[first], rows[~first]))
-    fits = population.contest(train, settings, rng, rows[first]).fit_all(dict.fromkeys(methods, 0))
+    fitters = population.fitters(train, rows[first], settings, rng)
+    fits = fit_methods(fitters, dict.fromkeys(methods, 0)).values()
     try:
-        referee = Referee(population.contest(test, settings, rng).proposed)
-        found = [{"failure": fit.failure} if fit.failure else referee.score(fit) for fit in fits]
+        scorer = HeldOutScorer(population.analysis(test, settings, rng).stages)
+        found = [{"failure": fit.failure} if fit.failure else scorer.score(fit) for fit in fits]
     except FAILURES as error:
         found = [{"failure": f"{type(error).__name__} in the test half"}] * len(fits)
     scores = pd.DataFrame(found, columns=["failure", *SCORES]).astype(dict.fromkeys(SCORES, float))
@@ -44,7 +49,7 @@ def split_repeat(
     return labels.join(scores)
 
 
-class Referee:
+class HeldOutScorer:
     """Scores a fit on the test half, whose imputation and response models are its own."""
 
     def __init__(self, test: Stages) -> None:

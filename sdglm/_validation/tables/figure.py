@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from sdglm._validation.comparators.methods import PROPOSED
+from sdglm._validation.comparators.outcome_methods import PROPOSED
 
 _COLUMNS = 4
 _OWN, _OTHER = "#0072b2", "#c9ced4"

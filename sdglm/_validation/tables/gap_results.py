@@ -1,13 +1,34 @@
 """The table of the scenarios in which more than the outcome has gaps, and what it means."""
 
-from collections.abc import Mapping, Sequence
-
 import pandas as pd
 
 from sdglm._validation.comparators.gap_methods import GROUP, JUDGED, WITHOUT
-from sdglm._validation.comparators.methods import IMPUTATION
+from sdglm._validation.comparators.outcome_methods import IMPUTATION
 from sdglm._validation.tables import markdown, summary
+from sdglm._validation.tables.columns import (
+    BIAS,
+    COVERAGE,
+    DRAWS,
+    FAILED,
+    LOWEST_COVERAGE,
+    RMSE,
+    SE_RATIO,
+    methods_table,
+    number_column,
+)
 from sdglm._validation.tables.reading import FEWEST_REPEATS, compared, span
+
+_COLUMNS = (
+    DRAWS,
+    BIAS,
+    RMSE,
+    number_column("RMSE / imputation", "to_imputation", 2),
+    number_column("RMSE / without", "to_without", 2),
+    COVERAGE,
+    LOWEST_COVERAGE,
+    SE_RATIO,
+    FAILED,
+)
 
 
 def split_off_gaps(records: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -32,25 +53,12 @@ def gap_summary(records: pd.DataFrame) -> pd.DataFrame:
 def gap_sections(rows: pd.DataFrame) -> list[str]:
     """From `gap_summary`."""
     shown = rows[~rows["method"].str.endswith(WITHOUT)]
-    columns: Mapping[str, Sequence[object] | pd.Series] = {
-        "Scenario": markdown.once(shown["scenario"]),
-        "Method": shown["method"],
-        "Draws": [draws or markdown.NONE for draws in shown["draws"]],
-        "Bias": markdown.numbers(shown, "bias"),
-        "RMSE": markdown.numbers(shown, "rmse"),
-        "RMSE / imputation": markdown.numbers(shown, "to_imputation", 2),
-        "RMSE / without": markdown.numbers(shown, "to_without", 2),
-        "Coverage": markdown.numbers(shown, "coverage"),
-        "Lowest coverage": markdown.numbers(shown, "lowest_coverage", 2),
-        "SE / spread": markdown.numbers(shown, "se_ratio", 2),
-        "Failed": markdown.failed(shown),
-    }
     return [
         "Averaged over the coefficients, but for the lowest coverage of any one. Bias is the mean "
         "absolute bias. A method without draws has analytic errors. “Without” is the same method "
         "without the surrogates or items that have gaps, or without the patients who lack a "
         "covariate or the baseline.",
-        markdown.table(columns),
+        methods_table(shown, _COLUMNS),
         markdown.failures(rows),
     ]
 

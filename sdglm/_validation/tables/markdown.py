@@ -9,6 +9,7 @@ NONE = "–"
 
 
 def table(columns: Mapping[str, Sequence[object] | pd.Series]) -> str:
+    """Return a Markdown table, given the cells under each heading."""
     cells = [[head, *map(text, values)] for head, values in columns.items()]
     widths = [max(map(len, column)) for column in cells]
     padded = [
@@ -19,7 +20,7 @@ def table(columns: Mapping[str, Sequence[object] | pd.Series]) -> str:
 
 
 def numbers(rows: pd.DataFrame, name: str, digits: int = 3) -> list[str]:
-    """A column as text, with its Monte Carlo error where it has one."""
+    """Return a column as text, with its Monte Carlo error where it has one."""
     errors = rows.get(f"{name}_mcse", [np.nan] * len(rows))
     return [
         NONE
@@ -34,31 +35,8 @@ def once(labels: pd.Series) -> list[str]:
     return list(labels.astype(str).where(labels != labels.shift(), ""))
 
 
-def failed(rows: pd.DataFrame) -> list[str]:
-    return [f"{count} of {n}" for count, n in zip(rows["failed"], rows["repeats"], strict=True)]
-
-
-def methods_table(rows: pd.DataFrame, extra: Mapping[str, Sequence[object]] | None = None) -> str:
-    """From `summary.by_method`."""
-    return table(
-        {
-            "Scenario": once(rows["scenario"]),
-            "Method": rows["method"],
-            "Draws": [draws or NONE for draws in rows["draws"]],
-            "Bias": numbers(rows, "bias"),
-            "RMSE": numbers(rows, "rmse"),
-            **(extra or {}),
-            "Coverage": numbers(rows, "coverage"),
-            "Width": numbers(rows, "width"),
-            "SE / spread": numbers(rows, "se_ratio", 2),
-            "Excess deviance": numbers(rows, "excess_deviance", 4),
-            "Failed": failed(rows),
-        }
-    )
-
-
 def failures(rows: pd.DataFrame) -> str:
-    """From `summary.by_method`."""
+    """Return a paragraph that counts the failed fits and draws in `summary.by_method`."""
     draws = (rows["draws"] * (rows["repeats"] - rows["failed"])).sum()
     return (
         f"{rows['failed'].sum():,} of {rows['repeats'].sum():,} fits failed, as did "

@@ -1,13 +1,24 @@
 """The table that sets pooling beside its rivals, and what it means."""
 
-from collections.abc import Mapping, Sequence
-
 import pandas as pd
 
-from sdglm._validation.comparators.methods import PROPOSED
+from sdglm._validation.comparators.outcome_methods import PROPOSED
 from sdglm._validation.comparators.pooling_methods import SCORE_IMPUTATION, UNPOOLED
-from sdglm._validation.tables import markdown, summary
+from sdglm._validation.tables import summary
+from sdglm._validation.tables.columns import (
+    COVERAGE,
+    LOWEST_COVERAGE,
+    methods_table,
+    number_column,
+)
 from sdglm._validation.tables.reading import FEWEST_REPEATS, compared, span
+
+_COLUMNS = (
+    number_column("RMSE / unpooled", "rmse_ratio", 2),
+    number_column("Width / unpooled", "width_ratio", 2),
+    COVERAGE,
+    LOWEST_COVERAGE,
+)
 
 
 def pooling_records(records: pd.DataFrame) -> pd.DataFrame:
@@ -18,7 +29,7 @@ def pooling_records(records: pd.DataFrame) -> pd.DataFrame:
 
 
 def pooling_summary(records: pd.DataFrame) -> pd.DataFrame:
-    """From `pooling_records`: each method's summary, and its ratios to the unpooled method's."""
+    """Return each method's summary of `pooling_records`, with its ratios to the unpooled fit."""
     table = summary.with_lowest_coverage(records)
     table = table.merge(summary.ratios_to(records, UNPOOLED), on=["scenario", "method"], how="left")
     unpooled = table[table["method"] == UNPOOLED].set_index("scenario")["width"]
@@ -28,20 +39,12 @@ def pooling_summary(records: pd.DataFrame) -> pd.DataFrame:
 
 def pooling_sections(rows: pd.DataFrame) -> list[str]:
     """From `pooling_summary`."""
-    columns: Mapping[str, Sequence[object] | pd.Series] = {
-        "Scenario": markdown.once(rows["scenario"]),
-        "Method": rows["method"],
-        "RMSE / unpooled": markdown.numbers(rows, "rmse_ratio", 2),
-        "Width / unpooled": markdown.numbers(rows, "width_ratio", 2),
-        "Coverage": markdown.numbers(rows, "coverage"),
-        "Lowest coverage": markdown.numbers(rows, "lowest_coverage", 2),
-    }
     return [
         "### Pooling",
         f"`{PROPOSED}` pools nearby cut-offs, and no other method does. `{SCORE_IMPUTATION}` is "
         "multiple imputation of the later score, followed by the threshold. The lowest coverage is "
         "that of any one coefficient, so chance alone puts it below the mean.",
-        markdown.table(columns),
+        methods_table(rows, _COLUMNS),
     ]
 
 

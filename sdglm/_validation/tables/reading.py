@@ -3,7 +3,7 @@
 import pandas as pd
 from scipy import stats
 
-from sdglm._validation.comparators.methods import COMPLETE_CASE, PROPOSED
+from sdglm._validation.comparators.outcome_methods import COMPLETE_CASE, PROPOSED
 from sdglm._validation.tables import markdown, summary
 
 LEVEL = 0.95  # of every interval
@@ -85,12 +85,8 @@ def _covers_too_little(rows: pd.DataFrame) -> pd.Series:
 def _error(pairs: pd.DataFrame) -> list[str]:
     if pairs.empty:
         return []
-    ratio, noise = pairs["rmse_ratio"], NOISE * pairs["rmse_ratio_mcse"]
-    return [
-        f"The error (RMSE) of `{PROPOSED}` was {span(ratio)} times that of using responders "
-        f"alone: clearly smaller in {(ratio + noise < 1).sum()} of {len(pairs)} scenarios, and "
-        f"clearly larger in {(ratio - noise > 1).sum()}."
-    ]
+    ratios = _ratios(pairs, "rmse_ratio", "that of using responders alone")
+    return [f"The error (RMSE) of `{PROPOSED}` was {ratios}."]
 
 
 def _prediction(rows: pd.DataFrame) -> list[str]:
@@ -124,13 +120,14 @@ def _better_predictors(rows: pd.DataFrame) -> str:
 def compared(rows: pd.DataFrame, name: str, rival: str, whose: str = "Its") -> str:
     """A sentence on the ratios of RMSEs in column `name`, to follow another."""
     rows = rows.dropna(subset=name)
-    if rows.empty:
-        return ""
+    return "" if rows.empty else f" {whose} RMSE was {_ratios(rows, name, rival)}."
+
+
+def _ratios(rows: pd.DataFrame, name: str, rival: str) -> str:
     ratio, noise = rows[name], NOISE * rows[f"{name}_mcse"]
     return (
-        f" {whose} RMSE was {span(ratio)} times {rival}: clearly smaller in "
-        f"{(ratio + noise < 1).sum()} of {len(rows)} scenarios, and clearly larger in "
-        f"{(ratio - noise > 1).sum()}."
+        f"{span(ratio)} times {rival}: clearly smaller in {(ratio + noise < 1).sum()} of "
+        f"{len(rows)} scenarios, and clearly larger in {(ratio - noise > 1).sum()}"
     )
 
 

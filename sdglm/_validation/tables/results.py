@@ -13,6 +13,8 @@ FORMAT = 1
 
 @dataclass(frozen=True)
 class Results:
+    """The text, tables and figures of one run of `simulate` or `validate`."""
+
     sections: Sequence[str]
     reading: Sequence[str]  # what the sections mean, a point each
     summaries: dict[str, pd.DataFrame]  # each with a row for a scenario and a method
@@ -22,9 +24,11 @@ class Results:
     figures: dict[str, bytes] = field(default_factory=dict)
 
     def markdown(self) -> str:
+        """Return the text of results.md."""
         return "\n\n".join([*self.sections, *self._reading_section()]) + "\n"
 
     def plain(self) -> dict[str, Any]:
+        """Return the content of results.json."""
         return {
             "format": FORMAT,
             "full": self.full,

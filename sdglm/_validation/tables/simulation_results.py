@@ -3,9 +3,20 @@
 import pandas as pd
 
 from sdglm._validation import paper
-from sdglm._validation.comparators.methods import PROPOSED
+from sdglm._validation.comparators.outcome_methods import PROPOSED
 from sdglm._validation.plans import SimulationPlan
 from sdglm._validation.tables import markdown, summary
+from sdglm._validation.tables.columns import (
+    BIAS,
+    COVERAGE,
+    DRAWS,
+    EXCESS_DEVIANCE,
+    FAILED,
+    RMSE,
+    SE_RATIO,
+    WIDTH,
+    methods_table,
+)
 from sdglm._validation.tables.figure import deviance_figure
 from sdglm._validation.tables.gap_results import (
     gap_sections,
@@ -17,8 +28,11 @@ from sdglm._validation.tables.reading import read_estimates
 from sdglm._validation.tables.results import Results
 from sdglm._validation.tables.targets import simulation_targets
 
+_COLUMNS = (DRAWS, BIAS, RMSE, COVERAGE, WIDTH, SE_RATIO, EXCESS_DEVIANCE, FAILED)
+
 
 def simulation_results(records: pd.DataFrame, plan: SimulationPlan) -> Results:
+    """Summarise a simulation's records as tables, a figure and their meaning."""
     plain, gappy = split_off_gaps(records)
     shift = f"; the shifted component has weight {plan.shifted_weight:g}" if len(plain) else ""
     sections = [f"Seed {plan.seed}{shift}. A figure after ± is a Monte Carlo standard error."]
@@ -46,7 +60,7 @@ def _outcome_only_sections(records: pd.DataFrame) -> list[str]:
         "### Every method",
         "Averaged over the intercept and the 8 slopes. Bias is the mean absolute bias. "
         "A method without draws has analytic errors.",
-        markdown.methods_table(methods),
+        methods_table(methods, _COLUMNS),
         markdown.failures(methods),
     ]
 

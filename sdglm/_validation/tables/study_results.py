@@ -1,16 +1,29 @@
 """The tables of a validation on a study. Only averages over repeats are kept."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import pandas as pd
 
 from sdglm._validation import paper
-from sdglm._validation.comparators.methods import COMPLETE_CASE, PROPOSED
+from sdglm._validation.comparators.outcome_methods import COMPLETE_CASE, PROPOSED
 from sdglm._validation.plans import StudyPlan
 from sdglm._validation.scenarios.gap_masking import DESIGNS
 from sdglm._validation.scenarios.masking import FEWEST_EXPECTED, NEARLY_COMPLETE, Masking
 from sdglm._validation.scenarios.response import RESPONSE_RATE, describe
 from sdglm._validation.tables import markdown, summary
+from sdglm._validation.tables.columns import (
+    BIAS,
+    COVERAGE,
+    DRAWS,
+    EXCESS_DEVIANCE,
+    FAILED,
+    RMSE,
+    SE_RATIO,
+    WIDTH,
+    TableColumn,
+    methods_table,
+    number_column,
+)
 from sdglm._validation.tables.gap_results import gap_sections, gap_summary, read_gaps
 from sdglm._validation.tables.pooling_results import (
     pooling_records,
@@ -23,6 +36,46 @@ from sdglm._validation.tables.results import Results
 from sdglm._validation.tables.targets import Target, masking_targets
 
 
+def _mean_and_sd(mean: float, sd: float) -> str:
+    return f"{mean:.3f} ({sd:.3f})"
+
+
+def _imputed_deviance(rows: pd.DataFrame) -> list[str]:
+    return list(map(_mean_and_sd, rows["imputed_deviance"], rows["imputed_deviance_sd"]))
+
+
+def _published_deviance(rows: pd.DataFrame) -> list[str]:
+    published = {name: _mean_and_sd(*figures) for name, figures in paper.DEVIANCE.items()}
+    return [published.get(name, markdown.NONE) for name in rows["method"]]
+
+
+_IMPUTED_COLUMNS = (
+    TableColumn("Deviance (SD)", _imputed_deviance),
+    number_column("Gap", "imputed_deviance_gap", 4),
+    TableColumn("Paper's Table 2", _published_deviance),
+    FAILED,
+)
+_OBSERVED_COLUMNS = (
+    number_column("Deviance", "observed_deviance"),
+    number_column("Gap", "observed_deviance_gap", 4),
+    number_column("Weighted gap", "weighted_deviance_gap", 4),
+    number_column("AUC", "auc"),
+    number_column("Observed − predicted", "calibration_gap"),
+    number_column("Calibration slope", "calibration_slope", 2),
+)
+_MASKING_COLUMNS = (
+    DRAWS,
+    BIAS,
+    RMSE,
+    number_column(f"RMSE / {COMPLETE_CASE}", "rmse_ratio"),
+    COVERAGE,
+    WIDTH,
+    SE_RATIO,
+    EXCESS_DEVIANCE,
+    FAILED,
+)
+
+
 def study_results(
     scores: Sequence[pd.DataFrame],
     masked: Sequence[pd.DataFrame],
@@ -30,6 +83,7 @@ def study_results(
     plan: StudyPlan,
     gappy: Sequence[pd.DataFrame] = (),
 ) -> Results:
+    """Summarise a study's half splits, maskings and gap maskings as tables and their meaning."""
     sections = [f"Seed {plan.seed}. A figure after ± is a Monte Carlo standard error."]
     summaries, details, targets = {}, {}, list[Target]()
     reading = []
@@ -76,47 +130,26 @@ def _gap_designs(rows: pd.DataFrame) -> str:
 
 
 def _split_sections(rows: pd.DataFrame) -> list[str]:
-    labels: Mapping[str, Sequence[object] | pd.Series] = {
-        "Scenario": markdown.once(rows["scenario"]),
-        "Method": rows["method"],
-    }
-    published = {name: f"{mean:.3f} ({sd:.3f})" for name, (mean, sd) in paper.DEVIANCE.items()}
-    imputed = zip(rows["imputed_deviance"], rows["imputed_deviance_sd"], strict=True)
-    against_imputed = {
-        "Deviance (SD)": [f"{mean:.3f} ({sd:.3f})" for mean, sd in imputed],
-        "Gap": markdown.numbers(rows, "imputed_deviance_gap", 4),
-        "Paper's Table 2": [published.get(name, markdown.NONE) for name in rows["method"]],
-        "Failed": markdown.failed(rows),
-    }
-    against_observed = {
-        "Deviance": markdown.numbers(rows, "observed_deviance"),
-        "Gap": markdown.numbers(rows, "observed_deviance_gap", 4),
-        "Weighted gap": markdown.numbers(rows, "weighted_deviance_gap", 4),
-        "AUC": markdown.numbers(rows, "auc"),
-        "Observed − predicted": markdown.numbers(rows, "calibration_gap"),
-        "Calibration slope": markdown.numbers(rows, "calibration_slope", 2),
-    }
     return [
         "### Half splits, scored against imputed outcomes",
         f"A gap is a method's deviance less that of `{PROPOSED}` on the same split, so a negative "
         "gap is better. The paper's figures are from its own patients: compare only the order.",
-        markdown.table({**labels, **against_imputed}),
+        methods_table(rows, _IMPUTED_COLUMNS),
         "### Half splits, scored against observed outcomes",
         "These are the test half's responders. The weighted gap weights them by the inverse of "
         "their chance of responding.",
-        markdown.table({**labels, **against_observed}),
+        methods_table(rows, _OBSERVED_COLUMNS),
     ]
 
 
 def _masking_sections(rows: pd.DataFrame, maskings: Sequence[Masking]) -> list[str]:
     models = {each.model: describe(each.multipliers) for each in maskings}
-    ratio = {f"RMSE / {COMPLETE_CASE}": markdown.numbers(rows, "rmse_ratio")}
     return [
         f"In each response model, a is set so that {RESPONSE_RATE:.0%} respond.",
         markdown.table({"Response": list(models), "Logit of responding": list(models.values())}),
         "Averaged over the intercept and each term whose rarer side expects at least "
         f"{FEWEST_EXPECTED} responders. Bias is the mean absolute bias. A method without draws "
         "has analytic errors or none.",
-        markdown.methods_table(rows, ratio),
+        methods_table(rows, _MASKING_COLUMNS),
         markdown.failures(rows),
     ]

@@ -11,7 +11,7 @@ import pandas as pd
 
 
 def by_term(records: pd.DataFrame) -> pd.DataFrame:
-    """A row for each scenario, method and coefficient."""
+    """Return a row for each scenario, method and coefficient."""
     groups = _with_errors(records).groupby(["scenario", "method", "term"], sort=False)
     table = groups.agg(
         repeats=("repeat", "size"),
@@ -28,7 +28,7 @@ def by_term(records: pd.DataFrame) -> pd.DataFrame:
 
 
 def by_method(records: pd.DataFrame) -> pd.DataFrame:
-    """A row for each scenario and method, averaged over the coefficients."""
+    """Return a row for each scenario and method, averaged over the coefficients."""
     keys = ["scenario", "method"]
     table = (
         by_fit(records)

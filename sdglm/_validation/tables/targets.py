@@ -10,7 +10,12 @@ import numpy as np
 import pandas as pd
 
 from sdglm._validation import paper
-from sdglm._validation.comparators.methods import BASELINES, COMPLETE_CASE, PROPOSED, WITHOUT_Z
+from sdglm._validation.comparators.outcome_methods import (
+    BASELINES,
+    COMPLETE_CASE,
+    PROPOSED,
+    WITHOUT_Z,
+)
 from sdglm._validation.scenarios.designs import PAPER, SCENARIOS
 from sdglm._validation.scenarios.masking import Masking
 from sdglm._validation.tables import markdown, summary

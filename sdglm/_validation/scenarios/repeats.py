@@ -1,6 +1,7 @@
-"""What a repeat leaves behind: a row for each method and coefficient, beside the known answer."""
+"""One repeat of any scenario with a known truth: fit the methods, and record them beside it."""
 
-from collections.abc import Sequence
+import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from sdglm._arrays import Floats
 from sdglm._families import FAMILIES
 from sdglm._settings import FamilyName
-from sdglm._validation.comparators.methods import MethodFit
+from sdglm._validation.comparators.fitting import Fitter, fit_methods
 
 
 @dataclass(frozen=True)
@@ -18,12 +19,18 @@ class Truth:
 
     family: FamilyName
     terms: tuple[str, ...]
-    truth: Floats
+    coefficients: Floats
     x: Floats
     y: Floats
+    scored: tuple[str, ...]  # the terms that get a record
 
     def deviance(self, coefficients: Floats) -> float:
         return mean_deviance(self.family, linear_predictor(self.x, coefficients), self.y)
+
+
+def repeat_rng(seed: int, scenario: str, number: int) -> np.random.Generator:
+    """Return the generator that is the only source of randomness of a repeat."""
+    return np.random.default_rng([seed, zlib.crc32(scenario.encode()), number])
 
 
 def linear_predictor(x: Floats, coefficients: Floats) -> Floats:
@@ -38,16 +45,27 @@ def mean_deviance(
         return float(np.average(FAMILIES[family].loss(eta, y), weights=weights))
 
 
-def record(
-    scenario: str, number: int, fits: Sequence[MethodFit], answer: Truth, scored: tuple[str, ...]
+def fit_and_record(
+    scenario: str,
+    number: int,
+    fitters: Mapping[str, Fitter],
+    draws: Mapping[str, int],
+    truth: Truth,
 ) -> pd.DataFrame:
-    truth = answer.truth[[answer.terms.index(term) for term in scored]]
-    least = answer.deviance(answer.truth)
-    deviance = np.array([answer.deviance(fit.coefficients(answer.terms)) for fit in fits])
+    """Fit each method that `draws` names, and return a row for each method and scored term."""
+    fits, scored = fit_methods(fitters, draws).values(), truth.scored
+    true_values = truth.coefficients[[truth.terms.index(term) for term in scored]]
+    least = truth.deviance(truth.coefficients)
+    deviance = np.array([truth.deviance(fit.coefficients(truth.terms)) for fit in fits])
     of_fit = {
-        name: np.array([getattr(fit, name) for fit in fits])
-        for name in ("method", "draws", "failed_draws", "failure", "dimension")
-    } | {"deviance": deviance, "excess_deviance": deviance - least}
+        "method": np.array(list(draws)),
+        **{
+            name: np.array([getattr(fit, name) for fit in fits])
+            for name in ("draws", "failed_draws", "failure", "dimension")
+        },
+        "deviance": deviance,
+        "excess_deviance": deviance - least,
+    }
     of_term = [fit.columns(scored) for fit in fits]
     return pd.DataFrame(
         {
@@ -55,7 +73,7 @@ def record(
             "repeat": number,
             **{name: values.repeat(len(scored)) for name, values in of_fit.items()},
             "term": scored * len(fits),
-            "truth": np.tile(truth, len(fits)),
+            "truth": np.tile(true_values, len(fits)),
             **{name: np.concatenate([each[name] for each in of_term]) for name in of_term[0]},
         }
     )
