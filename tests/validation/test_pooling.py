@@ -47,7 +47,7 @@ def test_only_the_proposed_method_pools_and_the_rest_keep_their_numbers(scored):
     pd.testing.assert_frame_equal(others.rename({"debiased-unpooled": "debiased"}), plain)
 
 
-@pytest.mark.filterwarnings("ignore:.*without a bootstrap")
+@pytest.mark.filterwarnings("ignore:.*the noise of pooling")
 def test_the_pooled_fit_is_that_of_sdglm_fit_and_sees_no_hidden_score(scored, monkeypatch):
     population, rows = complete_data(scored, "binomial").population, np.arange(900, 100, -1)
     answers = rows % 4 == 0
