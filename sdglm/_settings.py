@@ -33,7 +33,9 @@ class Arithmetic(IntEnum):
     """
 
     FIRST_RELEASE = 1  # 6469db1
-    SECOND_RELEASE = 2  # 8dbf3c0: a wide design's Γ starts from a few promising directions
+    # 8dbf3c0: a wide design's Γ starts from a few promising directions, and patients who lack a
+    # surrogate or a form are imputed by their pattern of gaps.
+    SECOND_RELEASE = 2
 
 
 LATEST_ARITHMETIC = max(Arithmetic)

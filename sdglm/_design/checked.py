@@ -31,7 +31,7 @@ from sdglm._design.terms.encoders import ColumnEncoder, Encoder
 from sdglm._design.terms.roles import Roles
 from sdglm._errors import Note, public_error
 from sdglm._families import FAMILIES, Family
-from sdglm._settings import Settings
+from sdglm._settings import Arithmetic, Settings
 
 
 class Design(NamedTuple):
@@ -94,7 +94,8 @@ def check_table(
     rows = given.rows if given else design.rows
     certain = table[roles.certain].to_numpy()[rows] == 1 if roles.certain else None
     recorded = mask_imputed(x, design.recoder(frame), given.unknown, roles) if given else x
-    observed, items = surrogate_blocks(frame, roles, recorded, certain)
+    by_pattern = settings.arithmetic >= Arithmetic.SECOND_RELEASE
+    observed, items = surrogate_blocks(frame, roles, recorded, certain, by_pattern=by_pattern)
     notes = [
         *(given.notes if given else ()),
         *design.notes,

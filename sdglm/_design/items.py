@@ -45,7 +45,12 @@ class Block(NamedTuple):
 
 
 def surrogate_blocks(
-    frame: pd.DataFrame, roles: Roles, x: Floats, certain: Flags | None = None
+    frame: pd.DataFrame,
+    roles: Roles,
+    x: Floats,
+    certain: Flags | None = None,
+    *,
+    by_pattern: bool = True,
 ) -> tuple[Block, Block]:
     """The observed surrogates with the patterns, and the items.
 
@@ -53,6 +58,8 @@ def surrogate_blocks(
     """
     observed = standardised_block(frame, roles.surrogates, x, "surrogate")
     items = standardised_block(frame, roles.items, x, "item")
+    if not by_pattern:  # the first release only filled each gap in by its expected value
+        return observed, items
     outcome = pd.factorize(frame[roles.outcome])[0].astype(np.int64)
     # With nothing to impute, it does not matter how an outcome came to be known.
     surveyed = np.full(len(x), True) if certain is None or (outcome >= 0).all() else ~certain

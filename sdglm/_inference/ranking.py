@@ -38,11 +38,13 @@ def rank_candidates(problem: Problem, settings: Settings) -> pd.DataFrame:
     if len(candidates) > 1:
         candidates[ALL_TOGETHER] = np.hstack(list(candidates.values()))
     x = factor(sample.x[:n1])
-    alone = select_dimension(x, sample.y, fold[:n1], settings.reduction)
+    alone = select_dimension(x, sample.y, fold[:n1], settings.reduction, settings.arithmetic)
     baseline = max(alone.errors.mean(), TINY)
     rows = [(NO_SURROGATE, alone.dimension, baseline, 0.0, 0.0, "reference")]
     for name, z in candidates.items():
-        found = select_dimension(side_by_side([x, z]), sample.y, fold[:n1], settings.reduction)
+        found = select_dimension(
+            side_by_side([x, z]), sample.y, fold[:n1], settings.reduction, settings.arithmetic
+        )
         gains = (alone.errors - found.errors) / baseline
         gain, noise = gains.mean(), gains.std() / len(gains) ** 0.5
         rows.append(

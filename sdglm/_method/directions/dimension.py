@@ -15,7 +15,7 @@ from sdglm._method.directions.projection import (
 )
 from sdglm._method.directions.screening import promising_span
 from sdglm._method.directions.starts import reduce
-from sdglm._settings import LATEST_ARITHMETIC, Arithmetic, Reduction
+from sdglm._settings import Arithmetic, Reduction
 from sdglm._smoothing.local_linear import local_linear
 from sdglm._smoothing.smoother import Points
 
@@ -149,7 +149,7 @@ def select_dimension(
     y: Floats,
     fold: Ints,
     reduction: Reduction,
-    arithmetic: Arithmetic = LATEST_ARITHMETIC,
+    arithmetic: Arithmetic,
     margin: float = 1.0,
 ) -> DimensionChoice:
     """Add directions while each lowers the held-out error by more than `margin` standard errors.
