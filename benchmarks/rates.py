@@ -12,8 +12,9 @@ from scipy import special
 import sdglm
 from benchmarks.knee import COVARIATES, ITEMS, knee_patients, reference_folder, responds
 from benchmarks.provider_masking import PROVIDER_SPREAD
-from sdglm._answers.means.table import ALL, means_of
+from sdglm._answers.means.table import means_of
 from sdglm._arrays import Flags
+from sdglm._method.grouping import ALL
 from sdglm._threads import one_blas_thread
 
 REPEATS, REPLICATES, SEED = 200, 20, 2026

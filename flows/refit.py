@@ -25,7 +25,7 @@ from prefect import State, flow
 from prefect.runtime import deployment, flow_run
 from prefect.states import Completed
 
-from sdglm._answers.compute import Answers
+from sdglm._answers.compute import Answers, options_of
 from sdglm._answers.extras import Extras
 from sdglm._design.problem import Problem
 from sdglm._inference.result import Fitted
@@ -37,7 +37,7 @@ from sdglm.flows._engine.opening import opened_refit
 from sdglm.flows._engine.steps import Steps, call
 from sdglm.flows._prepare import require_secret
 from sdglm.tasks._record.provenance import record_inputs, record_study
-from sdglm.tasks.answers import answers
+from sdglm.tasks.answers import AnswerOptions, answers
 from sdglm.tasks.bootstrap import bootstrap
 from sdglm.tasks.debias import debias
 from sdglm.tasks.design import design
@@ -155,7 +155,7 @@ def estimate(steps: Steps, problem: Problem, settings: Settings, study: Study) -
     answered = steps.run(
         answers, problem=problem, surrogate=z, index=gamma, weights=alpha,
         estimate=debiased, draws=draws, result=result, settings=settings,
-        providers=study.providers, performance=study.report.performance,
+        options=AnswerOptions(options_of(study)),
     )
     # fmt: on
     stages = Stages(problem, settings, z, gamma, tuple(links), alpha, debiased)

@@ -1,10 +1,12 @@
 """The answers that a hospital acts on. `_disclosure` decides how much of them may be shown."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from pydantic import RootModel
 
 from sdglm._answers.compute import Answers, calculations, compute_answers
 from sdglm._arrays import Floats
@@ -16,7 +18,6 @@ from sdglm._method.stages import Stages
 from sdglm._method.surrogate import Surrogate
 from sdglm._method.weights import Weights
 from sdglm._settings import Settings
-from sdglm._study.providers import ProviderOptions
 from sdglm.tasks._stage.stage import EVERY_SETTING, stage
 from sdglm.tasks._store.tables import ArtifactTable, ExtraColumn
 from sdglm.tasks.bootstrap import Batch
@@ -38,6 +39,10 @@ NUMBERS = {
     "responders": "How many of them have an outcome. For an effect, in its thinnest group.",
 }
 _DRAWS = "A mean's value in each replicate, NaN where undefined. The other answers need none."
+
+
+class AnswerOptions(RootModel[dict[str, Any]]):
+    """What a study sets for each answer, by the answer's name, in a form fit for a cache key."""
 
 
 def answers_table(found: Answers, /, draws: Sequence[Batch], **_: object) -> ArtifactTable:
@@ -72,14 +77,15 @@ def answers(
     draws: Sequence[Batch],
     result: Fitted,
     settings: Settings,
-    providers: ProviderOptions,
-    performance: bool,
+    options: AnswerOptions,
 ) -> Answers:
     """Work out every registered answer, such as the corrected means and the providers."""
     stages = Stages(problem, settings, surrogate, index, (), weights, estimate, tuple(draws))
-    options = {"providers": providers, "performance": performance}
-    by_answer = {"means": [batch.means for batch in draws if batch.means]}
-    return compute_answers(stages, result, options, by_answer)
+    by_answer = {
+        name: [batch.by_answer()[name] for batch in draws if name in batch.by_answer()]
+        for name in calculations()
+    }
+    return compute_answers(stages, result, options.root, by_answer)
 
 
 def _in_long_form(found: Answers) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Stage 7: the bootstrap, fanned out in batches."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -22,6 +22,20 @@ class Batch(Draws):
     """The coefficients' draws, and from the same replicates those of the corrected means."""
 
     means: Draws | None = None
+
+    def by_answer(self) -> dict[str, Draws]:
+        """Return the draws of each answer's statistic, by the answer's name."""
+        return {"means": self.means} if self.means else {}
+
+
+@dataclass(frozen=True)
+class ExtendedBatch(Batch):
+    """A batch in which another answer is resampled too. Other runs keep the bytes that they had."""
+
+    further: dict[str, Draws] = field(default_factory=dict)
+
+    def by_answer(self) -> dict[str, Draws]:
+        return super().by_answer() | self.further
 
 
 def bootstrap_table(draws: Draws, /, problem: Problem, **_: object) -> ArtifactTable:
@@ -47,7 +61,7 @@ def replicates_table(start: int, values: Floats, names: list[str]) -> ArtifactTa
             *(ExtraColumn(name, values[:, j], meaning) for j, name in enumerate(names)),
         ],
         # The first two are on the standardised design. The answers' table has the means' draws.
-        in_metadata=("values", "noise", "means"),
+        in_metadata=("values", "noise", "means", "further"),
     )
 
 
@@ -69,4 +83,5 @@ def bootstrap(
     draws, others = run_with_statistics(
         problem, surrogate, index, estimate, settings, start, stop, statistics_to_resample(problem)
     )
-    return Batch(draws.start, draws.values, draws.noise, others.get("means"))
+    fields = draws.start, draws.values, draws.noise, others.pop("means", None)
+    return ExtendedBatch(*fields, others) if others else Batch(*fields)

@@ -17,9 +17,6 @@ from sdglm._disclosure.spreadsheet import safe_csv
 from sdglm._disclosure.terms import withheld_terms
 from sdglm._inference.result import Fitted, predictor_of
 from sdglm._report import page
-
-# The registry only names these. Importing them puts them into the hash of the run's code.
-from sdglm._report.questions import completeness, effects, means, performance, pooling, providers  # noqa: F401
 from sdglm._report.summary import render_summary
 from sdglm._study import Study
 from sdglm.tasks._record.answer_files import answer_files

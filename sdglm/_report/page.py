@@ -19,7 +19,7 @@ from sdglm._report.findings import doubts_of
 from sdglm._report.methods import methods_paragraph
 from sdglm._report.opening import opening_of
 from sdglm._report.phrases import listed, outcome_phrase
-from sdglm._report.presentation import sections_of
+from sdglm._report.presentation import presentations, sections_of
 from sdglm._study import Study
 
 _TEMPLATES = Environment(
@@ -69,6 +69,7 @@ def render_report(
             totals=totals,
             opening=opening_of(context),
             answers=sections_of(context),
+            section_order=[answer.name for answer, _ in presentations()],
             dimension=result.dimension,
             streams=attrition.streams(cohort, totals, min_cell, first_run=not record.earlier),
             leaves_some_out=context.leaves_some_out,

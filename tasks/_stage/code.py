@@ -11,6 +11,7 @@ from importlib import metadata
 from importlib.machinery import ModuleSpec
 from importlib.util import resolve_name
 from pathlib import Path
+from pkgutil import iter_modules
 
 from sdglm.tasks._store.files import json_bytes, sha256
 
@@ -30,7 +31,18 @@ def code_hash(module: str) -> str:
 
 def package_hash() -> str:
     """Hash all the code that a refit can run."""
-    return code_hash("sdglm.flows.refit")
+    return sha256(json_bytes({name: sha256(_source(name)) for name in refit_modules()}))
+
+
+@cache
+def refit_modules() -> list[str]:
+    """Return all that the refit imports, and the answers' rules and sections, which it names."""
+    named = ["sdglm.flows.refit"]
+    for package in ("sdglm._disclosure", "sdglm._report.questions"):
+        spec = _find(package)
+        assert spec
+        named += [f"{package}.{m.name}" for m in iter_modules(spec.submodule_search_locations)]
+    return sorted({module for name in named for module in closure(name)})
 
 
 def closure(module: str) -> list[str]:

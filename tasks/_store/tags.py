@@ -21,6 +21,7 @@ CLASSES = {
     "draws": "sdglm._method.bootstrap:Draws",
     "estimate": "sdglm._method.debias:Estimate",
     "extended-answers": "sdglm._answers.compute:ExtendedAnswers",
+    "extended-batch": "sdglm.tasks.bootstrap:ExtendedBatch",
     "extras": "sdglm._answers.extras:Extras",
     "fold-link": "sdglm._method.link:FoldLink",
     "gap-column": "sdglm._design.imputation.state:GapColumn",

@@ -19,14 +19,15 @@ from sdglm._disclosure.rule import DisclosureRule
 from sdglm._errors import InputError
 from sdglm._method.grouping import grouped_by
 from sdglm._report.blocks import AnswerSection
+from sdglm._report.page import render_report
 from sdglm._report.presentation import Presentation
 from sdglm._report.summary import render_summary
 from sdglm.flows._cli.answers import other_lines
 from sdglm.tasks._record.answer_files import answer_files
-from sdglm.tasks._stage.code import closure
+from sdglm.tasks._stage.code import closure, refit_modules
 from sdglm.tasks._store.objects import Store
 from sdglm.tasks._store.tags import CLASSES
-from tests.helpers.reports import patients, run_on
+from tests.helpers.reports import Page, patients, run_on
 from tests.pipeline.hospital import Hospital
 from tests.pipeline.variants import analyse
 
@@ -92,6 +93,7 @@ def test_one_line_takes_an_answer_to_the_store_the_files_and_the_report(register
     stored = store.load_afresh(artifact.sha256)
     exact = stored.by_name()["headcount"]
     assert stored.means and exact.patients != (about := round(exact.patients, -3))
+    assert exact == Headcount(stored.means.table["patients"][0] + 1100, replicates=4)
     rows = store.load_table(artifact.sha256).to_pandas().query("answer == 'headcount'")
     assert list(rows["estimate"]) == [exact.patients]
     assert f"Heads: {exact.patients}" in other_lines(stored)
@@ -102,6 +104,8 @@ def test_one_line_takes_an_answer_to_the_store_the_files_and_the_report(register
     assert files["headcount.csv"].decode("utf-8-sig").split() == ["patients", str(about)]
     assert shown.metrics()["headcount"] == about
     assert f"There are about {about} heads." in render_summary(**vars(run), answers=shown)
+    page = Page(render_report(**vars(run), answers=shown))
+    assert f"There are about {about} heads." in page.text["headcount"]
 
 
 def test_a_result_resamples_and_plots_a_registered_answer(register, run):
@@ -150,7 +154,7 @@ def test_a_cache_key_covers_the_calculations_but_no_wording(stage):
 
 def test_the_hash_of_a_run_covers_every_rule_and_section():
     named = [name for each in registry.ANSWERS for name in (each.disclosure, each.presentation)]
-    assert {name.partition(":")[0] for name in named if name} <= set(closure("sdglm.flows.refit"))
+    assert {name.partition(":")[0] for name in named if name} <= set(refit_modules())
 
 
 def test_no_two_answers_share_a_name_or_a_tag():
