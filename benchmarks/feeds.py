@@ -31,7 +31,7 @@ BY_SITE = Study.model_validate(LINKED.model_dump() | {"gates": {"feeds_by": "sit
 
 
 @dataclass(frozen=True)
-class Fault:
+class FeedFault:
     """It loses `share` of some records, for `lasting` days that start `ago` days before today."""
 
     records: tuple[str, ...] = ()
@@ -43,24 +43,24 @@ class Fault:
 
 EVERYTHING, SURVEYS = ("operations", "pre", "post"), ("pre", "post")
 FAULTS = {
-    "Surveys stopped 2 months ago": Fault(SURVEYS, 61),
-    "Surveys stopped 4 months ago": Fault(SURVEYS, 122),
-    "Surveys stopped 8 months ago": Fault(SURVEYS, 243),
-    "Operations stopped 4 months ago": Fault(("operations",), 122),
-    "Only post-op surveys stopped, 4 months ago": Fault(("post",), 122),
-    "Only post-op surveys stopped, 8 months ago": Fault(("post",), 243),
-    "Only pre-op surveys stopped, 4 months ago": Fault(("pre",), 122),
-    "Only pre-op surveys stopped, 8 months ago": Fault(("pre",), 243),
-    "Half of the surveys lost for 8 months": Fault(SURVEYS, 243, share=0.5),
-    "Half of everything lost for 8 months": Fault(EVERYTHING, 243, share=0.5),
-    "One site of four lost for 8 months": Fault(EVERYTHING, 243, share=0.25),
-    "The same, with `feeds_by`": Fault(EVERYTHING, 243, share=0.25, study=BY_SITE),
-    "Only its surveys, with `feeds_by`": Fault(SURVEYS, 243, share=0.25, study=BY_SITE),
-    "One month of surveys missing, a year ago": Fault(SURVEYS, 365, 31),
-    "Three months of surveys missing, a year ago": Fault(SURVEYS, 365, 91),
-    "No survey dates: answers stopped 4 months ago": Fault(("post",), 122, study=ONE_TABLE),
-    "No survey dates: answers stopped 8 months ago": Fault(("post",), 243, study=ONE_TABLE),
-    "No survey dates: answers stopped 12 months ago": Fault(("post",), 365, study=ONE_TABLE),
+    "Surveys stopped 2 months ago": FeedFault(SURVEYS, 61),
+    "Surveys stopped 4 months ago": FeedFault(SURVEYS, 122),
+    "Surveys stopped 8 months ago": FeedFault(SURVEYS, 243),
+    "Operations stopped 4 months ago": FeedFault(("operations",), 122),
+    "Only post-op surveys stopped, 4 months ago": FeedFault(("post",), 122),
+    "Only post-op surveys stopped, 8 months ago": FeedFault(("post",), 243),
+    "Only pre-op surveys stopped, 4 months ago": FeedFault(("pre",), 122),
+    "Only pre-op surveys stopped, 8 months ago": FeedFault(("pre",), 243),
+    "Half of the surveys lost for 8 months": FeedFault(SURVEYS, 243, share=0.5),
+    "Half of everything lost for 8 months": FeedFault(EVERYTHING, 243, share=0.5),
+    "One site of four lost for 8 months": FeedFault(EVERYTHING, 243, share=0.25),
+    "The same, with `feeds_by`": FeedFault(EVERYTHING, 243, share=0.25, study=BY_SITE),
+    "Only its surveys, with `feeds_by`": FeedFault(SURVEYS, 243, share=0.25, study=BY_SITE),
+    "One month of surveys missing, a year ago": FeedFault(SURVEYS, 365, 31),
+    "Three months of surveys missing, a year ago": FeedFault(SURVEYS, 365, 91),
+    "No survey dates: answers stopped 4 months ago": FeedFault(("post",), 122, study=ONE_TABLE),
+    "No survey dates: answers stopped 8 months ago": FeedFault(("post",), 243, study=ONE_TABLE),
+    "No survey dates: answers stopped 12 months ago": FeedFault(("post",), 365, study=ONE_TABLE),
 }
 
 
@@ -76,7 +76,7 @@ def operation_days(random: np.random.Generator, monthly: int, today: int) -> np.
     return days.repeat(random.poisson(rate / rate.mean() * monthly / 30.4))
 
 
-def is_held(random: np.random.Generator, monthly: int, fault: Fault) -> bool:
+def is_held(random: np.random.Generator, monthly: int, fault: FeedFault) -> bool:
     today = int(random.integers(20_000, 20_365))
     operated = operation_days(random, monthly, today)
     count = len(operated)
@@ -108,7 +108,7 @@ def is_held(random: np.random.Generator, monthly: int, fault: Fault) -> bool:
     return bool(feed_problems(tuple(feed_notes(fault.study, timeline, EPOCH + timedelta(today)))))
 
 
-def print_table(title: str, faults: dict[str, Fault], hospitals: int, digits: int) -> None:
+def print_table(title: str, faults: dict[str, FeedFault], hospitals: int, digits: int) -> None:
     print(f"| {title} | {' | '.join(f'{size} a month' for size in SIZES)} |")
     print("|---" + "|--:" * len(SIZES) + "|")
     for name, fault in faults.items():
@@ -119,8 +119,8 @@ def print_table(title: str, faults: dict[str, Fault], hospitals: int, digits: in
 
 
 def main(healthy: int = 1000, faulty: int = 100) -> None:
-    layouts = {"Dated surveys": Fault(), "No survey dates": Fault(study=ONE_TABLE)}
-    layouts["Four sites, with `feeds_by`"] = Fault(study=BY_SITE)
+    layouts = {"Dated surveys": FeedFault(), "No survey dates": FeedFault(study=ONE_TABLE)}
+    layouts["Four sites, with `feeds_by`"] = FeedFault(study=BY_SITE)
     print_table("Healthy feeds held", layouts, healthy, digits=2)
     print_table("Faulty feeds held", FAULTS, faulty, digits=0)
 

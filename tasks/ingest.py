@@ -8,7 +8,7 @@ import numpy as np
 
 from sdglm._cohort.build import build_cohort
 from sdglm._cohort.cohort import Cohort
-from sdglm._cohort.privacy.erasure import Erased, Search
+from sdglm._cohort.privacy.erasure import ErasedPatient, PatientSearch
 from sdglm._cohort.privacy.used_columns import with_used_columns
 from sdglm._extracts.files.reduced import is_reduced
 from sdglm._extracts.snapshot import Snapshot, SourceFile, take_snapshot
@@ -54,7 +54,7 @@ def snapshot(study: Study, as_of: date | None, erasures: Sequence[Removal] = ())
             each for each in erasures if study.name in each.studies or hashes & {*each.files}
         ]
         if requests:
-            search = Search(study, read, [erased_by(request) for request in requests])
+            search = PatientSearch(study, read, [erased_by(request) for request in requests])
             known = {digest for request in requests for digest in request.files}
             kept = search.without_them(known | search.found.containers)
         if only_used:
@@ -66,11 +66,11 @@ def snapshot(study: Study, as_of: date | None, erasures: Sequence[Removal] = ())
     return stored_files(kept, [file.size for file in read.files])
 
 
-def erased_by(request: Removal) -> Erased:
+def erased_by(request: Removal) -> ErasedPatient:
     """Return what a reader needs to recognise the patient of an erasure."""
     patient = request.patient
     assert patient
-    return Erased(
+    return ErasedPatient(
         patient.key(), patient.exact, patient.without_zeros, patient.ignore_zeros, patient.columns
     )
 

@@ -144,3 +144,13 @@ def test_the_citation_has_the_packages_version_and_licence():
     citation = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     assert (citation["version"], citation["license"]) == (project["version"], project["license"])
+
+
+def test_the_source_files_that_the_manual_names_exist():
+    folders = ("sdglm", "tasks", "flows", "tests", "benchmarks", "data")
+    files = [path.as_posix() for folder in folders for path in (ROOT / folder).rglob("*.py")]
+    named = {
+        name for page in PAGES for name in re.findall(r"`([\w/]+\.py)`", page.read_text("utf-8"))
+    }
+    named.remove("sdglm/_method/methods/uniform.py")  # the reader is told to write it
+    assert {name for name in named if not any(f.endswith(f"/{name}") for f in files)} == set()

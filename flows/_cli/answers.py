@@ -6,7 +6,7 @@ from sdglm._answers.compute import Answers
 from sdglm._families import Family
 
 
-def mean_lines(answers: Answers, family: Family, *, has_threshold: bool) -> Iterator[str]:
+def headlines(answers: Answers, family: Family, *, has_threshold: bool) -> Iterator[str]:
     """Yield the answers' main figures, such as the corrected mean."""
     from sdglm._report.presentation import OutcomeKind, presentations  # which loads matplotlib
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from sdglm._cohort.completeness import Completeness
-    from sdglm._cohort.due import Due, Standing
+    from sdglm._cohort.due import Due, FollowUpStatus
     from sdglm._extracts.snapshot import Snapshot
     from sdglm._study import Study
 
@@ -133,7 +133,7 @@ def _is_a_list(path: Path) -> bool:
         return file.readline().rstrip().endswith(b"days_left,can_be_matched")
 
 
-def _figures(standing: "Standing") -> dict[str, Any]:
+def _figures(standing: "FollowUpStatus") -> dict[str, Any]:
     def counts(of: "Completeness") -> dict[str, Any]:
         return {
             name: getattr(of, name) for name in ("eligible", "matched", "share", "needed", "met")

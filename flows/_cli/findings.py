@@ -10,7 +10,7 @@ from sdglm._inference.result import Fitted, table_with_contrasts
 from sdglm._model.quantiles import USUAL_ALPHA
 from sdglm._study import Study
 from sdglm.flows._cli import output
-from sdglm.flows._cli.answers import mean_lines, other_lines
+from sdglm.flows._cli.answers import headlines, other_lines
 from sdglm.tasks._record.feeds import notes_from_history
 from sdglm.tasks._record.manifest import REPORT_FILE, Manifest
 from sdglm.tasks._store.archive import Archive
@@ -62,7 +62,7 @@ def print_run(workspace: Workspace, manifest: Manifest, as_json: bool) -> None:
     )
     output.say(findings.outcome_meaning)
     has_threshold = Study.model_validate(manifest.study).outcome.has_threshold
-    for line in mean_lines(answers, FAMILIES[built.family], has_threshold=has_threshold):
+    for line in headlines(answers, FAMILIES[built.family], has_threshold=has_threshold):
         output.say(line, style="bold")
     for line in other_lines(answers):
         output.say(line)

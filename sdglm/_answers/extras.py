@@ -8,7 +8,12 @@ import pandas as pd
 from sdglm._answers.pooling_gain import PoolingGain, compare_pooling
 from sdglm._design.problem import Problem
 from sdglm._errors import Note
-from sdglm._inference.comparison import beside_pooled, each_method, gap_notes, uncertainty_of
+from sdglm._inference.comparison import (
+    beside_pooled,
+    disagreement_notes,
+    each_method,
+    uncertainty_of,
+)
 from sdglm._inference.ranking import rank_candidates
 from sdglm._inference.sensitivity import Sensitivity, shift_non_responders
 from sdglm._method.bootstrap import Draws
@@ -53,6 +58,6 @@ def analyse(
         beside_pooled(stages, comparison),
         shift_non_responders(stages, uncertainty_of(stages), settings.sensitivity),
         rank_candidates(unpooled.problem, settings) if settings.rank_surrogates else None,
-        tuple(gap_notes(comparison)),
+        tuple(disagreement_notes(comparison)),
         compare_pooling(stages, unpooled) if problem.pooling else None,
     )

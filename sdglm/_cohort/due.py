@@ -24,7 +24,7 @@ Outlook = Literal["met", "within reach", "needs later windows", "out of reach", 
 
 
 @dataclass(frozen=True)
-class Standing:
+class FollowUpStatus:
     """The state of follow-up for some operations, such as a year's."""
 
     now: Completeness  # of those whose window has opened
@@ -51,8 +51,8 @@ class Standing:
 class Due:
     """The state of follow-up on one day, overall and by period, and who has yet to answer."""
 
-    overall: Standing
-    periods: dict[str, Standing]
+    overall: FollowUpStatus
+    periods: dict[str, FollowUpStatus]
     ended: int  # operations that are not eligible, since their follow-up ended early
     latest_survey: date | None
     notes: tuple[Note, ...] = field(repr=False)
@@ -81,9 +81,9 @@ def follow_up_on(day: date, study: Study, snapshot: Snapshot) -> Due:
     could_match = (waiting | ~opened) & follow_up.has_baseline
     at_best = replace(follow_up, answered=follow_up.answered | could_match)
 
-    def standing(among: Flags) -> Standing:
+    def standing(among: Flags) -> FollowUpStatus:
         target = study.completeness.target_or_default
-        return Standing(
+        return FollowUpStatus(
             now=Completeness(*follow_up.count(among & opened), target),
             closed=Completeness(*follow_up.count(among & is_due), target),
             at_best=Completeness(*at_best.count(among), target),

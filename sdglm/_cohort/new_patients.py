@@ -18,8 +18,8 @@ from sdglm._extracts.extract import Extract, no_such_column, read_extract
 from sdglm._extracts.files.sheet import unreadable
 from sdglm._extracts.snapshot import Snapshot, expand_path, read_file, read_source
 from sdglm._extracts.values import Kind
-from sdglm._instruments.answers import may_be_recoded, read_answers
 from sdglm._instruments.instrument import Item
+from sdglm._instruments.item_codes import may_be_recoded, read_answers
 from sdglm._instruments.scorer import lone_item
 from sdglm._study import Study
 from sdglm._study.schema import ModelSection, OutcomeSection

@@ -11,9 +11,9 @@ from sdglm._answers.means.table import Means
 from sdglm._answers.providers.comparison import Providers
 from sdglm._answers.providers.funnel import HIGHER, LOWER, MUCH_HIGHER, MUCH_LOWER, TOO_FEW
 from sdglm._design.terms.encoders import as_levels
-from sdglm._disclosure.census import PublishedCounts, too_uniform
 from sdglm._disclosure.counts import ROUNDING
 from sdglm._disclosure.precision import decimals_of_means, most_decimals, rounded, to_figures
+from sdglm._disclosure.published_counts import PublishedCounts, too_uniform
 from sdglm._disclosure.rule import DisclosureRule, Publication, json_rows
 from sdglm._method.grouping import level_label
 from sdglm._study.provider_codes import provider_codes

@@ -149,6 +149,7 @@ def public_totals(
 
 
 def totals(rows: int, responders: int, min_cell: int, *, exact: bool, poor: int = 0) -> Totals:
+    """Return the cohort's totals as they may be shown: rounded, unless `exact` allows otherwise."""
     found, non_responders = (
         _by_response(rows, responders, min_cell, exact=exact),
         rows - responders - poor,

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from sdglm._answers.effects.tables import Effects
-from sdglm._disclosure.census import PublishedCounts, too_uniform
 from sdglm._disclosure.precision import decimals_at, decimals_of_means, rounded, to_figures
+from sdglm._disclosure.published_counts import PublishedCounts, too_uniform
 from sdglm._disclosure.rule import DisclosureRule, json_rows
 
 _LABELS = [

@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from sdglm._disclosure.census import PublishedCounts
+from sdglm._disclosure.published_counts import PublishedCounts
 
 _SHARE_DECIMALS = 2  # at least
 _STEPS_PER_ERROR = 3  # a last digit is worth at most a third of the standard error

@@ -9,8 +9,8 @@ from typing import Any, Generic, TypeVar
 import pandas as pd
 
 from sdglm._cohort.cohort import Cohort
-from sdglm._disclosure.census import PublishedCounts
 from sdglm._disclosure.counts import Count, Totals
+from sdglm._disclosure.published_counts import PublishedCounts
 from sdglm._inference.result import Fitted
 from sdglm._study import Study
 

@@ -10,7 +10,7 @@ from sdglm._design.terms.encoders import (
     Covariate,
     as_levels,
 )
-from sdglm._disclosure.census import too_uniform
+from sdglm._disclosure.published_counts import too_uniform
 from sdglm._inference.result import Fitted, predictor_of
 
 

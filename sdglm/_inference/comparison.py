@@ -10,7 +10,6 @@ from sdglm._inference.uncertainty import Uncertainty, measure_uncertainty
 from sdglm._method.methods import METHODS
 from sdglm._method.stages import Stages, with_method
 from sdglm._method.statistics import without_pooling
-from sdglm._method.wide_sample import with_factors
 
 ESTIMATORS_DISAGREE = Concern(
     "estimators-disagree", "The ways of correcting for non-response disagree"
@@ -79,8 +78,6 @@ def beside_pooled(stages: Stages, unpooled: pd.DataFrame) -> pd.DataFrame:
 def each_method(stages: Stages) -> pd.DataFrame:
     """Return the coefficient table under each method, leaving out any that breaks down."""
     tables, source = [], stages
-    if stages.problem.gaps is None:  # once for all the methods; an imputation changes the design
-        source = replace(stages, problem=with_factors(stages.problem))
     for method in METHODS:
         try:
             other = stages if method == stages.settings.method else with_method(source, method)
@@ -95,7 +92,7 @@ def each_method(stages: Stages) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def gap_notes(comparison: pd.DataFrame) -> list[Note]:
+def disagreement_notes(comparison: pd.DataFrame) -> list[Note]:
     """Return a warning if the balanced and the doubly robust estimates are far apart.
 
     `balanced` needs the index model and `doubly-robust` does not, so a gap speaks against it.

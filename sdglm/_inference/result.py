@@ -24,7 +24,6 @@ from sdglm._method.ordinary import fit_ordinary
 from sdglm._method.stages import Stages
 from sdglm._method.surrogate import Surrogate
 from sdglm._method.weights import Weights
-from sdglm._method.wide_sample import with_factors
 from sdglm._model.predictor import Predictor
 from sdglm._model.quantiles import USUAL_ALPHA
 from sdglm._settings import FamilyName, MethodName, Settings
@@ -104,13 +103,7 @@ class Fitted:
 
         A multinomial model has a column for each class.
         """
-        table = self._predictor.predict(new_data, alpha)
-        if interval:
-            return table
-        classes = list(self._predictor.classes)
-        if not classes:
-            return table["prediction"]
-        return table[[f"prediction[{name}]" for name in classes]].set_axis(classes, axis=1)
+        return self._predictor.predict(new_data, alpha, interval=interval)
 
     def sensitivity(self, deltas: Sequence[float] | None = None) -> Sensitivity:
         """Return each coefficient when non-responders' outcomes are shifted by δ.
@@ -174,7 +167,7 @@ def assemble(
     notes += diagnostic_notes(diagnostics, METHODS[settings.method])
     if index.projection is not None:
         # Whether the responders are separated.
-        notes += fit_ordinary(problem, with_factors(problem).sample)[1]
+        notes += fit_ordinary(problem, problem.sample)[1]
     return Fitted(
         family=problem.family,
         method=settings.method,

@@ -10,8 +10,8 @@ from sdglm._arrays import Floats
 from sdglm._errors import Note, public_error
 from sdglm._extracts.cells.names import expand, matches, matches_any, normalise_name
 from sdglm._instruments import eq5d, joints, promis
-from sdglm._instruments.answers import ITEM_CODING
 from sdglm._instruments.instrument import Instrument, Item, from_description
+from sdglm._instruments.item_codes import ITEM_CODING
 from sdglm._study.loading import suggestion
 from sdglm._study.sources import CustomInstrument, ScoreSection
 

@@ -16,7 +16,6 @@ from sdglm._method.fitted_index import Index, predictors, response_indicator
 from sdglm._method.folds import draw_folds
 from sdglm._method.methods import METHODS
 from sdglm._method.surrogate import Surrogate
-from sdglm._method.wide_sample import with_factors
 from sdglm._settings import Settings
 
 NO_DIRECTION = Concern(
@@ -28,7 +27,6 @@ __all__ = ["Index", "estimate_index", "index_for_method", "refit_index"]
 
 def estimate_index(problem: Problem, surrogate: Surrogate, settings: Settings) -> Index:
     """Draw the folds, and estimate Γ if the method needs an index."""
-    problem = with_factors(problem)
     everyone = predictors(problem.sample, surrogate.values)
     all_folds = draw_folds(problem, settings.folds, settings.repeats, settings.seed)
     nothing_missing = len(problem.sample.y) == len(everyone)
@@ -75,7 +73,7 @@ def index_for_method(
     if not METHODS[settings.method].needs_response_index:
         return replace(index, response=None)
     rows = sample.complete_rows()
-    t = predictors(with_factors(problem).sample, surrogate.values)[rows]
+    t = predictors(problem.sample, surrogate.values)[rows]
     r = response_indicator(sample)[rows]
     if r.all():  # only patients with gaps failed to respond, so any index will do
         return replace(index, response=index.projection)

@@ -16,9 +16,9 @@ from sdglm._extracts.cells.cell import Cell, cell_of, read_number
 from sdglm._extracts.cells.cleaning import CodeSet, clean, only_answers
 from sdglm._extracts.cells.column import Column
 from sdglm._extracts.cells.names import normalise_name
-from sdglm._extracts.cells.sentinels import stands_for_nothing
-from sdglm._instruments.answers import has_known_label, may_be_recoded, read_answers
+from sdglm._extracts.cells.sentinels import means_no_value
 from sdglm._instruments.instrument import Item
+from sdglm._instruments.item_codes import has_known_label, may_be_recoded, read_answers
 from sdglm._study.sources import Code, Source
 
 FORMAT = 1
@@ -140,7 +140,7 @@ class Rules(BaseModel):
             if self.range and not self.range[0] <= cell.number <= self.range[1]:
                 fact = f"is outside its range, {self.range[0]:g} to {self.range[1]:g}"
             elif self.usual and not self.usual[0] <= cell.number <= self.usual[1]:
-                if not stands_for_nothing(cell):
+                if not means_no_value(cell):
                     continue
                 fact = "lies far from those fitted and looks like a code for a missing one"
             else:

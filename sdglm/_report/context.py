@@ -11,9 +11,9 @@ from sdglm._cohort.cohort import Cohort
 from sdglm._design.imputation.placeholders import IMPUTED
 from sdglm._design.terms.encoders import as_levels
 from sdglm._disclosure.answers import ShownAnswers
-from sdglm._disclosure.census import is_flag
 from sdglm._disclosure.counts import Totals, public_totals
 from sdglm._disclosure.outcomes import may_show_sensitivity
+from sdglm._disclosure.published_counts import is_flag
 from sdglm._disclosure.record import RunRecord
 from sdglm._disclosure.rule import DisclosureRule, Shown
 from sdglm._disclosure.terms import withheld_terms

@@ -13,7 +13,7 @@ from sdglm._format import fixed
 from sdglm._inference.result import Fitted, predictor_of
 from sdglm._report.canvas import data_uri, report_style
 from sdglm._report.checks import attrition, baseline, diagnostics, estimates, sensitivity, trend
-from sdglm._report.checks.status_lines import gists_of
+from sdglm._report.checks.status_lines import status_lines_of
 from sdglm._report.context import ReportContext
 from sdglm._report.findings import doubts_of
 from sdglm._report.methods import methods_paragraph
@@ -74,7 +74,7 @@ def render_report(
             streams=attrition.streams(cohort, totals, min_cell, first_run=not record.earlier),
             leaves_some_out=context.leaves_some_out,
             baseline=described,
-            gists=gists_of(context, described),
+            status_lines=status_lines_of(context, described),
             has_curves=any(row.curved for row in context.rows),
             has_interactions=any(row.interaction for row in context.rows),
             doubts=doubts_of(context),

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from pydantic import ValidationError
 
-from sdglm._cohort.privacy.erasure import Erased, MatchedRows, Search, erased_patient
+from sdglm._cohort.privacy.erasure import ErasedPatient, MatchedRows, PatientSearch, erased_patient
 from sdglm._errors import InputError
 from sdglm._study import Study
 from sdglm.tasks._record.holdings import Holding
@@ -55,7 +55,7 @@ class Eraser:
 
     def __init__(self, inventory: Inventory, request: Removal) -> None:
         self._inventory, self._store = inventory, inventory.store
-        self._patient: Erased = erased_by(request)
+        self._patient: ErasedPatient = erased_by(request)
         self._found: dict[str, MatchedRows | None] = {}
         self._rewritten: dict[str, tuple[str, list[str]]] = {}
         self.plan = self._plan(request.studies)
@@ -107,11 +107,11 @@ class Eraser:
                 self._found[key] = None
         return self._found[key]
 
-    def _search(self, run: Holding) -> tuple[Search, list[int]]:
+    def _search(self, run: Holding) -> tuple[PatientSearch, list[int]]:
         files = self._store.load_afresh(run.snapshot or "")
         study = Study.model_validate(run.manifest.study)
         sizes = [file.get("size", len(file["content"])) for file in files]
-        return Search(study, as_snapshot(files), [self._patient]), sizes
+        return PatientSearch(study, as_snapshot(files), [self._patient]), sizes
 
     def rewrite(self, request: Removal) -> None:
         """Store the new snapshots, and enter in the request what is then to be deleted."""

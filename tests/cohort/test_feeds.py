@@ -154,7 +154,7 @@ def test_a_quarterly_feed_may_be_silent_for_a_quarter():
 @pytest.mark.parametrize("monthly", simulated.SIZES)
 def test_false_alarms_are_rare_and_a_long_stop_is_seen(monthly):
     random, stop = np.random.default_rng(0), simulated.FAULTS["Surveys stopped 8 months ago"]
-    assert sum(simulated.is_held(random, monthly, simulated.Fault()) for _ in range(50)) <= 1
+    assert sum(simulated.is_held(random, monthly, simulated.FeedFault()) for _ in range(50)) <= 1
     assert all(simulated.is_held(random, monthly, stop) for _ in range(5))
 
 

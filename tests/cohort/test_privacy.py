@@ -11,7 +11,7 @@ import pytest
 
 from sdglm import InputError
 from sdglm._cohort.build import build_cohort
-from sdglm._cohort.privacy.erasure import Search, erased_patient
+from sdglm._cohort.privacy.erasure import PatientSearch, erased_patient
 from sdglm._cohort.privacy.used_columns import with_used_columns
 from sdglm._extracts.snapshot import take_snapshot
 from sdglm._study import load_study
@@ -43,7 +43,7 @@ def reduced(folder, text):
 
 def erased(folder, text, patient):
     study, whole = read(folder, text)
-    search = Search(study, whole, [erased_patient(study, patient, b"key")])
+    search = PatientSearch(study, whole, [erased_patient(study, patient, b"key")])
     less = search.without_them(search.found.containers)
     return less, build_cohort(study, less), search.found
 

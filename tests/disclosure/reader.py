@@ -22,8 +22,8 @@ from sdglm._answers.means.table import Means
 from sdglm._cohort.cohort import Cohort
 from sdglm._design.terms.roles import Roles
 from sdglm._disclosure.by_group import shown_means
-from sdglm._disclosure.census import PublishedCounts
 from sdglm._disclosure.counts import ROUNDING, public_count, public_totals
+from sdglm._disclosure.published_counts import PublishedCounts
 from sdglm._disclosure.record import EarlierRun
 
 MIN_CELL = 11

@@ -26,7 +26,6 @@ from sdglm._method.index import estimate_index
 from sdglm._method.ordinary import fit_ordinary
 from sdglm._method.stages import Stages, from_index
 from sdglm._method.surrogate import build_surrogate
-from sdglm._method.wide_sample import with_factors
 
 FOLDS = 5  # each costs a fit; with four fifths of the patients a model does only a little worse
 
@@ -42,8 +41,6 @@ class HeldOut:
 def cross_validate(stages: Stages, fold: Ints | None = None) -> HeldOut | None:
     """Return the held-out predictions, or None if a fold cannot be left out of the fit."""
     problem, sample = stages.problem, stages.problem.sample
-    if problem.gaps is None:  # once for all the folds; an imputation changes the design
-        stages = replace(stages, problem=with_factors(problem))
     if fold is None:
         fold = draw_folds(problem, FOLDS, 1, stages.settings.seed)[0]
     predicted, imputed = np.empty((2, len(sample.x), sample.y.shape[1]))
@@ -92,8 +89,7 @@ def _without(problem: Problem, own: Flags, seed: int) -> Problem:
         pooling = _cut_down(pooling, seen)
     order = np.argsort(own, kind="stable")
     if sample.pattern is not None:
-        sample = replace(
-            sample,
+        sample = sample.updated(
             pattern=np.where(own & (sample.pattern == DECIDED_WITHOUT_SURVEY), 0, sample.pattern),
         )
     hidden = sample.take(order, counts[order], answered=int(seen.sum()))

@@ -88,7 +88,7 @@ def measures(family: Family, predicted: Floats, outcomes: Outcomes) -> list[Meas
 
 
 def auc(predicted: Floats, pseudo: Floats) -> Measure:
-    """Over pairs of two patients: the first counts Y* as a case, the second 1 − Y* as a control."""
+    """Over pairs of two patients: the first counts Ỹ as a case, the second 1 − Ỹ as a control."""
     cases, controls = pseudo, 1 - pseudo
     rank = np.unique(predicted.round(_TIED), return_inverse=True)[1]
 

@@ -49,13 +49,13 @@ class Outcomes:
 
     @cached_property
     def pseudo(self) -> Floats:
-        """Y* = Q + R w (Y − Q). Whatever is linear in Y is estimated by putting Y* for it."""
+        """Ỹ = Q + R w (Y − Q). Whatever is linear in Y is estimated by putting Ỹ for it."""
         if self.responded.all():
             return self.y
         return self.imputed + self.donated + self.scaled_weights * (self.y - self.imputed)
 
     def squared_error(self, predicted: Floats | float) -> Floats:
-        """The like of Y* for (Y − predicted)²: Q's own error, and the scatter about Q."""
+        """The like of Ỹ for (Y − predicted)²: Q's own error, and the scatter about Q."""
         seen = (self.y - predicted) ** 2
         if self.responded.all():
             return seen

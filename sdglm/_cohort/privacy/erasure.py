@@ -29,7 +29,7 @@ _CONTAINERS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # a zip or a workbook, and a
 
 
 @dataclass(frozen=True)
-class Erased:
+class ErasedPatient:
     """An erased patient, known only by keyed hashes of the id."""
 
     key: bytes = field(repr=False)
@@ -43,7 +43,7 @@ def keyed_hash(key: bytes, text: str) -> str:
     return hmac.digest(key, text.encode(errors="replace"), hashlib.sha256).hex()
 
 
-def erased_patient(study: Study, typed: str, key: bytes) -> Erased:
+def erased_patient(study: Study, typed: str, key: bytes) -> ErasedPatient:
     """Return the keyed hashes by which a patient's rows can be found.
 
     The id is read as a cell of the study's id column would be.
@@ -63,7 +63,7 @@ def erased_patient(study: Study, typed: str, key: bytes) -> Erased:
     text = read_ids(clean(column, study.table))[0] or read_ids(column)[0]
     if not text:
         raise public_error("The id is empty. Give it as the extracts spell it.")
-    return Erased(
+    return ErasedPatient(
         key,
         keyed_hash(key, text),
         keyed_hash(key, _without_zeros(text)),
@@ -82,10 +82,10 @@ class MatchedRows:
     containers: set[str]
 
 
-class Search:
+class PatientSearch:
     """A search of a snapshot for some patients' rows, with the result in `found`."""
 
-    def __init__(self, study: Study, snapshot: Snapshot, patients: Sequence[Erased]) -> None:
+    def __init__(self, study: Study, snapshot: Snapshot, patients: Sequence[ErasedPatient]) -> None:
         self._snapshot = snapshot
         self._tables: dict[str, list[list[tuple[Sheet, Flags]]]] = {}  # by role, then by file
         rows: dict[str, int] = {}
@@ -124,10 +124,10 @@ class Search:
 
 
 def _by_column_and_key(
-    extract: Extract, patients: Sequence[Erased]
-) -> dict[tuple[str, bytes], list[Erased]]:
+    extract: Extract, patients: Sequence[ErasedPatient]
+) -> dict[tuple[str, bytes], list[ErasedPatient]]:
     """Another study that reads the same file may have another id, or none."""
-    groups: dict[tuple[str, bytes], list[Erased]] = {}
+    groups: dict[tuple[str, bytes], list[ErasedPatient]] = {}
     for patient in patients:
         names = (patient.columns.get(extract.section), extract.source.id, *patient.columns.values())
         name = next((n for n in names if n and _is_stored_in_every_wave(extract, n)), None)
@@ -151,7 +151,7 @@ def _is_stored_in_every_wave(extract: Extract, name: str) -> bool:
 
 
 def _rows_of(
-    patients: list[Erased], name: str, extract: Extract, study: Study
+    patients: list[ErasedPatient], name: str, extract: Extract, study: Study
 ) -> tuple[Flags, Flags]:
     """The patients' rows, and those that would be if leading zeros were ignored."""
     key, loose = patients[0].key, study.table.ignore_leading_zeros

@@ -20,7 +20,7 @@ from sdglm._cohort.rows.sources import (
 from sdglm._cohort.variables.offered import AGE, Variables
 from sdglm._cohort.variables.selection import select
 from sdglm._errors import public_error
-from sdglm._extracts.cells.cell import decimal_marks_shown, needs_mark
+from sdglm._extracts.cells.cell import decimal_marks_shown, needs_decimal_mark
 from sdglm._extracts.cells.cleaning import clean
 from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.extract import Extract, read_files
@@ -118,5 +118,5 @@ def _only_answers_to(names: set[str], sheet: Sheet, source: TableSection | Surve
 def _shows_how_to_read_numbers(text: str) -> bool:
     """Whether 1,5 is a number or a list is judged on all the answers together."""
     return not text or bool(
-        _CHOICES.fullmatch(text) or decimal_marks_shown([text]) or needs_mark(text)
+        _CHOICES.fullmatch(text) or decimal_marks_shown([text]) or needs_decimal_mark(text)
     )

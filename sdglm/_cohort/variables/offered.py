@@ -20,7 +20,7 @@ from sdglm._extracts.dates import read_dates
 from sdglm._extracts.extract import Extract
 from sdglm._extracts.values import Kind, read_values
 from sdglm._faults import Faults
-from sdglm._instruments.answers import has_known_label, read_answers
+from sdglm._instruments.item_codes import has_known_label, read_answers
 from sdglm._instruments.scorer import Scorer, make_scorer
 from sdglm._study import Study
 

@@ -11,7 +11,7 @@ import pyarrow
 from sdglm._design.terms.dtypes import is_categorical, require_columns
 from sdglm._design.terms.encoders import MISSING_LEVEL, Levels, require_known_levels
 from sdglm._errors import Concern, InputError, Note, public_error
-from sdglm._extracts.cells.cell import MISSING_WORDS, cell_of, needs_mark
+from sdglm._extracts.cells.cell import MISSING_WORDS, cell_of, needs_decimal_mark
 from sdglm._extracts.cells.names import level_name, normalise_name
 
 WORDS_AS_MISSING = Concern("missing-words", "Some missing values may have been read as a category")
@@ -205,7 +205,7 @@ def _cleaned(cell: object) -> object:
 def _number(cell: object) -> float | None:
     if isinstance(cell, str):
         text = cell.strip()
-        if "," in text and needs_mark(text):  # 1,234 could be either
+        if "," in text and needs_decimal_mark(text):  # 1,234 could be either
             return None
         return _TRUTH.get(text.casefold(), cell_of(text).number)
     if isinstance(cell, int | float | Decimal | np.integer | np.floating | np.bool_):

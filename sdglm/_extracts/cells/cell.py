@@ -83,7 +83,7 @@ def cell_of(value: object) -> Cell:
     return Cell(text, read_number(text))
 
 
-def needs_mark(text: str) -> bool:
+def needs_decimal_mark(text: str) -> bool:
     """Return whether a text, such as 1,234, is another number under each decimal mark."""
     return bool(_EITHER_MARK.fullmatch(_plain_digits(text)))
 

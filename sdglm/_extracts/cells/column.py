@@ -11,7 +11,7 @@ from sdglm._arrays import Flags, Ints
 from sdglm._errors import SEE_CHECK, Fault, Group, InputError, Rule
 from sdglm._extracts.cells.cell import EMPTY, Cell
 from sdglm._extracts.cells.names import normalise_name
-from sdglm._extracts.cells.sentinels import stands_for_nothing
+from sdglm._extracts.cells.sentinels import means_no_value
 from sdglm._faults import refusal_of
 from sdglm._study.toml_text import literal, quoted
 
@@ -104,7 +104,7 @@ class Column:
         fault = self.fault([cell], problem, remedy)
         if self.setting("missing", cell) in remedy:
             fault = replace(fault, options=(self.rule("missing", cell),))
-            if stands_for_nothing(cell):
+            if means_no_value(cell):
                 fault = replace(fault, group=Group.CODES, settled=True)
         return refusal_of([fault])
 

@@ -26,7 +26,7 @@ def is_placeholder(text: str) -> bool:
     return bool(re.fullmatch(r"[*?_–—-]+|#\S+[!?]", text))
 
 
-def stands_for_nothing(cell: Cell) -> bool:
+def means_no_value(cell: Cell) -> bool:
     """Return whether a cell that does not fit its column is a usual way to write no value."""
     if cell.number is not None:
         return bool(_SURE_CODE.fullmatch(cell.level))

@@ -7,7 +7,7 @@ from sdglm._extracts.cells.cell import (
     UNREADABLE,
     Cell,
     decimal_marks_shown,
-    needs_mark,
+    needs_decimal_mark,
     read_number,
 )
 from sdglm._extracts.cells.column import Column
@@ -42,7 +42,7 @@ def read_cells(
         )
         notes.append(LIST_OR_DECIMAL.plain(message))
         return [Cell(text, read_number(text)) for text in texts]
-    unsettled = {text for text in texts if needs_mark(text)}
+    unsettled = {text for text in texts if needs_decimal_mark(text)}
     mark = source.decimal or (_inferred_mark(sheet, texts, unsettled) if unsettled else ".")
 
     def cell(text: str) -> Cell:
@@ -64,7 +64,7 @@ def refuse_doubtful(column: Column, source: Source) -> None:
     if source.decimal:
         problem = f'is not a number with `decimal = "{source.decimal}"`'
         remedy = f"{choices}; otherwise correct the cell or `decimal`"
-    elif needs_mark(cell.text):
+    elif needs_decimal_mark(cell.text):
         problem = "has a decimal mark or a thousands separator"
         remedy = f'Set `decimal` in {section} to "." or ","'
     else:

@@ -11,8 +11,8 @@ from sdglm._design.terms.encoders import (
     MISSING_LEVEL,
     as_levels,
 )
-from sdglm._disclosure.census import PublishedCounts, has_levels, too_uniform
 from sdglm._disclosure.counts import Count, Totals
+from sdglm._disclosure.published_counts import PublishedCounts, has_levels, too_uniform
 from sdglm._format import percent, significant
 from sdglm._report.terms import Naming, level_label
 

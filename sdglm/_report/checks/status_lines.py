@@ -20,7 +20,7 @@ class StatusLine:
     concern: bool = False
 
 
-def gists_of(context: ReportContext, baseline: Baseline) -> dict[str, StatusLine]:
+def status_lines_of(context: ReportContext, baseline: Baseline) -> dict[str, StatusLine]:
     """Return each check's status line, by its id. The page shows one only if its check applies."""
     return {
         "baseline": _differences(baseline),

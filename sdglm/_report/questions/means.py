@@ -14,7 +14,7 @@ from sdglm._cohort.outcome import coded_as_one
 from sdglm._design.terms.encoders import MISSING_LEVEL
 from sdglm._disclosure.answers import FOOTNOTE
 from sdglm._disclosure.by_group import MEANS_RULE
-from sdglm._disclosure.census import is_flag
+from sdglm._disclosure.published_counts import is_flag
 from sdglm._format import NONE, fixed, percent, significant
 from sdglm._report.blocks import (
     CHART,

@@ -19,7 +19,7 @@ from sdglm._validation.comparators.rubin import RubinEstimates
 
 # With three quarters missing, 20 would add nearly 2% to the rival's error, and these under 1%.
 SCORE_IMPUTATIONS = 40
-DONORS = 5  # the default of mice
+MATCHES = 5  # the default of mice
 _SAME_MEAN = 1e-10  # as a share of the largest: closer means differ only by rounding
 
 
@@ -53,17 +53,17 @@ def matched_scores(known: Floats, scores: Floats, rng: np.random.Generator) -> I
     squares, spare = ((scores - means) ** 2).sum(), len(scores) - len(fitted)
     for _ in range(SCORE_IMPUTATIONS):
         drawn = fitted + np.sqrt(squares / rng.chisquare(spare)) * root @ rng.normal(size=len(root))
-        yield scores[_donors(means, others @ drawn, rng)]
+        yield scores[_matches(means, others @ drawn, rng)]
 
 
-def _donors(means: Floats, wanted: Floats, rng: np.random.Generator) -> Ints:
+def _matches(means: Floats, wanted: Floats, rng: np.random.Generator) -> Ints:
     """For each wanted mean, one of the nearest responders at random."""
-    order, count = means.argsort(kind="stable"), min(DONORS, len(means))
+    order, count = means.argsort(kind="stable"), min(MATCHES, len(means))
     ordered = means[order]
     # The nearest are a run of the ordered means, which moves on at each of these midpoints.
     first = ((ordered[:-count] + ordered[count:]) / 2).searchsorted(wanted)
     chosen = ordered[first + rng.integers(count, size=len(wanted))]
-    # Where many share that mean, any of them may be the donor, and not always the same few.
+    # Where many share that mean, any of them may be the match, and not always the same few.
     slack = _SAME_MEAN * np.abs(means).max()
     low, high = ordered.searchsorted(chosen - slack), ordered.searchsorted(chosen + slack, "right")
     return np.asarray(order[rng.integers(low, high)])

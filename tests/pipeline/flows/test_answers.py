@@ -14,7 +14,7 @@ from sdglm._answers import compute as library
 from sdglm._answers.means import table as means_table
 from sdglm._families import FAMILIES
 from sdglm._study.provider_codes import SECRET
-from sdglm.flows._cli.answers import mean_lines, other_lines
+from sdglm.flows._cli.answers import headlines, other_lines
 from sdglm.tasks._record.tracking.run import connect
 from sdglm.tasks._store.objects import Store
 from tests.pipeline.hospital import ID_MARK, Hospital
@@ -144,7 +144,7 @@ def test_groups_and_a_provider_change_no_coefficient_or_draw(hospital):
 
     found = stored(store, grouped, "answers")
     overall = found.means.table.iloc[0]
-    [line] = mean_lines(found, FAMILIES["binomial"], has_threshold=True)
+    [line] = headlines(found, FAMILIES["binomial"], has_threshold=True)
     good = [f"{1 - overall[name]:.1%}" for name in ("estimate", "conf_high", "conf_low")]
     assert "{} (95% interval {} to {})".format(*good) in line
     assert "4 of 4 compared" in next(other_lines(found))
