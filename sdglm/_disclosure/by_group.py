@@ -15,7 +15,7 @@ from sdglm._disclosure.counts import ROUNDING
 from sdglm._disclosure.precision import decimals_of_means, most_decimals, rounded, to_figures
 from sdglm._disclosure.published_counts import PublishedCounts, too_uniform
 from sdglm._disclosure.rule import DisclosureRule, Publication, json_rows
-from sdglm._method.grouping import level_label
+from sdglm._method.grouping import unambiguous_level
 from sdglm._study.provider_codes import provider_codes
 
 HIDDEN = "hidden"
@@ -63,7 +63,7 @@ def shown_providers(
 ) -> Providers:
     rows, corrected = providers.table, providers.corrected
     levels = _levels(published, providers.column)
-    names = rows["provider"].astype(str).map(level_label)
+    names = rows["provider"].astype(str).map(unambiguous_level)
     facts = _facts(published, levels, names, rows.get("class"), corrected=corrected)
     judged = facts["enough_responders"]
     table = pd.concat(
@@ -85,7 +85,7 @@ def shown_providers(
 
 def _levels(published: PublishedCounts, name: str) -> pd.Series:
     assert published.cohort.groups is not None
-    return as_levels(published.cohort.groups[name].cat.rename_categories(level_label))
+    return as_levels(published.cohort.groups[name].cat.rename_categories(unambiguous_level))
 
 
 def _facts(

@@ -45,7 +45,7 @@ class Grouping:
 def grouped_by(column: pd.Series) -> tuple[list[str], Grouping]:
     """Return the labels of a column's levels in use, with any gap last, and its grouping."""
     column = column.astype("category").cat.remove_unused_categories()
-    levels = [level_label(str(level)) for level in column.cat.categories]
+    levels = [unambiguous_level(str(level)) for level in column.cat.categories]
     codes = column.cat.codes.to_numpy().astype(np.int64)
     if (codes < 0).any():
         codes[codes < 0] = len(levels)
@@ -53,6 +53,6 @@ def grouped_by(column: pd.Series) -> tuple[list[str], Grouping]:
     return levels, Grouping(codes, len(levels))
 
 
-def level_label(name: str) -> str:
+def unambiguous_level(name: str) -> str:
     """Return a level's name, in quotation marks if it could be taken for everyone or the gap."""
     return f'"{name}"' if name.strip('"') in (ALL, MISSING_LEVEL) else name

@@ -35,7 +35,7 @@ class Surrogate:
 
 def build_surrogate(problem: Problem, settings: Settings) -> Surrogate:
     """Return Z: the observed surrogates that add something, and any score built from the items."""
-    # Only patients who lack no surrogate are learnt from; `pattern_model.py` serves the others.
+    # Only patients who lack no surrogate are learnt from; `dropout/model.py` serves the others.
     sample = problem.sample.complete_part()
     n1 = len(sample.y)
     p, s = sample.x_matrix.shape[1], sample.observed.shape[1]

@@ -166,7 +166,7 @@ def _from_donors(
     provider's donors do, with Q less what the pattern's model would have given them.
     """
     added, load = np.zeros_like(q), np.ones(len(q))
-    for model in reversed(models):  # from the emptiest pattern, as in `pattern_weights.py`
+    for model in reversed(models):  # from the emptiest pattern, as in `dropout/weights.py`
         donors, members = np.split(model.rows, [model.donors])
         responders = model.rows[model.donors : model.sources]
         uncovered, is_donor = np.zeros((2, len(q)))
