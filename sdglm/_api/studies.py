@@ -12,6 +12,7 @@ from sdglm._cohort.completeness import Completeness
 from sdglm._errors import public_error
 from sdglm._extracts.snapshot import take_snapshot
 from sdglm._method.stages import run_stages
+from sdglm._report.terms import naming_of
 from sdglm._result import Result, result_of
 from sdglm._result.calls import numerics, warn
 from sdglm._study import load_study
@@ -45,6 +46,7 @@ def fit_study(
         attrition=pd.DataFrame(map(asdict, cohort.attrition)).astype(_SOMETIMES_COUNTED),
         completeness=Completeness.of(cohort, study.completeness.target_or_default),
         _answerer=replace(result._answerer, provider_options=study.providers),
+        _naming=naming_of(study, cohort),
     )
     warn(result.notes)
     return result

@@ -9,7 +9,6 @@ import pandas as pd
 from sdglm._answers.extras import Extras
 from sdglm._cohort.cohort import Cohort
 from sdglm._design.imputation.placeholders import IMPUTED
-from sdglm._design.terms.encoders import as_levels
 from sdglm._disclosure.answers import ShownAnswers
 from sdglm._disclosure.counts import Totals, public_totals
 from sdglm._disclosure.outcomes import may_show_sensitivity
@@ -21,7 +20,7 @@ from sdglm._errors import Note
 from sdglm._extracts.cells.names import normalise_name
 from sdglm._format import Scale
 from sdglm._inference.result import Fitted
-from sdglm._report.terms import Naming, Row, rows_of
+from sdglm._report.terms import Naming, Row, naming_of, rows_of
 from sdglm._study import Study
 
 
@@ -135,15 +134,8 @@ class ReportContext:
 
     @cached_property
     def naming(self) -> Naming:
-        cohort = self.cohort
-        flags = [name for name in cohort.roles.covariates if is_flag(cohort.table[name])]
-        withheld = withheld_terms(cohort, self.result, self.min_cell)
-        orders = {
-            name: cohort.roles.shapes.levels.get(name)
-            or list(as_levels(cohort.table[name]).cat.categories)
-            for name in cohort.roles.reference
-        }
-        return Naming(self.study.report.labels, flags, withheld, orders)
+        withheld = withheld_terms(self.cohort, self.result, self.min_cell)
+        return naming_of(self.study, self.cohort, withheld)
 
     @cached_property
     def rows(self) -> list[Row]:

@@ -5,17 +5,21 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from sdglm._cohort.cohort import Cohort
 from sdglm._design.terms.encoders import (
     INTERCEPT,
     MISSING_LEVEL,
     ColumnEncoder,
     Covariate,
     Encoder,
+    as_levels,
     unit_label,
 )
 from sdglm._design.terms.splines import reference_knot
+from sdglm._disclosure.published_counts import is_flag
 from sdglm._extracts.cells.names import level_name, normalise_name
 from sdglm._inference.result import Fitted, predictor_of
+from sdglm._study import Study
 
 
 @dataclass(frozen=True)
@@ -73,6 +77,17 @@ class Naming:
             or given.get(normalise_name(column))
             or plain[:1].upper() + plain[1:]
         )
+
+
+def naming_of(study: Study, cohort: Cohort, withheld: Collection[str] = ()) -> Naming:
+    """Return the naming that a study asks for, with its labels and its orders of levels."""
+    flags = [name for name in cohort.roles.covariates if is_flag(cohort.table[name])]
+    orders = {
+        name: cohort.roles.shapes.levels.get(name)
+        or list(as_levels(cohort.table[name]).cat.categories)
+        for name in cohort.roles.reference
+    }
+    return Naming(study.report.labels, flags, withheld, orders)
 
 
 def level_label(level: str) -> str:

@@ -1,7 +1,7 @@
 """The record of a fit, with its answers, its tables and its plots."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,6 +14,7 @@ from sdglm._inference.summary import Summary, summarise
 from sdglm._method.stages import Stages
 from sdglm._model.model_file import model_json
 from sdglm._model.quantiles import USUAL_ALPHA
+from sdglm._report.terms import Naming
 from sdglm._result.answers import Answerer
 from sdglm._result.calls import warn
 from sdglm._result.coefficients import CoefficientTable, table_to_export
@@ -30,6 +31,7 @@ class Result(Fitted):
     """
 
     _answerer: Answerer
+    _naming: Naming = field(default_factory=Naming)  # of the terms in plots
     # These two come with `fit_study`, and are None otherwise.
     attrition: pd.DataFrame | None = None
     completeness: Completeness | None = None
@@ -107,7 +109,7 @@ class Result(Fitted):
         """One of the report's plots, such as forest, means, funnel or curves."""
         from sdglm._result.plots import plot  # matplotlib is slow to import
 
-        return plot(self, self._answerer, kind, by)
+        return plot(self, self._answerer, self._naming, kind, by)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model as JSON, with no patient's row, for `sdglm.load_model`."""

@@ -63,6 +63,20 @@ def test_a_study_fits_what_statsmodels_does_and_its_stored_model_scores_alike(tm
     assert labels["sex[T.m]:joint[T.hip]"] == "Sex × Joint: m × hip"
 
 
+def test_a_plot_of_coefficients_follows_the_studys_labels_and_order_of_levels(tmp_path):
+    model = """
+bootstrap = 0
+levels = { joint = ["knee", "hip", "ankle"] }
+reference = { joint = "hip" }
+[report]
+labels = { joint = "Operated on" }
+"""
+    axes = study(tmp_path, model, covariates=["joint"]).plot("forest").axes[0]
+    text = " ".join(each.get_text() for each in (*axes.get_yticklabels(), *axes.texts))
+    places = [text.index(word) for word in ("Operated on", "knee", "hip", "ankle")]
+    assert places == sorted(places)
+
+
 def test_the_stored_example_of_format_3_scores_as_worked_by_hand():
     text = (ROOT / "tests" / "model" / "model-3.json").read_text()
     model = Predictor.from_json(text)

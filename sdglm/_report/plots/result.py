@@ -1,4 +1,7 @@
-"""The report's plots for a result in Python."""
+"""The report's plots that need only the fit, for a result in Python.
+
+Unlike the report, they show every coefficient, however few responders it rests on.
+"""
 
 import math
 from collections.abc import Callable
@@ -20,25 +23,15 @@ _COLUMNS = 3
 _CHART, _PANEL = (4.2, 3.2), (3.0, 2.4)  # inches
 
 
-def plot_result(result: Fitted, kind: str = "forest") -> Figure:
-    """Return one of the plots that need only the fit.
-
-    Unlike the report, this shows every coefficient, however few responders it rests on.
-    """
-    if kind not in KINDS:
-        raise public_error(f"There is no plot {kind!r}. Choose one of {', '.join(KINDS)}.")
-    return KINDS[kind](result)
+def _forest(result: Fitted, naming: Naming) -> Figure:
+    return forest(_rows(result, naming), result.table(), Scale(result.family))
 
 
-def _forest(result: Fitted) -> Figure:
-    return forest(_rows(result), result.table(), Scale(result.family))
+def _comparison(result: Fitted, naming: Naming) -> Figure:
+    return comparison(_rows(result, naming), result.compare(), Scale(result.family), result.method)
 
 
-def _comparison(result: Fitted) -> Figure:
-    return comparison(_rows(result), result.compare(), Scale(result.family), result.method)
-
-
-def _link(result: Fitted) -> Figure:
+def _link(result: Fitted, _: Naming) -> Figure:
     directions = bins.directions(_weighted(result).diagnostics)
     family = FAMILIES[result.family]
     figure, panels = _grid(len(directions), *_CHART)
@@ -48,7 +41,7 @@ def _link(result: Fitted) -> Figure:
     return figure
 
 
-def _overlap(result: Fitted) -> Figure:
+def _overlap(result: Fitted, _: Naming) -> Figure:
     found = _weighted(result).diagnostics
     directions = bins.directions(found)
     smallest = min(bins.SMALLEST, found.responders, found.patients - found.responders)
@@ -58,14 +51,14 @@ def _overlap(result: Fitted) -> Figure:
     return figure
 
 
-def _weights(result: Fitted) -> Figure:
+def _weights(result: Fitted, _: Naming) -> Figure:
     figure, (axes,) = _grid(1, *_CHART)
     charts.draw_weights(axes, bins.weight_bins(_weighted(result).diagnostics, 1))
     return figure
 
 
-def _sensitivity(result: Fitted) -> Figure:
-    rows, found = [row for row in _rows(result) if row.term], result.sensitivity()
+def _sensitivity(result: Fitted, naming: Naming) -> Figure:
+    rows, found = [row for row in _rows(result, naming) if row.term], result.sensitivity()
     tipping = found.tipping.set_index("term")["delta"]
     figure, panels = _grid(len(rows), *_PANEL)
     for axes, row in zip(panels, rows, strict=True):
@@ -75,9 +68,9 @@ def _sensitivity(result: Fitted) -> Figure:
     return figure
 
 
-def _rows(result: Fitted) -> list[Row]:
+def _rows(result: Fitted, naming: Naming) -> list[Row]:
     """A model with nothing but intercepts has those to show."""
-    return rows_of(result, Naming()) or [Row("number", term, term) for term in result.params.index]
+    return rows_of(result, naming) or [Row("number", term, term) for term in result.params.index]
 
 
 def _weighted(result: Fitted) -> Fitted:
@@ -96,7 +89,7 @@ def _grid(panels: int, width: float, height: float) -> tuple[Figure, list[Axes]]
     return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(panels)]
 
 
-KINDS: dict[str, Callable[[Fitted], Figure]] = {
+KINDS: dict[str, Callable[[Fitted, Naming], Figure]] = {
     "forest": _forest,
     "comparison": _comparison,
     "link": _link,
