@@ -5,7 +5,7 @@ from datetime import date
 
 from sdglm._cohort.cohort import Cohort
 from sdglm._design.problem import Problem
-from sdglm._settings import LATEST_ARITHMETIC, Arithmetic, Settings
+from sdglm._settings import Settings
 from sdglm._study import Study
 from sdglm._study.provider_codes import provider_secret
 from sdglm.flows._engine.steps import Steps
@@ -34,9 +34,8 @@ def prepare(
     files: StoredFiles,
     study: Study,
     as_of: date | None,
-    arithmetic: Arithmetic = LATEST_ARITHMETIC,
 ) -> Prepared:
     """Build the cohort and its arrays from a snapshot. Bad input is refused here."""
     cohort = steps.run(ingest, files=files, study=study, as_of=as_of)
-    settings = study.settings(cohort.family).model_copy(update={"arithmetic": arithmetic})
+    settings = study.settings(cohort.family)
     return Prepared(cohort, steps.run(design, cohort=cohort, settings=settings), settings)

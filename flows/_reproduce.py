@@ -92,11 +92,11 @@ def reproduce_run(
             "The run's snapshot is missing or damaged: `sdglm verify` names the files. Restore "
             "them from a backup, or run the study on the same extracts to write them again."
         ) from None
-    study = Study.model_validate(manifest.study)
+    study = Study.model_validate(manifest.study).with_arithmetic(manifest.arithmetic_used())
     steps = Steps(Store.in_memory(), study.run.threads, progress)
     blob, _ = steps.store.save(files, snapshot_table(files))
     files = steps.adopt(replace(snapshot, sha256=blob.sha256, size=blob.size))
-    prepared = prepare(steps, files, study, manifest.as_of, manifest.arithmetic_used())
+    prepared = prepare(steps, files, study, manifest.as_of)
     result = estimate(steps, prepared.problem, prepared.settings, study).result
 
     same_cohort = prepared.cohort.digest == findings.cohort.digest

@@ -9,6 +9,7 @@ from typing import Literal
 SEE_CHECK = " Run `sdglm check` to see it."
 # For warnings that only record how the input was read. The report shows them last.
 FOR_THE_RECORD = "About the data and the model"
+WarningLevel = Literal["probably-wrong", "limits", "record"]
 _NO_MEMORY = re.compile(
     r"bad_alloc|out of memory|(not enough|insufficient|allocate) memory|alloc of size \d+ failed",
     re.IGNORECASE,
@@ -112,6 +113,14 @@ class Note:
     message: str  # for the terminal: may hold small counts and cell values
     public: str  # for reports and tracking: names columns and model terms only
     heading: str = FOR_THE_RECORD  # a note that was stored in format 1 has none
+    probably_wrong: bool = False  # nor has one of format 2
+
+    @property
+    def level(self) -> WarningLevel:
+        """How much it matters: the result is probably wrong, it is limited, or neither."""
+        if self.probably_wrong:
+            return "probably-wrong"
+        return "record" if self.heading == FOR_THE_RECORD else "limits"
 
 
 @dataclass(frozen=True)
@@ -120,13 +129,15 @@ class Concern:
 
     code: str  # users' programs test it, so it never changes
     heading: str  # in the report: what it means to a reader who will not change the model
+    # It then stands above every answer, and holds promotion until it is mended or accepted.
+    probably_wrong: bool = False
 
     def note(self, message: str, *, public: str) -> Note:
         """Return a note with a private and a public wording.
 
         `message` may hold a patient count or a cell's value; `public` may not.
         """
-        return Note(self.code, message, public, self.heading)
+        return Note(self.code, message, public, self.heading, self.probably_wrong)
 
     def plain(self, message: str) -> Note:
         """Return a note whose one wording holds no patient count or cell value."""

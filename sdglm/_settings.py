@@ -29,13 +29,18 @@ class Arithmetic(IntEnum):
 
     New fits use the latest. A stored run is reproduced and exported with the one that its manifest
     gives. To change a number that a release gave, add a member, and keep the old way behind
-    `if settings.arithmetic < Arithmetic.NEW_MEMBER`. Every stage may read that setting.
+    `if settings.arithmetic < Arithmetic.NEW_MEMBER`. Every stage may read that setting, and the
+    code that builds a cohort reads `study.arithmetic`.
     """
 
     FIRST_RELEASE = 1  # 6469db1
     # 8dbf3c0: a wide design's Γ starts from a few promising directions, and patients who lack a
     # surrogate or a form are imputed by their pattern of gaps.
     SECOND_RELEASE = 2
+    # Cross-validated measures allow for each fold's level. A study's `updated` keeps its offset,
+    # single-precision scores meet a threshold that they equal, a code such as 5E1 stays text, and
+    # a mostly-zero number has a band for zero.
+    CORRECTED_READING = 3
 
 
 LATEST_ARITHMETIC = max(Arithmetic)

@@ -16,6 +16,7 @@ from sdglm._cohort.groups import read_groups, with_groups
 from sdglm._cohort.linking import ended_follow_up, interim, timing
 from sdglm._cohort.members import Members, require_patients
 from sdglm._cohort.outcome import MCID_OUT_OF_REACH, Outcome, derive_outcome
+from sdglm._cohort.plausibility import with_plausibility_notes
 from sdglm._cohort.predictors import read_predictors, undated_interim
 from sdglm._cohort.review import review
 from sdglm._cohort.roles import assign_roles
@@ -112,7 +113,7 @@ class CohortBuilder:
             timing.account_for_surveys(self.table, self.surveys, self.linked, used, self.too_late)
         notes = [note for each in sources for note in each.extract.notes]
         notes += near_miss_notes(*(each.about["id"] for each in sources))
-        return Cohort(
+        cohort = Cohort(
             table=frame,
             roles=roles,
             family=outcome.family,
@@ -134,6 +135,7 @@ class CohortBuilder:
             records={"operations": len(self.table)}
             | ({} if self.surveys is None else {"surveys": len(self.surveys)}),
         )
+        return with_plausibility_notes(cohort, members)
 
     def _end_follow_up(
         self, before: pd.Series | None, after: pd.Series

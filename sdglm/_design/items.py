@@ -24,7 +24,7 @@ from sdglm._families import Family
 CONSTANT_ITEM = Concern("constant-item", FOR_THE_RECORD)
 CONSTANT_SURROGATE = Concern("constant-surrogate", FOR_THE_RECORD)
 _CONSTANT = {"item": CONSTANT_ITEM, "surrogate": CONSTANT_SURROGATE}
-SURROGATE_GAPS = Concern("surrogate-gaps", "Some patients lack a measurement")
+SURROGATE_GAPS = Concern("surrogate-gaps", FOR_THE_RECORD)
 FILLED_GAPS = Concern("filled-gaps", "The correction for missing measurements may be incomplete")
 
 _MOST_MERGED = 0.1  # the share of patients in patterns too rare to keep that passes in silence

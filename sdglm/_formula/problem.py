@@ -32,6 +32,8 @@ from sdglm._formula.scored_outcome import (
     poor_flags,
     scored_outcome,
 )
+from sdglm._plausibility.checks import plausibility_notes
+from sdglm._plausibility.table import AnalysisTable
 from sdglm._settings import Settings
 
 DEFAULT_FAMILY = Concern("default-family", "The kind of model may not suit the outcome")
@@ -108,7 +110,10 @@ def problem_from_formula(
             "Pass family='binomial' for log odds, or family='gaussian' for differences in risk."
         )
         notes.append(DEFAULT_FAMILY.plain(message))
-    every_note = (*model.notes, *notes, *outcome_notes, *problem.notes)
+    unused = data.loc[:, ~data.columns.isin(table.columns)].take(rows).reset_index(drop=True)
+    analysis = AnalysisTable(table, roles, settings.family, scores, unused, in_study=False)
+    doubts = plausibility_notes(analysis)
+    every_note = (*doubts, *model.notes, *notes, *outcome_notes, *problem.notes)
     return replace(problem, rows=rows[problem.rows], notes=every_note)
 
 

@@ -5,10 +5,12 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from sdglm._remote import is_url
 from sdglm._settings import (
+    LATEST_ARITHMETIC,
+    Arithmetic,
     Ceiling,
     FamilyName,
     MissingBaseline,
@@ -190,6 +192,18 @@ class Study(StudySection):
     run: RunSection = RunSection()
     # Where the study file is; its paths start here. Not a key of the file.
     folder: Path | str = Path()  # text is a URL
+    _arithmetic: Arithmetic = PrivateAttr(LATEST_ARITHMETIC)
+
+    @property
+    def arithmetic(self) -> Arithmetic:
+        """The version of the numbers to give. Only a stored run has any but the latest."""
+        return self._arithmetic
+
+    def with_arithmetic(self, arithmetic: Arithmetic) -> Self:
+        """Return the study as a stored run with this arithmetic read and fitted it."""
+        study = self.model_copy()
+        study._arithmetic = arithmetic
+        return study
 
     @field_validator("folder")
     @classmethod
@@ -266,7 +280,8 @@ class Study(StudySection):
         """Return the estimator's settings. Pass `Cohort.family`, which may depend on the data."""
         default: FamilyName = "binomial" if self.outcome.has_threshold else "gaussian"
         options = self.model.model_dump(include=set(ModelOptions.model_fields))
-        return Settings(**options, family=family or self.model.family or default, seed=self.seed)
+        family = family or self.model.family or default
+        return Settings(**options, family=family, seed=self.seed, arithmetic=self.arithmetic)
 
     def ingest_settings(self) -> dict[str, Any]:
         """Return all that decides the cohort, given a snapshot and an as-of date."""

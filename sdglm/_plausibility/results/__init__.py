@@ -1,0 +1,1 @@
+"""Checks of the results. Start at `checks.py`, which lists them."""

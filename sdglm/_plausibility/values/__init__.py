@@ -1,0 +1,1 @@
+"""Checks of the values. Start at `checks.py`, which lists them."""
