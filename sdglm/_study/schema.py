@@ -146,6 +146,8 @@ class GatesSection(StudySection):
     feeds_since: date | None = added(None)
     feeds_by: Name | None = added(None)
     max_shrink: Annotated[float, Field(ge=0, le=1)] = added(0.02)
+    # Codes of warnings that were looked into. They are still shown, but hold no run.
+    accept: Names = added(())
 
 
 class RunSection(StudySection):
