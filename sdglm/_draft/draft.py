@@ -4,19 +4,26 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from sdglm._draft.blank_forms import BlankTotal, find_blank_totals
 from sdglm._draft.breakdowns import group_columns, provider_columns, units
+from sdglm._draft.cleaning import cleaning_tables
+from sdglm._draft.direction import Direction, find_direction
 from sdglm._draft.files import ClassifiedFiles, classify_files
+from sdglm._draft.instruments import has_five_level_eq5d
 from sdglm._draft.interim import Interim, ending_dates, find_interim
 from sdglm._draft.layout import Layout, lay_out
+from sdglm._draft.levels import level_names, references
 from sdglm._draft.lines import ListEntry, column, listing, remark, setting
-from sdglm._draft.outcome import ScorePair, find_pairs, higher_is_better, score_range
+from sdglm._draft.outcome import ScorePair, find_pairs, score_range
 from sdglm._draft.predictors import Predictors
 from sdglm._draft.profile import ExtractProfile
+from sdglm._draft.records import Match, find_match
 from sdglm._extracts.cells.time_words import measurement_time
 from sdglm._extracts.redcap.names import EVENT_COLUMN
 from sdglm._study.toml_text import literal
 
 _LONGEST_NAME_PART = 40
+_NOT_VOID = "CHECK: leaves out records that are marked as errors, cancelled or the like"
 _OTHER_PAIRS_SHOWN = 5
 _DECIMALS_OF_A_SHARE = 6  # beyond them is rounding error
 
@@ -30,19 +37,34 @@ def draft_study(paths: list[Path], folder: Path | None, name: str | None = None)
     layout = lay_out(files)
     pairs = find_pairs(layout)
     pair = pairs[0] if pairs else None
+    blank_totals = find_blank_totals(layout, pair) if pair else {}
+    if blank_totals:
+        layout = lay_out(files.with_zero_as_gap(frozenset(blank_totals)))
+    direction = find_direction(pair, layout) if pair else None
     outcome_column = None if pair else layout.after.named(r"^(y|outcome)$")
     predictors = Predictors(layout, pairs, outcome_column)
     interim = find_interim(layout, pairs)
     providers = provider_columns(layout.table, predictors)
+    if providers:
+        predictors.add_case_mix(providers)
+    match = find_match(layout.table, layout.surveys)
+    names = level_names(layout.table, predictors)
+    reference = references(layout, predictors, match.recodes["table"] | names)
+    baseline = _baseline(layout, pair, blank_totals) if pair else None
     tables = (
         _top(files, pair, name),
         _table(files, layout, predictors),
-        _surveys(files, layout, interim),
+        _surveys(files, layout, interim, match),
+        *cleaning_tables(layout, predictors, match, blank_totals, direction, names),
         _scores(layout, pair),
+        *(_sum_of_items(layout, each) for each in blank_totals.values() if each.is_rescored),
+        _five_levels(layout),
         _windows(layout, interim),
-        _outcome(layout, pairs, outcome_column, predictors),
-        _surrogate(layout, pair, predictors, interim),
-        _model(layout, pair, predictors, providers),
+        _outcome(layout, pairs, predictors, direction, blank_totals)
+        if direction
+        else _outcome_column(layout, outcome_column),
+        _surrogate(None if providers else baseline, predictors, interim),
+        _model(layout, baseline, predictors, providers, reference),
         _providers(providers),
         _report(predictors),
         _run(),
@@ -85,18 +107,33 @@ def _table(files: ClassifiedFiles, layout: Layout, predictors: Predictors) -> It
         yield column("date", day, "CHECK: the day of the operation", required=needed)
     if events and events.column == EVENT_COLUMN:
         yield setting("events", events.before or ["CHOOSE AN EVENT"], "CHECK: all before surgery")
-    elif events:
-        yield setting("keep", {events.column: events.before}, "CHECK: the rows from before surgery")
+    if events and events.column != EVENT_COLUMN:
+        keep = table.keep | {events.column: events.before}
+        yield setting("keep", keep, "CHECK: the rows from before surgery")
+    elif table.keep:
+        yield setting("keep", table.keep, _NOT_VOID)
     if predictors.categorical:
-        yield setting("categorical", predictors.categorical, "numbers that name groups")
+        yield setting(
+            "categorical",
+            predictors.categorical,
+            "numbers that name groups; `recode` can name them",
+        )
 
 
-def _surveys(files: ClassifiedFiles, layout: Layout, interim: Interim) -> Iterator[str]:
+def _surveys(
+    files: ClassifiedFiles, layout: Layout, interim: Interim, match: Match
+) -> Iterator[str]:
     surveys, events = layout.surveys, layout.survey_events
     if surveys is None:
         return
     yield "[surveys]"
     yield from _source(files, surveys, linked=True)
+    if surveys.keep:
+        yield setting("keep", surveys.keep, _NOT_VOID)
+    if match.columns:
+        yield setting("match", match.columns, "CHECK: a survey is of the operation that agrees")
+    for name, doubt in match.doubts.items():
+        yield setting("match", [*match.columns, name], f"CHECK: {doubt}", active=False)
     if surveys.long_form:
         yield column("question", surveys.long_form[0], "each row is one answer")
         yield column("answer", surveys.long_form[1], "a code or a label")
@@ -125,6 +162,23 @@ def _scores(layout: Layout, pair: ScorePair | None) -> Iterator[str]:
             yield setting("items", found.columns)
 
 
+def _sum_of_items(layout: Layout, total: BlankTotal) -> Iterator[str]:
+    section = "surveys" if layout.surveys and total.column in layout.surveys.extract else "table"
+    name = literal(total.score)
+    yield f"[instruments.{name}]  # CHECK: the file's own total is 0 where the form is blank"
+    yield setting("items", total.items)
+    yield setting("range", [0, total.highest_code])
+    yield f"[{section}.scores.{name}]"
+    yield setting("instrument", total.score)
+    yield setting("items", total.items)
+
+
+def _five_levels(layout: Layout) -> Iterator[str]:
+    if has_five_level_eq5d(layout.after):
+        yield "# CHECK: the EQ-5D answers are of the five-level form (5L), so they are not scored:"
+        yield "# the built-in tariff is for three levels. Export the index by your own value set."
+
+
 def _windows(layout: Layout, interim: Interim) -> Iterator[str]:
     if layout.surveys and not layout.survey_events:
         yield "[windows]  # CHECK: days from the operation, both ends included"
@@ -134,25 +188,29 @@ def _windows(layout: Layout, interim: Interim) -> Iterator[str]:
             yield setting("interim", interim.windows, active=interim.has_sure_point)
 
 
+def _outcome_column(layout: Layout, name: str | None) -> Iterator[str]:
+    yield "[outcome]  # a column, empty for non-responders; or `pre`, `post` and `mcid`"
+    yield column("column", name, "the outcome", required=True)
+    yield from _endings(layout, "also needs `poor_value`, and `post` in [windows]")
+
+
 def _outcome(
-    layout: Layout, pairs: list[ScorePair], outcome_column: str | None, predictors: Predictors
+    layout: Layout,
+    pairs: list[ScorePair],
+    predictors: Predictors,
+    direction: Direction,
+    blank_totals: dict[str, BlankTotal],
 ) -> Iterator[str]:
-    if not pairs:
-        yield "[outcome]  # a column, empty for non-responders; or `pre`, `post` and `mcid`"
-        yield column("column", outcome_column, "the outcome", required=True)
-        yield from _endings(layout, "also needs `poor_value`, and `post` in [windows]")
-        return
     pair, *others = pairs
     yield "[outcome]"
-    yield column("pre", pair.pre, "the score before surgery")
-    yield column("post", pair.post, "the score afterwards")
+    yield column("pre", _score_name(pair.pre, blank_totals), "the score before surgery")
+    yield column("post", _score_name(pair.post, blank_totals), "the score afterwards")
     items = [each.name for each in predictors.items if each.proposed]
     others = [each for each in others if not each.scores and each.pre not in items]
     for other in others[:_OTHER_PAIRS_SHOWN]:
         yield f"# Or from {literal(other.pre)} to {literal(other.post)}?"
     yield setting("mcid", "half-sd", "CHECK: or a number of points; remove it to model the change")
-    direction = higher_is_better(pair, layout)
-    yield setting("higher_is_better", direction, "CHECK: false for pain and most symptom scores")
+    yield setting("higher_is_better", direction.higher_is_better, f"CHECK: {direction.reason}")
     if not pair.scores:  # a built-in instrument knows its own
         ends = score_range(pair, layout, items)
         possible = "CHECK: the lowest and the highest possible score, to count who cannot improve"
@@ -166,18 +224,20 @@ def _endings(layout: Layout, needs: str) -> Iterator[str]:
         yield setting("ends_follow_up", dates, f'"exclude" or "poor"? It {needs}', active=False)
 
 
-def _baseline(layout: Layout, pair: ScorePair) -> str:
+def _score_name(name: str, blank_totals: dict[str, BlankTotal]) -> str:
+    return blank_totals[name].score if name in blank_totals else name
+
+
+def _baseline(layout: Layout, pair: ScorePair, blank_totals: dict[str, BlankTotal]) -> str:
     """The table of an export that is both sources has the surveys' columns too."""
     shared = pair.pre == pair.post and pair.pre in layout.table.extract
-    return f"pre.{pair.pre}" if shared else pair.pre
+    name = _score_name(pair.pre, blank_totals)
+    return f"pre.{name}" if shared else name
 
 
-def _surrogate(
-    layout: Layout, pair: ScorePair | None, predictors: Predictors, interim: Interim
-) -> Iterator[str]:
+def _surrogate(baseline: str | None, predictors: Predictors, interim: Interim) -> Iterator[str]:
     yield "[surrogate]"
-    if pair:
-        baseline = _baseline(layout, pair)
+    if baseline:
         yield setting("columns", [baseline], "the baseline score, which is not shrunk as items are")
     yield from listing("items", predictors.items, "pre-surgery answers that predict the outcome")
     if interim.entries:
@@ -186,12 +246,16 @@ def _surrogate(
 
 
 def _model(
-    layout: Layout, pair: ScorePair | None, predictors: Predictors, providers: list[str]
+    layout: Layout,
+    baseline: str | None,
+    predictors: Predictors,
+    providers: list[str],
+    reference: dict[str, str],
 ) -> Iterator[str]:
     table, covariates = layout.table, predictors.covariates
-    if pair and providers:
-        fairer = "CHECK: move it here from `columns`, to compare providers from equal starts"
-        covariates = [ListEntry(_baseline(layout, pair), fairer, proposed=False), *covariates]
+    if baseline and providers:
+        fairer = "the baseline: it corrects for non-response, and gives providers equal starts"
+        covariates = [ListEntry(baseline, fairer, proposed=True), *covariates]
     yield "[model]"
     yield from listing("covariates", covariates, "only what is known before surgery")
     if table.id and table.rows_a_patient > 1 and not layout.table_events:
@@ -203,11 +267,11 @@ def _model(
     if steps := units(predictors):
         yield setting("units", steps, "CHECK: the step for which an effect is given")
         yield setting("splines", dict.fromkeys(steps, 3), "a curve, not a line", active=False)
-    common = "choose a common level; the default is the first"
-    yield setting("reference", {"COLUMN": "LEVEL"}, common, active=False)
+    common = "a level with many responders; the default is the first"
+    yield setting("reference", reference or {"COLUMN": "LEVEL"}, common, active=bool(reference))
     keeps = "keep patients who lack a covariate"
     yield setting("missing_covariates", "impute", keeps, active=predictors.have_gaps)
-    if pair:
+    if baseline:
         yield setting("missing_baseline", "impute", "or the pre-op score", active=False)
         yield setting("pooling", "auto", "narrower intervals, on an assumption", active=False)
     yield setting("bootstrap", 500)

@@ -2,11 +2,12 @@
 
 import hashlib
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sdglm._draft.instruments import find_instruments
 from sdglm._draft.profile import ExtractProfile
+from sdglm._draft.records import kept_rows, statuses_to_keep
 from sdglm._errors import InputError
 from sdglm._extracts.cells.names import natural_order, normalise_name
 from sdglm._extracts.extract import read_extract
@@ -24,6 +25,10 @@ class ClassifiedFiles:
     surveys: ExtractProfile | None
     dictionaries: dict[str, str]  # a source's first path -> its dictionary
     fingerprint: str  # tells apart extracts that have the same file name
+
+    def with_zero_as_gap(self, totals: frozenset[str]) -> "ClassifiedFiles":
+        surveys = self.surveys and replace(self.surveys, zero_is_gap=totals)
+        return replace(self, table=replace(self.table, zero_is_gap=totals), surveys=surveys)
 
 
 def classify_files(paths: list[Path], folder: Path | None) -> ClassifiedFiles:
@@ -51,7 +56,9 @@ def classify_files(paths: list[Path], folder: Path | None) -> ClassifiedFiles:
         known = {
             normalise_name(each.name): each for each in fields.get(chosen.get(names[0], ""), [])
         }
-        profiles.append(ExtractProfile(extract, names, known, ~extract.blank))
+        profile = ExtractProfile(extract, names, known, ~extract.blank)
+        keep = statuses_to_keep(profile)
+        profiles.append(replace(profile, keep=keep).within(kept_rows(profile, keep)))
     for name in sorted(set(dictionaries) - set(chosen.values())):
         raise InputError(
             f"The dictionary {files[name].name} is not the best fit for any of these extracts. "

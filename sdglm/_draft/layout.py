@@ -1,6 +1,7 @@
 """Which rows describe the operations, and which hold the answers from before and after."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,16 @@ class Layout:
     table_events: DraftedEvents | None = None
     survey_events: DraftedEvents | None = None
     survey_date: str | None = None
+
+    @cached_property
+    def later(self) -> ExtractProfile:
+        """The rows of `after` without patients' first surveys, unless those are all there is."""
+        not_first = ~self.before.rows[self.after.rows]
+        return self.after.within(not_first) if not_first.any() else self.after
+
+    def baseline_of(self, score: str) -> ExtractProfile:
+        """The rows that hold a baseline score, which may be among the operations' columns."""
+        return self.before if score in self.before.moments else self.table
 
 
 def lay_out(files: ClassifiedFiles) -> Layout:

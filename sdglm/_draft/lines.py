@@ -1,7 +1,7 @@
 """Lines of TOML. A user's text reaches a draft only through `literal`, in comments too."""
 
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from sdglm._study.toml_text import Value, literal
@@ -34,6 +34,14 @@ def listing(key: str, entries: Iterable[ListEntry], comment: str) -> Iterator[st
     for entry in sorted(entries, key=lambda each: (not each.proposed, "CHECK" not in each.comment)):
         yield f"  {'' if entry.proposed else '# '}{literal(entry.name)},  # {entry.comment}"
     yield "]"
+
+
+def rules(heading: str, by_column: Mapping[str, tuple[Value, str]]) -> Iterator[str]:
+    """A table with a value and its reason for each column, or nothing if there are none."""
+    if by_column:
+        yield f"[{heading}]"
+    for name, (value, reason) in by_column.items():
+        yield f"{literal(name)} = {literal(value, bare_codes=True)}  # {reason}"
 
 
 def remark(heading: str, names: Sequence[str]) -> Iterator[str]:

@@ -46,25 +46,15 @@ def find_pairs(layout: Layout) -> list[ScorePair]:
     return [pair for _, pair in sorted(ranked, key=lambda each: each[0])]
 
 
-def higher_is_better(pair: ScorePair, layout: Layout) -> bool:
-    """By the score's name, or else by the way that most patients moved."""
-    if (known := vocabulary.higher_is_better(pair.stem)) is not None:
-        return known
-    before, after = layout.before.numbers(pair.pre), layout.after.numbers(pair.post)
-    if np.isnan(before).all() or np.isnan(after).all():
-        return True
-    return bool(np.nanmedian(after) >= np.nanmedian(before))
-
-
 def score_range(pair: ScorePair, layout: Layout, items: list[str]) -> tuple[int, int] | None:
     """By the score's name or its items, if its values fit: some sites score a form another way."""
-    ends = vocabulary.usual_range(pair.stem) or _range_of_sum(layout.before, pair.pre, items)
-    if ends is None:
-        return None
+    ranges = vocabulary.usual_ranges(pair.stem) or [_range_of_sum(layout.before, pair.pre, items)]
     scores = np.concatenate([layout.before.numbers(pair.pre), layout.after.numbers(pair.post)])
     scores = scores[~np.isnan(scores)]
-    fits = len(scores) and scores.min() >= ends[0] and sum(ends) / 2 < scores.max() <= ends[1]
-    return ends if fits else None
+    for low, high in filter(None, ranges):
+        if len(scores) and scores.min() >= low and (low + high) / 2 < scores.max() <= high:
+            return low, high
+    return None
 
 
 def _range_of_sum(profile: ExtractProfile, total: str, items: list[str]) -> tuple[int, int] | None:

@@ -1,5 +1,6 @@
 """Choose covariates and items. A column is proposed only on evidence that it came first."""
 
+import re
 from collections import defaultdict
 
 from sdglm._draft import exclusions, vocabulary
@@ -12,10 +13,14 @@ from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.cells.time_words import words_of
 
 _MOST_COVARIATES = 8
+_ROWS_TO_A_COVARIATE = 250  # a larger cohort can bear more case mix
+_AGE_BAND = re.compile(r"(\d{2}) ?(?:-|to) ?\d{2,3}|(?:[<>≤≥]=?|under|over) ?\d{2}|\d{2} ?\+")
+_ABOVE_BMI_BANDS = 50
 _MOSTLY_FILLED = 0.5
 _NEARLY_COMPLETE = 0.99  # with more gaps than this leaves, dropping patients can change the answer
 _WHEN = "was it known before surgery?"
 _REVISION = "CHECK: add it if this operation was a revision, but not if one came later"
+_CASE_MIX = "CHECK: case mix; take it out if it tells of a later operation"
 _KINDS = {"text": "text with many values", "doubtful": "has values in doubt"}
 
 
@@ -29,10 +34,29 @@ class Predictors:
         answers = self._screened(layout.before) if layout.surveys else columns
         self.items = self._items(answers)
         taken = {each.name for each in self.items if each.proposed}
-        self.covariates = self._covariates([each for each in columns if each.name not in taken])
-        chosen = {each.name for each in self.covariates if each.proposed}
+        self._candidates = [each for each in columns if each.name not in taken]
+        self._choose(self._covariates(self._candidates, _MOST_COVARIATES))
+
+    def add_case_mix(self, providers: list[str]) -> None:
+        """Widen the covariates, since providers are adjusted for nothing else."""
+        table = self._layout.table
+        most = max(_MOST_COVARIATES, int(table.rows.sum()) // _ROWS_TO_A_COVARIATE)
+        others = [each for each in self._candidates if each.name not in providers]
+        entries = {each.name: each for each in self._covariates(others, most)}
+        # Beside a date of revision, a flag of revision says that one came later.
+        dated = any(vocabulary.is_revision(words_of(name)) for name in table.dates)
+        for seen in others:
+            stem = table.moments[seen.name].stem
+            came_later = dated and vocabulary.is_revision(stem)
+            if vocabulary.is_case_mix(stem) and not (came_later or _doubt(seen)):
+                entries[seen.name] = ListEntry(seen.name, _describe(seen, _CASE_MIX), True)
+        self._choose(list(entries.values()))
+
+    def _choose(self, covariates: list[ListEntry]) -> None:
+        self.covariates = covariates
+        chosen = {each.name for each in covariates if each.proposed}
         self.items = [each for each in self.items if each.name not in chosen]
-        by_name = {each.name: each for each in columns}
+        by_name = {each.name: each for each in self._candidates}
         self.chosen = [by_name[each.name] for each in self.covariates if each.proposed]
 
     @property
@@ -48,8 +72,15 @@ class Predictors:
     @property
     def categorical(self) -> list[str]:
         """Covariates such as race, whose numbers only name groups."""
-        coded = (each for each in self.chosen if each.kind == "number" and each.distinct > 2)
-        return [each.name for each in coded if vocabulary.is_nominal(words_of(each.name))]
+        return [each.name for each in self.chosen if each.kind == "number" and self._is_coded(each)]
+
+    def _is_coded(self, seen: ColumnProfile) -> bool:
+        codes = {cell.number for cell in self._layout.table.answers(seen.name).cells if cell.text}
+        words = words_of(seen.name)
+        if codes == {0, 1}:  # a flag such as "smoker" says what 1 means, and "sex" does not
+            return bool(re.search(r"\b(sex|gender|side|laterality|joint)\b", words))
+        is_amount = seen.distinct > FEW_LEVELS and re.search("education|smok", words)
+        return codes == {1, 2} or (vocabulary.is_nominal(words) and not is_amount)
 
     @property
     def have_gaps(self) -> bool:
@@ -59,13 +90,14 @@ class Predictors:
         pre = self._pair.pre if self._pair else None
         events = filter(None, (self._layout.table_events, self._layout.survey_events))
         in_use = (pre, self._post, *(profile.long_form or ()), *(each.column for each in events))
+        in_use += tuple(profile.keep)
         kept = []
         for name, seen in profile.columns.items():
             if name in in_use:
                 continue
             reason = exclusions.named_as_later(profile, name)
             reason = reason or exclusions.not_a_measurement(profile, name)
-            if not reason and not self._layout.surveys and (post := self._follow_up_column()):
+            if not reason and not self._layout.surveys and (post := self.follow_up_column):
                 known = pre if pre in profile.columns else None
                 reason = exclusions.follows_outcome(profile, name, known, post)
             if reason:
@@ -74,7 +106,8 @@ class Predictors:
                 kept.append(seen)
         return kept
 
-    def _follow_up_column(self) -> str | None:
+    @property
+    def follow_up_column(self) -> str | None:
         """One that shows who responded: the outcome or, if that is scored, its first item."""
         if self._pair and (scored := self._pair.scores.get(self._pair.post)):
             return next(iter(scored.columns.values()))
@@ -128,7 +161,7 @@ class Predictors:
         built_in = find_instruments(profile, side)
         return named or {name for found in built_in for name in found.columns.values()}
 
-    def _covariates(self, columns: list[ColumnProfile]) -> list[ListEntry]:
+    def _covariates(self, columns: list[ColumnProfile], most: int) -> list[ListEntry]:
         ranks = {each.name: self._rank(each.name) for each in columns}
         entries: list[ListEntry] = []
         subjects: set[int | None] = set()
@@ -141,7 +174,7 @@ class Predictors:
             elif not question and (
                 rank is None
                 or rank in subjects & vocabulary.SINGLE_SUBJECTS
-                or sum(each.proposed for each in entries) == _MOST_COVARIATES
+                or sum(each.proposed for each in entries) == most
             ):
                 question = "does your question need it?"
             if not question:
@@ -153,8 +186,19 @@ class Predictors:
         table = self._layout.table
         rank = vocabulary.background_rank(table.moments[name].stem)
         if rank is None and (field := table.fields.get(normalise_name(name))):
-            return vocabulary.background_rank(words_of(field.heading))
+            rank = vocabulary.background_rank(words_of(field.heading))
+        if rank is None and _holds_age_bands(table, name):
+            return vocabulary.background_rank("age")
         return rank
+
+
+def _holds_age_bands(table: ExtractProfile, name: str) -> bool:
+    """A column named only as a band or a group, with levels such as "60 to 69"."""
+    if not vocabulary.names_only_a_grouping(table.moments[name].stem):
+        return False
+    levels = [cell.label or cell.text for cell in table.answers(name).cells if cell.text]
+    bands = [_AGE_BAND.fullmatch(normalise_name(level)) for level in levels]
+    return all(bands) and any(band and int(band[1] or 0) >= _ABOVE_BMI_BANDS for band in bands)
 
 
 def _doubt(seen: ColumnProfile) -> str:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -53,12 +53,14 @@ class ExtractProfile:
     paths: list[str]
     fields: dict[str, DictionaryField]  # the dictionary's, by normalised name
     rows: Flags  # those of the extract that are looked at
+    keep: dict[str, list[str]] = field(default_factory=dict)  # the statuses that chose those rows
+    zero_is_gap: frozenset[str] = frozenset()  # totals that are 0 over a blank form
 
     def within(self, flags: Flags) -> "ExtractProfile":
         """Of some of these rows."""
         rows = self.rows.copy()
         rows[rows] = flags
-        return ExtractProfile(self.extract, self.paths, self.fields, rows)
+        return replace(self, rows=rows)
 
     @cached_property
     def names(self) -> list[str]:
@@ -81,7 +83,7 @@ class ExtractProfile:
         forms, form = {}, ""
         for name in reversed(self.names):
             form = name.removesuffix("_complete") if name.endswith("_complete") else form
-            forms[name] = field.form if (field := self.fields.get(normalise_name(name))) else form
+            forms[name] = known.form if (known := self.fields.get(normalise_name(name))) else form
         return dict(reversed(forms.items()))
 
     def named(self, pattern: str) -> str | None:
@@ -128,8 +130,12 @@ class ExtractProfile:
         return sorted({cell.level for cell in self.cells(self.long_form[0]).cells} - {""})
 
     def cells(self, name: str) -> Column:
-        column = self.extract.column(name).take(np.flatnonzero(self.rows))
-        return clean(column, self.extract.source)
+        """In long form, a question's cells are the answers on its rows, and empty on the others."""
+        rows = np.flatnonzero(self.rows)
+        if self.long_form and name not in self.extract:
+            asked = self.cells(self.long_form[0]).map(lambda cell: cell.level == name, bool)
+            name, rows = self.long_form[1], np.where(asked, rows, -1)
+        return clean(self.extract.column(name).take(rows), self.extract.source)
 
     def answers(self, name: str) -> Column:
         """Its cells, without the codes for a missing value."""
@@ -147,6 +153,7 @@ class ExtractProfile:
             return ColumnProfile(name, "doubtful", 0, 0, numeric=False)
         faults = self._faults(column)
         codes = frozenset(cell for each in faults if _is_missing_code(each) for cell in each.cells)
+        codes |= {"0"} if name in self.zero_is_gap else set()
         column = column.without(codes)
         cells = {cell.level: cell for cell in column.cells if cell.text}
         numbers = sum(cell.number is not None or cell.doubtful for cell in cells.values())

@@ -43,9 +43,11 @@ _HIGH_IS_BAD = re.compile(
     r"\b(pain|nrs|vas|odi|oswestry|ndi|womac|(quick ?)?dash|phq|gad|hads|bdi|rmdq|spadi|disability"
     r"|depression|anxiety|fatigue|interference)(?![a-z])"
 )
+# No site turns these round, so a rise in one is no sign of another scoring.
+_ONE_SCORING = re.compile(r"\b(odi|oswestry|ndi|(quick ?)?dash|phq|gad|hads|bdi|rmdq)(?![a-z])")
 _RANGES = {
-    r"\b(oks|ohs|oss|oxford)(?![a-z])": (0, 48),
-    r"\b([kh]oos|ikdc|fjs|hhs|odi|oswestry)(jr)?(?![a-z])": (0, 100),
+    r"\b(oks|ohs|oss|oxford)(?![a-z])": [(0, 48), (12, 60)],  # the second is the original scoring
+    r"\b([kh]oos|ikdc|fjs|hhs|odi|oswestry)(jr)?(?![a-z])": [(0, 100)],
 }
 _RESULT = re.compile(
     r"\b(change|chg|delta|diff|difference|gain|improv\w*|worse\w*|respon(der|ded|dent)s?|returned"
@@ -58,6 +60,28 @@ _PERSONAL = re.compile(
     r"|serial|(pat|subj|patient|subject|record|study)id|(hospital|chart|episode) (num\w*|no))\b"
 )
 _CODE = re.compile(r"\b(profile|state|code|icd|opcs|cpt|snomed|drg)(?![a-z])")
+
+# What registries adjust providers for, beside the usual covariates.
+_CASE_MIX = re.compile(
+    r"(primary (or )?)?revision( (surgery|operation|procedure))?"
+    r"|(previous|prior) ((knee|hip|joint) )?(surgery|operation)"
+)
+_CASE_MIX_FILLER = re.compile(r"\b(is|flag|q|yn|case)\b")
+_BODY_PARTS = {"side": "side|laterality", "joint": "joint"}
+_BODY_PART_FILLER = re.compile(
+    r"\b(op|operat\w+|surg\w+|procedure|affected|treated|index|body|of|code|type)\b"
+)
+SIDES_AND_JOINTS = ({"left", "right"}, {"hip", "knee", "shoulder"})
+_SPELLINGS = {
+    "left": "l|lt|lft|left( (side|knee|hip))?",
+    "right": "r|rt|rgt|right( (side|knee|hip))?",
+    "hip": "h|hips?|th[ar]",
+    "knee": "k|knees?|tk[ar]",
+}
+_VOID = re.compile(
+    r"(entered )?in error|error|erroneous|cancell?ed|void(ed)?|deleted|retracted|invalid"
+    r"|duplicate|superseded|not (done|performed)|abandoned|test( record| patient)?"
+)
 
 
 def background_rank(words: str) -> int | None:
@@ -79,6 +103,33 @@ def provider_rank(words: str) -> int | None:
 
 def is_revision(words: str) -> bool:
     return bool(re.search(r"\brevision\b", words))
+
+
+def is_case_mix(words: str) -> bool:
+    return bool(_CASE_MIX.fullmatch(" ".join(_CASE_MIX_FILLER.sub("", words).split())))
+
+
+def names_only_a_grouping(words: str) -> bool:
+    return words in ("band", "group", "grp", "category", "ageband", "agegroup", "agegrp", "agecat")
+
+
+def body_part(words: str) -> str | None:
+    """The whole name must fit: "side effects" and "joint pain" are none."""
+    topic = " ".join(_BODY_PART_FILLER.sub("", words).split())
+    topic = re.sub(r"^(knee|hip|joint) (?=side|laterality)", "", topic)
+    return next((part for part, names in _BODY_PARTS.items() if re.fullmatch(names, topic)), None)
+
+
+def side_or_joint(value: str) -> str | None:
+    return next((word for word, each in _SPELLINGS.items() if re.fullmatch(each, value)), None)
+
+
+def is_status(words: str) -> bool:
+    return bool(re.search(r"(status|\bstate)( code)?$", words))
+
+
+def is_void(value: str) -> bool:
+    return bool(_VOID.fullmatch(value))
 
 
 def is_nominal(words: str) -> bool:
@@ -109,8 +160,12 @@ def higher_is_better(words: str) -> bool | None:
     return False if _HIGH_IS_BAD.search(words) else None
 
 
-def usual_range(words: str) -> tuple[int, int] | None:
-    return next((ends for name, ends in _RANGES.items() if re.search(name, words)), None)
+def has_one_scoring(words: str) -> bool:
+    return bool(_ONE_SCORING.search(words))
+
+
+def usual_ranges(words: str) -> list[tuple[int, int]]:
+    return next((ends for name, ends in _RANGES.items() if re.search(name, words)), [])
 
 
 def is_result(words: str) -> bool:

@@ -118,7 +118,7 @@ def test_the_dictionary_is_kept_and_its_marks_labels_and_forms_are_used(draft, f
         ("smoker", "review", "text", "Smoker"),
     )
     text, study = draft(t=table, fields=fields)
-    assert predictors(study) == {"age", "race"}
+    assert predictors(study) == {"age", "race", "pre"}  # the sites are compared
     assert list(folder.cohort(text).table["race"].cat.categories) == ["Asian", "Black", "White"]
     assert draft(t=table[["pre", "post", "race"]])[1]["table"]["categorical"] == ["race"]
 
@@ -215,18 +215,14 @@ def test_a_sum_of_like_items_has_their_range(draft):
     assert "range" not in draft(t=table.assign(knee_pre_sit=items["knee_pre_walk"]))[1]["outcome"]
 
 
-def test_with_providers_the_baseline_and_revisions_are_offered_as_case_mix(draft, folder):
+def test_with_providers_the_baseline_and_revisions_are_case_mix(draft, folder):
     table, random = knees()
     table = table.assign(
         hospital=np.resize(list("ABC"), COUNT), revision=random.integers(0, 2, COUNT)
     )
-    text, study = draft(t=table)
-    offered = [line for line in text.splitlines() if line.startswith('  # "') and "CHECK" in line]
-    assert predictors(study) == {"age"} and len(offered) == 2
-    for line in offered:
-        text = text.replace(line, line.replace("# ", "", 1))
-    cohort = folder.cohort(text.replace('columns = ["pre"]', ""))
-    assert cohort.roles.covariates == ("age", "pre", "revision")
+    assert set(folder.cohort(draft(t=table)[0]).roles.covariates) == {"age", "pre", "revision"}
+    table["revision_date"] = np.where(table["revision"], "2024-03-01", "")
+    assert predictors(draft(t=table)[1]) == {"age", "pre"}
 
 
 def test_the_pain_registry_needs_no_correction(reference_data, folder):
@@ -274,3 +270,133 @@ def test_an_interim_survey_is_found(draft, folder, by_event):
     cohort = folder.cohort(text)
     assert cohort.roles.interim == ("month_3.score" if by_event else "month3.score",)
     assert cohort.table[cohort.roles.interim[0]].count() == 150
+
+
+def sources():
+    table, _ = knees()
+    operations = table[["record_id", "age"]].assign(surgery_date="2023-01-15")
+    first = table.assign(completed="2023-01-02", oks=table["pre"])
+    later = table.dropna().assign(completed="2024-01-05", oks=table["post"])
+    surveys = pd.concat([first, later], ignore_index=True)
+    return operations, surveys[["record_id", "completed", "oks"]], len(later)
+
+
+def forms(random, count):
+    """Answers from 0 to 4, which are higher afterwards. Four in ten later forms are blank."""
+    after = random.binomial(4, 0.75, (COUNT, count)).astype(float)
+    after[:80] = np.nan
+    return {"pre": random.binomial(4, 0.35, (COUNT, count)), "post": after}
+
+
+@pytest.mark.parametrize("linked", [False, True])
+def test_an_oxford_total_of_12_to_60_improves_by_falling(draft, linked):
+    table = knees()[0]
+    table["post"] = (table["post"] + 10).clip(upper=48)
+    tables = {"t": table[["age"]].assign(oks_pre=60 - table["pre"], oks_post=60 - table["post"])}
+    if linked:
+        operations, surveys, _ = sources()
+        surveys["oks"] = 60 - pd.concat([table["pre"], table["post"].dropna()]).to_numpy()
+        tables = {"operations": operations, "surveys": surveys}
+    text, study = draft(**tables)
+    assert not study["outcome"]["higher_is_better"] and study["outcome"]["range"] == [12, 60]
+    assert "CHECK: its name suggests the other way" in text
+
+
+def test_a_slight_decline_does_not_outweigh_the_name(draft):
+    table = knees()[0]
+    text, study = draft(t=table[["age"]].assign(oks_pre=table["pre"], oks_post=table["pre"] - 2))
+    assert study["outcome"]["higher_is_better"] and "although scores fell" in text
+
+
+@pytest.mark.parametrize(("first", "step"), [(0, 1), (4, -1), (5, -1), (1, 1)])
+@pytest.mark.parametrize(("name", "count"), [("oks", 12), ("koosjr", 7)])
+def test_items_get_the_instruments_codes(draft, folder, name, count, first, step):
+    table, random = knees()
+    answers = forms(random, count)
+
+    def changes(first, step):
+        items = {
+            f"{name}{n + 1}_{time}": first + step * codes[:, n]
+            for time, codes in answers.items()
+            for n in range(count)
+        }
+        return folder.cohort(draft(t=table[["record_id", "age"]].assign(**items))[0]).scores[
+            "change"
+        ]
+
+    right = changes(0, 1) if name == "oks" else changes(4, -1)
+    assert right.mean() > 10
+    pd.testing.assert_series_equal(changes(first, step), right)
+
+
+@pytest.mark.parametrize("real_zeros", [0, 5])
+def test_a_total_of_0_over_a_blank_form_is_no_score(draft, folder, real_zeros):
+    table, random = knees()
+    table, answers = table[["record_id", "age"]].copy(), forms(random, 12)
+    answers["post"][80 : 80 + real_zeros] = 0
+    for time, codes in answers.items():
+        table[[f"q{n}_{time}" for n in range(1, 13)]] = codes
+        table[f"oks_total_{time}"] = np.nansum(codes, axis=1)
+    text, study = draft(t=table)
+    change = (answers["post"] - answers["pre"]).sum(axis=1)[80:]
+    assert sorted(folder.cohort(text).scores["change"].dropna()) == sorted(change)
+    assert study["outcome"]["higher_is_better"]
+
+
+@pytest.mark.parametrize("levels", [[1, 2, 3, 4], ["No problems", "Slight problems"], [1, 2, 3]])
+def test_only_three_level_answers_get_the_three_level_tariff(draft, levels):
+    table, random = knees()
+    for name in ("mobility", "self_care", "activity", "pain", "anxiety"):
+        table[f"{name}_pre"], table[f"{name}_post"] = random.choice(levels, (2, COUNT))
+    text, _ = draft(t=table.drop(columns=["pre", "post"]))
+    assert ("eq-5d-3l" in text) == (levels == [1, 2, 3]) == ("five-level" not in text)
+
+
+@pytest.mark.parametrize("spelling", [("Left", "Right"), ("L", "R")])
+def test_the_other_knees_survey_is_not_this_knees(draft, folder, spelling):
+    operations, surveys, responders = sources()
+    left, right = spelling
+    others = operations[["record_id"]].assign(completed="2024-01-06", oks=15, side=right)
+    text, study = draft(
+        operations=operations.assign(side="Left"),
+        surveys=pd.concat([surveys.assign(side=left), others]),
+    )
+    assert study["surveys"]["match"] == ["side"] and folder.cohort(text).responders == responders
+
+
+def test_a_side_that_many_surveys_lack_is_only_offered(draft):
+    operations, surveys, _ = sources()
+    surveys["side"] = np.resize(["Left", ""], len(surveys))
+    text, study = draft(operations=operations.assign(side="Left"), surveys=surveys)
+    assert "match" not in study["surveys"] and '# match = ["side"]' in text
+
+
+def test_void_records_are_left_out_and_those_with_no_status_stay(draft, folder):
+    operations, surveys, responders = sources()
+    void = operations[["record_id"]].assign(
+        completed="2024-01-12", oks=2, status="entered-in-error"
+    )
+    surveys["status"] = np.resize(["completed", "amended", ""], len(surveys))
+    cancelled = operations[:9].assign(surgery_date="2023-01-08", case_status="Cancelled")
+    text, _ = draft(
+        operations=pd.concat([operations.assign(case_status="Done"), cancelled]),
+        surveys=pd.concat([surveys, void]),
+    )
+    cohort = folder.cohort(text)
+    assert (cohort.rows, cohort.responders) == (COUNT, responders)
+
+
+@pytest.mark.parametrize("name", ["age_band", "band"])
+def test_the_reference_is_a_level_with_many_responders(draft, folder, name):
+    table = knees()[0].drop(columns="age")
+    table[name] = np.where(table.index < 15, "40 to 49", "70 to 79")
+    table["sex"] = np.resize([1, 2], COUNT)
+    text, study = draft(t=table)
+    assert folder.cohort(text).roles.reference == {name: "70 to 79"}
+    assert study["table"]["categorical"] == ["sex"] and "recode" not in study["table"]
+
+
+def test_the_raw_nhs_file_gets_its_levels_and_case_mix(reference_data, folder):
+    roles = folder.cohort(draft_study(list(reference_data.glob("nhs-knee/*1819*")), None)).roles
+    assert roles.reference["Age Band"] == "70 to 79"
+    assert {"Knee Replacement Pre-Op Q Score", "Revision Flag", "Gender"} <= set(roles.covariates)
