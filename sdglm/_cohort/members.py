@@ -22,6 +22,9 @@ class Members:
     sources: dict[Origin, Variables]
     records: dict[Origin, Ints]  # each member's record in the table and at each time point, or -1
     notes: list[Note] = field(default_factory=list)
+    # The predictors and `records` from before anyone was left out for lacking a covariate.
+    all_predictors: pd.DataFrame | None = None
+    all_records: dict[Origin, Ints] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.records["table"])

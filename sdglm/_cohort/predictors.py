@@ -35,7 +35,9 @@ def read_predictors(
             raise public_error(f"The cluster column {cluster.name!r} cannot also be in the model.")
         ids = pd.Series(_cluster_ids(members, cluster))
         columns[cluster.name] = ids.mask(ids == "")
-    return pd.DataFrame(columns, index=after.index)
+    predictors = pd.DataFrame(columns, index=after.index)
+    members.all_predictors, members.all_records = predictors, dict(members.records)
+    return predictors
 
 
 def undated_interim(members: Members) -> list[str]:

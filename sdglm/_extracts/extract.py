@@ -17,7 +17,7 @@ from sdglm._extracts.files.limits import SizeTally
 from sdglm._extracts.files.reduced import is_reduced, read_reduced
 from sdglm._extracts.files.sheet import ReadRequest, Sheet, unreadable
 from sdglm._extracts.files.stat_packages import is_sas_catalogue, with_sas_labels
-from sdglm._extracts.redcap.dictionary import read_dictionary
+from sdglm._extracts.redcap.dictionary import DictionaryField, read_dictionary
 from sdglm._extracts.redcap.export import as_raw_export
 from sdglm._extracts.snapshot import Snapshot, SourceFile
 from sdglm._study.loading import suggestion
@@ -35,6 +35,7 @@ class Extract:
     def __init__(self, section: str, source: Source, sheets: list[Sheet]) -> None:
         self.section, self.source, self.sheets = section, source, sheets
         self.notes: list[Note] = [note for sheet in sheets for note in sheet.notes]
+        self.shown_if: dict[str, str] = {}  # REDCap's branching logic, by normalised name
         sizes = [len(sheet.lines) for sheet in sheets]
         self.files: Ints = np.repeat(np.arange(len(sheets)), sizes)  # each row's sheet
         self.lines = np.concatenate([sheet.lines for sheet in sheets])
@@ -155,7 +156,10 @@ def read_extract(
     patterns for its other columns. Any column can be read, but these are decoded in one pass.
     """
     files = read_files(snapshot, section, source, expected, used)
-    return Extract(section, source, [sheet for sheets in files for sheet in sheets])
+    extract = Extract(section, source, [sheet for sheets in files for sheet in sheets])
+    fields = _dictionary_fields(snapshot, section)
+    extract.shown_if = {normalise_name(each.name): each.shown_if for each in fields}
+    return extract
 
 
 def read_files(
@@ -175,13 +179,9 @@ def read_files(
     files = [_sheets_of(file, request) for file in snapshot.with_role(section)]
     if not files:
         raise unreadable(f"`path` in [{section}]", "matches only the dictionary. Name the export")
-    catalogues, dictionaries = [], []
-    for file in snapshot.with_role(f"{section}-dictionary"):
-        if is_sas_catalogue(file.content):
-            catalogues.append(file)
-        else:
-            dictionaries.append(read_dictionary(file))
-    fields = list({field.name: field for each in dictionaries for field in each}.values())
+    described_by = snapshot.with_role(f"{section}-dictionary")
+    catalogues = [file for file in described_by if is_sas_catalogue(file.content)]
+    fields = _dictionary_fields(snapshot, section)
 
     def with_dictionaries(sheet: Sheet) -> Sheet:
         if sheet.reduction:  # they were applied before it was stored
@@ -191,6 +191,12 @@ def read_files(
         return as_raw_export(sheet, fields, request)
 
     return [[with_dictionaries(sheet) for sheet in sheets] for sheets in files]
+
+
+def _dictionary_fields(snapshot: Snapshot, section: str) -> list[DictionaryField]:
+    files = snapshot.with_role(f"{section}-dictionary")
+    dictionaries = (read_dictionary(file) for file in files if not is_sas_catalogue(file.content))
+    return list({field.name: field for each in dictionaries for field in each}.values())
 
 
 def _sheets_of(file: SourceFile, request: ReadRequest) -> list[Sheet]:

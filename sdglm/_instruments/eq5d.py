@@ -18,6 +18,10 @@ _DIMENSIONS = {
     "pain": (_PAIN, ("discomfort",), 0.123, 0.386),
     "anxiety": (_MOOD, ("anxiety_depression",), 0.071, 0.236),
 }
+_FIVE_LEVELS = (
+    r"[45]|.*\b(slight|severe)(ly)?\b.*",
+    "is an answer of the five-level form, EQ-5D-5L, but the score is the three-level eq-5d-3l",
+)
 _ANY_PROBLEM = 0.081
 _ANY_EXTREME = 0.269
 
@@ -31,7 +35,7 @@ def _index(levels: Floats) -> Floats:
 
 EQ_5D_3L = Instrument(
     tuple(
-        Item(name, 1, 3, (scale(labels, 1), scale(_SHORT, 1)), aliases)
+        Item(name, 1, 3, (scale(labels, 1), scale(_SHORT, 1)), aliases, other_form=_FIVE_LEVELS)
         for name, (labels, aliases, _, _) in _DIMENSIONS.items()
     ),
     _index,

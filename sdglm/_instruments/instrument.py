@@ -27,6 +27,8 @@ class Item:
     scored: bool = True
     against: bool = False  # its codes run the other way from the other items'
     flipped_before_v12: bool = False
+    # A pattern for the answers that only another form of it has, and what to say of one.
+    other_form: tuple[str, str] | None = None
 
 
 @dataclass(frozen=True)

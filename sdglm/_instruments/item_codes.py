@@ -13,6 +13,10 @@ from sdglm._instruments.instrument import Item, Scale, words
 ITEM_CODING = Concern("item-coding", "A questionnaire may be scored wrongly")
 
 _NUMBERED = re.compile(r"^\d+ | \d+$")  # as in "3 - Good" and "Good (3)"
+_OTHER_FORM_REMEDY = (
+    "The forms are scored differently, so keep every answer. Work out the score by that form's own "
+    "rules, export it as a column, and name that column in place of this score"
+)
 
 
 def read_answers(column: Column, item: Item, version: str | None, notes: list[Note]) -> Floats:
@@ -21,6 +25,7 @@ def read_answers(column: Column, item: Item, version: str | None, notes: list[No
     A label that the instrument knows wins over its code, since sites number answers freely.
     """
     known: dict[Cell, float] = dict(_label_codes(column, item))
+    other_form = _of_other_form(column, item, known)
     for cell in column.cells:
         # As when pain from 0 to 10 is stored as 1 to 11.
         if cell not in known and _is_numbered(cell, item):
@@ -30,6 +35,9 @@ def read_answers(column: Column, item: Item, version: str | None, notes: list[No
         for cell, code in known.items()
     )
     codes = []
+    # A code in range is scored as it is, with a warning, whatever its label.
+    if refused := [cell for cell in other_form if renumbered or not _in_range(cell.number, item)]:
+        raise column.refusal(refused[0], other_form[refused[0]], _OTHER_FORM_REMEDY)
     for cell in column.cells:
         if cell.text and cell not in known and renumbered:
             raise column.refusal(
@@ -45,6 +53,8 @@ def read_answers(column: Column, item: Item, version: str | None, notes: list[No
     if unknown := [cell.label for cell in column.cells if cell.label and cell not in known]:
         fact = f"Column {column.name!r} has labels that {item.name} does not know"
         advice = "Their codes were scored as they are, so check that those are the instrument's."
+        if other_form:
+            advice = f"One {min(other_form.values())}. {_OTHER_FORM_REMEDY}."
         notes.append(
             ITEM_CODING.note(
                 f"{fact}, such as {min(unknown)!r}. {advice}", public=f"{fact}. {advice}"
@@ -63,6 +73,24 @@ def may_be_recoded(column: Column, item: Item) -> bool:
 def has_known_label(item: Item, cell: Cell) -> bool:
     """Return whether a cell is an answer's label on one of the item's scales."""
     return any(_on_scale(cell, scale) is not None for scale in item.scales)
+
+
+def _of_other_form(column: Column, item: Item, known: dict[Cell, float]) -> dict[Cell, str]:
+    """The cells that belong to another form of the instrument, each with what to say of it."""
+    if item.other_form is None:
+        return {}
+    pattern, problem = item.other_form
+    return {
+        cell: problem
+        for cell in column.cells
+        if cell not in known
+        and (cell.number or 0) >= 0
+        and re.fullmatch(pattern, words(cell.label or cell.level))
+    }
+
+
+def _in_range(number: float | None, item: Item) -> bool:
+    return number is not None and number.is_integer() and item.low <= number <= item.high
 
 
 def _is_numbered(cell: Cell, item: Item) -> bool:
@@ -97,7 +125,7 @@ def _label_codes(column: Column, item: Item) -> dict[Cell, int]:
 def _code(
     column: Column, cell: Cell, number: float | None, item: Item, version: str | None
 ) -> float:
-    if number is None or not number.is_integer() or not item.low <= number <= item.high:
+    if number is None or not _in_range(number, item):
         raise column.refusal(
             cell,
             f"is not an answer to {item.name}, whose codes run from {item.low} to {item.high}",

@@ -98,6 +98,11 @@ class Variables:
             > len(cells) / 2
         )
 
+    def is_worked_out(self, name: str) -> bool:
+        """Return whether a variable is a score, a score's item or the age, and so is in range."""
+        is_age = bool(self._birth_date) and normalise_name(name) == AGE
+        return is_age or normalise_name(name) in self.scorers or bool(self.as_item(name))
+
     def inputs(self, name: str) -> list[str]:
         """Return the columns that a variable is worked out from, and itself."""
         scorer = self.scorers.get(normalise_name(name))

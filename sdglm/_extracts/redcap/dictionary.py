@@ -42,6 +42,7 @@ class DictionaryField:
     choices: dict[str, str]  # code -> label
     checkbox: bool = False
     identifier: bool = False  # the dictionary marks it as one that identifies a person
+    shown_if: str = ""  # its branching logic
 
 
 def is_dictionary(sheet: Sheet) -> bool:
@@ -69,8 +70,13 @@ def read_dictionary(file: SourceFile) -> list[DictionaryField]:
     sheet = sheet.head(len(sheet.lines))
     rows = (sheet.row(index) for index in np.flatnonzero(~sheet.blank()).tolist())
     marks = _columns_headed(sheet, "identifier")
+    logic = _columns_headed(sheet, "branching_logic", "branching logic (show field only if...)")
     fields = [
-        replace(each, identifier=any(normalise_name(row[mark]) in ("y", "yes") for mark in marks))
+        replace(
+            each,
+            identifier=any(normalise_name(row[mark]) in ("y", "yes") for mark in marks),
+            shown_if=row[logic[0]] if logic else "",
+        )
         for row in rows
         for each in _fields(*(row[found[0]] for found in positions))
     ]
