@@ -23,7 +23,8 @@ _MOST_CODES = 12  # at one end
 _FEWEST_VALUES = 10
 _PILE = 3  # patients
 _PILE_OF_ANY_NUMBER = 5
-_PILE_OF_ONE_DIGIT = 10
+_PILE_OF_NINES = 10
+_TOP_OF_AN_ITEM = 5
 _SURE_ALONE = 99  # a smaller code needs a pile
 _NINETIES = 90
 _RICH_SCALE = 8  # distinct values; with fewer, a far one may be the next dose or size
@@ -89,6 +90,7 @@ def _are_codes(codes: Floats, sizes: Ints, rest: Floats, next_size: int) -> bool
         return False
     if piled:
         # In a small cohort, a few real 9s can stand a little apart on a scale of 0 to 10.
-        clear = customary and (size.max() > 9 or sizes.sum() >= _PILE_OF_ONE_DIGIT)
+        may_be_real = codes[0] == 9 and rest[0] > _TOP_OF_AN_ITEM and sizes.sum() < _PILE_OF_NINES
+        clear = customary and not may_be_real
         return bool(gap >= (width / 3 if clear else width))
     return bool(gap >= width and (size.max() >= _SURE_ALONE or codes[0] <= -_NINETIES))
