@@ -13,7 +13,7 @@ from sdglm._report.ceilings import Caution, ceiling_caution
 from sdglm._report.context import ReportContext
 from sdglm._report.findings import Finding, findings_of, remarks_on_findings
 from sdglm._report.phrases import ending_sentences, has_threshold, listed
-from sdglm._report.warnings import relabelled, warnings_by_heading
+from sdglm._report.warnings import ProbablyWrong, probably_wrong, relabelled, warnings_by_heading
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class Opening:
     question: str
     outcome: str
     cohort: list[str]
+    probably_wrong: list[ProbablyWrong]
     feeds: list[str]  # what is wrong with the sources
     caution: Caution | None
     findings: list[Finding]
@@ -38,6 +39,7 @@ def opening_of(context: ReportContext) -> Opening:
         context.study.report.question or _question(context),
         _outcome(context),
         _cohort(context),
+        probably_wrong(context),
         [note.public for note in feed_problems(context.cohort.notes)],
         ceiling_caution(context),
         findings_of(context),

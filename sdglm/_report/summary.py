@@ -36,6 +36,7 @@ def render_summary(
         f"# {_escaped(context.title)}, {context.when}",
         f"**{_escaped(opening.question)}**",
         _escaped(" ".join([opening.outcome, *opening.cohort])),
+        *_probably_wrong(opening),
         *_listed(opening.feed_heading, opening.feeds),
         *_answer(answered.pop("means", None)),
         *_warnings(opening),
@@ -66,6 +67,18 @@ def _answer(answer: AnswerSection | None) -> list[str]:
 
 def _key_figure(figure: KeyFigure) -> str:
     return f"{figure.label}: {figure.value}" + (f" ({figure.detail})" if figure.detail else "")
+
+
+def _probably_wrong(opening: Opening) -> list[str]:
+    return [
+        block
+        for warning in opening.probably_wrong
+        for block in (
+            f"## {warning.label}: {_escaped(warning.heading)} (`{warning.code}`)",
+            _bullets(warning.texts),
+            f"**{_escaped(warning.consequence)}**",
+        )
+    ]
 
 
 def _warnings(opening: Opening) -> list[str]:

@@ -1,7 +1,7 @@
 """A run's warnings in their public wording, under their headings."""
 
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from sdglm._cohort.feeds.checks import FEED_HEADING
 from sdglm._design.checks.ceilings import CEILING
@@ -12,9 +12,49 @@ from sdglm._report.context import ReportContext
 from sdglm._report.phrases import some_of
 
 
+@dataclass(frozen=True)
+class ProbablyWrong:
+    """This is a warning of the first level, which stands above every answer."""
+
+    code: str
+    heading: str
+    texts: list[str]  # each with its cause and its remedy
+    accepted: bool
+
+    @property
+    def label(self) -> str:
+        return "Probably wrong, but accepted" if self.accepted else "Probably wrong"
+
+    @property
+    def consequence(self) -> str:
+        if self.accepted:
+            return (
+                "The study accepts this warning in [gates] accept, so it does not hold the model."
+            )
+        return (
+            "This holds the model back from promotion. Mend the cause or, if the data are right, "
+            f'add "{self.code}" to [gates] accept.'
+        )
+
+
+def probably_wrong(context: ReportContext) -> list[ProbablyWrong]:
+    """Return one for each code, with those that hold the model first."""
+    found: dict[str, ProbablyWrong] = {}
+    for note in context.notes:
+        if note.level == "probably-wrong" and note.heading != FEED_HEADING:
+            accepted = note.code in context.study.gates.accept
+            own = found.setdefault(note.code, ProbablyWrong(note.code, note.heading, [], accepted))
+            # Not relabelled, since the remedy needs the column's name as the study spells it.
+            if note.public not in own.texts:
+                own.texts.append(note.public)
+    return sorted(found.values(), key=lambda warning: warning.accepted)
+
+
 def warnings_by_heading(context: ReportContext) -> dict[str, list[str]]:
+    """Return the warnings that limit the result, and last those that are for the record."""
     found: dict[str, list[str]] = {}
-    worded = dict.fromkeys((note.heading, _wording(context, note)) for note in context.notes)
+    notes = (note for note in context.notes if note.level != "probably-wrong")
+    worded = dict.fromkeys((note.heading, _wording(context, note)) for note in notes)
     for heading, text in worded:
         if text:
             found.setdefault(heading, []).append(text)

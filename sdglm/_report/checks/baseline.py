@@ -88,14 +88,11 @@ def _mean_line(groups: list[pd.Series], min_cell: int) -> Line:
 
 def _level_lines(levels: pd.Series, published: PublishedCounts) -> list[Line]:
     columns = published.by_part(levels)
-    # Of the rounded counts' own sum, so that the shares add up, unless some are not in it.
-    sums = [
-        part.total if Count(None) in column else Count(sum(count.nominal for count in column))
-        for column, part in zip(columns, published.parts, strict=True)
-    ]
+    # Of the total that heads the column, so that one count is one percentage in every row.
+    totals = [part.total for part in published.parts]
     lines = []
     for level, *counts in zip(levels.cat.categories, *columns, strict=True):
-        shares = [count.share_of(size) for count, size in zip(counts, sums, strict=True)]
+        shares = [count.share_of(size) for count, size in zip(counts, totals, strict=True)]
         cells = [
             str(count) if share is None else f"{count} ({percent(share)})"
             for count, share in zip(counts, shares, strict=True)

@@ -28,9 +28,7 @@ def status_lines_of(context: ReportContext, baseline: Baseline) -> dict[str, Sta
         "link": _warned(context, INDEX_MODEL, NO_DIRECTION),
         "overlap": _warned(context, POOR_OVERLAP, UNEVEN_WEIGHTS),
         "sensitivity": _fragility(context),
-        "trend": StatusLine(
-            "There are changes since the last run." if context.record.changes else ""
-        ),
+        "trend": StatusLine(next(iter(context.record.changes), "")),  # the first says what is new
     }
 
 

@@ -8,7 +8,14 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 from matplotlib.transforms import Bbox
 
 from sdglm._answers.providers.comparison import Providers
-from sdglm._answers.providers.funnel import HIGHER, LOWER, MUCH_HIGHER, MUCH_LOWER, Sampling
+from sdglm._answers.providers.funnel import (
+    HIGHER,
+    LOWER,
+    MUCH_HIGHER,
+    MUCH_LOWER,
+    VERDICTS,
+    Sampling,
+)
 from sdglm._arrays import Floats
 from sdglm._report.canvas import (
     BLUE,
@@ -27,6 +34,8 @@ _HEIGHT = 3.3  # inches, for each class
 _MARGINS = 0.72, 0.48, 0.15, 0.5  # inches: left, bottom, right and top
 _POINTS = 80  # on each curve
 _MOST_NAMED = 10  # with more providers, only the furthest outside the limits are named
+_CLEARANCE = 0.1  # between a dot and a limit, as a share of the gap between the two limits
+_LEAST_GAP = 1e-6  # where both limits of a share have reached 0 or 1
 _NAME_LENGTH = 16
 _BEHIND_A_NAME = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.5}
 _DOT, _LETTER_WIDTH = 5, 0.65 * FONT  # points
@@ -58,12 +67,43 @@ def funnel_figure(
         tidy(axes, "Precision (effective size)", wrapped(name, 38, 2))
         if len(rows):
             _draw_limits(axes, providers, overall, rows, complement=complement)
-            _draw_providers(axes, rows, _turned(rows["estimate"].to_numpy(float), complement))
+            heights = _beside_their_verdicts(providers, overall, rows)
+            _draw_providers(axes, rows, _turned(heights, complement))
     return figure
 
 
 def _turned(values: Floats, complement: bool) -> Floats:
     return 1 - values if complement else values
+
+
+def _usual_limits(
+    providers: Providers, overall: pd.Series, sizes: Floats, coverage: float, *, widened: bool
+) -> tuple[Floats, Floats]:
+    """The lower and upper limit at each size, for a provider of usual case mix."""
+    variance = overall["unit_variance"] / sizes + (overall["between_sd"] ** 2 if widened else 0)
+    centre, degrees = np.full(len(sizes), overall["centre"]), overall.get("degrees", np.inf)
+    return Sampling(providers.shape, centre, variance, degrees).limits(coverage)
+
+
+def _beside_their_verdicts(providers: Providers, overall: pd.Series, rows: pd.DataFrame) -> Floats:
+    """Each estimate, moved if need be to the side of the curves that its verdict names.
+
+    A verdict rests on exact figures and the provider's own limits, while the plot has rounded
+    figures and the usual limits. The move reads only what is shown, so it gives nothing away.
+    """
+    sizes, estimates = rows["effective_size"].to_numpy(float), rows["estimate"].to_numpy(float)
+    inner, outer = (
+        _usual_limits(providers, overall, sizes, coverage, widened=providers.overdispersion)
+        for coverage in providers.limits
+    )
+    beyond = np.full(len(rows), np.inf)
+    edges = np.array([-beyond, outer[0], inner[0], inner[1], outer[1], beyond])
+    room = _CLEARANCE * np.minimum(inner[0] - outer[0], outer[1] - inner[1]).clip(min=_LEAST_GAP)
+    heights = estimates.copy()
+    for zone, verdict in enumerate(VERDICTS):
+        own = (rows["verdict"] == verdict).to_numpy() & np.isfinite(room)
+        heights[own] = np.clip(estimates, edges[zone] + room, edges[zone + 1] - room)[own]
+    return heights
 
 
 def _draw_limits(
@@ -82,9 +122,8 @@ def _draw_limits(
         other = f"{percent_words(outer)} {'without' if wide else 'with'} overdispersion"
         curves.append((outer, not wide, other, GREY, ":"))
     for coverage, widened, name, colour, style in curves:
-        variance = overall["unit_variance"] / sizes + (between if widened else 0)
-        sampling = Sampling(providers.shape, centre, variance, overall.get("degrees", np.inf))
-        ends = _turned(np.column_stack(sampling.limits(coverage)), complement)
+        limits = _usual_limits(providers, overall, sizes, coverage, widened=widened)
+        ends = _turned(np.column_stack(limits), complement)
         axes.plot(sizes, ends, color=colour, linestyle=style, linewidth=0.9)[0].set_label(name)
     axes.plot(sizes, _turned(centre, complement), color=GREY, linewidth=0.9, label="All providers")
     axes.set_xlim(0, sizes[-1])

@@ -221,7 +221,7 @@ def _table(context: ReportContext, table: pd.DataFrame, measure: _Measure) -> Ta
         if by:
             rows.append([context.naming.of(str(by))])
         for _, row in levels.iterrows():
-            rate = row["response_rate"]
+            rate = row["response_rate"] if by else context.totals.response_rate or math.nan
             cells = [
                 _row_name(context, row),
                 measure.with_interval(row),

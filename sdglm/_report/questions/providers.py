@@ -260,8 +260,9 @@ def _reading(words: _ProvidersSection) -> list[str]:
         "predicts. A result outside the limits "
         "is a reason to look at the data and the care. It does not show that the care differs.",
         f"An orange dot is outside the {outer} limits, and an orange ring is outside the {inner} "
-        "limits. The curves are for a usual case mix and the dots are rounded, so a dot near a "
-        "curve can lie on its other side. The verdict uses the provider’s own limits.",
+        "limits. The verdict uses the provider’s own limits, and the curves are for a usual case "
+        "mix, so a dot near a curve is moved to the side that its verdict names. The table has "
+        "the figures.",
         "Brackets after a verdict say what would change it. “Responders only” ignores "
         "non-response. “If shifted” takes the provider’s own non-responders and "
         f"{_shift(words)}. "
