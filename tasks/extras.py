@@ -26,7 +26,7 @@ def extras_table(extras: Extras, /, **_: object) -> ArtifactTable:
         "A coefficient under one method.",
         len(extras.comparison),
         [Frame("comparison", "The method.", meanings)],
-        in_metadata=("sensitivity", "ranking", "pooling"),
+        in_metadata=("sensitivity", "ranking", "pooling", "averaged", "averaged_sensitivity"),
     )
 
 

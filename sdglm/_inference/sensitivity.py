@@ -36,14 +36,37 @@ def shift_non_responders(
     stages: Stages, uncertainty: Uncertainty, deltas: Sequence[float] | None
 ) -> Sensitivity:
     """Refit the coefficients with the non-responders' outcomes shifted by each δ."""
-    problem, grid = stages.problem, shift_grid(stages.problem, deltas)
-    estimates, variances = _path(stages, grid)
-    errors = np.sqrt(uncertainty.errors[: len(problem.terms)] ** 2 + variances)
+    terms = stages.problem.terms
+    return _along_shifts(stages, uncertainty, deltas, terms, np.eye(len(terms)))
+
+
+def shift_combinations(
+    stages: Stages, uncertainty: Uncertainty, deltas: Sequence[float] | None, rows: pd.DataFrame
+) -> Sensitivity:
+    """Return the same for sums of coefficients, each given as a named row of multipliers.
+
+    `uncertainty` is that of the coefficients alone.
+    """
+    multipliers = rows.to_numpy(np.float64)
+    combined = uncertainty.combine(multipliers)
+    return _along_shifts(stages, combined, deltas, list(rows.index), multipliers)
+
+
+def _along_shifts(
+    stages: Stages,
+    uncertainty: Uncertainty,
+    deltas: Sequence[float] | None,
+    terms: Sequence[str],
+    multipliers: Floats,
+) -> Sensitivity:
+    grid = shift_grid(stages.problem, deltas)
+    estimates, variances = _path(stages, grid, multipliers)
+    errors = np.sqrt(uncertainty.errors[: len(terms)] ** 2 + variances)
     half_width = critical_value(USUAL_ALPHA, uncertainty.degrees) * errors
     low, high = estimates - half_width, estimates + half_width
     paths = {
-        "delta": np.repeat(grid, len(problem.terms)),
-        "term": np.tile(problem.terms, len(grid)),
+        "delta": np.repeat(grid, len(terms)),
+        "term": np.tile(terms, len(grid)),
         "estimate": estimates.ravel(),
         "std_error": errors.ravel(),
         "conf_low": low.ravel(),
@@ -51,9 +74,7 @@ def shift_non_responders(
     }
     # Without standard errors the conclusion is the estimate's sign.
     low, high = np.where(np.isnan(low), estimates, low), np.where(np.isnan(high), estimates, high)
-    tipping = [
-        (term, *_tipping_point(grid, low[:, j], high[:, j])) for j, term in enumerate(problem.terms)
-    ]
+    tipping = [(term, *_tipping_point(grid, low[:, j], high[:, j])) for j, term in enumerate(terms)]
     return Sensitivity(
         pd.DataFrame(paths), pd.DataFrame(tipping, columns=["term", "conclusion", "delta"])
     )
@@ -98,16 +119,17 @@ def shifted_means(
     return [means + each for each in changes]
 
 
-def _path(stages: Stages, grid: Floats) -> tuple[Floats, Floats]:
-    """(δ, term): the estimates, and the sampling variance of their distance from δ = 0."""
+def _path(stages: Stages, grid: Floats, multipliers: Floats) -> tuple[Floats, Floats]:
+    """(δ, row): the estimates, and the sampling variance of their distance from δ = 0."""
     problem, sample = stages.problem, stages.problem.sample
     family, (n1, m), k = FAMILIES[problem.family], sample.y.shape, len(problem.terms)
-    beta, unscale = stages.estimate.values[:k].reshape(m, -1).T, problem.unscale[:k, :k]
+    beta = stages.estimate.values[:k].reshape(m, -1).T
+    unscale = multipliers @ problem.unscale[:k, :k]
     x = factor(sample.x)
     fitted = family.mean(x @ beta)
     imputed = np.mean(stages.weights.imputed, axis=0) if stages.weights.imputed else fitted
     imputed = family.inside(imputed[n1:], n1)
-    estimates, variances = np.empty((2, len(grid), k))
+    estimates, variances = np.empty((2, len(grid), len(multipliers)))
     starts: dict[bool, Floats] = {}
     for row in np.argsort(np.abs(grid)):
         # At δ = 0 this target gives back the debiased estimate exactly.

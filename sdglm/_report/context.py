@@ -4,8 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import pandas as pd
-
 from sdglm._answers.extras import Extras
 from sdglm._cohort.cohort import Cohort
 from sdglm._design.imputation.placeholders import IMPUTED
@@ -20,6 +18,7 @@ from sdglm._errors import Note
 from sdglm._extracts.cells.names import normalise_name
 from sdglm._format import Scale
 from sdglm._inference.result import Fitted
+from sdglm._report.comparisons import Comparisons, comparisons_of
 from sdglm._report.terms import Naming, Row, naming_of, rows_of
 from sdglm._study import Study
 
@@ -115,13 +114,6 @@ class ReportContext:
         return is_flag(self.cohort.table[self.cohort.roles.outcome])
 
     @cached_property
-    def tipping(self) -> pd.Series:
-        """By term. It is 0 where a percentile interval and the paths' normal one disagree."""
-        table = self.extras.sensitivity.tipping.set_index("term")
-        disagree = (table["conclusion"] != "unclear") != self.coefficients["clear"]
-        return table["delta"].mask(disagree & self.has_intervals, 0.0)
-
-    @cached_property
     def complete(self) -> bool:
         return self.cohort.responders == self.cohort.could_respond
 
@@ -147,19 +139,5 @@ class ReportContext:
         return {row.term: row for row in self.rows if row.term and not row.withheld}
 
     @cached_property
-    def coefficients(self) -> pd.DataFrame:
-        """By term. `clear` says that the interval leaves out no effect."""
-        table = self.result.table().set_index("term")
-        clear = (table["conf_low"] > 0) | (table["conf_high"] < 0)
-        return table.assign(adjusted=self.result.adjusted_pvalues, clear=clear)
-
-    @cached_property
-    def by_evidence(self) -> list[str]:
-        """The terms that are shown, the clearest first."""
-        table = self.coefficients.loc[list(self.shown)]
-        strength = (table["estimate"] / table["std_error"]).abs()
-        return list(table.assign(z=strength).sort_values(["clear", "z"], ascending=False).index)
-
-    def ends(self, term: str) -> tuple[float, float, float]:
-        table = self.coefficients
-        return table["estimate"][term], table["conf_low"][term], table["conf_high"][term]
+    def comparisons(self) -> Comparisons:
+        return comparisons_of(self.rows, self.result, self.extras)

@@ -11,7 +11,7 @@ from sdglm._errors import FOR_THE_RECORD
 from sdglm._format import percent
 from sdglm._report.ceilings import Caution, ceiling_caution
 from sdglm._report.context import ReportContext
-from sdglm._report.findings import Finding, findings_of, remarks_on_findings
+from sdglm._report.finding_words import FindingInWords, findings_in_words, remarks_on_findings
 from sdglm._report.phrases import ending_sentences, has_threshold, listed
 from sdglm._report.warnings import ProbablyWrong, probably_wrong, relabelled, warnings_by_heading
 
@@ -24,7 +24,7 @@ class Opening:
     probably_wrong: list[ProbablyWrong]
     feeds: list[str]  # what is wrong with the sources
     caution: Caution | None
-    findings: list[Finding]
+    findings: list[FindingInWords]
     remarks: list[str]
     warnings: dict[str, list[str]]
     record: list[str]  # notes that only say how the input was read
@@ -42,7 +42,7 @@ def opening_of(context: ReportContext) -> Opening:
         probably_wrong(context),
         [note.public for note in feed_problems(context.cohort.notes)],
         ceiling_caution(context),
-        findings_of(context),
+        findings_in_words(context),
         remarks_on_findings(context),
         warnings,
         record,

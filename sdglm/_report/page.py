@@ -15,7 +15,7 @@ from sdglm._report.canvas import data_uri, report_style
 from sdglm._report.checks import attrition, baseline, diagnostics, estimates, sensitivity, trend
 from sdglm._report.checks.status_lines import status_lines_of
 from sdglm._report.context import ReportContext
-from sdglm._report.findings import doubts_of
+from sdglm._report.finding_words import doubts_of
 from sdglm._report.methods import methods_paragraph
 from sdglm._report.opening import opening_of
 from sdglm._report.phrases import listed, outcome_phrase
@@ -77,8 +77,11 @@ def render_report(
             status_lines=status_lines_of(context, described),
             has_curves=any(row.curved for row in context.rows),
             has_interactions=any(row.interaction for row in context.rows),
+            has_averages=bool(context.comparisons.averaged),
+            has_conditions=any(row.given for row in context.comparisons.rows),
             doubts=doubts_of(context),
             coefficients=estimates.coefficients(context),
+            about_p_values=estimates.ABOUT_P_VALUES,
             not_drawn=listed(estimates.not_drawn(context)),
             most_levels_drawn=estimates.MOST_LEVELS_DRAWN,
             comparison=estimates.methods_compared(context),

@@ -10,7 +10,7 @@ from sdglm._disclosure.record import RunRecord
 from sdglm._errors import FOR_THE_RECORD
 from sdglm._inference.result import Fitted
 from sdglm._report.blocks import AnswerSection, KeyFigure, KeyFigures, Table, Text
-from sdglm._report.checks.estimates import coefficient_table
+from sdglm._report.checks.estimates import ABOUT_P_VALUES, coefficient_table
 from sdglm._report.context import ReportContext
 from sdglm._report.opening import Opening, opening_of
 from sdglm._report.presentation import sections_of
@@ -42,11 +42,12 @@ def render_summary(
         *_warnings(opening),
         *(block for answer in answered.values() for block in _answer(answer)),
         *_listed(
-            "Findings, one coefficient at a time",
+            "Findings, each with its clearest comparison",
             [f"{f.who}: {f.what} {f.caveat}" for f in opening.findings],
         ),
         _escaped(" ".join(opening.remarks)),
         _table(coefficient_table(context)),
+        ABOUT_P_VALUES,
         *_listed(FOR_THE_RECORD, opening.record),
         *_listed("Since the last run", opening.changes),
     ]

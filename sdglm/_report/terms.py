@@ -34,8 +34,13 @@ class Row:
     outcome_class: str = ""  # of a multinomial outcome
     withheld: bool = False
     curved: bool = False  # of a spline, whose knots stand as its levels
-    interaction: bool = False
     given: str = ""  # where a covariate's own terms hold, if it enters an interaction
+    name: str = ""  # of a study's covariate: its column, or "first:second" for an interaction
+    pair: tuple[str, ...] = ()  # an interaction's two columns
+
+    @property
+    def interaction(self) -> bool:
+        return bool(self.pair)
 
     @property
     def column(self) -> str:
@@ -126,11 +131,12 @@ def _column_groups(encoder: ColumnEncoder, naming: Naming) -> Iterator[list[Row]
         pairs = (pair for pair in encoder.interactions if name in pair)
         partners = (other for pair in pairs for other in pair if other != name)
         given = ", ".join(f"{naming.of(other)} = {bases[other]}" for other in partners)
-        yield [replace(row, given=given) for row in own]
+        yield [replace(row, given=given, name=name) for row in own]
     for first, second in encoder.interactions:
         label = f"{naming.of(first)} × {naming.of(second)}"
+        product = Row("number", label, None, name=f"{first}:{second}", pair=(first, second))
         yield [
-            Row("number", label, f"{a.term}:{b.term}", f"{a.level} × {b.level}", interaction=True)
+            replace(product, term=f"{a.term}:{b.term}", level=f"{a.level} × {b.level}")
             for a in rows[first]
             for b in rows[second]
             if a.term and b.term

@@ -28,9 +28,7 @@ class ProbablyWrong:
     @property
     def consequence(self) -> str:
         if self.accepted:
-            return (
-                "The study accepts this warning in [gates] accept, so it does not hold the model."
-            )
+            return "The study lists this warning in [gates] accept, so it does not hold the model."
         return (
             "This holds the model back from promotion. Mend the cause or, if the data are right, "
             f'add "{self.code}" to [gates] accept.'

@@ -82,4 +82,5 @@ def test_an_interaction_is_not_read_as_an_effect_of_its_own(run):
     opening = opening_of(run.context())
     (found,) = (each for each in opening.findings if "×" in each.who)
     assert "than the two effects apart would give (difference in differences −" in found.what
-    assert not any(name in " ".join(opening.remarks) for name in ("Smoker", "Joint", "Age"))
+    assert not any(name in " ".join(opening.remarks) for name in ("Smoker", "Joint"))
+    assert "No clear link was found for Age" in opening.remarks[0]

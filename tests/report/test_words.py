@@ -72,7 +72,7 @@ def test_the_sensitivity_table_concludes_what_the_findings_do(run):
     context = replace(run, extras=replace(run.extras, sensitivity=found)).context()
     assert sensitivity.section(context).table.rows == [
         ["Smoker: yes vs no", "Higher odds", "Borderline already"],
-        ["Age, per unit", "No clear link", "4.5 times the odds"],
+        ["Age, per unit", "No clear difference", "4.5 times the odds"],
     ]
 
 

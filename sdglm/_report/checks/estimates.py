@@ -7,16 +7,23 @@ from sdglm._format import ENDS, p_value
 from sdglm._method.methods import METHODS
 from sdglm._report.blocks import CheckSection, Table, both_widths
 from sdglm._report.context import ReportContext
+from sdglm._report.findings import findings_by_term
 from sdglm._report.plots.forest import MOST_COMPARED, WITHHELD, comparison, forest
 
 MOST_LEVELS_DRAWN = 30
+ABOUT_P_VALUES = (
+    "These p-values are for single coefficients, and the adjusted one allows for their number. "
+    "A finding rests on the test of a whole characteristic."
+)
 
 
 def coefficients(context: ReportContext) -> CheckSection:
     """Return the forest plot and the table of coefficients."""
     crowded = not_drawn(context)
-    rows = [row for row in context.rows if row.covariate not in crowded]
-    draw = partial(forest, rows, context.result.table(), context.scale)
+    rows = [row for row in context.comparisons.rows if row.covariate not in crowded]
+    clear = {term: finding.clear for term, finding in findings_by_term(context).items()}
+    table = context.comparisons.table.reset_index()
+    draw = partial(forest, rows, table, context.scale, findings=clear)
     has_numbers = any(row.term in context.shown for row in rows)
     return CheckSection(
         [both_widths("Forest plot", draw)] if has_numbers else [], coefficient_table(context)
@@ -31,7 +38,8 @@ def not_drawn(context: ReportContext) -> list[str]:
 
 def coefficient_table(context: ReportContext) -> Table:
     """Return the report's table of coefficients and contrasts, with withheld ones masked."""
-    scale, table = context.scale, context.coefficients
+    scale, table = context.scale, context.result.table().set_index("term")
+    comparisons, adjusted = context.comparisons, context.result.adjusted_pvalues
     labelled = {row.term: row.label for row in context.rows if row.term}
     labelled |= {term: term for term in table.index if term not in labelled}
     rows = [
@@ -39,12 +47,18 @@ def coefficient_table(context: ReportContext) -> Table:
         if term in context.naming.withheld
         else [
             label,
-            scale.interval(*context.ends(term)),
+            scale.interval(*(table[end][term] for end in ENDS)),
             p_value(table["p_value"][term]),
-            p_value(table["adjusted"][term]),
+            p_value(adjusted[term]),
         ]
         for term, label in labelled.items()
     ]
+    for term in (term for term in comparisons.averaged if term in comparisons.shown):
+        numbers = (
+            scale.interval(*comparisons.ends(term)),
+            p_value(comparisons.table["p_value"][term]),
+        )
+        rows.append([f"{comparisons.shown[term].label}, over all patients", *numbers, ""])
     for contrast in context.result.contrasts.to_dict("records"):
         hidden = set(context.study.model.contrasts[contrast["term"]]) & set(context.naming.withheld)
         numbers = scale.interval(*(contrast[end] for end in ENDS)), p_value(contrast["p_value"])
@@ -64,7 +78,7 @@ def methods_compared(context: ReportContext) -> CheckSection | None:
         [row.label, *(scale.interval(*values[term, method]) for method in methods)]
         for term, row in context.shown.items()
     ]
-    drawn = context.by_evidence[:MOST_COMPARED]
+    drawn = context.comparisons.by_evidence[:MOST_COMPARED]
     chosen = [row for term, row in context.shown.items() if term in drawn]
     draw = partial(comparison, chosen, table, scale, context.result.method)
     labels = [METHODS[method].label for method in methods]

@@ -6,6 +6,7 @@ from functools import partial
 from sdglm._format import significant
 from sdglm._report.blocks import MOST_PANELS, PANEL, CheckSection, Table, chart
 from sdglm._report.context import ReportContext
+from sdglm._report.findings import Finding, findings_by_term
 from sdglm._report.plots import charts
 
 
@@ -13,30 +14,35 @@ def section(context: ReportContext) -> CheckSection | None:
     """Return each term's path and tipping point, or None if the report shows no sensitivity."""
     if not context.shown or not context.shows_sensitivity:
         return None
-    paths, deltas, pictures = context.extras.sensitivity.paths, context.tipping, []
-    for term in context.by_evidence[:MOST_PANELS]:
+    comparisons, findings, pictures = context.comparisons, findings_by_term(context), []
+    paths, deltas, shown = comparisons.paths, comparisons.tipping, comparisons.shown
+    terms = list(dict.fromkeys([*findings, *comparisons.by_evidence]))
+    for term in terms[:MOST_PANELS]:
         path = paths[paths["term"] == term]
         draw = partial(
             charts.draw_sensitivity, path=path, tipping=deltas[term], scale=context.scale
         )
-        pictures.append(chart(context.shown[term].label, draw, PANEL))
+        pictures.append(chart(shown[term].label, draw, PANEL))
     rows = [
         [
-            context.shown[term].label,
-            _conclusion(context, term),
+            shown[term].label,
+            _conclusion(context, term, findings.get(term)),
             tipping_words(context, deltas[term]),
         ]
-        for term in context.by_evidence
+        for term in terms
     ]
     head = ["Comparison", "Conclusion", "Changes when non-responders have"]
     return CheckSection(pictures, Table(head, rows, words=(1, 2)), len(rows) > len(pictures))
 
 
-def _conclusion(context: ReportContext, term: str) -> str:
-    direction = f"{'higher' if context.ends(term)[0] > 0 else 'lower'} {context.scale.quantity}"
+def _conclusion(context: ReportContext, term: str, finding: Finding | None) -> str:
+    higher = context.comparisons.ends(term)[0] > 0
+    direction = f"{'higher' if higher else 'lower'} {context.scale.quantity}"
     if not context.has_intervals:
         return f"Points to {direction}"
-    return direction.capitalize() if context.coefficients["clear"][term] else "No clear link"
+    if finding is None:
+        return "No clear difference"
+    return direction.capitalize() + ("" if finding.clear else ", but could be chance")
 
 
 def shifts_tried(context: ReportContext) -> str:

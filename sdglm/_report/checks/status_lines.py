@@ -8,7 +8,7 @@ from sdglm._inference.diagnostics import INDEX_MODEL, POOR_OVERLAP, UNEVEN_WEIGH
 from sdglm._method.index import NO_DIRECTION
 from sdglm._report.checks.baseline import Baseline
 from sdglm._report.context import ReportContext
-from sdglm._report.findings import clear_terms, is_fragile
+from sdglm._report.findings import findings_of
 from sdglm._report.phrases import listed
 
 _MOST_NAMED = 3
@@ -45,12 +45,14 @@ def _warned(context: ReportContext, *concerns: Concern) -> StatusLine:
 
 
 def _fragility(context: ReportContext) -> StatusLine:
-    clear = clear_terms(context)
-    if not clear:
+    findings = findings_of(context)
+    if not findings:
         return StatusLine("There is no clear finding to overturn.")
-    fragile = sum(is_fragile(context, term) for term in clear)
-    if not fragile:
-        return StatusLine("A modest shift would overturn no finding.")
-    return StatusLine(
-        f"A modest shift would overturn {fragile} of {len(clear)} findings.", concern=True
-    )
+    fragile = [finding.label for finding in findings if finding.fragile]
+    text = "A modest shift would overturn no finding."
+    if fragile:
+        names = listed(fragile, most=_MOST_NAMED)
+        text = f"A modest shift would overturn {len(fragile)} of {len(findings)} findings: {names}."
+    if untested := [finding.label for finding in findings if not finding.terms]:
+        text += f" No single comparison tests {listed(untested, most=_MOST_NAMED)}."
+    return StatusLine(text, concern=bool(fragile))

@@ -33,7 +33,7 @@ def section(context: ReportContext) -> CheckSection | None:
         for day, run in runs.items()
         if run.coefficients is not None
     }
-    for term in context.by_evidence[:MOST_PANELS]:
+    for term in context.comparisons.by_evidence[:MOST_PANELS]:
         path = {day: table.loc[[term]] for day, table in tables.items() if term in table.index}
         if len(path) > 1:
             values = pd.concat(path.values())

@@ -59,8 +59,19 @@ class _Sheet:
         )
 
 
-def forest(rows: Sequence[Row], table: pd.DataFrame, scale: Scale, width: float = WIDE) -> Figure:
-    """Return a forest plot of the rows, with their reference levels."""
+def forest(
+    rows: Sequence[Row],
+    table: pd.DataFrame,
+    scale: Scale,
+    width: float = WIDE,
+    *,
+    findings: Mapping[str, bool] | None = None,
+) -> Figure:
+    """Return a forest plot of the rows, with their reference levels.
+
+    `findings` says, for each term that shows one, whether it is clear. Without it, any interval
+    that leaves out no effect is stressed.
+    """
     wide, values = width > NARROW, table.set_index("term")[ENDS]
     shown = values.loc[[row.term for row in rows if row.term and not row.withheld]]
     edges, top = ((0.38, 0.76), 0.3) if wide else ((0.5, 0.87), 0.05)
@@ -77,10 +88,11 @@ def forest(rows: Sequence[Row], table: pd.DataFrame, scale: Scale, width: float 
             sheet.write(0.99, y, WITHHELD, GREY, ha="right", style="italic")
         else:
             estimate, low, high = values.loc[row.term].to_numpy()
-            clear = low > 0 or high < 0
-            _mark(
-                sheet.axes, np.array([[estimate, low, high]]), [y], canvas.BLUE if clear else GREY
+            clear = low > 0 or high < 0 if findings is None else findings.get(row.term, False)
+            colour = (
+                canvas.BLUE if clear else canvas.ORANGE if row.term in (findings or ()) else GREY
             )
+            _mark(sheet.axes, np.array([[estimate, low, high]]), [y], colour)
             ends = estimate, low, high
             text = scale.interval(*ends) if wide else scale.texts(*ends)[0]
             sheet.write(0.99, y, text, ha="right", weight="bold" if clear else "normal")

@@ -2,9 +2,8 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
-import numpy as np
 import pandas as pd
 
 from sdglm._answers.effects.tables import Effects
@@ -15,7 +14,6 @@ from sdglm._disclosure.effects import EFFECTS_RULE
 from sdglm._families import FAMILIES
 from sdglm._format import ENDS, Scale, p_value
 from sdglm._inference.result import predictor_of
-from sdglm._model.quantiles import USUAL_ALPHA
 from sdglm._report.blocks import (
     MOST_PANELS,
     PANEL,
@@ -29,6 +27,7 @@ from sdglm._report.blocks import (
     chart,
 )
 from sdglm._report.context import ReportContext
+from sdglm._report.findings import Finding, findings_of
 from sdglm._report.phrases import listed, outcome_phrase
 from sdglm._report.plots.effects import (
     comparison_of,
@@ -66,21 +65,22 @@ class _EffectsSection:
     effects: Effects
 
     def verdict(self) -> str:
-        tests = self._joint_p.dropna().sort_values()
         if self._overall["estimate"].isna().all():
             return "No comparison between groups of patients can be shown."
-        if tests.empty:
+        if not self.context.has_intervals:
             return "This run has no joint tests, so no link with the outcome can be called clear."
-        clear, sentences = self._clear(), ["No characteristic is clearly linked to the outcome."]
-        if clear:
+        sentences = ["No characteristic is clearly linked to the outcome."]
+        if clear := [finding.label for finding in self._findings if finding.clear]:
             verb = "are" if clear[1:] else "is"
-            sentences = [f"{self._named(clear)} {verb} clearly linked to the outcome."]
-        if maybe := [name for name in tests.index[tests < USUAL_ALPHA] if name not in clear]:
-            sentences.append(f"{self._named(maybe)} may be, but that could be chance.")
-        if untested := [name for name in self._joint_p.index if name not in tests]:
+            sentences = [f"{_named(clear)} {verb} clearly linked to the outcome."]
+        if maybe := [finding.label for finding in self._findings if not finding.clear]:
+            sentences.append(f"{_named(maybe)} may be, but that could be chance.")
+        if untested := [
+            self.context.naming.of(n) for n in self._joint_p.index[self._joint_p.isna()]
+        ]:
             sentences.append(
-                f"No joint test is shown for {self._named(untested)}: a level is too thin, or the "
-                "replicates are too few."
+                f"No joint test is shown for {_named(untested)}: a level is too thin, or the "
+                "replicates are too few. Only the comparisons shown were tested."
             )
         sentences += [self._in_words(row) for _, row in self._clearest().head(1).iterrows()]
         return " ".join(sentences)
@@ -155,8 +155,9 @@ class _EffectsSection:
         sentences.append("Average effects were standardised to the whole cohort.")
         if self.context.has_intervals:
             sentences.append(
-                "Their intervals were found by the delta method, and each covariate had one Wald "
-                "test of all its terms, with Holm’s adjustment for calling a link clear."
+                "Their intervals were found by the delta method. Each covariate and interaction "
+                "had one Wald test of all its terms, with Holm’s adjustment for calling a link "
+                "clear."
             )
         return sentences
 
@@ -202,33 +203,28 @@ class _EffectsSection:
             return f"the {'' if self._shares else 'mean '}{outcome_phrase(self.context)}"
         return f"the {'chance' if self._shares else 'rate'} of {outcome_phrase(self.context)}"
 
-    def _clear(self) -> list[str]:
-        """The covariates that pass Holm's test, which allows for their number."""
-        tests = self._joint_p.dropna().sort_values()
-        adjusted = (tests * np.arange(len(tests), 0, -1)).cummax()
-        return list(tests.index[adjusted < USUAL_ALPHA])
+    @cached_property
+    def _findings(self) -> list[Finding]:
+        return findings_of(self.context)
 
     def _in_words(self, row: pd.Series) -> str:
         estimate, *ends = (abs(row[end]) * self._factor for end in ENDS)
         size, low, high = _DIFFERENCES.texts(estimate, *sorted(ends))
+        name = self.context.naming.of(row["covariate"])
         direction = "higher" if row["estimate"] > 0 else "lower"
         return (
-            f"The clearest is {self.context.naming.of(row['covariate'])} ({comparison_of(row)}): "
+            f"The clearest difference is for {name} ({comparison_of(row)}): "
             f"{self._quantity(row)} is {size} {'percentage points ' if self._shares else ''}"
             f"{direction} (95% CI {low} to {high})."
         )
-
-    def _named(self, covariates: list[str]) -> str:
-        names = [self.context.naming.of(name) for name in covariates]
-        if len(names) > _MOST_NAMED + 1:
-            names[_MOST_NAMED:] = [f"{len(names) - _MOST_NAMED} others"]
-        return listed(names)
 
     def _clearest(self) -> pd.DataFrame:
         """The clearest comparison of each clear covariate. A curve has no one slope to give."""
         rows, cohort = self._overall, self.context.cohort
         clear = (rows["conf_low"] > 0) | (rows["conf_high"] < 0)
-        clear &= rows["covariate"].isin(self._clear())
+        clear &= rows["covariate"].isin(
+            [each.name for each in self._findings if each.clear and each.terms]
+        )
         clear &= ~rows.apply(self._is_slope_of_curve, axis=1)
         if CEILING.among(cohort.notes):  # its effect is then partly the outcome's own rule
             clear &= rows["covariate"] != cohort.roles.baseline
@@ -288,6 +284,10 @@ class _EffectsSection:
         quantity = self._quantity()
         caption = f"{quantity[0].upper()}{quantity[1:]}, by {label}"
         return replace(chart(caption, draw, PANEL), alt=f"A curve. {caption}")
+
+
+def _named(labels: list[str]) -> str:
+    return listed(labels, most=_MOST_NAMED + 1)
 
 
 def _p_in_words(p: float) -> str:
