@@ -17,7 +17,9 @@ EFFECTS = Answer[None, Effects](
     name="effects",
     calculation=Calculation(
         subject="average effects",
-        compute=lambda given: effects_of(given.stages.problem, given.fitted),
+        compute=lambda given: effects_of(
+            given.stages.problem, given.fitted, arithmetic=given.stages.settings.arithmetic
+        ),
         default_options=None,
         rows=_rows,
     ),

@@ -1,7 +1,7 @@
 """Average differences and ratios: a level against the reference, or a number's step of one unit."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,7 @@ def comparisons(factor: Factor, alpha: float) -> Iterator[dict[str, Any]]:
     model = factor.model
     references: dict[bytes, Average] = {}  # by whom it is over; every level has the same reference
     for each in _of_number(factor) if factor.levels is None else _of_levels(factor):
+        each = each if factor.can_be_set else replace(each, scenarios=None)
         for stratum in factor.strata():
             patients, numbers = each.patients & stratum.patients, {}
             for scenario in each.scenarios or ():

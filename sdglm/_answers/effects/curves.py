@@ -22,7 +22,8 @@ _FEWEST_STEPS = 12
 
 
 def curves(factor: Factor, alpha: float) -> Iterator[dict[str, Any]]:
-    model, grid = factor.model, _grid(factor) if factor.levels is None else []
+    model = factor.model
+    grid = _grid(factor) if factor.levels is None and factor.can_be_set else []
     try:
         scenarios = list(factor.along(grid))
     except InputError:  # the formula has no value at one of them, as 1 / x has none at 0

@@ -13,6 +13,7 @@ from sdglm._answers.effects.scenarios import CohortModel, Counterfactual, Rest, 
 from sdglm._arrays import Flags, Floats, Ints
 from sdglm._design.imputation.state import OBSERVED
 from sdglm._design.terms.encoders import ColumnEncoder, as_levels, unit_label
+from sdglm._plausibility.results.relations import Relations, find_relations
 
 # A number's groups. Where most patients share one value, its slope describes the others.
 OFF_MODE, GAP, AT_MODE = range(3)
@@ -34,12 +35,18 @@ class Stratum:
 
 
 class Factor:
-    def __init__(self, model: CohortModel, name: str) -> None:
+    def __init__(self, model: CohortModel, name: str, relations: Relations) -> None:
         self.model, self.name, self.column = model, name, model.frame[name]
         reads = model.problem.encoder.reads
-        self.terms: Ints = np.flatnonzero([name in each for each in reads])
+        self.relations, self.can_be_set = relations, relations.can_set(name)
+        # Covariates that are worked out from this one change with it, and so do their terms.
+        self.followers = relations.followers(name) if self.can_be_set else []
+        moved = {name, *self.followers}
+        self.terms: Ints = np.flatnonzero([not moved.isdisjoint(each) for each in reads])
         sharing = dict.fromkeys(other for j in self.terms for other in reads[j])
-        self.partners = [other for other in sharing if other != name]
+        self.partners = [other for other in sharing if other not in moved]
+        inputs = relations.inputs(name) if self.can_be_set else []
+        self.held = [other for other in (*self.partners, *inputs) if other not in moved]
         self.levels = _levels(model, name)  # None for a number
 
     @cached_property
@@ -50,7 +57,7 @@ class Factor:
         values = dict(zip(self.levels.cat.categories, self.column.take(members), strict=True))
         # A formula can choose any reference. It is the level at which the own terms are all 0.
         reads = self.model.problem.encoder.reads
-        own = self.model.x[np.ix_(members, [j for j in self.terms if len(reads[j]) == 1])]
+        own = self.model.x[np.ix_(members, [j for j in self.terms if reads[j] == (self.name,)])]
         first = list(values)[int(own.any(axis=1).argmin())]
         return {first: values[first]} | values
 
@@ -87,6 +94,8 @@ class Factor:
         """Its terms for these patients at these values, and where a formula has a level."""
         changed = self.model.frame.take(patients).reset_index(drop=True)
         changed[self.name] = pd.Series(values, index=changed.index, dtype=self.column.dtype)
+        if self.followers:
+            self.relations.follow(changed, self.name)
         x, unknown = self.model.problem.encoder.encode_new(changed)
         lacking = np.any([np.zeros(len(x), bool), *unknown.values()], axis=0)
         return x[:, self.terms], np.asarray(~lacking)
@@ -132,7 +141,7 @@ class Factor:
 
     @cached_property
     def _by_partners(self) -> tuple[Ints, Ints]:
-        return distinct_rows([self.model.frame[name] for name in self.partners], len(self.column))
+        return distinct_rows([self.model.frame[name] for name in self.held], len(self.column))
 
     @cached_property
     def _partner_levels(self) -> dict[str, pd.Series]:
@@ -153,6 +162,15 @@ class Factor:
                 y = model.problem.sample.y[np.asarray(rows)[counted[rows]]]
                 cells.append((*key, partner, len(y), model.family.fewest_events(y)))  # type: ignore[misc]
         return pd.DataFrame(cells, columns=["group", "level", "partner", "responders", "events"])
+
+
+def relations_of(model: CohortModel) -> Relations:
+    """Return how the fit's covariates determine each other. Imputed values follow no rule."""
+    recorded, gaps = model.frame.copy(deep=False), model.problem.gaps
+    for j, column in enumerate(gaps.columns if gaps else ()):
+        if gaps and column.name in recorded:
+            recorded[column.name] = recorded[column.name].where(gaps.model[:, j] == OBSERVED)
+    return find_relations(recorded, gaps_stay=bool(model.frame.isna().any(axis=None)))
 
 
 def _levels(model: CohortModel, name: str) -> pd.Series | None:

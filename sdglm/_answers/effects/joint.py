@@ -25,7 +25,9 @@ def interaction_tests(factor: Factor) -> Iterator[dict[str, Any]]:
     """Of the pairs in which it stands first, where each has terms of its own too."""
     model, reads = factor.model, factor.model.problem.encoder.reads
     for partner in factor.partners:
-        shared = [j for j in factor.terms if partner in reads[j]]
+        shared = [j for j in factor.terms if {factor.name, partner} <= set(reads[j])]
+        if not shared:  # the partner of a follower
+            continue
         leads = reads[shared[0]].index(factor.name) < reads[shared[0]].index(partner)
         if leads and (factor.name,) in reads and (partner,) in reads:
             rows = np.eye(len(model.kept))[np.isin(model.kept, shared)]
@@ -43,7 +45,7 @@ def _changes(factor: Factor) -> Floats:
     model = factor.model
     kept = np.isin(factor.terms, model.kept)
     # Patients who are alike in what its terms read make the same change.
-    read = [model.frame[name] for name in (factor.name, *factor.partners)]
+    read = [model.frame[name] for name in (factor.name, *factor.followers, *factor.held)]
     group, members = distinct_rows(read, len(model.frame))
     own, gram = model.x[np.ix_(members, factor.terms[kept])], np.zeros((kept.sum(), kept.sum()))
     values = list(factor.column.mode() if factor.levels is None else factor.values.values())

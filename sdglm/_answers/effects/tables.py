@@ -11,13 +11,15 @@ import pandas as pd
 
 from sdglm._answers.effects.comparisons import AVERAGE_COLUMNS, comparisons
 from sdglm._answers.effects.curves import CURVE_COLUMNS, curves
-from sdglm._answers.effects.factor import Factor
+from sdglm._answers.effects.factor import Factor, relations_of
 from sdglm._answers.effects.joint import TEST_COLUMNS, interaction_tests, joint_test
 from sdglm._answers.effects.scenarios import CohortModel
 from sdglm._design.problem import Problem
 from sdglm._errors import public_error
 from sdglm._inference.result import Fitted
 from sdglm._model.quantiles import USUAL_ALPHA, critical_value
+from sdglm._plausibility.results.relations import Relations
+from sdglm._settings import LATEST_ARITHMETIC, Arithmetic
 
 # For disclosure: of the thinnest group that a row rests on.
 COUNTS = ["responders", "events"]
@@ -50,22 +52,30 @@ class Effects:
             names = ", ".join(map(repr, self.curves["covariate"].unique())) or "none"
             raise public_error(
                 f"There is no curve for {covariate!r}: it takes a numeric covariate whose values "
-                f"vary among the responders. This model has {names}."
+                f"vary among the responders, and that is not tied to another. "
+                f"This model has {names}."
             )
         rows = rows if within else rows[rows["within"] == ""]
         return _for_users(rows.drop(columns="covariate")).reset_index(drop=True)
 
 
-def effects_of(problem: Problem, fitted: Fitted, alpha: float = USUAL_ALPHA) -> Effects:
+def effects_of(
+    problem: Problem,
+    fitted: Fitted,
+    alpha: float = USUAL_ALPHA,
+    arithmetic: Arithmetic = LATEST_ARITHMETIC,
+) -> Effects:
     """Return the average effects, joint tests and curves of a fit."""
     critical_value(alpha, fitted._uncertainty.degrees)  # refuses a bad level before the work
     model = CohortModel(problem, fitted._uncertainty)
+    # Earlier releases changed each covariate alone, even if another was worked out from it.
+    relations = Relations() if arithmetic < Arithmetic.CORRECTED_READING else relations_of(model)
     averages: list[_Row] = []
     tests: list[_Row] = []
     pairs: list[_Row] = []
     points: list[_Row] = []
     for name in dict.fromkeys(name for reads in problem.encoder.reads for name in reads):
-        factor = Factor(model, name)
+        factor = Factor(model, name, relations)
         averages += comparisons(factor, alpha)
         tests.append(joint_test(factor))
         pairs += interaction_tests(factor)
