@@ -65,7 +65,9 @@ def unused_column_notes(analysis: AnalysisTable) -> Iterator[Note]:
         used = np.hstack([used, providers])
     for earlier in range(_MOST_WARNINGS):
         model = regression()
-        shifts = {name: model.shift(as_columns(column)) for name, column in unused.items()}
+        shifts = {
+            name: model.shift(as_columns(column, curved=True)) for name, column in unused.items()
+        }
         clear = [
             name for name in shifts if _WORTH_SAYING.cleared_by(shifts[name], y, len(answered))
         ]
