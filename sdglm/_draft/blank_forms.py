@@ -58,7 +58,7 @@ def _blank_total(profile: ExtractProfile, total: str) -> BlankTotal | None:
     if len(answers) < _FEWEST_ITEMS:
         return None
     forms = np.column_stack(list(answers.values()))
-    blank = np.isnan(forms).all(axis=1)
+    blank = np.asarray(np.isnan(forms).all(axis=1))
     # Other questions may be skipped at any score, but a blank form has no total above 0.
     if blank[zero].sum() < _FEWEST_BLANK_FORMS or blank[scored].sum() > blank[zero].sum() / 10:
         return None

@@ -48,10 +48,11 @@ def find_pairs(layout: Layout) -> list[ScorePair]:
 
 def score_range(pair: ScorePair, layout: Layout, items: list[str]) -> tuple[int, int] | None:
     """By the score's name or its items, if its values fit: some sites score a form another way."""
-    ranges = vocabulary.usual_ranges(pair.stem) or [_range_of_sum(layout.before, pair.pre, items)]
+    usual = vocabulary.usual_ranges(pair.stem)
+    of_sum = None if usual else _range_of_sum(layout.before, pair.pre, items)
     scores = np.concatenate([layout.before.numbers(pair.pre), layout.after.numbers(pair.post)])
     scores = scores[~np.isnan(scores)]
-    for low, high in filter(None, ranges):
+    for low, high in [of_sum] if of_sum else usual:
         if len(scores) and scores.min() >= low and (low + high) / 2 < scores.max() <= high:
             return low, high
     return None

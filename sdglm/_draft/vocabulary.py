@@ -78,6 +78,10 @@ _SPELLINGS = {
     "hip": "h|hips?|th[ar]",
     "knee": "k|knees?|tk[ar]",
 }
+_RECORD_STATUS = re.compile(
+    r"((record|row|entry|form|survey|questionnaire|response|proms?|observation|result|operation"
+    r"|op|surgery|procedure|case|completion) ?)*(status|state)( code)?"
+)
 _VOID = re.compile(
     r"(entered )?in error|error|erroneous|cancell?ed|void(ed)?|deleted|retracted|invalid"
     r"|duplicate|superseded|not (done|performed)|abandoned|test( record| patient)?"
@@ -125,7 +129,8 @@ def side_or_joint(value: str) -> str | None:
 
 
 def is_status(words: str) -> bool:
-    return bool(re.search(r"(status|\bstate)( code)?$", words))
+    """Of the record itself: a cancelled "insurance status" voids no operation."""
+    return bool(_RECORD_STATUS.fullmatch(words))
 
 
 def is_void(value: str) -> bool:

@@ -377,6 +377,7 @@ def test_void_records_are_left_out_and_those_with_no_status_stay(draft, folder):
         completed="2024-01-12", oks=2, status="entered-in-error"
     )
     surveys["status"] = np.resize(["completed", "amended", ""], len(surveys))
+    operations["insurance_status"] = np.resize(["active", "cancelled"], COUNT)
     cancelled = operations[:9].assign(surgery_date="2023-01-08", case_status="Cancelled")
     text, _ = draft(
         operations=pd.concat([operations.assign(case_status="Done"), cancelled]),
