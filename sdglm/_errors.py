@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import Enum
-from typing import Literal
+from typing import Literal, get_args
 
 SEE_CHECK = " Run `sdglm check` to see it."
 # For warnings that only record how the input was read. The report shows them last.
@@ -101,6 +101,9 @@ def raise_if_out_of_memory(error: BaseException) -> None:
 class SdglmWarning(UserWarning):
     """Something about the data limits how far a result can be trusted."""
 
+    code: str = ""
+    level: WarningLevel = "limits"
+
 
 @dataclass(frozen=True)
 class Note:
@@ -121,6 +124,17 @@ class Note:
         if self.probably_wrong:
             return "probably-wrong"
         return "record" if self.heading == FOR_THE_RECORD else "limits"
+
+    @property
+    def announcement(self) -> str:
+        """The message, led by its level and code if the result is probably wrong."""
+        lead = f"The result is probably wrong ({self.code}). " if self.probably_wrong else ""
+        return lead + self.message
+
+
+def gravest_first(notes: Iterable[Note]) -> list[Note]:
+    """Return the notes by level, and otherwise in their order."""
+    return sorted(notes, key=lambda note: get_args(WarningLevel).index(note.level))
 
 
 @dataclass(frozen=True)

@@ -19,10 +19,13 @@ from sdglm._inference.result import Fitted, predictor_of
 from sdglm._report import page
 from sdglm._report.summary import render_summary
 from sdglm._study import Study
+from sdglm.tasks._record.acceptance import recorded, unused_accept_notes
 from sdglm.tasks._record.answer_files import answer_files
 from sdglm.tasks._record.comparison import compare
+from sdglm.tasks._record.earlier_scores import changed_score_notes
 from sdglm.tasks._record.feeds import judge_feeds, notes_from_history
 from sdglm.tasks._record.findings import Findings, summarise, table_of
+from sdglm.tasks._record.headline import headline_of
 from sdglm.tasks._record.manifest import (
     COEFFICIENTS_FILE,
     MODEL_FILE,
@@ -57,7 +60,13 @@ def report(
     withheld = withheld_terms(cohort, result, min_cell)
     findings = manifest.findings = summarise(study, cohort, result, model, withheld)
     findings.feeds = judge_feeds(study, cohort, manifest.data_date, run.earlier)
-    cohort = replace(cohort, notes=(*notes_from_history(findings.feeds, cohort), *cohort.notes))
+    findings.headline = headline_of(cohort, answers.means)
+    added = notes_from_history(findings.feeds, cohort)
+    added += changed_score_notes(study, cohort, manifest.data_date, run.earlier, run.store)
+    staged = [*cohort.notes, *result.notes, *extras.notes]
+    added += unused_accept_notes([*added, *staged], study.gates.accept)
+    findings.warnings = recorded([*added, *staged], study.gates.accept)
+    cohort = replace(cohort, notes=(*added, *cohort.notes))
     if previous and previous.findings:
         manifest.comparison = compare(
             findings, previous.findings, previous.run_id, previous.data_date

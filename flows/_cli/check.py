@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from sdglm.tasks._record.manifest import Manifest
 
 HistoryFlag = Annotated[
-    bool, typer.Option("--history", help="Also compare the feeds with the study's earlier runs.")
+    bool, typer.Option("--history", help="Also compare the data with the study's earlier runs.")
 ]
 
 _SOURCES = {"surveys": "Surveys", "table": "Operations"}
@@ -37,16 +37,26 @@ def check(
     from sdglm._design.problem import preview
     from sdglm._study import load_study
     from sdglm.flows._prepare import require_secret
+    from sdglm.tasks._record.acceptance import recorded, unused_accept_notes
+    from sdglm.tasks._record.earlier_scores import changed_score_notes
     from sdglm.tasks._record.feeds import judge_feeds, notes_from_history
+    from sdglm.tasks._store.archive import Archive
+    from sdglm.tasks._store.workspace import Workspace
 
     loaded = load_study(study)
     require_secret(loaded)
     cohort = _cohort(loaded, as_of, workspace, history=history)
     problem = preview(cohort.table, cohort.roles, loaded.settings(cohort.family), cohort.scores)
     earlier = _earlier_runs(loaded, workspace) if history else []
-    feeds = judge_feeds(loaded, cohort, min(as_of or date.max, date.today()), earlier)
-    notes = (*notes_from_history(feeds, cohort), *cohort.notes, *problem.notes)
-    output.print_notes(notes)
+    day, accept = min(as_of or date.max, date.today()), loaded.gates.accept
+    feeds = judge_feeds(loaded, cohort, day, earlier)
+    notes = [*notes_from_history(feeds, cohort), *cohort.notes, *problem.notes]
+    if history:
+        store = Archive.of(Workspace.at(workspace), loaded).store
+        notes += changed_score_notes(loaded, cohort, day, earlier, store)
+    notes += unused_accept_notes(notes, accept)
+    holding = list(dict.fromkeys(each.code for each in recorded(notes, accept) if each.holds))
+    output.print_notes(notes, accept)
     if as_json:
         facts = ("rows", "responders", "mcid", "digest")
         return output.print_json(
@@ -65,7 +75,8 @@ def check(
                 "provider": cohort.roles.provider,
                 "groups": _groups(cohort),
                 "counted_poor": cohort.counted_poor,
-                "warnings": [note.message for note in notes],
+                **output.notes_as_json(notes, accept),
+                "held": bool(holding) or feeds.held,
                 "feeds": feeds.model_dump(exclude={"sizes"}),
             }
         )
@@ -81,6 +92,12 @@ def check(
     for title, names in {"Family": [cohort.family], **lists, "Digest": [cohort.digest]}.items():
         if names:
             output.say(f"{title + ':':<12}{', '.join(names)}")
+    if holding:
+        output.say(
+            f"\nA run would be held: the result is probably wrong ({', '.join(holding)}). Mend "
+            "the cause or, if the data are right, list the code in `accept` in [gates].",
+            style="bold red",
+        )
     if feeds.held:
         output.say("\nA run would be held: a feed seems stale or partial.", style="yellow")
 

@@ -4,6 +4,7 @@ from dataclasses import asdict
 
 from rich.table import Column, Table
 
+from sdglm._errors import Note
 from sdglm._families import FAMILIES
 from sdglm._format import coefficient_cells, three_decimals, with_ratios
 from sdglm._inference.result import Fitted, table_with_contrasts
@@ -11,7 +12,10 @@ from sdglm._model.quantiles import USUAL_ALPHA
 from sdglm._study import Study
 from sdglm.flows._cli import output
 from sdglm.flows._cli.answers import headlines, other_lines
+from sdglm.tasks._record.acceptance import UNUSED_ACCEPT
+from sdglm.tasks._record.earlier_scores import SCORES_CHANGED
 from sdglm.tasks._record.feeds import notes_from_history
+from sdglm.tasks._record.findings import Findings
 from sdglm.tasks._record.manifest import REPORT_FILE, Manifest
 from sdglm.tasks._store.archive import Archive
 from sdglm.tasks._store.workspace import Workspace
@@ -29,8 +33,9 @@ def print_run(workspace: Workspace, manifest: Manifest, as_json: bool) -> None:
     warned = [a for a in manifest.artifacts if a.stage in _SHOWN_STAGES]
     built, result, extras, answers = (store.load(artifact.sha256) for artifact in warned)
     notes = [*notes_from_history(findings.feeds, built), *built.notes, *result.notes]
-    notes += [*extras.notes, *answers.notes]
-    output.print_notes(notes)
+    notes += [*extras.notes, *answers.notes, *_notes_in_no_stage(findings)]
+    study = Study.model_validate(manifest.study)
+    output.print_notes(notes, study.gates.accept)
     if as_json:
         return output.print_json(
             {
@@ -48,7 +53,7 @@ def print_run(workspace: Workspace, manifest: Manifest, as_json: bool) -> None:
                 "contrasts": result.contrasts.to_dict("records"),
                 "methods": extras.comparison.to_dict("records"),
                 "sensitivity": extras.sensitivity.tipping.to_dict("records"),
-                "warnings": [note.message for note in notes],
+                **output.notes_as_json(notes, study.gates.accept),
                 "feeds": findings.feeds and findings.feeds.model_dump(exclude={"sizes"}),
                 "comparison": comparison and comparison.model_dump(),
                 "promotion": promotion.model_dump(),
@@ -61,7 +66,7 @@ def print_run(workspace: Workspace, manifest: Manifest, as_json: bool) -> None:
         style="bold",
     )
     output.say(findings.outcome_meaning)
-    has_threshold = Study.model_validate(manifest.study).outcome.has_threshold
+    has_threshold = study.outcome.has_threshold
     for line in headlines(answers, FAMILIES[built.family], has_threshold=has_threshold):
         output.say(line, style="bold")
     for line in other_lines(answers):
@@ -78,6 +83,15 @@ def print_run(workspace: Workspace, manifest: Manifest, as_json: bool) -> None:
     output.say(f"Report: {folder / REPORT_FILE}")
     if not archive.in_workspace:
         output.say(f"Kept:   {archive.run_location(manifest.run_id)}")
+
+
+def _notes_in_no_stage(findings: Findings) -> list[Note]:
+    return [
+        concern.plain(each.public)
+        for concern in (SCORES_CHANGED, UNUSED_ACCEPT)
+        for each in findings.warnings
+        if each.code == concern.code
+    ]
 
 
 def _coefficients(result: Fitted) -> Table:

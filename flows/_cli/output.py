@@ -1,18 +1,17 @@
 """Where a command's words go. With `--json`, standard output is one JSON object and no more."""
 
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from sdglm._errors import Note, gravest_first
 from sdglm.tasks._store.files import json_bytes
 
 if TYPE_CHECKING:
     from rich.console import Console
-
-    from sdglm._errors import Note
 
 JsonFlag = Annotated[
     bool, typer.Option("--json", help="Print one JSON object; all else goes to standard error.")
@@ -33,9 +32,29 @@ def say(text: str = "", *, style: str | None = None, stderr: bool = False) -> No
     console(stderr=stderr).print(text, style=style, soft_wrap=True)
 
 
-def print_notes(notes: "Iterable[Note]") -> None:
-    for note in notes:
-        say(f"Warning: {note.message}", style="yellow", stderr=True)
+def print_notes(notes: Iterable[Note], accept: Sequence[str] = ()) -> None:
+    """Print each warning with its level and code, the gravest first."""
+    for note in gravest_first(notes):
+        accepted = ", accepted" if note.probably_wrong and note.code in accept else ""
+        line = f"Warning: {note.announcement} [{note.level}: {note.code}{accepted}]"
+        say(line, style="bold red" if note.probably_wrong else "yellow", stderr=True)
+
+
+def notes_as_json(notes: Iterable[Note], accept: Sequence[str] = ()) -> dict[str, Any]:
+    """Return the keys `warnings`, with the messages alone, and `notes`, in the same order."""
+    ordered = gravest_first(notes)
+    return {
+        "warnings": [note.message for note in ordered],
+        "notes": [
+            {
+                "code": note.code,
+                "level": note.level,
+                "message": note.message,
+                "accepted": note.code in accept,
+            }
+            for note in ordered
+        ],
+    }
 
 
 def print_error(message: str) -> None:

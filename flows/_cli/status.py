@@ -56,6 +56,7 @@ def status(
 
     due = last_times(schedules, datetime.now(UTC) - timedelta(hours=grace))
     found, rule = _judge(name, archives, due), " and ".join(map(in_words, schedules))
+    warnings = found.run.findings.warnings if found.run and found.run.findings else []
     if as_json:
         output.print_json(
             {
@@ -68,6 +69,7 @@ def status(
                 "schedule_from": source,
                 "run_id": found.run and found.run.run_id,
                 "started": found.run and found.run.started.isoformat(timespec="seconds"),
+                "notes": [each.model_dump() for each in warnings],
             }
         )
     else:
@@ -76,6 +78,9 @@ def status(
         output.say(f"A refit was {when}, by the schedule {rule} from the {source}.")
         if found.run:
             output.say(f"Run {found.run.run_id} started at {found.run.started:%Y-%m-%d %H:%M %Z}.")
+        if warnings:
+            named = (f"{w.code} ({w.level}{', accepted' if w.accepted else ''})" for w in warnings)
+            output.say(f"Its warnings: {', '.join(dict.fromkeys(named))}.")
     raise typer.Exit(0 if found.state == "ok" else 1)
 
 

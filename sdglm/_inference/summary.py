@@ -19,16 +19,25 @@ class Summary:
     _facts: tuple[str, ...]
     _table: pd.DataFrame
     _warnings: tuple[str, ...]
+    _alarms: tuple[str, ...] = ()  # the warnings that the result is probably wrong
 
     def __repr__(self) -> str:
-        warnings = [textwrap.fill(f"Warning: {each}", 100) for each in self._warnings]
-        return "\n".join([*self._facts, "", self._table.to_string(), "", *warnings]).rstrip()
+        alarms, warnings = (
+            [textwrap.fill(f"Warning: {each}", 100) for each in messages]
+            for messages in (self._alarms, self._warnings)
+        )
+        return "\n".join(
+            [*alarms, *self._facts, "", self._table.to_string(), "", *warnings]
+        ).rstrip()
 
     def _repr_html_(self) -> str:
         title, *facts = map(escape, self._facts)
-        warnings = "".join(f"<p><b>Warning:</b> {escape(each)}</p>" for each in self._warnings)
+        alarms, warnings = (
+            "".join(f"<p><b>Warning:</b> {escape(each)}</p>" for each in messages)
+            for messages in (self._alarms, self._warnings)
+        )
         heading = f"<p><b>{title}</b><br>{'<br>'.join(facts)}</p>"
-        return f"<div>{heading}{self._table.to_html(border=0)}{warnings}</div>"
+        return f"<div>{alarms}{heading}{self._table.to_html(border=0)}{warnings}</div>"
 
 
 def summarise(result: Fitted, alpha: float) -> Summary:
@@ -57,7 +66,9 @@ def summarise(result: Fitted, alpha: float) -> Summary:
         shown[ratio] = table["estimate"].map(Scale(result.family).shown)
     text = shown.map(four_figures)
     text["p"] = [p_with_three_decimals(p, "-") for p in shown["p"]]
-    return Summary(tuple(facts), text, tuple(note.message for note in result.notes))
+    warnings = tuple(note.message for note in result.notes if not note.probably_wrong)
+    alarms = tuple(note.announcement for note in result.notes if note.probably_wrong)
+    return Summary(tuple(facts), text, warnings, alarms)
 
 
 def _patients(result: Fitted) -> str:

@@ -8,7 +8,7 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from sdglm._errors import Note, SdglmWarning, public_error
+from sdglm._errors import Note, SdglmWarning, gravest_first, public_error
 from sdglm._threads import one_blas_thread
 
 Fields = ParamSpec("Fields")
@@ -54,5 +54,7 @@ def warn(notes: Sequence[Note]) -> None:
 
     A public function calls this directly, so that the warning points at its caller.
     """
-    for note in notes:
-        warnings.warn(note.message, SdglmWarning, stacklevel=3)
+    for note in gravest_first(notes):
+        warning = SdglmWarning(note.announcement)
+        warning.code, warning.level = note.code, note.level
+        warnings.warn(warning, stacklevel=3)

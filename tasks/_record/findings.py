@@ -7,6 +7,8 @@ import pandas as pd
 from pydantic import BaseModel, Field
 
 from sdglm._disclosure.coefficients import shown_coefficients
+from sdglm.tasks._record.acceptance import RecordedWarning, holding_reasons
+from sdglm.tasks._record.headline import Headline
 from sdglm.tasks._store.files import json_bytes, json_ready, sha256
 
 if TYPE_CHECKING:
@@ -75,11 +77,14 @@ class Findings(BaseModel):
     # These two hold only what may leave the secure area, rounded as in the report.
     answers: dict[str, Any] = Field(default={}, exclude_if=lambda answers: not answers)
     answer_metrics: dict[str, float] = Field(default={}, exclude_if=lambda metrics: not metrics)
+    warnings: list[RecordedWarning] = Field(default=[], exclude_if=lambda warnings: not warnings)
+    headline: Headline | None = Field(default=None, exclude_if=lambda headline: headline is None)
 
     @property
-    def feed_holds(self) -> list[str]:
-        """Why the sources hold this run, whatever its model."""
-        return list(self.feeds.problems.values()) if self.feeds and self.feeds.held else []
+    def data_holds(self) -> list[str]:
+        """Why the warnings and the sources hold this run, whatever the champion is."""
+        feeds = list(self.feeds.problems.values()) if self.feeds and self.feeds.held else []
+        return holding_reasons(self.warnings) + feeds
 
     def can_show_beside(self, earlier: "Findings") -> bool:
         """Whether an earlier run estimated the same thing, and withheld all that this one would."""

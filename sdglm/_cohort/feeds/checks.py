@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 
 from sdglm._arrays import Floats, Ints
+from sdglm._cohort.feeds.score_shift import shift_notes
 from sdglm._cohort.feeds.shortfall import (
     PAST,
     Shortfall,
@@ -48,7 +49,13 @@ def feed_problems(notes: tuple[Note, ...]) -> list[Note]:
 
 
 def feed_notes(study: Study, timeline: Timeline, as_of: date | None) -> list[Note]:
-    """Return a warning for each feed that has stopped or fallen short, overall or at one site."""
+    """Return a warning for each feed that has stopped, fallen short or changed its scores."""
+    shifts = shift_notes(timeline.due_days, timeline.scores, study.gates.feeds_since)
+    return shifts + _supply_notes(study, timeline, as_of)
+
+
+def _supply_notes(study: Study, timeline: Timeline, as_of: date | None) -> list[Note]:
+    """Each feed is judged overall, and at each site."""
     days = np.concatenate([timeline.operations, timeline.surveys])
     if study.gates.feeds == "off" or not len(days):
         return []

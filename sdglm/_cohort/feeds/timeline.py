@@ -1,12 +1,13 @@
 """What a study's sources hold, by day, for the checks on its feeds."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Floats, Ints
+from sdglm._cohort.feeds.score_shift import named_scores
 from sdglm._cohort.members import Members
 from sdglm._cohort.rows.records import Records
 from sdglm._extracts.cells.names import normalise_name
@@ -24,6 +25,9 @@ class Timeline:
     before: Floats  # 1 if it has a pre-op answer, 0 if not, and NaN if none is looked for
     after: Floats  # the same for a post-op answer
     sites: pd.Series | None = None
+    # These two have an entry for each patient who is due. A score is NaN where it is missing.
+    due_days: Floats = field(default_factory=lambda: np.empty(0))
+    scores: dict[str, Floats] = field(default_factory=dict)
 
     @property
     def later_surveys(self) -> Ints:
@@ -68,6 +72,8 @@ def timeline_of(
         completed = _days(surveys)
         answered_on = np.append(completed, np.nan)[linked["post"]]  # -1 is no survey
     dated, sites = ~np.isnan(operated), _sites(members)
+    choice = members.selection.before
+    before = None if choice is None else members.read(choice, [])
     return Timeline(
         completed[~np.isnan(completed)].astype(np.int64),
         operated[dated].astype(np.int64),
@@ -75,6 +81,8 @@ def timeline_of(
         baselines[dated],
         _known(members, after)[dated],
         None if sites is None else sites[dated],
+        operated[members.records["table"]],
+        named_scores(before, after),
     )
 
 

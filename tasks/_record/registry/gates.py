@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from datetime import date
 
 from sdglm._study.schema import GatesSection
+from sdglm.tasks._record.acceptance import HEADLINE_MOVED
 from sdglm.tasks._record.comparison import moves
 from sdglm.tasks._record.findings import Coefficient, Findings
+from sdglm.tasks._record.headline import Headline
 
 
 @dataclass(frozen=True)
@@ -15,11 +17,13 @@ class Champion:
     definition: str | None
     references: str | None
     coefficients: list[Coefficient]
+    run_id: str | None = None
+    headline: Headline | None = None  # if its outcome is this run's
 
 
 def failed_gates(gates: GatesSection, findings: Findings, champion: Champion | None) -> list[str]:
     """One sentence for each gate that fails. None gives a count of patients."""
-    reasons = list(findings.feed_holds)
+    reasons = list(findings.data_holds)
     if findings.cohort.responders < gates.min_responders:
         reasons.append(f"There are fewer than {gates.min_responders} responders (min_responders).")
     if (failed := findings.diagnostics["failed_share"]) > gates.max_failed_share:
@@ -28,6 +32,15 @@ def failed_gates(gates: GatesSection, findings: Findings, champion: Champion | N
             f"{gates.max_failed_share:.1%} (max_failed_share)."
         )
     # Against the champion and not the last run, or a jump held once would pass a month later.
+    if champion and champion.headline and findings.headline and HEADLINE_MOVED not in gates.accept:
+        move = findings.headline.move_from(champion.headline)
+        if abs(move) > gates.max_jump:
+            reasons.append(
+                f"The headline result, the mean outcome, {'rose' if move > 0 else 'fell'} from the "
+                f"champion's by more than {gates.max_jump:g} standard errors (max_jump). Look for "
+                f'a new scale or code in the export or, if it is real, add "{HEADLINE_MOVED}" to '
+                "`accept` in [gates] for one run."
+            )
     # A change to the study's outcome, covariates or reference levels explains any jump.
     if champion and champion.definition in (findings.definition, None):
         moved = moves(champion.coefficients, findings.public_coefficients())
@@ -54,7 +67,8 @@ def _lacks_only_errors(before: list[Coefficient], findings: Findings) -> bool:
     """Whether the run shares an estimate with the champion, but has no standard errors at all.
 
     So it is for `debiased` with `bootstrap = 0`. A jump is measured in standard errors, so the
-    other gates decide. A bootstrap whose replicates failed is held by `max_failed_share`.
+    headline and the other gates decide. A bootstrap whose replicates failed is held by
+    `max_failed_share`.
     """
     now = findings.public_coefficients()
     earlier = {row.term for row in before if row.estimate is not None}

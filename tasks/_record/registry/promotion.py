@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -12,7 +13,9 @@ from sdglm._extracts.snapshot import Snapshot, SourceFile
 from sdglm._model.covariate_rules import CovariateRules
 from sdglm._model.predictor import Predictor
 from sdglm._study import Study
+from sdglm.tasks._record.earlier_scores import stored_cohort, study_of
 from sdglm.tasks._record.findings import Coefficient, Findings, Promotion
+from sdglm.tasks._record.headline import Headline, headline_of
 from sdglm.tasks._record.history import read_run_file
 from sdglm.tasks._record.manifest import COEFFICIENTS_FILE, MODEL_FILE
 from sdglm.tasks._record.ownership import (
@@ -62,9 +65,9 @@ def register_and_promote(
     rolled_back = repeat and version.tags.get("sdglm.gates") == "passed"
     standing = promotion.champion == number or rolled_back
     backfill = bool(champion and champion.as_of and day < champion.as_of)
-    if standing and not backfill and findings.feed_holds:
+    if standing and not backfill and findings.data_holds:
         # A feed that has stopped often gives the very same model, whose own tag still holds.
-        promotion.outcome, promotion.reasons = "held", findings.feed_holds
+        promotion.outcome, promotion.reasons = "held", findings.data_holds
     elif standing and not promotion.registered:
         promotion.outcome = "unchanged"
     elif backfill:
@@ -88,7 +91,26 @@ def _reasons_to_hold(
         "or move its folder out of runs/."
         for run_id in run.unreadable
     ]
+    if champion:
+        champion = replace(champion, headline=_champions_headline(run, study, champion))
     return failed_gates(study.gates, findings, champion) + damaged
+
+
+def _champions_headline(run: Run, study: Study, champion: Champion) -> Headline | None:
+    made = next((each for each in run.earlier if each.run_id == champion.run_id), None)
+    then = study_of(made) if made else None
+    if not (made and made.findings and then) or _outcome(then) != _outcome(study):
+        return None
+    headline = made.findings.headline
+    if headline is None:  # the first two releases recorded none
+        cohort = stored_cohort(made, run.store)
+        return headline_of(cohort) if cohort else None
+    corrected_alike = (then.model, then.surrogate) == (study.model, study.surrogate)
+    return headline if corrected_alike else headline.uncorrected()
+
+
+def _outcome(study: Study) -> dict[str, object]:
+    return study.outcome.model_dump(exclude={"range"})  # a range only checks the scores
 
 
 def _lost_champion(run: Run, claim: Claim) -> Champion | None:
@@ -102,6 +124,7 @@ def _lost_champion(run: Run, claim: Claim) -> Champion | None:
         definition=last.findings.definition,
         references=last.findings.references,
         coefficients=last.findings.public_coefficients(),
+        run_id=last.run_id,
     )
 
 
@@ -136,6 +159,7 @@ def _champion(client: MlflowClient, name: str, claim: Claim) -> Champion | None:
         definition=version.tags.get("sdglm.definition"),
         references=version.tags.get("sdglm.references"),
         coefficients=[Coefficient(**row) for row in rows],
+        run_id=version.tags.get("sdglm.run_id"),
     )
 
 
