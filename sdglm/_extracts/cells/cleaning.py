@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from sdglm._errors import Concern, Note
+from sdglm._errors import FOR_THE_RECORD, Concern, Note
 from sdglm._extracts.cells.cell import EMPTY, MISSING_WORDS, Cell, cell_of
 from sdglm._extracts.cells.column import LONGEST_QUOTE, Column
 from sdglm._extracts.cells.names import natural_order, normalise_name, rules_for
 from sdglm._extracts.cells.no_answer import means_no_answer
 from sdglm._study.sources import Code, Source
 
-NO_ANSWER_LABEL = Concern("no-answer-label", "Some answers were counted as missing")
+NO_ANSWER_LABEL = Concern("no-answer-label", FOR_THE_RECORD)
 
 
 class CodeSet:

@@ -64,6 +64,28 @@ def test_a_jump_keeps_the_old_champion_until_it_is_accepted(refit, hospital, mlf
 
 
 @pytest.mark.usefixtures("restored")
+def test_an_extract_on_a_new_scale_is_held_until_it_is_accepted(refit, hospital, mlflow):
+    wave = hospital.wave()
+    wave[["before", "after"]] *= 100 / 48
+    hospital.save(wave)
+    hospital.configure(gates={"accept": ["scores-change"]})
+
+    held = refit().json
+
+    assert champion(mlflow) == 1
+    first = held["notes"][0]
+    assert (first["code"], first["level"]) == ("scores-changed", "probably-wrong")
+    assert any("Did you mean 'scores-changed'" in each for each in held["warnings"])
+    assert "headline-moved" in " ".join(held["promotion"]["reasons"])
+
+    hospital.configure(gates={"accept": ["scores-changed", "headline-moved"], "max_jump": 50})
+    accepted = refit().json
+
+    assert champion(mlflow) == 2
+    assert accepted["notes"][0] == first | {"accepted": True}
+
+
+@pytest.mark.usefixtures("restored")
 def test_a_new_level_that_becomes_the_reference_is_not_compared(refit, hospital, mlflow):
     hospital.add_wave(2, sites=("east", "north", "south"))
 
