@@ -16,12 +16,15 @@ WHAT_TO_LOOK_FOR = (
     "the records on one scale."
 )
 
-_FEWEST_EARLIER, _FEWEST_NEWER, _FEWEST_FOR_SPREAD = 20, 3, 20
+_FEWEST_EARLIER, _FEWEST_NEWER = 20, 3
+_FEWEST_FOR_SPREAD = 20  # newer scores
+_FEWEST_FOR_RANGE = 100  # earlier scores; the range of fewer is often passed
 # Real patients differ from year to year, so a change must pass a margin, and by more than chance.
 _LEVEL_MARGIN = 0.5  # in SDs
 _SPREAD_MARGIN = 1.4  # as a ratio of SDs
 _RANGE_MARGIN = 0.2  # as a share of the earlier range
 _BEYOND_CHANCE = 4.0  # in standard errors
+_SMALL_SAMPLE = 5.0  # standard errors more, over the number of scores
 _SPANS = (1, 3, 12)  # months; a small hospital needs the longer ones
 _MEMORY = 2000  # scores; a slow drift moves these along with it
 
@@ -79,7 +82,9 @@ def difference(earlier: ScoreSample, newer: ScoreSample) -> str | None:
     error = np.hypot(
         earlier.sd / len(earlier) ** 0.5, max(earlier.sd, newer.sd) / len(newer) ** 0.5
     )
-    if abs(newer.mean - earlier.mean) > _LEVEL_MARGIN * earlier.sd + _BEYOND_CHANCE * error:
+    # Scores near a ceiling are skewed, so the mean of a few strays further than a normal one.
+    chance = _BEYOND_CHANCE + _SMALL_SAMPLE / min(len(earlier), len(newer))
+    if abs(newer.mean - earlier.mean) > _LEVEL_MARGIN * earlier.sd + chance * error:
         return "is far higher" if newer.mean > earlier.mean else "is far lower"
     return _spread_difference(earlier, newer) or _range_difference(earlier, newer)
 
@@ -95,12 +100,13 @@ def _spread_difference(earlier: ScoreSample, newer: ScoreSample) -> str | None:
 
 
 def _range_difference(earlier: ScoreSample, newer: ScoreSample) -> str | None:
+    if len(earlier) < _FEWEST_FOR_RANGE:
+        return None
     low, high = earlier.values.min(), earlier.values.max()
     margin = _RANGE_MARGIN * (high - low)
     outside = np.count_nonzero((newer.values < low - margin) | (newer.values > high + margin))
-    # A range from few patients is often passed, and one odd value is no change of scale.
-    share = max(0.1, 10 / len(earlier))
-    return "has left its range" if outside >= max(_FEWEST_NEWER, share * len(newer)) else None
+    enough = max(_FEWEST_NEWER, len(newer) / 10)  # an odd value is no change of scale
+    return "has left its range" if outside >= enough else None
 
 
 def shift_notes(days: Floats, scores: dict[str, Floats], since: date | None) -> list[Note]:

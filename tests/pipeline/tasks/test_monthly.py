@@ -63,8 +63,8 @@ def test_a_jump_keeps_the_old_champion_until_it_is_accepted(refit, hospital, mlf
     assert refit().json["promotion"]["outcome"] == "unchanged"
 
 
-@pytest.mark.usefixtures("restored")
 def test_an_extract_on_a_new_scale_is_held_until_it_is_accepted(refit, hospital, mlflow):
+    refit()
     wave = hospital.wave()
     wave[["before", "after"]] *= 100 / 48
     hospital.save(wave)
