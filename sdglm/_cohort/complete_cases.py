@@ -9,6 +9,7 @@ from sdglm._cohort.cohort import MISSING_A_COVARIATE
 from sdglm._cohort.members import Members
 from sdglm._design.checks.left_out import how_they_differ
 from sdglm._design.checks.patients import MISSING_COVARIATES
+from sdglm._design.checks.spellings import split_level_notes
 from sdglm._errors import Group, InputError, public_error
 from sdglm._faults import Faults
 from sdglm._formula.scored_outcome import MISSING_BASELINE
@@ -47,6 +48,8 @@ def with_covariates(members: Members, frame: pd.DataFrame, after: pd.Series) -> 
     if model.missing_baseline == "impute":
         needed = tuple(choice for choice in needed if choice != selection.before)
     names = [choice.name for choice in (*needed, selection.cluster) if choice]
+    if selection.cluster:
+        members.notes += split_level_notes(frame, [selection.cluster.name])
     gaps = frame[names].isna().sum()
     if not gaps.any():
         return frame

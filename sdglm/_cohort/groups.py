@@ -1,15 +1,19 @@
 """Read the columns by which results are given: the provider, `[report] by` and the period."""
 
+from contextlib import suppress
 from dataclasses import replace
+from math import inf
 
 import numpy as np
 import pandas as pd
 
+from sdglm._arrays import Ints
 from sdglm._cohort.members import Members
-from sdglm._cohort.variables.selection import Selection
-from sdglm._design.terms.groups import as_group, as_providers
+from sdglm._cohort.variables.selection import Origin, Selection
+from sdglm._design.checks.lost_providers import lost_provider_notes
+from sdglm._design.terms.groups import as_categories, as_group, as_providers
 from sdglm._design.terms.roles import Roles
-from sdglm._errors import Group
+from sdglm._errors import Group, InputError, Note
 from sdglm._faults import Faults
 
 PERIOD = "Period of surgery"  # the column's name among the groups
@@ -26,17 +30,34 @@ def read_groups(members: Members, responders: int) -> pd.DataFrame | None:
     selection, columns, faults = members.selection, {}, Faults()
     for choice in selection.groups:
         with faults.gathering(Group.PREDICTORS):
-            is_provider = choice == selection.provider
             source, records = members.sources[choice.origin], members.records[choice.origin]
             kind = selection.kind_of_group(choice)
             values = source.read(choice.variable, records, kind, members.notes)
-            columns[choice.name] = (as_providers if is_provider else as_group)(values, choice.name)
+            if choice == selection.provider:
+                columns[choice.name] = as_providers(values, choice.name)
+            else:
+                columns[choice.name] = as_group(values, choice.name, members.study.arithmetic)
     faults.refuse()
     days = members.table.about["day"].take(members.records["table"])
     periods = periods_of(days, members.study.report.period, responders)
     if PERIOD not in columns and periods is not None:
         columns[PERIOD] = periods
     return pd.DataFrame(columns) if columns else None
+
+
+def providers_left_out(members: Members, due: dict[Origin, Ints]) -> list[Note]:
+    """Name the providers that have no member left. `due` has the records of all who were due."""
+    fewest = inf if members.study.providers.coded else members.study.report.min_cell
+    # A fault in the cells of a patient who is left out must not stop the study.
+    with suppress(InputError):
+        if choice := members.selection.provider:
+            source = members.sources[choice.origin]
+            everyone, kept = (
+                as_categories(source.read(choice.variable, records[choice.origin], "category", []))
+                for records in (due, members.records)
+            )
+            return lost_provider_notes(everyone, kept, choice.name, fewest_in_public=fewest)
+    return []
 
 
 def with_groups(roles: Roles, selection: Selection, groups: pd.DataFrame | None) -> Roles:

@@ -10,12 +10,13 @@ from sdglm._cohort.variables.selection import Selection
 from sdglm._design.checks.ceilings import ceiling_notes, require_in_range
 from sdglm._design.terms.dtypes import is_categorical
 from sdglm._design.terms.outcome_rule import OutcomeRule, score_table
+from sdglm._design.terms.single_precision import on_range_ends, on_thresholds
 from sdglm._design.terms.tables import as_numbers
 from sdglm._errors import Note, public_error
 from sdglm._extracts.cells.cell import cell_of
 from sdglm._extracts.cells.names import rules_for
 from sdglm._families import FAMILIES
-from sdglm._settings import FamilyName, OutcomeOptions
+from sdglm._settings import Arithmetic, FamilyName, OutcomeOptions
 from sdglm._study import Study
 from sdglm._study.toml_text import quoted
 
@@ -58,15 +59,15 @@ def derive_outcome(
     stated = study.outcome
     if before is None and stated.acceptable is None:
         if stated.range:
-            require_in_range(_numbers(after, name), name, stated.range, _RANGE_KEY)
+            _checked_score(after, name, study)
         return _as_given(study, selection, after)
-    later, earlier = _numbers(after, name), np.full(len(after), np.nan)
-    require_in_range(later, name, stated.range, _RANGE_KEY)
+    later, earlier = _checked_score(after, name, study), np.full(len(after), np.nan)
     if before is not None and selection.before:
-        earlier = _numbers(before, selection.before.name)
-        require_in_range(earlier, selection.before.name, stated.range, _RANGE_KEY)
+        earlier = _checked_score(before, selection.before.name, study)
     shared = {key: getattr(stated, key) for key in OutcomeOptions.model_fields}
     options = OutcomeOptions.model_validate(shared | {"range": stated.range or known_range})
+    if study.arithmetic >= Arithmetic.CORRECTED_READING:
+        earlier, later = on_thresholds(earlier, later, options)
     rule = OutcomeRule.of(options, earlier, later, _RANGE_KEY)
     return Outcome(
         name=rule.outcome_name(name),
@@ -81,8 +82,12 @@ def derive_outcome(
     )
 
 
-def _numbers(column: pd.Series, name: str) -> Floats:
-    return as_numbers(column, name).to_numpy(np.float64)
+def _checked_score(column: pd.Series, name: str, study: Study) -> Floats:
+    scores = as_numbers(column, name).to_numpy(np.float64)
+    if study.arithmetic >= Arithmetic.CORRECTED_READING:
+        scores = on_range_ends(scores, study.outcome)
+    require_in_range(scores, name, study.outcome.range, _RANGE_KEY)
+    return scores
 
 
 def _meaning(rule: OutcomeRule, selection: Selection, *, half_sd: bool) -> str:

@@ -10,7 +10,7 @@ from sdglm._design.terms.encoders import as_levels
 from sdglm._design.terms.outcome_rule import OutcomeRule
 from sdglm._design.terms.roles import Roles
 from sdglm._errors import InputError, public_error
-from sdglm._extracts.cells.cell import cell_of
+from sdglm._extracts.cells.code_spellings import level_named
 from sdglm._extracts.cells.names import normalise_name
 from sdglm._study.loading import suggestion
 from sdglm._study.schema import ModelSection
@@ -38,7 +38,7 @@ def assign_roles(
                 f"{suggestion(given, covariates)} Correct it or remove it."
             )
         name = known[normalise_name(given)]
-        reference[name] = _level(frame[name], name, cell_of(code).level)
+        reference[name] = _level(frame[name], name, level_named(code, _levels_of(frame[name])))
     if first := reference.pop(outcome, None):
         if not is_categorical(frame[outcome]):
             raise public_error(
@@ -65,6 +65,10 @@ def assign_roles(
         missing_baseline=model.missing_baseline,
         certain=COUNTED_AS_POOR if any_poor else None,
     )
+
+
+def _levels_of(column: pd.Series) -> list[str]:
+    return list(column.cat.categories) if is_categorical(column) else []
 
 
 def _level(column: pd.Series, name: str, wanted: str) -> str:

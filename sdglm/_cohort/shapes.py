@@ -8,7 +8,7 @@ from sdglm._design.terms.dtypes import is_categorical
 from sdglm._design.terms.encoders import as_levels
 from sdglm._design.terms.shapes import Shapes
 from sdglm._errors import InputError, public_error
-from sdglm._extracts.cells.cell import cell_of
+from sdglm._extracts.cells.code_spellings import level_named
 from sdglm._extracts.cells.names import normalise_name
 from sdglm._study.loading import suggestion
 from sdglm._study.schema import ModelSection
@@ -69,7 +69,7 @@ def _covariates(key: str, given: Iterable[str], covariates: Sequence[str]) -> li
 def _in_order(column: pd.Series, name: str, codes: Sequence[Code]) -> tuple[str, ...]:
     """The listed levels that some patient has. One that nobody has yet may come next month."""
     found = list(as_levels(column.dropna()).cat.categories)
-    wanted = [normalise_name(cell_of(code).level) for code in codes]
+    wanted = [normalise_name(level_named(code, found)) for code in codes]
     if len(set(wanted)) < len(wanted):
         raise public_error(f"`levels` in [model] lists a level of {name!r} twice. Remove one.")
     order = [level for each in wanted for level in found if normalise_name(level) == each]

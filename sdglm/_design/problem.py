@@ -11,6 +11,7 @@ from sdglm._arrays import Floats, Ints
 from sdglm._design.case_mix import CaseMix
 from sdglm._design.checked import Checked, Design, check_table, kept_columns, term_names
 from sdglm._design.checks.levels import ThinLevel
+from sdglm._design.checks.lost_providers import lost_provider_notes
 from sdglm._design.imputation.placeholders import imputation_notes
 from sdglm._design.imputation.setup import complete, completed_frame, confounding_notes
 from sdglm._design.imputation.state import Gaps
@@ -113,9 +114,11 @@ def problem_from_table(
     problem = _arranged(checked, roles, settings, scores)
     if groups is None:
         return problem
-    groups = take_groups(groups, problem.rows)
+    kept, notes = take_groups(groups, problem.rows), problem.notes
+    if name := roles.provider:
+        notes += tuple(lost_provider_notes(groups[name], kept[name], name))
     return replace(
-        problem, groups=groups, provider=roles.provider, by=roles.by, period=roles.period
+        problem, groups=kept, provider=name, by=roles.by, period=roles.period, notes=notes
     )
 
 

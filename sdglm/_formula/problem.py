@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Flags
+from sdglm._design.checks.lost_providers import lost_provider_notes
+from sdglm._design.checks.spellings import split_level_notes, two_spellings
 from sdglm._design.problem import Problem, problem_from_table
 from sdglm._design.terms.groups import PROVIDER_AS_COVARIATE, as_providers
 from sdglm._design.terms.roles import Roles
@@ -19,8 +21,8 @@ from sdglm._design.terms.tables import (
     read_cells,
     read_ids,
 )
-from sdglm._errors import Concern, public_error
-from sdglm._extracts.cells.names import level_name
+from sdglm._errors import Concern, Note, public_error
+from sdglm._extracts.values import MERGED_LEVELS
 from sdglm._families import FAMILIES
 from sdglm._formula.expressions import Expression
 from sdglm._formula.outcome import outcome_of
@@ -82,6 +84,7 @@ def problem_from_formula(
     notes += numbered_text_notes(table, [name for name in predictors if name not in declared])
     if cluster and cluster not in table:
         table[cluster] = read_ids(data, cluster)
+    notes += split_level_notes(table, (*named.left.columns, *predictors, *_names(cluster)))
     poor = poor_flags(table[options.poor], options.poor) if options.poor else None
     if options.poor and poor is not None and poor.any():
         table[options.poor] = poor.astype(float)
@@ -100,8 +103,9 @@ def problem_from_formula(
     if provider in roles.covariates:
         raise public_error(PROVIDER_AS_COVARIATE)
     if provider:
-        providers = _providers(data, provider).take(rows).reset_index(drop=True)
-        groups = pd.DataFrame({provider: providers})
+        providers = _providers(data, provider, notes)
+        groups = pd.DataFrame({provider: providers.take(rows).reset_index(drop=True)})
+        notes += lost_provider_notes(providers, groups[provider], provider)
     problem = problem_from_table(table, roles, settings, model.learn, scores, groups)
     linear_by_default = not family_stated and FAMILIES[settings.family].linear
     if linear_by_default and np.isin(problem.sample.y, (0, 1)).all():
@@ -117,12 +121,15 @@ def problem_from_formula(
     return replace(problem, rows=rows[problem.rows], notes=every_note)
 
 
-def _providers(data: pd.DataFrame, name: str) -> pd.Series:
-    """Read as a cluster is, but trimmed."""
+def _providers(data: pd.DataFrame, name: str, notes: list[Note]) -> pd.Series:
     ids = read_ids(data, name)
-    codes, cells = pd.factorize(ids)
-    names = np.array([*(level_name(cell).strip() for cell in cells), None], dtype=object)
-    return as_providers(pd.Series(names[codes]), name)
+    if two_spellings(ids):
+        message = (
+            f"Column {name!r} has providers that differ only in case or punctuation. They were "
+            "merged; to keep them apart, rename them."
+        )
+        notes.append(MERGED_LEVELS.plain(message))
+    return as_providers(ids, name)
 
 
 def _refuse_mixed_roles(

@@ -10,6 +10,7 @@ from pydantic import model_validator
 from sdglm._arrays import Flags, Floats
 from sdglm._design.checks.ceilings import ceiling_notes, require_in_range
 from sdglm._design.terms.outcome_rule import OutcomeRule, score_table
+from sdglm._design.terms.single_precision import on_range_ends, on_thresholds
 from sdglm._design.terms.tables import as_numbers
 from sdglm._errors import Concern, Note, public_error
 from sdglm._settings import FamilyName, MissingBaseline, MissingCovariates, OutcomeOptions
@@ -70,6 +71,7 @@ def scored_outcome(
         before = checked_score(table[options.baseline], options.baseline, options)
     if poor is not None:
         after = np.where(poor, np.nan, after)  # a later score is not that of the first operation
+    before, after = on_thresholds(before, after, options)
     kept, notes = _with_baseline(before, options)
     if np.isnan(after[kept]).all():
         raise public_error(
@@ -89,6 +91,7 @@ def checked_score(column: pd.Series, name: str, options: DataOptions) -> Floats:
     scores = as_numbers(column, name).to_numpy(np.float64)
     if np.isinf(scores).any():
         raise public_error(f"The score {name!r} holds an infinite value. Correct it.")
+    scores = on_range_ends(scores, options)
     require_in_range(scores, name, options.range, _RANGE_KEY)
     return scores
 

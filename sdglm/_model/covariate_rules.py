@@ -112,7 +112,8 @@ class Rules(BaseModel):
 
     def _reading(self, cell: Cell) -> Reading:
         if self.levels is not None:
-            return cell.label or cell.level or None
+            # A code such as 5E1 is a level as it is written.
+            return cell.label or (cell.text if cell.text in self.levels else cell.level) or None
         return (cell.text or None) if cell.number is None else cell.number
 
     def _is_as_given(self, reading: Reading, given: Cell) -> bool:

@@ -21,6 +21,7 @@ from sdglm._answers.performance.tables import measure_performance
 from sdglm._answers.performance.verdict import verdict_of
 from sdglm._method.folds import draw_folds
 from sdglm._method.stages import run_stages
+from sdglm._settings import Arithmetic
 from tests.helpers.synthetic import FAMILIES, METHODS, fit, patients
 
 NO_GROUPS = pd.DataFrame()
@@ -36,12 +37,18 @@ def folds_of(stages):
     return draw_folds(stages.problem, FOLDS, 1, stages.settings.seed)[0]
 
 
+def pooled(stages):
+    """The arithmetic of 8dbf3c0, which took all folds' predictions for one model's."""
+    earlier = stages.settings.model_copy(update={"arithmetic": Arithmetic.SECOND_RELEASE})
+    return replace(stages, settings=earlier)
+
+
 def by_measure(stages, held=None):
     return measure_performance(stages, NO_GROUPS, held).frame()
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_with_nothing_missing_it_agrees_with_scikit_learn(family):
+def test_with_nothing_missing_the_pooled_table_agrees_with_scikit_learn(family):
     data = patients(400, family).assign(y=lambda table: table["full"])
     stages = stages_of(data, family=family)
     x, y = stages.problem.sample.x[:, 1:], data["y"].to_numpy()[stages.problem.rows]
@@ -51,7 +58,7 @@ def test_with_nothing_missing_it_agrees_with_scikit_learn(family):
         "poisson": (linear_model.PoissonRegressor(alpha=0, **exact), "predict"),
     }.get(family, (linear_model.LogisticRegression(C=1e12, **exact), "predict_proba"))
     theirs = cross_val_predict(model, x, y, cv=PredefinedSplit(folds_of(stages)), method=method)
-    table = by_measure(stages)
+    table = by_measure(pooled(stages))
     assert table["responders_only"].to_numpy() == pytest.approx(table["estimate"].to_numpy())
     found = table["estimate"]
     if method == "predict":
@@ -73,7 +80,7 @@ def test_with_nothing_missing_it_agrees_with_scikit_learn(family):
 
 def test_with_nothing_missing_the_curves_are_scikit_learns_and_those_by_hand():
     stages = stages_of(patients(400, "binomial").assign(y=lambda table: table["full"]))
-    held = cross_validate(stages)
+    held = cross_validate(pooled(stages))
     found = measure_performance(stages, NO_GROUPS, held)
     y, risk = stages.problem.sample.y[:, 0], held.predicted[:, 0]
     observed, predicted = calibration_curve(y, risk, n_bins=8, strategy="quantile")
@@ -84,6 +91,61 @@ def test_with_nothing_missing_the_curves_are_scikit_learns_and_those_by_hand():
         odds = threshold / (1 - threshold)
         assert row["estimate"] == pytest.approx(true - false * odds)
         assert row["treat_all"] == pytest.approx(y.mean() - (1 - y.mean()) * odds)
+
+
+def in_six_sites(seed, age_gap=0.6, n=3000):
+    """The sites differ in their results, and in their patients' ages."""
+    rng = np.random.default_rng(seed)
+    site = rng.integers(0, 6, n)
+    age = rng.normal(size=n) + age_gap * np.array([1, -1, 0, 1, -1, 0])[site]
+    latent = 0.3 * age + np.linspace(-0.8, 0.8, 6)[site] + rng.logistic(size=n)
+    return pd.DataFrame({"y": 1.0 * (latent > 1), "gain": latent, "age": age, "site": site})
+
+
+@pytest.mark.parametrize("cluster", ["site", None])
+@pytest.mark.parametrize("covariate", ["age", "old"])
+def test_one_covariate_ranks_patients_as_it_does_itself(covariate, cluster):
+    data = in_six_sites(0).assign(old=lambda table: 1.0 * (table["age"] > 0))
+    result = fit(data, f"y ~ {covariate}", surrogate=None, family="binomial", cluster=cluster)
+    found = result.performance(by="site")["estimate"]
+    for level, own in [("all", data), *data.groupby(data["site"].astype(str))]:
+        assert found[level, "auc"] == pytest.approx(metrics.roc_auc_score(own["y"], own[covariate]))
+
+
+def test_sites_held_out_whole_do_not_drag_down_r_squared_or_the_slope():
+    data = in_six_sites(1, age_gap=0)  # so any five sites have the true slope
+    stages = stages_of(data, "gain ~ age", surrogate=None, family="gaussian", cluster="site")
+    truth = data["gain"].corr(data["age"]) ** 2
+    assert by_measure(stages)["estimate"]["r_squared"] == pytest.approx(truth, abs=0.01)
+    assert by_measure(pooled(stages))["estimate"]["r_squared"] < truth - 0.02
+    assert by_measure(stages)["estimate"]["calibration_slope"] == pytest.approx(1, abs=0.2)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_group_with_one_prediction_has_no_slope_and_one_bin(family):
+    result = fit(patients(900, family), "y ~ group", family=family)
+    table = result.performance(by="group").drop("all", level="level")["estimate"]
+    measure = table.index.get_level_values("measure")
+    assert table[measure == "calibration_slope"].isna().all()
+    assert table[measure == "auc"].dropna().to_numpy() == pytest.approx(0.5)
+    bins = result.calibration(by="group").drop("all", level="level").index.unique("bin")
+    assert list(bins) == [1]
+
+
+def test_the_measures_across_folds_are_the_literal_ones():
+    stages = stages_of(patients(300, "binomial").assign(y=lambda table: table["full"]))
+    x, y, fold = stages.problem.sample.x, stages.problem.sample.y[:, 0], folds_of(stages)
+    models = [sm.Logit(y[fold != k], x[fold != k]).fit(disp=0).predict(x) for k in range(FOLDS)]
+    rank = [stats.rankdata(models[k])[i] for i, k in enumerate(fold)]
+    given = np.array([models[k][i] for i, k in enumerate(fold)])
+    level = logit([models[k].mean() for k in fold])
+    eta = logit(given) - level + level.mean()
+    found = by_measure(stages)["estimate"]
+    assert found["auc"] == pytest.approx(metrics.roc_auc_score(y, rank))
+    assert found["brier"] == pytest.approx(metrics.brier_score_loss(y, given))
+    assert found["r_squared"] == pytest.approx(metrics.r2_score(y, expit(eta)), abs=1e-6)
+    line = sm.Logit(y, sm.add_constant(eta)).fit(disp=0)
+    assert found["calibration_slope"] == pytest.approx(line.params[1], abs=1e-4)
 
 
 def test_a_bin_in_which_all_fared_alike_has_the_exact_interval():
@@ -121,7 +183,7 @@ def test_the_auc_counts_ties_as_half_and_its_error_is_the_jackknifes():
 def test_the_corrected_measures_are_the_literal_ones():
     data = patients(300, "binomial")
     stages = stages_of(data)
-    held, n1 = cross_validate(stages), len(stages.problem.sample.y)
+    held, n1 = cross_validate(pooled(stages)), len(stages.problem.sample.y)
     group = data["group"].to_numpy()[stages.problem.rows]
     found = measure_performance(stages, pd.DataFrame({"group": group}), held)
     weights, y = completed_corrector(stages).weights[:, 0], stages.problem.sample.y[:, 0]

@@ -7,6 +7,7 @@ release that first offered them. It never rewrites an entry.
 import json
 import tempfile
 import warnings
+from dataclasses import replace
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -15,6 +16,8 @@ import numpy as np
 import pandas as pd
 
 import sdglm
+from sdglm._result.result import result_of
+from sdglm._settings import Arithmetic
 from tests.released.fits import FAMILIES, ITEMS, patients
 
 FILE = Path(__file__).with_name("tables.json")
@@ -76,8 +79,8 @@ ANSWERS = {
     "effects within": lambda result: result.effects(within=True),
     "joint tests": lambda result: result.joint_tests(interactions=True),
     "risk curve": lambda result: result.risk_curve("b").iloc[::10],
-    "performance": lambda result: result.performance(),
-    "calibration": lambda result: result.calibration(),
+    "performance": lambda result: as_second_release(result).performance(),
+    "calibration": lambda result: as_second_release(result).calibration(),
     "net benefit": lambda result: result.net_benefit().iloc[::5],
     "sensitivity": lambda result: result.sensitivity([-1, 0, 1]).paths,
     "tipping points": lambda result: result.sensitivity().tipping,
@@ -107,6 +110,13 @@ CALLS = [
     for name in [*FITS, *DEMOS, "ended follow-up"]
     for answer in ["coefficients", *ASKED.get(name, [])]
 ]
+
+
+def as_second_release(result):
+    """It pooled the folds' predictions, and a stored run of it still does."""
+    stages = result._stages
+    settings = stages.settings.model_copy(update={"arithmetic": Arithmetic.SECOND_RELEASE})
+    return result_of(replace(stages, settings=settings))
 
 
 def cohort(family, n):

@@ -11,6 +11,7 @@ import pandas as pd
 
 from sdglm._algebra import solve
 from sdglm._answers.performance.outcomes import Outcomes, completed_corrector, outcomes_of
+from sdglm._answers.performance.predictions import Predictions
 from sdglm._arrays import Flags, Floats, Ints
 from sdglm._design.imputation.chain import Chain
 from sdglm._design.imputation.state import OBSERVED
@@ -19,13 +20,14 @@ from sdglm._design.pooling.pool import Pooling, pool_resample
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
 from sdglm._errors import InputError
-from sdglm._families import FAMILIES
+from sdglm._families import FAMILIES, Family
 from sdglm._families.multinomial import with_reference_class
 from sdglm._method.folds import draw_folds, stream
 from sdglm._method.index import estimate_index
 from sdglm._method.ordinary import fit_ordinary
 from sdglm._method.stages import Stages, from_index
 from sdglm._method.surrogate import build_surrogate
+from sdglm._settings import Arithmetic
 
 FOLDS = 5  # each costs a fit; with four fifths of the patients a model does only a little worse
 
@@ -36,6 +38,15 @@ class HeldOut:
 
     predicted: Floats
     outcomes: list[Outcomes]
+    # If several models predicted: each patient's fold, and what each fold's model gives everyone.
+    folds: tuple[Ints, Floats] | None = None
+
+    def predictions(self, family: Family, rows: Ints, column: int) -> Predictions:
+        """Return these patients' predictions, made comparable among themselves."""
+        if self.folds is None:
+            return Predictions.of_one_model(self.predicted[rows, column])
+        fold, by_fold = self.folds
+        return Predictions.of_folds(family, by_fold[:, rows, column].T, fold[rows])
 
 
 def cross_validate(stages: Stages, fold: Ints | None = None) -> HeldOut | None:
@@ -43,37 +54,44 @@ def cross_validate(stages: Stages, fold: Ints | None = None) -> HeldOut | None:
     problem, sample = stages.problem, stages.problem.sample
     if fold is None:
         fold = draw_folds(problem, FOLDS, 1, stages.settings.seed)[0]
-    predicted, imputed = np.empty((2, len(sample.x), sample.y.shape[1]))
-    for number in np.unique(fold):
+    numbers, fold = np.unique(fold, return_inverse=True)
+    imputed = np.empty((len(fold), sample.y.shape[1]))
+    by_fold = np.empty((len(numbers), *imputed.shape))
+    for number in range(len(numbers)):
         own = fold == number
         try:
             with np.errstate(all="ignore"):
-                predicted[own], imputed[own] = _from_the_others(stages, own)
+                by_fold[number], imputed[own] = _from_the_others(stages, own)
         except (FloatingPointError, np.linalg.LinAlgError, InputError):
             return None
-    if not (np.isfinite(predicted).all() and np.isfinite(imputed).all()):
+    if not (np.isfinite(by_fold).all() and np.isfinite(imputed).all()):
         return None
     if sample.pattern is not None:  # their outcome is known without a survey
         certain = np.flatnonzero(sample.pattern == DECIDED_WITHOUT_SURVEY)
         imputed[certain] = sample.y[certain]
     outcomes = outcomes_of(completed_corrector(stages), imputed)
-    return HeldOut(with_reference_class(predicted) if problem.classes else predicted, outcomes)
+    if problem.classes:
+        by_fold = np.array([with_reference_class(each) for each in by_fold])
+    predicted = by_fold[fold, np.arange(len(fold))]
+    if stages.settings.arithmetic < Arithmetic.CORRECTED_READING:
+        return HeldOut(predicted, outcomes)
+    return HeldOut(predicted, outcomes, (fold, by_fold))
 
 
 def _from_the_others(stages: Stages, own: Flags) -> tuple[Floats, Floats]:
-    """The predictions and the Q of the patients of one fold."""
+    """Everyone's predictions from the fit without one fold, and the Q of that fold's patients."""
     problem, settings = stages.problem, stages.settings
     training = _without(problem, own, settings.seed)
     if len(training.sample.complete_part().y) < settings.folds:
         raise FloatingPointError("the other folds have almost no responders")
-    family, x = FAMILIES[problem.family], _as_known(problem, own, training.sample)
+    family, x = FAMILIES[problem.family], _as_known(problem, training.sample)
     if stages.index.projection is None:
         predicted = family.mean(x @ fit_ordinary(training, training.sample)[0].coefficients)
-        return predicted, predicted
+        return predicted, predicted[own]
     surrogate = build_surrogate(training, settings)
     index = estimate_index(training, surrogate, settings)
     fit = completed_corrector(from_index(training, surrogate, index, settings))
-    return family.mean(x @ fit.beta), fit.imputed[-len(x) :]
+    return family.mean(x @ fit.beta), fit.imputed[-own.sum() :]
 
 
 def _without(problem: Problem, own: Flags, seed: int) -> Problem:
@@ -122,13 +140,13 @@ def _cut_down(pooling: Pooling, seen: Flags) -> Pooling:
     return replace(pooling, window=replace(window, **own))
 
 
-def _as_known(problem: Problem, own: Flags, training: Sample) -> Floats:
-    """The fold's X. An imputed value was drawn given the outcome, so a regression replaces it."""
-    x, gaps = problem.sample.x[own], problem.gaps
+def _as_known(problem: Problem, training: Sample) -> Floats:
+    """Everyone's X. An imputed value was drawn given the outcome, so a regression replaces it."""
+    x, gaps = problem.sample.x, problem.gaps
     if gaps is None:
         return x
-    unknown = np.zeros(x.shape, bool)
-    for column, models in zip(gaps.columns, gaps.model[own].T, strict=True):
+    x, unknown = x.copy(), np.zeros(x.shape, bool)
+    for column, models in zip(gaps.columns, gaps.model.T, strict=True):
         unknown[np.ix_(models != OBSERVED, column.decides[column.decides < x.shape[1]])] = True
     others = training.x[training.counts > 0]
     centre = others.mean(axis=0)

@@ -7,13 +7,12 @@ from scipy import special
 
 from sdglm._algebra import solve
 from sdglm._answers.performance.outcomes import Outcomes
+from sdglm._answers.performance.predictions import TIED, Predictions, linear_predictor
 from sdglm._arrays import Floats, Ints
 from sdglm._families import Family
 from sdglm._method.glm import CLOSE, fit_glm
 from sdglm._model.quantiles import critical_value
 
-_TIED = 12  # predictions that agree to these decimals differ by rounding alone
-_EDGE = 1e-10  # keeps the logit or the logarithm of a prediction finite
 _NO_SPREAD = 1e-9  # relative to their size: such predictions or outcomes are all the same
 
 
@@ -64,33 +63,34 @@ def names_of_measures(family: Family) -> list[str]:
     return own + shared
 
 
-def measures(family: Family, predicted: Floats, outcomes: Outcomes) -> list[Measure]:
+def measures(family: Family, predictions: Predictions, outcomes: Outcomes) -> list[Measure]:
     """In the order of `names_of_measures`. A class is judged against all the others."""
-    pseudo = outcomes.pseudo
+    pseudo, (predicted, levelled, rank) = outcomes.pseudo, predictions
     mean = float(pseudo.mean())
-    if family.counts_patients:  # Y² = Y, so these too are linear in Y
-        error = mean_of(pseudo * (1 - 2 * predicted) + predicted**2, "logit")
-        spread = mean_of(pseudo * (1 - 2 * mean) + mean**2)
-        own = [auc(predicted, pseudo), error]
-    else:
-        error = mean_of(outcomes.squared_error(predicted))
-        spread = mean_of(outcomes.squared_error(mean))
-        own = [_root(error)]
+
+    def error(of: Floats | float) -> Measure:
+        if family.counts_patients:  # Y² = Y, so this too is linear in Y
+            return mean_of(pseudo * (1 - 2 * of) + of**2, "logit")
+        return mean_of(outcomes.squared_error(of))
+
+    loss = error(predicted)
+    own = [auc(rank, pseudo), loss] if family.counts_patients else [_root(loss)]
     varies = np.ptp(outcomes.y[outcomes.responded]) > 0
     return [
         *own,
-        _explained(error, spread) if varies else UNDEFINED,
+        # The mean is not held out, so the predictions' level must not be either.
+        _explained(error(levelled), error(mean)) if varies else UNDEFINED,
         observed_mean(family, outcomes),
         mean_of(predicted, "logit" if family.counts_patients else "plain"),
         mean_of(pseudo - predicted),
-        calibration_slope(family, predicted, pseudo) if varies else UNDEFINED,
+        calibration_slope(family, levelled, pseudo) if varies else UNDEFINED,
     ]
 
 
 def auc(predicted: Floats, pseudo: Floats) -> Measure:
     """Over pairs of two patients: the first counts Ỹ as a case, the second 1 − Ỹ as a control."""
     cases, controls = pseudo, 1 - pseudo
-    rank = np.unique(predicted.round(_TIED), return_inverse=True)[1]
+    rank = np.unique(predicted.round(TIED), return_inverse=True)[1]
 
     def below(amounts: Floats) -> Floats:
         """The other patients' total with a lower prediction, and half of that with the same."""
@@ -110,11 +110,9 @@ def auc(predicted: Floats, pseudo: Floats) -> Measure:
 
 def calibration_slope(family: Family, predicted: Floats, pseudo: Floats) -> Measure:
     """Of the family's GLM of the outcome on the linear predictor."""
-    if not family.linear:
-        predicted = predicted.clip(_EDGE, 1 - _EDGE if family.counts_patients else np.inf)
-    eta = family.link(predicted[:, None])[:, 0]
+    eta = linear_predictor(family, predicted)
     spread = eta.std()
-    if not spread > _NO_SPREAD * np.abs(eta).max():
+    if not spread > _NO_SPREAD * max(np.abs(eta).max(), 0 if family.linear else 1):
         return UNDEFINED
     x = np.column_stack([np.ones(len(eta)), (eta - eta.mean()) / spread])
     try:

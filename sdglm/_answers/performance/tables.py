@@ -19,6 +19,7 @@ from sdglm._answers.performance.measures import (
     observed_mean,
 )
 from sdglm._answers.performance.outcomes import Outcomes
+from sdglm._answers.performance.predictions import Predictions
 from sdglm._answers.performance.verdict import verdict_of
 from sdglm._arrays import Floats, Ints
 from sdglm._design.problem import Problem
@@ -122,7 +123,8 @@ def judge(
     found: dict[str, list[Row]] = {name: [] for name in _COLUMNS}
     for by, level, rows in _levels(groups, len(held.predicted)):
         for k, name in enumerate(problem.classes or ("",)):
-            part = _GroupRows(family, held.predicted[rows, k], held.outcomes[k].take(rows), alpha)
+            predictions = held.predictions(family, rows, k)
+            part = _GroupRows(family, predictions, held.outcomes[k].take(rows), alpha)
             parts = (part.measures(), part.curve(), part.net_benefit())
             for table, own in zip(found.values(), parts, strict=True):
                 table += [(by, level, name, *row) for row in own]
@@ -148,7 +150,7 @@ class _GroupRows:
     """The rows for one set of patients and one outcome."""
 
     family: Family
-    predicted: Floats
+    predictions: Predictions
     outcomes: Outcomes
     alpha: float
 
@@ -156,9 +158,9 @@ class _GroupRows:
         names, outcomes = names_of_measures(self.family), self.outcomes
         corrected = plain = [UNDEFINED] * len(names)
         if self._has_enough():
-            corrected = plain = measures(self.family, self.predicted, outcomes)
+            corrected = plain = measures(self.family, self.predictions, outcomes)
             if not outcomes.responded.all():
-                seen = self.predicted[outcomes.responded]
+                seen = self.predictions.take(outcomes.responded)
                 plain = measures(self.family, seen, outcomes.as_answered())
         counts = self._counts(slice(None))
         for name, measure, naive in zip(names, corrected, plain, strict=True):
@@ -168,15 +170,16 @@ class _GroupRows:
         """The bins have as many responders each, so that the points are about equally sure."""
         if not self._has_enough():
             return
-        seen = self.predicted[self.outcomes.responded]
+        _, levelled, rank = self.predictions
+        seen = rank[self.outcomes.responded]
         bins = int(np.clip(len(seen) // RESPONDERS_FOR_A_BIN, 2, MOST_BINS))
         edges = np.unique(np.quantile(seen, np.arange(1, bins) / bins, method="inverted_cdf"))
-        place = edges[edges < seen.max()].searchsorted(self.predicted)
+        place = edges[edges < seen.max()].searchsorted(rank)
         for number in np.unique(place):
             rows = np.flatnonzero(place == number)
             own = self.outcomes.take(rows)
             observed = self._observed(own)
-            plain, predicted = own.y[own.responded].mean(), self.predicted[rows].mean()
+            plain, predicted = own.y[own.responded].mean(), levelled[rows].mean()
             yield int(number) + 1, predicted, *observed, plain, *self._counts(rows)
 
     def net_benefit(self) -> Iterator[Row]:
@@ -185,7 +188,7 @@ class _GroupRows:
             return
         outcomes = self.outcomes
         for threshold in THRESHOLDS:
-            acts = self.predicted >= threshold
+            acts = self.predictions.given >= threshold
             benefit = benefit_of_acting(outcomes.pseudo, threshold)
             over_none = self._interval(mean_of(benefit * acts), outcomes)
             over_all = self._interval(mean_of(-benefit * ~acts), outcomes)

@@ -12,7 +12,7 @@ from sdglm._design.terms.dtypes import is_categorical, require_columns
 from sdglm._design.terms.encoders import MISSING_LEVEL, Levels, require_known_levels
 from sdglm._errors import Concern, InputError, Note, public_error
 from sdglm._extracts.cells.cell import MISSING_WORDS, cell_of, needs_decimal_mark
-from sdglm._extracts.cells.names import level_name, normalise_name
+from sdglm._extracts.cells.names import id_text, level_name, normalise_name
 
 WORDS_AS_MISSING = Concern("missing-words", "Some missing values may have been read as a category")
 NUMBERS_AS_TEXT = Concern("numbers-as-text", "Some numbers may have been read as categories")
@@ -67,12 +67,12 @@ def read_cells(frame: pd.DataFrame, names: Iterable[str]) -> tuple[pd.DataFrame,
 def read_ids(frame: pd.DataFrame, name: str) -> pd.Series:
     """Return a column of ids, such as the clusters or the providers.
 
-    Only a blank is missing: a hospital's code can be "NA".
+    Only a blank is missing: a hospital's code can be "NA". 7 and "7" are one id.
     """
     require_columns(frame, [name])
-    ids = frame[name].reset_index(drop=True).astype(object)
-    blank = pd.Series([isinstance(cell, str) and not cell.strip() for cell in ids], dtype=bool)
-    return ids.mask(blank)
+    codes, cells = _distinct(frame[name].astype(object), name)
+    texts = np.array([*(id_text(cell) or None for cell in cells), None], dtype=object)
+    return pd.Series(texts[codes], dtype=object)
 
 
 def holds_truth_values(column: pd.Series) -> bool:

@@ -11,6 +11,7 @@ _INVISIBLE = dict.fromkeys(
     [*range(9), *range(14, 28), *map(ord, "\x7f\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\xad")]
 )
 _TYPOGRAPHY = str.maketrans("‘’“”–—−", "''\"\"---")
+_THROUGH_A_FLOAT = re.compile(r"(-?\d+)\.0+", re.ASCII)
 
 
 def tidy(text: str) -> str:
@@ -25,6 +26,17 @@ def normalise_name(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
     return tidy(text).casefold()
+
+
+def id_text(value: object) -> str:
+    """Return the same text for 7, 7.0, "7" and "7.0". Case and leading zeros survive."""
+    text = tidy(value.decode(errors="replace") if isinstance(value, bytes) else level_name(value))
+    return whole[1] if (whole := _THROUGH_A_FLOAT.fullmatch(text)) else text
+
+
+def spelling_of(level: str) -> str:
+    """Return a form that is the same for "North", "NORTH" and "North.", and for "7" and "7.0"."""
+    return normalise_name(id_text(level)).rstrip(".") or level
 
 
 def natural_order(text: str) -> tuple[list[str | int], str]:
