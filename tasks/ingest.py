@@ -71,7 +71,12 @@ def erased_by(request: Removal) -> ErasedPatient:
     patient = request.patient
     assert patient
     return ErasedPatient(
-        patient.key(), patient.exact, patient.without_zeros, patient.ignore_zeros, patient.columns
+        patient.key(),
+        patient.exact,
+        patient.without_zeros,
+        patient.ignore_zeros,
+        patient.columns,
+        patient.ignore_in_ids,
     )
 
 

@@ -14,13 +14,15 @@ from sdglm._cohort.feeds.checks import feed_notes
 from sdglm._cohort.feeds.timeline import has_baseline, timeline_of
 from sdglm._cohort.groups import read_groups, with_groups
 from sdglm._cohort.linking import ended_follow_up, interim, timing
+from sdglm._cohort.linking.checks.shared_surveys import shared_survey_notes
+from sdglm._cohort.linking.checks.sources import source_notes
+from sdglm._cohort.linking.checks.void_records import void_notes
 from sdglm._cohort.members import Members, require_patients
 from sdglm._cohort.outcome import MCID_OUT_OF_REACH, Outcome, derive_outcome
 from sdglm._cohort.plausibility import with_plausibility_notes
 from sdglm._cohort.predictors import read_predictors, undated_interim
 from sdglm._cohort.review import review
 from sdglm._cohort.roles import assign_roles
-from sdglm._cohort.rows.ids import near_miss_notes
 from sdglm._cohort.rows.sources import Extracts, open_source
 from sdglm._cohort.variables import leakage
 from sdglm._cohort.variables.selection import Origin, select, variables_by_origin
@@ -94,6 +96,7 @@ class CohortBuilder:
         # The pre-op answer to the outcome's question may be a predictor, under the same name.
         target = f"post.{outcome.name}" if outcome.name in frame else outcome.name
         frame.insert(0, target, outcome.values[frame.index])
+        members.notes += self._record_notes(frame[target].notna().to_numpy())
         for name in frame.select_dtypes("category").columns:
             frame[name] = frame[name].cat.remove_unused_categories()
         groups = read_groups(members, int(frame[target].count()))
@@ -112,7 +115,7 @@ class CohortBuilder:
             used = {origin: members.records[origin] for origin in self.linked}
             timing.account_for_surveys(self.table, self.surveys, self.linked, used, self.too_late)
         notes = [note for each in sources for note in each.extract.notes]
-        notes += near_miss_notes(*(each.about["id"] for each in sources))
+        notes += source_notes(study, self.table, self.surveys)
         cohort = Cohort(
             table=frame,
             roles=roles,
@@ -180,6 +183,16 @@ class CohortBuilder:
         for name in ended_follow_up.ending_columns(self.study, "poor"):
             label = f"Kept as a poor outcome, for {name}"
             self.table.attrition.record_poor(label, int((causes == name).sum()))
+
+    def _record_notes(self, responded: Flags) -> list[Note]:
+        """Warnings about the operations and surveys that the cohort uses."""
+        used = dict(self.members.records)
+        notes = void_notes(self.table, used.pop("table"))
+        if self.surveys is not None and used:
+            used["post"] = used["post"][responded]
+            notes += void_notes(self.surveys, np.concatenate(list(used.values())))
+            notes += shared_survey_notes(self.study, self.table, self.surveys, self.linked, used)
+        return notes
 
     def _repeat_notes(self) -> list[Note]:
         ids = self.table.about["id"].take(self.members.records["table"])

@@ -13,7 +13,8 @@ from sdglm._cohort.completeness import Completeness, FollowUp, follow_up_of
 from sdglm._cohort.feeds.timeline import has_baseline
 from sdglm._cohort.groups import periods_of
 from sdglm._cohort.linking import timing
-from sdglm._cohort.rows.ids import near_miss_notes, read_ids
+from sdglm._cohort.linking.checks.sources import source_notes
+from sdglm._cohort.rows.ids import read_ids
 from sdglm._cohort.rows.records import Records
 from sdglm._cohort.rows.sources import Extracts
 from sdglm._errors import Note
@@ -94,7 +95,7 @@ def follow_up_on(day: date, study: Study, snapshot: Snapshot) -> Due:
     names: list[str] = [] if periods is None else list(periods.cat.categories)
     sources = [each for each in (surveys, table) if each is not None]
     notes = [note for each in sources for note in each.extract.notes]
-    notes += near_miss_notes(*(each.about["id"] for each in sources))
+    notes += source_notes(study, table, surveys)
     latest = None if surveys is None else surveys.about["day"].max()
     can_list = window and study.table.id
     return Due(
@@ -115,7 +116,8 @@ def _waiting_list(
     about = table.about[waiting]
     rows = about["row"].to_numpy()
     closes = about["day"] + pd.Timedelta(days=study.windows.post[1])
-    listed = pd.DataFrame({"id": read_ids(table.extract.column(study.table.id).take(rows))})
+    ids = read_ids(table.extract.column(study.table.id).take(table.about["row"].to_numpy()))
+    listed = pd.DataFrame({"id": ids[waiting]})
     for name in study.surveys.match if study.surveys else ():
         cells = table.extract.column(name).take(rows)
         listed[f"match:{name}"] = cells.map(lambda cell: cell.text, str)

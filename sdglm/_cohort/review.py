@@ -1,6 +1,7 @@
 """Once a study is refused: find its other faults, and try the advice before giving it."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import date
 from functools import partial
 
@@ -9,6 +10,7 @@ import numpy as np
 from sdglm._arrays import Ints
 from sdglm._cohort.advice import lines_to_paste, settled_rules, with_rules
 from sdglm._cohort.cohort import MISSING_A_COVARIATE, Cohort
+from sdglm._cohort.linking.checks.sources import source_notes
 from sdglm._cohort.rows.records import Records
 from sdglm._cohort.rows.sources import Extracts
 from sdglm._cohort.variables import leakage
@@ -50,9 +52,21 @@ def review(
             with faults.gathering(Group.MODEL):
                 preview(cohort.table, cohort.roles, mended.settings(cohort.family), cohort.scores)
             break
+    if cohort is None:
+        faults.add(_linking_faults(mended, extracts, as_of))
     found = list(faults)
     lines = lines_to_paste(study, found)
     return refusal_of(found, _advice(found, cohort) if lines else "", lines)
+
+
+def _linking_faults(study: Study, extracts: Extracts, as_of: date | None) -> list[Fault]:
+    """Ids, sides or dates that are probably wrong, which may be why nobody is left."""
+    with suppress(InputError):  # a source that cannot be read has its fault already
+        table = Records(extracts.read(study, study.table), study, as_of)
+        surveys = study.surveys and Records(extracts.read(study, study.surveys), study, as_of)
+        notes = source_notes(study, table, surveys)
+        return [Fault(note.message, note.public) for note in notes if note.probably_wrong]
+    return []
 
 
 def _advice(faults: list[Fault], cohort: Cohort | None) -> str:

@@ -1,8 +1,9 @@
 """A column of dates: settle the order of day and month, and refuse what is in doubt."""
 
 from collections import defaultdict
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
 from sdglm._errors import FOR_THE_RECORD, Concern
 from sdglm._extracts.cells.cell import Cell
@@ -15,9 +16,11 @@ from sdglm._extracts.cells.date_spellings import (
     YEAR_LIMIT,
     Readings,
     date_readings,
+    fraction_and_zone,
     is_clock_time,
     is_period,
 )
+from sdglm._extracts.day_counts import advice_on_count, counted_day
 from sdglm._extracts.extract import Extract
 from sdglm._extracts.files.stat_packages import SheetFrom1960
 
@@ -27,6 +30,7 @@ _ENOUGH_TO_JUDGE = 5
 # Systems write a day in 1900 or 1970, where their clocks start, for no date.
 _FIRST_YEAR_OF_BIRTH = 1901
 _FIRST_YEAR = 1971
+_YEARS_OF_MISREAD_COUNTS = range(1930, 1970)
 
 
 class _Spelled(NamedTuple):
@@ -37,7 +41,35 @@ class _Spelled(NamedTuple):
 
 def read_dates(column: Column, extract: Extract, *, births: bool = False) -> Any:
     """Read a column as a datetime64 array, with NaT for an empty cell."""
-    _refuse_bare_counts(column, extract)
+    moments, source = _as_written(column, extract, births), extract.source
+    if source.timezone != "UTC" and not source.query:  # a database does this itself
+        local = ZoneInfo(source.timezone)
+        for index, (cell, moment) in enumerate(zip(column.cells, moments, strict=True)):
+            if moment and (zone := fraction_and_zone(cell)[1]):
+                moments[index] = moment.replace(tzinfo=zone).astimezone(local).replace(tzinfo=None)
+    return column.spread(moments, "datetime64[s]")
+
+
+def read_instants(column: Column, extract: Extract) -> Any:
+    """Read a column as instants in UTC, to the microsecond, so that they can be put in order.
+
+    A time with no zone of its own is in the source's `timezone`.
+    """
+    name = extract.source.timezone
+    local = UTC if name == "UTC" else ZoneInfo(name)
+    instants = _as_written(column, extract, births=False)
+    for index, (cell, moment) in enumerate(zip(column.cells, instants, strict=True)):
+        if moment:
+            fraction, zone = fraction_and_zone(cell)
+            instants[index] = moment + fraction - ((zone or local).utcoffset(moment) or timedelta())
+    return column.spread(instants, "datetime64[us]")
+
+
+def _as_written(column: Column, extract: Extract, births: bool) -> list[datetime | None]:
+    """The moment of each distinct cell, on its own clock."""
+    origin = extract.source.date_origin
+    if origin is None:
+        _refuse_bare_counts(column, extract)
     setting = extract.source.date_order
     orders: dict[int, str | None] = {}
     moments: list[datetime | None] = []
@@ -45,6 +77,8 @@ def read_dates(column: Column, extract: Extract, *, births: bool = False) -> Any
     first_year = _FIRST_YEAR_OF_BIRTH if births else _FIRST_YEAR
     for cell in column.cells:
         found = date_readings(cell, births=births, year_first=setting == "ymd")
+        if counted := counted_day(cell, origin):
+            found = {UNAMBIGUOUS: counted}
         if not cell.text:
             moments.append(None)
             continue
@@ -54,13 +88,22 @@ def read_dates(column: Column, extract: Extract, *, births: bool = False) -> Any
             orders[cell.file] = setting or _order_of_file(column, extract, cell.file)
         moment = found.get(UNAMBIGUOUS) or _in_order(column, cell, found, orders[cell.file])
         if not first_year <= moment.year < YEAR_LIMIT:
-            remedy = f"Correct it or, if it means no date, add {column.setting('missing', cell)}"
-            raise column.refusal(cell, "is not a plausible date", remedy)
+            raise _implausible(column, cell, moment)
         moments.append(moment)
         spellings[cell.file].append(_Spelled(cell, UNAMBIGUOUS in found, moment.day <= 12))
     for spelled in spellings.values():
         _refuse_swapped(column, spelled)
-    return column.spread(moments, "datetime64[s]")
+    return moments
+
+
+def _implausible(column: Column, cell: Cell, moment: datetime) -> Exception:
+    remedy = f"Correct it or, if it means no date, add {column.setting('missing', cell)}"
+    if moment.year in _YEARS_OF_MISREAD_COUNTS:
+        remedy += (
+            ". If all are 60 or 70 years early, a spreadsheet took days since 1960 or 1970 for its "
+            f"own: export the counts, and set `date_origin` in [{column.section}]"
+        )
+    return column.refusal(cell, "is not a plausible date", remedy)
 
 
 def _no_date(column: Column, cell: Cell, births: bool) -> Exception:
@@ -71,6 +114,13 @@ def _no_date(column: Column, cell: Cell, births: bool) -> Exception:
             + column.setting("missing", cell)
         )
         return column.refusal(cell, f"is {what} and not a date", remedy)
+    if advice := advice_on_count(cell, column.section):
+        if (
+            sum(bool(advice_on_count(each, column.section)) for each in column.cells)
+            < _ENOUGH_TO_JUDGE
+        ):
+            advice += f". If it means no date, add {column.setting('missing', cell)}"
+        return column.refusal(cell, "is not a date", advice)
     return column.refusal(
         cell,
         "is not a date" + (" with a four-digit year" if births else ""),

@@ -1,6 +1,7 @@
 """The tables of a study file that say where the data are and how to read them."""
 
 import codecs
+import datetime
 import re
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
@@ -50,6 +51,7 @@ Name = Annotated[str, Field(min_length=1)]
 Names = Annotated[tuple[Name, ...], BeforeValidator(_listed)]
 Code = Annotated[StrictInt | FiniteFloat | str, BeforeValidator(_date_as_text)]
 Codes = Annotated[tuple[Code, ...], BeforeValidator(_listed)]
+IdDifference = Literal["punctuation", "case", "prefix"]
 
 
 class StudySection(BaseModel):
@@ -79,13 +81,14 @@ class Source(StudySection):
     query: Name | None = None
     url_env: str | None = None
     timeout: Annotated[float, Field(gt=0, le=_LONGEST_QUERY)] = added(1800.0)  # seconds
-    timezone: Name = added("UTC")  # in which a query reads instants
+    timezone: Name = added("UTC")  # in which an instant's day is read
     dictionary: Name | None = None
 
     encoding: str | None = None
     delimiter: Annotated[str, Field(pattern=r"^[\t -!#-~]$")] | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    date_origin: datetime.date | None = added(None)  # day 0 of dates that are counts of days
     sheet: Name | None = None
     header_row: Annotated[int, Field(ge=1, le=1000)] | None = None
     footer_rows: int = Field(default=0, ge=0, le=1000)
@@ -121,6 +124,13 @@ class Source(StudySection):
             raise ValueError('is not a known time zone; write it as in "Europe/London"')
         return name
 
+    @field_validator("date_origin", mode="before")
+    @classmethod
+    def _origin_is_no_number(cls, day: Any) -> Any:
+        if isinstance(day, int | float):  # pydantic would read it as seconds since 1970
+            raise ValueError('must be a whole date, such as "1960-01-01"')
+        return day
+
     @field_validator("url_env")
     @classmethod
     def _only_a_name(cls, name: str | None) -> str | None:
@@ -137,8 +147,6 @@ class Source(StudySection):
             raise ValueError("needs either `path`, or `query` and `url_env`")
         if bool(self.query) != bool(self.url_env):
             raise ValueError("needs `query` and `url_env` together")
-        if self.timezone != "UTC" and not self.query:
-            raise ValueError("takes `timezone` only with `query`; a file's day is read as written")
         if self.updated and not (self.id or self.key):
             raise ValueError("needs `id` or `key` to tell which row an `updated` one corrects")
         return self
@@ -149,6 +157,7 @@ class TableSection(Source):
 
     birth_date: Name | None = None
     ignore_leading_zeros: bool = False
+    ignore_in_ids: Annotated[tuple[IdDifference, ...], BeforeValidator(_listed)] = added(())
     pre_surgery: Names = ()
     post_surgery: Names = ()
 
@@ -172,6 +181,7 @@ class SurveysSection(Source):
     post_event: Names = ()
     interim_event: dict[TimePoint, Annotated[Names, Field(min_length=1)]] = added({})
     match: Names = ()
+    match_any: Codes = added(())  # values of a `match` column, such as "Bilateral"
 
     @model_validator(mode="after")
     def _linkable(self) -> Self:
@@ -179,6 +189,8 @@ class SurveysSection(Source):
             raise ValueError("needs `id`, the column that identifies the patient")
         if bool(self.question) != bool(self.answer):
             raise ValueError("needs `question` and `answer` together")
+        if self.match_any and not self.match:
+            raise ValueError("takes `match_any` only with `match`")
         if not (self.date or self.post_event):
             raise ValueError("needs `date`, or `pre_event` and `post_event`")
         return self

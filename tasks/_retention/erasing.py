@@ -31,6 +31,7 @@ def request_for(study: Study, typed: str, earlier: Sequence[Removal]) -> Removal
         without_zeros=erased.without_zeros,
         ignore_zeros=erased.ignore_zeros,
         columns=dict(erased.columns),
+        ignore_in_ids=erased.ignore_in_ids,
     )
     return Removal(kind="erasure", state="requested", patient=patient, studies=[study.name])
 

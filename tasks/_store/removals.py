@@ -36,6 +36,7 @@ class Patient(BaseModel):
     without_zeros: str
     ignore_zeros: bool
     columns: dict[str, str]
+    ignore_in_ids: tuple[str, ...] = Field(default=(), exclude_if=lambda ignored: not ignored)
 
     def key(self) -> bytes:
         if self.secret_check is None:

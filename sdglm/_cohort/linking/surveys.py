@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Flags, Ints
+from sdglm._cohort.rows.identity import ANY
 
 Window = tuple[int, int]
 # Which of some surveys have the score, or how many answers each has. That decides
@@ -24,11 +25,23 @@ def candidate_surveys(
     right = surveys[["id", "match", "day", "time"]].assign(
         survey=np.arange(len(surveys)), rank=ranks
     )
-    pairs = left.merge(right[ranks >= 0], on=["id", "match"], suffixes=("_operation", ""))
+    pairs = left.merge(right[ranks >= 0], on="id", suffixes=("_operation", ""))
+    pairs = pairs[agree(pairs["match_operation"], pairs["match"])]
     pairs["days"] = (pairs["day"] - pairs["day_operation"]).dt.days
     if window:
         pairs = pairs[pairs["days"].between(*window)]
     return pairs[["operation", "survey", "days", "time", "rank"]]
+
+
+def agree(ours: pd.Series, theirs: pd.Series) -> Flags:
+    """Flag the pairs whose `match` values are, in every column, equal or in `match_any`."""
+    flags: Flags = (ours == theirs).to_numpy(bool, copy=True)
+    wild = (ours.str.contains(ANY) | theirs.str.contains(ANY)).to_numpy(bool)
+    flags[wild] = [
+        all(a == b or ANY in (a, b) for a, b in zip(x.split("\n"), y.split("\n"), strict=True))
+        for x, y in zip(ours[wild], theirs[wild], strict=True)
+    ]
+    return flags
 
 
 def link_before(pairs: pd.DataFrame, operations: int, scored: Scored) -> Ints:

@@ -19,6 +19,7 @@ AS_OF_WITHOUT_DATES = Concern("as-of-without-dates", "Some non-responders may st
 OPEN_WINDOWS = Concern("open-windows", "Some non-responders may still answer")
 
 _CENTURY = 36_500
+ANY_DAY_BEFORE = (-_CENTURY, 0)
 ANY_DAY_AFTER = (1, _CENTURY)
 
 
@@ -127,7 +128,7 @@ def link(
                 f"{(score + others)[0].name!r} comes from the pre-op survey. Say which that is, "
                 "with `pre = [-90, 0]` in [windows] or `pre_event` in [surveys]."
             )
-        found = pairs(source.pre_event, "pre_event", windows.pre or (-_CENTURY, 0))
+        found = pairs(source.pre_event, "pre_event", windows.pre or ANY_DAY_BEFORE)
         before = link_before(found, count, lambda each: answered(score or others, each))
     outcome = [selection.after] if selection.after.origin == "post" else []
     found = pairs(source.post_event, "post_event", windows.post or ANY_DAY_AFTER)

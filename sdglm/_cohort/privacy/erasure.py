@@ -12,13 +12,13 @@ import pandas as pd
 from sdglm._arrays import Flags
 from sdglm._cohort.privacy.used_columns import sources_of, with_sheets
 from sdglm._cohort.rows.identity import group_numbers
-from sdglm._cohort.rows.ids import read_ids
+from sdglm._cohort.rows.ids import ZEROS, ignored_in_ids, plain_id, read_ids
 from sdglm._cohort.rows.sources import column_names
 from sdglm._errors import public_error
 from sdglm._extracts.cells.cell import cell_of
 from sdglm._extracts.cells.cleaning import clean
 from sdglm._extracts.cells.column import Column
-from sdglm._extracts.extract import Extract, read_files
+from sdglm._extracts.extract import Extract, read_extract, read_files
 from sdglm._extracts.files.reduced import is_reduced, without_rows
 from sdglm._extracts.files.sheet import Sheet
 from sdglm._extracts.redcap.names import EVENT_COLUMN, INSTANCE_COLUMN, INSTRUMENT_COLUMN
@@ -37,6 +37,7 @@ class ErasedPatient:
     without_zeros: str
     ignore_zeros: bool
     columns: Mapping[str, str]  # the id's column in each source of the study that was named
+    ignore_in_ids: tuple[str, ...] = ()  # what that study ignored, before the id was hashed
 
 
 def keyed_hash(key: bytes, text: str) -> str:
@@ -63,12 +64,14 @@ def erased_patient(study: Study, typed: str, key: bytes) -> ErasedPatient:
     text = read_ids(clean(column, study.table))[0] or read_ids(column)[0]
     if not text:
         raise public_error("The id is empty. Give it as the extracts spell it.")
+    text = plain_id(text, study.table.ignore_in_ids)
     return ErasedPatient(
         key,
         keyed_hash(key, text),
         keyed_hash(key, _without_zeros(text)),
         study.table.ignore_leading_zeros,
         {role: source.id for role, source in sources_of(study).items() if source.id},
+        study.table.ignore_in_ids,
     )
 
 
@@ -90,12 +93,13 @@ class PatientSearch:
         self._tables: dict[str, list[list[tuple[Sheet, Flags]]]] = {}  # by role, then by file
         rows: dict[str, int] = {}
         similar, containers = 0, set()
+        spellings = _every_id(study, snapshot) if study.table.ignore_in_ids else set()
         for role, source in sources_of(study).items():
             files = read_files(snapshot, role, source, column_names(study))
             extract = Extract(role, source, [sheet for sheets in files for sheet in sheets])
             erased = np.zeros(len(extract), bool)
-            for (name, _), group in _by_column_and_key(extract, patients).items():
-                theirs, alike = _rows_of(group, name, extract, study)
+            for (name, *_), group in _by_column_and_key(extract, patients).items():
+                theirs, alike = _rows_of(group, name, extract, study, spellings)
                 erased, similar = erased | theirs, similar + int((alike & ~theirs).sum())
             flags = (erased[extract.files == number] for number in range(len(extract.sheets)))
             self._tables[role] = [[(sheet, next(flags)) for sheet in sheets] for sheets in files]
@@ -123,11 +127,21 @@ class PatientSearch:
         return result
 
 
+def _every_id(study: Study, snapshot: Snapshot) -> set[str]:
+    """The spelling that was erased may be in one source, and its equals in the other."""
+    ids: set[str] = set()
+    for role, source in sources_of(study).items():
+        if source.id:
+            extract = read_extract(snapshot, role, source, column_names(study))
+            ids.update(read_ids(_cleaned(extract, source.id)).unique())
+    return ids
+
+
 def _by_column_and_key(
     extract: Extract, patients: Sequence[ErasedPatient]
-) -> dict[tuple[str, bytes], list[ErasedPatient]]:
+) -> dict[tuple[str, bytes, tuple[str, ...]], list[ErasedPatient]]:
     """Another study that reads the same file may have another id, or none."""
-    groups: dict[tuple[str, bytes], list[ErasedPatient]] = {}
+    groups: dict[tuple[str, bytes, tuple[str, ...]], list[ErasedPatient]] = {}
     for patient in patients:
         names = (patient.columns.get(extract.section), extract.source.id, *patient.columns.values())
         name = next((n for n in names if n and _is_stored_in_every_wave(extract, n)), None)
@@ -136,7 +150,7 @@ def _by_column_and_key(
                 f"A patient was erased, but not every file of [{extract.section}] has the column "
                 "of ids, so their rows cannot be kept out. Export that column, and name it in `id`."
             )
-        groups.setdefault((name, patient.key), []).append(patient)
+        groups.setdefault((name, patient.key, patient.ignore_in_ids), []).append(patient)
     return groups
 
 
@@ -151,7 +165,7 @@ def _is_stored_in_every_wave(extract: Extract, name: str) -> bool:
 
 
 def _rows_of(
-    patients: list[ErasedPatient], name: str, extract: Extract, study: Study
+    patients: list[ErasedPatient], name: str, extract: Extract, study: Study, spellings: Set[str]
 ) -> tuple[Flags, Flags]:
     """The patients' rows, and those that would be if leading zeros were ignored."""
     key, loose = patients[0].key, study.table.ignore_leading_zeros
@@ -161,12 +175,20 @@ def _rows_of(
     column = extract.column(name)
     written, linked = read_ids(column), read_ids(clean(column, extract.source))
     found, alike = set(), set()
-    for text in {*written.unique(), *linked.unique()} - {""}:
-        plain = keyed_hash(key, _without_zeros(text))
-        if plain in stripped:
-            alike.add(text)
-            if plain in either_way or keyed_hash(key, text) in exact:
-                found.add(text)
+    texts = {*written.unique(), *linked.unique(), *spellings} - {""}
+    for text in texts:
+        # The study may have come to ignore more, or less, since the patient was erased.
+        rules = {patients[0].ignore_in_ids, study.table.ignore_in_ids}
+        for spelling in {plain_id(text, ignored) for ignored in rules}:
+            plain = keyed_hash(key, _without_zeros(spelling))
+            if plain in stripped:
+                alike.add(text)
+                if plain in either_way or keyed_hash(key, spelling) in exact:
+                    found.add(text)
+    if study.table.ignore_in_ids:
+        ignored = ignored_in_ids(study.table)
+        theirs = {plain_id(text, ignored) for text in found}
+        found = {text for text in texts if plain_id(text, ignored) in theirs}
     rows = np.asarray(written.isin(found) | linked.isin(found))
     if extract.source.key and rows.any():
         rows = rows | _under_the_same_key(rows, linked, extract)
@@ -194,4 +216,4 @@ def _cleaned(extract: Extract, name: str) -> Column:
 
 
 def _without_zeros(text: str) -> str:
-    return text.lstrip("0") or text[:1]
+    return plain_id(text, [ZEROS])

@@ -10,6 +10,7 @@ import numpy as np
 from sdglm._cohort.build import build_cohort
 from sdglm._cohort.cohort import Cohort
 from sdglm._cohort.digest import digest
+from sdglm._cohort.linking.checks.void_records import columns_that_void
 from sdglm._cohort.rows.sources import (
     Extracts,
     column_names,
@@ -97,6 +98,8 @@ def _used_variables(study: Study, snapshot: Snapshot, as_of: date | None) -> dic
         if choice:
             role = "table" if choice.origin == "table" else "surveys"
             used[role] += variables[role].inputs(choice.variable)
+    for role, (records, _) in opened.items():  # so that a stored run gives the same warning
+        used[role] += columns_that_void(records.extract)
     if study.table.birth_date and AGE in map(normalise_name, used["table"]):
         used["table"].append(study.table.birth_date)
     return used

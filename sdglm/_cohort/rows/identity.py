@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Ints
-from sdglm._cohort.rows.ids import read_ids
-from sdglm._extracts.cells.cleaning import clean
+from sdglm._cohort.rows.ids import ignored_in_ids, read_ids, require_one_prefix_an_id
+from sdglm._extracts.cells.cleaning import CodeSet, clean
 from sdglm._extracts.cells.column import Column
 from sdglm._extracts.cells.names import normalise_name
-from sdglm._extracts.dates import read_dates
+from sdglm._extracts.dates import read_dates, read_instants
 from sdglm._extracts.extract import Extract
 from sdglm._extracts.redcap.names import (
     EVENT_COLUMN,
@@ -20,28 +20,41 @@ from sdglm._extracts.redcap.names import (
     has_several_rows_a_record,
     unique_name,
 )
+from sdglm._settings import Arithmetic
 from sdglm._study import Study
 from sdglm._study.sources import SurveysSection
+
+ANY = "ANY"  # in `match`, for a value of `match_any`; all others are in lower case
 
 
 def identify(extract: Extract, rows: Ints, study: Study) -> pd.DataFrame:
     """A line for each of these rows.
 
     Its columns are `row`, `id`, `time`, `day`, `updated`, `match`, `question`, and REDCap's
-    `event`, `form` and `instance`. `entity` numbers the operations or surveys, and `key` does so
+    `event`, `form` and `instance`. `version` is `updated` as an instant, which orders corrections.
+    `entity` numbers the operations or surveys, and `key` does so
     for each question. Neither number depends on the order of rows that have an id.
     """
     source, reader = extract.source, _Reader(extract, rows)
     question = source.question if isinstance(source, SurveysSection) else None
     about = pd.DataFrame({"row": rows, "id": "", "match": "", "question": ""})
     if source.id:
-        ignore_zeros = study.table.ignore_leading_zeros
-        about["id"] = read_ids(reader.required(source.id, "id"), ignore_zeros=ignore_zeros)
+        ids, ignored = reader.required(source.id, "id"), ignored_in_ids(study.table)
+        require_one_prefix_an_id(ids, ignored)
+        about["id"] = read_ids(ids, ignored)
     about["time"] = reader.first_date(source.date, "date")
     about["day"] = about["time"].dt.floor("D")
     about["updated"] = reader.first_date((source.updated,) if source.updated else (), "updated")
-    for name in study.surveys.match if study.surveys else ():
-        about["match"] = about["match"] + "\n" + reader.required(name, "match").comparable()
+    about["version"] = about["updated"]
+    if source.updated and study.arithmetic >= Arithmetic.CORRECTED_READING:
+        about["version"] = read_instants(reader.optional(source.updated), extract)
+    if study.surveys:
+        fits_any = CodeSet(study.surveys.match_any)
+        for name in study.surveys.match:
+            values = reader.required(name, "match").map(
+                lambda cell: ANY if cell in fits_any else normalise_name(cell.level), str
+            )
+            about["match"] = about["match"] + "\n" + values
     if question:
         about["question"] = reader.required(question, "question").comparable()
     event = source.event if isinstance(source, SurveysSection) else EVENT_COLUMN

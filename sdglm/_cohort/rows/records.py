@@ -55,6 +55,15 @@ class Records:
     def names(self) -> list[str]:
         return [*self._questions.values(), *self.extract.names]
 
+    @property
+    def days(self) -> pd.Series:
+        """Return the records' days, and those of the rows that the as-of date left out."""
+        return pd.concat([self.about["day"], self._waves.days_after_as_of]).dropna()
+
+    def rows_of(self, records: Ints) -> pd.DataFrame:
+        """Return each `row` of the extract that belongs to these records, with its `record`."""
+        return self._parts.loc[self._parts["record"].isin(records), ["row", "record"]]
+
     def events_named(self, patterns: tuple[str, ...]) -> set[str]:
         """Return the source's events that these patterns name."""
         return set(self._waves.events.named(patterns))

@@ -37,7 +37,9 @@ class Waves:
         self._corrected = np.full(len(extract), _NO_ROW)  # the row that each row replaces
         self.rows = identify(extract, np.flatnonzero(~extract.blank), study)
         attrition.record("Empty row", len(self.rows))
+        self.days_after_as_of = self.rows["day"][:0]
         if as_of:
+            self.days_after_as_of = self.rows["day"][_after(self.rows["day"], as_of)]
             self.retain(~_after(self.rows["updated"], as_of), "Changed after the as-of date")
             self.retain(~_after(self.rows["day"], as_of), "Dated after the as-of date")
         # Before the study's filters, since a correction can take a row out of the study.
@@ -79,7 +81,7 @@ class Waves:
         if shared.empty:
             self.attrition.record(_CORRECTED, len(rows))
             return
-        order = ["key", "updated", "file"]
+        order = ["key", "version", "file"]
         shared = shared.sort_values([*order, "row"], na_position="first")
         earlier = shared.groupby("key")["row"].shift(fill_value=_NO_ROW)
         self._corrected[shared["row"]] = earlier

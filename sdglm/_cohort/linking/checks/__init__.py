@@ -1,0 +1,1 @@
+"""Is the linking believable? Each check has a module. Start at `sources.py`."""
