@@ -31,7 +31,7 @@ class ProbablyWrong:
             return "The study lists this warning in [gates] accept, so it does not hold the model."
         return (
             "This holds the model back from promotion. Mend the cause or, if the data are right, "
-            f'add "{self.code}" to [gates] accept.'
+            "add its code to [gates] accept."
         )
 
 
