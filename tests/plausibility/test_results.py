@@ -129,6 +129,14 @@ def test_a_hand_made_column_gives_the_effect_of_the_formula(made, by_hand, in_fo
     assert not said(right, {"derived-column"})
 
 
+@pytest.mark.parametrize("made", [np.square, np.log])
+@pytest.mark.parametrize("order", [["age", "a2"], ["a2", "age"]])
+def test_the_hand_made_column_is_the_derived_one_in_either_order(made, order):
+    d, _ = patients(300)
+    found = find_relations(d.assign(a2=made(d.age))[order], gaps_stay=False)
+    assert [(each.name, each.sources) for each in found.derived] == [("a2", ("age",))]
+
+
 def test_a_band_beside_its_number_has_no_effect_stated():
     d, _ = patients()
     result = fit("y ~ age + old + weight", d.assign(old=d.age >= 75), family="binomial")

@@ -133,7 +133,7 @@ def _unacceptable(analysis: AnalysisTable, *, has_baseline: bool) -> Note | None
 
 def _clearly_most(count: int, total: int, share: float) -> bool:
     """Whether the count reaches this share, and is above a half beyond chance."""
-    return count > 0 and count >= share * total and special.bdtrc(count - 1, total, 0.5) < _CHANCE
+    return count >= max(share * total, 1) and bool(special.bdtrc(count - 1, total, 0.5) < _CHANCE)
 
 
 def _question(analysis: AnalysisTable) -> str:

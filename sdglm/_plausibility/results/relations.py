@@ -146,11 +146,17 @@ def _derived(frame: pd.DataFrame) -> list[Derived]:
     distinct = frame.nunique()
     rules = list(_rules(frame, values, numbers))
     found: dict[str, Derived] = {}
-    products = {target for target, _, form in rules if form is _PRODUCT}
+    # A square is likelier than its root, a product than its ratio, and an exact rule than another.
+    likelier = {
+        target
+        for target, sources, form in rules
+        if form.kind not in ("square root", "ratio")
+        and _confirmed(target, sources, form, values, may_be_rounded=False)
+    }
 
     def looks_made(name: str) -> tuple[int, int, bool]:
         """Either column may give the other. A hand-made one is named after its source."""
-        return sum(other in name for other in values), distinct[name], name in products
+        return sum(other in name for other in values), distinct[name], name in likelier
 
     for name in sorted(values, key=looks_made)[::-1]:
         free = [other for other in numbers if other != name and other not in found]
@@ -203,14 +209,20 @@ def _least_squares(design: Floats, targets: Floats) -> Floats | None:
 
 
 def _confirmed(
-    name: str, sources: tuple[str, ...], form: Form, values: dict[str, Floats]
+    name: str,
+    sources: tuple[str, ...],
+    form: Form,
+    values: dict[str, Floats],
+    *,
+    may_be_rounded: bool = True,
 ) -> Derived | None:
     """The rule, if it gives every patient's value to within its rounding."""
     recorded = ~np.isnan([values[each] for each in (name, *sources)]).any(axis=0)
     target, given = values[name][recorded], [values[each][recorded] for each in sources]
     design, exact = form.design(given), _EXACT * target.std()
     multipliers = _least_squares(design, target)
-    if multipliers is None or np.abs(target - design @ multipliers).max() > _tolerance(target):
+    tolerance = _tolerance(target) if may_be_rounded else exact
+    if multipliers is None or np.abs(target - design @ multipliers).max() > tolerance:
         return None
     if len(given) == 1 and len(np.unique(given[0])) <= design.shape[1] and _is_flag(target):
         return None  # a curve passes through any few points, and means nothing between them

@@ -92,7 +92,7 @@ def _patients(analysis: AnalysisTable) -> tuple[Ints, Ints, int]:
 
 
 def _thinned(rows: Ints) -> Ints:
-    return rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_ROWS)).round().astype(int)]
+    return rows.take(np.linspace(0, len(rows) - 1, min(len(rows), _MOST_ROWS)).round().astype(int))
 
 
 def _outcome(analysis: AnalysisTable, rows: Ints) -> pd.DataFrame:
@@ -103,7 +103,7 @@ def _outcome(analysis: AnalysisTable, rows: Ints) -> pd.DataFrame:
         y = pd.get_dummies(outcome, dtype=float) if few else pd.DataFrame()
     else:
         y = outcome.astype(float).to_frame()
-    return y.loc[:, (y.nunique() > 1) & np.isfinite(y).all()]
+    return y[y.columns[(y.nunique() > 1).to_numpy() & np.isfinite(y.to_numpy()).all(axis=0)]]
 
 
 def _block(
