@@ -103,7 +103,9 @@ def _outcome(analysis: AnalysisTable, rows: Ints) -> pd.DataFrame:
         y = pd.get_dummies(outcome, dtype=float) if few else pd.DataFrame()
     else:
         y = outcome.astype(float).to_frame()
-    return y[y.columns[(y.nunique() > 1).to_numpy() & np.isfinite(y.to_numpy()).all(axis=0)]]
+    return y.drop(
+        columns=y.columns[~((y.nunique() > 1).to_numpy() & np.isfinite(y.to_numpy()).all(axis=0))]
+    )
 
 
 def _block(
