@@ -12,7 +12,7 @@ from sdglm._cohort.completeness import follow_up_of
 from sdglm._cohort.digest import digest, in_canonical_order
 from sdglm._cohort.feeds.checks import feed_notes
 from sdglm._cohort.feeds.timeline import has_baseline, timeline_of
-from sdglm._cohort.groups import read_groups, with_groups
+from sdglm._cohort.groups import providers_left_out, read_groups, with_groups
 from sdglm._cohort.linking import ended_follow_up, interim, timing
 from sdglm._cohort.linking.checks.shared_surveys import shared_survey_notes
 from sdglm._cohort.linking.checks.sources import source_notes
@@ -74,6 +74,7 @@ class CohortBuilder:
         is_due = timing.due(study, self.table, self.surveys, self.as_of, members.notes)
         members.retain(is_due, "Not yet due")
         due, baselines = len(members), has_baseline(members, self.linked)
+        due_records = dict(members.records)
         before = with_baseline(members)
         after = members.read(selection.after)
         timeline = timeline_of(members, self.surveys, self.linked, baselines, after)
@@ -99,6 +100,7 @@ class CohortBuilder:
         members.notes += self._record_notes(frame[target].notna().to_numpy())
         for name in frame.select_dtypes("category").columns:
             frame[name] = frame[name].cat.remove_unused_categories()
+        members.notes += providers_left_out(members, due_records)
         groups = read_groups(members, int(frame[target].count()))
         groups = None if groups is None else groups.set_axis(frame.index)
         roles = assign_roles(frame, target, selection, study.model, outcome.rule, any_poor=any_poor)

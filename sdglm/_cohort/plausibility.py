@@ -21,6 +21,7 @@ def with_plausibility_notes(cohort: Cohort, members: Members) -> Cohort:
         cohort.scores,
         others,
         in_study=True,
+        method=members.study.model.method,
         sources=source_columns(members),
         later_score=members.selection.after.name,
         all_predictors=members.all_predictors,

@@ -115,7 +115,9 @@ def problem_from_formula(
         )
         notes.append(DEFAULT_FAMILY.plain(message))
     unused = data.loc[:, ~data.columns.isin(table.columns)].take(rows).reset_index(drop=True)
-    analysis = AnalysisTable(table, roles, settings.family, scores, unused, in_study=False)
+    analysis = AnalysisTable(
+        table, roles, settings.family, scores, unused, in_study=False, method=settings.method
+    )
     doubts = plausibility_notes(analysis)
     every_note = (*doubts, *model.notes, *notes, *outcome_notes, *problem.notes)
     return replace(problem, rows=rows[problem.rows], notes=every_note)

@@ -8,7 +8,7 @@ import pandas as pd
 from sdglm._design.terms.roles import Roles
 from sdglm._errors import Note
 from sdglm._extracts.cells.cell import Cell
-from sdglm._settings import FamilyName
+from sdglm._settings import FamilyName, MethodName
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,7 @@ class AnalysisTable:
     # groups, or the rest of the data given to `fit`, which may be of any type.
     others: pd.DataFrame
     in_study: bool  # whether a remedy names the keys of a study file, or the arguments of `fit`
+    method: MethodName = "debiased"
     # The rest are a study's. A column that is worked out, such as a score, has no source.
     sources: Mapping[str, SourceColumn] = field(default_factory=dict)
     later_score: str | None = None  # the name of the "post" of `scores`

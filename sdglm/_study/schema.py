@@ -293,6 +293,10 @@ class Study(StudySection):
             include={"table", "surveys", "windows", "instruments", "outcome", "surrogate", "model"},
             exclude={"table": origin, "surveys": origin, "model": set(ModelOptions.model_fields)},
         )
+        for name, source in (("table", self.table), ("surveys", self.surveys)):
+            # A query's zone is already in its snapshot, but a file's is applied when it is read.
+            if source and source.path and source.timezone != "UTC":
+                settings[name]["timezone"] = source.timezone
         # These decide the cohort's warnings. At their defaults they are not dumped.
         watching = {"feeds", "max_lag", "min_feed_share", "feeds_since", "feeds_by"}
         settings |= self.report.model_dump(mode="json", include={"by", "period"})

@@ -160,3 +160,12 @@ def test_rare_conditions_that_never_meet_are_not_dummies():
     rng = np.random.default_rng(4)
     flags = pd.DataFrame(1.0 * (rng.random((800, 25)) < 0.015)).add_prefix("has_")
     assert find_relations(flags, gaps_stay=False) == Relations()
+
+
+def test_complete_cases_are_told_that_a_surrogate_needs_another_method():
+    d, rng = patients(3000)
+    d["post"] = d.post.where(rng.logistic(size=len(d)) < (d.pre - 20) / 8)
+    result = fit("post ~ age", d, baseline="pre", surrogate="pre", method="complete-case")
+    (note,) = said(result, UNUSED)
+    assert note.level == "limits"
+    assert "other than complete-case" in note.public

@@ -9,7 +9,7 @@ from datetime import date
 
 from sdglm._cohort.rows.records import Records
 from sdglm._cohort.variables.offered import Variables
-from sdglm._errors import FOR_THE_RECORD, Concern, InputError
+from sdglm._errors import Concern, InputError
 from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.extract import Extract, read_extract
 from sdglm._extracts.files.sheet import unreadable
@@ -19,7 +19,7 @@ from sdglm._instruments.scorer import instrument_of
 from sdglm._study import Study
 from sdglm._study.sources import ScoreSection, SurveysSection, TableSection
 
-IDENTICAL_FILES = Concern("identical-files", FOR_THE_RECORD)
+IDENTICAL_FILES = Concern("identical-files", "Some records may count twice")
 
 
 class Extracts:

@@ -11,6 +11,7 @@ from sdglm._arrays import Floats, Ints
 from sdglm._design.terms.dtypes import is_categorical
 from sdglm._errors import Fault, Group, Note, public_error
 from sdglm._extracts.cells.cleaning import listed_codes, only_answers
+from sdglm._extracts.cells.code_spellings import with_codes_as_text
 from sdglm._extracts.cells.codes import placeholder_faults
 from sdglm._extracts.cells.column import Column
 from sdglm._extracts.cells.date_spellings import date_readings
@@ -22,6 +23,7 @@ from sdglm._extracts.values import Kind, read_values
 from sdglm._faults import Faults
 from sdglm._instruments.item_codes import has_known_label, read_answers
 from sdglm._instruments.scorer import Scorer, make_scorer
+from sdglm._settings import Arithmetic
 from sdglm._study import Study
 
 AGE = "age_at_surgery"
@@ -44,6 +46,7 @@ class Variables:
         self.doubts: list[Fault] = []  # what was read with a warning, and could be mended
         self.extract, self.column = extract, column
         self.source = source = extract.source
+        self._arithmetic = study.arithmetic
         self.scorers: dict[str, Scorer] = {}
         derived = list(source.scores)
         for name, score in source.scores.items():
@@ -76,6 +79,9 @@ class Variables:
         if item and kind != "category" and not matches_any(name, self.source.categorical):
             return pd.Series(self._answers(item[0], records, notes, item[1]))
         column = only_answers(self.column(name, records), self.source, notes)
+        if kind != "number" and self._arithmetic >= Arithmetic.CORRECTED_READING:
+            declared = kind == "category" or matches_any(name, self.source.categorical)
+            column = with_codes_as_text(column, categorical=declared)
         values = column.read(partial(read_values, source=self.source, kind=kind, notes=notes))
         if is_categorical(values):
             self.doubts += placeholder_faults(column, listed_codes(column, self.source.valid))

@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from sdglm._arrays import Flags
-from sdglm._errors import Concern
+from sdglm._errors import FOR_THE_RECORD, Concern
 from sdglm._extracts.cells.cell import MISSING_WORDS, read_number
 from sdglm._extracts.cells.names import normalise_name, tidy
 from sdglm._extracts.files.sheet import ReadRequest, Rows, Sheet, find_header, unreadable
 
-QUESTION_ROW = Concern("question-row", "A row of an extract was left out")
+QUESTION_ROW = Concern("question-row", FOR_THE_RECORD)
 
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean):?")
 _DIGITS = re.compile(r"[\d\W_T]*\d[\d\W_TZ]*")  # a number, a date or a time

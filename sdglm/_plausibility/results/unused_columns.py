@@ -1,7 +1,7 @@
 """Does a column predict both who responds and how they fare, without being used to correct?"""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from sdglm._families import FAMILIES
 from sdglm._plausibility.results.candidates import candidates
 from sdglm._plausibility.results.shift import Regression, Shift, as_columns
 from sdglm._plausibility.table import AnalysisTable
+from sdglm._settings import METHODS_WITHOUT_INDEX
 from sdglm._study.toml_text import quoted
 
 UNCORRECTED = Concern(
@@ -43,6 +44,8 @@ _WORTH_SAYING, _PROBABLY_WRONG = _Bar(3, 1, 0.02), _Bar(4, 2, 0.05)
 
 def unused_column_notes(analysis: AnalysisTable) -> Iterator[Note]:
     """Yield a warning for each of the few columns that would move the corrected mean most."""
+    if analysis.method in METHODS_WITHOUT_INDEX:  # it corrects for the covariates alone
+        analysis = replace(analysis, roles=replace(analysis.roles, surrogates=(), items=()))
     roles, (answered, silent, patients) = analysis.roles, _patients(analysis)
     if min(len(answered), len(silent)) < _FEWEST_PATIENTS:
         return
@@ -75,6 +78,8 @@ def unused_column_notes(analysis: AnalysisTable) -> Iterator[Note]:
             return
         name = max(clear, key=lambda name: (name == roles.baseline, abs(shifts[name].size)))
         is_large = _PROBABLY_WRONG.cleared_by(shifts[name], y, len(answered))
+        # Whoever chose complete cases asked for no more correction than that.
+        is_large &= analysis.method not in METHODS_WITHOUT_INDEX
         move = _in_words(analysis, shifts[name], y) + (" more" if earlier else "")
         yield (UNCORRECTED if is_large else UNUSED_PREDICTOR).plain(_message(analysis, name, move))
         # So that a column which says the same is not named too.
@@ -153,6 +158,9 @@ def _provider_note(analysis: AnalysisTable, move: str) -> Note:
 
 def _remedy(analysis: AnalysisTable, name: str) -> str:
     roles = analysis.roles
+    if analysis.method in METHODS_WITHOUT_INDEX:
+        key = "`columns` in [surrogate]" if analysis.in_study else "`surrogate`"
+        return f"name it in {key}, and choose a `method` other than {analysis.method}"
     if not analysis.in_study:
         return f"`surrogate={[name, *roles.surrogates]!r}`"
     names = [name, *(each for each in roles.surrogates if each not in roles.interim)]
