@@ -63,7 +63,9 @@ def _linking_faults(study: Study, extracts: Extracts, as_of: date | None) -> lis
     """Ids, sides or dates that are probably wrong, which may be why nobody is left."""
     with suppress(InputError):  # a source that cannot be read has its fault already
         table = Records(extracts.read(study, study.table), study, as_of)
-        surveys = study.surveys and Records(extracts.read(study, study.surveys), study, as_of)
+        surveys = None
+        if study.surveys:
+            surveys = Records(extracts.read(study, study.surveys), study, as_of)
         notes = source_notes(study, table, surveys)
         return [Fault(note.message, note.public) for note in notes if note.probably_wrong]
     return []

@@ -72,8 +72,9 @@ class Answerer:
         )
 
     def effects(self, fitted: Fitted, alpha: float) -> Effects:
+        problem, arithmetic = self.stages.problem, self.stages.settings.arithmetic
         return self._once(
-            ("effects", alpha), lambda: effects_of(self.stages.problem, fitted, alpha)
+            ("effects", alpha), lambda: effects_of(problem, fitted, alpha, arithmetic=arithmetic)
         )
 
     def performance(self, by: str | None) -> Performance:

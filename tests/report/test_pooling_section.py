@@ -51,7 +51,7 @@ def test_the_report_shows_both_estimates_the_assumption_and_who_went_back(run):
     assert answers.by_name["pooling"].verdict in text
     assert "by the same factor at each" in text
     assert "Bmi went mostly back to the threshold" in text
-    assert context.scale.interval(*context.ends("bmi")) in text
+    assert context.scale.interval(*context.comparisons.ends("bmi")) in text
     ends = bmi[["unpooled_estimate", "unpooled_conf_low", "unpooled_conf_high"]]
     assert context.scale.interval(*ends) in text
     assert "Only the reported method pools" in page.text["comparison"]

@@ -58,7 +58,8 @@ class Records:
     @property
     def days(self) -> pd.Series:
         """Return the records' days, and those of the rows that the as-of date left out."""
-        return pd.concat([self.about["day"], self._waves.days_after_as_of]).dropna()
+        days: pd.Series = pd.concat([self.about["day"], self._waves.days_after_as_of])
+        return days.dropna()
 
     def rows_of(self, records: Ints) -> pd.DataFrame:
         """Return each `row` of the extract that belongs to these records, with its `record`."""

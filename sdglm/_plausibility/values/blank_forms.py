@@ -58,7 +58,7 @@ def _with_neighbours(analysis: AnalysisTable, column: CheckedColumn) -> pd.DataF
     if column.source:
         return column.source.with_neighbours()
     table = analysis.table.drop(columns=[column.name, analysis.roles.outcome], errors="ignore")
-    frames = [column.values, table, analysis.others]
+    frames = [column.values.to_frame(), table, analysis.others]
     return pd.concat(frames, axis=1).select_dtypes("number")
 
 

@@ -80,9 +80,9 @@ def impossible(name: str, distinct: Floats, counts: Ints) -> Flags:
     ]
     if not readings:
         return np.zeros(len(distinct), bool)
-    flags = min(readings, key=np.count_nonzero)
+    flags: Flags = min(readings, key=np.count_nonzero)
     if quantity == _AGE and distinct[distinct > 0][0] >= _YOUNGEST_ADULT:
-        return flags | (distinct == 0)
+        flags = flags | (distinct == 0)
     return flags
 
 

@@ -75,9 +75,8 @@ def _estimates(context: ReportContext, gain: PoolingGain) -> list[Block]:
         ]
         for term, row in context.shown.items()
     ]
-    drawn = [
-        row for term, row in context.shown.items() if term in context.by_evidence[:MOST_COMPARED]
-    ]
+    clearest = context.comparisons.by_evidence[:MOST_COMPARED]
+    drawn = [row for term, row in context.shown.items() if term in clearest]
     picture = both_widths("Estimates with and without pooling", partial(paired, drawn, both, scale))
     head = [scale.column_heading(with_intervals=context.has_intervals), *both, "Times the surveys"]
     capped = [Text("Only the clearest comparisons are drawn.", "note")] * (len(drawn) < len(rows))

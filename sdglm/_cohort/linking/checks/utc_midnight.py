@@ -72,12 +72,13 @@ def _is_marked_utc(records: Records) -> bool:
 
 
 def _local(times: pd.Series, zone: str) -> pd.Series:
-    return times.dt.tz_localize("UTC").dt.tz_convert(zone).dt.tz_localize(None)
+    local: pd.Series = times.dt.tz_localize("UTC").dt.tz_convert(zone).dt.tz_localize(None)
+    return local
 
 
 def _is_midnight(times: pd.Series, zone: str) -> pd.Series:
     local = _local(times, zone)
-    return local == local.dt.floor("D")
+    return local.eq(local.dt.floor("D"))
 
 
 def _with_local_days(records: Records, zone: str | None) -> pd.DataFrame:
