@@ -11,7 +11,7 @@ from formulaic import Formula
 import sdglm
 from sdglm._formula import formulaic_private as private
 
-TABLE = pd.DataFrame({"age": [1.0, 2.0, 6.0], "sex": ["f", "m", "f"]})
+TABLE = pd.DataFrame({"age": [1.0, 2.0, 6.0], "sex": pd.Categorical(["f", "m", "f"])})
 
 
 def spec_of(formula):

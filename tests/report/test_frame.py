@@ -3,7 +3,8 @@
 import pytest
 from markdown_it import MarkdownIt
 
-from sdglm._report import questions as answers
+from sdglm._answers.means.answer import MEANS
+from sdglm._report import presentation
 from sdglm._report.blocks import (
     CHART,
     AnswerSection,
@@ -36,7 +37,8 @@ def drawings(monkeypatch):
         Text(f"Take care {MARKUP}", "alert"),
     ]
     answer = AnswerSection(MARKUP, MARKUP, blocks, methods=[MARKUP])
-    monkeypatch.setattr(answers, "_SECTIONS", {"means": lambda context: answer})
+    plugged = presentation.Presentation(section=lambda context: answer)
+    monkeypatch.setattr(presentation, "presentations", lambda: [(MEANS, plugged)])
     return drawn
 
 

@@ -10,7 +10,7 @@ import sdglm
 from sdglm._design.terms.outcome_rule import OutcomeRule, score_table
 from sdglm._settings import Settings
 from sdglm._validation.comparators import pooling_methods
-from sdglm._validation.comparators.score_imputation import DONORS, matched_scores
+from sdglm._validation.comparators.score_imputation import MATCHES, matched_scores
 from sdglm._validation.plans import StudyPlan
 from sdglm._validation.scenarios.gap_masking import GapMasking, gapless_data, mask_gaps_repeat
 from sdglm._validation.scenarios.masking import Masking, complete_data, mask_repeat
@@ -108,8 +108,8 @@ def test_a_donor_is_one_of_the_nearest_responders():
     known, scores = np.column_stack([np.ones(80), x]), 3 * x[:30]  # so the model is certain
     imputed = np.array(list(matched_scores(known, scores, np.random.default_rng(1))))
     for wanted, drawn in zip(x[30:], imputed.T, strict=True):
-        assert set(drawn) <= set(scores[np.abs(x[:30] - wanted).argsort()[:DONORS]])
-        assert len(set(drawn)) >= DONORS - 1
+        assert set(drawn) <= set(scores[np.abs(x[:30] - wanted).argsort()[:MATCHES]])
+        assert len(set(drawn)) >= MATCHES - 1
 
 
 def test_responders_who_share_a_mean_are_all_donors():
