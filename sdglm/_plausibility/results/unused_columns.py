@@ -130,7 +130,8 @@ def _in_words(analysis: AnalysisTable, shift: Shift, y: pd.DataFrame) -> str:
     size = float(f"{abs(shift.size) * (100 if is_share else 1):.2g}")
     if not is_share:
         return f"{verb} the mean of {outcome} by about {size:g}"
-    subject = outcome if y.shape[1] == 1 else f"the class {column.name!r} of {outcome}"
+    # A class is not named: it is a cell's value, and may be one patient's.
+    subject = outcome if y.shape[1] == 1 else f"one class of {outcome}"
     return f"{verb} the rate of {subject} by about {size:g} percentage points"
 
 

@@ -59,14 +59,14 @@ def _with_neighbours(analysis: AnalysisTable, column: CheckedColumn) -> pd.DataF
         return column.source.with_neighbours()
     table = analysis.table.drop(columns=[column.name, analysis.roles.outcome], errors="ignore")
     frames = [column.values.to_frame(), table, analysis.others]
-    return pd.concat(frames, axis=1).select_dtypes("number")
+    return pd.concat(frames, axis=1).select_dtypes("number", exclude=["timedelta", "complex"])
 
 
 def _items_are_blank(frame: pd.DataFrame, floor: float) -> bool:
     """The items are the columns that are blank at the floor alone, if they make up the total."""
     values = frame.to_numpy(np.float64, na_value=np.nan)
     total, filled = values[:, 0], np.isfinite(values[:, 1:])
-    at_floor, above = total == floor, total > floor
+    at_floor, above = total == floor, np.isfinite(total) & (total > floor)
     if not (at_floor.any() and above.any()):
         return False
     usual = filled[above].mean(axis=0)

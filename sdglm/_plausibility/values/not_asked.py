@@ -65,7 +65,7 @@ def _groupings(frame: pd.DataFrame) -> dict[str, Ints]:
     for name, column in frame.items():
         try:
             codes, levels = pd.factorize(column)
-        except TypeError:  # cells such as lists
+        except (TypeError, NotImplementedError):  # cells such as lists, in objects or in Arrow
             continue
         if len(levels) <= _MOST_GROUPS:
             found[str(name)] = codes + 1
