@@ -132,6 +132,8 @@ def _surveys(
         yield setting("keep", surveys.keep, _NOT_VOID)
     if match.columns:
         yield setting("match", match.columns, "CHECK: a survey is of the operation that agrees")
+    if match.both_sides:
+        yield setting("match_any", sorted(match.both_sides), "CHECK: it fits either side")
     for name, doubt in match.doubts.items():
         yield setting("match", [*match.columns, name], f"CHECK: {doubt}", active=False)
     if surveys.long_form:

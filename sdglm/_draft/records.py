@@ -1,11 +1,20 @@
 """Propose which records count, and what must agree between a survey and its operation."""
 
-import re
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from sdglm._arrays import Flags
+from sdglm._cohort.linking.checks.vocabulary import (
+    BOTH,
+    JOINTS,
+    SIDES,
+    is_about_the_record,
+    is_void,
+    may_void,
+    sides_and_joints,
+)
 from sdglm._draft import vocabulary
 from sdglm._draft.profile import FEW_LEVELS, ExtractProfile
 from sdglm._extracts.cells.cell import Cell
@@ -22,16 +31,17 @@ class Match:
     columns: list[str] = field(default_factory=list)
     doubts: dict[str, str] = field(default_factory=dict)  # column -> why it is not proposed
     recodes: dict[str, dict[str, dict[str, str]]] = field(default_factory=dict)  # by section
+    both_sides: set[str] = field(default_factory=set)  # values for `match_any`
 
 
 def statuses_to_keep(profile: ExtractProfile) -> dict[str, list[str]]:
     """Return the other values of each status column that marks some records as void."""
     keep = {}
     for name in profile.names:
-        if vocabulary.is_status(words_of(name)):
+        if may_void(name) and is_about_the_record(name):
             cells = profile.cells(name).cells
-            kept = {cell.level for cell in cells if not _is_void(cell)}
-            if any(map(_is_void, cells)) and 0 < len(kept) <= FEW_LEVELS:
+            kept = {cell.level for cell in cells if not is_void(name, cell)}
+            if any(is_void(name, cell) for cell in cells) and 0 < len(kept) <= FEW_LEVELS:
                 keep[name] = sorted(kept)
     return keep
 
@@ -40,12 +50,8 @@ def kept_rows(profile: ExtractProfile, keep: dict[str, list[str]]) -> Flags:
     """Flag the profile's rows that `keep` leaves in."""
     kept = np.ones(profile.rows.sum(), bool)
     for name in keep:
-        kept &= ~profile.cells(name).map(_is_void, bool)
+        kept &= ~profile.cells(name).map(partial(is_void, name), bool)
     return kept
-
-
-def _is_void(cell: Cell) -> bool:
-    return vocabulary.is_void(" ".join(re.findall(r"[a-z]+", (cell.label or cell.text).lower())))
 
 
 def find_match(table: ExtractProfile, surveys: ExtractProfile | None) -> Match:
@@ -64,31 +70,40 @@ def find_match(table: ExtractProfile, surveys: ExtractProfile | None) -> Match:
             match.doubts[name] = "first fill its gaps, or recode values that the other source lacks"
         else:
             match.columns.append(name)
-            _add_recodes(match, name, {"table": table, "surveys": surveys})
+            _reconcile(match, name, {"table": table, "surveys": surveys})
     return match
 
 
 def _meaning(cell: Cell) -> str:
     text = normalise_name(cell.label or cell.level)
-    return vocabulary.side_or_joint(text) or text
+    words = [word for word in text.split() if word not in ("side", "sides")]
+    if not words or not all(word.isalpha() and sides_and_joints(word) for word in words):
+        return text
+    named = sides_and_joints(text)
+    return " ".join([*sorted(named & SIDES), *sorted(named & JOINTS)])
 
 
 def _mostly_shared(profile: ExtractProfile, other: ExtractProfile, name: str) -> bool:
     """A record whose value is blank, or has no meaning in the other source, would link to none."""
     known = {_meaning(cell) for cell in other.cells(name).cells if cell.text}
-    known |= {word for group in vocabulary.SIDES_AND_JOINTS if known & group for word in group}
+    known |= {word for group in (SIDES, JOINTS) if known & group for word in group}
     shared = profile.cells(name).map(lambda cell: _meaning(cell) in known, bool)
     return bool(shared.mean() >= _NEARLY_ALL)
 
 
-def _add_recodes(match: Match, name: str, sources: dict[str, ExtractProfile]) -> None:
+def _reconcile(match: Match, name: str, sources: dict[str, ExtractProfile]) -> None:
     cells = {
         section: [cell for cell in profile.cells(name).cells if cell.text]
         for section, profile in sources.items()
     }
     spellings = {(_meaning(c), normalise_name(c.level)) for each in cells.values() for c in each}
-    if len(spellings) == len(dict(spellings)):
+    both = {c.level for each in cells.values() for c in each if _meaning(c) == BOTH}
+    # `match_any` covers every `match` column, so a bare code is first recoded to a word.
+    if len(spellings) == len(dict(spellings)) and not any(map(str.isdecimal, both)):
+        match.both_sides.update(both)
         return
+    if both:
+        match.both_sides.add(BOTH)
     for section, own in cells.items():
         if recode := {c.level: _meaning(c) for c in own if _meaning(c) != normalise_name(c.level)}:
             match.recodes[section][name] = dict(sorted(recode.items()))

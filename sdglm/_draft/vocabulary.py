@@ -71,21 +71,6 @@ _BODY_PARTS = {"side": "side|laterality", "joint": "joint"}
 _BODY_PART_FILLER = re.compile(
     r"\b(op|operat\w+|surg\w+|procedure|affected|treated|index|body|of|code|type)\b"
 )
-SIDES_AND_JOINTS = ({"left", "right"}, {"hip", "knee", "shoulder"})
-_SPELLINGS = {
-    "left": "l|lt|lft|left( (side|knee|hip))?",
-    "right": "r|rt|rgt|right( (side|knee|hip))?",
-    "hip": "h|hips?|th[ar]",
-    "knee": "k|knees?|tk[ar]",
-}
-_RECORD_STATUS = re.compile(
-    r"((record|row|entry|form|survey|questionnaire|response|proms?|observation|result|operation"
-    r"|op|surgery|procedure|case|completion) ?)*(status|state)( code)?"
-)
-_VOID = re.compile(
-    r"(entered )?in error|error|erroneous|cancell?ed|void(ed)?|deleted|retracted|invalid"
-    r"|duplicate|superseded|not (done|performed)|abandoned|test( record| patient)?"
-)
 
 
 def background_rank(words: str) -> int | None:
@@ -122,19 +107,6 @@ def body_part(words: str) -> str | None:
     topic = " ".join(_BODY_PART_FILLER.sub("", words).split())
     topic = re.sub(r"^(knee|hip|joint) (?=side|laterality)", "", topic)
     return next((part for part, names in _BODY_PARTS.items() if re.fullmatch(names, topic)), None)
-
-
-def side_or_joint(value: str) -> str | None:
-    return next((word for word, each in _SPELLINGS.items() if re.fullmatch(each, value)), None)
-
-
-def is_status(words: str) -> bool:
-    """Of the record itself: a cancelled "insurance status" voids no operation."""
-    return bool(_RECORD_STATUS.fullmatch(words))
-
-
-def is_void(value: str) -> bool:
-    return bool(_VOID.fullmatch(value))
 
 
 def is_nominal(words: str) -> bool:

@@ -364,6 +364,24 @@ def test_the_other_knees_survey_is_not_this_knees(draft, folder, spelling):
     assert study["surveys"]["match"] == ["side"] and folder.cohort(text).responders == responders
 
 
+@pytest.mark.parametrize("sides", [["Left", "Bilateral"], ["L", "B", "Both"]])
+def test_a_survey_of_both_sides_fits_either(draft, folder, sides):
+    operations, surveys, responders = sources()
+    surveys["side"] = np.resize(sides, len(surveys))
+    text, study = draft(operations=operations.assign(side="Left"), surveys=surveys)
+    assert study["surveys"]["match_any"] and folder.cohort(text).responders == responders
+
+
+def test_a_left_hip_is_not_a_left_knee(draft, folder):
+    operations, surveys, responders = sources()
+    operations["joint"] = "Left knee"
+    hips = operations[:2][["record_id"]].assign(completed="2024-01-06", oks=15, joint="Left hip")
+    surveys = pd.concat([surveys.assign(joint="L TKR"), hips])
+    text, study = draft(operations=operations, surveys=surveys)
+    assert study["surveys"]["recode"]["joint"] == {"L TKR": "left knee"}
+    assert folder.cohort(text).responders == responders
+
+
 def test_a_side_that_many_surveys_lack_is_only_offered(draft):
     operations, surveys, _ = sources()
     surveys["side"] = np.resize(["Left", ""], len(surveys))

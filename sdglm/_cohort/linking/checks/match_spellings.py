@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sdglm._cohort.linking.checks.trial import Trial
+from sdglm._cohort.linking.checks.vocabulary import BOTH, sides_and_joints
 from sdglm._cohort.rows.identity import ANY
 from sdglm._cohort.rows.records import Records
 from sdglm._errors import SEE_CHECK, Concern, Note
@@ -18,15 +19,6 @@ MATCH_SPELLINGS = Concern(
     "match-spellings", "Many surveys were not matched to their operation", probably_wrong=True
 )
 
-_SPELLINGS = {
-    "left": "l lt left links gauche",
-    "right": "r rt right rechts droite",
-    "both": "b bil bilat bilateral both",
-    "hip": "hip tha thr",
-    "knee": "knee tka tkr",
-    "shoulder": "shoulder",
-}
-_MEANINGS = {word: meaning for meaning, words in _SPELLINGS.items() for word in words.split()}
 _FEWEST_PAIRS = 5  # from which to learn what an unknown code stands for
 _USUAL_PARTNER = 0.7  # well short of all, since some patients have had both sides done
 _MOST_VALUES = 30  # a column with more holds case numbers or the like, and not spellings
@@ -90,13 +82,15 @@ def _changes(trial: Trial, ours: pd.Series, theirs: pd.Series, pairs: pd.DataFra
     paired = paired[~paired.isin(["", ANY]).any(axis=1)]
     differing = paired[paired["table"] != paired["surveys"]].drop_duplicates()
     for one, other in sorted(differing.itertuples(index=False, name=None)):
-        if _meaning(one) and _meaning(one) == _meaning(other):
-            usual = max(sorted(v for v in in_table if _meaning(v) == _meaning(one)), key=len)
+        if sides_and_joints(one) and sides_and_joints(one) == sides_and_joints(other):
+            usual = max(
+                sorted(v for v in in_table if sides_and_joints(v) == sides_and_joints(one)), key=len
+            )
             for section, value in (("table", one), ("surveys", other)):
                 if value != usual:
                     changes.recodes[section][value] = usual
         else:
-            changes.fit_any |= {value for value in (one, other) if "both" in _meaning(value)}
+            changes.fit_any |= {value for value in (one, other) if BOTH in sides_and_joints(value)}
     for section, opposite, strange in (
         ("surveys", "table", in_surveys - in_table),
         ("table", "surveys", in_table - in_surveys),
@@ -108,14 +102,14 @@ def _changes(trial: Trial, ours: pd.Series, theirs: pd.Series, pairs: pd.DataFra
                 continue
             shares = own[opposite].value_counts(normalize=True)
             partner = str(shares.index[0])
-            said, meant = _meaning(value), _meaning(partner)
+            said, meant = sides_and_joints(value), sides_and_joints(partner)
             if not (said <= meant or meant <= said):  # a hip is not a knee
                 continue
             if section == "surveys" and not _fit_the_windows(trial, theirs == value, pairs):
                 continue
             if shares.iloc[0] >= _USUAL_PARTNER:
                 changes.recodes[section][value] = partner
-            elif not _meaning(value):
+            elif not sides_and_joints(value):
                 changes.fit_any.add(value)
     return changes
 
@@ -123,12 +117,6 @@ def _changes(trial: Trial, ours: pd.Series, theirs: pd.Series, pairs: pd.DataFra
 def _fit_the_windows(trial: Trial, chosen: pd.Series, pairs: pd.DataFrame) -> bool:
     known = trial.surveys.about["id"].isin(trial.table.about["id"])
     return trial.is_beyond_chance(np.flatnonzero(chosen & known), pairs)
-
-
-def _meaning(value: str) -> set[str]:
-    """The sides and joints that a value names, such as left and knee for "L TKR"."""
-    words = "".join(each if each.isalpha() else " " for each in value).split()
-    return {_MEANINGS[word] for word in words if word in _MEANINGS}
 
 
 def _lines(trial: Trial, name: str, changes: _Changes) -> list[str]:

@@ -1,11 +1,9 @@
 """Operations and surveys that were used although their source marks them as void."""
 
-import re
-
 from sdglm._arrays import Ints
+from sdglm._cohort.linking.checks.vocabulary import is_about_the_record, is_void, may_void
 from sdglm._cohort.rows.records import Records
 from sdglm._errors import SEE_CHECK, Concern, Note
-from sdglm._extracts.cells.cell import Cell
 from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.extract import Extract
 from sdglm._study.toml_text import literal, quoted
@@ -15,23 +13,6 @@ VOID_RECORDS = Concern(
 )
 DOUBTFUL_STATUS = Concern("doubtful-status", "Some records that were used may be void")
 
-_VOID = re.compile(
-    r"(entered )?in error|error|erroneous|cancell?ed|void(ed)?|deleted|retracted|invalid(ated)?"
-    r"|not (done|performed)|aborted|abandoned|duplicate|superseded|test (record|patient)"
-)
-_VOID_WITH_A_REASON = re.compile(r"(entered in error|cancell?ed|voided|deleted) .*")
-_STATUS = re.compile(r"(status|state|disposition)\b")
-_FLAG = re.compile(
-    r"(is )?(\w+ )?(deleted|cancell?ed|void|voided|retracted|entered in error)( (flag|yn|ind))?"
-)
-_YES = frozenset({"1", "y", "yes", "true", "t"})
-# With any other word in its name, as in `insurance_status`, it may be about something else.
-_ABOUT_THE_RECORD = re.compile(
-    r"status|state|disposition|record|row|entry|form|survey|questionnaire|response|answer|proms?"
-    r"|qr|observation|obs|result|operation|op|or|surgery|surgical|procedure|proc|case|log"
-    r"|completion|code|cd|c|name|desc|is|flag|yn|ind|entered|in|error"
-    r"|deleted|cancell?ed|void|voided|retracted"
-)
 _MANY = 0.01
 _MOST_LISTED = 12
 
@@ -45,10 +26,10 @@ def columns_that_void(extract: Extract) -> list[str]:
     return [
         name
         for name in extract.names
-        if (_STATUS.search(_words(name)) or _FLAG.fullmatch(_words(name)))
+        if may_void(name)
         and normalise_name(name) not in kept
         and not extract.is_repeated(name)
-        and any(_is_void(name, cell) for cell in extract.column(name, quietly=True).cells)
+        and any(is_void(name, cell) for cell in extract.column(name, quietly=True).cells)
     ]
 
 
@@ -57,7 +38,7 @@ def void_notes(records: Records, used: Ints) -> list[Note]:
     notes, extract = [], records.extract
     for name in columns_that_void(extract):
         column, parts = extract.column(name, quietly=True), records.rows_of(used)
-        void = {cell for cell in column.cells if _is_void(name, cell)}
+        void = {cell for cell in column.cells if is_void(name, cell)}
         cells = column.take(parts["row"].to_numpy())
         if not (count := parts["record"][cells.map(void.__contains__, bool)].nunique()):
             continue
@@ -75,21 +56,9 @@ def void_notes(records: Records, used: Ints) -> list[Note]:
             f"add {line} {where}."
         )
         public = f"Some {fact}. To leave them out, list the values to keep {where}.{SEE_CHECK}"
-        certain = all(map(_ABOUT_THE_RECORD.fullmatch, _words(name).split()))
+        certain = is_about_the_record(name)
         many = count >= _MANY * parts["record"].nunique()
         notes.append(
             (VOID_RECORDS if certain and many else DOUBTFUL_STATUS).note(message, public=public)
         )
     return notes
-
-
-def _is_void(name: str, cell: Cell) -> bool:
-    words = _words(cell.label or cell.text)
-    if _VOID.fullmatch(words) or _VOID_WITH_A_REASON.fullmatch(words):
-        return True
-    return words in _YES and bool(_FLAG.fullmatch(_words(name)))
-
-
-def _words(text: str) -> str:
-    """The words of a name or a value, however they are joined, as in `enteredInError`."""
-    return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))).lower()
