@@ -209,7 +209,7 @@ def test_one_stray_date(folder, day):
 def test_the_later_instant_corrects_the_earlier(folder, first, second):
     operations, surveys = hospital()
     right = folder.cohort(linked(), operations=operations, surveys=surveys)
-    folder.write("surveys1.csv", surveys.assign(changed=first, score=surveys["score"] + 1))
+    folder.write("surveys_stale.csv", surveys.assign(changed=first, score=surveys["score"] + 1))
     cohort = folder.cohort(
         linked(surveys='updated = "changed"'), surveys=surveys.assign(changed=second)
     )
