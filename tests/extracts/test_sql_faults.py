@@ -143,7 +143,7 @@ def test_a_serialisation_failure_is_passing(warehouse):
 )
 def test_other_drivers_errors(arguments, passing):
     error = sa.exc.OperationalError("", {}, Exception(*arguments))
-    failure = query_failure(error, sa.make_url("mysql://"))
+    failure = query_failure(error, sa.make_url("mysql://"), "WAREHOUSE")
     assert isinstance(failure, TransientSourceError if passing else InputError)
 
 
@@ -217,3 +217,18 @@ def test_dates_that_python_cannot_hold(folder, warehouse):
     message = folder.refusal(study(used))
     assert "'operated'" in message and "'infinity' is not a date" in message
     assert folder.cohort(study(used) + '[table.missing]\noperated = ["infinity"]').rows == 39
+
+
+@pytest.mark.parametrize(
+    ("database", "later"),
+    [
+        pytest.param("warehouse", ":as_of + interval '100 years'", marks=pytest.mark.slow),
+        ("sqlite", "date(:as_of, '+1 day')"),
+        ("sqlite", "date(:as_of, '+100 years')"),
+    ],
+)
+def test_with_no_as_of_date_a_query_may_add_to_it(request, database, later):
+    request.getfixturevalue(database)
+    query = f"SELECT 1 WHERE '2999-12-31' < {later} AND {later} < '9999-12-31'"
+    content = run_query(Source(query=query, url_env="WAREHOUSE"), None)
+    assert parquet.ParquetFile(io.BytesIO(content)).metadata.num_rows == 1

@@ -1,6 +1,6 @@
 """Say what a database's error means, and whether another try may mend it.
 
-Drivers quote the host and the user, so what they say of a connection is never passed on.
+Drivers quote the host and the user, so of a failure to connect only the codes are passed on.
 """
 
 import re
@@ -8,89 +8,83 @@ import re
 import sqlalchemy as sa
 
 from sdglm._errors import InputError, public_error
+from sdglm._extracts.sql import meanings
+from sdglm._extracts.sql.codes import Codes, codes_of
+from sdglm._extracts.sql.meanings import Lasting, Meaning, Passing
 from sdglm._extracts.transient import TransientSourceError
 
-# Drivers give no code for a failure to connect, so these go by its words.
-_REFUSALS = {
-    r"unknown database|database \S+ does not exist|cannot open database|unable to open": (
-        "has no such database, or cannot open it. Check the database's name"
-    ),
-    r"authentication|password|access denied|login failed|ORA-01017|role \S+ does not exist"
-    r"|not permitted to log in": "refused the credentials. Check the user and the password",
-    r"pg_hba|permission denied for|not allowed to connect": (
-        "refused this user, or this machine. Ask its administrator for access"
-    ),
-    r"certificate|invalid connection option|invalid \w+ value|does not support SSL": (
-        "cannot be used with the URL's options. Check them, and any certificate"
-    ),
-}
-_BUSY = r"too many (clients|connections)|connection slots|starting up|shutting down|recovery"
-
-_LOCKED = "The query met a lock in the database."
-_CONFLICT = "The query met a deadlock, or a conflict with another transaction."
-_CANCELLED = "The database cancelled the query, for a time limit or at someone's request."
-_DROPPED = "The connection to the database was lost during the query."
-# By the start of a SQLSTATE, or of SQLite's name for the error. The first that fits counts.
-_PASSING_CODES = {
-    ("55P03", "55006", "SQLITE_BUSY", "SQLITE_LOCKED", "SQLITE_PROTOCOL"): _LOCKED,
-    ("40", "72000", "SQLITE_SCHEMA"): _CONFLICT,
-    ("57014", "HYT", "SQLITE_INTERRUPT"): _CANCELLED,
-    ("08", "57", "25P03", "25P04"): _DROPPED,
-    ("53", "58", "SQLITE_IOERR", "SQLITE_FULL", "SQLITE_NOMEM"): (
-        "The database ran out of memory or space, or could not read its disk."
-    ),
-}
-_NO_CODE = ("", "HY000")  # the second is ODBC's and MySQL's "general error"
-_PASSING_WORDS = {
-    r"deadlock (found|detected|victim)|deadlocked|serializ\w+ (access|failure)": _CONFLICT,
-    r"lock (wait|request) time|is locked|resource busy": _LOCKED,
-    r"timed out|timeout (expired|exceeded)|execution time exceeded": _CANCELLED,
-    r"lost connection|gone away|connection (reset|(is |was )?(closed|lost))": _DROPPED,
-}
 _NOT_GRANTED = "42501"
+_VAGUE = ("", "01000")  # some ODBC drivers give the second for a server that is down
+# What a driver raises for a setting that it does not take, before it asks any server.
+_MISUSE = (sa.exc.ProgrammingError, sa.exc.NotSupportedError, TypeError, ValueError, KeyError)
 
 
-def connection_failure(error: Exception, variable: str) -> Exception:
-    said = str(getattr(error, "orig", None) or error)
-    if refusal := _first_match(_REFUSALS, said):
-        return public_error(f"The database server in {variable} {refusal}.")
-    if re.search(_BUSY, said, re.IGNORECASE):
+def connection_failure(error: Exception, url: sa.URL, variable: str) -> Exception:
+    cause = getattr(error, "orig", None) or error
+    codes = codes_of(cause, url.get_backend_name())
+    meaning = (
+        _by_own_code(codes, url)
+        or _by_words(meanings.BY_WORDS_ON_CONNECTING, str(cause))
+        or _by_state(codes)
+    )
+    if isinstance(error, ImportError):
+        meaning = Lasting.NO_DRIVER
+    elif not meaning and (codes.state not in _VAGUE or isinstance(error, _MISUSE)):
+        meaning = Lasting.REFUSED
+    shown = str(codes) or f" ({type(cause).__name__})"
+    if isinstance(meaning, Lasting):
+        return _refusal(meaning, variable, shown)
+    if meaning is Passing.BUSY:
         return TransientSourceError(
-            f"The database in {variable} takes no new connection just now. Try again."
+            f"The database in {variable} takes no new connection just now{shown}. Try again."
         )
     return TransientSourceError(
-        f"The database in {variable} cannot be reached. Check that it is up, and its host and port."
+        f"The database in {variable} cannot be reached{shown}. Check that it is up, and its host, "
+        "port and name."
     )
 
 
-def query_failure(error: sa.exc.SQLAlchemyError, url: sa.URL) -> Exception:
+def query_failure(error: sa.exc.SQLAlchemyError, url: sa.URL, variable: str) -> Exception:
     cause = getattr(error, "orig", None) or error
-    code, reason = _code(cause), str(cause).strip().partition("\n")[0]
-    passing = next((what for codes, what in _PASSING_CODES.items() if code.startswith(codes)), None)
-    if not passing and getattr(error, "connection_invalidated", False):
-        passing = _DROPPED
-    # Only without a code, since a message can quote a column or a cell.
-    if not passing and code in _NO_CODE:
-        passing = _first_match(_PASSING_WORDS, reason)
-    if passing:
-        return TransientSourceError(f"{passing} Try again.")
+    codes, reason = codes_of(cause, url.get_backend_name()), str(cause).strip().partition("\n")[0]
+    meaning = _by_own_code(codes, url) or _by_state(codes)
+    if not meaning and getattr(error, "connection_invalidated", False):
+        meaning = Passing.DROPPED
+    # Only without a SQLSTATE, since a message can quote a column or a cell.
+    if not meaning and not codes.state:
+        meaning = _by_words(meanings.BY_WORDS_IN_A_QUERY, reason)
+    if isinstance(meaning, Lasting):
+        return _refusal(meaning, variable, str(codes))
+    if meaning:
+        return TransientSourceError(f"{meaning.value}{codes}. Try again.")
     reason = re.sub(r"\w+://\S+", "***", reason)
     if url.password:
         reason = reason.replace(url.password, "***")
     advice = "Correct `query`; it must be one SELECT."
-    if code == _NOT_GRANTED:
+    if codes.state == _NOT_GRANTED:
         advice = "The database's user may not read what `query` names. Grant it SELECT."
-    return InputError(f"The query failed: {reason}. {advice}", public=f"The query failed. {advice}")
+    return InputError(
+        f"The query failed{codes}: {reason}. {advice}", public=f"The query failed{codes}. {advice}"
+    )
 
 
-def _code(cause: BaseException) -> str:
-    for name in ("sqlstate", "pgcode", "sqlite_errorname"):
-        if code := getattr(cause, name, None):
-            return str(code)
-    first = str(cause.args[0]) if len(cause.args) > 1 else ""  # where pyodbc puts it
-    return first if re.fullmatch(r"[0-9A-Z]{5}", first) else ""
+def _refusal(meaning: Lasting, variable: str, codes: str) -> InputError:
+    what, remedy = meaning.value
+    return public_error(f"The database server in {variable} {what}{codes}. {remedy}.")
 
 
-def _first_match(meanings: dict[str, str], said: str) -> str | None:
-    fitting = (what for words, what in meanings.items() if re.search(words, said, re.IGNORECASE))
+def _by_own_code(codes: Codes, url: sa.URL) -> Meaning | None:
+    listed = meanings.BY_OWN_CODE.get(url.get_backend_name(), {})
+    known = {code: meaning for meaning, text in listed.items() for code in text.split()}
+    known |= meanings.BY_HTTP_STATUS
+    return next((known[code] for code in codes.own if code in known), None)
+
+
+def _by_state(codes: Codes) -> Meaning | None:
+    listed = meanings.BY_STATE.items()
+    return next((meaning for meaning, starts in listed if codes.state.startswith(starts)), None)
+
+
+def _by_words(listed: dict[Meaning, str], said: str) -> Meaning | None:
+    fitting = (each for each, words in listed.items() if re.search(words, said, re.IGNORECASE))
     return next(fitting, None)

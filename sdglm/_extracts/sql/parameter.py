@@ -24,6 +24,8 @@ _QUOTED = {
     "mariadb": _MYSQL,
 }
 _NESTING_COMMENTS = ("postgresql", "mssql")
+# After every real date, with room to add to it: most databases' calendars end in 9999.
+_NO_AS_OF = date(9000, 1, 1)
 
 
 def statement(query: str, dialect: str, as_of: date | None) -> sa.TextClause:
@@ -32,7 +34,7 @@ def statement(query: str, dialect: str, as_of: date | None) -> sa.TextClause:
     text = sa.text("(:as_of)".join(piece.replace(":", r"\:") for piece in pieces))
     if len(pieces) == 1:
         return text
-    return text.bindparams(sa.bindparam("as_of", as_of or date.max, sa.Date))
+    return text.bindparams(sa.bindparam("as_of", as_of or _NO_AS_OF, sa.Date))
 
 
 def _around_parameter(query: str, dialect: str) -> list[str]:

@@ -74,11 +74,15 @@ def _read(
             _prepare(connection, source, deadline)
             result = connection.execute(query, execution_options={"yield_per": _BATCH_ROWS})
             return _as_parquet(result, deadline)
-    except sa.exc.SQLAlchemyError as error:
-        if connected.is_set():
-            failure = query_failure(error, engine.url)
+    except MemoryError:
+        raise
+    except Exception as error:  # SQLAlchemy wraps only some of what a driver raises as it connects
+        if not connected.is_set():
+            failure = connection_failure(error, engine.url, source.url_env)
+        elif isinstance(error, sa.exc.SQLAlchemyError):
+            failure = query_failure(error, engine.url, source.url_env)
         else:
-            failure = connection_failure(error, source.url_env)
+            raise
     raise failure  # outside the handler, so that the driver's error is not chained to it
 
 
@@ -120,7 +124,13 @@ def _engine(variable: str, timeout: float) -> sa.Engine:
             options = _connect_timeout(url, min(timeout, _CONNECT_SECONDS))
             return sa.create_engine(url, poolclass=sa.NullPool, connect_args=options)
     except ImportError as error:
-        problem = f"needs the driver {error.name}. Install it beside sdglm"
+        driver = error.name or url.drivername
+        problem = f"needs the driver {driver}, which is absent or broken. Install it beside sdglm"
+    except sa.exc.NoSuchModuleError:
+        problem = (
+            f"needs SQLAlchemy's dialect {url.drivername}. Install its package beside sdglm, or "
+            "correct the start of the URL"
+        )
     except (sa.exc.ArgumentError, ValueError):
         problem = "is not a SQLAlchemy URL. Write it as DIALECT://USER:PASSWORD@HOST/DATABASE"
     raise public_error(f"The value of {variable} {problem}.")
