@@ -39,7 +39,7 @@ class Arithmetic(IntEnum):
     SECOND_RELEASE = 2
     # Cross-validated measures allow for each fold's level. A study's `updated` keeps its offset,
     # single-precision scores meet a threshold that they equal, a code such as 5E1 stays text, and
-    # a mostly-zero number has a band for zero.
+    # a mostly-zero number has a band for zero. Spark's timestamps keep years such as 9999.
     CORRECTED_READING = 3
 
 

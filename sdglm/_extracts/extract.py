@@ -20,6 +20,7 @@ from sdglm._extracts.files.stat_packages import is_sas_catalogue, with_sas_label
 from sdglm._extracts.redcap.dictionary import DictionaryField, read_dictionary
 from sdglm._extracts.redcap.export import as_raw_export
 from sdglm._extracts.snapshot import Snapshot, SourceFile
+from sdglm._settings import LATEST_ARITHMETIC, Arithmetic
 from sdglm._study.loading import suggestion
 from sdglm._study.sources import Source
 
@@ -149,13 +150,15 @@ def read_extract(
     source: Source,
     expected: Iterable[str] = (),
     used: Iterable[str] = (),
+    *,
+    arithmetic: Arithmetic = LATEST_ARITHMETIC,
 ) -> Extract:
     """Read a source's files from a snapshot, as one table.
 
     `expected` are column names that the study uses, which help to find the header. `used` are
     patterns for its other columns. Any column can be read, but these are decoded in one pass.
     """
-    files = read_files(snapshot, section, source, expected, used)
+    files = read_files(snapshot, section, source, expected, used, arithmetic=arithmetic)
     extract = Extract(section, source, [sheet for sheets in files for sheet in sheets])
     fields = _dictionary_fields(snapshot, section)
     extract.shown_if = {normalise_name(each.name): each.shown_if for each in fields}
@@ -168,12 +171,13 @@ def read_files(
     source: Source,
     expected: Iterable[str] = (),
     used: Iterable[str] = (),
+    *,
+    arithmetic: Arithmetic = LATEST_ARITHMETIC,
 ) -> list[list[Sheet]]:
     """Return the tables in each of a source's files."""
-    request, unpacked = (
-        ReadRequest(source, frozenset(map(normalise_name, expected)), frozenset(used)),
-        SizeTally(),
-    )
+    names = frozenset(map(normalise_name, expected))
+    request = ReadRequest(source, names, frozenset(used), arithmetic=arithmetic)
+    unpacked = SizeTally()
     for file in snapshot.with_role(section):
         add_unpacked_size(file.name, file.content, unpacked)
     files = [_sheets_of(file, request) for file in snapshot.with_role(section)]

@@ -39,7 +39,9 @@ def test_a_query_cannot_write(folder, warehouse):
 def test_a_failed_query_keeps_its_values_out_of_logs(folder, warehouse):
     assert "Zürich" in folder.refusal(study("SELECT site::int FROM patients"))
     assert "Zürich" not in folder.public
-    assert "no rows" in folder.refusal(study("SELECT * FROM patients WHERE false"))
+    assert "The query of [table] gave no rows" in folder.refusal(
+        study("SELECT * FROM patients WHERE false")
+    )
 
 
 @pytest.mark.parametrize(

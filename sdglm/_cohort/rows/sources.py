@@ -9,7 +9,7 @@ from datetime import date
 
 from sdglm._cohort.rows.records import Records
 from sdglm._cohort.variables.offered import Variables
-from sdglm._errors import Concern, InputError
+from sdglm._errors import Concern, InputError, public_error
 from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.extract import Extract, read_extract
 from sdglm._extracts.files.sheet import unreadable
@@ -52,8 +52,18 @@ def _parse(
     study: Study, snapshot: Snapshot, section: str, source: TableSection | SurveysSection
 ) -> Extract:
     extract = read_extract(
-        snapshot, section, source, column_names(study), likely_columns(study, source)
+        snapshot,
+        section,
+        source,
+        column_names(study),
+        likely_columns(study, source),
+        arithmetic=study.arithmetic,
     )
+    if source.query and extract.blank.all():
+        raise public_error(
+            f"The query of [{section}] gave no rows. Check its conditions, any use of `:as_of`, "
+            "and that the tables are loaded and the database's user may see their rows."
+        )
     if extract.blank.all():
         raise unreadable(extract.sheets[-1].name, "has a header but no rows. Export it again")
     copies = Counter(file.sha256 for file in snapshot.with_role(section))

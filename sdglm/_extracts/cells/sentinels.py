@@ -11,7 +11,7 @@ from sdglm._extracts.cells.no_answer import means_no_answer
 _HIGH = re.compile(r"[789]|9+[6-9](\.9+)?|7{2,}|8{2,}")
 _LOW = re.compile(r"-([1-9]|9+[6-9](\.9+)?|7{2,}|8{2,})")
 _SURE_CODE = re.compile(r"-1|-?(9|9+[6-9](\.9+)?|7{2,}|8{2,})")
-_NO_DATE = re.compile(r"\b(0000|1899|9999)\b|1900-01-0[01]|\b0?[01][/.]0?1[/.]1900")
+_NO_DATE = re.compile(r"\b(0000|1899|9999)\b|0001-01-01|1900-01-0[01]|\b0?[01][/.]0?1[/.]1900")
 _FEWEST_FOR_SHORT_CODES = 10  # among fewer values, a 9 or a 99 can stand apart by chance
 _LARGEST_SHORT_CODE = 100
 _SMALLEST_HIGH_CODE = 9  # 7 and 8 are codes only beside a 9

@@ -17,6 +17,7 @@ from sdglm._extracts.cells.names import tidy
 from sdglm._extracts.files.lazy import Columns, Decoder, by_block
 from sdglm._extracts.files.limits import check_shape, check_size
 from sdglm._extracts.files.sheet import ReadRequest, Sheet, unreadable
+from sdglm._settings import Arithmetic
 
 _CELL_BYTES = 8  # a number, or the place of a text
 _GROUP_BYTES = 2**25
@@ -26,7 +27,9 @@ _BATCH_ROWS = 256
 
 
 def read_parquet(name: str, content: bytes, request: ReadRequest) -> Sheet:
-    decoder = ParquetDecoder(name, content)
+    # Spark's INT96 timestamps wrap around outside 1677 to 2262 if they are read as nanoseconds.
+    corrected = request.arithmetic >= Arithmetic.CORRECTED_READING
+    decoder = ParquetDecoder(name, content, int96_unit="us" if corrected else "ns")
     header = [tidy(heading) for heading in decoder.names]
     request.tally.add_shape(name, decoder.rows, len(header))
     decoder.used = request.used_among(header)
@@ -37,12 +40,20 @@ def read_parquet(name: str, content: bytes, request: ReadRequest) -> Sheet:
 class ParquetDecoder(Decoder):
     """Texts come as dictionaries, so that one long text in every row is not unpacked for each."""
 
-    def __init__(self, name: str, content: bytes) -> None:
+    def __init__(self, name: str, content: bytes, int96_unit: str = "us") -> None:
         from pyarrow import parquet
+
+        def opened(**options: Any) -> Any:
+            return parquet.ParquetFile(
+                pa.BufferReader(content),
+                pre_buffer=False,
+                coerce_int96_timestamp_unit=int96_unit,
+                **options,
+            )
 
         self._name = name
         with self._reading():
-            self._plain = parquet.ParquetFile(pa.BufferReader(content), pre_buffer=False)
+            self._plain = opened()
             about, schema = self._plain.metadata, self._plain.schema_arrow
             self._groups = [about.row_group(index) for index in range(about.num_row_groups)]
             self._sizes = [group.num_rows for group in self._groups]
@@ -53,11 +64,9 @@ class ParquetDecoder(Decoder):
             bounds = accumulate(map(_leaf_count, self._kinds), initial=0)
             self._leaves = [range(*each) for each in pairwise(bounds)]
             self._is_text = [_is_text(kind) for kind in self._kinds]
-            self._file = parquet.ParquetFile(
-                pa.BufferReader(content),
+            self._file = opened(
                 metadata=about,
                 read_dictionary=[leaves[0] for leaves in compress(self._leaves, self._is_text)],
-                pre_buffer=False,
             )
 
     def size(self, positions: Sequence[int]) -> int:

@@ -16,6 +16,7 @@ from sdglm._extracts.cells.cell import MISSING_WORDS, UNREADABLE, as_text, read_
 from sdglm._extracts.cells.names import normalise_name, positions_matching, tidy
 from sdglm._extracts.files.lazy import Columns
 from sdglm._extracts.files.limits import SizeTally
+from sdglm._settings import LATEST_ARITHMETIC, Arithmetic
 from sdglm._study.sources import Source
 
 HEADER_SEARCH_ROWS = 100
@@ -34,6 +35,7 @@ class ReadRequest:
     expected: frozenset[str] = frozenset()  # normalised column names, which give the header away
     used: frozenset[str] = frozenset()  # patterns for the other columns that are likely to be read
     tally: SizeTally = field(default_factory=SizeTally)
+    arithmetic: Arithmetic = LATEST_ARITHMETIC
 
     def used_among(self, header: Sequence[str]) -> frozenset[int]:
         return positions_matching(header, self.expected | self.used)
