@@ -11,7 +11,7 @@ from sdglm._errors import InputError, public_error
 from sdglm._extracts.cells.names import natural_order
 from sdglm._extracts.files.limits import check_size
 from sdglm._extracts.transient import SourceChangedError, TransientSourceError
-from sdglm._remote import RemoteError, is_url, locate, open_url, remote_errors
+from sdglm._remote import RemoteError, asking_for_code, is_url, locate, open_url, remote_errors
 
 # What the stores call the things that change when a file is replaced.
 _SIGNS_OF_CHANGE = ("size", "ETag", "etag", "generation", "LastModified", "mtime", "created")
@@ -22,8 +22,8 @@ def expand_url(folder: Path | str, pattern: str) -> list[str]:
     from fsspec.utils import glob_translate
 
     url = str(locate(folder, pattern))
-    filesystem, path = open_url(url)
     with _source_errors(url, "a listing"):
+        filesystem, path = open_url(url)
         if _details(filesystem, path):
             return [pattern]
         # fsspec's own `glob` passes over a folder that it fails to list, and so could lose a wave.
@@ -49,15 +49,17 @@ def expand_url(folder: Path | str, pattern: str) -> list[str]:
 
 def read_url(name: str, url: str) -> bytes:
     check_size(name, url_size(url))
-    filesystem, path = open_url(url)
     with _source_errors(url, "a download"):
-        return bytes(filesystem.cat_file(path))
+        filesystem, path = open_url(url)
+        with asking_for_code(filesystem, path):
+            return bytes(filesystem.cat_file(path))
 
 
 def url_size(url: str) -> int:
-    filesystem, path = open_url(url)
     with _source_errors(url, "a download"):
-        return int(filesystem.size(path) or 0)
+        filesystem, path = open_url(url)
+        with asking_for_code(filesystem, path):
+            return int(filesystem.size(path) or 0)
 
 
 def url_stamp(url: str) -> tuple[str, ...]:
@@ -69,7 +71,8 @@ def url_stamp(url: str) -> tuple[str, ...]:
 def _details(filesystem: Any, path: str) -> dict[str, Any]:
     """Empty unless there is such a file."""
     try:
-        details: dict[str, Any] = filesystem.info(path)
+        with asking_for_code(filesystem, path):
+            details: dict[str, Any] = filesystem.info(path)
     except FileNotFoundError:
         return {}
     return details if details["type"] == "file" else {}

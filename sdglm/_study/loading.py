@@ -15,7 +15,15 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from sdglm._errors import public_error
-from sdglm._remote import RemoteError, is_url, local_path, locate, open_url, remote_errors
+from sdglm._remote import (
+    RemoteError,
+    asking_for_code,
+    is_url,
+    local_path,
+    locate,
+    open_url,
+    remote_errors,
+)
 from sdglm._study.schema import Study
 
 MAX_STUDY_BYTES = 2**20
@@ -96,7 +104,7 @@ def _download(url: str) -> bytes | None:
     """None if it is too large. An outage raises `RemoteError`, since it is no fault of the file."""
     filesystem, path = open_url(url)
     try:
-        with remote_errors(f"The server of {url}", "a download"):
+        with remote_errors(f"The server of {url}", "a download"), asking_for_code(filesystem, path):
             too_large = (filesystem.size(path) or 0) > MAX_STUDY_BYTES
             return None if too_large else bytes(filesystem.cat_file(path))
     except RemoteError as error:

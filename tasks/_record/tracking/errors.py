@@ -8,7 +8,7 @@ from urllib.parse import unquote
 import sqlalchemy
 from mlflow.exceptions import MlflowException
 
-from sdglm._remote import TRY_LATER
+from sdglm._remote import BAD_CREDENTIALS, TRY_LATER
 from sdglm.tasks._environment import without_credentials
 from sdglm.tasks._failure import CREDENTIALS_REFUSED, RunError
 
@@ -22,6 +22,8 @@ _BUSY = re.compile(r"(?i)database (table )?is locked|deadlock|lock (wait )?timeo
 _BAD_LOGIN = re.compile(
     r"(?i)authentication failed|no password supplied|access denied for user|login failed"
     r"|pg_hba\.conf|permission denied for|role \S+ does not exist|unable to locate credentials"
+    r"|not permitted to log in|account is locked"
+    rf"|\(({'|'.join(sorted(BAD_CREDENTIALS))})\)"
 )
 _UNREACHABLE = re.compile(r"(?i)connect|timed? ?out")
 _SECRET_NAME = re.compile(r"(MLFLOW|AWS|DATABRICKS|AZURE|PG).*(PASSWORD|TOKEN|SECRET|KEY)")

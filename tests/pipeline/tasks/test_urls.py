@@ -134,7 +134,10 @@ def answering(status, code):
             self.send_response(status)
             self.send_header("Content-Length", len(body))
             self.end_headers()
-            self.wfile.write(body)
+            if self.command != "HEAD":
+                self.wfile.write(body)
+
+        do_GET = do_HEAD = do_PUT
 
     with HTTPServer((HOST, 0), Handler) as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
@@ -170,3 +173,45 @@ def test_an_outage_is_passing_and_never_an_absence(s3_server, impatient, hospita
             failure = in_public_words(raised.value)
             assert failure.transient and "cannot be reached" in str(failure)
             assert "MARKED" not in str(failure)
+
+
+@pytest.mark.parametrize("code", ["ExpiredToken", "TokenRefreshRequired"])
+def test_an_expired_token_is_named_wherever_it_is_met(impatient, hospital, code):
+    hospital.configure(table={"path": "s3://clinic/MARKED.csv"})
+    keys = {"AWS_ACCESS_KEY_ID": "a", "AWS_SECRET_ACCESS_KEY": "b", "AWS_SESSION_TOKEN": "MARKED"}
+    keys |= {"AWS_DEFAULT_REGION": "us-east-1", "AWS_EC2_METADATA_DISABLED": "true"}
+    with answering(400, code) as endpoint, using(keys | {"AWS_ENDPOINT_URL": endpoint}):
+        for attempt in (
+            lambda: load_study("s3://clinic/study.toml"),
+            lambda: take_snapshot(load_study(hospital.study)),
+            lambda: Store("s3://clinic/store").write("a", b""),
+            lambda: Store("s3://clinic/store").names("runs"),
+        ):
+            with pytest.raises((RunError, InputError)) as raised:
+                attempt()
+            failure = in_public_words(raised.value)
+            assert f"refused the credentials (status 400 {code})" in str(failure)
+            assert not failure.transient and "MARKED" not in str(failure)
+
+
+@pytest.mark.parametrize("scheme", ["sftp", "ssh", "simplecache::sftp"])
+def test_ssh_is_refused_with_what_to_use(hospital, scheme):
+    with deaf_address() as down:
+        url = f"{scheme}://{down}/clinic"
+        hospital.configure(table={"path": f"{url}/a.csv"})
+        for attempt in (Store, load_study, lambda _: take_snapshot(load_study(hospital.study))):
+            with pytest.raises(InputError, match=r"not supported.*mount the folder"):
+                attempt(url)
+
+
+def test_other_protocols_fail_in_plain_words(tmp_path):
+    with pytest.raises(InputError, match="cannot be opened"):
+        Store("nonsense://clinic")
+    with pytest.raises(InputError, match=r"does not allow a connection.*TypeError"):
+        Store("reference://clinic")  # it needs more than a URL
+    with pytest.raises(RunError, match="does not allow an upload") as failure:
+        Store(f"local://{tmp_path}").write("no-such-folder/a", b"")
+    assert not failure.value.transient
+    with deaf_address() as down, pytest.raises(RemoteError, match="cannot be reached") as outage:
+        Store(f"ftp://{down}/clinic")
+    assert outage.value.transient
