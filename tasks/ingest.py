@@ -8,15 +8,17 @@ import numpy as np
 
 from sdglm._cohort.build import build_cohort
 from sdglm._cohort.cohort import Cohort
-from sdglm._cohort.privacy.erasure import ErasedPatient, PatientSearch
+from sdglm._cohort.privacy.erased_ids import ErasedPatient
+from sdglm._cohort.privacy.erasure import PatientSearch
 from sdglm._cohort.privacy.used_columns import with_used_columns
+from sdglm._errors import InputError, public_error
 from sdglm._extracts.files.reduced import is_reduced
 from sdglm._extracts.snapshot import Snapshot, SourceFile, take_snapshot
 from sdglm._study import Study
 from sdglm.tasks._failure import NOT_FOR_THE_STORE
 from sdglm.tasks._stage.stage import stage
 from sdglm.tasks._store.files import sha256
-from sdglm.tasks._store.removals import Removal, read_erasures
+from sdglm.tasks._store.removals import SECRET, Removal, read_erasures
 from sdglm.tasks._store.tables import ArtifactTable, ExtraColumn, Frame
 
 # Plain data and no class, since every later release must be able to read a snapshot.
@@ -55,6 +57,7 @@ def snapshot(study: Study, as_of: date | None, erasures: Sequence[Removal] = ())
         ]
         if requests:
             search = PatientSearch(study, read, [erased_by(request) for request in requests])
+            _require_no_doubt(search.found.doubtful)
             known = {digest for request in requests for digest in request.files}
             kept = search.without_them(known | search.found.containers)
         if only_used:
@@ -66,17 +69,45 @@ def snapshot(study: Study, as_of: date | None, erasures: Sequence[Removal] = ())
     return stored_files(kept, [file.size for file in read.files])
 
 
+def _require_no_doubt(rows: Sequence[tuple[str, int]]) -> None:
+    """To keep such a row may store an erased patient, and to drop it may lose another."""
+    if not rows:
+        return
+    fact = (
+        "is an erased patient's but for leading zeros, case, punctuation or a prefix, so nothing "
+        "was stored. If it is the same patient, run `sdglm erase ID --study STUDY --yes` with "
+        "that spelling. If it is not, add --another-patient to that command."
+    )
+    file, line = rows[0]
+    more = f" Rows with such an id: {len(rows):,}." if len(rows) > 1 else ""
+    raise InputError(
+        f"{file}, row {line}: the id {fact}{more}",
+        public=f"An id in the extracts {fact} `sdglm check --history` shows the row.",
+    )
+
+
 def erased_by(request: Removal) -> ErasedPatient:
     """Return what a reader needs to recognise the patient of an erasure."""
     patient = request.patient
     assert patient
+    if (key := patient.key()) is None:
+        # Any other key would match nobody, and the patient would be stored again.
+        raise public_error(
+            f"A patient was erased on {request.time.date()} with {SECRET} set, and it is now "
+            "missing or different. Set it as it was, so that the patient can be kept out. If that "
+            "key was mistyped or is lost, erase the same patient again under the right one, with "
+            f"--replaces {request.id[:8]}."
+        )
     return ErasedPatient(
-        patient.key(),
+        key,
         patient.exact,
         patient.without_zeros,
         patient.ignore_zeros,
         patient.columns,
         patient.ignore_in_ids,
+        patient.folded,
+        patient.unprefixed,
+        patient.others,
     )
 
 

@@ -1,6 +1,5 @@
 """`sdglm check`."""
 
-from contextlib import suppress
 from dataclasses import asdict
 from datetime import date
 from pathlib import Path
@@ -10,6 +9,7 @@ import typer
 
 from sdglm._errors import public_error
 from sdglm.flows._cli import output
+from sdglm.flows._cli.erasures import known_erasures
 from sdglm.flows._cli.options import DEFAULT_WORKSPACE, AsOfOption, StudyLocation, WorkspaceOption
 from sdglm.flows._cli.output import JsonFlag
 
@@ -106,15 +106,8 @@ def _cohort(study: "Study", as_of: date | None, folder: Path, *, history: bool) 
     """Without the erased patients, as in a run. Only --history insists on knowing who they are."""
     from sdglm._cohort.build import build_cohort
     from sdglm._extracts.snapshot import take_snapshot
-    from sdglm._remote import is_url
-    from sdglm.tasks._store.archive import Archive, store_location
-    from sdglm.tasks._store.removals import read_erasures
-    from sdglm.tasks._store.workspace import Workspace
 
-    erasures = []
-    if history or not is_url(store_location(study) or ""):
-        with suppress(*() if history else (PermissionError,)):
-            erasures = read_erasures(Archive.of(Workspace.at(folder), study).store)
+    erasures = known_erasures(study, folder, insist=history)
     if not erasures:
         return build_cohort(study, take_snapshot(study, as_of), as_of)
     from sdglm.tasks.ingest import ingest, snapshot

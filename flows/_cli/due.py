@@ -9,6 +9,7 @@ import typer
 from sdglm._errors import InputError, public_error
 from sdglm._remote import local_path
 from sdglm.flows._cli import output
+from sdglm.flows._cli.erasures import known_erasures
 from sdglm.flows._cli.options import DEFAULT_WORKSPACE, AsOfOption, StudyLocation, WorkspaceOption
 from sdglm.flows._cli.output import JsonFlag
 
@@ -90,25 +91,19 @@ def due(
 
 
 def _without_erased(study: "Study", day: date, folder: Path, *, warn: bool) -> "Snapshot":
-    from sdglm.tasks._store.archive import Archive
-    from sdglm.tasks._store.removals import read_erasures
     from sdglm.tasks._store.workspace import Workspace
     from sdglm.tasks.ingest import as_snapshot, snapshot
 
     workspace = Workspace.at(folder)
-    # A study that has moved to a store may have left erasures in its workspace.
-    stores = [Archive.at(workspace).store] if workspace.exists else []
-    stores += [Archive.of(workspace, study).store] if study.run.store else []
-    if warn and not stores:
+    if warn and not (workspace.exists or study.run.store):
         warning = (
             f"Warning: There is no workspace at {workspace.root}, so no erasure is known. If a "
             "patient was erased, name the workspace with --workspace."
         )
         output.say(warning, style="yellow", stderr=True)
-    erasures = {each.id: each for store in stores for each in read_erasures(store)}
     # Nothing is stored, and cutting the columns down would need someone to be due.
     whole = study.model_copy(update={"run": study.run.model_copy(update={"store_columns": "all"})})
-    return as_snapshot(snapshot.function(whole, day, list(erasures.values())))
+    return as_snapshot(snapshot.function(whole, day, known_erasures(study, folder, insist=True)))
 
 
 def _write_list(waiting: "pd.DataFrame | None", path: Path) -> None:

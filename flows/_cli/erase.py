@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from sdglm.tasks._retention.erasing import ErasurePlan
     from sdglm.tasks._retention.inventory import Inventory
     from sdglm.tasks._store.archive import Archive
+    from sdglm.tasks._store.removals import Removal
+    from sdglm.tasks._store.uploads import UnfinishedUploads
 
 OUT_OF_REACH = (
     "the extracts themselves, and the database behind a query",
@@ -28,6 +30,20 @@ OUT_OF_REACH = (
     "reports, counts and models that were fitted with the patient",
     "a mention of the patient in another patient's row",
 )
+_NOT_DONE = "Nothing was changed. To do this, add --yes."
+_OUTCOMES = {
+    "erased": "The patient is erased.",
+    "already erased": "The patient had already been erased.",
+    "deleted unread": (
+        "No stored extract could be searched, so all were deleted. Nothing confirms the id's "
+        "spelling, so check it."
+    ),
+    "incomplete": "The erasure is not complete: the store may still hold the patient. See above.",
+    "not found": (
+        "No stored row was found with this id, so no patient's rows were erased. The request is "
+        "on record all the same, and later runs leave the id out."
+    ),
+}
 
 
 def erase(
@@ -39,37 +55,159 @@ def erase(
     workspace: WorkspaceOption = DEFAULT_WORKSPACE,
     store: StoreOption = None,
     as_json: JsonFlag = False,
+    another_patient: Annotated[
+        bool,
+        typer.Option("--another-patient", help="Keep this id, which is only like an erased one."),
+    ] = False,
+    replaces: Annotated[
+        str | None,
+        typer.Option(metavar="RECORD", help="This patient's erasure under a wrong or lost key."),
+    ] = None,
 ) -> None:
     """Remove one patient from everything stored, and keep them out of later runs."""
-    from sdglm.tasks._retention.erasing import Eraser, request_for
-    from sdglm.tasks._retention.finishing import finish_removals
-    from sdglm.tasks._retention.inventory import Inventory, archives_around, turn
+    from sdglm.tasks._retention.erasing import Eraser
+    from sdglm.tasks._retention.inventory import FOLDERS, Inventory, archives_around
+    from sdglm.tasks._retention.requests import (
+        record_to_replace,
+        records_of,
+        request_for,
+        require_the_same_secret,
+    )
+    from sdglm.tasks._store.uploads import unfinished_uploads
 
+    if another_patient and replaces:
+        raise InputError("Give --another-patient or --replaces, not both.")
     loaded, first = _study_and_archive(study, workspace, store)
     inventories = [Inventory(each) for each in archives_around(first)]
+    if another_patient:
+        return _keep(loaded, patient, inventories, yes=yes, as_json=as_json)
+    earlier = [removal for each in inventories for removal in each.removals]
+    replaced = record_to_replace(replaces, loaded, patient, earlier) if replaces else None
+    before = [replaced] if replaced else records_of(loaded, patient, earlier)
     requests = [request_for(loaded, patient, each.removals) for each in inventories]
-    stores = [
-        _summary(inventory, Eraser(inventory, request).plan, patient)
-        for inventory, request in zip(inventories, requests, strict=True)
-    ]
+    for request in requests:
+        _take_over(request, before)
+    plans = [Eraser(*each).plan for each in zip(inventories, requests, strict=True)]
+    studies = [name for plan in plans for name in plan.studies]
+    if not replaced:
+        require_the_same_secret(studies, earlier)
+    stores = [_summary(*each, patient) for each in zip(inventories, plans, strict=True)]
     if yes:
-        # Once every store has the request, the next run would finish whatever is left.
-        for inventory, request in zip(inventories, requests, strict=True):
-            with turn(inventory.archive, _say_waiting):
-                request.write(inventory.store)
-        for inventory in inventories:
-            with turn(inventory.archive, _say_waiting) as (_, confirm):
-                finish_removals(inventory.archive, confirm)
+        uploads = _carry_out(inventories, requests, studies, replaced)
+    else:
+        uploads = [unfinished_uploads(each.store, FOLDERS, abort=False) for each in inventories]
+    for summary, found in zip(stores, uploads, strict=True):
+        summary["unfinished_uploads"] = found.count
 
+    outcome = _outcome(stores, erased_before=any(each.files for each in before))
+    answer = {
+        "done": yes,
+        "outcome": outcome,
+        "study": loaded.name,
+        "stores": stores,
+        "guessable": any(each.patient and not each.patient.secret_check for each in requests),
+        "out_of_reach": [*OUT_OF_REACH, *filter(None, (each.out_of_reach for each in uploads))],
+    }
+    _report(answer, as_json=as_json)
+    if yes and outcome in ("not found", "incomplete"):
+        raise typer.Exit(1)
+
+
+def _take_over(request: "Removal", before: "list[Removal]") -> None:
+    """A new request for the same patient keeps what the earlier ones had learnt."""
+    assert request.patient
+    for removal in before:
+        request.studies = list(dict.fromkeys([*request.studies, *removal.studies]))
+        request.files = sorted({*request.files, *removal.files})
+        if removal.patient and removal.patient.key() == request.patient.key():
+            request.patient.others = tuple(
+                sorted({*request.patient.others, *removal.patient.others})
+            )
+
+
+def _carry_out(
+    inventories: "list[Inventory]",
+    requests: "list[Removal]",
+    studies: list[str],
+    replaced: "Removal | None",
+) -> "list[UnfinishedUploads]":
+    from sdglm.tasks._retention.finishing import finish_removals
+    from sdglm.tasks._retention.inventory import FOLDERS, turn
+    from sdglm.tasks._retention.requests import require_the_same_secret, retire
+    from sdglm.tasks._store.removals import read_erasures
+    from sdglm.tasks._store.uploads import unfinished_uploads
+
+    # Once every store has the request, the next run would finish whatever is left.
+    for inventory, request in zip(inventories, requests, strict=True):
+        with turn(inventory.archive, _say_waiting):
+            if not replaced:  # someone may have erased another patient while this one waited
+                require_the_same_secret(studies, read_erasures(inventory.store))
+            request.write(inventory.store)
+            if replaced:
+                retire(replaced, request, inventory.store)
+    uploads = []
+    for inventory in inventories:
+        with turn(inventory.archive, _say_waiting) as (_, confirm):
+            finish_removals(inventory.archive, confirm)
+            confirm()
+            uploads.append(unfinished_uploads(inventory.store, FOLDERS, abort=True))
+    return uploads
+
+
+def _keep(
+    study: "Study", patient: str, inventories: "list[Inventory]", *, yes: bool, as_json: bool
+) -> None:
+    from sdglm.tasks._retention.inventory import turn
+    from sdglm.tasks._retention.requests import with_another_patient
+    from sdglm.tasks._store.removals import read_erasures
+
+    concerned = [
+        each for each in inventories if with_another_patient(study, patient, each.removals)
+    ]
+    if not concerned:
+        raise InputError("This id is not spelt like any erased patient's. Nothing was changed.")
+    for inventory in concerned if yes else ():
+        with turn(inventory.archive, _say_waiting):
+            for amended in with_another_patient(study, patient, read_erasures(inventory.store)):
+                amended.write(inventory.store)
     if as_json:
-        answer = {"done": yes, "study": loaded.name, "stores": stores, "out_of_reach": OUT_OF_REACH}
+        return output.print_json({"done": yes, "outcome": "another patient", "study": study.name})
+    output.say(f"Later runs {'' if yes else 'would '}keep this id, as another patient's.")
+    if not yes:
+        output.say(_NOT_DONE)
+
+
+def _outcome(stores: list[dict[str, Any]], *, erased_before: bool) -> str:
+    if not (erased_before or any(each["rows"] for each in stores)):
+        is_blind = not any(each["searched"] for each in stores)
+        return (
+            "deleted unread"
+            if is_blind and any(each["unlisted"] for each in stores)
+            else "not found"
+        )
+    if any(each["unsearched"] or each["in_doubt"] for each in stores):
+        return "incomplete"
+    return "erased" if any(each["rows"] for each in stores) else "already erased"
+
+
+def _report(answer: dict[str, Any], *, as_json: bool) -> None:
+    from sdglm.tasks._store.removals import SECRET
+
+    if answer["guessable"]:
+        warning = (
+            f"Warning: {SECRET} is not set, so anyone who can read the store can find an erased "
+            "id by trying ids against its hash. To prevent that, set it to a long random secret, "
+            "which every later run then needs."
+        )
+        output.say(warning, style="yellow", stderr=True)
+    if as_json:
         return output.print_json(answer)
-    for summary in stores:
-        _print(summary, done=yes)
+    for summary in answer["stores"]:
+        _print(summary, done=answer["done"])
     output.say("Out of reach, and for you to see to:")
-    for what in OUT_OF_REACH:
+    for what in answer["out_of_reach"]:
         output.say(f"  {what}")
-    output.say("The patient is erased." if yes else "Nothing was changed. To do this, add --yes.")
+    output.say(_OUTCOMES[answer["outcome"]] if answer["done"] else _NOT_DONE)
 
 
 def _study_and_archive(study: str, workspace: Path, store: str | None) -> "tuple[Study, Archive]":
@@ -100,6 +238,8 @@ def _say_waiting() -> None:
 
 
 def _summary(inventory: "Inventory", plan: "ErasurePlan", typed: str) -> dict[str, Any]:
+    from sdglm.tasks._retention.inventory import held_by
+
     runs = [run.manifest for run in inventory.runs if run.manifest.name in plan.studies]
     return {
         "store": inventory.store.location,
@@ -110,6 +250,11 @@ def _summary(inventory: "Inventory", plan: "ErasurePlan", typed: str) -> dict[st
         "deleted": [run_summary(run) for run in plan.lost],
         "unreadable": inventory.unreadable,
         "similar_rows": plan.similar,
+        "searched": plan.searched,
+        "unlisted": len(inventory.unheld(held_by(r for r in inventory.runs if r not in plan.lost))),
+        "in_doubt": len(plan.in_doubt),
+        "unsearched": [run_summary(run) | {"id_columns": names} for run, names in plan.unsearched],
+        "assumed_columns": sorted(plan.assumed_columns),
         "also_in": plan.elsewhere,
         "quoted_in": [run.run_id for run in runs if _quotes(run, typed.strip())],
     }
@@ -144,6 +289,13 @@ def _print(found: dict[str, Any], *, done: bool) -> None:
             say(f"  These runs' extracts {fate}:")
             for run in found[key]:
                 say(f"    {run_line(run)}")
+    if found["unsearched"]:
+        say("  These runs had another id column, and may still hold the patient:", style="yellow")
+        for run in found["unsearched"]:
+            say(f"    {run_line(run)}: {', '.join(run['id_columns'])}")
+        say("  Erase the patient's id in that column too, or prune those runs.")
+    if found["unfinished_uploads"]:
+        say(f"  Unfinished uploads that {be} aborted: {found['unfinished_uploads']:,}.")
     say(f"  The texts of errors, and files that no run lists, {be} deleted.")
     say(
         f"  Later runs of {', '.join(found['studies'])} {'' if done else 'would '}leave the id out."
@@ -165,8 +317,19 @@ def _warnings(found: dict[str, Any]) -> Iterator[str]:
             f"The manifest of run {run[:8]} seems to quote the id, in a file's name, a query or a "
             "rule. Manifests are not changed."
         )
+    for name in found["assumed_columns"]:
+        yield (
+            f"Some runs had the id column {name!r}, which has this id too. It is taken for the "
+            "same patient's."
+        )
     if found["similar_rows"]:
         yield (
-            f"Rows whose id differs only in leading zeros: {found['similar_rows']:,}. The study "
-            "takes them for another patient's, so they stay unless you erase that id too."
+            "Rows whose id differs only in leading zeros, case, punctuation or a prefix: "
+            f"{found['similar_rows']:,}. The study takes them for another patient's, so they stay "
+            "unless you erase that id too."
+        )
+    if found["in_doubt"]:
+        yield (
+            "No run read such an id beside this one, so it may be this patient's, respelt. A run "
+            "that meets it stops, until you erase it or name it with --another-patient."
         )

@@ -18,23 +18,27 @@ def finish_removals(archive: Archive, confirm: Callable[[], None] = lambda: None
 
     Call it holding the archive's `LOCK`. Every step can be done again after a kill.
     """
+    for removal in read_removals(archive.store):
+        if removal.state != "done":
+            finish_removal(archive, removal, confirm)
+
+
+def finish_removal(archive: Archive, removal: Removal, confirm: Callable[[], None]) -> None:
+    """Carry out one recorded removal, holding the archive's `LOCK`."""
     store = archive.store
-    for removal in read_removals(store):
-        if removal.state == "done":
-            continue
-        if removal.state == "requested":
-            Eraser(Inventory(archive), removal).rewrite(removal)
-            confirm()
-            removal.write(store)
-        runs = Inventory(archive).runs
-        held = held_by(runs)
+    if removal.state == "requested":
+        Eraser(Inventory(archive), removal).rewrite(removal)
         confirm()
-        for name in removal.deleted:
-            if name not in held:
-                store.delete(name)
-        note_in_mlflow(archive, removal, [run.manifest for run in runs])
-        removal.state = "done"
         removal.write(store)
+    runs = Inventory(archive).runs
+    held = held_by(runs)
+    confirm()
+    for name in removal.deleted:
+        if name not in held:
+            store.delete(name)
+    note_in_mlflow(archive, removal, [run.manifest for run in runs])
+    removal.state = "done"
+    removal.write(store)
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from sdglm.tasks._store.objects import object_name
 from sdglm.tasks._store.removals import read_removals
 
 LOCK = "removals"  # taken after any run's lock, never before
+FOLDERS = ("keys", "objects", "sources", "errors")  # which hold patient data, or point to it
 
 
 def archives_around(archive: Archive) -> list[Archive]:
@@ -79,7 +80,7 @@ class Inventory:
         }
         return {
             name: size
-            for folder in ("keys", "objects", "sources", "errors")
+            for folder in FOLDERS
             for name, size in self.store.sizes(folder).items()
             if name not in held and name not in keys
         }

@@ -89,7 +89,7 @@ class Lease:
 
     def _write(self) -> None:
         started = time.time()
-        self._store.write(self._claim, b"sdglm\n")
+        self._store.write(self._claim, b"")  # empty, so that a full disk can still be pruned
         self._renewed = started
 
     def _others(self) -> list[str]:

@@ -12,7 +12,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from sdglm._errors import InputError, public_error
+from sdglm._errors import InputError
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._store.files import json_bytes, sha256
 from sdglm.tasks._store.objects import Store
@@ -37,18 +37,16 @@ class Patient(BaseModel):
     ignore_zeros: bool
     columns: dict[str, str]
     ignore_in_ids: tuple[str, ...] = Field(default=(), exclude_if=lambda ignored: not ignored)
+    folded: tuple[str, ...] = Field(default=(), exclude_if=lambda hashes: not hashes)
+    unprefixed: tuple[str, ...] = Field(default=(), exclude_if=lambda hashes: not hashes)
+    others: tuple[str, ...] = Field(default=(), exclude_if=lambda hashes: not hashes)
 
-    def key(self) -> bytes:
+    def key(self) -> bytes | None:
+        """The key of the hashes, or None if its secret is not the one that is now set."""
         if self.secret_check is None:
             return self.salt.encode()
         key, check = new_key(self.salt)
-        if check != self.secret_check:
-            # Any other key would match nobody, and the patient would be stored again.
-            raise public_error(
-                f"A patient was erased with {SECRET} set, and it is now missing or different. "
-                "Set it as it was, so that the patient can be kept out."
-            )
-        return key
+        return key if check == self.secret_check else None
 
 
 def new_key(salt: str) -> tuple[bytes, str | None]:
@@ -79,12 +77,14 @@ class Removal(BaseModel):
     patient: Patient | None = None  # of an erasure, as are the next two
     studies: list[str] = []  # which keep the patient out; the first was named
     files: list[str] = []  # the hashes of extracts that may never be stored whole again
+    # The later request that keeps the patient out, once this record has given up its `patient`.
+    replaced_by: str | None = Field(default=None, exclude_if=lambda record: not record)
     runs: dict[str, RemovedFiles] = {}
     deleted: list[str] = []
 
     @property
     def words(self) -> str:
-        what = "the erasure of a patient" if self.patient else f"a pruning ({self.rule})"
+        what = "the erasure of a patient" if self.kind == "erasure" else f"a pruning ({self.rule})"
         return f"{what} on {self.time.date()}"
 
     @property

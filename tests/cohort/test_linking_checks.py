@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from sdglm._cohort.build import build_cohort
-from sdglm._cohort.privacy.erasure import PatientSearch, erased_patient
+from sdglm._cohort.privacy.erased_ids import erased_patient
+from sdglm._cohort.privacy.erasure import PatientSearch
 from sdglm._cohort.privacy.used_columns import with_used_columns
 from sdglm._extracts.snapshot import take_snapshot
 from sdglm._settings import Arithmetic

@@ -1,8 +1,6 @@
 """Find an erased patient's rows, and take them out of a snapshot."""
 
-import hashlib
-import hmac
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,14 +8,15 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Flags
+from sdglm._cohort.privacy.erased_ids import ErasedPatient, ids_spelt_like, keyed_hash, their_ids
 from sdglm._cohort.privacy.used_columns import sources_of, with_sheets
 from sdglm._cohort.rows.identity import group_numbers
-from sdglm._cohort.rows.ids import ZEROS, ignored_in_ids, plain_id, read_ids
+from sdglm._cohort.rows.ids import read_ids
 from sdglm._cohort.rows.sources import column_names
 from sdglm._errors import public_error
-from sdglm._extracts.cells.cell import cell_of
 from sdglm._extracts.cells.cleaning import clean
 from sdglm._extracts.cells.column import Column
+from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.extract import Extract, read_extract, read_files
 from sdglm._extracts.files.reduced import is_reduced, without_rows
 from sdglm._extracts.files.sheet import Sheet
@@ -28,87 +27,127 @@ from sdglm._study import Study
 _CONTAINERS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # a zip or a workbook, and an old workbook
 
 
-@dataclass(frozen=True)
-class ErasedPatient:
-    """An erased patient, known only by keyed hashes of the id."""
-
-    key: bytes = field(repr=False)
-    exact: str
-    without_zeros: str
-    ignore_zeros: bool
-    columns: Mapping[str, str]  # the id's column in each source of the study that was named
-    ignore_in_ids: tuple[str, ...] = ()  # what that study ignored, before the id was hashed
+_Table = tuple[str, str, int]  # a file's hash, the sheet that was asked for, and a place in it
+Lines = dict[_Table, set[int]]
 
 
-def keyed_hash(key: bytes, text: str) -> str:
-    return hmac.digest(key, text.encode(errors="replace"), hashlib.sha256).hex()
-
-
-def erased_patient(study: Study, typed: str, key: bytes) -> ErasedPatient:
-    """Return the keyed hashes by which a patient's rows can be found.
-
-    The id is read as a cell of the study's id column would be.
-    """
-    if not study.table.id:
-        raise public_error(
-            f"The study {study.name} has no `id` in [table], so no row can be told to be this "
-            "patient's. If the extracts have such a column, name it there. Otherwise take the "
-            "patient out of the extracts, run the study, and remove the earlier runs' data with "
-            "`sdglm prune --keep-last 1`."
-        )
-    first = np.zeros(1, np.int64)
-    column = Column(
-        study.table.id, study.table.id, "table", [cell_of(typed)], first, first, lambda _: ("ID", 1)
-    )
-    # A recode of ids joins two spellings of one patient.
-    text = read_ids(clean(column, study.table))[0] or read_ids(column)[0]
-    if not text:
-        raise public_error("The id is empty. Give it as the extracts spell it.")
-    text = plain_id(text, study.table.ignore_in_ids)
-    return ErasedPatient(
-        key,
-        keyed_hash(key, text),
-        keyed_hash(key, _without_zeros(text)),
-        study.table.ignore_leading_zeros,
-        {role: source.id for role, source in sources_of(study).items() if source.id},
-        study.table.ignore_in_ids,
-    )
-
-
-@dataclass(frozen=True)
+@dataclass
 class MatchedRows:
     """How many rows of a snapshot's files belong to the patients who were searched for."""
 
-    rows: dict[str, int]  # of the patients, by the hash of each file that has any
-    similar: int  # other rows, whose id differs only in leading zeros
+    rows: dict[str, int] = field(default_factory=dict)  # by the hash of each file that has any
+    similar: int = 0  # other rows, whose id is spelt almost the same
+    similar_ids: set[str] = field(default_factory=set)  # the keyed hashes of those ids
+    # The file and line of each such row that is not known to be another patient's.
+    doubtful: list[tuple[str, int]] = field(default_factory=list)
     # Workbooks and zips, which can hold a patient in a part that the study does not read.
-    containers: set[str]
+    containers: set[str] = field(default_factory=set)
+    # By role, an id column that was searched for want of the one in which the id was given.
+    other_columns: dict[str, str] = field(default_factory=dict)
+    rows_in_other_columns: int = 0
 
 
 class PatientSearch:
-    """A search of a snapshot for some patients' rows, with the result in `found`."""
+    """A search of a snapshot for some patients' rows, with the result in `found`.
 
-    def __init__(self, study: Study, snapshot: Snapshot, patients: Sequence[ErasedPatient]) -> None:
-        self._snapshot = snapshot
+    `aliases` are the patients' ids in the snapshot's own id column, where that is another. With
+    None, the column is taken to have the same ids under another name.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        snapshot: Snapshot,
+        patients: Sequence[ErasedPatient],
+        aliases: Sequence[ErasedPatient] | None = None,
+    ) -> None:
+        self._study, self._snapshot, self._aliases = study, snapshot, aliases
+        self._spellings = _every_id(study, snapshot) if study.table.ignore_in_ids else set()
         self._tables: dict[str, list[list[tuple[Sheet, Flags]]]] = {}  # by role, then by file
-        rows: dict[str, int] = {}
-        similar, containers = 0, set()
-        spellings = _every_id(study, snapshot) if study.table.ignore_in_ids else set()
+        self._with_their_id: dict[str, list[Any]] = {}  # lines, by role and then by table
+        self.found = MatchedRows()
         for role, source in sources_of(study).items():
             files = read_files(snapshot, role, source, column_names(study))
             extract = Extract(role, source, [sheet for sheets in files for sheet in sheets])
-            erased = np.zeros(len(extract), bool)
-            for (name, *_), group in _by_column_and_key(extract, patients).items():
-                theirs, alike = _rows_of(group, name, extract, study, spellings)
-                erased, similar = erased | theirs, similar + int((alike & ~theirs).sum())
+            erased = self._search(extract, patients)
             flags = (erased[extract.files == number] for number in range(len(extract.sheets)))
             self._tables[role] = [[(sheet, next(flags)) for sheet in sheets] for sheets in files]
             for file, tables in zip(snapshot.with_role(role), self._tables[role], strict=True):
                 if count := sum(int(theirs.sum()) for _, theirs in tables):
-                    rows[file.sha256] = count
+                    self.found.rows[file.sha256] = count
                 if file.content.startswith(_CONTAINERS) and not is_reduced(file.content):
-                    containers.add(file.sha256)
-        self.found = MatchedRows(rows, similar, containers)
+                    self.found.containers.add(file.sha256)
+
+    def _search(self, extract: Extract, patients: Sequence[ErasedPatient]) -> Flags:
+        erased, by_id, similar, doubtful = np.zeros((4, len(extract)), bool)
+        for (name, key, _), named in _by_column_and_key(extract, patients).items():
+            is_other = normalise_name(name) not in map(normalise_name, named[0].columns.values())
+            group = self._aliases if is_other and self._aliases is not None else named
+            if is_other:
+                self.found.other_columns[extract.section] = name
+            if not group:
+                continue
+            column = extract.column(name)
+            written, linked = read_ids(column), read_ids(clean(column, extract.source))
+            texts = {*written.unique(), *linked.unique()} - {""}
+            ids = their_ids(group, (texts | self._spellings) - {""}, self._study)
+            theirs = np.asarray(written.isin(ids) | linked.isin(ids))
+            by_id |= theirs
+            if extract.source.key and theirs.any():
+                theirs = theirs | _under_the_same_key(theirs, linked, extract)
+            erased |= theirs
+            if is_other:
+                self.found.rows_in_other_columns += int(theirs.sum())
+            for text, resembled in ids_spelt_like(group, texts - ids).items():
+                rows = np.asarray((written == text) | (linked == text))
+                # The user names an id as the study links it, after any recode.
+                names = {keyed_hash(key, each) for each in {text, *linked[rows]}}
+                self.found.similar_ids |= names
+                similar |= rows
+                for patient in (each for each in resembled if not names & {*each.others}):
+                    doubtful |= rows & ~self._beside_old_erasure(patient, ids, written, extract)
+        self._with_their_id[extract.section] = [
+            sheet.lines[by_id[extract.files == n]] for n, sheet in enumerate(extract.sheets)
+        ]
+        self.found.similar += int((similar & ~erased).sum())
+        self.found.doubtful += [
+            (extract.sheets[extract.files[row]].name, int(extract.lines[row]))
+            for row in np.flatnonzero(doubtful & ~erased)
+        ]
+        flags: Flags = erased
+        return flags
+
+    def _beside_old_erasure(
+        self, patient: ErasedPatient, ids: Set[str], written: Any, extract: Extract
+    ) -> Flags:
+        """An old record lists no other patients, but a file with both spellings was not respelt."""
+        own = set() if patient.folded else their_ids([patient], ids, self._study)
+        return np.isin(extract.files, extract.files[np.asarray(written.isin(own))])
+
+    def _each_table(self, role: str) -> Iterator[tuple[_Table, Sheet]]:
+        asked = str(sources_of(self._study)[role].sheet)
+        for file, tables in zip(self._snapshot.with_role(role), self._tables[role], strict=True):
+            for number, (sheet, _) in enumerate(tables):
+                yield (file.sha256, asked, number), sheet
+
+    def their_lines(self) -> Lines:
+        """Return the lines of the original files that have one of the patients' ids."""
+        return {
+            place: set(lines.tolist())
+            for role, tables in self._with_their_id.items()
+            for (place, _), lines in zip(self._each_table(role), tables, strict=True)
+        }
+
+    def ids_on(self, lines: Lines, columns: Mapping[str, str]) -> set[str]:
+        """Return the ids that these lines have in these columns, which are given by role."""
+        ids: set[str] = set()
+        for role in columns.keys() & self._tables.keys():
+            for place, sheet in self._each_table(role):
+                if lines.get(place) and sheet.positions(columns[role]):
+                    extract = Extract(role, sources_of(self._study)[role], [sheet])
+                    found = read_ids(_cleaned(extract, columns[role]))
+                    ids.update(found[np.isin(sheet.lines, list(lines[place]))])
+        return ids - {""}
 
     def without_them(self, also: Set[str]) -> Snapshot:
         """Return the snapshot without the patients' rows.
@@ -164,37 +203,6 @@ def _is_stored_in_every_wave(extract: Extract, name: str) -> bool:
     )
 
 
-def _rows_of(
-    patients: list[ErasedPatient], name: str, extract: Extract, study: Study, spellings: Set[str]
-) -> tuple[Flags, Flags]:
-    """The patients' rows, and those that would be if leading zeros were ignored."""
-    key, loose = patients[0].key, study.table.ignore_leading_zeros
-    exact = {each.exact for each in patients}
-    stripped = {each.without_zeros for each in patients}
-    either_way = {each.without_zeros for each in patients if loose or each.ignore_zeros}
-    column = extract.column(name)
-    written, linked = read_ids(column), read_ids(clean(column, extract.source))
-    found, alike = set(), set()
-    texts = {*written.unique(), *linked.unique(), *spellings} - {""}
-    for text in texts:
-        # The study may have come to ignore more, or less, since the patient was erased.
-        rules = {patients[0].ignore_in_ids, study.table.ignore_in_ids}
-        for spelling in {plain_id(text, ignored) for ignored in rules}:
-            plain = keyed_hash(key, _without_zeros(spelling))
-            if plain in stripped:
-                alike.add(text)
-                if plain in either_way or keyed_hash(key, spelling) in exact:
-                    found.add(text)
-    if study.table.ignore_in_ids:
-        ignored = ignored_in_ids(study.table)
-        theirs = {plain_id(text, ignored) for text in found}
-        found = {text for text in texts if plain_id(text, ignored) in theirs}
-    rows = np.asarray(written.isin(found) | linked.isin(found))
-    if extract.source.key and rows.any():
-        rows = rows | _under_the_same_key(rows, linked, extract)
-    return rows, np.asarray(written.isin(alike))
-
-
 def _under_the_same_key(rows: Flags, ids: Any, extract: Extract) -> Flags:
     """The patient's rows that lack the id, or that had a wrong one until a later wave."""
     source = extract.source
@@ -213,7 +221,3 @@ def _under_the_same_key(rows: Flags, ids: Any, extract: Extract) -> Flags:
 
 def _cleaned(extract: Extract, name: str) -> Column:
     return clean(extract.column(name), extract.source)
-
-
-def _without_zeros(text: str) -> str:
-    return plain_id(text, [ZEROS])

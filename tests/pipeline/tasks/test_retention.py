@@ -1,26 +1,21 @@
 """`prune` and `erase`, on stored workspaces and on runs' first stages, which need no server."""
 
 import io
-import json
 import shutil
-import uuid
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime
 from itertools import count
-from pathlib import Path
 
 import pandas as pd
 import pytest
-from typer.testing import CliRunner
 
 from sdglm import InputError
 from sdglm._cohort.build import build_cohort
 from sdglm._study import Study, load_study
-from sdglm.flows._cli.app import app
 from sdglm.flows._cli.preflight import preflight
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._record.copies import carry_over
 from sdglm.tasks._record.history import read_history
-from sdglm.tasks._record.manifest import FILE, Input, Manifest
+from sdglm.tasks._record.manifest import Manifest
 from sdglm.tasks._record.verify import verify_run
 from sdglm.tasks._retention.finishing import settle_workspace
 from sdglm.tasks._retention.pruning import RetentionRule
@@ -31,46 +26,9 @@ from sdglm.tasks._store.removals import SECRET, read_removals
 from sdglm.tasks._store.workspace import Workspace
 from sdglm.tasks.ingest import as_snapshot
 from tests.pipeline.hospital import CELL_MARK
+from tests.pipeline.retention import STORED, command, erase, found_in, ingest, problems
 from tests.pipeline.support import files_under
 from tests.pipeline.traces import NAME, NEIGHBOUR, PATIENT, decoded
-
-STORED = Path(__file__).parents[1] / "stored"
-
-
-def found_in(folder, *texts):
-    parts = [part for path in files_under(folder) for part in decoded(path.read_bytes())]
-    return {text for text in texts if any(text.encode() in part for part in parts)}
-
-
-def command(workspace, *arguments):
-    given = [*map(str, arguments), "--workspace", str(workspace.root), "--json"]
-    return json.loads(CliRunner().invoke(app, given, catch_exceptions=False).stdout)
-
-
-def ingest(workspace, hospital, status="completed", days_ago=0):
-    """A run as far as its design. Gives its manifest and its cohort."""
-    study = load_study(hospital.study)
-    archive, ready = Archive.of(workspace, study), preflight(study, workspace, None)
-    inputs = archive.store.load_table(ready["snapshot"].sha256).to_pylist()
-    manifest = Manifest(
-        run_id=uuid.uuid4().hex,
-        kind="refit",
-        name=study.name,
-        status=status,
-        started=datetime.now(UTC) - timedelta(days_ago),
-        code="",
-        packages={},
-        study=study.model_dump(mode="json"),
-        inputs=[Input(**each) for each in inputs],
-        artifacts=list(ready.values()),
-    )
-    archive.write(manifest.run_id, FILE, manifest.sealed())
-    return manifest, archive.store.load_afresh(ready["ingest"].sha256)
-
-
-def problems(archive):
-    runs = archive.run_files()
-    return [problem for run in runs for problem in verify_run(archive, run).problems]
 
 
 @pytest.fixture
@@ -87,10 +45,6 @@ def named(hospital):
     wave.loc[wave["patient"] == PATIENT, "note"] = NAME
     hospital.save(wave)
     return hospital
-
-
-def erase(place, patient=PATIENT, *more):
-    return command(place, "erase", patient, "--study", "hips", "--yes", *more)["stores"][0]
 
 
 def test_unused_columns_are_not_stored_and_a_wave_is_stored_once(place, named):
