@@ -28,6 +28,7 @@ from prefect.states import Completed
 from sdglm._answers.compute import Answers, options_of
 from sdglm._answers.extras import Extras
 from sdglm._design.problem import Problem
+from sdglm._extracts.snapshot import require_unchanged
 from sdglm._inference.result import Fitted
 from sdglm._method.stages import Stages
 from sdglm._settings import Settings
@@ -97,6 +98,8 @@ def refit(
 
         found = estimate(steps, problem, settings, loaded)
 
+        # Checked twice: part of an export should get no report, and must get no model.
+        require_unchanged(loaded, run.manifest.inputs)
         champion = steps.act(monitor, run=run, study=loaded, cohort=cohort, stages=found.stages)
         findings = steps.act(
             report,
@@ -108,11 +111,12 @@ def refit(
             answers=found.answers,
             champion=champion,
         )
+        require_unchanged(loaded, run.manifest.inputs)
         promotion = steps.act(publish, run=run, study=loaded, findings=findings, identity=identity)
 
     return Completed(
         name=_STATE_NAMES.get(promotion.outcome, "Completed"),
-        message=promotion.sentence(),
+        message=" ".join([promotion.sentence(), *run.manifest.cautions()]),
         data=run.manifest.run_id,
     )
 

@@ -1,5 +1,6 @@
 """How the champion did on the patients who fell due since it was fitted."""
 
+import re
 from dataclasses import replace
 from datetime import date
 
@@ -9,15 +10,20 @@ from sdglm._answers.performance.champion import ChampionCheck, check_champion, n
 from sdglm._answers.performance.tables import FEWEST_RESPONDERS
 from sdglm._cohort.cohort import Cohort
 from sdglm._errors import InputError
-from sdglm._method.stages import Stages
+from sdglm._method.stages import Stages, run_stages
 from sdglm._study import Study
+from sdglm._threads import one_blas_thread
 from sdglm.tasks._failure import RunError
+from sdglm.tasks._record.manifest import is_a_future_day
 from sdglm.tasks._record.ownership import model_holder, model_name
 from sdglm.tasks._record.registry.models import StoredModel, model_of_run, model_of_version
 from sdglm.tasks._record.registry.promotion import champion_version
 from sdglm.tasks._record.run import Run
 from sdglm.tasks._record.tracking.run import tracking_errors
 from sdglm.tasks._stage.action import action
+
+# In an outcome's meaning, the threshold that "half-sd" gave, which moves with each month's data.
+_HALF_SD = re.compile(r"\S+(?= \(half the SD of the change\))")
 
 
 @action(version=1)
@@ -37,19 +43,32 @@ def monitor(run: Run, study: Study, cohort: Cohort, stages: Stages) -> ChampionC
     def unchecked(reason: str) -> ChampionCheck:
         return no_check(f"The champion, version {version}, {reason}", version, fitted)
 
-    theirs = (predictor.family, predictor.classes, model.outcome_meaning)
-    if theirs != (problem.family, problem.classes, cohort.outcome_meaning):
+    theirs = (predictor.family, predictor.classes, _HALF_SD.sub("", model.outcome_meaning))
+    if theirs != (problem.family, problem.classes, _HALF_SD.sub("", cohort.outcome_meaning)):
         return unchecked("predicts another outcome, so this run's patients cannot test it.")
-    if cohort.days is None or study.windows.post is None or fitted is None:
+    if (dated := cohort.days) is None or study.windows.post is None or fitted is None:
         return unchecked("cannot be checked: telling who is new takes dates and a `post` window.")
+    if is_a_future_day(fitted):
+        return unchecked("is dated in the future, so nobody can tell who is new. Check the clocks.")
+    if study.outcome.mcid == "half-sd":
+        if (mcid := _mcid_of(model, run, cohort)) is None:
+            return unchecked("cannot be checked: its exact MCID is in a run that is not at hand.")
+        try:
+            cohort, stages = _at_threshold(mcid, cohort, stages)
+        except (InputError, FloatingPointError, np.linalg.LinAlgError):
+            return unchecked("cannot be checked: these data support no fit at its MCID.")
+        problem = stages.problem
     # A run with no as-of date also learnt from patients whose window was still open.
     only_due = any(each.run_id == model.run_id and each.as_of for each in run.earlier)
-    days = cohort.days["day"].to_numpy().astype("datetime64[D]")[problem.rows]
+    days = dated["day"].to_numpy().astype("datetime64[D]")[problem.rows]
     unseen_until = days + np.timedelta64(study.windows.post[1 if only_due else 0], "D")
-    new = np.flatnonzero(unseen_until > np.datetime64(fitted))
+    is_new = unseen_until > np.datetime64(fitted)
+    if cohort.roles.rule and cohort.scores is not None:  # its own MCID may leave out more patients
+        is_new &= ~cohort.roles.rule.excluded(cohort.scores["pre"].to_numpy()[problem.rows])
+    new = np.flatnonzero(is_new)
     if len(new) < FEWEST_RESPONDERS:
         return no_check(too_few_new(version), version, fitted)
-    # The cohort already lacks those whom the outcome's ceiling leaves out.
+    # Those whom the outcome's ceiling leaves out are gone already.
     predictor = replace(predictor, scope=replace(predictor.scope, baseline=None, rule=None))
     try:
         scores, _ = predictor.score(cohort.table.take(problem.rows[new]).reset_index(drop=True))
@@ -57,6 +76,34 @@ def monitor(run: Run, study: Study, cohort: Cohort, stages: Stages) -> ChampionC
         return unchecked("cannot score the new patients: a covariate or its levels have changed.")
     predicted = scores[[name for name in scores.columns if name.startswith("prediction")]]
     return check_champion(stages, new, predicted.to_numpy(np.float64), version, fitted)
+
+
+def _mcid_of(model: StoredModel, run: Run, cohort: Cohort) -> float | None:
+    """The champion's exact threshold. MLflow and the outcome's meaning have it rounded."""
+    for each in run.earlier:
+        if each.run_id == model.run_id and each.findings:
+            return each.findings.cohort.mcid
+    if rule := model.predictor.scope.rule:
+        return rule.mcid
+    return cohort.mcid if model.outcome_meaning == cohort.outcome_meaning else None
+
+
+def _at_threshold(mcid: float, cohort: Cohort, stages: Stages) -> tuple[Cohort, Stages]:
+    """The cohort with its outcome at another MCID, and the Q and weights of that outcome."""
+    roles, scores = cohort.roles, cohort.scores
+    assert roles.rule and scores is not None
+    rule, ours = replace(roles.rule, mcid=mcid), cohort.table[roles.outcome].to_numpy(np.float64)
+    theirs = rule.outcome(
+        scores["pre"].to_numpy(), scores["post"].to_numpy(), cohort.poor.to_numpy()
+    )
+    table = cohort.table.assign(**{roles.outcome: theirs})
+    cohort = replace(cohort, table=table, roles=replace(roles, rule=rule), mcid=mcid)
+    # With whole-number scores, two thresholds mostly part the patients alike.
+    if stages.problem.gaps is None and np.array_equal(ours, theirs, equal_nan=True):
+        return cohort, stages
+    settings = stages.settings.model_copy(update={"bootstrap": 0})
+    with one_blas_thread():
+        return cohort, run_stages(cohort.problem(settings), settings)
 
 
 def _champion(run: Run, study: Study) -> tuple[StoredModel, date | None] | None:

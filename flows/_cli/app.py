@@ -33,7 +33,7 @@ _COMMANDS = (
     run.demo,
     init.init,
     check.check,
-    run.run,
+    status.heard_by_status(run.run),
     codes.codes,
     due.due,
     predict.predict,

@@ -20,10 +20,14 @@ def runs(
     from rich.table import Column, Table
 
     from sdglm.tasks._record.listing import list_runs
+    from sdglm.tasks._record.new_store import unused_store_warnings
     from sdglm.tasks._store.archive import Archive
 
     place = Archive.to_read(workspace, store)
     rows = [row for row in list_runs(place) if study in (None, row.study)]
+    cautions = [caution for row in rows for caution in row.cautions]
+    for caution in cautions if rows else unused_store_warnings(place):
+        output.say(f"Warning: {caution}", style="yellow", stderr=True)
     if as_json:
         return output.print_json({"runs": [asdict(row) for row in rows]})
     if not rows:

@@ -4,9 +4,11 @@ from datetime import date
 
 from sdglm._extracts.transient import TransientSourceError
 from sdglm._study import Study
+from sdglm.flows._cli.output import say
 from sdglm.flows._engine.runners import check_runner, run_options
 from sdglm.flows._engine.steps import Steps
 from sdglm.flows._prepare import prepare, require_secret
+from sdglm.tasks._record.new_store import new_store_warnings
 from sdglm.tasks._retention.finishing import settled
 from sdglm.tasks._stage.stage import Artifact
 from sdglm.tasks._store.archive import Archive
@@ -19,6 +21,8 @@ def preflight(study: Study, workspace: Workspace, as_of: date | None) -> dict[st
     require_secret(study)
     options = run_options(study)
     check_runner(options.dask)
+    for warning in new_store_warnings(workspace, study):
+        say(f"Warning: {warning}", style="yellow", stderr=True)
     archive = Archive.of(workspace, study)
     steps = Steps(archive.store)
     try:

@@ -3,10 +3,11 @@
 import glob
 import hashlib
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
-from typing import Self
+from typing import Protocol, Self
 
 from sdglm._errors import InputError
 from sdglm._extracts.cells.names import natural_order
@@ -53,11 +54,17 @@ class Snapshot:
         return [file for file in self.files if file.role == role]
 
 
+class FileAsRead(Protocol):
+    """What a run records of each file that it read."""
+
+    role: str
+    sha256: str
+    size: int
+
+
 def take_snapshot(study: Study, as_of: date | None = None) -> Snapshot:
     """Read the study's sources. `as_of` fills a query's `:as_of` parameter."""
-    sources: dict[str, Source] = {"table": study.table}
-    if study.surveys:
-        sources["surveys"] = study.surveys
+    sources = _sources(study)
     listing = _list_files(study.folder, sources)
     tallies = {role: SizeTally(unpacked=False) for role, _, _ in listing}
     for role, name, _ in listing:
@@ -78,6 +85,45 @@ def take_snapshot(study: Study, as_of: date | None = None) -> Snapshot:
 
             files.append(SourceFile.of(role, f"{role}-query.parquet", run_query(source, as_of)))
     return Snapshot(tuple(files))
+
+
+def require_unchanged(study: Study, read: Sequence[FileAsRead]) -> None:
+    """Raise `SourceChangedError` unless the study's files are still those of its snapshot.
+
+    A query is not asked again: it saw one state of its database, whose rows may always grow.
+    """
+    sources = _sources(study)
+    queried = {role for role, source in sources.items() if source.query}
+    files = [file for file in read if file.role not in queried]
+    try:
+        listing = _list_files(study.folder, sources)
+        unchanged = len(listing) == len(files) and all(
+            role == file.role and _is_as_read(locate(study.folder, name), file)
+            for (role, name, _), file in zip(listing, files, strict=True)
+        )
+    except (InputError, FileNotFoundError, PermissionError):  # it has gone, or a writer has it
+        unchanged = False
+    if not unchanged:
+        raise SourceChangedError(
+            "The extracts changed during the run, so its model was not registered. An export may "
+            "still have been under way. Run again once it has finished."
+        )
+
+
+def _is_as_read(place: Path | str, file: FileAsRead) -> bool:
+    if _size(place) != file.size:
+        return False
+    if isinstance(place, str):  # an object is never seen half written, so spare the download
+        return True
+    with place.open("rb") as stream:  # a copy may take its full size first, and fill it later
+        return hashlib.file_digest(stream, "sha256").hexdigest() == file.sha256
+
+
+def _sources(study: Study) -> dict[str, Source]:
+    sources: dict[str, Source] = {"table": study.table}
+    if study.surveys:
+        sources["surveys"] = study.surveys
+    return sources
 
 
 def read_source(role: str, name: str, folder: Path | str) -> SourceFile:

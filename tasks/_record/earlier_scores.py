@@ -19,6 +19,7 @@ from sdglm._cohort.feeds.score_shift import (
 )
 from sdglm._errors import Concern, Note
 from sdglm._study import Study
+from sdglm.tasks._record.history import completed_by
 from sdglm.tasks._record.manifest import Manifest
 from sdglm.tasks._store.objects import DamagedError, Store
 
@@ -95,9 +96,9 @@ def _gained(old: Floats, new: Floats) -> Floats:
 def _trusted_runs(study: Study, day: date, earlier: Sequence[Manifest]) -> list[Manifest]:
     """Those that passed, oldest first. A held run is no measure, or its change would pass later."""
     trusted: list[Manifest] = []
-    for run in sorted(earlier, key=lambda run: (run.data_date, run.started)):
+    for run in completed_by(day, earlier):
         passed = run.promotion and run.promotion.outcome in ("promoted", "unchanged")
-        if not (passed and run.findings) or run.data_date > day:
+        if not (passed and run.findings):
             continue
         if any(each.code == SCORES_CHANGED.code for each in run.findings.warnings):
             trusted.clear()  # the change was accepted, so this run is the new measure

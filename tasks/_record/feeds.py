@@ -19,6 +19,7 @@ from sdglm._cohort.feeds.shortfall import PAST, response_fell
 from sdglm._errors import Note
 from sdglm._study import Study
 from sdglm.tasks._record.findings import Feeds
+from sdglm.tasks._record.history import completed_by
 from sdglm.tasks._record.manifest import Manifest
 
 _FEW = 3  # records; corrections and erasures may take this many from the smallest study
@@ -64,8 +65,8 @@ def _comparable(
 ) -> list[_Earlier]:
     """The completed runs, oldest first, whose records this one should have too."""
     found = []
-    for run in sorted(earlier, key=lambda run: (run.data_date, run.started)):
-        if run.status != "completed" or not run.findings or run.data_date > day:
+    for run in completed_by(day, earlier):
+        if not run.findings:
             continue
         try:
             then = Study.model_validate(run.study)

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import date
 
 from sdglm._errors import InputError
 from sdglm.tasks._failure import RunError
@@ -16,7 +17,7 @@ from sdglm.tasks._store.objects import Store
 class History:
     """Holds the manifests of an archive's runs, and the reason for each that cannot be read."""
 
-    manifests: list[Manifest]  # oldest first
+    manifests: list[Manifest]  # oldest first, as `in_order` has them
     unreadable: dict[str, DamagedManifestError | InputError]  # by run; the latter is a later format
 
     def of(self, kind: str, name: str) -> list[Manifest]:
@@ -34,8 +35,19 @@ def read_history(archive: Archive, run_ids: Iterable[str] | None = None) -> Hist
             history.manifests.append(load_manifest(archive, run_id))
         except (DamagedManifestError, InputError) as error:
             history.unreadable[run_id] = error
-    history.manifests.sort(key=lambda manifest: manifest.started)
-    return history
+    return History(in_order(history.manifests), history.unreadable)
+
+
+def in_order(runs: Iterable[Manifest]) -> list[Manifest]:
+    """Return runs oldest first. Those from the future lead, so that none passes for the latest."""
+    return sorted(runs, key=lambda run: (not run.is_from_the_future, run.started))
+
+
+def completed_by(day: date, runs: Iterable[Manifest]) -> list[Manifest]:
+    """Return the runs with which one for `day` may be compared, by the day that they speak for."""
+    done = (run for run in runs if run.status == "completed" and not run.is_from_the_future)
+    earlier = (run for run in done if run.data_date <= day)
+    return sorted(earlier, key=lambda run: (run.data_date, run.started))
 
 
 def latest_promotion(refits: Iterable[Manifest]) -> Manifest | None:

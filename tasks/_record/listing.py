@@ -1,6 +1,6 @@
 """A line for each run of a workspace or a store."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
@@ -23,6 +23,7 @@ class Listed:
     version: str | None = None
     promotion: str | None = None
     answers: dict[str, Any] | None = None  # as they may be shown
+    cautions: list[str] = field(default_factory=list)
 
 
 def list_runs(archive: Archive) -> list[Listed]:
@@ -36,6 +37,7 @@ def list_runs(archive: Archive) -> list[Listed]:
         folder = archive.run_location(manifest.run_id)
         row = Listed(manifest.run_id, folder, manifest.status, manifest.error, manifest.kind)
         row.study, row.as_of = manifest.name, manifest.as_of
+        row.cautions = manifest.cautions()
         row.started = manifest.started.isoformat(timespec="seconds")
         if row.status == "running" and not is_alive(archive, manifest):
             row.status = "killed"

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from datetime import date, datetime
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import Any, Literal
 
@@ -27,6 +27,9 @@ COEFFICIENTS_FILE = "coefficients.json"
 TABLE_FILE = "coefficients.csv"
 SUMMARY_FILE = "summary.md"
 REPORT_FILE = "report.html"
+
+# Machines' clocks differ by less than this, unless one is wrong.
+_CLOCKS_AGREE = timedelta(hours=1)
 
 
 class DamagedManifestError(RunError):
@@ -66,6 +69,8 @@ class Manifest(BaseModel):
     # None where the format implies it. Read it through `arithmetic_used`.
     arithmetic: int | None = Field(default=None, exclude_if=lambda value: value is None)
     store: str | None = None  # None: the workspace's own, wherever the workspace is moved
+    # If this run was the first in its store, the other store that had the study's runs before.
+    earlier_store: str | None = Field(default=None, exclude_if=lambda store: store is None)
     mlflow_run_id: str | None = None
     prefect_flow_run_id: str | None = None
     artifacts: list[Artifact] = []
@@ -81,6 +86,24 @@ class Manifest(BaseModel):
         """The day that the run speaks for. No run has data from after it started."""
         today = self.started.date()
         return min(self.as_of or today, today)
+
+    @property
+    def is_from_the_future(self) -> bool:
+        """Whether it started after now, as only a wrong clock allows. It is then no yardstick."""
+        return self.started > datetime.now(UTC) + _CLOCKS_AGREE
+
+    def cautions(self) -> list[str]:
+        """Return what an operator should know about when and where the run was made."""
+        found = []
+        if self.is_from_the_future:
+            found.append(
+                f"Run {self.run_id[:8]} is dated {self.started:%Y-%m-%d %H:%M}, in the future, so "
+                "it does not count as a due refit or as the previous run. Check the clocks of "
+                "this machine and of the worker."
+            )
+        if self.earlier_store:
+            found.append(new_store_warning(self.name, str(self.store), self.earlier_store))
+        return found
 
     @property
     def lock_name(self) -> str:
@@ -113,6 +136,19 @@ class Manifest(BaseModel):
 
     def sealed(self) -> bytes:
         return _seal(self.model_dump(mode="json"))
+
+
+def new_store_warning(name: str, store: str, earlier_store: str) -> str:
+    """Return the warning that a study has begun anew in another store."""
+    return (
+        f"The store {store} is new to {name}, whose earlier runs and erasures were kept in "
+        f"{earlier_store}. Unless the move is meant, correct `store` in [run]."
+    )
+
+
+def is_a_future_day(day: date) -> bool:
+    """Return whether a day has yet to begin in every time zone."""
+    return day > datetime.now(UTC).date() + timedelta(days=1)
 
 
 def arithmetic_to_record() -> int | None:

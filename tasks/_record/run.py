@@ -11,7 +11,7 @@ from typing import Literal
 from sdglm._study.schema import RunSection
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._record.copies import carry_over, note_as_stored
-from sdglm.tasks._record.history import gaps_in, latest_promotion, read_history
+from sdglm.tasks._record.history import completed_by, gaps_in, latest_promotion, read_history
 from sdglm.tasks._record.manifest import FILE, Manifest, arithmetic_to_record
 from sdglm.tasks._record.tracking.run import Tracker
 from sdglm.tasks._stage.code import package_hash, package_versions
@@ -87,9 +87,8 @@ class Run:
     @property
     def previous(self) -> Manifest | None:
         """The last completed run for the latest day that is not after this run's."""
-        day = self.manifest.data_date
-        done = [m for m in self.earlier if m.status == "completed" and m.data_date <= day]
-        return max(done, key=lambda m: (m.data_date, m.started), default=None)
+        done = completed_by(self.manifest.data_date, self.earlier)
+        return done[-1] if done else None
 
     @property
     def last_promoted(self) -> Manifest | None:

@@ -28,6 +28,7 @@ def refit_status(
 
     `runs` are the study's refits, oldest first. `due` is its last two times, latest first.
     """
+    runs = [run for run in runs if not run.is_from_the_future]
     answering = [run for run in runs if _answers(run, due)]
     if not answering:
         return Status("late", "The refit that was due has not started. Check the worker.")

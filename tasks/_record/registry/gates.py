@@ -8,6 +8,7 @@ from sdglm.tasks._record.acceptance import HEADLINE_MOVED
 from sdglm.tasks._record.comparison import moves
 from sdglm.tasks._record.findings import Coefficient, Findings
 from sdglm.tasks._record.headline import Headline
+from sdglm.tasks._record.manifest import is_a_future_day
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,11 @@ class Champion:
     coefficients: list[Coefficient]
     run_id: str | None = None
     headline: Headline | None = None  # if its outcome is this run's
+
+    def __post_init__(self) -> None:
+        # A wrong clock gave it such a day, beside which every later run would be a backfill.
+        if self.as_of and is_a_future_day(self.as_of):
+            object.__setattr__(self, "as_of", None)
 
 
 def failed_gates(gates: GatesSection, findings: Findings, champion: Champion | None) -> list[str]:

@@ -47,3 +47,19 @@ def test_it_says_why_there_are_no_figures(months, monkeypatch):
     check, _ = months
     assert "another outcome" in check(monkeypatch, meaning="Y is pain.").unavailable
     assert "Too few patients" in check(monkeypatch, day=NOW).unavailable
+
+
+def test_a_half_sd_champion_is_checked_at_its_own_threshold(refit, hospital):
+    """The check must equal that of a study which states the champion's MCID as a number."""
+    hospital.configure(outcome={"mcid": "half-sd"})
+    mcid = refit("--as-of", "2024-09-01").manifest.findings.cohort.mcid
+    hospital.add_wave(3, rows=800, age_effect=1.0)
+
+    moved = refit("--as-of", "2024-11-01").manifest.findings
+
+    assert moved.cohort.mcid > mcid + 1  # so that the two thresholds part the patients differently
+    hospital.configure(name="stated", outcome={"mcid": mcid})
+    refit("--as-of", "2024-09-01")
+    stated = refit("--as-of", "2024-11-01").manifest.findings
+    assert any(name.startswith("champion") for name in moved.answer_metrics)
+    assert moved.answers["champion"] == stated.answers["champion"]
