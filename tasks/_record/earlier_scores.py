@@ -8,6 +8,7 @@ import pandas as pd
 from pydantic import ValidationError
 
 from sdglm._arrays import Floats
+from sdglm._cohort.build import build_cohort
 from sdglm._cohort.cohort import Cohort
 from sdglm._cohort.feeds.score_shift import (
     HEADING,
@@ -17,7 +18,8 @@ from sdglm._cohort.feeds.score_shift import (
     difference,
     named_scores,
 )
-from sdglm._errors import Concern, Note
+from sdglm._errors import Concern, InputError, Note
+from sdglm._extracts.snapshot import Snapshot, SourceFile
 from sdglm._study import Study
 from sdglm.tasks._record.history import completed_by
 from sdglm.tasks._record.manifest import Manifest
@@ -46,10 +48,22 @@ def stored_cohort(run: Manifest, store: Store) -> Cohort | None:
     """Return a run's cohort, or None if it was pruned or erased."""
     artifact = run.artifact("ingest")
     try:
+        if run.format == 1:
+            return _built_again(run, store)
         cohort: Cohort | None = store.load(artifact.sha256) if artifact else None
-    except DamagedError:
+    except (DamagedError, InputError):
         return None
     return cohort
+
+
+def _built_again(run: Manifest, store: Store) -> Cohort | None:
+    """Of a run of format 1, only the snapshot can be read."""
+    snapshot, study = run.artifact("snapshot"), study_of(run)
+    if not (snapshot and study):
+        return None
+    stored = store.load_afresh(snapshot.sha256)
+    files = tuple(SourceFile.of(each["role"], each["name"], each["content"]) for each in stored)
+    return build_cohort(study.with_arithmetic(run.arithmetic_used()), Snapshot(files), run.as_of)
 
 
 def study_of(run: Manifest) -> Study | None:

@@ -159,9 +159,8 @@ def test_a_mistyped_store_is_noticed(
 
 
 def test_a_first_run_that_is_probably_wrong_is_held(refit, hospital, mlflow, status):
-    wave = hospital.wave()
-    wave.loc[wave.index[wave["after"].notna()][:25], "after"] = 999
-    hospital.save(wave)
+    backwards = {"higher_is_better": False, "mcid": None}
+    hospital.configure(outcome=backwards)
 
     held = refit().manifest
 
@@ -169,7 +168,7 @@ def test_a_first_run_that_is_probably_wrong_is_held(refit, hospital, mlflow, sta
     assert codes and not mlflow.get_registered_model("hips").aliases
     found = status(1)
     assert found["state"] == "held" and codes[0] in found["message"]
-    hospital.configure(gates={"accept": codes})
+    hospital.configure(outcome=backwards, gates={"accept": codes})
     assert refit().json["promotion"]["outcome"] == "promoted"
     assert status(0)["notes"][0]["accepted"]
 
