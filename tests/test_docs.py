@@ -115,14 +115,21 @@ def test_the_index_lists_every_page():
     assert [path for path in paths if f"({path})" not in index] == []
 
 
-def test_the_warnings_page_lists_exactly_the_codes_of_the_source():
+def level_of(arguments):
+    if "probably_wrong=True" in arguments:
+        return "Probably wrong"
+    return "Record" if "FOR_THE_RECORD" in arguments else "Limits"
+
+
+def test_the_warnings_page_lists_exactly_the_codes_of_the_source_with_their_levels():
     files = [file for name in ("sdglm", "flows", "tasks") for file in (ROOT / name).rglob("*.py")]
     source = "".join(file.read_text("utf-8") for file in files)
-    declared = set(re.findall(r'\bConcern\(\s*"([\w-]+)"', source))
+    concerns = re.findall(r'\bConcern\(\s*"([\w-]+)"(.*?)\)\n', source, re.DOTALL)
     page = (DOCS / "reference/warnings.md").read_text("utf-8")
-    first_cells = re.findall(r"^\| (.*?) \|", page, re.MULTILINE)
-    assert declared
-    assert set(re.findall(r"`([\w-]+)`", " ".join(first_cells))) == declared
+    rows = re.findall(r"^\| (.*?) \| (.*?) \|", page, re.MULTILINE)
+    listed = {code: level for codes, level in rows for code in re.findall(r"`([\w-]+)`", codes)}
+    assert concerns
+    assert listed == {code: level_of(arguments) for code, arguments in concerns}
 
 
 def test_the_commands_page_names_exactly_the_commands_and_their_options():

@@ -10,16 +10,15 @@ from sdglm._cohort.linking.checks.vocabulary import (
     BOTH,
     JOINTS,
     SIDES,
+    body_part,
     is_about_the_record,
     is_void,
     may_void,
     sides_and_joints,
 )
-from sdglm._draft import vocabulary
 from sdglm._draft.profile import FEW_LEVELS, ExtractProfile
 from sdglm._extracts.cells.cell import Cell
 from sdglm._extracts.cells.names import normalise_name
-from sdglm._extracts.cells.time_words import words_of
 
 _NEARLY_ALL = 0.95
 
@@ -59,9 +58,9 @@ def find_match(table: ExtractProfile, surveys: ExtractProfile | None) -> Match:
     match = Match(recodes={"table": {}, "surveys": {}})
     if surveys is None or surveys.extract is table.extract:
         return match
-    theirs = {vocabulary.body_part(words_of(name)): name for name in surveys.names}
+    theirs = {body_part(name): name for name in surveys.names}
     for name in table.names:
-        part = vocabulary.body_part(words_of(name))
+        part = body_part(name)
         if part is None or part not in theirs:
             continue
         if name not in surveys.extract:

@@ -67,10 +67,6 @@ _CASE_MIX = re.compile(
     r"|(previous|prior) ((knee|hip|joint) )?(surgery|operation)"
 )
 _CASE_MIX_FILLER = re.compile(r"\b(is|flag|q|yn|case)\b")
-_BODY_PARTS = {"side": "side|laterality", "joint": "joint"}
-_BODY_PART_FILLER = re.compile(
-    r"\b(op|operat\w+|surg\w+|procedure|affected|treated|index|body|of|code|type)\b"
-)
 
 
 def background_rank(words: str) -> int | None:
@@ -100,13 +96,6 @@ def is_case_mix(words: str) -> bool:
 
 def names_only_a_grouping(words: str) -> bool:
     return words in ("band", "group", "grp", "category", "ageband", "agegroup", "agegrp", "agecat")
-
-
-def body_part(words: str) -> str | None:
-    """The whole name must fit: "side effects" and "joint pain" are none."""
-    topic = " ".join(_BODY_PART_FILLER.sub("", words).split())
-    topic = re.sub(r"^(knee|hip|joint) (?=side|laterality)", "", topic)
-    return next((part for part, names in _BODY_PARTS.items() if re.fullmatch(names, topic)), None)
 
 
 def is_nominal(words: str) -> bool:

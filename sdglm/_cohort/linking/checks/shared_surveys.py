@@ -1,10 +1,9 @@
 """A survey that is one operation's baseline and another's outcome."""
 
-import re
-
 import numpy as np
 
 from sdglm._arrays import Ints
+from sdglm._cohort.linking.checks.vocabulary import body_part
 from sdglm._cohort.rows.records import Records
 from sdglm._errors import Concern, Note
 from sdglm._extracts.cells.names import normalise_name
@@ -16,7 +15,6 @@ UNMATCHED_SIDES = Concern(
 )
 SHARED_SURVEYS = Concern("shared-surveys", "Some outcomes may be about another operation")
 
-_SIDE_OR_JOINT = re.compile(r"(?<![a-z])(side|laterality|joint)(?![a-z])")
 _MANY_SHARE = 0.05
 _MANY_COUNT = 5
 
@@ -38,9 +36,7 @@ def shared_survey_notes(
     sides = [
         name
         for name in table.extract.names
-        if _SIDE_OR_JOINT.search(normalise_name(name))
-        and name in surveys.extract
-        and normalise_name(name) not in matched
+        if body_part(name) and name in surveys.extract and normalise_name(name) not in matched
     ]
     remedy = (
         "If they are about different joints, name a column that both sources have for the side or "

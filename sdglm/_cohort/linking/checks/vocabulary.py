@@ -22,6 +22,11 @@ _ABOUT_THE_RECORD = re.compile(
     r"|deleted|cancell?ed|void|voided|retracted"
 )
 
+_BODY_PARTS = {"side": "side|laterality", "joint": "joint"}
+_BODY_PART_FILLER = re.compile(
+    r"\b(op|operat\w+|surg\w+|procedure|affected|treated|index|body|of|code|type)\b"
+)
+
 BOTH = "both"
 SIDES = frozenset({"left", "right", BOTH})
 JOINTS = frozenset({"hip", "knee", "shoulder"})
@@ -52,6 +57,13 @@ def is_void(name: str, cell: Cell) -> bool:
     words = words_of(cell.label or cell.text)
     is_flagged = words in _YES and _VOID_FLAG.fullmatch(words_of(name))
     return bool(is_flagged or _VOID.fullmatch(words))
+
+
+def body_part(name: str) -> str | None:
+    """Return "side" or "joint" for a column that holds one. "Joint pain" holds neither."""
+    topic = " ".join(_BODY_PART_FILLER.sub("", words_of(name)).split())
+    topic = re.sub(r"^(knee|hip|joint) (?=side|laterality)", "", topic)
+    return next((part for part, names in _BODY_PARTS.items() if re.fullmatch(names, topic)), None)
 
 
 def sides_and_joints(value: str) -> set[str]:
