@@ -5,6 +5,7 @@ left has none, and is judged by its runs.
 """
 
 import json
+import re
 import uuid
 from contextlib import suppress
 from dataclasses import dataclass
@@ -16,22 +17,22 @@ from mlflow.entities.model_registry import ModelVersion, RegisteredModel
 from mlflow.exceptions import MlflowException
 from pydantic import BaseModel, ValidationError
 
-from sdglm._errors import InputError
+from sdglm._errors import InputError, public_error
 from sdglm._study import Study
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._record.history import read_history
 from sdglm.tasks._record.identity import StudyIdentity, stand_side_by_side
+from sdglm.tasks._record.registry.tags import CLAIM_TAG, TagWriter, claim_text, in_unity_catalog
 from sdglm.tasks._record.tracking.artifact_root import (
     artifact_location,
     is_in_a_workspace,
     on_shared_database,
 )
-from sdglm.tasks._record.tracking.run import connect, tracking_errors
+from sdglm.tasks._record.tracking.run import connect, registry_uri, tracking_errors
 from sdglm.tasks._store.archive import Archive
 from sdglm.tasks._store.files import sha256
 from sdglm.tasks._store.workspace import Workspace
 
-CLAIM_TAG = "sdglm.claim"  # of an experiment and of a registered model
 LINEAGE_TAG = "sdglm.lineage"  # of a model version
 
 
@@ -82,6 +83,7 @@ def claim_name(
 
     Call it before any work. An MLflow that fails is left for publishing to report.
     """
+    _require_usable_registry(workspace, study)
     if take_over:
         Archive.of(workspace, study).create()
     identity = StudyIdentity.of(study, location, workspace)
@@ -97,6 +99,20 @@ def claim_name(
             holders.append(model_holder(client, model_name(study)))
     _refuse_others(holders, study, identity)
     return identity
+
+
+def _require_usable_registry(workspace: Workspace, study: Study) -> None:
+    if registry_uri(workspace).startswith("uc:"):
+        raise public_error(
+            "MLflow keeps no tags or aliases in the open-source Unity Catalog, so it cannot hold "
+            "a champion. Set MLFLOW_REGISTRY_URI to another registry."
+        )
+    name = model_name(study)
+    if in_unity_catalog(workspace) and not re.fullmatch(r"[^. ]+\.[^. ]+\.[^. ]+", name):
+        raise public_error(
+            f"Unity Catalog cannot register a model as {name!r}. In [run], set "
+            '`registered_model` to a name of three parts with no space: "catalog.schema.model".'
+        )
 
 
 def storage_warnings(workspace: Workspace, study: Study) -> list[str]:
@@ -133,6 +149,7 @@ def record_claim(
 ) -> Claim:
     """Write the study's claim in all three places, and give it."""
     archive = Archive.of(workspace, study)
+    writer = TagWriter(client, model_name(study), in_unity_catalog(workspace))
     if not take_over:
         _refuse_others(
             [archive_holder(archive, study.name), _experiment_holder(client, study)],
@@ -141,7 +158,7 @@ def record_claim(
         )
         # Of two studies that publish at once, only one can create it.
         first = Claim(study=identity, lineage=uuid.uuid4().hex)
-        _create_model(client, model_name(study), {CLAIM_TAG: first.model_dump_json()})
+        _create_model(client, model_name(study), writer.claim_tags(first.model_dump_json()))
     model = model_holder(client, model_name(study))
     if not take_over:
         _refuse_others([model], study, identity)
@@ -151,8 +168,8 @@ def record_claim(
     else:
         claim = Claim(study=identity, lineage=uuid.uuid4().hex, taken_over=taken)
     text = claim.model_dump_json()
-    if registered_model(client, model_name(study)):
-        client.set_registered_model_tag(model_name(study), CLAIM_TAG, text)
+    if registered := registered_model(client, model_name(study)):
+        writer.replace_claim(registered, text)
     if found := client.get_experiment_by_name(experiment_name(study)):
         client.set_experiment_tag(found.experiment_id, CLAIM_TAG, text)
     archive.records.write(_claim_file(study.name), text.encode())
@@ -181,7 +198,7 @@ def _archive_holder(workspace: Workspace, study: Study, identity: StudyIdentity)
 def model_holder(client: MlflowClient, name: str) -> Holder:
     """Return who has the registered model of this name."""
     place, model = f"The registered model {name}", registered_model(client, name)
-    claim = _parse(model.tags.get(CLAIM_TAG)) if model else None
+    claim = _parse(claim_text(model)) if model else None
     if model is None or claim:
         return Holder(place, claim)
     versions = model_versions(client, name)
@@ -208,21 +225,23 @@ def _create_model(client: MlflowClient, name: str, tags: dict[str, str]) -> None
         if registered_model(client, name) is None:
             client.create_registered_model(name, tags)
     except MlflowException as error:
-        if error.error_code != "RESOURCE_ALREADY_EXISTS":
+        if error.error_code not in ("RESOURCE_ALREADY_EXISTS", "ALREADY_EXISTS"):
             raise
 
 
 def model_versions(client: MlflowClient, name: str) -> list[ModelVersion]:
-    """Return a registered model's versions, newest first.
+    """Return a registered model's versions, newest first, without any whose upload failed.
 
-    Not every registry can search by a tag.
+    Not every registry can search by a tag, or gives the tags of what it finds: see `with_tags`.
     """
-    page = client.search_model_versions(f"name = '{name}'")
+    named = f"name='{name}'"
+    page = client.search_model_versions(named)
     versions = list(page)
     while page.token:
-        page = client.search_model_versions(f"name = '{name}'", page_token=page.token)
+        page = client.search_model_versions(named, page_token=page.token)
         versions += page
-    return sorted(versions, key=lambda version: -int(version.version))
+    ready = [version for version in versions if version.status == "READY"]
+    return sorted(ready, key=lambda version: -int(version.version))
 
 
 def _experiment_holder(client: MlflowClient, study: Study) -> Holder:

@@ -111,19 +111,19 @@ def _compare_with_mlflow(
             "MLflow's record: the workspace has no mlflow.db, and MLFLOW_TRACKING_URI is not set."
         )
         return
-    from sdglm.tasks._record.tracking.run import connect, read_logged_file, tracking_errors
+    from sdglm.tasks._record.tracking.reading import reading_client
+    from sdglm.tasks._record.tracking.run import read_logged_file, tracking_errors
 
     run_id = manifest.mlflow_run_id
     try:
-        with tracking_errors(workspace):
-            client = connect(workspace)
+        with tracking_errors(workspace), reading_client(workspace) as client:
             tags = client.get_run(run_id).data.tags
             found.compare("The manifest", sealed, tags.get("sdglm.manifest_sha256", ""))
             _compare_removals(removals, tags, found)
             for name, digest in _logged(manifest).items():
                 data = read_logged_file(client, run_id, name)
                 found.compare(f"MLflow's copy {name}", data, digest)
-    except (RunError, OSError) as error:  # such as a workspace that is read-only
+    except (RunError, OSError) as error:
         found.not_checked.append(f"MLflow's record: {error}")
 
 

@@ -1,5 +1,6 @@
 """Faults to set up inside a command's own process."""
 
+import ctypes
 import os
 import signal
 import socket
@@ -21,6 +22,16 @@ def before_calling(owner, name, action):
 
 def in_stage(name, action):
     before_calling(Stage, "_compute", lambda stage, *_: stage.name == name and action())
+
+
+def obey_file_modes():
+    """Root writes whatever a file's mode says, until it gives up its Linux capabilities."""
+    if os.geteuid() == 0:
+        this_process, no_capabilities = (
+            (ctypes.c_uint32 * 2)(0x20080522, 0),
+            (ctypes.c_uint32 * 6)(),
+        )
+        assert ctypes.CDLL(None).capset(this_process, no_capabilities) == 0
 
 
 def die(*_):

@@ -1,9 +1,9 @@
-"""Serve a model from a new environment that has only the model's requirements, and score with it.
+"""Serve a model from the environment that MLflow builds for it with uv, and score with it.
 
 It downloads packages, so it is not among the tests: `python -m tests.pipeline.serve_model`.
 """
 
-import subprocess
+import os
 import sys
 import tempfile
 from contextlib import suppress
@@ -22,17 +22,14 @@ from tests.pipeline.support import plain_environment
 def main(folder):
     from tests.pipeline.model_with_rules import EXPECTED, RAW, RECODED, make_model
 
-    model, tools, port = make_model(folder).folder, folder / "venv" / "bin", claim_port()
-    uv = [sys.executable, "-m", "uv", "--quiet"]
-    subprocess.run([*uv, "venv", "--python", sys.executable, tools.parent], check=True)
-    install = ["pip", "install", "--python", tools / "python", "-r", model / "requirements.txt"]
-    subprocess.run([*uv, *install], check=True)
-    env = plain_environment(**NO_TELEMETRY, PYTHONPATH="", PATH=f"{tools}:/usr/bin:/bin")
-    absent = "import importlib.util as u; assert not any(map(u.find_spec, ['sdglm', 'numba']))"
-    subprocess.run([tools / "python", "-c", absent], check=True, env=env, cwd=folder)
+    model, tools, port = make_model(folder).folder, Path(sys.executable).parent, claim_port()
+    path = f"{tools}:{os.environ['PATH']}"
+    env = plain_environment(
+        **NO_TELEMETRY, PYTHONPATH="", PATH=path, MLFLOW_ENV_ROOT=folder / "env"
+    )
 
     (empty := folder / "empty").mkdir()
-    serve = ["models", "serve", "-m", model, "--env-manager", "local", "-h", "127.0.0.1"]
+    serve = ["models", "serve", "-m", model, "--env-manager", "uv", "-h", "127.0.0.1"]
     server = psutil.Popen([tools / "mlflow", *serve, "-p", str(port)], env=env, cwd=empty)
     client = httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=60)
 
@@ -43,6 +40,8 @@ def main(folder):
 
     try:
         wait_for(is_up)
+        installed = {path.name for path in folder.glob("env/**/site-packages/*")}
+        assert "mlflow" in installed and not {"sdglm", "numba"} & installed
         rows = [list(row) for row in zip(*RAW.values(), strict=True)]
         recoded = [
             dict(zip(RECODED, row, strict=True)) for row in zip(*RECODED.values(), strict=True)

@@ -37,17 +37,10 @@ def save_model(folder: Path, model: bytes, rules: bytes, *, list_inputs: bool = 
     predictor = Predictor.from_json(model)
     # A name of its own, so that it shadows neither an installed sdglm nor another model's copy.
     package = f"sdglm_scoring_{code_hash(_SCORING)[:12]}"
-    environment = {
-        "python": package_versions()["python"],
-        "build_dependencies": ["pip"],
-        "dependencies": ["-r requirements.txt"],
-    }
-    requirements = "".join(f"{name}=={metadata.version(name)}\n" for name in REQUIREMENTS)
     files = {
         f"data/{MODEL_FILE}": model,
         f"data/{RULES_FILE}": rules,
-        "python_env.yaml": yaml.safe_dump(environment).encode(),
-        "requirements.txt": requirements.encode(),
+        **_environment_files(),
     }
     for name, source in source_files(_SCORING).items():
         copied = _OWN_IMPORT.sub(rb"\1" + package.encode(), source)
@@ -62,16 +55,42 @@ def save_model(folder: Path, model: bytes, rules: bytes, *, list_inputs: bool = 
     about = {"covariates": list(predictor.covariates), "family": predictor.family}
     described = Model(metadata=about, signature=_signature(predictor, list_inputs))
     pyfunc.add_to_model(
-        described, package, f"data/{MODEL_FILE}", code="code", python_env="python_env.yaml"
+        described,
+        package,
+        f"data/{MODEL_FILE}",
+        code="code",
+        conda_env="conda.yaml",
+        python_env="python_env.yaml",
     )
     described.save(folder / "MLmodel")
+
+
+def _environment_files() -> dict[str, bytes]:
+    """MLflow looks for conda's file whichever manager builds the environment."""
+    python = package_versions()["python"]
+    pinned = [f"{name}=={metadata.version(name)}" for name in REQUIREMENTS]
+    virtualenv = {
+        "python": python,
+        "build_dependencies": ["pip"],
+        "dependencies": ["-r requirements.txt"],
+    }
+    conda = {
+        "name": "sdglm-model",
+        "channels": ["conda-forge"],
+        "dependencies": [f"python={python}", "pip", {"pip": pinned}],
+    }
+    return {
+        "conda.yaml": yaml.safe_dump(conda).encode(),
+        "python_env.yaml": yaml.safe_dump(virtualenv).encode(),
+        "requirements.txt": "".join(f"{line}\n" for line in pinned).encode(),
+    }
 
 
 def _signature(predictor: Predictor, list_inputs: bool) -> ModelSignature:
     """Inputs may be of any type, and the model checks them.
 
     For `double` MLflow would refuse integers and a code such as "UNK", and for `string`, numbers.
-    For `any` it refuses every CSV request, so the inputs are listed only if the study asks.
+    For `any` it refuses every CSV request, so the inputs are listed only where they must be.
     """
     anything = AnyType()  # type: ignore[no-untyped-call]
     inputs = [ColSpec(anything, name) for name in predictor.covariates]

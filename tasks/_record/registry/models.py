@@ -67,7 +67,8 @@ def champion_model(
     """
     from sdglm.tasks._record.ownership import model_name
     from sdglm.tasks._record.registry.champion import last_promoted, own_champion
-    from sdglm.tasks._record.tracking.run import connect, registry_uri, tracking_errors
+    from sdglm.tasks._record.tracking.reading import reading_client
+    from sdglm.tasks._record.tracking.run import registry_uri, tracking_errors
 
     file = study_location(given) if given and given.endswith(".toml") else None
     study = load_study(file) if file else None
@@ -79,8 +80,7 @@ def champion_model(
     registered = model_name(known) if known else name
 
     if workspace.has_tracking:
-        with tracking_errors(workspace, registry=True):
-            client = connect(workspace)
+        with tracking_errors(workspace, registry=True), reading_client(workspace) as client:
             version, owner = own_champion(client, registered, archive, known, file)
             if version:
                 # The rules that the model was fitted under, whatever they are now.

@@ -5,6 +5,8 @@ import tempfile
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
+from urllib.parse import urlparse
+from urllib.request import url2pathname
 
 from mlflow import MlflowClient
 from mlflow.entities.model_registry import ModelVersion
@@ -28,8 +30,9 @@ from sdglm.tasks._record.ownership import (
 from sdglm.tasks._record.registry.gates import Champion, failed_gates
 from sdglm.tasks._record.registry.model_folder import RULES_FILE, save_model
 from sdglm.tasks._record.registry.model_rules import declared_rules, with_labels
+from sdglm.tasks._record.registry.tags import TagWriter, in_unity_catalog, tagged_version, with_tags
 from sdglm.tasks._record.run import Run
-from sdglm.tasks._record.tracking.run import MAX_TAG_LENGTH, read_logged_file, tracking_errors
+from sdglm.tasks._record.tracking.run import read_logged_file, tracking_errors
 from sdglm.tasks._store.files import sha256
 
 ALIAS = "champion"
@@ -45,11 +48,12 @@ def register_and_promote(
     Safe to call again after a failure. `repeat`: the previous run gave this same model.
     """
     client, name, day = run.tracker.client, model_name(study), run.manifest.data_date
+    writer = TagWriter(client, name, in_unity_catalog(run.workspace))
     champion = _champion(client, name, claim)
     model = read_run_file(run.archive, run.manifest, MODEL_FILE)
     rules = declared_rules(study, Predictor.from_json(model))
     version = _same_fit(client, name, findings, rules, claim)
-    version = version or _register(run, study, findings, model, rules, claim)
+    version = version or _register(run, study, findings, model, rules, claim, writer)
     number = str(version.version)
     promotion = Promotion(
         outcome="promoted",
@@ -59,7 +63,7 @@ def register_and_promote(
     )
 
     def tag(key: str, value: str) -> None:
-        client.set_model_version_tag(name, number, f"sdglm.{key}", value[:MAX_TAG_LENGTH])
+        writer.tag_version(number, {f"sdglm.{key}": value})
 
     # A version that passed and is no longer champion was rolled back by hand: respect that.
     rolled_back = repeat and version.tags.get("sdglm.gates") == "passed"
@@ -132,14 +136,14 @@ def champion_version(client: MlflowClient, name: str) -> ModelVersion | None:
     """Return the version that has the `champion` alias, or None if none has."""
     model = registered_model(client, name)
     number = model.aliases.get(ALIAS) if model else None
-    return None if number is None else client.get_model_version(name, str(number))
+    return None if number is None else tagged_version(client, name, str(number))
 
 
 def _same_fit(
     client: MlflowClient, name: str, findings: Findings, rules: CovariateRules, claim: Claim
 ) -> ModelVersion | None:
     """A new missing code makes a new version, even if no patient has it yet."""
-    for version in model_versions(client, name):
+    for version in with_tags(client, model_versions(client, name)):
         same = version.tags.get("sdglm.fingerprint") == findings.fingerprint
         same &= version.tags.get("sdglm.declared_rules") in (_hash(rules), None)
         if same and claim.covers(version):
@@ -174,6 +178,7 @@ def _register(
     model: bytes,
     rules: CovariateRules,
     claim: Claim,
+    writer: TagWriter,
 ) -> ModelVersion:
     client, manifest, run_id = run.tracker.client, run.manifest, run.tracker.flush()
     snapshot = manifest.artifact("snapshot")
@@ -181,8 +186,9 @@ def _register(
     stored = run.store.load(snapshot.sha256)
     files = tuple(SourceFile.of(each["role"], each["name"], each["content"]) for each in stored)
     carried = with_labels(rules, study, Snapshot(files)).model_dump_json().encode()
+    list_inputs = study.run.signature_inputs or writer.unity_catalog  # which requires them
     with tempfile.TemporaryDirectory() as folder, tracking_errors(run.workspace, upload=True):
-        save_model(Path(folder), model, carried, list_inputs=study.run.signature_inputs)
+        save_model(Path(folder), model, carried, list_inputs=list_inputs)
         client.log_artifacts(run_id, folder, "model")
         manifest.model_files = {
             f"model/{path.relative_to(folder).as_posix()}": sha256(path.read_bytes())
@@ -201,6 +207,9 @@ def _register(
         LINEAGE_TAG: claim.lineage,
     }
     source = f"{client.get_run(run_id).info.artifact_uri}/model"
+    if writer.unity_catalog and source.startswith("file:"):
+        # Given a file: URL, MLflow takes the run's own folder for a download, and deletes it.
+        source = url2pathname(urlparse(source).path)
     return client.create_model_version(
-        model_name(study), source, run_id, tags, description=findings.outcome_meaning
+        model_name(study), source, run_id, writer.spelt(tags), description=findings.outcome_meaning
     )
