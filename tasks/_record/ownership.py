@@ -22,7 +22,7 @@ from sdglm._study import Study
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._record.history import read_history
 from sdglm.tasks._record.identity import StudyIdentity, stand_side_by_side
-from sdglm.tasks._record.registry.tags import CLAIM_TAG, TagWriter, claim_text, in_unity_catalog
+from sdglm.tasks._record.model_tags import CLAIM_TAG, TagWriter, claim_text, in_unity_catalog
 from sdglm.tasks._record.tracking.artifact_root import (
     artifact_location,
     is_in_a_workspace,

@@ -20,6 +20,7 @@ from sdglm.tasks._record.findings import Coefficient, Findings, Promotion
 from sdglm.tasks._record.headline import Headline, headline_of
 from sdglm.tasks._record.history import read_run_file
 from sdglm.tasks._record.manifest import COEFFICIENTS_FILE, MODEL_FILE
+from sdglm.tasks._record.model_tags import TagWriter, in_unity_catalog, tagged_version, with_tags
 from sdglm.tasks._record.ownership import (
     LINEAGE_TAG,
     Claim,
@@ -30,7 +31,6 @@ from sdglm.tasks._record.ownership import (
 from sdglm.tasks._record.registry.gates import Champion, failed_gates
 from sdglm.tasks._record.registry.model_folder import RULES_FILE, save_model
 from sdglm.tasks._record.registry.model_rules import declared_rules, with_labels
-from sdglm.tasks._record.registry.tags import TagWriter, in_unity_catalog, tagged_version, with_tags
 from sdglm.tasks._record.run import Run
 from sdglm.tasks._record.tracking.run import read_logged_file, tracking_errors
 from sdglm.tasks._store.files import sha256

@@ -7,9 +7,9 @@ import pytest
 from sdglm import InputError
 from sdglm._study import load_study
 from sdglm.tasks._record.identity import StudyIdentity
+from sdglm.tasks._record.model_tags import CLAIM_TAG
 from sdglm.tasks._record.ownership import claim_name, record_claim
 from sdglm.tasks._record.registry.models import champion_model
-from sdglm.tasks._record.registry.tags import CLAIM_TAG
 from sdglm.tasks._record.tracking.run import connect
 from sdglm.tasks._store.workspace import Workspace
 from tests.pipeline.hospital import Hospital
