@@ -3,6 +3,9 @@
 import re
 
 from sdglm._disclosure.counts import public_totals
+from sdglm._disclosure.kinds import Limits, released
+from sdglm._disclosure.outcomes import shown_mcid
+from sdglm._disclosure.run_metrics import RUN_METRICS
 from sdglm._study import Study
 from sdglm.tasks._record.findings import Findings, Promotion
 from sdglm.tasks._record.history import read_run_file
@@ -14,15 +17,18 @@ from sdglm.tasks._record.run import Run
 from sdglm.tasks._record.tracking.run import tracking_errors
 from sdglm.tasks._stage.action import action
 from sdglm.tasks._store.files import sha256
-from sdglm.tasks.report import earlier_runs
+from sdglm.tasks.report import earlier_runs, shown_comparison
 
 
 @action(version=1)
 def publish(run: Run, study: Study, findings: Findings, identity: StudyIdentity) -> Promotion:
     """Register the model, and make it the champion if it passes the study's gates."""
-    manifest, tracker, comparison = run.manifest, run.tracker, run.manifest.comparison
+    manifest, tracker = run.manifest, run.tracker
+    comparison = shown_comparison(run, findings.close_runs)
+    if close := findings.close_runs:
+        tracker.set_tags(do_not_release_with=" ".join(each.run_id for each in close))
     tracker.log_params({"cohort_digest": findings.cohort.digest})
-    tracker.log_metrics(_metrics(run, findings, study.report.min_cell))
+    tracker.log_metrics(_metrics(run, study, findings))
     shown = findings.public_coefficients()
     tracker.log_by_term("estimate", {row.term: row.estimate for row in shown})
     tracker.log_by_term("std_error", {row.term: row.std_error for row in shown})
@@ -43,18 +49,21 @@ def publish(run: Run, study: Study, findings: Findings, identity: StudyIdentity)
     return promotion
 
 
-def _metrics(run: Run, findings: Findings, min_cell: int) -> dict[str, float | None]:
-    cohort = findings.cohort
+def _metrics(run: Run, study: Study, findings: Findings) -> dict[str, float | None]:
+    cohort, min_cell = findings.cohort, study.report.min_cell
     earlier = earlier_runs(run, findings)
     totals = public_totals(
         cohort.rows, cohort.responders, min_cell, earlier=earlier, poor=cohort.counted_poor
     )
-    return {
+    own = {
         "rows": totals.rows.value,
         "responders": totals.responders.value,
         "response_rate": totals.response_rate,
-        "mcid": cohort.mcid,
+        "mcid": shown_mcid(study, cohort.mcid),
         **findings.diagnostics,
+    }
+    return {
+        **released(own, RUN_METRICS, Limits(min_cell, totals.values)),
         **findings.answer_metrics,
     }
 

@@ -1,5 +1,6 @@
 """The files of a refit's folder: its model, its coefficient table and its report."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 
@@ -9,9 +10,10 @@ from sdglm._answers.performance.answer import CHAMPION
 from sdglm._answers.performance.champion import ChampionCheck
 from sdglm._answers.pooling_gain import POOLING
 from sdglm._cohort.cohort import Cohort
+from sdglm._design.terms.outcome_rule import rough_mcid
 from sdglm._disclosure.answers import show_answers
 from sdglm._disclosure.counts import public_totals
-from sdglm._disclosure.record import EarlierRun, RunRecord
+from sdglm._disclosure.record import CloseRun, EarlierRun, RunRecord
 from sdglm._disclosure.rule import Publication
 from sdglm._disclosure.spreadsheet import safe_csv
 from sdglm._disclosure.terms import withheld_terms
@@ -21,7 +23,8 @@ from sdglm._report.summary import render_summary
 from sdglm._study import Study
 from sdglm.tasks._record.acceptance import recorded, unused_accept_notes
 from sdglm.tasks._record.answer_files import answer_files
-from sdglm.tasks._record.comparison import compare
+from sdglm.tasks._record.close_runs import close_runs
+from sdglm.tasks._record.comparison import Change, Comparison, compare
 from sdglm.tasks._record.earlier_scores import changed_score_notes
 from sdglm.tasks._record.feeds import judge_feeds, notes_from_history
 from sdglm.tasks._record.findings import Findings, summarise, table_of
@@ -71,18 +74,21 @@ def report(
         manifest.comparison = compare(
             findings, previous.findings, previous.run_id, previous.data_date
         )
+    close = close_runs(cohort, run.earlier, run.store, min_cell)
+    comparison = shown_comparison(run, close)
     record = RunRecord(
         manifest.run_id,
         as_of=manifest.data_date,
         provenance=_provenance(manifest),
-        changes=manifest.comparison.sentences() if manifest.comparison else [],
-        earlier=earlier_runs(run, findings),
+        changes=comparison.sentences() if comparison else [],
+        earlier=earlier_runs(run, findings, close),
+        close=close,
     )
     totals = public_totals(
         cohort.rows, cohort.responders, min_cell, record.earlier, cohort.counted_poor
     )
     exact = answers.by_name() | {CHAMPION.name: champion, POOLING.name: extras.pooling}
-    answered = show_answers(Publication(study, cohort, result, totals), exact)
+    answered = show_answers(Publication(study, cohort, result, totals, close), exact)
     findings.answers, findings.answer_metrics = answered.as_json(), answered.metrics()
     shown = findings.public_coefficients()
     run.checkpoint()  # first, so that a later run knows these totals even if this one is killed
@@ -99,14 +105,45 @@ def report(
     return findings
 
 
-def earlier_runs(run: Run, now: Findings) -> list[EarlierRun]:
+def shown_comparison(run: Run, close: Sequence[CloseRun]) -> Comparison | None:
+    """Return the comparison with the previous run, as it may leave the secure area."""
+    comparison, previous = run.manifest.comparison, run.previous
+    if comparison is None or previous is None:
+        return None
+    mcid = comparison.mcid
+    before, now = _shown_mcid(previous, mcid.before), _shown_mcid(run.manifest, mcid.now)
+    changes: dict[str, object] = {"mcid": Change(before=before, now=now)}
+    # A move gives the previous run's coefficient back, so it would release that run too.
+    if previous.run_id in _not_to_be_quoted(run, close):
+        changes |= {"moves": {}, "drift": {}}
+    return comparison.model_copy(update=changes)
+
+
+def _shown_mcid(manifest: Manifest, mcid: float | None) -> float | None:
+    from_data = (manifest.study or {}).get("outcome", {}).get("mcid") == "half-sd"
+    return rough_mcid(mcid) if mcid and from_data else mcid
+
+
+def _not_to_be_quoted(run: Run, close: Sequence[CloseRun]) -> set[str]:
+    """The ids of both runs of every close pair, since either may be the one that is released."""
+    ids = {each.run_id for each in close}
+    for earlier in run.earlier:
+        if earlier.findings and (others := earlier.findings.close_runs):
+            ids |= {earlier.run_id, *(each.run_id for each in others)}
+    return ids
+
+
+def earlier_runs(run: Run, now: Findings, close: Sequence[CloseRun] = ()) -> list[EarlierRun]:
     """Failed runs too, if they got as far as a report: what it gave away is out."""
+    unquoted = _not_to_be_quoted(run, close)
     known = [
         EarlierRun(
             manifest.data_date,
             then.cohort.rows,
             then.cohort.responders,
-            table_of(then.coefficients) if now.can_show_beside(then) else None,
+            table_of(then.coefficients)
+            if now.can_show_beside(then) and manifest.run_id not in unquoted
+            else None,
             tuple(then.withheld),
             then.cohort.counted_poor,
         )

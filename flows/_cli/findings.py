@@ -4,6 +4,7 @@ from dataclasses import asdict
 
 from rich.table import Column, Table
 
+from sdglm._disclosure.record import release_warning
 from sdglm._errors import Note
 from sdglm._families import FAMILIES
 from sdglm._format import coefficient_cells, three_decimals, with_ratios
@@ -36,6 +37,8 @@ def print_run(workspace: Workspace, manifest: Manifest, as_json: bool) -> None:
     notes += [*extras.notes, *answers.notes, *_notes_in_no_stage(findings)]
     study = Study.model_validate(manifest.study)
     output.print_notes(notes, study.gates.accept)
+    if warning := release_warning(findings.close_runs, findings.min_cell):
+        output.say(warning, style="yellow", stderr=True)
     if as_json:
         return output.print_json(
             {

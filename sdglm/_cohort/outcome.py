@@ -1,6 +1,6 @@
 """The outcome, its family and what it means."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from sdglm._arrays import Flags, Floats
 from sdglm._cohort.variables.selection import Selection
 from sdglm._design.checks.ceilings import ceiling_notes, require_in_range
 from sdglm._design.terms.dtypes import is_categorical
-from sdglm._design.terms.outcome_rule import OutcomeRule, score_table
+from sdglm._design.terms.outcome_rule import OutcomeRule, rough_mcid, score_table
 from sdglm._design.terms.single_precision import on_range_ends, on_thresholds
 from sdglm._design.terms.tables import as_numbers
 from sdglm._errors import Note, public_error
@@ -69,16 +69,19 @@ def derive_outcome(
     if study.arithmetic >= Arithmetic.CORRECTED_READING:
         earlier, later = on_thresholds(earlier, later, options)
     rule = OutcomeRule.of(options, earlier, later, _RANGE_KEY)
+    worded, half_sd = rule, stated.mcid == "half-sd"
+    if rule.mcid and half_sd and study.arithmetic >= Arithmetic.CORRECTED_READING:
+        worded = replace(rule, mcid=rough_mcid(rule.mcid))
     return Outcome(
         name=rule.outcome_name(name),
         values=pd.Series(rule.outcome(earlier, later, poor), index=after.index),
         family=study.model.family or rule.family,
-        meaning=_meaning(rule, selection, half_sd=stated.mcid == "half-sd"),
+        meaning=_meaning(worded, selection, half_sd=half_sd),
         excluded=rule.excluded(earlier),
         mcid=rule.mcid,
         scores=score_table(earlier, later).set_axis(after.index),
         rule=rule,
-        notes=tuple(ceiling_notes(rule, earlier, later, _RANGE_KEY)),
+        notes=tuple(ceiling_notes(rule, earlier, later, _RANGE_KEY, worded)),
     )
 
 

@@ -12,6 +12,7 @@ from sdglm._answers.providers.comparison import Providers
 from sdglm._answers.providers.funnel import HIGHER, LOWER, MUCH_HIGHER, MUCH_LOWER, TOO_FEW
 from sdglm._design.terms.encoders import as_levels
 from sdglm._disclosure.counts import ROUNDING
+from sdglm._disclosure.kinds import COUNT, ESTIMATE, INTERVAL, PUBLIC, ROUGH, SHARE
 from sdglm._disclosure.precision import decimals_of_means, most_decimals, rounded, to_figures
 from sdglm._disclosure.published_counts import PublishedCounts, too_uniform
 from sdglm._disclosure.rule import DisclosureRule, Publication, json_rows
@@ -30,6 +31,18 @@ _VERDICTS = [
     "verdict_if_higher",
 ]
 _FLAGS = ["correction_changes_verdict", "shift_changes_verdict"]
+_SPREADS = ["unit_variance", "degrees", "dispersion", "between_sd"]
+_VERDICT_METRICS = {
+    f"providers_{verdict.replace(' ', '_')}": verdict
+    for verdict in (MUCH_LOWER, LOWER, HIGHER, MUCH_HIGHER)
+}
+_KINDS = {
+    **dict.fromkeys([*INTERVAL, *_RANGE, "responders_only", "centre"], ESTIMATE),
+    **dict.fromkeys(["patients", "responders"], COUNT),
+    "response_rate": SHARE,
+    **dict.fromkeys(_SPREADS, ROUGH),
+    **dict.fromkeys(["effective_size", *_VERDICT_METRICS], PUBLIC),
+}
 _MEAN_METRICS = {
     "estimate": "mean",
     "std_error": "mean_std_error",
@@ -182,7 +195,7 @@ def _overall(providers: Providers, published: PublishedCounts) -> pd.DataFrame:
         published, published.everyone, names, rows.get("class"), corrected=providers.corrected
     )
     centre = rows[["centre"]].add(facts["nudge"].where(facts["plain"], 0.0), axis=0)
-    spreads = rows[["unit_variance", "degrees", "dispersion", "between_sd"]].map(to_figures)
+    spreads = rows[_SPREADS].map(to_figures)
     figures = pd.concat([rounded(centre, facts["decimals"]), spreads], axis=1)
     if providers.shape == "share" and published.min_cell > 1:  # it is nearly centre × (1 − centre)
         ratio = rows["unit_variance"] / (rows["centre"] * (1 - rows["centre"]))
@@ -209,14 +222,14 @@ def _show_providers(providers: Providers, run: Publication) -> Providers:
 def _provider_metrics(providers: Providers) -> dict[str, float]:
     verdicts = [set(rows) for _, rows in providers.table.groupby("provider")["verdict"]]
     return {
-        f"providers_{verdict.replace(' ', '_')}": sum(verdict in own for own in verdicts)
-        for verdict in (MUCH_LOWER, LOWER, HIGHER, MUCH_HIGHER)
+        name: sum(verdict in own for own in verdicts) for name, verdict in _VERDICT_METRICS.items()
     }
 
 
 MEANS_RULE = DisclosureRule[Means, Means](
     show=lambda means, run: shown_means(means, run.counts, corrected=run.corrected),
     as_json=lambda means: {"means": json_rows(means.table)},
+    kinds=_KINDS,
     spreadsheets=("means",),
     metrics=_mean_metrics,
 )
@@ -226,6 +239,7 @@ PROVIDERS_RULE = DisclosureRule[Providers, Providers](
         "providers": json_rows(providers.table),
         "all_providers": json_rows(providers.overall),
     },
+    kinds=_KINDS,
     spreadsheets=("providers",),
     metrics=_provider_metrics,
 )

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict
 from sdglm._cohort.cohort import Cohort
 from sdglm._cohort.completeness import Completeness
 from sdglm._disclosure.counts import public_count
+from sdglm._disclosure.kinds import COUNT, PUBLIC
 from sdglm._disclosure.rule import DisclosureRule
 from sdglm._study import Study
 
@@ -63,5 +64,6 @@ def in_a_band(found: Completeness, min_cell: int) -> ShownCompleteness | None:
 COMPLETENESS_RULE = DisclosureRule[Cohort, ShownCompleteness](
     show=lambda cohort, run: shown_completeness(run.study, cohort),
     as_json=lambda shown: {"completeness": shown.model_dump(mode="json")},
+    kinds={"share_from": PUBLIC, "share_to": PUBLIC, "target": PUBLIC, "needed_at_most": COUNT},
     metrics=ShownCompleteness.metrics,
 )

@@ -55,6 +55,11 @@ class Totals:
     poor: Count | None = None  # if anyone died or was revised, and counts as a poor outcome
 
     @property
+    def values(self) -> tuple[int | None, ...]:
+        """The totals that can be exact."""
+        return self.rows.value, self.responders.value, self.non_responders.value
+
+    @property
     def response_rate(self) -> float | None:
         """Among those who could respond."""
         if self.poor is None:

@@ -1,12 +1,17 @@
 """What may be shown of the average effects, the joint tests and the risk curves."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from sdglm._answers.effects.tables import Effects
+from sdglm._answers.effects.tables import Effects, effects_of
+from sdglm._design.terms.encoders import ColumnEncoder
+from sdglm._disclosure.kinds import ESTIMATE, PUBLIC, ROUGH, SHARE, Row, estimate_with
 from sdglm._disclosure.precision import decimals_at, decimals_of_means, rounded, to_figures
 from sdglm._disclosure.published_counts import PublishedCounts, too_uniform
-from sdglm._disclosure.rule import DisclosureRule, json_rows
+from sdglm._disclosure.rule import DisclosureRule, Publication, json_rows
+from sdglm._disclosure.terms import in_thin_cells
 
 _LABELS = [
     *("term", "covariate", "level", "reference", "partner"),
@@ -15,9 +20,30 @@ _LABELS = [
 _ESTIMATES = ["estimate", "std_error", "conf_low", "conf_high"]
 _MEANS, _RATIOS = ["mean", "reference_mean"], ["ratio", "ratio_low", "ratio_high"]
 _SHARE_STEPS = 20
-_STEPS_PER_CURVE = 50  # with fewer, a straight line is drawn with kinks
+_OF_A_CURVE = ["covariate", "within", "within_level", "outcome_class"]
+_ENDS = ["estimate", "conf_low", "conf_high"]
 _STEPS_PER_REACH = 4  # which leaves two figures of a ratio's distance from its lower end
 _ERROR_IF_UNKNOWN = 0.3  # of the estimate itself, which leaves it two figures
+
+
+def _show(effects: Effects, run: Publication) -> Effects:
+    if run.limits.withheld:
+        effects = _without_thin_cells(run)
+    return shown_effects(effects, run.counts, corrected=run.corrected)
+
+
+def _without_thin_cells(run: Publication) -> Effects:
+    """An average over everyone, less the coefficients that are shown, gives a withheld one."""
+    cohort, settings = run.cohort, run.study.settings(run.cohort.family)
+    problem = cohort.problem(settings)
+    encoder, patients = problem.encoder, problem.covariates
+    assert isinstance(encoder, ColumnEncoder) and patients is not None
+    seen = cohort.table[cohort.table[cohort.roles.outcome].notna()]
+    thin = in_thin_cells(encoder, seen, patients, run.min_cell)
+    effects = effects_of(problem, run.result, arithmetic=settings.arithmetic, left_out=thin)
+    tests = effects.tests  # a joint test takes in every term, such as that of a number's few gaps
+    is_thin = tests["covariate"].isin(list(thin)) | tests["partner"].isin(list(thin))
+    return replace(effects, tests=tests.assign(responders=tests["responders"].mask(is_thin, 0)))
 
 
 def shown_effects(effects: Effects, published: PublishedCounts, *, corrected: bool) -> Effects:
@@ -40,7 +66,7 @@ def shown_effects(effects: Effects, published: PublishedCounts, *, corrected: bo
             averages, [_estimates(averages), _p(averages), levels, pd.DataFrame(shares)], published
         ),
         _table(tests, [statistics, tests[["df"]], _p(tests)], published),
-        _table(curves, [curves[["value"]], _points(curves)], published),
+        _table(curves, [curves[["value"]], _points(curves, published)], published),
     )
 
 
@@ -49,13 +75,30 @@ def _estimates(rows: pd.DataFrame) -> pd.DataFrame:
     return rounded(rows[_ESTIMATES], errors.map(decimals_at))
 
 
-def _points(curves: pd.DataFrame) -> pd.DataFrame:
-    """One precision for a whole curve, fine enough to draw. It follows from the coefficients."""
-    by_curve = (
-        curves["estimate"].astype(float).groupby([curves["covariate"], curves["outcome_class"]])
-    )
-    heights = by_curve.transform("max") - by_curve.transform("min")
-    return rounded(curves[_ESTIMATES], (heights / _STEPS_PER_CURVE).map(decimals_at))
+def _points(curves: pd.DataFrame, published: PublishedCounts) -> pd.DataFrame:
+    """A curve's shape follows from the coefficients, but its height from who the patients are.
+
+    Many points together would give the height more finely than each is rounded. So the whole curve
+    is first moved, to put its surest point on a round number.
+    """
+    points = curves[_ESTIMATES].astype(float)
+    usual = decimals_of_means(published, curves["responders"])
+    decimals = points["std_error"].map(decimals_at).where(points["std_error"] > 0, usual)
+    errors = points["std_error"].fillna(np.inf)
+    surest = errors.groupby([curves[label] for label in _OF_A_CURVE]).transform("idxmin")
+    moves = rounded(points[["estimate"]], decimals)["estimate"] - points["estimate"]
+    points[_ENDS] = points[_ENDS].add(surest.map(moves).astype(float), axis=0)
+    if published.counts_patients:
+        points = points.clip(0, 1)
+    return rounded(points, decimals + 1)  # with no further digit, a line is drawn with kinks
+
+
+def _error_of_ratio(row: Row) -> float | None:
+    ratio, low = row["ratio"], row["ratio_low"]
+    if ratio is None:
+        return None
+    reach = min(abs(ratio - 1), ratio) if low is None else min(ratio - low, low)
+    return float(reach / _STEPS_PER_REACH)
 
 
 def _ratios(rows: pd.DataFrame) -> pd.DataFrame:
@@ -84,11 +127,18 @@ def _table(
 
 
 EFFECTS_RULE = DisclosureRule[Effects, Effects](
-    show=lambda effects, run: shown_effects(effects, run.counts, corrected=run.corrected),
+    show=_show,
     as_json=lambda effects: {
         "effects": json_rows(effects.averages),
         "joint_tests": json_rows(effects.tests),
         "curves": json_rows(effects.curves),
+    },
+    kinds={
+        **dict.fromkeys([*_ESTIMATES, *_MEANS], ESTIMATE),
+        **dict.fromkeys(_RATIOS, estimate_with(_error_of_ratio)),
+        **dict.fromkeys(["statistic", "p_value"], ROUGH),
+        **dict.fromkeys(["df", "value"], PUBLIC),
+        "share": SHARE,
     },
     spreadsheets=("effects", "joint_tests"),
 )

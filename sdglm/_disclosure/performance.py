@@ -10,6 +10,7 @@ from sdglm._answers.performance.champion import ChampionCheck
 from sdglm._answers.performance.tables import Performance
 from sdglm._arrays import Floats
 from sdglm._disclosure.counts import merged_bins, public_count
+from sdglm._disclosure.kinds import ESTIMATE, PUBLIC
 from sdglm._disclosure.precision import decimals_at, rounded
 from sdglm._disclosure.rule import DisclosureRule, json_rows
 
@@ -19,8 +20,15 @@ _ESTIMATES = ["estimate", "std_error", "conf_low", "conf_high"]
 _RATES = ["observed", "expected"]
 _RANKINGS = ["auc", "r_squared", "calibration_slope"]  # among responders, these are no count
 _TOO_FEW = "Too few answered, or too few with each outcome, for the figures to be shown."
-_LEAST_DECIMALS, _MOST_DECIMALS = 2, 9
+_LEAST_DECIMALS = (
+    2  # of a share or a ratio. A figure in the outcome's units follows its error alone
+)
 _AS_IN_VERDICT = "{:z.2f}"
+_KINDS = {
+    **dict.fromkeys([*_ESTIMATES, "responders_only", "predicted"], ESTIMATE),
+    **dict.fromkeys(["treat_all", "gain_low"], ESTIMATE),
+    **dict.fromkeys(["bin", "threshold"], PUBLIC),
+}
 
 
 def shown_performance(performance: Performance, min_cell: int, *, corrected: bool) -> Performance:
@@ -34,9 +42,10 @@ def shown_performance(performance: Performance, min_cell: int, *, corrected: boo
         return Performance.of({}, _TOO_FEW)
     plain = (table["patients"] - table["responders"] < min_cell) | (not corrected)
     plain &= min_cell > 1
-    figures = _rounded(table, [*_ESTIMATES, "responders_only"], _LEAST_DECIMALS)
     ranks = table["measure"].isin(_RANKINGS)
-    figures[ranks] = _past_ties(figures[ranks], table[ranks])
+    decimals = _decimals_of_measures(table, unitless=ranks | table["events"].notna())
+    figures = rounded(table[[*_ESTIMATES, "responders_only"]], decimals)
+    figures[ranks] = _past_ties(figures[ranks], table[ranks], decimals[ranks])
     figures["responders_only"] = figures["responders_only"].where(ranks)
     figures = figures.where(enough_responders & ~(plain & table["measure"].isin(_RATES)), axis=0)
     uncorrected = bool(plain[everyone].any())
@@ -83,13 +92,22 @@ def _rounded(
     return rounded(rows[columns], decimals)
 
 
-def _past_ties(figures: pd.DataFrame, exact: pd.DataFrame) -> pd.DataFrame:
-    """The verdict has two decimals. 0.6152 keeps its last digit, since 0.615 would give 0.61."""
+def _decimals_of_measures(table: pd.DataFrame, unitless: pd.Series) -> pd.Series:
+    """The mean prediction holds every coefficient, so it is no finer than the mean outcome."""
+    errors = table["std_error"].astype(float)
+    of_observed = errors.where(table["measure"] == "observed")
+    of_observed = of_observed.groupby([table[key] for key in _KEYS]).transform("max")
+    errors = errors.mask(table["measure"] == "expected", of_observed)
+    decimals = errors.map(decimals_at)
+    return decimals.mask(unitless, decimals.clip(lower=_LEAST_DECIMALS))
+
+
+def _past_ties(figures: pd.DataFrame, exact: pd.DataFrame, decimals: pd.Series) -> pd.DataFrame:
+    """The verdict has two decimals. 0.6152 is shown as 0.616, since 0.615 would give 0.61."""
     exact = exact[figures.columns].astype(float)
-    wanted = exact.map(_AS_IN_VERDICT.format)
-    for decimals in range(_LEAST_DECIMALS + 1, _MOST_DECIMALS):
-        figures = figures.where(figures.map(_AS_IN_VERDICT.format) == wanted, exact.round(decimals))
-    return figures
+    agrees = figures.map(_AS_IN_VERDICT.format) == exact.map(_AS_IN_VERDICT.format)
+    steps = (exact - figures).map(np.sign).mul(10.0**-decimals, axis=0)
+    return figures.where(agrees, rounded(figures + steps, decimals))
 
 
 def _calibration(bins: pd.DataFrame, min_cell: int, uncorrected: bool) -> pd.DataFrame:
@@ -168,10 +186,12 @@ def _measures(performance: Performance, prefix: str) -> dict[str, float]:
 PERFORMANCE_RULE = DisclosureRule[Performance, Performance](
     show=lambda found, run: shown_performance(found, run.min_cell, corrected=run.corrected),
     as_json=lambda shown: {"performance": _judgement(shown)},
+    kinds=_KINDS,
     metrics=lambda shown: _measures(shown, "cross_validated"),
 )
 CHAMPION_RULE = DisclosureRule[ChampionCheck, ChampionCheck](
     show=lambda check, run: shown_champion(check, run.min_cell, corrected=run.corrected),
     as_json=lambda check: {"champion": {"version": check.version, **_judgement(check.performance)}},
+    kinds=_KINDS | {"version": PUBLIC},
     metrics=lambda check: _measures(check.performance, "champion"),
 )

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sdglm._answers.pooling_gain import PoolingGain
+from sdglm._answers.pooling_gain import COMPARED, UNPOOLED, PoolingGain
 from sdglm._disclosure.counts import Count
+from sdglm._disclosure.kinds import COEFFICIENT, PUBLIC, ROUGH
 from sdglm._disclosure.rule import DisclosureRule, json_rows
-from sdglm._disclosure.terms import withheld_terms
 
 
 def shown_pooling(gain: PoolingGain, responders: Count, withheld: Collection[str]) -> PoolingGain:
@@ -36,9 +36,12 @@ def _as_json(gain: PoolingGain) -> dict[str, Any]:
 
 
 POOLING_RULE = DisclosureRule[PoolingGain, PoolingGain](
-    show=lambda gain, run: shown_pooling(
-        gain, run.totals.responders, withheld_terms(run.cohort, run.result, run.min_cell)
-    ),
+    show=lambda gain, run: shown_pooling(gain, run.totals.responders, run.limits.withheld),
     as_json=_as_json,
+    kinds={
+        **dict.fromkeys([*COMPARED, *UNPOOLED], COEFFICIENT),
+        **dict.fromkeys(["variance_ratio", "narrowed"], ROUGH),
+        **dict.fromkeys(["equivalent_surveys", "cut_offs"], PUBLIC),
+    },
     metrics=lambda gain: {f"pooling_{name}": value for name, value in _gain(gain).items()},
 )

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from sdglm._arrays import Flags
 from sdglm._cohort.cohort import Cohort
 from sdglm._design.terms.encoders import (
     INTERCEPT,
@@ -76,6 +77,37 @@ def thin_interaction_terms(encoder: ColumnEncoder, seen: pd.DataFrame, min_cell:
             else:
                 thin |= {INTERCEPT, *first.terms, *second.terms, *products}
     return thin
+
+
+def in_thin_cells(
+    encoder: ColumnEncoder, seen: pd.DataFrame, patients: pd.DataFrame, min_cell: int
+) -> dict[str, Flags]:
+    """Flag, by covariate, the patients of its levels and cells that hold too few responders.
+
+    The responders are the rows of `seen`. A covariate with no such patient is left out.
+    """
+    both = pd.concat([seen, patients], join="inner", ignore_index=True)
+    is_seen = pd.Series(both.index < len(seen))
+    groups = {each.name: _groups_of(each, both[each.name], is_seen) for each in encoder.covariates}
+    found: dict[str, Flags] = {}
+    for names in (*((name,) for name in groups), *encoder.interactions):
+        sizes = is_seen.groupby([groups[name] for name in names]).transform("sum")
+        thin = sizes.between(1, min_cell - 1).to_numpy()[len(seen) :]
+        for name in names if thin.any() else ():
+            found[name] = thin | found.get(name, False)
+    return found
+
+
+def _groups_of(covariate: Covariate, column: pd.Series, is_seen: "pd.Series[bool]") -> pd.Series:
+    """A number's groups are its gaps and, if most responders share a value, those off it."""
+    if covariate.levels is not None:
+        groups = as_levels(column).astype(str)
+        return groups.where(groups.isin(covariate.levels))
+    counts = column[is_seen].value_counts()
+    groups = pd.Series("usual", column.index)
+    if len(counts) and counts.iloc[0] >= counts.sum() / 2:
+        groups = groups.where(column == counts.index[0], "other")
+    return groups.mask(column.isna(), None if covariate.fill is None else MISSING_LEVEL)
 
 
 def _cells_of(covariate: Covariate, seen: pd.DataFrame) -> tuple[pd.Series, dict[str, list[str]]]:

@@ -9,7 +9,7 @@ from sdglm._cohort.cohort import Cohort
 from sdglm._design.imputation.placeholders import IMPUTED
 from sdglm._disclosure.answers import ShownAnswers
 from sdglm._disclosure.counts import Totals, public_totals
-from sdglm._disclosure.outcomes import may_show_sensitivity
+from sdglm._disclosure.outcomes import may_show_sensitivity, shown_mcid
 from sdglm._disclosure.published_counts import is_flag
 from sdglm._disclosure.record import RunRecord
 from sdglm._disclosure.rule import DisclosureRule, Shown
@@ -45,6 +45,11 @@ class ReportContext:
     @property
     def min_cell(self) -> int:
         return self.study.report.min_cell
+
+    @property
+    def mcid(self) -> float | None:
+        """As it may be shown."""
+        return shown_mcid(self.study, self.cohort.mcid)
 
     @property
     def scale(self) -> Scale:

@@ -1,5 +1,7 @@
 """The methods paragraph, from the settings and from what the fit really did."""
 
+from dataclasses import replace
+
 from sdglm._design.checks.ceilings import CEILING, starting_scores
 from sdglm._design.items import CONSTANT_ITEM
 from sdglm._families import FAMILIES
@@ -80,10 +82,12 @@ def _outcome(context: ReportContext) -> list[str]:
         )
     if cohort.mcid is not None:
         half = outcome.mcid == "half-sd"
-        source = ", half the standard deviation of the responders’ change" if half else ""
+        source = (
+            ", half the standard deviation of the responders’ change, rounded up" if half else ""
+        )
         sentences.append(
             "The outcome was an improvement of less than the minimal clinically important "
-            f"difference ({cohort.mcid:.4g} points{source})."
+            f"difference ({'about ' * half}{context.mcid:.4g} points{source})."
         )
     return [*sentences, *_ceiling(context), *ending_sentences(context, past=True)]
 
@@ -94,7 +98,7 @@ def _ceiling(context: ReportContext) -> list[str]:
         return []
     start = "too near the best score"
     if rule.best is not None:
-        start = starting_scores(rule, rule.best)
+        start = starting_scores(replace(rule, mcid=context.mcid), rule.best)
     who = f"Patients who started {start}, and so could not improve by that much,"
     if rule.ceiling == "exclude":
         return [f"{who} were left out."]

@@ -7,6 +7,7 @@ from sdglm._cohort.feeds.checks import FEED_HEADING, feed_problems
 from sdglm._cohort.outcome import coded_as_one
 from sdglm._disclosure.by_group import MEANS_RULE
 from sdglm._disclosure.outcomes import shown_events
+from sdglm._disclosure.record import release_warning
 from sdglm._errors import FOR_THE_RECORD
 from sdglm._format import percent
 from sdglm._report.ceilings import Caution, ceiling_caution
@@ -18,6 +19,7 @@ from sdglm._report.warnings import ProbablyWrong, probably_wrong, relabelled, wa
 
 @dataclass(frozen=True)
 class Opening:
+    release_warning: str  # or ""
     question: str
     outcome: str
     cohort: list[str]
@@ -36,6 +38,7 @@ def opening_of(context: ReportContext) -> Opening:
     warnings = warnings_by_heading(context)
     record = warnings.pop(FOR_THE_RECORD, [])
     return Opening(
+        release_warning(context.record.close, context.min_cell),
         context.study.report.question or _question(context),
         _outcome(context),
         _cohort(context),
@@ -59,7 +62,7 @@ def _score_name(context: ReportContext) -> str:
 
 
 def _question(context: ReportContext) -> str:
-    mcid, outcome = context.cohort.mcid, context.study.outcome
+    mcid, outcome = context.mcid, context.study.outcome
     if mcid is not None:
         score = _score_name(context)
         return f"Which patients do not improve by at least {mcid:.4g} points on {score}?"
@@ -74,7 +77,7 @@ def _question(context: ReportContext) -> str:
 
 
 def _outcome(context: ReportContext) -> str:
-    mcid, outcome, rule = context.cohort.mcid, context.study.outcome, context.cohort.roles.rule
+    mcid, outcome, rule = context.mcid, context.study.outcome, context.cohort.roles.rule
     if outcome.acceptable is not None:
         meaning = (
             f"A poor outcome (Y = 1) means that {_score_name(context)} ended "

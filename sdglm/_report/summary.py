@@ -34,6 +34,7 @@ def render_summary(
     opening, answered = opening_of(context), sections_of(context)
     blocks = [
         f"# {_escaped(context.title)}, {context.when}",
+        opening.release_warning and f"**{_escaped(opening.release_warning)}**",
         f"**{_escaped(opening.question)}**",
         _escaped(" ".join([opening.outcome, *opening.cohort])),
         *_probably_wrong(opening),

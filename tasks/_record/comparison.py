@@ -6,6 +6,7 @@ from datetime import date
 
 from pydantic import BaseModel
 
+from sdglm._disclosure.counts import public_count
 from sdglm.tasks._record.findings import Coefficient, CovariateSummary, Findings
 
 RARE_LEVEL = "(a rare level)"
@@ -68,7 +69,7 @@ def compare(now: Findings, before: Findings, run_id: str, as_of: date) -> Compar
         for name, covariate in now.covariates.items()
         if name in before.covariates
     }
-    drift = {name: _drift(*pair) for name, pair in shared.items()}
+    drift = {name: _drift(*pair, now.min_cell) for name, pair in shared.items()}
     new = {name: _only_in(b, a, now.min_cell) for name, (a, b) in shared.items()}
     vanished = {name: _only_in(a, b, now.min_cell) for name, (a, b) in shared.items()}
     return Comparison(
@@ -108,17 +109,30 @@ def moves(before: Sequence[Coefficient], now: Sequence[Coefficient]) -> dict[str
     return found
 
 
-def _drift(before: CovariateSummary, now: CovariateSummary) -> float | None:
+def _drift(before: CovariateSummary, now: CovariateSummary, min_cell: int) -> float | None:
     """The standardised difference; for categories, that of the level that moved most."""
     if before.levels and now.levels:
-        differences = []
-        for level in sorted(before.levels.keys() | now.levels.keys()):
-            p, q = (c.get(level, 0) / sum(c.values()) for c in (before.levels, now.levels))
-            differences.append(_standardised(q - p, p * (1 - p), q * (1 - q)))
-        return max(map(abs, differences))
+        shares = (_shares(each, min_cell) for each in _common(before.levels, now.levels, min_cell))
+        pairs = zip(*shares, strict=True)
+        differences = [_standardised(q - p, p * (1 - p), q * (1 - q)) for p, q in pairs]
+        return max(map(abs, differences), default=None)
     if before.mean is None or now.mean is None:
         return None
     return _standardised(now.mean - before.mean, (before.sd or 0) ** 2, (now.sd or 0) ** 2)
+
+
+def _common(before: dict[str, int], now: dict[str, int], min_cell: int) -> list[list[int]]:
+    """Each run's counts of the levels that are not rare in both."""
+    levels = [
+        name for name in before | now if max(before.get(name, 0), now.get(name, 0)) >= min_cell
+    ]
+    return [[counts.get(name, 0) for name in levels] for counts in (before, now)]
+
+
+def _shares(counts: list[int], min_cell: int) -> list[float]:
+    """From the counts as they may be shown, so that the drift gives none of them back."""
+    shown = [public_count(count, min_cell).nominal if count else 0 for count in counts]
+    return [count / max(sum(shown), 1) for count in shown]
 
 
 def _standardised(difference: float, first_variance: float, second_variance: float) -> float:

@@ -1,12 +1,14 @@
 """What a refit found, in the form that the manifest keeps and the next month compares with."""
 
 from collections.abc import Sequence
+from datetime import date
 from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 from pydantic import BaseModel, Field
 
 from sdglm._disclosure.coefficients import shown_coefficients
+from sdglm._disclosure.record import CLOSE_RUNS, CloseRun
 from sdglm.tasks._record.acceptance import RecordedWarning, holding_reasons
 from sdglm.tasks._record.headline import Headline
 from sdglm.tasks._store.files import json_bytes, json_ready, sha256
@@ -86,6 +88,12 @@ class Findings(BaseModel):
         feeds = list(self.feeds.problems.values()) if self.feeds and self.feeds.held else []
         return holding_reasons(self.warnings) + feeds
 
+    @property
+    def close_runs(self) -> list[CloseRun]:
+        """The earlier runs that must not be released beside this one."""
+        runs = self.answers.get(CLOSE_RUNS, ())
+        return [CloseRun(run["run_id"], date.fromisoformat(run["as_of"])) for run in runs]
+
     def can_show_beside(self, earlier: "Findings") -> bool:
         """Whether an earlier run estimated the same thing, and withheld all that this one would."""
         same = (self.definition, self.references) == (earlier.definition, earlier.references)
@@ -151,7 +159,9 @@ def summarise(
         outcome_meaning=cohort.outcome_meaning,
         definition=sha256(json_bytes(definition)),
         references=sha256(json_bytes(_references(result))),
-        covariates={name: _profile(cohort.table[name]) for name in roles.covariates},
+        covariates={
+            name: _profile(cohort.table[name], study.report.min_cell) for name in roles.covariates
+        },
         coefficients=coefficients_of(result),
         withheld=list(withheld),
         min_cell=study.report.min_cell,
@@ -188,9 +198,13 @@ def table_of(coefficients: Sequence[Coefficient]) -> pd.DataFrame:
     return table.astype(dict.fromkeys(table.columns.drop("term"), float))
 
 
-def _profile(column: "pd.Series[Any]") -> CovariateSummary:
+def _profile(column: "pd.Series[Any]", min_cell: int) -> CovariateSummary:
     if pd.api.types.is_numeric_dtype(column):
-        values = column.astype(float)
+        values = column.astype(float).dropna()
+        counts = values.value_counts()
+        if len(counts) > 1 and len(values) - counts.iloc[0] < min_cell:
+            # Or its drift would count the few who differ.
+            return CovariateSummary(mean=counts.index[0], sd=0)
         return CovariateSummary(mean=json_ready(values.mean()), sd=json_ready(values.std()))
     counts = column.value_counts()
     return CovariateSummary(

@@ -16,7 +16,7 @@ _FEWEST_RESPONDERS = 11
 
 
 class Headline(BaseModel):
-    """The mean outcome, rounded so that two runs' figures do not give away a patient."""
+    """The mean outcome, rounded. It stays in the manifest, and only the gate's verdict leaves."""
 
     responders_mean: float
     corrected_mean: float | None = None

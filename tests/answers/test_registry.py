@@ -15,6 +15,7 @@ from sdglm._answers import registry
 from sdglm._answers.answer import Answer, Calculation
 from sdglm._answers.compute import NO_ANSWER, Answers, compute_answers, statistics_to_resample
 from sdglm._answers.good_outcome import as_good_outcome
+from sdglm._disclosure.kinds import COUNT
 from sdglm._disclosure.rule import DisclosureRule
 from sdglm._errors import InputError
 from sdglm._method.grouping import grouped_by
@@ -46,6 +47,7 @@ def section(context):
 RULE = DisclosureRule(
     show=lambda found, run: round(found.patients, -3),
     as_json=lambda shown: {"headcount": [{"patients": shown}]},
+    kinds={"patients": COUNT},
     spreadsheets=("headcount",),
     metrics=lambda shown: {"headcount": shown},
 )

@@ -1,7 +1,7 @@
 """One covariate of a fit: its levels or its unit, its terms, and the groups behind its effect."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -35,12 +35,22 @@ class Stratum:
 
 
 class Factor:
-    def __init__(self, model: CohortModel, name: str, relations: Relations) -> None:
+    def __init__(
+        self,
+        model: CohortModel,
+        name: str,
+        relations: Relations,
+        left_out: Mapping[str, Flags] | None = None,
+    ) -> None:
         self.model, self.name, self.column = model, name, model.frame[name]
         reads = model.problem.encoder.reads
         self.relations, self.can_be_set = relations, relations.can_set(name)
         # Covariates that are worked out from this one change with it, and so do their terms.
         self.followers = relations.followers(name) if self.can_be_set else []
+        left_out = left_out or {}
+        self._averaged: Flags = ~np.any([np.zeros(len(self.column), bool), *left_out.values()], 0)
+        # Setting this one could move patients into a follower's level that is left out.
+        self.can_be_set &= left_out.keys().isdisjoint(self.followers)
         moved = {name, *self.followers}
         self.terms: Ints = np.flatnonzero([not moved.isdisjoint(each) for each in reads])
         sharing = dict.fromkeys(other for j in self.terms for other in reads[j])
@@ -114,10 +124,10 @@ class Factor:
             yield level, replace(found, estimable=estimable)
 
     def strata(self) -> Iterator[Stratum]:
-        yield Stratum(np.ones(len(self.column), bool))
+        yield Stratum(self._averaged)
         for partner, levels in self._partner_levels.items():
             for level in levels.cat.categories:
-                yield Stratum((levels == level).to_numpy(), partner, level)
+                yield Stratum(self._averaged & (levels == level).to_numpy(), partner, level)
 
     def counts(self, groups: Sequence[Any], stratum: Stratum | None = None) -> dict[str, float]:
         """Of the thinnest of these groups, or of their cells in an interaction."""

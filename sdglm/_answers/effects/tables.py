@@ -4,6 +4,7 @@ Everything here is a function of β and the covariates, so its error follows fro
 method, with the cohort's covariates taken as given. It needs no replicates of its own.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,7 @@ from sdglm._answers.effects.curves import CURVE_COLUMNS, curves
 from sdglm._answers.effects.factor import Factor, relations_of
 from sdglm._answers.effects.joint import TEST_COLUMNS, interaction_tests, joint_test
 from sdglm._answers.effects.scenarios import CohortModel
+from sdglm._arrays import Flags
 from sdglm._design.problem import Problem
 from sdglm._errors import public_error
 from sdglm._inference.result import Fitted
@@ -64,8 +66,12 @@ def effects_of(
     fitted: Fitted,
     alpha: float = USUAL_ALPHA,
     arithmetic: Arithmetic = LATEST_ARITHMETIC,
+    left_out: Mapping[str, Flags] | None = None,
 ) -> Effects:
-    """Return the average effects, joint tests and curves of a fit."""
+    """Return the average effects, joint tests and curves of a fit.
+
+    `left_out` flags the patients that no average may take in, by the covariate that marks them.
+    """
     critical_value(alpha, fitted._uncertainty.degrees)  # refuses a bad level before the work
     model = CohortModel(problem, fitted._uncertainty)
     # Earlier releases changed each covariate alone, even if another was worked out from it.
@@ -75,7 +81,7 @@ def effects_of(
     pairs: list[_Row] = []
     points: list[_Row] = []
     for name in dict.fromkeys(name for reads in problem.encoder.reads for name in reads):
-        factor = Factor(model, name, relations)
+        factor = Factor(model, name, relations, left_out)
         averages += comparisons(factor, alpha)
         tests.append(joint_test(factor))
         pairs += interaction_tests(factor)

@@ -48,16 +48,23 @@ def _range_seen(before: Floats, after: Floats) -> tuple[float, float]:
     return float(np.nanmin(scores)), float(np.nanmax(scores))
 
 
-def ceiling_notes(rule: OutcomeRule, before: Floats, after: Floats, range_key: str) -> list[Note]:
+def ceiling_notes(
+    rule: OutcomeRule,
+    before: Floats,
+    after: Floats,
+    range_key: str,
+    worded: OutcomeRule | None = None,
+) -> list[Note]:
     """Return the warning that some patients cannot reach the MCID, if any cannot.
 
     Give everyone, before `ceiling = "exclude"` acts. `range_key` says how to state a range.
+    `worded` is the rule as it may be quoted, if that differs.
     """
     found = at_ceiling(rule, before, after)
     if found is None or rule.ceiling == "success":
         return []
     count = f"{found.patients.sum():,} of {len(before):,}"
-    start = f"patients start {starting_scores(rule, found.best)}"
+    start = f"patients start {starting_scores(worded or rule, found.best)}"
     if rule.ceiling == "exclude":
         fact = f"{start}, where the MCID is out of reach, and were left out."
         return [CEILING_EXCLUDED.note(f"{count} {fact}", public=f"Some {fact}")]

@@ -1,5 +1,6 @@
 """The rule that makes the outcome from a patient's scores, in `sdglm.fit` and in a study."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from sdglm._errors import public_error
 from sdglm._settings import Ceiling, FamilyName, OutcomeOptions
 
 _DIGITS = 10  # scores are compared after rounding, so that 32.4 - 28.3 reaches an MCID of 4.1
+_STEPS_IN_MCID = 20  # at least, of its last digit
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,15 @@ class OutcomeRule:
     def _falls_short(self, start: Floats | float, end: Floats | float, wanted: float) -> Floats:
         gain = change_of(start, end) * (1 if self.higher_is_better else -1)
         return np.where(np.isnan(gain), np.nan, gain < wanted)
+
+
+def rough_mcid(mcid: float) -> float:
+    """Return an MCID that came from the data, rounded so that it gives no patient's change away.
+
+    It is rounded up, by at most 5%, so that the same whole-number changes reach it.
+    """
+    decimals = max(-math.floor(math.log10(mcid / _STEPS_IN_MCID)), 0)
+    return float(math.ceil(round(mcid * 10**decimals, _DIGITS)) / 10**decimals)
 
 
 def change_of(before: Floats | float, after: Floats | float) -> Floats:

@@ -269,6 +269,8 @@ class _EffectsSection:
             "characteristics as they are. The joint p tests all of a characteristic’s terms at "
             "once. A link is called clear only if it holds after allowing for their number."
         )
+        if self.context.naming.withheld:
+            words += " Patients in a group too thin to show are left out of every average."
         if (self.effects.averages.dropna(subset="estimate")["share"] < 1).any():
             words += " † Only over the patients for whom the data allow the comparison."
         return words

@@ -100,8 +100,8 @@ def section(context: ReportContext) -> AnswerSection | None:
 def _measure(context: ReportContext, overall: pd.DataFrame) -> _Measure:
     outcome = context.study.outcome
     name = context.naming.of(outcome.column) if outcome.column else "change in score"
-    if context.cohort.mcid is not None:
-        did = f"improved by at least {context.cohort.mcid:.4g} points"
+    if context.mcid is not None:
+        did = f"improved by at least {context.mcid:.4g} points"
         return _Measure("Share who improved", did)
     if has_threshold(context):
         return _Measure("Share in the acceptable state", "reached the acceptable state")
