@@ -20,9 +20,7 @@ _ESTIMATES = ["estimate", "std_error", "conf_low", "conf_high"]
 _RATES = ["observed", "expected"]
 _RANKINGS = ["auc", "r_squared", "calibration_slope"]  # among responders, these are no count
 _TOO_FEW = "Too few answered, or too few with each outcome, for the figures to be shown."
-_LEAST_DECIMALS = (
-    2  # of a share or a ratio. A figure in the outcome's units follows its error alone
-)
+_LEAST_DECIMALS = 2  # of a share or a ratio, but not of a figure in the outcome's units
 _AS_IN_VERDICT = "{:z.2f}"
 _KINDS = {
     **dict.fromkeys([*_ESTIMATES, "responders_only", "predicted"], ESTIMATE),

@@ -87,7 +87,7 @@ def _outcome(context: ReportContext) -> list[str]:
         )
         sentences.append(
             "The outcome was an improvement of less than the minimal clinically important "
-            f"difference ({'about ' * half}{context.mcid:.4g} points{source})."
+            f"difference ({context.mcid:.4g} points{source})."
         )
     return [*sentences, *_ceiling(context), *ending_sentences(context, past=True)]
 
