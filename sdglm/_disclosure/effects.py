@@ -20,6 +20,7 @@ _LABELS = [
 _ESTIMATES = ["estimate", "std_error", "conf_low", "conf_high"]
 _MEANS, _RATIOS = ["mean", "reference_mean"], ["ratio", "ratio_low", "ratio_high"]
 _SHARE_STEPS = 20
+_STEPS_PER_CURVE = 50  # with fewer, a straight line is drawn with kinks
 _OF_A_CURVE = ["covariate", "within", "within_level", "outcome_class"]
 _ENDS = ["estimate", "conf_low", "conf_high"]
 _STEPS_PER_REACH = 4  # which leaves two figures of a ratio's distance from its lower end
@@ -85,12 +86,16 @@ def _points(curves: pd.DataFrame, published: PublishedCounts) -> pd.DataFrame:
     usual = decimals_of_means(published, curves["responders"])
     decimals = points["std_error"].map(decimals_at).where(points["std_error"] > 0, usual)
     errors = points["std_error"].fillna(np.inf)
-    surest = errors.groupby([curves[label] for label in _OF_A_CURVE]).transform("idxmin")
+    labels = [curves[label] for label in _OF_A_CURVE]
+    surest = errors.groupby(labels).transform("idxmin")
     moves = rounded(points[["estimate"]], decimals)["estimate"] - points["estimate"]
     points[_ENDS] = points[_ENDS].add(surest.map(moves).astype(float), axis=0)
     if published.counts_patients:
         points = points.clip(0, 1)
-    return rounded(points, decimals + 1)  # with no further digit, a line is drawn with kinks
+    by_curve = points["estimate"].groupby(labels)
+    rises = by_curve.transform("max") - by_curve.transform("min")
+    to_draw = (rises / _STEPS_PER_CURVE).map(decimals_at).clip(lower=decimals)
+    return rounded(points, to_draw)
 
 
 def _error_of_ratio(row: Row) -> float | None:

@@ -229,4 +229,6 @@ def test_a_ratio_close_to_one_keeps_the_digits_that_tell_its_ends_apart(small_ho
 def test_a_curve_keeps_its_shape(small_hospital):
     exact, found = small_hospital[1][2].curves, shown(*small_hospital).by_name["effects"].curves
     height = np.ptp(exact["estimate"])
-    assert np.allclose(found["estimate"], exact["estimate"], atol=height / 200, rtol=0)
+    moves = found["estimate"] - exact["estimate"]  # the whole curve moves as one
+    assert np.allclose(moves, moves.median(), atol=height / 200, rtol=0)
+    assert abs(moves.median()) < exact["std_error"].min() / 6
