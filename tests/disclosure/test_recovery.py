@@ -136,3 +136,13 @@ def test_a_declared_table_is_cut_to_its_kinds():
 def test_a_number_with_no_kind_does_not_leave(number):
     with pytest.raises(UndeclaredNumberError, match="events"):
         released({"rows": [{"level": "a", "events": number}]}, {"patients": COUNT}, Limits(11))
+
+
+@pytest.mark.parametrize("family", ["binomial", "multinomial"])
+def test_the_other_effects_are_still_shown_beside_a_thin_level_and_imputed_gaps(family):
+    table = patients(600, family)
+    table.loc[table.index[table["y"].notna()][:6], "smoker"] = "other"
+    table.loc[20:40, ["age", "smoker"]] = np.nan
+    run = run_on(table, family, missing_covariates="impute", reference={"smoker": "no"})
+    effects = pd.DataFrame(answers_of(run)["effects"])
+    assert effects["estimate"].isna().equals(effects["level"] == "other")
