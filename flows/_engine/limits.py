@@ -2,6 +2,7 @@
 
 import os
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import copy_context
@@ -15,6 +16,8 @@ from prefect.states import Failed
 from prefect.utilities.timeout import timeout
 
 from sdglm.flows._engine.launch import started_by_a_command
+from sdglm.flows._servers.prefect_private import outlive_a_lost_slot
+from sdglm.flows._servers.template import FLOW_NAME
 from sdglm.tasks._failure import RunError, in_public_words
 from sdglm.tasks._record.run import Run
 
@@ -27,6 +30,10 @@ CLOSING_SECONDS: float = 120
 FAREWELL_SECONDS = 60  # for each record that is then closed on its behalf
 # Each must stay well under `alerts.SILENCE`, since a waiting run sends no heartbeat.
 OUTAGE_DELAYS = (60, 300, 600)
+
+# A server may forget its leases when it restarts, and a study's own lock keeps refits apart anyway.
+# This is done on import, since Prefect first renews the lease before it calls the flow.
+outlive_a_lost_slot(FLOW_NAME)
 
 
 class RunTimeoutError(RunError, TimeoutError):
@@ -49,10 +56,14 @@ def time_limit(record: Run, hours: float | None) -> Iterator[None]:
     last_resort.daemon = True
     if deployment.id is not None or started_by_a_command():  # else the process is not ours to end
         last_resort.start()
+    deadline = time.monotonic() + hours * 3600
     try:
         with timeout(hours * 3600, _TimeIsUpError):
             yield
-    except _TimeIsUpError:
+    except _TimeIsUpError as error:
+        # Prefect's `timeout` takes any cancellation for its own, such as a calling flow's.
+        if time.monotonic() < deadline and error.__context__:
+            raise error.__context__ from None
         raise RunTimeoutError(message) from None
     finally:
         last_resort.cancel()

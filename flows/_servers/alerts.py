@@ -20,6 +20,7 @@ SILENCE = timedelta(minutes=20)
 # An event bears the name of the state, not its type, so `Held` is no `Completed` here.
 _BAD_ENDS = ("Held", "Failed", "TimedOut", "Crashed")
 _ENDS = (*_BAD_ENDS, "Completed", "Unchanged", "Cancelled")
+_QUEUED = "AwaitingConcurrencySlot"  # Prefect never calls such a run late
 _PROBLEMS = ("held or failed", "late", "abandoned")
 _LINK = "{{ flow_run|ui_url or '' }}"
 
@@ -45,11 +46,24 @@ def set_alerts(client: SyncPrefectClient, name: str, deployment_id: UUID, block:
     """Create the automations of the deployment `name`, or bring them up to date."""
     for automation in _automations(name, deployment_id, block):
         if found := client.read_automations_by_name(automation.name):
-            # An update sends only the fields that were set, and the server needs them all.
-            whole = AutomationCore.model_validate(automation.model_dump(exclude={"owner_resource"}))
-            client.update_automation(found[0].id, whole)
+            _update(client, found[0].id, automation)
         else:
             client.create_automation(automation)
+
+
+def watch_the_queue(client: SyncPrefectClient, name: str) -> None:
+    """Extend an alert of the second release, which overlooked a run that waits for its slot."""
+    for automation in client.read_automations_by_name(f"{name}: late"):
+        trigger = automation.trigger
+        if isinstance(trigger, EventTrigger) and trigger.after == _events("Late", "Pending"):
+            trigger.after |= _events(_QUEUED)
+            _update(client, automation.id, automation)
+
+
+def _update(client: SyncPrefectClient, automation_id: UUID, automation: AutomationCore) -> None:
+    """An update sends only the fields that were set, and the server needs them all."""
+    fields = automation.model_dump(include=set(AutomationCore.model_fields) - {"owner_resource"})
+    client.update_automation(automation_id, AutomationCore.model_validate(fields))
 
 
 def remove_alerts(client: SyncPrefectClient, name: str) -> None:
@@ -98,8 +112,12 @@ def _automations(name: str, deployment_id: UUID, block: UUID) -> list[Automation
         ),
     )
     late = (
-        absence(_events("Running", *_ENDS), _events("Late", "Pending"), LATENESS),
-        notify("Late", "a run that was due has not started. Check the pool's workers."),
+        absence(_events("Running", *_ENDS), _events("Late", "Pending", _QUEUED), LATENESS),
+        notify(
+            "Late",
+            "a run that was due has not started, and is {{ flow_run.state.name }}. "
+            "Check the pool's workers, and whether an earlier run still holds the slot.",
+        ),
     )
     alive = _events("Running", "heartbeat")
     abandoned = (

@@ -151,6 +151,8 @@ def deploy_study(
         alerts.set_alerts(client, full_name, deployment_id, changes.block)
     elif changes.remove_alerts:
         alerts.remove_alerts(client, full_name)
+    else:
+        alerts.watch_the_queue(client, full_name)
     active = [] if present and present.paused else [e.schedule for e in entries if e.active]
     return Deployed(
         deployment_id=str(deployment_id),

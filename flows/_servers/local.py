@@ -22,6 +22,7 @@ from sdglm.tasks._store.workspace import Workspace
 HOST = "127.0.0.1"
 START_SECONDS = 300
 PREFECT_DATABASE = "prefect.db"
+_LEASES_ON_DISK = "prefect.server.concurrency.lease_storage.filesystem"
 
 # By default the server stores task runs one at a time, and falls far behind a quick flow.
 _PROMPT_RECORDING = {
@@ -104,6 +105,9 @@ def prefect_server(
         # The default lets any web page that the user opens call this server.
         "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": f"http://{HOST}:{port}",
     }
+    if lasting:
+        # A slot is counted in the database. If its lease were lost, nothing would give it back.
+        env["PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE"] = _LEASES_ON_DISK
     command = [
         "sdglm.flows._servers.prefect_server",
         HOST,

@@ -6,6 +6,7 @@ Each function imports what it needs, since Prefect reads its settings as it is i
 import asyncio
 from collections.abc import Callable, Coroutine
 from datetime import datetime
+from importlib import import_module
 from typing import Any
 
 
@@ -20,6 +21,30 @@ def send_waiting_events(seconds: float) -> None:
     EventsWorker.drain_all(timeout=seconds, at_exit=False)
     # The public `APILogHandler.flush` gives up after five seconds.
     APILogWorker.drain_all(timeout=seconds, at_exit=False)
+
+
+def outlive_a_lost_slot(flow_name: str) -> None:
+    """Let that flow's runs go on when the lease on their deployment's slot cannot be renewed.
+
+    Prefect would cancel them, and has no setting for it. Other flows are left as they are.
+    """
+    from prefect.context import FlowRunContext
+    from prefect.logging import get_run_logger
+
+    try:
+        leases: Any = import_module("prefect.concurrency._leases")
+        usual = leases._handle_lease_renewal_failure
+    except (ImportError, AttributeError):  # under such a Prefect the run ends as `Crashed`
+        return
+
+    def handle(*positional: Any, **arguments: Any) -> None:
+        context = FlowRunContext.get()
+        if context and context.flow and context.flow.name == flow_name:
+            get_run_logger().warning("The slot's lease could not be renewed. The run goes on.")
+        else:
+            usual(*positional, **arguments)
+
+    leases._handle_lease_renewal_failure = handle
 
 
 def server_app(*, temporary: bool) -> Any:

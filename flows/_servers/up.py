@@ -1,5 +1,6 @@
 """The services of `sdglm up`: a Prefect server, a worker and the MLflow UI."""
 
+import os
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 
@@ -40,6 +41,7 @@ def standing_services(
         server = local.prefect_server(workspace, prefect_port, lasting=True)
         services.append(stack.enter_context(server))
         services[-1].wait_until_healthy()  # before the worker calls it
+        _recover(workspace, api_url)
         services.append(stack.enter_context(_worker(workspace, api_url)))
         for each in services:
             each.wait_until_healthy()
@@ -52,6 +54,13 @@ def standing_services(
         stack.callback(listing.unlink, missing_ok=True)
         write_atomically(listing, json_bytes(addresses))
         yield addresses, services
+
+
+def _recover(workspace: Workspace, api_url: str) -> None:
+    os.environ["PREFECT_HOME"] = str(workspace.prefect_home)  # Prefect reads it as it is imported
+    from sdglm.flows._servers.recovery import recover_deployments
+
+    recover_deployments(api_url)
 
 
 def _mlflow_ui(workspace: Workspace, port: int) -> AbstractContextManager[Service]:

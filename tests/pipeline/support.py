@@ -107,6 +107,9 @@ class Prefect:
     def patch(self, path, **body):
         self._client.patch(f"{self.url}/{path}", json=body)
 
+    def put(self, path, **body):
+        self._client.put(f"{self.url}/{path}", json=body)
+
     def state(self, manifest):
         return self.get(f"flow_runs/{manifest.prefect_flow_run_id}")["state"]
 

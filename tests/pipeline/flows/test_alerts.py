@@ -1,8 +1,6 @@
 """Time limits, retries and the automations, on a real server with a webhook on loopback."""
 
 import json
-import os
-import sys
 import threading
 import time
 from contextlib import nullcontext
@@ -10,20 +8,21 @@ from datetime import timedelta
 from functools import partial
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
-from uuid import UUID
 
 import pytest
 
-from sdglm.flows._engine import limits, prefect_tasks
+from sdglm.flows._engine import limits
 from sdglm.flows._servers import alerts
-from tests.helpers.waiting import PATIENCE_SECONDS, wait_for
+from tests.helpers.waiting import wait_for
 from tests.pipeline.faults import die, in_stage
 from tests.pipeline.hospital import Hospital
 from tests.pipeline.support import Command, last_manifest, readable_manifests
+from tests.pipeline.worker import as_a_worker
 
 SHORTEST_WAIT = timedelta(seconds=10)  # that Prefect allows a trigger
 ALERTS = [
-    "sdglm-refit/silent: a run that was due has not started",
+    "sdglm-refit/silent: a run that was due has not started, and is Late",
+    "sdglm-refit/silent: a run that was due has not started, and is AwaitingConcurrencySlot",
     "ended as Crashed. The run was abandoned",
     "ended as Failed. Flow run encountered an exception: RunError: ConnectionResetError",
     "ended as Held. Version 2 is held back",
@@ -60,27 +59,6 @@ def impatient():
     alerts.LATENESS = alerts.SILENCE = SHORTEST_WAIT
 
 
-def as_a_worker(flow_run_id, fault):
-    """Run a deployment's flow run as the process that a worker starts does."""
-    from prefect import get_client
-    from prefect.flow_engine import run_flow
-    from prefect.settings import temporary_settings
-
-    from sdglm._report import page
-    from sdglm._report.summary import render_summary
-    from sdglm.flows._engine.launch import send_waiting_events
-    from sdglm.flows.refit import refit
-
-    page.render_report = render_summary
-    prefect_tasks.RETRY_DELAYS, limits.OUTAGE_DELAYS = (), (0, 0)
-    fault()
-    with temporary_settings({"api.url": os.environ["PREFECT_API_URL"]}):
-        flow_run = get_client(sync_client=True).read_flow_run(UUID(flow_run_id))
-        run_flow(refit, flow_run=flow_run, return_type="state")
-        send_waiting_events(PATIENCE_SECONDS)
-    sys.exit()
-
-
 def outage(attempts):
     left = iter(range(attempts))
 
@@ -107,17 +85,21 @@ def nights(prefect, webhook, start, new_workspace, tmp_path_factory):
 
     def deploy(fault=None):
         arguments = ["deploy", hospital.study, "--notify", webhook.block, "--json"]
-        made = start(workspace, *arguments, fault=fault).finish().json
-        # An abandoned run would hold up the rest.
-        prefect.patch(f"deployments/{made['deployment_id']}", concurrency_limit=None)
-        return made
+        return start(workspace, *arguments, fault=fault).finish().json
 
     def create(fate, kind, name=None):
         path = f"deployments/{made['deployment_id']}/create_flow_run"
         ids[fate] = prefect.post(path, state={"type": kind, "name": name})["id"]
 
-    def night(fate, fault=dict):
-        create(fate, "PENDING")
+    def ask_for_the_slot(fate):
+        create(fate, "SCHEDULED")
+        answer = prefect.post(f"flow_runs/{ids[fate]}/set_state", state={"type": "PENDING"})
+        return answer["state"]["name"]
+
+    def night(fate, fault=dict, behind=None):
+        assert ask_for_the_slot(fate) == "Pending"
+        if behind:
+            ask_for_the_slot(behind)
         env = {"PREFECT_API_URL": prefect.url}
         Command([], env, partial(as_a_worker, ids[fate], fault)).finish(None)
 
@@ -129,7 +111,7 @@ def nights(prefect, webhook, start, new_workspace, tmp_path_factory):
     for state in ({"type": "RUNNING"}, {"type": "COMPLETED", "name": "Unchanged"}):
         prefect.post(f"flow_runs/{ids['late but done']}/set_state", state=state, force=True)
     create("late", "SCHEDULED", "Late")
-    night("abandoned", partial(in_stage, "snapshot", die))
+    night("abandoned", partial(in_stage, "snapshot", die), behind="queued")
 
     configure()
     made = deploy()
@@ -151,6 +133,7 @@ def test_only_an_outage_is_retried(nights):
     assert {fate: (run["state_name"], run["run_count"]) for fate, run in nights.runs.items()} == {
         "late but done": ("Unchanged", 1),
         "late": ("Late", 0),
+        "queued": ("AwaitingConcurrencySlot", 0),
         "abandoned": ("Crashed", 1),
         "long outage": ("Failed", 3),
         "short outage": ("Completed", 2),
@@ -164,10 +147,33 @@ def test_only_an_outage_is_retried(nights):
     assert "timeout_hours" in last_manifest(nights.workspace).error
 
 
+def test_every_end_gives_the_slot_back(nights, prefect):
+    for deployment_id in {run["deployment_id"] for run in nights.runs.values()}:
+        limit = prefect.get(f"deployments/{deployment_id}")["global_concurrency_limit"]
+        assert (limit["limit"], limit["active_slots"]) == (1, 0)
+
+
 def test_each_bad_run_is_told_of_once_and_no_good_one(nights, webhook):
     assert [sum(words in text for text in webhook.heard) for words in ALERTS] == [1] * len(ALERTS)
     assert len(webhook.heard) == len(ALERTS), webhook.heard
     assert sum(text.startswith("sdglm-refit/watched: ") for text in webhook.heard) == 4
+
+
+def test_deploying_again_extends_the_second_releases_alert(nights, prefect, start):
+    def late():
+        name = {"name": {"any_": ["sdglm-refit/watched: late"]}}
+        return prefect.post("automations/filter", automations=name)[0]
+
+    fields = ("name", "description", "tags", "trigger", "actions")
+    released = {field: late()[field] for field in fields} | {"enabled": False}
+    released["trigger"]["after"] = ["prefect.flow-run.Late", "prefect.flow-run.Pending"]
+    prefect.put(f"automations/{late()['id']}", **released)
+
+    start(nights.workspace, "deploy", nights.hospital.study).finish()
+
+    assert "prefect.flow-run.AwaitingConcurrencySlot" in late()["trigger"]["after"]
+    assert (late()["actions"], late()["enabled"]) == (released["actions"], False)
+    prefect.patch(f"automations/{late()['id']}", enabled=True)
 
 
 def test_the_automations_stay_until_they_are_removed(nights, start):

@@ -3,17 +3,14 @@
 import json
 import os
 import shutil
-import signal
 import subprocess
 import sys
 import venv
 import zipfile
-from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 
 import httpx
-import psutil
 import pytest
 from mlflow import MlflowClient
 
@@ -29,11 +26,11 @@ from tests.pipeline.support import (
     Command,
     Prefect,
     files_under,
-    is_alive,
     last_manifest,
     plain_environment,
     processes_in,
 )
+from tests.pipeline.worker import up
 
 PACKAGES = {"sdglm": "sdglm"} | {f: f"sdglm/{f}" for f in ("tasks", "flows", "deployments", "data")}
 UV = Path(sys.executable).with_name("uv")
@@ -133,22 +130,6 @@ def test_a_git_url_installs_the_same_files_as_the_wheel(source, installed, tmp_p
 
     assert contents(from_git) == contents(installed)
     assert "demo" in call(from_git, "--help", cwd=tmp_path)
-
-
-@contextmanager
-def up(sdglm, workspace, **env):
-    command = [sdglm, "up", "--prefect-port", "0", "--mlflow-port", "0"]
-    env = plain_environment(SDGLM_WORKSPACE=workspace.root, PREFECT_WORKER_QUERY_SECONDS=1, **env)
-    with subprocess.Popen(command, env=env, stdout=subprocess.DEVNULL) as process:
-        try:
-            listing = workspace.root / "up.json"
-            wait_for(lambda: listing.exists() or process.poll() is not None)
-            yield json.loads(listing.read_text())
-            family = psutil.Process(process.pid).children(recursive=True)
-        finally:
-            process.send_signal(signal.SIGINT)
-    assert process.returncode == 0
-    assert not listing.exists() and not any(map(is_alive, family))
 
 
 @pytest.fixture(scope="module")
