@@ -18,6 +18,7 @@ from tests.pipeline.worker import as_a_worker, up
 
 
 def deploy(hospital, workspace, prefect):
+    hospital.configure("stopped", gates={"feeds": "off"})  # its extracts end long before today
     arguments = ["deploy", hospital.study, "--workspace", workspace.root, "--json"]
     made = Command(arguments, {"PREFECT_API_URL": prefect.url}).finish().json
     return f"deployments/{made['deployment_id']}"
@@ -33,7 +34,6 @@ def slots_taken(prefect, deployment):
 
 def test_the_next_run_starts_after_up_was_stopped_during_one(hospital, workspace, forks):
     sdglm = Path(sys.executable).with_name("sdglm")
-    hospital.configure("stopped")
 
     # The run cannot end while the test holds the study's lock.
     with workspace.lock(run_lock_name("refit", "stopped")), up(sdglm, workspace) as addresses:
@@ -42,6 +42,16 @@ def test_the_next_run_starts_after_up_was_stopped_during_one(hospital, workspace
         first = schedule(prefect, deployment)
         wait_for(lambda: prefect.get(f"flow_runs/{first}")["state_name"] == "Running")
         assert slots_taken(prefect, deployment) == 1
+        # A slot that no run accounts for must be freed too.
+        other = prefect.post(
+            "deployments/",
+            name="stuck",
+            flow_id=prefect.get(deployment)["flow_id"],
+            concurrency_limit=1,
+        )
+        prefect.patch(
+            f"v2/concurrency_limits/{other['global_concurrency_limit']['id']}", active_slots=1
+        )
         details = prefect.get(f"flow_runs/{first}")["state"]["state_details"]
         leases = workspace.prefect_home / "concurrency_leases"
         assert (leases / f"{details['deployment_concurrency_lease_id']}.json").exists()
@@ -49,11 +59,12 @@ def test_the_next_run_starts_after_up_was_stopped_during_one(hospital, workspace
 
     with up(sdglm, workspace) as addresses:
         prefect = Prefect(addresses["prefect_api_url"])
+        assert prefect.get(f"flow_runs/{first}")["state_name"] == "Crashed"
         assert slots_taken(prefect, deployment) == 0
+        assert slots_taken(prefect, f"deployments/{other['id']}") == 0
         second = schedule(prefect, deployment)
         wait_for(lambda: prefect.get(f"flow_runs/{second}")["end_time"])
         assert prefect.get(f"flow_runs/{second}")["state_name"] == "Completed"
-        assert prefect.get(f"flow_runs/{first}")["state_name"] == "Crashed"
 
 
 def pause_in_a_stage(folder):
