@@ -84,6 +84,7 @@ def deploy(
         )
         from sdglm.flows._servers.schedules import cron_schedule, read_deployment
         from sdglm.flows.refit import refit
+        from sdglm.tasks._record.new_store import new_store_warnings
         from sdglm.tasks._record.ownership import claim_name, storage_warnings
 
         # All that can be refused here is, before any name is taken over.
@@ -104,7 +105,7 @@ def deploy(
             folder = None
         with _as_on_the_worker(loaded, folder) as seen:
             identity = claim_name(seen, loaded, location, take_over=take_over)
-            for warning in storage_warnings(seen, loaded):
+            for warning in storage_warnings(seen, loaded) + new_store_warnings(seen, loaded):
                 output.say(f"Warning: {warning}", style="yellow", stderr=True)
 
         changes = Changes(cron, timezone, pool, given, block, remove_alerts=notify == "none")

@@ -28,11 +28,11 @@ def champion_runs(archive: Archive, named: set[str], runs: Sequence[Manifest]) -
     if not workspace.has_tracking:
         raise RunError(f"{unknown}, since there is no MLflow to ask. {remedy}")
     from sdglm.tasks._record.registry.promotion import champion_version
-    from sdglm.tasks._record.tracking.run import connect, tracking_errors
+    from sdglm.tasks._record.tracking.reading import reading_client
+    from sdglm.tasks._record.tracking.run import tracking_errors
 
     try:
-        with tracking_errors(workspace):
-            client = connect(workspace)
+        with tracking_errors(workspace), reading_client(workspace) as client:
             versions = [champion_version(client, name) for name in {*map(_model_name, registered)}]
     except RunError as error:
         raise RunError(f"{unknown}. {error} {remedy}") from None

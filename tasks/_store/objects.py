@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from sdglm._errors import InputError, public_error
-from sdglm._remote import RemoteError, is_url, open_url, remote_errors
+from sdglm._remote import RemoteError, asking_for_code, is_url, open_url, remote_errors
 from sdglm.tasks._failure import RunError
 from sdglm.tasks._store import codec
 from sdglm.tasks._store.files import (
@@ -164,7 +164,8 @@ class Store:
             if self.is_folder:
                 return Path(self.location, name).read_bytes()
             filesystem, path = self._remote(name)
-            return bytes(filesystem.cat_file(path))
+            with asking_for_code(filesystem, path):
+                return bytes(filesystem.cat_file(path))
         return None
 
     def write(self, name: str, data: bytes) -> None:
@@ -209,7 +210,8 @@ class Store:
             if self.is_folder:
                 return Path(self.location, name).stat().st_mtime
             filesystem, path = self._remote(name)
-            return float(filesystem.modified(path).timestamp())
+            with asking_for_code(filesystem, path):
+                return float(filesystem.modified(path).timestamp())
         return None
 
     @contextmanager

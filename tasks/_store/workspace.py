@@ -107,6 +107,8 @@ class Workspace:
     def is_locked(self, name: str) -> bool:
         if not self._lock_file(name).exists():  # asking must create nothing
             return False
+        if os.name == "posix" and not os.access(self._lock_file(name), os.W_OK):
+            return _is_held(self._lock_file(name))
         try:
             with self.lock(name).acquire(blocking=False):
                 return False
@@ -126,6 +128,18 @@ class Workspace:
         except (ValueError, KeyError, TypeError):
             message = f"{self._marker} is damaged. Delete it: the next run writes a new one."
             raise InputError(message, public=message) from None
+
+
+def _is_held(lock_file: Path) -> bool:
+    """Asks without opening the file for writing, which a read-only workspace refuses."""
+    import fcntl
+
+    with lock_file.open("rb") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+    return False
 
 
 def check_format(found: int, known: int, what: str) -> None:

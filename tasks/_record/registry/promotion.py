@@ -19,7 +19,7 @@ from sdglm.tasks._record.earlier_scores import stored_cohort, study_of
 from sdglm.tasks._record.findings import Coefficient, Findings, Promotion
 from sdglm.tasks._record.headline import Headline, headline_of
 from sdglm.tasks._record.history import read_run_file
-from sdglm.tasks._record.manifest import COEFFICIENTS_FILE, MODEL_FILE
+from sdglm.tasks._record.manifest import COEFFICIENTS_FILE, MODEL_FILE, Manifest
 from sdglm.tasks._record.model_tags import TagWriter, in_unity_catalog, tagged_version, with_tags
 from sdglm.tasks._record.ownership import (
     LINEAGE_TAG,
@@ -68,6 +68,10 @@ def register_and_promote(
     # A version that passed and is no longer champion was rolled back by hand: respect that.
     rolled_back = repeat and version.tags.get("sdglm.gates") == "passed"
     standing = promotion.champion == number or rolled_back
+    if champion and champion.as_of is None:  # a wrong clock dated it, so judge by the one before
+        sound = run.last_promoted
+        if sound and not sound.is_from_the_future and not claim.taken_over:
+            champion = _champion_of(sound)
     backfill = bool(champion and champion.as_of and day < champion.as_of)
     if standing and not backfill and findings.data_holds:
         # A feed that has stopped often gives the very same model, whose own tag still holds.
@@ -120,7 +124,11 @@ def _outcome(study: Study) -> dict[str, object]:
 def _lost_champion(run: Run, claim: Claim) -> Champion | None:
     """The store still knows the last champion of a registry that went with a scratch workspace."""
     last = None if run.archive.in_workspace or claim.taken_over else run.last_promoted
-    if not (last and last.findings and last.promotion):
+    return _champion_of(last) if last else None
+
+
+def _champion_of(last: Manifest) -> Champion | None:
+    if not (last.findings and last.promotion):
         return None
     return Champion(
         version=last.promotion.version,

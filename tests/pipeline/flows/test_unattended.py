@@ -107,6 +107,15 @@ def test_a_run_from_the_future_is_no_yardstick(refit, hospital, status):
     assert found["run_id"] == after.run_id and "in the future" in found["cautions"][0]
 
 
+def test_a_backfill_is_judged_by_the_champion_before_the_wrong_clock(refit, hospital):
+    hospital.add_wave(3)
+    refit("--as-of", "2024-11-01")
+    hospital.add_wave(4)
+    assert refit(fault=a_year_ahead).json["promotion"]["outcome"] == "promoted"
+
+    assert refit("--as-of", "2024-09-01").json["promotion"]["outcome"] == "backfilled"
+
+
 def test_status_hears_of_a_run_that_could_not_start(refit, cli, hospital, status, tmp_path):
     refit()
     namesake = type(hospital)(tmp_path / "other")

@@ -184,6 +184,8 @@ def test_an_expired_token_is_named_wherever_it_is_met(impatient, hospital, code)
         for attempt in (
             lambda: load_study("s3://clinic/study.toml"),
             lambda: take_snapshot(load_study(hospital.study)),
+            lambda: Store("s3://clinic/store").read("a"),
+            lambda: Store("s3://clinic/store").modified("a"),
             lambda: Store("s3://clinic/store").write("a", b""),
             lambda: Store("s3://clinic/store").names("runs"),
         ):
