@@ -1,6 +1,5 @@
 """How the champion did on the patients who fell due since it was fitted."""
 
-import re
 from dataclasses import replace
 from datetime import date
 
@@ -9,6 +8,7 @@ import numpy as np
 from sdglm._answers.performance.champion import ChampionCheck, check_champion, no_check, too_few_new
 from sdglm._answers.performance.tables import FEWEST_RESPONDERS
 from sdglm._cohort.cohort import Cohort
+from sdglm._cohort.outcome import lasting_meaning
 from sdglm._errors import InputError
 from sdglm._method.stages import Stages, run_stages
 from sdglm._study import Study
@@ -21,9 +21,6 @@ from sdglm.tasks._record.registry.promotion import champion_version
 from sdglm.tasks._record.run import Run
 from sdglm.tasks._record.tracking.run import tracking_errors
 from sdglm.tasks._stage.action import action
-
-# In an outcome's meaning, the threshold that "half-sd" gave, which moves with each month's data.
-_HALF_SD = re.compile(r"\S+(?= \(half the SD of the change\))")
 
 
 @action(version=1)
@@ -43,15 +40,15 @@ def monitor(run: Run, study: Study, cohort: Cohort, stages: Stages) -> ChampionC
     def unchecked(reason: str) -> ChampionCheck:
         return no_check(f"The champion, version {version}, {reason}", version, fitted)
 
-    theirs = (predictor.family, predictor.classes, _HALF_SD.sub("", model.outcome_meaning))
-    if theirs != (problem.family, problem.classes, _HALF_SD.sub("", cohort.outcome_meaning)):
+    theirs = (predictor.family, predictor.classes, lasting_meaning(model.outcome_meaning))
+    if theirs != (problem.family, problem.classes, lasting_meaning(cohort.outcome_meaning)):
         return unchecked("predicts another outcome, so this run's patients cannot test it.")
     if (dated := cohort.days) is None or study.windows.post is None or fitted is None:
         return unchecked("cannot be checked: telling who is new takes dates and a `post` window.")
     if is_a_future_day(fitted):
         return unchecked("is dated in the future, so nobody can tell who is new. Check the clocks.")
     if study.outcome.mcid == "half-sd":
-        if (mcid := _mcid_of(model, run, cohort)) is None:
+        if (mcid := _mcid_of(model, run)) is None:
             return unchecked("cannot be checked: its exact MCID is in a run that is not at hand.")
         try:
             cohort, stages = _at_threshold(mcid, cohort, stages)
@@ -78,14 +75,12 @@ def monitor(run: Run, study: Study, cohort: Cohort, stages: Stages) -> ChampionC
     return check_champion(stages, new, predicted.to_numpy(np.float64), version, fitted)
 
 
-def _mcid_of(model: StoredModel, run: Run, cohort: Cohort) -> float | None:
-    """The champion's exact threshold. MLflow and the outcome's meaning have it rounded."""
+def _mcid_of(model: StoredModel, run: Run) -> float | None:
+    """The champion's exact threshold. Only its manifest has it, since MLflow's is rounded."""
     for each in run.earlier:
         if each.run_id == model.run_id and each.findings:
             return each.findings.cohort.mcid
-    if rule := model.predictor.scope.rule:
-        return rule.mcid
-    return cohort.mcid if model.outcome_meaning == cohort.outcome_meaning else None
+    return None
 
 
 def _at_threshold(mcid: float, cohort: Cohort, stages: Stages) -> tuple[Cohort, Stages]:

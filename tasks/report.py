@@ -13,11 +13,12 @@ from sdglm._cohort.cohort import Cohort
 from sdglm._design.terms.outcome_rule import rough_mcid
 from sdglm._disclosure.answers import show_answers
 from sdglm._disclosure.counts import public_totals
+from sdglm._disclosure.outcomes import shown_model
 from sdglm._disclosure.record import CloseRun, EarlierRun, RunRecord
 from sdglm._disclosure.rule import Publication
 from sdglm._disclosure.spreadsheet import safe_csv
 from sdglm._disclosure.terms import withheld_terms
-from sdglm._inference.result import Fitted, predictor_of
+from sdglm._inference.result import Fitted
 from sdglm._report import page
 from sdglm._report.summary import render_summary
 from sdglm._study import Study
@@ -59,7 +60,7 @@ def report(
     """Write the run's files, and compare it with the study's previous run."""
     extras = replace(extras, notes=(*extras.notes, *answers.notes))
     manifest, previous, min_cell = run.manifest, run.previous, study.report.min_cell
-    model = predictor_of(result).to_json().encode()
+    model = shown_model(study, result).to_json().encode()
     withheld = withheld_terms(cohort, result, min_cell)
     findings = manifest.findings = summarise(study, cohort, result, model, withheld)
     findings.feeds = judge_feeds(study, cohort, manifest.data_date, run.earlier)

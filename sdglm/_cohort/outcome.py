@@ -1,5 +1,6 @@
 """The outcome, its family and what it means."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,6 +24,8 @@ from sdglm._study.toml_text import quoted
 MCID_OUT_OF_REACH = "Too near the best score to reach the MCID"  # a step of the attrition
 
 _RANGE_KEY = "`range` in [outcome]"
+# Registered models hold these words, and `lasting_meaning` looks for them, so they must not change.
+_HALF_SD = " (half the SD of the change)"
 
 
 @dataclass(frozen=True)
@@ -107,7 +110,7 @@ def _meaning(rule: OutcomeRule, selection: Selection, *, half_sd: bool) -> str:
         better = "positive" if rule.higher_is_better else "negative"
         return f"Y is the change in {name}, after minus before; a {better} change is better."
     verb = "rose" if rule.higher_is_better else "fell"
-    basis = " (half the SD of the change)" if half_sd else ""
+    basis = _HALF_SD if half_sd else ""
     short = (
         f" and did not end on the best score, {rule.best:g}" if rule.ceiling == "success" else ""
     )
@@ -115,6 +118,11 @@ def _meaning(rule: OutcomeRule, selection: Selection, *, half_sd: bool) -> str:
         f"Y = 1 means that the MCID was not reached: {name} {verb} by less than "
         f"{rule.mcid:.4g}{basis}{short}."
     )
+
+
+def lasting_meaning(meaning: str) -> str:
+    """Return an outcome's meaning without a "half-sd" threshold, which moves with the data."""
+    return re.sub(rf"\S+(?={re.escape(_HALF_SD)})", "", meaning)
 
 
 def coded_as_one(study: Study) -> str:

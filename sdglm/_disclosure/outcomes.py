@@ -1,9 +1,12 @@
 """What may be said of the outcomes of all the responders, or of all the non-responders."""
 
+from dataclasses import replace
+
 from sdglm._cohort.cohort import Cohort
 from sdglm._design.terms.outcome_rule import rough_mcid
 from sdglm._disclosure.counts import Count, partition
-from sdglm._inference.result import Fitted
+from sdglm._inference.result import Fitted, predictor_of
+from sdglm._model.predictor import Predictor
 from sdglm._study import Study
 
 
@@ -17,6 +20,15 @@ def shown_events(cohort: Cohort, responders: Count, min_cell: int) -> Count:
 def shown_mcid(study: Study, mcid: float | None) -> float | None:
     """Return a run's MCID as it may be shown: as the study states it, or else rounded."""
     return rough_mcid(mcid) if mcid and study.outcome.mcid == "half-sd" else mcid
+
+
+def shown_model(study: Study, result: Fitted) -> Predictor:
+    """Return a fit's model as it may leave, with the MCID of its ceiling's rule as shown."""
+    model = predictor_of(result)
+    if (rule := model.scope.rule) is None:
+        return model
+    rule = replace(rule, mcid=shown_mcid(study, rule.mcid))
+    return replace(model, scope=replace(model.scope, rule=rule))
 
 
 def may_show_sensitivity(result: Fitted, min_cell: int) -> bool:

@@ -1,5 +1,6 @@
 """The champion on the patients who fell due since it was fitted."""
 
+import json
 from datetime import date
 from pathlib import Path
 from types import SimpleNamespace
@@ -63,3 +64,14 @@ def test_a_half_sd_champion_is_checked_at_its_own_threshold(refit, hospital):
     stated = refit("--as-of", "2024-11-01").manifest.findings
     assert any(name.startswith("champion") for name in moved.answer_metrics)
     assert moved.answers["champion"] == stated.answers["champion"]
+
+
+def test_a_model_that_excludes_the_ceiling_holds_a_half_sd_only_rounded(refit, hospital, workspace):
+    hospital.configure(outcome={"mcid": "half-sd", "ceiling": "exclude", "range": [-100, 200]})
+    manifest = refit().manifest
+
+    model = json.loads((workspace.runs / manifest.run_id / "model.json").read_text())
+
+    exact, shown = manifest.findings.cohort.mcid, model["scope"]["rule"]["mcid"]
+    assert exact < shown <= 1.05 * exact
+    assert shown == round(shown, 2)
