@@ -157,6 +157,9 @@ def cohort_table(cohort: Cohort, /, **_: object) -> ArtifactTable:
             Frame("scores", "A score behind the outcome.", scores, prefix="score:"),
             Frame("groups", "A group by which results are given.", prefix="group:"),
             Frame("days", "The day of the operation.", prefix="operation:"),
+            Frame(
+                "answered_after", "From the operation to the outcome's survey.", prefix="answer:"
+            ),
         ],
     )
 

@@ -109,8 +109,14 @@ class CohortBuilder:
         if study.table.id:
             ids = self.table.about[["id"]].take(members.records["table"]).set_axis(frame.index)
         days = self.table.about[["day"]].take(members.records["table"]).set_axis(frame.index)
-        frame, (scores, ids, groups, dated) = in_canonical_order(
-            frame, roles.cluster, outcome.scores, ids, groups, days if study.table.date else None
+        frame, (scores, ids, groups, dated, answered_after) = in_canonical_order(
+            frame,
+            roles.cluster,
+            outcome.scores,
+            ids,
+            groups,
+            days if study.table.date else None,
+            self._answered_after(frame[target]),
         )
         sources = [each for each in (self.surveys, self.table) if each is not None]
         if self.surveys is not None:
@@ -135,12 +141,22 @@ class CohortBuilder:
             ids=ids,
             groups=groups,
             days=dated,
+            answered_after=answered_after,
             eligible=eligible,
             matched=matched,
             records={"operations": len(self.table)}
             | ({} if self.surveys is None else {"surveys": len(self.surveys)}),
         )
         return with_plausibility_notes(cohort, members)
+
+    def _answered_after(self, outcome: pd.Series) -> pd.DataFrame | None:
+        """The days from each responder's operation to their survey, where both have dates."""
+        if self.surveys is None or self.members.selection.after.origin != "post":
+            return None
+        records = self.members.records
+        days = timing.days_to_surveys(self.table, self.surveys, records["table"], records["post"])
+        answered = pd.Series(days, outcome.index).where(outcome.notna())
+        return answered.to_frame("days") if answered.notna().any() else None
 
     def _end_follow_up(
         self, before: pd.Series | None, after: pd.Series

@@ -51,6 +51,10 @@ class Cohort:
     # Of the operations that were due, in the cohort or not: see `completeness.Completeness`.
     eligible: int | None = field(default=None, repr=False)
     matched: int | None = field(default=None, repr=False)
+    # Row by row beside `table`: the "days" from the operation to the outcome's survey, if dated.
+    answered_after: pd.DataFrame | None = field(default=None, repr=False)
+    # Row by row beside `table`, if non-responders were chased: see `_design/chase/record.py`.
+    chase: pd.DataFrame | None = field(default=None, repr=False)
 
     def problem(self, settings: Settings) -> Problem:
         """Return the estimation problem that these settings make of the table."""

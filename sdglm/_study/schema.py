@@ -51,6 +51,8 @@ class OutcomeSection(StudySection, OutcomeOptions):
     # A column of dates, such as of death -> what becomes of those who have one before follow-up.
     ends_follow_up: dict[Name, Literal["exclude", "poor"]] = added({})
     poor_value: Code | None = added(None)
+    # What the overall result should reach, on the scale that the report shows. It changes no fit.
+    target: Score | None = added(None)
 
     @property
     def has_threshold(self) -> bool:
@@ -291,7 +293,12 @@ class Study(StudySection):
         settings = self.model_dump(
             mode="json",
             include={"table", "surveys", "windows", "instruments", "outcome", "surrogate", "model"},
-            exclude={"table": origin, "surveys": origin, "model": set(ModelOptions.model_fields)},
+            exclude={
+                "table": origin,
+                "surveys": origin,
+                "outcome": {"target"},
+                "model": set(ModelOptions.model_fields),
+            },
         )
         for name, source in (("table", self.table), ("surveys", self.surveys)):
             # A query's zone is already in its snapshot, but a file's is applied when it is read.

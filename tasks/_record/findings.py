@@ -133,7 +133,7 @@ def summarise(
     """Return the findings of a fit, for its manifest."""
     roles = cohort.roles
     # A range only checks the scores, unless the outcome's rule acts at the ceiling.
-    idle = {"range"} if study.outcome.ceiling == "keep" else set()
+    idle = {"target", "range"} if study.outcome.ceiling == "keep" else {"target"}
     outcome = study.outcome.model_dump(mode="json", exclude_defaults=True, exclude=idle)
     definition: list[object] = [
         cohort.family,
