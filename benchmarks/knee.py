@@ -1,4 +1,4 @@
-"""NHS England's knee replacements of 2018/19, and their outcomes hidden provider by provider."""
+"""NHS England's knee replacements of one year, and their outcomes hidden provider by provider."""
 
 import os
 import zipfile
@@ -34,9 +34,10 @@ def read_zipped(path: Path, **options: Any) -> pd.DataFrame:
     return table
 
 
-def knee_patients(folder: Path | None = None) -> pd.DataFrame:
+def knee_patients(folder: Path | None = None, year: str = "1819") -> pd.DataFrame:
     """Those with both scores and every covariate. `poor` is 1 for a gain below the MCID."""
-    path = (folder or reference_folder()) / "nhs-knee" / "Knee Replacement Provider 1819.csv.zip"
+    name = "Replacements" if year == "1718" else "Replacement"  # as the files were published
+    path = (folder or reference_folder()) / "nhs-knee" / f"Knee {name} Provider {year}.csv.zip"
     raw = read_zipped(path, na_values=["*"])
     table = pd.DataFrame(
         {

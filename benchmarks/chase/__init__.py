@@ -1,0 +1,1 @@
+"""What a random chase of non-responders gives, where every patient's outcome is known."""
