@@ -33,7 +33,7 @@ def debias_table(estimate: Estimate, /, problem: Problem, weights: Weights) -> A
             ExtraColumn("correction", final - initial - imputation, "Its part from the residuals."),
             ExtraColumn("estimate", final, "The one-step estimate: the sum of those three."),
         ],
-        in_metadata=("values", "initial", "covariance"),  # on the standardised design
+        in_metadata=("values", "initial", "covariance", "at_random"),  # on the standardised design
     )
 
 

@@ -34,6 +34,7 @@ def design_table(problem: Problem, /, **_: object) -> ArtifactTable:
             Frame("scores", "A score that the outcome is made from.", prefix="score:"),
             Frame("groups", "A group by which results are given.", prefix="group:"),
             Frame("covariates", "A covariate, with its gaps as imputed.", prefix="covariate:"),
+            Array("chase.chance", ["chase:chance"], "Of being drawn; 0 if not drawn from a frame."),
             *(_gap_columns(problem.gaps) if problem.gaps else ()),
         ],
         in_metadata=(
@@ -42,6 +43,10 @@ def design_table(problem: Problem, /, **_: object) -> ArtifactTable:
             "unscale",
             "thin",
             "pooling.coefficients",
+            "chase.reached",
+            "chase.y",
+            "chase.variable",
+            "chase.roughness",
             "gaps.columns",
             "gaps.models",
             "gaps.recoder.scaling",

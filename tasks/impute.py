@@ -26,7 +26,7 @@ def impute_table(averaged: AveragedEstimate, /, problem: Problem, **_: object) -
                 for j, name in enumerate(target_names(problem))
             ),
         ],
-        in_metadata=("values", "initial", "each"),  # on the standardised design
+        in_metadata=("values", "initial", "each", "at_random"),  # on the standardised design
     )
 
 

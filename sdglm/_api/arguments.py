@@ -26,6 +26,12 @@ def check_provider(provider: str | None) -> None:
         raise public_error("provider must be the name of one column, such as 'hospital'.")
 
 
+def check_chase(chase: str | None) -> None:
+    """Refuse a `chase` that is not the name of one column."""
+    if not isinstance(chase, str | None):
+        raise public_error("chase must be the name of one column, such as 'drawn'.")
+
+
 def workers_of(n_jobs: int) -> int:
     """Return the number of workers that `n_jobs` asks for."""
     if not isinstance(n_jobs, int | np.integer) or (n_jobs < 1 and n_jobs != -1):

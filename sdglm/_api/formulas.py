@@ -5,7 +5,13 @@ from typing import Any, Literal, cast
 
 import pandas as pd
 
-from sdglm._api.arguments import check_provider, family_or_default, is_regressor, workers_of
+from sdglm._api.arguments import (
+    check_chase,
+    check_provider,
+    family_or_default,
+    is_regressor,
+    workers_of,
+)
 from sdglm._design.terms.tables import as_frame
 from sdglm._formula.problem import Columns, problem_from_formula
 from sdglm._formula.scored_outcome import DataOptions
@@ -59,6 +65,7 @@ def fit(
     missing_baseline: MissingBaseline = "drop",
     provider: str | None = None,
     pooling: PoolingChoice = "none",
+    chase: str | None = None,
 ) -> Result:
     """Fit a GLM whose outcome is missing for the non-responders.
 
@@ -102,11 +109,15 @@ def fit(
             enters the model.
         pooling: With "auto", the flag of `mcid` or `acceptable` borrows from nearby cut-offs of
             the score, which narrows the intervals. It assumes that a covariate acts alike there.
+        chase: The column that marks the non-responders who were drawn at random and asked again:
+            True, or each one's chance of being drawn. Their answers go in the outcome's column,
+            and the fit then measures how non-responders fared.
 
     Raises:
         InputError: The data or an argument is at fault; the message says how.
     """
     check_provider(provider)
+    check_chase(chase)
     options = checked(
         DataOptions,
         baseline=baseline,
@@ -150,6 +161,7 @@ def fit(
             options,
             family_stated=family is not None,
             provider=provider,
+            chase=chase,
         )
         result = result_of(run_stages(problem, settings, workers), table, workers)
     warn(result.notes)

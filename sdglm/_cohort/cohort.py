@@ -59,7 +59,12 @@ class Cohort:
     def problem(self, settings: Settings) -> Problem:
         """Return the estimation problem that these settings make of the table."""
         return problem_from_table(
-            self.table, self.roles, settings, scores=self.scores, groups=self.groups
+            self.table,
+            self.roles,
+            settings,
+            scores=self.scores,
+            groups=self.groups,
+            chase=self.chase,
         )
 
     @property

@@ -9,6 +9,8 @@ import pandas as pd
 
 from sdglm._arrays import Floats, Ints
 from sdglm._design.case_mix import CaseMix
+from sdglm._design.chase.chased import Chase, CheckedChase, check_chase
+from sdglm._design.chase.ridge import slope_sizes
 from sdglm._design.checked import Checked, Design, check_table, kept_columns, term_names
 from sdglm._design.checks.levels import ThinLevel
 from sdglm._design.checks.lost_providers import lost_provider_notes
@@ -61,6 +63,7 @@ class Problem:
     by: tuple[str, ...] = ()
     period: str | None = None
     pooling: Pooling | None = None  # if nearby cut-offs are pooled; `sample.target` is then Y*
+    chase: Chase | None = None  # the responders are then those who answered unasked
 
     def __post_init__(self) -> None:
         # Here, so that it is settled alike for a new problem, a stored one and a new imputation.
@@ -70,6 +73,15 @@ class Problem:
         """Return the problem of the same patients, with their flags alone."""
         sample = self.sample.updated(shift=None, baseline_terms=None)
         return replace(self, sample=sample, pooling=None)
+
+    def without_chase(self) -> "Problem":
+        """Return the problem of the same patients, in which nobody was chased."""
+        return replace(self, chase=None)
+
+    @property
+    def used_chase(self) -> Chase | None:
+        """The chase, if there is one and enough were reached for the estimate to use it."""
+        return self.chase if self.chase is not None and self.chase.used else None
 
     @property
     def reporting_groups(self) -> pd.DataFrame:
@@ -102,16 +114,18 @@ def problem_from_table(
     learn: Callable[[pd.DataFrame], Encoder] | None = None,
     scores: pd.DataFrame | None = None,
     groups: pd.DataFrame | None = None,
+    chase: pd.DataFrame | None = None,
 ) -> Problem:
     """Check an analysis table, and return the problem that the estimator solves.
 
     `learn` makes the design's encoder; by default it has the covariates' main effects.
 
     `scores` go row by row beside the table, if the outcome is made from them. So do `groups`,
-    which change nothing in the fit.
+    which change nothing in the fit, and `chase`, which is the frame of `separate_chased`.
     """
     checked = check_table(table, roles, settings, learn, scores)
-    problem = _arranged(checked, roles, settings, scores)
+    chased = None if chase is None else check_chase(chase, table, checked, roles, settings)
+    problem = _arranged(checked, roles, settings, scores, chased)
     if groups is None:
         return problem
     kept, notes = take_groups(groups, problem.rows), problem.notes
@@ -123,18 +137,27 @@ def problem_from_table(
 
 
 def preview(
-    table: pd.DataFrame, roles: Roles, settings: Settings, scores: pd.DataFrame | None = None
+    table: pd.DataFrame,
+    roles: Roles,
+    settings: Settings,
+    scores: pd.DataFrame | None = None,
+    chase: pd.DataFrame | None = None,
 ) -> Preview:
     """Give every refusal and warning of `problem_from_table`, without arrays that add none."""
     checked = check_table(table, roles, settings, scores=scores)
+    chased = None if chase is None else check_chase(chase, table, checked, roles, settings)
     if not checked.imputing and settings.pooling == "none":
-        return Preview(checked.terms, checked.notes, None)
-    problem = _arranged(checked, roles, settings, scores)
+        return Preview(checked.terms, checked.notes + (chased.notes if chased else ()), None)
+    problem = _arranged(checked, roles, settings, scores, chased)
     return Preview(problem.terms, problem.notes, problem.pooling)
 
 
 def _arranged(
-    checked: Checked, roles: Roles, settings: Settings, scores: pd.DataFrame | None
+    checked: Checked,
+    roles: Roles,
+    settings: Settings,
+    scores: pd.DataFrame | None,
+    chased: CheckedChase | None,
 ) -> Problem:
     """The patients in canonical order, with any gaps imputed and any cut-offs pooled."""
     design, given, observed, items = checked.design, checked.given, checked.observed, checked.items
@@ -148,6 +171,9 @@ def _arranged(
         and not (roles.cluster or checked.imputing)
     ):
         ties = list(scores.to_numpy()[checked.rows].T)
+    if chased:
+        ties += chased.ties()
+        notes += chased.notes
     answers, patterns = items_with_severity(
         observed, items, checked.recorded, design.responded, family
     )
@@ -194,6 +220,7 @@ def _arranged(
         gaps=gaps,
         covariates=covariates,
         pooling=pooling,
+        chase=chased.in_order(order, *slope_sizes(design, sample.x)) if chased else None,
     )
 
 

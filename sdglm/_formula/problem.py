@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Flags
+from sdglm._design.chase.record import separate_chased
 from sdglm._design.checks.lost_providers import lost_provider_notes
 from sdglm._design.checks.spellings import split_level_notes, two_spellings
 from sdglm._design.problem import Problem, problem_from_table
@@ -24,6 +25,7 @@ from sdglm._design.terms.tables import (
 from sdglm._errors import Concern, Note, public_error
 from sdglm._extracts.values import MERGED_LEVELS
 from sdglm._families import FAMILIES
+from sdglm._formula.chase import chances_of
 from sdglm._formula.expressions import Expression
 from sdglm._formula.outcome import outcome_of
 from sdglm._formula.parse import ModelFormula
@@ -54,6 +56,7 @@ def problem_from_formula(
     *,
     family_stated: bool,
     provider: str | None = None,
+    chase: str | None = None,
 ) -> Problem:
     """Check the formula and data of `sdglm.fit`, and return the problem that they state."""
     data = as_frame(data)
@@ -71,7 +74,12 @@ def problem_from_formula(
     )
     predictors = (*roles.covariates, *roles.items, *roles.surrogates)
     _refuse_mixed_roles(named.left, predictors, options)
-    others = (*_names(options.baseline), *_names(options.poor))
+    if chase in (*named.left.columns, *predictors):
+        raise public_error(
+            f"{chase!r} is given as `chase`, and is also the outcome, a covariate, a surrogate or "
+            "an item. Remove it from there."
+        )
+    others = (*_names(options.baseline), *_names(options.poor), *_names(chase))
     table, notes = read_cells(data, (*named.left.columns, *predictors, *others))
     # Again, since only now is it known which columns hold True and False.
     model = ModelFormula.parse(formula, table)
@@ -99,6 +107,13 @@ def problem_from_formula(
         outcome_notes += scored.notes
     else:
         table[roles.outcome] = _as_given(outcome, roles.outcome, options, poor)
+    chased = None
+    if chase is not None:
+        answered = table[roles.outcome].notna().to_numpy()
+        known = None if poor is None else poor[rows]
+        chance, chase_notes = chances_of(table[chase], chase, answered, known)
+        table, scores, chased = separate_chased(table, roles.outcome, scores, chance)
+        notes += chase_notes
     groups = None
     if provider in roles.covariates:
         raise public_error(PROVIDER_AS_COVARIATE)
@@ -106,7 +121,7 @@ def problem_from_formula(
         providers = _providers(data, provider, notes)
         groups = pd.DataFrame({provider: providers.take(rows).reset_index(drop=True)})
         notes += lost_provider_notes(providers, groups[provider], provider)
-    problem = problem_from_table(table, roles, settings, model.learn, scores, groups)
+    problem = problem_from_table(table, roles, settings, model.learn, scores, groups, chased)
     linear_by_default = not family_stated and FAMILIES[settings.family].linear
     if linear_by_default and np.isin(problem.sample.y, (0, 1)).all():
         message = (

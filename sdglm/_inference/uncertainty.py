@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg, special
 
-from sdglm._arrays import Floats
+from sdglm._arrays import Floats, Ints
+from sdglm._design.chase.chased import Chase
 from sdglm._design.problem import Problem
 from sdglm._errors import FOR_THE_RECORD, Concern, Note
 from sdglm._method.averaging import IMPUTATIONS
@@ -150,6 +151,12 @@ def measure_uncertainty(
     uncertainty = Uncertainty(
         problem.unscale @ values, covariance, draws, degrees, percentile, settings.seed
     )
+    if problem.used_chase and len(draws) < 2:
+        message = (
+            "Analytic standard errors would ignore the noise of the chase, so none are given. Set "
+            "`bootstrap`."
+        )
+        return uncertainty, [NO_STANDARD_ERRORS.plain(message)]
     if problem.gaps is not None and len(draws) < 2:
         message = (
             "Analytic standard errors would ignore that covariates were imputed, so none are "
@@ -166,10 +173,23 @@ def measure_uncertainty(
 
 
 def degrees_of_freedom(problem: Problem) -> float:
-    """The clusters that have a responder, less one; infinite without clusters."""
+    """The clusters that have a responder, less one; infinite without clusters.
+
+    With a chase, most of the noise comes from those reached, so they or their clusters count.
+    """
+    if chase := problem.used_chase:
+        return _degrees_of_chase(chase, problem.cluster)
     if problem.cluster is None:
         return np.inf
     return len(np.unique(problem.cluster[: len(problem.sample.y)])) - 1.0
+
+
+def _degrees_of_chase(chase: Chase, cluster: Ints | None) -> float:
+    weights = 1 / chase.chance[chase.reached]
+    units = round(weights.sum() ** 2 / (weights @ weights))  # Kish's effective number
+    if cluster is not None:
+        units = min(units, len(np.unique(cluster[chase.reached])))
+    return max(units - 1.0, 1.0)
 
 
 def _without_noise(draws: Floats, noise: Floats) -> Floats:

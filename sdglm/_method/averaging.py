@@ -45,9 +45,12 @@ class Imputer:
     settings: Settings
 
     def average(self) -> AveragedEstimate:
-        each = [corrector.values for corrector in self.correctors()]
-        averaged = replace(self.estimate, values=np.mean(each, axis=0), covariance=None)
-        return AveragedEstimate(**vars(averaged), each=np.array(each))
+        both = [(fit.values, fit.without_chase.values) for fit in self.correctors()]
+        each, at_random = (np.array(values) for values in zip(*both, strict=True))
+        averaged = replace(self.estimate, values=each.mean(axis=0), covariance=None)
+        if self.problem.used_chase:
+            averaged = replace(averaged, at_random=at_random.mean(axis=0))
+        return AveragedEstimate(**vars(averaged), each=each)
 
     def correctors(self) -> Iterator[Corrector]:
         """A fit to each imputation of the sample."""
@@ -56,7 +59,7 @@ class Imputer:
         generator = stream(self.settings.seed, "imputation", 0)
         for _ in range(IMPUTATIONS):
             chain.advance(generator, inverses)
-            yield self._refit(chain, counts)
+            yield self._refit(chain, counts).with_chase()
 
     def inverses(self) -> list[Floats]:
         return self._chain(self.problem.sample.counts).inverses()

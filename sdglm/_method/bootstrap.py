@@ -69,6 +69,8 @@ def run_with_statistics(
                     fits = [refit(problem, surrogate, index, estimate, settings, counts)]
                 else:
                     fits = imputer.replicate(number, counts, inverses)
+                if problem.used_chase:
+                    fits = [fit.with_chase(stream(settings.seed, "chase", number)) for fit in fits]
             except _FAILURES:
                 fits = []
             if not all(math.isfinite(fit.values.dot(fit.values)) for fit in fits):

@@ -1,7 +1,7 @@
 """A fit to the sample or to a resample, ready to correct any total of the outcome."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
 from sdglm._factored import Matrix, weighted_cross, weighted_gram
 from sdglm._families import FAMILIES
+from sdglm._method.chase.fit import ChaseFit, fit_chase
 from sdglm._method.dropout.weights import PatternWeights
 from sdglm._method.fitted_index import Index
 from sdglm._method.sandwich import Influence
@@ -43,6 +44,9 @@ class Corrector:
     """One fit, to the sample or a resample, that corrects any total as it did the coefficients.
 
     Without an imputation the fit is an ordinary GLM, whose mean is Q.
+
+    With a chase, `values`, `beta`, `fitted` and `totals` allow for it. The rest are those of the
+    patients who answered unasked.
     """
 
     problem: Problem
@@ -53,6 +57,23 @@ class Corrector:
     index: Index
     t: Matrix | None = None
     imputation: Imputation | None = None
+    chase: ChaseFit | None = None
+
+    def with_chase(self, generator: np.random.Generator | None = None) -> "Corrector":
+        """Return this fit to those who answered unasked, now allowing for any chase."""
+        if (chase := self.problem.used_chase) is None:
+            return self
+        imputed = None if self.imputation is None else self.imputation.mean
+        found = fit_chase(
+            self.problem, self.sample, chase.take(self.rows), imputed, self.values, generator
+        )
+        return replace(self, values=found.values, chase=found)
+
+    @cached_property
+    def without_chase(self) -> "Corrector":
+        """The fit to those who answered unasked."""
+        values = self.values if self.chase is None else self.chase.values_at_random
+        return replace(self, values=values, chase=None)
 
     @cached_property
     def beta(self) -> Floats:
@@ -68,7 +89,9 @@ class Corrector:
     @property
     def imputed(self) -> Floats:
         """Q."""
-        return self.fitted if self.imputation is None else self.imputation.mean
+        if self.imputation is not None:
+            return self.imputation.mean
+        return self.fitted if self.chase is None else self.without_chase.fitted
 
     @property
     def fold(self) -> Ints:
@@ -79,6 +102,8 @@ class Corrector:
     def totals(self, a: Floats) -> Floats:
         """Σ A Y as if everyone had answered: (column of A, outcome column)."""
         counts = self.sample.counts
+        if self.chase is not None:
+            return np.asarray((a.T * counts) @ self.chase.completed)
         added = self._correct(a).added
         corrected: Floats = (a.T * counts) @ self.imputed + np.tensordot(counts, added, 1).T
         return corrected

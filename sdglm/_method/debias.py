@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from sdglm._algebra import solve
 from sdglm._arrays import Floats
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
 from sdglm._factored import factor
 from sdglm._families import FAMILIES
+from sdglm._method.chase.fit import fit_chase
 from sdglm._method.weights import Weights
 
 
@@ -18,11 +21,16 @@ class Estimate:
     values: Floats  # β̃ for each target, on the standardised design
     initial: Floats  # β̂, from which each replicate's Newton steps start
     covariance: Floats | None  # analytic, for the methods where that is valid
+    at_random: Floats | None = None  # if `values` allows for a chase: β̃ without it
 
 
 def debias(problem: Problem, weights: Weights) -> Estimate:
     """Return the one-step estimate: the initial fit plus the weighted residuals."""
     values = one_step(problem, problem.sample, weights)
+    if chase := problem.used_chase:
+        imputed = np.mean(weights.imputed, axis=0) if weights.imputed else None
+        chased = fit_chase(problem, problem.sample, chase, imputed, values)
+        return Estimate(chased.values, weights.initial, None, values)
     return Estimate(values, weights.initial, _covariance(problem, weights, values))
 
 

@@ -9,12 +9,12 @@ from sdglm._arrays import Floats, Ints
 from sdglm._design.problem import Problem
 from sdglm._families import FAMILIES
 
-_STREAMS = {"folds": 0, "resample": 1, "regressor": 2, "imputation": 3}
+_STREAMS = {"folds": 0, "resample": 1, "regressor": 2, "imputation": 3, "chase": 4}
 
 
 def stream(
     seed: int,
-    purpose: Literal["folds", "resample", "regressor", "imputation"],
+    purpose: Literal["folds", "resample", "regressor", "imputation", "chase"],
     number: int,
     skip: int = 0,
 ) -> np.random.Generator:

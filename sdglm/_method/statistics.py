@@ -10,7 +10,7 @@ from sdglm._method.averaging import Imputer
 from sdglm._method.bootstrap import Draws, run_with_statistics
 from sdglm._method.corrector import Corrector, Statistic
 from sdglm._method.fitted_index import predictors
-from sdglm._method.stages import Stages, in_batches, run_stages
+from sdglm._method.stages import Stages, from_index, in_batches, run_stages, with_draws
 from sdglm._method.weights import complete_imputation
 
 
@@ -20,6 +20,16 @@ def without_pooling(stages: Stages, bootstrap: int = 0, n_jobs: int = 1) -> Stag
         return stages
     settings = stages.settings.model_copy(update={"pooling": "none", "bootstrap": bootstrap})
     return run_stages(stages.problem.unpooled(), settings, n_jobs)
+
+
+def without_chase(stages: Stages, bootstrap: int = 0, n_jobs: int = 1) -> Stages:
+    """Return the fit to those who answered unasked. One that used no chase comes back as it is."""
+    s = stages
+    if s.problem.used_chase is None:
+        return stages
+    settings = s.settings.model_copy(update={"bootstrap": bootstrap})
+    usual = from_index(s.problem.without_chase(), s.surrogate, s.index, settings, s.links)
+    return with_draws(usual, n_jobs)
 
 
 def correctors(stages: Stages) -> Iterator[Corrector]:
@@ -33,7 +43,10 @@ def correctors(stages: Stages) -> Iterator[Corrector]:
         t = predictors(sample, s.surrogate.values)
         imputation = complete_imputation(s.problem, sample, s.weights.imputed)
     rows = np.arange(sample.size)
-    yield Corrector(s.problem, s.settings, sample, rows, s.estimate.values, s.index, t, imputation)
+    values = s.estimate.values if s.estimate.at_random is None else s.estimate.at_random
+    yield Corrector(
+        s.problem, s.settings, sample, rows, values, s.index, t, imputation
+    ).with_chase()
 
 
 def full_sample(stages: Stages, statistics: Mapping[str, Statistic]) -> dict[str, Floats]:

@@ -13,6 +13,7 @@ CLASSES = {
     "averaged-estimate": "sdglm._method.averaging:AveragedEstimate",
     "batch": "sdglm.tasks.bootstrap:Batch",
     "case-mix": "sdglm._design.case_mix:CaseMix",
+    "chase": "sdglm._design.chase.chased:Chase",
     "cohort": "sdglm._cohort.cohort:Cohort",
     "column-encoder": "sdglm._design.terms.encoders:ColumnEncoder",
     "complete-data": "sdglm._validation.scenarios.masking:CompleteData",
