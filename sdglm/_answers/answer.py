@@ -38,8 +38,8 @@ class Calculation(Generic[Options, Found]):
     default_options: Options  # for a fit without a study
     # Its part of a study, which goes into the cache key: a pydantic model or a plain value.
     options: Callable[[Study], Options] | None = None
-    # What each bootstrap replicate works out for it, given the groups.
-    statistic: Callable[[Problem, pd.DataFrame], Statistic] | None = None
+    # What each bootstrap replicate works out for it, given the groups; None if it needs none.
+    statistic: Callable[[Problem, pd.DataFrame], Statistic | None] | None = None
     notes: Callable[[Found], Sequence[Note]] = lambda _: ()
     # Its rows of the stage's table, which `sdglm export` writes and `sdglm reproduce` compares.
     # They have the column `answer`, and any of the others that tasks/answers.py lists.

@@ -103,8 +103,8 @@ def statistics_to_resample(problem: Problem) -> dict[str, Statistic]:
     for name, calculation in calculations().items():
         if calculation.statistic:
             with suppress(*_BREAKDOWNS):  # `compute_answers` meets it again, and makes the note
-                statistic = calculation.statistic(problem, problem.reporting_groups)
-                statistics[name] = partial(_guarded, statistic)
+                if statistic := calculation.statistic(problem, problem.reporting_groups):
+                    statistics[name] = partial(_guarded, statistic)
     return statistics
 
 

@@ -1,5 +1,6 @@
 """A result's answers. Each is worked out when it is first asked for, and then remembered."""
 
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -9,8 +10,12 @@ import pandas as pd
 from sdglm._answers.answer import Answer, AnswerInputs
 from sdglm._answers.effects.tables import Effects, effects_of
 from sdglm._answers.means.table import Means, means_of
+from sdglm._answers.non_responders.bounds import ScoreRange
+from sdglm._answers.non_responders.shift import chase_statistic
+from sdglm._answers.non_responders.table import Chased, require_chase, summarise_chase
 from sdglm._answers.performance.held_out import cross_validate
 from sdglm._answers.performance.tables import Performance, measure_performance
+from sdglm._answers.plan.table import Plan, plan_of
 from sdglm._answers.pooling_gain import PoolingGain, pooling_of
 from sdglm._answers.providers.comparison import Providers, compare_providers
 from sdglm._cohort.groups import periods_of
@@ -20,9 +25,10 @@ from sdglm._design.terms.tables import holds_truth_values, read_cells
 from sdglm._errors import public_error
 from sdglm._inference.result import Fitted
 from sdglm._method.bootstrap import Draws
+from sdglm._method.corrector import Statistic
 from sdglm._method.stages import Stages
 from sdglm._method.statistics import replicated
-from sdglm._model.quantiles import USUAL_ALPHA
+from sdglm._model.quantiles import USUAL_ALPHA, critical_value
 from sdglm._result.calls import checked, numerics
 from sdglm._study.providers import ProviderOptions
 
@@ -35,6 +41,8 @@ class Answerer:
     patients: pd.DataFrame  # every column that the fit was given, in the sample's order
     workers: int = 1
     provider_options: ProviderOptions = field(default_factory=ProviderOptions)
+    score_range: ScoreRange = None
+    per_month: float | None = None  # how many patients the cohort gains
     _known: dict[Hashable, Any] = field(default_factory=dict)
 
     def of(self, answer: Answer[Any, Found], fitted: Fitted, by: str | None = None) -> Found:
@@ -56,6 +64,21 @@ class Answerer:
             ("means", by, alpha),
             lambda: means_of(self.stages, groups, alpha=alpha, n_jobs=self.workers),
         )
+
+    def non_responders(self, by: str | None, alpha: float) -> Chased:
+        problem, groups = self.stages.problem, self._groups(by)
+        require_chase(problem)
+        critical_value(alpha, math.inf)  # refuses a wrong level before the long part
+        draws = self._once(("chase", by), lambda: self._draws(chase_statistic(problem, groups)))
+        return self._once(
+            ("non-responders", by, alpha),
+            lambda: summarise_chase(self.stages, groups, draws, self.score_range, alpha),
+        )
+
+    def plan(self, by: str | None, per_month: float | None, **asked: Any) -> Plan:
+        groups, per_month = self._groups(by), self.per_month if per_month is None else per_month
+        with numerics():
+            return plan_of(self.stages, groups=groups, per_month=per_month, **asked)
 
     def providers(self, alpha: float, **given: Any) -> Providers:
         name = self.stages.problem.provider
@@ -95,14 +118,18 @@ class Answerer:
                 return None
             draws: tuple[Draws, ...] = ()
             if calculation.statistic:
-                statistics = {answer.name: calculation.statistic(self.stages.problem, groups)}
-                draws = replicated(self.stages, statistics, self.workers)[answer.name]
+                draws = self._draws(calculation.statistic(self.stages.problem, groups))
             options = calculation.default_options
             return calculation.compute(AnswerInputs(self.stages, fitted, options, groups, draws))
 
         if (found := self._once((answer.name, by), work)) is None:
             raise public_error(f"This fit has no answer about {answer.name}.")
         return found
+
+    def _draws(self, statistic: Statistic | None) -> tuple[Draws, ...]:
+        if statistic is None:
+            return ()
+        return replicated(self.stages, {"statistic": statistic}, self.workers)["statistic"]
 
     def _once(self, key: Hashable, work: Callable[[], Found]) -> Found:
         if key not in self._known:

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from sdglm._answers.non_responders.bounds import ScoreRange
+from sdglm._answers.plan.request import Numbers
 from sdglm._cohort.completeness import Completeness
 from sdglm._inference.result import Fitted, assemble
 from sdglm._inference.summary import Summary, summarise
@@ -54,6 +56,40 @@ class Result(Fitted):
         found = self._answerer.means(by, alpha)
         warn(found.notes)
         return found.frame().copy()
+
+    def non_responders(self, by: str | None = None, alpha: float = 0.05) -> pd.DataFrame:
+        """What a chase found: the result with it and without, the shift, and the bounds."""
+        found = self._answerer.non_responders(by, alpha)
+        warn(found.notes)
+        return found.frame()
+
+    def plan(
+        self,
+        chase: Numbers = None,
+        *,
+        reach: float | None = None,
+        patients: Numbers = None,
+        margin: Numbers = None,
+        by: str | None = None,
+        per_month: float | None = None,
+        alpha: float = 0.05,
+        power: float = 0.8,
+    ) -> pd.DataFrame:
+        """The precision to expect from so many further calls, or from so many patients.
+
+        `reach` is the share of calls that end in an answer. `margin` asks how many patients give
+        an interval of that half-width, and `by` what difference between groups could be found.
+        """
+        return self._answerer.plan(
+            by,
+            per_month,
+            chase=chase,
+            reach=reach,
+            patients=patients,
+            margin=margin,
+            alpha=alpha,
+            power=power,
+        ).frame()
 
     def providers(
         self,
@@ -123,7 +159,12 @@ class Result(Fitted):
         return self.summary()._repr_html_()
 
 
-def result_of(stages: Stages, data: pd.DataFrame | None = None, workers: int = 1) -> Result:
+def result_of(
+    stages: Stages,
+    data: pd.DataFrame | None = None,
+    workers: int = 1,
+    score_range: ScoreRange = None,
+) -> Result:
     """Return the public result of the stages.
 
     `data` is the table that the problem was made from. The result keeps a copy.
@@ -134,5 +175,7 @@ def result_of(stages: Stages, data: pd.DataFrame | None = None, workers: int = 1
     if data is not None:
         # With rows that happen to be in order, `take` alone would share the caller's memory.
         patients = data.take(s.problem.rows).copy().reset_index(drop=True)
-    result = Result(**vars(fitted), _answerer=Answerer(stages, patients, workers))
+    result = Result(
+        **vars(fitted), _answerer=Answerer(stages, patients, workers, score_range=score_range)
+    )
     return replace(result, _stages=stages)
