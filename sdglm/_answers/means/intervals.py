@@ -32,7 +32,7 @@ def plain_precision(found: Contributions, groups: Grouping, cluster: Ints | None
     if cluster is not None:
         cells, cell = np.unique(cluster * groups.size + groups.codes, return_inverse=True)
         by_cell = Grouping(cells % groups.size, groups.size)
-        answered = np.bincount(cell[: len(found.weights)], minlength=len(cells)) > 0
+        answered = Grouping(cell, len(cells)).sums(found.weights != 0) > 0
         others = by_cell.sums(answered.astype(np.float64)) - 1
         # A group that is one cluster speaks for that cluster, whose patients then count singly.
         totals = Grouping(cell, len(cells)).sums(centred)

@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from sdglm._answers.means.chased import chased_precision
 from sdglm._answers.means.groups import Contributions, MeanCorrector, at_level_of
 from sdglm._answers.means.intervals import Precision, interval, into_range, plain_precision
-from sdglm._arrays import Flags, Floats
+from sdglm._answers.own_shifts import OwnShifts, groups_using_own, own_shifts, reached_by_group
+from sdglm._arrays import Flags, Floats, Ints
 from sdglm._design.patterns import DECIDED_WITHOUT_SURVEY
 from sdglm._design.problem import Problem
 from sdglm._errors import Concern, Note
@@ -67,6 +69,7 @@ class _Breakdown(NamedTuple):
     groups: Grouping
     estimable: Flags
     pooled: bool = False  # whether its groups' residuals are those of Y*
+    uses_own: Flags | None = None  # with a chase: the groups that their own reached patients move
 
 
 def means_of(
@@ -110,14 +113,15 @@ def summarise_means(
     tables, edges = [], np.cumsum([each.groups.size for each in breakdowns])[:-1]
     parts = zip(breakdowns, found, np.split(estimates, edges), np.split(errors, edges), strict=True)
     for breakdown, contributions, means, bootstrap_errors in parts:
-        plain = _precision(problem, contributions, breakdown.groups)
-        # Resampling understates the variance of a few responders, or of a few clusters.
-        precision = plain._replace(variance=np.maximum(bootstrap_errors**2, plain.variance))
+        precision = _precision(corrector, breakdown, contributions, bootstrap_errors)
         tables.append(_table(corrector, breakdown, means, precision, shifts, alpha))
     disagreeing = (
         breakdown.by
         for breakdown, contributions in zip(breakdowns[1:], found[1:], strict=True)
-        if breakdown.by != problem.provider and _disagree(found[0], contributions)
+        # A chase measures the overall figure, whatever the model lacks.
+        if corrector.chase is None
+        and breakdown.by != problem.provider
+        and _disagree(found[0], contributions)
     )
     return Means(pd.concat(tables, ignore_index=True), shifts, tuple(disagreeing))
 
@@ -129,16 +133,35 @@ def _means(
     found = _contributions(corrector, breakdowns, providers)
     for breakdown, contributions in zip(breakdowns, found, strict=True):
         groups = breakdown.groups.take(corrector.rows)
-        totals = np.column_stack([groups.sums(counts * each.values) for each in contributions])
+        shifts = _own_shifts(corrector, breakdown, contributions)
+        totals = _totals(counts, groups, shifts or contributions)
         patients = np.where(groups.sums(counts[:n1]) > 0, groups.sums(counts), np.nan)
         means.append((totals / patients[:, None])[breakdown.estimable])
     return np.vstack(means).ravel()
 
 
+def _totals(counts: Floats, groups: Grouping, found: Sequence[Contributions | OwnShifts]) -> Floats:
+    return np.column_stack([groups.sums(counts * each.values) for each in found])
+
+
+def _own_shifts(
+    corrector: Corrector, breakdown: _Breakdown, found: list[Contributions]
+) -> list[OwnShifts]:
+    """What a chase makes of these contributions, if there is one."""
+    if corrector.chase is None or breakdown.uses_own is None:
+        return []
+    groups = breakdown.groups.take(corrector.rows)
+    totals = _totals(corrector.sample.counts, groups, found)
+    return own_shifts(corrector, groups, breakdown.uses_own, totals)
+
+
 def _contributions(
     corrector: Corrector, breakdowns: list[_Breakdown], providers: Grouping | None
 ) -> Iterator[list[Contributions]]:
-    """For each breakdown in turn, by outcome column, with any reference class first."""
+    """For each breakdown in turn, by outcome column, with any reference class first.
+
+    They are those of the first responders alone.
+    """
     providers = providers and providers.take(corrector.rows)
     columns = [MeanCorrector(corrector, k, providers) for k in range(corrector.sample.y.shape[1])]
     pooled = None
@@ -173,21 +196,23 @@ def _table(
     patients = np.bincount(groups.codes, minlength=groups.size)[:, None]
     responders = np.bincount(groups.codes[: len(y)], minlength=groups.size)[:, None]
     seen = np.column_stack([groups.sums(column) for column in y.T])
+    reached, found_later = _reached(corrector, breakdown)
+    answers, total = responders + reached, seen + found_later
 
-    def with_unseen(unseen: Floats) -> Floats:
-        """The mean of everyone. Only the non-responders' part can be out of range."""
-        return np.asarray((seen + (patients - responders) * into_range(family, unseen)) / patients)
+    def of_rest(means: Floats, number: Floats | Ints, total: Floats) -> Floats:
+        """The mean of all but a number of patients. Only that part can be out of range."""
+        return into_range(family, (means * patients - total) / np.maximum(patients - number, 1))
 
-    unseen = (means * patients - seen) / np.maximum(patients - responders, 1)
-    estimates = with_unseen(unseen)
+    estimates = (total + (patients - answers) * of_rest(means, answers, total)) / patients
     low, high = interval(family, estimates, precision, y, alpha)
     if not family.linear:  # Q alone is no proof that a group has the event, or lacks it
-        low = np.where(seen == 0, 0, low)
-        high = np.where(family.counts_patients & (seen == responders), 1, high)
+        low = np.where(total == 0, 0, low)
+        high = np.where(family.counts_patients & (total == answers), 1, high)
     known = np.isfinite(precision.variance)
+    unseen = of_rest(np.where(reached > 0, estimates, means), responders, seen)
     shifted = [
-        with_unseen(each)
-        for each in shifted_means(corrector, groups, into_range(family, unseen), shifts)
+        (seen + (patients - responders) * into_range(family, each)) / patients
+        for each in shifted_means(corrector, groups, unseen, shifts)
     ]
     columns = {
         "estimate": estimates,
@@ -202,6 +227,8 @@ def _table(
         "sensitivity_low": np.min([estimates, *shifted], axis=0),
         "sensitivity_high": np.max([estimates, *shifted], axis=0),
     }
+    if corrector.chase is not None:
+        columns["reached"] = reached_by_group(corrector.problem, groups).astype(np.int64)[:, None]
     labels = {"by": [breakdown.by] * means.size, "level": np.repeat(breakdown.levels, y.shape[1])}
     if classes:
         labels["class"] = np.tile(classes, groups.size)
@@ -209,9 +236,31 @@ def _table(
     return pd.DataFrame(labels, dtype="str").assign(**numbers)
 
 
-def _precision(problem: Problem, found: list[Contributions], groups: Grouping) -> Precision:
-    by_column = [plain_precision(each, groups, problem.cluster) for each in found]
-    return Precision(*(np.column_stack(field) for field in zip(*by_column, strict=True)))
+def _reached(corrector: Corrector, breakdown: _Breakdown) -> tuple[Floats, Floats]:
+    """The number and the total outcome of the reached patients whom each group's figure uses."""
+    chase = corrector.chase
+    if chase is None or breakdown.uses_own is None:
+        return np.zeros((1, 1)), np.zeros((1, 1))
+    own, y = breakdown.groups.take(chase.reached), chase.completed[chase.reached]
+    if corrector.problem.classes:
+        y = with_reference_class(y)
+    used = breakdown.uses_own[:, None].astype(np.float64)
+    return used * own.patients[:, None], used * np.column_stack([own.sums(each) for each in y.T])
+
+
+def _precision(
+    corrector: Corrector, breakdown: _Breakdown, found: list[Contributions], bootstrap: Floats
+) -> Precision:
+    groups, beyond = breakdown.groups, np.zeros(1)
+    if shifts := _own_shifts(corrector, breakdown, found):
+        by_column = [chased_precision(corrector, found[k], shifts[k], k) for k in range(len(found))]
+        beyond = np.column_stack([each.own_shift_variance / groups.patients**2 for each in shifts])
+    else:
+        by_column = [plain_precision(each, groups, corrector.problem.cluster) for each in found]
+    plain = Precision(*(np.column_stack(field) for field in zip(*by_column, strict=True)))
+    # Resampling understates the variance of a few responders, or of a few clusters. It cannot
+    # show a shift that nobody measured.
+    return plain._replace(variance=np.maximum(bootstrap**2, plain.variance) + beyond)
 
 
 def _has_analytic_errors(stages: Stages) -> bool:
@@ -245,7 +294,9 @@ def _breakdowns(problem: Problem, groups: pd.DataFrame) -> list[_Breakdown]:
         complete = grouping.sums((~responded).astype(np.float64)) == 0
         pooled = _checked_by_pooling(problem, grouping)
         found.append(_Breakdown(str(name), levels, grouping, enough | complete, pooled))
-    return found
+    if problem.used_chase is None:
+        return found
+    return [each._replace(uses_own=groups_using_own(problem, each.groups)) for each in found]
 
 
 def _checked_by_pooling(problem: Problem, groups: Grouping) -> bool:

@@ -55,10 +55,10 @@ class ProviderContributions:
 def corrected_contributions(
     corrector: Corrector, grouping: Grouping
 ) -> list[ProviderContributions]:
-    assert corrector.imputation is not None
     sample, n1 = corrector.sample, len(corrector.sample.y)
     weights = _weights_within(corrector, grouping)
-    added, load = _from_donors(corrector.imputed, corrector.imputation.models, weights, grouping)
+    models = corrector.imputation.models if corrector.imputation else ()
+    added, load = _from_donors(corrector.imputed, models, weights, grouping)
     y, expected, q, imputed = (
         every_class(corrector.problem, each)
         for each in (sample.y, corrector.fitted, corrector.imputed, corrector.imputed + added)
@@ -104,15 +104,16 @@ def responders_contributions(
     ]
 
 
-def moved_by_shift(corrector: Corrector, grouping: Grouping, shift: float) -> Floats:
-    """(group, outcome column): how far its mean moves if its non-responders' Q is shifted."""
+def moved_by_shift(
+    corrector: Corrector, grouping: Grouping, shift: float, assumed: Floats
+) -> Floats:
+    """(group, outcome column): how far its mean moves if what is `assumed` of Q is shifted."""
     family, n1 = FAMILIES[corrector.problem.family], len(corrector.sample.y)
-    q = family.inside(corrector.imputed, n1)
+    q = family.inside(corrector.chase.expected if corrector.chase else corrector.imputed, n1)
     moved = every_class(corrector.problem, family.mean(family.link(q) + shift)) - every_class(
         corrector.problem, q
     )
-    moved[:n1] = 0
-    return np.column_stack([grouping.means(column) for column in moved.T])
+    return np.column_stack([grouping.means(assumed * column) for column in moved.T])
 
 
 def every_class(problem: Problem, means: Floats) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sdglm._answers.own_shifts import reached_by_group
 from sdglm._answers.providers import funnel
 from sdglm._answers.providers.adjustment import every_class
 from sdglm._answers.providers.fits import fit_providers
@@ -97,7 +98,7 @@ def compare_providers(
         overdispersion=options.overdispersion,
         min_responders=options.min_responders,
         shift=shift,
-        corrected=stages.index.projection is not None,
+        corrected=stages.index.projection is not None or "reached" in table,
         notes=tuple(_notes(table, column, int(named.isna().sum()), by_patient=by_patient)),
     )
 
@@ -120,6 +121,8 @@ def _counts(problem: Problem, everyone: Grouping) -> pd.DataFrame:
         for each in (everyone.patients, everyone.sums(~poor), everyone.sums(poor))
     )
     counts = {"patients": patients, "responders": responders, "counted_poor": counted_poor}
+    if problem.used_chase is not None:
+        counts["reached"] = pd.Series(reached_by_group(problem, everyone)[:-1], dtype=np.int64)
     return pd.DataFrame(counts).assign(response_rate=responders / (patients - counted_poor))
 
 

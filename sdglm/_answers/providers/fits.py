@@ -10,6 +10,7 @@ from sdglm._answers.providers.adjustment import (
     moved_by_shift,
     responders_contributions,
 )
+from sdglm._answers.providers.chased import adjust_with_chase
 from sdglm._answers.providers.funnel import Shape
 from sdglm._answers.providers.variance import Adjusted, adjust
 from sdglm._arrays import Floats
@@ -38,11 +39,16 @@ def fit_providers(
         corrected = plain = [
             adjust(parts, shape) for parts in responders_contributions(corrector, grouping)
         ]
-        if corrector.imputation is not None:
+        assumed: Floats = np.where(np.arange(each.sample.size) < len(each.sample.y), 0.0, 1.0)
+        if corrector.chase is not None:
+            corrected, assumed = adjust_with_chase(corrector, grouping, shape)
+        elif corrector.imputation is not None:
             corrected = [
                 adjust(parts, shape) for parts in corrected_contributions(corrector, grouping)
             ]
-        moves = np.array([moved_by_shift(corrector, grouping, by)[:-1] for by in (-shift, shift)])
+        moves = np.array(
+            [moved_by_shift(corrector, grouping, by, assumed)[:-1] for by in (-shift, shift)]
+        )
         moves.sort(axis=0)  # the reference class moves against the shift
         by_imputation.append(list(map(ProviderFit, corrected, plain, moves.transpose(2, 0, 1))))
     return [
