@@ -147,6 +147,11 @@ def cohort_table(cohort: Cohort, /, **_: object) -> ArtifactTable:
         "change": "The change in the score.",
         "post": "The score after surgery.",
     }
+    chase = {
+        "chance": "The chance of being drawn; 0 if in a frame and not drawn; null in no frame.",
+        "outcome": "The outcome of a patient who was drawn and reached.",
+        "set_aside": "1 for an answer from a patient who was in a frame and was not drawn.",
+    }
     return ArtifactTable(
         "An operation in the cohort. One that the fit left out is in no other table.",
         cohort.rows,
@@ -160,6 +165,7 @@ def cohort_table(cohort: Cohort, /, **_: object) -> ArtifactTable:
             Frame(
                 "answered_after", "From the operation to the outcome's survey.", prefix="answer:"
             ),
+            Frame("chase", "About the chase.", chase, prefix="chase:"),
         ],
     )
 

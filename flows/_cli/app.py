@@ -10,6 +10,7 @@ from sdglm._errors import InputError
 from sdglm._remote import RemoteError
 from sdglm.flows._cli import (
     audit,
+    chase,
     check,
     codes,
     deploy,
@@ -36,6 +37,7 @@ _COMMANDS = (
     status.heard_by_status(run.run),
     codes.codes,
     due.due,
+    chase.chase,
     predict.predict,
     audit.runs,
     audit.verify,

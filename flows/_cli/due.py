@@ -6,19 +6,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sdglm._errors import InputError, public_error
+from sdglm._errors import public_error
 from sdglm._remote import local_path
 from sdglm.flows._cli import output
-from sdglm.flows._cli.erasures import known_erasures
+from sdglm.flows._cli.call_lists import without_erased, write_list
 from sdglm.flows._cli.options import DEFAULT_WORKSPACE, AsOfOption, StudyLocation, WorkspaceOption
 from sdglm.flows._cli.output import JsonFlag
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from sdglm._cohort.completeness import Completeness
     from sdglm._cohort.due import Due, FollowUpStatus
-    from sdglm._extracts.snapshot import Snapshot
     from sdglm._study import Study
 
 ListOption = Annotated[
@@ -69,10 +66,15 @@ def due(
         wanted = loaded.completeness.model_copy(update={"target": target})
         loaded = loaded.model_copy(update={"completeness": wanted})
     list_to = list_to and local_path(list_to, "--list").expanduser()
-    found = follow_up_on(day, loaded, _without_erased(loaded, day, workspace, warn=bool(list_to)))
+    found = follow_up_on(day, loaded, without_erased(loaded, day, workspace, warn=bool(list_to)))
     output.print_notes(found.notes)
     if list_to:
-        _write_list(found.waiting, list_to)
+        if found.waiting is None:
+            raise public_error(
+                "--list needs `id` and `date` in [table] and `post` in [windows], to tell whose "
+                "window is open. Add them to the study."
+            )
+        write_list(found.waiting, list_to)
     if not as_json:
         return _print(loaded, day, found)
     output.print_json(
@@ -82,50 +84,14 @@ def due(
             "target": loaded.completeness.target_or_default,
             **_figures(found.overall),
             "ended": found.ended,
+            "drawn": found.drawn,
+            "not_drawn": found.not_drawn,
             "latest_survey": found.latest_survey,
             "periods": [{"period": name, **_figures(each)} for name, each in found.periods.items()],
             "list": list_to,
             "warnings": [note.message for note in found.notes],
         }
     )
-
-
-def _without_erased(study: "Study", day: date, folder: Path, *, warn: bool) -> "Snapshot":
-    from sdglm.tasks._store.workspace import Workspace
-    from sdglm.tasks.ingest import as_snapshot, snapshot
-
-    workspace = Workspace.at(folder)
-    if warn and not (workspace.exists or study.run.store):
-        warning = (
-            f"Warning: There is no workspace at {workspace.root}, so no erasure is known. If a "
-            "patient was erased, name the workspace with --workspace."
-        )
-        output.say(warning, style="yellow", stderr=True)
-    # Nothing is stored, and cutting the columns down would need someone to be due.
-    whole = study.model_copy(update={"run": study.run.model_copy(update={"store_columns": "all"})})
-    return as_snapshot(snapshot.function(whole, day, known_erasures(study, folder, insist=True)))
-
-
-def _write_list(waiting: "pd.DataFrame | None", path: Path) -> None:
-    from sdglm._disclosure.spreadsheet import safe_csv
-    from sdglm.tasks._store.files import write_atomically
-
-    if waiting is None:
-        raise public_error(
-            "--list needs `id` and `date` in [table] and `post` in [windows], to tell whose "
-            "window is open. Add them to the study."
-        )
-    if path.exists() and not _is_a_list(path):
-        raise InputError(f"--list would overwrite {path}, which is not a list. Choose a new name.")
-    write_atomically(path, safe_csv(waiting).encode("utf-8-sig"))
-    output.say(f"Listed {len(waiting):,} operations in {path}. It names patients.", stderr=True)
-
-
-def _is_a_list(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return file.readline().rstrip().endswith(b"days_left,can_be_matched")
 
 
 def _figures(standing: "FollowUpStatus") -> dict[str, Any]:
@@ -165,6 +131,11 @@ def _print(study: "Study", day: date, found: "Due") -> None:
         output.say(f"Where the window has closed, {_share(overall.closed)}.")
     if found.ended:
         output.say(f"Not eligible, since follow-up ended early: {found.ended:,}.")
+    if found.drawn or found.not_drawn:
+        output.say(
+            f"Yet to answer in a chase's frame: {found.drawn:,} who were drawn, and "
+            f"{found.not_drawn:,} who were not, whose answers would count only for completeness."
+        )
     if found.latest_survey:
         output.say(f"The latest survey in the extract is from {found.latest_survey}.")
 

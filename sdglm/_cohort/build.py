@@ -6,6 +6,9 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Flags, Ints
+from sdglm._cohort.chase.checks import draw_notes, set_aside_notes
+from sdglm._cohort.chase.files import open_draws
+from sdglm._cohort.chase.frames import link_frames
 from sdglm._cohort.cohort import Cohort
 from sdglm._cohort.complete_cases import with_baseline, with_covariates
 from sdglm._cohort.completeness import follow_up_of
@@ -26,6 +29,7 @@ from sdglm._cohort.roles import assign_roles
 from sdglm._cohort.rows.sources import Extracts, open_source
 from sdglm._cohort.variables import leakage
 from sdglm._cohort.variables.selection import Origin, select, variables_by_origin
+from sdglm._design.chase.record import Separated, separate_chased
 from sdglm._errors import Concern, InputError, Note
 from sdglm._extracts.cells.names import normalise_name
 from sdglm._extracts.snapshot import Snapshot
@@ -68,6 +72,12 @@ class CohortBuilder:
         records = {"table": np.arange(len(self.table)), **self.linked}
         self.members = Members(study, selection, self.table, sources, records)
         self.too_late = np.empty(0, np.int64)  # surveys from after follow-up had ended
+        draws, last_day = open_draws(study, extracts.snapshot), pd.Timestamp(as_of or date.max)
+        self.frames = None
+        if draws is not None:
+            self.frames = link_frames(draws, self.members, self.surveys, last_day)
+        # For each operation: its chance if it was drawn, 0 if only in a frame, and otherwise NaN.
+        self.chance = self.frames.chance if self.frames else np.full(len(self.table), np.nan)
 
     def build(self) -> Cohort:
         study, members, selection = self.study, self.members, self.members.selection
@@ -80,6 +90,7 @@ class CohortBuilder:
         timeline = timeline_of(members, self.surveys, self.linked, baselines, after)
         follow_up = follow_up_of(members, self.surveys, self.linked, self.endings, baselines, after)
         eligible, matched = follow_up.count(is_due)
+        members.notes += draw_notes(study, self.frames, self.table, follow_up)
         feed_warnings = feed_notes(study, timeline, self.as_of)
         if before is not None and selection.after.origin == "table":
             members.notes += leakage.swap_notes(1 - len(before) / due, after.isna().mean())
@@ -109,14 +120,19 @@ class CohortBuilder:
         if study.table.id:
             ids = self.table.about[["id"]].take(members.records["table"]).set_axis(frame.index)
         days = self.table.about[["day"]].take(members.records["table"]).set_axis(frame.index)
-        frame, (scores, ids, groups, dated, answered_after) = in_canonical_order(
+        scores, chase = outcome.scores, None
+        if separated := self._separate_chased(frame, target, scores, poor[frame.index]):
+            frame, scores, chase = separated
+            members.notes += set_aside_notes(chase)
+        frame, (scores, ids, groups, dated, answered_after, chase) = in_canonical_order(
             frame,
             roles.cluster,
-            outcome.scores,
+            scores,
             ids,
             groups,
             days if study.table.date else None,
             self._answered_after(frame[target]),
+            chase,
         )
         sources = [each for each in (self.surveys, self.table) if each is not None]
         if self.surveys is not None:
@@ -135,19 +151,30 @@ class CohortBuilder:
                 dict.fromkeys(feed_warnings + notes + members.notes + self._repeat_notes())
             ),
             # An outcome that awaits its baseline is not in the table, but decides the fit.
-            digest=digest(frame, scores if study.model.missing_baseline == "impute" else None),
+            digest=digest(
+                frame, scores if study.model.missing_baseline == "impute" else None, chase
+            ),
             as_of=self.as_of,
             scores=scores,
             ids=ids,
             groups=groups,
             days=dated,
             answered_after=answered_after,
+            chase=chase,
             eligible=eligible,
             matched=matched,
             records={"operations": len(self.table)}
-            | ({} if self.surveys is None else {"surveys": len(self.surveys)}),
+            | ({} if self.surveys is None else {"surveys": len(self.surveys)})
+            | ({"rows of draws": len(self.frames.rows)} if self.frames else {}),
         )
         return with_plausibility_notes(cohort, members)
+
+    def _separate_chased(
+        self, frame: pd.DataFrame, target: str, scores: pd.DataFrame | None, poor: Flags
+    ) -> Separated | None:
+        """None if no member was in a frame. An outcome that counts as poor is known, so stays."""
+        chance = np.where(poor, np.nan, self.chance[self.members.records["table"]])
+        return None if np.isnan(chance).all() else separate_chased(frame, target, scores, chance)
 
     def _answered_after(self, outcome: pd.Series) -> pd.DataFrame | None:
         """The days from each responder's operation to their survey, where both have dates."""
@@ -169,8 +196,11 @@ class CohortBuilder:
             surveys = self.members.records["post"]
             answered_on = timing.days_to_surveys(self.table, by_survey, operations, surveys)
         cause = self.endings.causes(self.study, operations, answered, answered_on)
+        self.members.notes += ended_follow_up.late_answer_notes(cause[(cause != "") & answered])
+        # In a frame the whole window counts, or being drawn would decide whose death does.
+        unasked = answered & np.isnan(self.chance[operations])
+        cause = self.endings.causes(self.study, operations, unasked, answered_on)
         ended = cause != ""
-        self.members.notes += ended_follow_up.late_answer_notes(cause[ended & answered])
         if by_survey is not None:
             self.too_late = surveys[ended & answered]
             self.members.records["post"] = np.where(ended & answered, -1, surveys)

@@ -90,6 +90,13 @@ class Cohort:
         return int(self.responded.sum())
 
     @property
+    def answers(self) -> int:
+        """Count every answer: the responders', the chased and those that were set aside."""
+        if self.chase is None:
+            return self.responders
+        return self.responders + int(self.chase["outcome"].count() + self.chase["set_aside"].sum())
+
+    @property
     def counted_poor(self) -> int:
         return int(self.poor.sum())
 

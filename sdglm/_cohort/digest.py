@@ -35,8 +35,10 @@ def in_canonical_order(
     return table.reset_index(drop=True), beside
 
 
-def digest(table: pd.DataFrame, scores: pd.DataFrame | None = None) -> str:
-    """Return the SHA-256 of an analysis table and its scores, whatever the columns' order."""
+def digest(table: pd.DataFrame, scores: Beside = None, chase: Beside = None) -> str:
+    """Return the SHA-256 of an analysis table, its scores and its chase, in any column order."""
+    if chase is not None:
+        table = table.join(chase.add_prefix("chase:"))
     if scores is not None:
         table = table.join(scores.add_prefix("score:"))
     state = hashlib.sha256()

@@ -17,6 +17,10 @@ from sdglm._remote import RemoteError, asking_for_code, is_url, locate, open_url
 _SIGNS_OF_CHANGE = ("size", "ETag", "etag", "generation", "LastModified", "mtime", "created")
 
 
+class NoMatchError(InputError):
+    """A path or a pattern matches no file."""
+
+
 def expand_url(folder: Path | str, pattern: str) -> list[str]:
     """The files that a pattern matches, written as it is: as URLs, or from the study's folder."""
     from fsspec.utils import glob_translate
@@ -37,7 +41,7 @@ def expand_url(folder: Path | str, pattern: str) -> list[str]:
         if wanted.match(name) and not _is_litter(name.removeprefix(start), pattern)
     ]
     if not urls:
-        raise InputError(
+        raise NoMatchError(
             f"No file matches {url}. Correct the path; in a study file it starts at that file's "
             "folder.",
             public="An extract was not found. Check the paths in the study file.",

@@ -12,19 +12,21 @@ from typing import Protocol, Self
 from sdglm._errors import InputError
 from sdglm._extracts.cells.names import natural_order
 from sdglm._extracts.files.limits import SizeTally, check_size
-from sdglm._extracts.remote import expand_url, read_url, url_size, url_stamp
+from sdglm._extracts.remote import NoMatchError, expand_url, read_url, url_size, url_stamp
 from sdglm._extracts.transient import SourceChangedError, TransientSourceError
 from sdglm._remote import locate
 from sdglm._study import Study
 from sdglm._study.loading import suggestion
 from sdglm._study.sources import Source
 
+DRAW_NAME = "sdglm-draw-"  # is in the name of each file that `sdglm chase` writes
+
 
 @dataclass(frozen=True)
 class SourceFile:
     """The bytes of one file of a source, with its name and their hash."""
 
-    role: str  # "table", "surveys", "table-dictionary" or "surveys-dictionary"
+    role: str  # "table", "surveys", "chase", "table-dictionary" or "surveys-dictionary"
     name: str
     sha256: str
     content: bytes
@@ -123,6 +125,8 @@ def _sources(study: Study) -> dict[str, Source]:
     sources: dict[str, Source] = {"table": study.table}
     if study.surveys:
         sources["surveys"] = study.surveys
+    if study.chase:
+        sources["chase"] = Source(path=study.chase.path)
     return sources
 
 
@@ -184,7 +188,7 @@ def _list_files(folder: Path | str, sources: dict[str, Source]) -> list[tuple[st
         names = [
             name
             for pattern in source.path
-            for name in expand_path(folder, pattern)
+            for name in _expand_for(role, folder, pattern)
             if name == pattern or name not in source.path
         ]
         found += [(role, name) for name in dict.fromkeys(names)]
@@ -197,6 +201,17 @@ def _list_files(folder: Path | str, sources: dict[str, Source]) -> list[tuple[st
         for role, name in found
         if role not in sources or name not in dictionaries
     ]
+
+
+def _expand_for(role: str, folder: Path | str, pattern: str) -> list[str]:
+    if role != "chase":  # a pattern such as **/*.csv also catches the draws
+        return [name for name in expand_path(folder, pattern) if DRAW_NAME not in Path(name).name]
+    try:
+        return expand_path(folder, pattern)
+    except NoMatchError:
+        if "*" not in pattern:
+            raise
+        return []  # nobody has been drawn yet
 
 
 def expand_path(folder: Path | str, pattern: str) -> list[str]:
@@ -229,7 +244,7 @@ def _no_such_file(name: str, path: Path) -> InputError:
         advice = f' It is a folder: name its files, as in "{name.rstrip("/")}/*.csv".'
     else:
         advice = suggestion(path.name, (other.name for other in path.parent.glob("*")))
-    return InputError(
+    return NoMatchError(
         f"No file matches {name} (looked in {path.parent}).{advice} Correct the path; in a study "
         "file it starts at that file's folder.",
         public="An extract was not found. Check the paths in the study file.",

@@ -24,6 +24,7 @@ from sdglm._settings import (
 from sdglm._study.providers import ProviderOptions
 from sdglm._study.shapes import Interactions, LevelOrder, Spline, Unit
 from sdglm._study.sources import (
+    ChaseSection,
     Code,
     CustomInstrument,
     Name,
@@ -184,6 +185,7 @@ class Study(StudySection):
     seed: int = Field(default=0, ge=0, strict=True)
     table: TableSection
     surveys: SurveysSection | None = None
+    chase: ChaseSection | None = added(None)
     windows: WindowsSection = WindowsSection()
     instruments: dict[str, CustomInstrument] = Field(default_factory=dict)
     outcome: OutcomeSection
@@ -253,6 +255,15 @@ class Study(StudySection):
         return self
 
     @model_validator(mode="after")
+    def _can_chase(self) -> Self:
+        if self.chase and not (self.table.id and self.windows.post):
+            raise ValueError(
+                "[chase] needs `id` and `date` in [table] and `post` in [windows], to tell whose "
+                "window was open on the day of a draw"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _can_pool(self) -> Self:
         if self.model.pooling == "none":
             return self
@@ -304,6 +315,8 @@ class Study(StudySection):
             # A query's zone is already in its snapshot, but a file's is applied when it is read.
             if source and source.path and source.timezone != "UTC":
                 settings[name]["timezone"] = source.timezone
+        if self.chase:
+            settings["chase"] = self.chase.model_dump(mode="json", exclude={"path"})
         # These decide the cohort's warnings. At their defaults they are not dumped.
         watching = {"feeds", "max_lag", "min_feed_share", "feeds_since", "feeds_by"}
         settings |= self.report.model_dump(mode="json", include={"by", "period"})

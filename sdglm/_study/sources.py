@@ -196,6 +196,13 @@ class SurveysSection(Source):
         return self
 
 
+class ChaseSection(StudySection):
+    """The `[chase]` table: the files that record each draw of non-responders."""
+
+    path: Annotated[Names, Field(min_length=1)]
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+
+
 class WindowsSection(StudySection):
     """Days from the operation, both ends included."""
 

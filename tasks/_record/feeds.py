@@ -40,7 +40,7 @@ def judge_feeds(study: Study, cohort: Cohort, day: date, earlier: Sequence[Manif
 
     `day` is the one that the run speaks for.
     """
-    sizes = {**cohort.records, "patients": cohort.rows, "responders": cohort.responders}
+    sizes = {**cohort.records, "patients": cohort.rows, "responders": cohort.answers}
     problems = {note.code: note.public for note in feed_problems(cohort.notes)}
     if study.gates.feeds != "off" and (history := _comparable(study, cohort.as_of, day, earlier)):
         problems = _unmended(study, sizes, history[-1]) | problems | _losses(study, sizes, history)
@@ -95,7 +95,7 @@ def _same_cohort(first: Study, second: Study) -> bool:
     ours, theirs = first.ingest_settings(), second.ingest_settings()
     for settings in (ours, theirs):
         settings["model"] = {k: v for k, v in settings["model"].items() if k not in _LOSE_NOBODY}
-    return all(ours[table] == theirs[table] for table in ours.keys() & Study.model_fields.keys())
+    return all(ours.get(table) == theirs.get(table) for table in Study.model_fields)
 
 
 def _unmended(study: Study, sizes: dict[str, int], last: _Earlier) -> dict[str, str]:
@@ -107,6 +107,7 @@ def _unmended(study: Study, sizes: dict[str, int], last: _Earlier) -> dict[str, 
     grown = {name for name, size in last.feeds.sizes.items() if sizes.get(name, 0) > size}
     # These grow by falling due, but in one table a responder is the only sign of a survey.
     grown -= {"patients", "responders"} if "surveys" in sizes else {"patients"}
+    grown -= {"rows of draws"}
     return {
         code: sentence
         for code, sentence in last.feeds.problems.items()
@@ -121,7 +122,8 @@ def _losses(study: Study, sizes: dict[str, int], history: list[_Earlier]) -> dic
     if not whole:
         return {}
     names = ["operations", "surveys"]
-    names += ["patients", "responders"] if _same_cohort(whole[-1].study, study) else []
+    if _same_cohort(whole[-1].study, study):
+        names += ["patients", "responders", "rows of draws"]
     for name in names:
         before = whole[-1].feeds.sizes.get(name, 0)
         if before - sizes.get(name, 0) > max(_FEW, study.gates.max_shrink * before):

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sdglm._arrays import Flags
+from sdglm._cohort.chase.files import NEEDED, draws_source
 from sdglm._cohort.privacy.erased_ids import ErasedPatient, ids_spelt_like, keyed_hash, their_ids
 from sdglm._cohort.privacy.used_columns import sources_of, with_sheets
 from sdglm._cohort.rows.identity import group_numbers
@@ -23,6 +24,7 @@ from sdglm._extracts.files.sheet import Sheet
 from sdglm._extracts.redcap.names import EVENT_COLUMN, INSTANCE_COLUMN, INSTRUMENT_COLUMN
 from sdglm._extracts.snapshot import Snapshot
 from sdglm._study import Study
+from sdglm._study.sources import Source
 
 _CONTAINERS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # a zip or a workbook, and an old workbook
 
@@ -66,8 +68,13 @@ class PatientSearch:
         self._tables: dict[str, list[list[tuple[Sheet, Flags]]]] = {}  # by role, then by file
         self._with_their_id: dict[str, list[Any]] = {}  # lines, by role and then by table
         self.found = MatchedRows()
-        for role, source in sources_of(study).items():
-            files = read_files(snapshot, role, source, column_names(study))
+        self._sources: dict[str, Source] = {**sources_of(study)}
+        if study.chase and snapshot.with_role("chase"):
+            self._sources["chase"] = draws_source(study)
+        self._ids_in_table: set[str] = set()  # theirs, in the column from which draws take ids
+        for role, source in self._sources.items():
+            expected = NEEDED if role == "chase" else column_names(study)
+            files = read_files(snapshot, role, source, expected)
             extract = Extract(role, source, [sheet for sheets in files for sheet in sheets])
             erased = self._search(extract, patients)
             flags = (erased[extract.files == number] for number in range(len(extract.sheets)))
@@ -81,9 +88,11 @@ class PatientSearch:
     def _search(self, extract: Extract, patients: Sequence[ErasedPatient]) -> Flags:
         erased, by_id, similar, doubtful = np.zeros((4, len(extract)), bool)
         for (name, key, _), named in _by_column_and_key(extract, patients).items():
-            is_other = normalise_name(name) not in map(normalise_name, named[0].columns.values())
+            kind = self._study.table.id if extract.section == "chase" else name
+            given_in = map(normalise_name, named[0].columns.values())
+            is_other = normalise_name(kind or name) not in given_in
             group = self._aliases if is_other and self._aliases is not None else named
-            if is_other:
+            if is_other and extract.section != "chase":
                 self.found.other_columns[extract.section] = name
             if not group:
                 continue
@@ -106,6 +115,12 @@ class PatientSearch:
                 similar |= rows
                 for patient in (each for each in resembled if not names & {*each.others}):
                     doubtful |= rows & ~self._beside_old_erasure(patient, ids, written, extract)
+        if self._study.chase and extract.source.id and extract.section != "surveys":
+            linked = read_ids(_cleaned(extract, extract.source.id))
+            if extract.section == "table":
+                self._ids_in_table = set(linked[by_id]) - {""}
+            else:
+                erased |= np.asarray(linked.isin(self._ids_in_table))
         self._with_their_id[extract.section] = [
             sheet.lines[by_id[extract.files == n]] for n, sheet in enumerate(extract.sheets)
         ]
@@ -125,7 +140,7 @@ class PatientSearch:
         return np.isin(extract.files, extract.files[np.asarray(written.isin(own))])
 
     def _each_table(self, role: str) -> Iterator[tuple[_Table, Sheet]]:
-        asked = str(sources_of(self._study)[role].sheet)
+        asked = str(self._sources[role].sheet)
         for file, tables in zip(self._snapshot.with_role(role), self._tables[role], strict=True):
             for number, (sheet, _) in enumerate(tables):
                 yield (file.sha256, asked, number), sheet
@@ -144,7 +159,7 @@ class PatientSearch:
         for role in columns.keys() & self._tables.keys():
             for place, sheet in self._each_table(role):
                 if lines.get(place) and sheet.positions(columns[role]):
-                    extract = Extract(role, sources_of(self._study)[role], [sheet])
+                    extract = Extract(role, self._sources[role], [sheet])
                     found = read_ids(_cleaned(extract, columns[role]))
                     ids.update(found[np.isin(sheet.lines, list(lines[place]))])
         return ids - {""}

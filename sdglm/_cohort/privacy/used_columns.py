@@ -8,6 +8,7 @@ from datetime import date
 import numpy as np
 
 from sdglm._cohort.build import build_cohort
+from sdglm._cohort.chase.files import NEEDED, columns_of_draws, draws_source
 from sdglm._cohort.cohort import Cohort
 from sdglm._cohort.digest import digest
 from sdglm._cohort.linking.checks.void_records import columns_that_void
@@ -67,6 +68,12 @@ def with_used_columns(study: Study, snapshot: Snapshot, as_of: date | None) -> S
             )
         ]
         reduced = with_sheets(reduced, role, files)
+    if snapshot.with_role("chase"):  # a supplied draw may have names and telephone numbers
+        files = [
+            [with_only_columns(sheet, columns_of_draws(sheet.header)) for sheet in sheets]
+            for sheets in read_files(snapshot, "chase", draws_source(study), NEEDED)
+        ]
+        reduced = with_sheets(reduced, "chase", files)
     if _fingerprint(build_cohort(study, reduced, as_of)) != _fingerprint(whole):
         raise public_error(
             "These extracts read differently without their unused columns, so nothing was stored. "

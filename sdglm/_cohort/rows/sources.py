@@ -26,14 +26,14 @@ class Extracts:
     """A snapshot's sources, parsed once however many rules for their values are tried."""
 
     def __init__(self, snapshot: Snapshot) -> None:
-        self._snapshot = snapshot
+        self.snapshot = snapshot
         self._parsed: dict[str, Extract] = {}
 
     def read(self, study: Study, source: TableSection | SurveysSection) -> Extract:
         """Return a source's extract, with this study's rules for its values."""
         section = "table" if isinstance(source, TableSection) else "surveys"
         if section not in self._parsed:
-            self._parsed[section] = _parse(study, self._snapshot, section, source)
+            self._parsed[section] = _parse(study, self.snapshot, section, source)
         extract = copy(self._parsed[section])
         extract.source, extract.notes = source, list(extract.notes)
         return extract
