@@ -14,7 +14,7 @@ from sdglm.flows._cli.options import DEFAULT_WORKSPACE, AsOfOption, StudyLocatio
 from sdglm.flows._cli.output import JsonFlag
 
 if TYPE_CHECKING:
-    from sdglm._cohort.chase.draw import Draw
+    from sdglm._cohort.draw import Draw
     from sdglm._study import Study
 
 DrawOption = Annotated[
@@ -46,7 +46,7 @@ def chase(
     as_json: JsonFlag = False,
 ) -> None:
     """Draw non-responders at random to be asked again, record the draw, and list whom to call."""
-    from sdglm._cohort.chase.draw import Chase
+    from sdglm._cohort.draw import Chase
     from sdglm._study import load_study
     from sdglm.tasks._store.draws import DrawFile
 

@@ -15,7 +15,7 @@ class Hospital:
     def __init__(self, folder, chase=CHASE, **parts):
         self.folder, self.operations, self.surveys = folder, [], []
         self.path = folder / "study.toml"
-        text = linked(**parts).replace(
+        text = linked(table='pre_surgery = ["tag"]', **parts).replace(
             "[outcome]", '[outcome]\nends_follow_up = { died = "exclude" }'
         )
         self.path.write_text(text + chase)
