@@ -13,8 +13,9 @@ from benchmarks.chase.two_phase import two_phase
 
 CHASE, TWO_PHASE, NO_CHASE, ORDINARY = "chase", "two-phase weights", "no chase", "ordinary answers"
 DRAWS = 20
-BASELINE_REPEATS = 20  # the two baselines cost a fit each, and their bias shows at once
+BASELINE_REPEATS = 20  # the two baselines and the plans cost a fit each, and need few repeats
 COLUMNS = ["estimate", "std_error", "conf_low", "conf_high"]
+BOUNDS = ["lower", "upper", "lower_conf", "upper_conf"]
 
 
 def run_repeat(scenario: Scenario, repeat: int, draws: int = DRAWS) -> pd.DataFrame:
@@ -45,10 +46,28 @@ def weighted(scenario: Scenario, table: pd.DataFrame) -> pd.DataFrame:
 def _analysed(
     scenario: Scenario, table: pd.DataFrame, method: str, repeat: int, draws: int
 ) -> pd.DataFrame:
+    seen = _with_calls(table, 0) if method == NO_CHASE else table
+    start = process_time()
+    result = _fit(scenario, seen, repeat, draws, chase=method == CHASE)
+    seconds = process_time() - start
+    overall = result.means()[COLUMNS].set_axis([OVERALL])
     if method == NO_CHASE:
-        table = table.assign(post=table["post"].where(table["responded"]))
-    patients, start = scenario.patients, process_time()
-    result = sdglm.fit(
+        overall["planned"] = _planned_width(result, scenario.drawn, scenario.reach)
+    if method == CHASE and repeat < BASELINE_REPEATS:
+        half = scenario.drawn // 2
+        pilot = _fit(scenario, _with_calls(table, half), repeat, 0, chase=True)
+        overall["planned"] = _planned_width(pilot, scenario.drawn - half, scenario.reach)
+    if method == CHASE and scenario.reach_by_gain:
+        overall[BOUNDS] = _bounds(result)
+    found = pd.concat([overall, _coefficients(result, draws)]).reindex(scenario.truth.index)
+    return found.assign(seconds=seconds, failure="")
+
+
+def _fit(
+    scenario: Scenario, table: pd.DataFrame, seed: int, draws: int, *, chase: bool
+) -> sdglm.Result:
+    patients = scenario.patients
+    return sdglm.fit(
         "post ~ " + " + ".join(patients.covariates),
         table,
         baseline="pre",
@@ -57,13 +76,26 @@ def _analysed(
         score_range=patients.score_range,
         dimension=1,
         bootstrap=draws,
-        seed=repeat,
-        **({"chase": "drawn"} if method == CHASE else {}),
+        seed=seed,
+        chase="drawn" if chase else None,
     )
-    seconds = process_time() - start
-    overall = result.means()[COLUMNS].set_axis([OVERALL])
-    found = pd.concat([overall, _coefficients(result, draws)]).reindex(scenario.truth.index)
-    return found.assign(seconds=seconds, failure="")
+
+
+def _with_calls(table: pd.DataFrame, calls: int) -> pd.DataFrame:
+    """The cohort had only the first `calls` been drawn. Its rows are in random order."""
+    drawn = table["drawn"] & (table["drawn"].cumsum() <= calls)
+    return table.assign(drawn=drawn, post=table["post"].where(table["responded"] | drawn))
+
+
+def _planned_width(result: sdglm.Result, calls: int, reach: float) -> float:
+    planned = result.plan(chase=[calls], reach=reach).iloc[-1]
+    return float(planned["conf_high"] - planned["conf_low"])
+
+
+def _bounds(result: sdglm.Result) -> list[float]:
+    found = result.non_responders()
+    lower, upper = found.loc["lower_bound"], found.loc["upper_bound"]
+    return [lower["estimate"], upper["estimate"], lower["conf_low"], upper["conf_high"]]
 
 
 def _coefficients(result: sdglm.Result, draws: int) -> pd.DataFrame:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.chase.repeat import TWO_PHASE
+from benchmarks.chase.scenarios import OVERALL
 from sdglm._validation.tables import markdown, summary
 
 
@@ -35,7 +36,7 @@ def term_table(records: pd.DataFrame) -> str:
 
 def slope_ratios(records: pd.DataFrame) -> pd.DataFrame:
     """Return each method's RMSE of the slopes over two-phase weights', on the same samples."""
-    slopes = records[~records["term"].isin(["overall", "Intercept"])]
+    slopes = records[~records["term"].isin([OVERALL, "Intercept"])]
     lacking = slopes["estimate"].isna()
     return summary.ratios_to(
         padded(slopes.assign(failure=slopes["failure"].mask(lacking, "no estimate"))), TWO_PHASE

@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
@@ -13,11 +14,19 @@ from benchmarks.chase.repeat import weighted
 from benchmarks.chase.scenarios import Scenario
 
 SAMPLES = 2  # of each scenario
-NO_R = "R was not found, so survey::twophase was not run. Put Rscript on PATH, or in RSCRIPT."
 
 
-def find_rscript() -> str | None:
-    return shutil.which(os.environ.get("RSCRIPT", "Rscript"))
+def agreement_with_survey(scenarios: Iterable[Scenario]) -> str:
+    """Return a sentence with the largest differences from R, or one that says R is absent."""
+    rscript = shutil.which(os.environ.get("RSCRIPT", "Rscript"))
+    if rscript is None:
+        return "survey::twophase was not run. Put Rscript on PATH, or give its path in RSCRIPT."
+    found = pd.concat(differences_from_survey(each, rscript) for each in scenarios).dropna()
+    return (
+        f"Over {len(found)} estimates, two-phase weights differ from survey::twophase by at most "
+        f"{found['difference'].abs().max():.0e}, and their standard errors by a share of at most "
+        f"{(found['error_ratio'] - 1).abs().max():.0e}."
+    )
 
 
 def differences_from_survey(scenario: Scenario, rscript: str) -> pd.DataFrame:
