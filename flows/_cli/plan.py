@@ -34,6 +34,11 @@ ReachOption = Annotated[
         metavar="SHARE", help="Of the calls that end in an answer. Default: yours so far, or 0.7."
     ),
 ]
+ShiftOption = Annotated[
+    float,
+    typer.Option(metavar="X", help="What a first chase may find, such as 0.7 for twice the odds."),
+]
+
 _TAKE_SEVERAL = ("--chase", "--patients", "--margin")
 
 
@@ -58,13 +63,14 @@ def plan(
     patients: PatientsOption = None,
     margin: MarginOption = None,
     reach: ReachOption = None,
+    shift: ShiftOption = 0,
     as_of: AsOfOption = None,
     workspace: WorkspaceOption = DEFAULT_WORKSPACE,
     as_json: JsonFlag = False,
 ) -> None:
     """Show the precision to expect from chasing non-responders, or from more patients."""
-    from sdglm._answers.plan.request import check_shares, patients_a_month, request_of
-    from sdglm._answers.plan.table import USUAL_POWER, plan_of
+    from sdglm._answers.plan.request import check_assumptions, patients_a_month, request_of
+    from sdglm._answers.plan.table import plan_of
     from sdglm._cohort.build import build_cohort
     from sdglm._method.stages import run_stages
     from sdglm._result.calls import numerics
@@ -72,7 +78,7 @@ def plan(
     from sdglm.tasks.ingest import as_snapshot, snapshot
 
     request = request_of(chase, patients, margin)
-    check_shares(reach, USUAL_POWER, None)
+    check_assumptions(reach, shift)
 
     loaded = load_study(study)
     erasures = known_erasures(loaded, workspace, insist=False)
@@ -87,6 +93,7 @@ def plan(
             patients=request.patients,
             margin=request.margins,
             reach=reach,
+            shift=shift,
             per_month=per_month,
         )
     notes = (*cohort.notes, *stages.problem.notes)

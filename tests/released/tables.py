@@ -5,6 +5,7 @@ release that first offered them. It never rewrites an entry.
 """
 
 import json
+import shutil
 import tempfile
 import warnings
 from dataclasses import replace
@@ -50,11 +51,7 @@ FITS = {
     "wide": WIDE | {"bootstrap": 8},
     "wide, balanced": WIDE | {"method": "balanced"},
 }
-DEMOS = {
-    "demo": "study.toml",
-    "demo of change": "change.toml",
-    "demo of surgeons": "full/study.toml",
-}
+DEMOS = {"demo": "study.toml", "demo of change": "change.toml"}
 ENDED_FOLLOW_UP = """
 table = { path = "patients.csv", date = "operated" }
 windows = { post = [150, 210] }
@@ -107,7 +104,7 @@ ASKED = {
 }
 CALLS = [
     f"{name}: {answer}"
-    for name in [*FITS, *DEMOS, "ended follow-up"]
+    for name in [*FITS, *DEMOS, "demo of surgeons", "ended follow-up"]
     for answer in ["coefficients", *ASKED.get(name, [])]
 ]
 
@@ -146,8 +143,19 @@ def fit_with_ended_follow_up():
         return sdglm.fit_study(Path(folder, "study.toml"), "2025-12-31")
 
 
+def fit_released_demo():
+    """The study of `sdglm demo` as 8dbf3c0 had it, with no chase, on the extracts that ship."""
+    with tempfile.TemporaryDirectory() as folder:
+        for name in ("operations.csv", "surveys.csv"):
+            shutil.copy(files("sdglm.data") / "demo" / "full" / name, folder)
+        study = shutil.copy(Path(__file__).with_name("demo-of-surgeons.toml"), folder)
+        return sdglm.fit_study(study, "2025-12-31")
+
+
 @cache
 def fitted(name):
+    if name == "demo of surgeons":
+        return fit_released_demo()
     if name == "ended follow-up":
         return fit_with_ended_follow_up()
     if name in DEMOS:

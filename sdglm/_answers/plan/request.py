@@ -11,6 +11,7 @@ from sdglm._errors import public_error
 
 USUAL_CALLS = (100, 300)
 USUAL_REACH = 0.7
+USUAL_POWER = 0.8
 MOST_PATIENTS = 10**9
 _DAYS_A_MONTH = 365.25 / 12
 
@@ -24,13 +25,19 @@ class Request(NamedTuple):
 
 
 def request_of(chase: Numbers, patients: Numbers, margin: Numbers) -> Request:
+    """Return each argument as its distinct numbers, or refuse it by name."""
     margins = _numbers(margin, "margin", "numbers above 0, such as 0.02 for ±2 points of a rate")
     if any(each <= 0 for each in margins):
         raise public_error("margin must be above 0, such as 0.02 for ±2 points of a rate.")
     return Request(_counts(chase, "chase", 0), _counts(patients, "patients", 1), margins)
 
 
-def check_shares(reach: float | None, power: float, per_month: float | None) -> None:
+def check_assumptions(
+    reach: float | None, shift: float, power: float = USUAL_POWER, per_month: float | None = None
+) -> None:
+    """Refuse a value that no plan can rest on."""
+    if not _is_number(shift):
+        raise public_error("shift is a number on the link scale, such as 0.7 for twice the odds.")
     if reach is not None and not (_is_number(reach) and 0 < reach <= 1):
         raise public_error("reach is a share above 0 and up to 1, such as 0.7 for 70% of calls.")
     if not (_is_number(power) and 0.5 <= power < 1):

@@ -12,24 +12,23 @@ from sdglm._answers.means.table import means_statistic
 from sdglm._answers.plan.request import (
     MOST_PATIENTS,
     USUAL_CALLS,
+    USUAL_POWER,
     USUAL_REACH,
     Numbers,
     Request,
-    check_shares,
+    check_assumptions,
     request_of,
 )
-from sdglm._answers.plan.variance import FEWEST_REACHED, VarianceParts, variance_parts
+from sdglm._answers.plan.variance import Calls, VarianceParts, variance_parts
 from sdglm._arrays import Floats
+from sdglm._design.chase.chased import FEWEST_REACHED
 from sdglm._design.problem import Problem
+from sdglm._errors import public_error
 from sdglm._families import FAMILIES, Family
 from sdglm._families.multinomial import with_reference_class
-from sdglm._inference.result import Fitted
-from sdglm._method.grouping import grouped_by
 from sdglm._method.stages import Stages
 from sdglm._method.statistics import correctors, full_sample
 from sdglm._model.quantiles import USUAL_ALPHA, critical_value
-
-USUAL_POWER = 0.8
 
 
 @dataclass(frozen=True)
@@ -49,12 +48,12 @@ class Plan:
 
 def plan_of(
     stages: Stages,
-    fitted: Fitted | None = None,
     *,
     chase: Numbers = (),
     reach: float | None = None,
     patients: Numbers = (),
     margin: Numbers = (),
+    shift: float = 0,
     groups: pd.DataFrame | None = None,
     per_month: float | None = None,
     alpha: float = USUAL_ALPHA,
@@ -62,22 +61,21 @@ def plan_of(
 ) -> Plan:
     """Return the precision to expect from further calls, or from a cohort of another size.
 
-    `margin` asks how many patients give an interval of that half-width. `groups` are categoricals
-    in the sample's order, by default those of the report. `per_month` turns patients into months.
+    `groups` are categoricals in the sample's order, by default those of the report.
+    docs/methods/planning.md has the other arguments.
     """
     critical_value(alpha, np.inf)  # refuses a wrong level
-    check_shares(reach, power, per_month)
+    check_assumptions(reach, shift, power, per_month)
     request, problem = request_of(chase, patients, margin), stages.problem
-    providers = None
-    if problem.groups is not None and problem.provider is not None:
-        providers = grouped_by(problem.groups[problem.provider])[1]
-    parts = variance_parts(next(correctors(stages)), providers)
-    observed = reach is None and parts.made.reached >= FEWEST_REACHED
+    if shift and problem.chase and problem.chase.used:
+        raise public_error("This fit's chase has measured the shift, so a plan takes no `shift`.")
+    parts = variance_parts(next(correctors(stages)), shift)
+    observed = reach is None and parts.made.drawn >= FEWEST_REACHED and parts.made.reached > 0
     if reach is None:
         reach = parts.made.reached / parts.made.drawn if observed else USUAL_REACH
     family, y = _outcomes(problem)
     overall = means_statistic(problem, pd.DataFrame(index=range(parts.patients)))
-    estimate = into_range(family, full_sample(stages, {"mean": overall})["mean"][None])
+    estimate = full_sample(stages, {"mean": overall})["mean"][None]
     planner = _Planner(parts, family, y, estimate, reach, alpha, power)
     contrasts = _contrasts(problem, groups)
     rows = [
@@ -110,15 +108,15 @@ class _Planner:
         calls = self.parts.calls(size, further, self.reach)
         precision = self.parts.precision(size, calls)
         low, high = self._interval(size, further)
-        variance, _ = self.parts.independent(size, calls)
+        variance = self.parts.independent(size, calls)
         errors = critical_value(self.alpha, np.inf) + special.ndtri(self.power)
         columns = {
             "chase": further,
             "patients": patients,
             "drawn": round(calls.drawn),
             "reached": round(calls.reached),
-            "assumes_alike": self.parts.non_responders > 0 and calls.reached < FEWEST_REACHED,
-            "estimate": self.estimate[0],
+            "assumes_alike": self.parts.non_responders > 0 and not calls.enough,
+            "estimate": self._estimate(calls)[0],
             "std_error": np.sqrt(precision.variance[0]),
             "conf_low": low,
             "conf_high": high,
@@ -145,8 +143,11 @@ class _Planner:
     def _interval(self, patients: float, further: int) -> tuple[Floats, Floats]:
         calls = self.parts.calls(patients, further, self.reach)
         precision = self.parts.precision(patients, calls)
-        low, high = interval(self.family, self.estimate, precision, self.y, self.alpha)
+        low, high = interval(self.family, self._estimate(calls), precision, self.y, self.alpha)
         return low[0], high[0]
+
+    def _estimate(self, calls: Calls) -> Floats:
+        return into_range(self.family, self.estimate + calls.enough * self.parts.moved)
 
 
 def _scenarios(request: Request, planner: _Planner) -> list[tuple[float, int, float]]:
