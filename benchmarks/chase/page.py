@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from benchmarks.chase.repeat import CHASE, NO_CHASE, ORDINARY, TWO_PHASE
+from benchmarks.chase.repeat import CHASE, MANY_DRAWS, NO_CHASE, ORDINARY, TWO_PHASE
 from benchmarks.chase.scenarios import OVERALL, SCENARIOS
 from benchmarks.chase.summary import padded, slope_ratios
 from sdglm._validation.tables import markdown, summary
@@ -25,6 +25,8 @@ def tables(records: pd.DataFrame) -> str:
         _coefficients(coefficients),
         _bounds(overall),
         _plans_and_times(overall),
+        f"With ten times the draws, the overall interval has {_width_with_many(overall)} of its "
+        f"width, and the coefficients' have {_width_with_many(coefficients)} of theirs.",
         f"Fits that lacked an estimate: {failed}.",
     ]
     return "\n\n".join(parts)
@@ -122,6 +124,13 @@ def _planned_share(plans: pd.DataFrame, fits: pd.DataFrame) -> list[str]:
     share = plans["planned"] / fits["width"]
     error = np.hypot(plans["planned_mcse"] / plans["planned"], fits["width_mcse"] / fits["width"])
     return numbers(pd.DataFrame({"share": share, "share_mcse": share * error}), "share", 2)
+
+
+def _width_with_many(records: pd.DataFrame) -> str:
+    found = records.assign(width=records["conf_high"] - records["conf_low"])
+    widths = found.pivot(index=["scenario", "repeat", "term"], columns="method", values="width")
+    shares = (widths[MANY_DRAWS] / widths[CHASE]).groupby(["scenario", "repeat"]).mean()
+    return f"{shares.mean():.2f} ± {shares.sem():.2f}"
 
 
 def _by_method(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -12,8 +12,10 @@ from benchmarks.chase.scenarios import OVERALL, Scenario
 from benchmarks.chase.two_phase import two_phase
 
 CHASE, TWO_PHASE, NO_CHASE, ORDINARY = "chase", "two-phase weights", "no chase", "ordinary answers"
+MANY_DRAWS = "chase with ten times the draws"  # shows what the few draws do to an interval's width
 DRAWS = 20
 BASELINE_REPEATS = 20  # the two baselines and the plans cost a fit each, and need few repeats
+MANY_DRAWS_REPEATS = 3
 COLUMNS = ["estimate", "std_error", "conf_low", "conf_high"]
 BOUNDS = ["lower", "upper", "lower_conf", "upper_conf"]
 
@@ -22,10 +24,15 @@ def run_repeat(scenario: Scenario, repeat: int, draws: int = DRAWS) -> pd.DataFr
     """Return a row for each method and term. A fit that is refused has no estimates."""
     table = scenario.sample(repeat)
     found = {TWO_PHASE: weighted(scenario, table)}
-    for method in (CHASE, NO_CHASE, ORDINARY) if repeat < BASELINE_REPEATS else (CHASE,):
+    methods = {CHASE: draws}
+    if repeat < BASELINE_REPEATS:
+        methods |= {NO_CHASE: draws, ORDINARY: draws}
+    if repeat < MANY_DRAWS_REPEATS:
+        methods[MANY_DRAWS] = 10 * draws
+    for method, its_draws in methods.items():
         try:
             with warnings.catch_warnings(action="ignore"):
-                found[method] = _analysed(scenario, table, method, repeat, draws)
+                found[method] = _analysed(scenario, table, method, repeat, its_draws)
         except sdglm.InputError as error:
             found[method] = pd.DataFrame({"failure": str(error)}, index=scenario.truth.index)
     records = pd.concat(found, names=["method", "term"]).reset_index()
@@ -48,7 +55,7 @@ def _analysed(
 ) -> pd.DataFrame:
     seen = _with_calls(table, 0) if method == NO_CHASE else table
     start = process_time()
-    result = _fit(scenario, seen, repeat, draws, chase=method == CHASE)
+    result = _fit(scenario, seen, repeat, draws, chase=method in (CHASE, MANY_DRAWS))
     seconds = process_time() - start
     overall = result.means()[COLUMNS].set_axis([OVERALL])
     if method == NO_CHASE:
