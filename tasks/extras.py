@@ -26,11 +26,18 @@ def extras_table(extras: Extras, /, **_: object) -> ArtifactTable:
         "A coefficient under one method.",
         len(extras.comparison),
         [Frame("comparison", "The method.", meanings)],
-        in_metadata=("sensitivity", "ranking", "pooling", "averaged", "averaged_sensitivity"),
+        in_metadata=(
+            "sensitivity",
+            "ranking",
+            "pooling",
+            "averaged",
+            "averaged_sensitivity",
+            "modest",
+        ),
     )
 
 
-@stage(version=2, reads=EVERY_SETTING, table=extras_table)
+@stage(version=3, reads=EVERY_SETTING, table=extras_table)
 def extras(
     problem: Problem,
     surrogate: Surrogate,

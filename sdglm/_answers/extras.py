@@ -8,6 +8,7 @@ import pandas as pd
 
 from sdglm._answers.averaged_terms import averaged_terms
 from sdglm._answers.pooling_gain import PoolingGain, compare_pooling
+from sdglm._answers.shifts.modest import ModestShifts, try_modest_shifts
 from sdglm._design.problem import Problem
 from sdglm._errors import Note
 from sdglm._inference.comparison import (
@@ -44,6 +45,7 @@ class Extras:
     # The terms that enter an interaction, averaged over the cohort, and their sensitivity.
     averaged: pd.DataFrame | None = None
     averaged_sensitivity: Sensitivity | None = None
+    modest: ModestShifts | None = None  # None only in an artifact of an earlier release
 
 
 def analyse(
@@ -70,6 +72,7 @@ def analyse(
         tuple(disagreement_notes(comparison)),
         compare_pooling(stages, unpooled) if problem.pooling else None,
         *_averaged(stages, uncertainty),
+        modest=try_modest_shifts(stages, uncertainty),
     )
 
 

@@ -8,6 +8,7 @@ from sdglm._inference.result import predictor_of
 from sdglm._report.context import ReportContext
 from sdglm._report.findings import Finding, findings_of
 from sdglm._report.phrases import listed, outcome_phrase, some_of
+from sdglm._report.shifts import who_is_shifted
 from sdglm._report.terms import Row
 
 _MOST_FINDINGS = 8
@@ -76,7 +77,10 @@ def _caveats(context: ReportContext, finding: Finding) -> list[str]:
     if not finding.clear:
         caveats.append(_CHANCE)
     if finding.fragile:
-        caveats.append("Would not hold if non-responders fared modestly differently")
+        caveats.append(
+            f"Would not hold if {who_is_shifted(context)}, in all or in one of its groups, "
+            "fared modestly differently"
+        )
     return caveats
 
 

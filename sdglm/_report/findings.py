@@ -5,7 +5,6 @@ all its terms. It is clear if that passes Holm's allowance for the number of tes
 chance if it passes only without the allowance, or if only one of its comparisons does.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,8 +13,7 @@ import pandas as pd
 from sdglm._disclosure.effects import EFFECTS_RULE
 from sdglm._model.quantiles import USUAL_ALPHA
 from sdglm._report.context import ReportContext
-
-_MODEST_SHIFT = math.log(2)  # twice or half the odds or rate; about a third of an SD of a score
+from sdglm._report.shifts import modest_of, nearest_in_one_level, shows_shifts
 
 
 @dataclass(frozen=True)
@@ -26,7 +24,7 @@ class Finding:
     label: str
     clear: bool  # or else it could be chance
     terms: list[str]  # its comparisons whose intervals leave out no effect, the clearest first
-    fragile: bool  # a modest shift of the non-responders would overturn all of those
+    fragile: bool  # a modest shift, for everyone or in one level, would overturn each of those
 
 
 def findings_of(context: ReportContext) -> list[Finding]:
@@ -64,8 +62,7 @@ def _tests(context: ReportContext) -> pd.Series:
 
 
 def _is_fragile(context: ReportContext, term: str) -> bool:
-    unit = 1.0
-    if not context.scale.ratio:
-        unit = context.cohort.table[context.cohort.roles.outcome].std() / 2
-    tipping = abs(context.comparisons.tipping[term])
-    return context.shows_sensitivity and bool(tipping < _MODEST_SHIFT * unit)
+    deltas = [context.comparisons.tipping[term]]
+    if in_one_level := nearest_in_one_level(context, term):
+        deltas.append(in_one_level[1])
+    return shows_shifts(context) and any(abs(each) < modest_of(context).size for each in deltas)

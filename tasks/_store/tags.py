@@ -30,6 +30,7 @@ CLASSES = {
     "gaps": "sdglm._design.imputation.state:Gaps",
     "index": "sdglm._method.fitted_index:Index",
     "margin": "sdglm._design.case_mix:Margin",
+    "modest-shifts": "sdglm._answers.shifts.modest:ModestShifts",
     "note": "sdglm._errors:Note",
     "outcome-rule": "sdglm._design.terms.outcome_rule:OutcomeRule",
     "pooling": "sdglm._design.pooling.pool:Pooling",

@@ -52,11 +52,13 @@ def test_with_an_mcid_it_gives_the_share_who_improved():
     assert "improved by at least 7 points" in answer.verdict
     rate, responders, _, shifted = block(answer, KeyFigures).figures
     shown = numbers(f"{rate.value} {rate.detail} {shifted.value}")
+    modest = 100 * (1 - context.extras.modest.means.frame().loc["all"])
+    overall.update(modest[["sensitivity_low", "sensitivity_high"]])
     wanted = ["estimate", "conf_high", "conf_low", "sensitivity_high", "sensitivity_low"]
     np.testing.assert_allclose(shown, overall[wanted], atol=0.5)
     assert numbers(responders.value)[0] == pytest.approx(overall["responders_only"], abs=1.5)
     assert rate.value in answer.verdict
-    assert shifted.value in answer.verdict
+    assert all(end in answer.verdict for end in shifted.value.split(" to "))
 
 
 @pytest.mark.parametrize("family", ["gaussian", "poisson", "multinomial"])

@@ -71,8 +71,8 @@ def test_the_sensitivity_table_concludes_what_the_findings_do(run):
     found = replace(found, tipping=found.tipping.assign(conclusion="unclear", delta=1.5))
     context = replace(run, extras=replace(run.extras, sensitivity=found)).context()
     assert sensitivity.section(context).table.rows == [
-        ["Smoker: yes vs no", "Higher odds", "Borderline already"],
-        ["Age, per unit", "No clear difference", "4.5 times the odds"],
+        ["Smoker: yes vs no", "Higher odds", "Borderline already", "More than a modest shift"],
+        ["Age, per unit", "No clear difference", "4.5 times the odds", "–"],
     ]
 
 

@@ -10,6 +10,7 @@ from sdglm._report.checks.baseline import Baseline
 from sdglm._report.context import ReportContext
 from sdglm._report.findings import findings_of
 from sdglm._report.phrases import listed
+from sdglm._report.shifts import modest_words, nearest_in_one_level
 
 _MOST_NAMED = 3
 
@@ -49,10 +50,18 @@ def _fragility(context: ReportContext) -> StatusLine:
     if not findings:
         return StatusLine("There is no clear finding to overturn.")
     fragile = [finding.label for finding in findings if finding.fragile]
-    text = "A modest shift would overturn no finding."
+    shift = f"A modest shift ({modest_words(context)}), for everyone or in one group,"
+    text = f"{shift} would overturn no finding."
     if fragile:
         names = listed(fragile, most=_MOST_NAMED)
-        text = f"A modest shift would overturn {len(fragile)} of {len(findings)} findings: {names}."
+        text = f"{shift} would overturn {len(fragile)} of {len(findings)} findings: {names}."
     if untested := [finding.label for finding in findings if not finding.terms]:
         text += f" No single comparison tests {listed(untested, most=_MOST_NAMED)}."
+    if untried := [
+        finding.label
+        for finding in findings
+        if not finding.fragile
+        and any(nearest_in_one_level(context, term) is None for term in finding.terms)
+    ]:
+        text += f" Not every group of {listed(untried, most=_MOST_NAMED)} could be tried."
     return StatusLine(text, concern=bool(fragile))

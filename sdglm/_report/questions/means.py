@@ -14,8 +14,10 @@ from sdglm._cohort.outcome import coded_as_one
 from sdglm._design.terms.encoders import MISSING_LEVEL
 from sdglm._disclosure.answers import FOOTNOTE
 from sdglm._disclosure.by_group import MEANS_RULE
-from sdglm._disclosure.published_counts import is_flag
-from sdglm._format import NONE, fixed, percent, significant
+from sdglm._disclosure.published_counts import PublishedCounts, is_flag
+from sdglm._disclosure.shifts import with_modest_range
+from sdglm._format import NONE, fixed, percent
+from sdglm._inference.result import predictor_of
 from sdglm._report.blocks import (
     CHART,
     AnswerSection,
@@ -33,6 +35,16 @@ from sdglm._report.context import ReportContext
 from sdglm._report.phrases import has_threshold, listed
 from sdglm._report.plots.means import MOST_CLASSES, draw_periods, groups_figure, means_figure
 from sdglm._report.presentation import OutcomeKind, Presentation
+from sdglm._report.questions.target import target_sentence
+from sdglm._report.shifts import (
+    is_chased,
+    modest_of,
+    modest_words,
+    of_what,
+    shift_words,
+    shows_shifts,
+    who_is_shifted,
+)
 
 QUESTION = "How did the patients fare?"
 _MOST_KEY_FIGURES = 4
@@ -76,7 +88,10 @@ class _Measure:
 def section(context: ReportContext) -> AnswerSection | None:
     if (means := context.answer(MEANS_RULE)) is None:
         return None
-    table = as_good_outcome(means.table) if has_threshold(context) else means.table
+    counts = PublishedCounts(context.cohort, context.totals, context.min_cell)
+    corrected = context.corrected or is_chased(context)
+    table = with_modest_range(means.table, modest_of(context), counts, corrected=corrected)
+    table = as_good_outcome(table) if has_threshold(context) else table
     overall = table[table["by"] == ""]
     if overall["estimate"].isna().all():
         return AnswerSection(QUESTION, "Too few patients answered for a figure to be shown.")
@@ -127,9 +142,24 @@ def _verdict(context: ReportContext, overall: pd.DataFrame, measure: _Measure) -
     if not context.complete and not math.isnan(row["responders_only"]):
         responders = measure.text(row, "responders_only")
         sentences.append(f"Among responders alone it was about {responders}.")
-    if span := _range(context, row, measure):
-        sentences.append(f"If non-responders fared differently, it could be {span}.")
-    return " ".join(sentences)
+    if shifted := bool(_range(context, row, measure)):
+        sentences.append(_if_shifted(context, row, measure))
+    if "class" not in row:
+        sentences.append(target_sentence(context, share=measure.share, shifted=shifted))
+    return " ".join(sentences).strip()
+
+
+def _if_shifted(context: ReportContext, row: pd.Series, measure: _Measure) -> str:
+    """The figure after a modest shift up, and after one down."""
+    size, down, up = modest_of(context).size, "sensitivity_low", "sensitivity_high"
+    is_reference = "class" in row and row["class"] == predictor_of(context.result).classes[0]
+    if has_threshold(context) or is_reference:  # these fall as the others' odds rise
+        down, up = up, down
+    return (
+        f"If {who_is_shifted(context)} had {shift_words(context, size)}{of_what(context)}, it "
+        f"would be {measure.text(row, up)}; with {shift_words(context, -size)}, "
+        f"{measure.text(row, down)}."
+    )
 
 
 def _key_figures(
@@ -152,24 +182,22 @@ def _key_figures(
         answered = f"{context.totals.responders.words} patients"
         figures.append(KeyFigure("Answered", percent(rate), answered))
     if span := _range(context, row, measure):
-        figures.append(KeyFigure("If non-responders differ", span, _shifts(context)))
+        figures.append(KeyFigure(_if_they_differ(context), span, _shifts(context)))
     return figures
 
 
 def _range(context: ReportContext, row: pd.Series, measure: _Measure) -> str:
-    return measure.span(row, "sensitivity") if context.shows_sensitivity else ""
+    return measure.span(row, "sensitivity") if shows_shifts(context) else ""
+
+
+def _if_they_differ(context: ReportContext) -> str:
+    return "If those not reached differ" if is_chased(context) else "If non-responders differ"
 
 
 def _shifts(context: ReportContext) -> str:
-    """How far the sensitivity analysis moves the non-responders."""
-    means = context.answer(MEANS_RULE)
-    assert means is not None
-    scale = context.scale
-    low, high = (significant(scale.shown(end)) for end in means.shifts)
-    if not scale.ratio:
-        return f"by {low} to {high}"
-    poor = " of a poor outcome" if has_threshold(context) else ""
-    return f"with {low} to {high} times the {scale.quantity}{poor}"
+    """How far the range moves the non-responders."""
+    poor = " of a poor outcome" if has_threshold(context) and context.scale.ratio else ""
+    return f"with {modest_words(context)}{poor}"
 
 
 def _note(context: ReportContext, overall: pd.DataFrame) -> str:
@@ -180,8 +208,15 @@ def _note(context: ReportContext, overall: pd.DataFrame) -> str:
         f"The estimate takes non-responders to fare like responders who match them in {basis}. "
         "The data cannot check that."
     )
-    if context.shows_sensitivity and overall["sensitivity_low"].notna().any():
-        note += f" The range shows what follows if they differ, {_shifts(context)}."
+    if is_chased(context):
+        note = "The estimate allows for how the chased non-responders fared."
+        if modest_of(context).not_reached:
+            note += (
+                " It takes those who were drawn and not reached to fare like those reached who "
+                "match them. The data cannot check that."
+            )
+    if shows_shifts(context) and overall["sensitivity_low"].notna().any():
+        note += f" The range shows what follows if they differ modestly, {_shifts(context)}."
     return note
 
 
@@ -215,7 +250,7 @@ def _table(context: ReportContext, table: pd.DataFrame, measure: _Measure) -> Ta
     interval = " (95% CI)" if table["conf_low"].notna().any() else ""
     head = ["Group", f"{measure.label}{interval}", "Patients"]
     if not context.complete:
-        head += ["Answered", "Responders only", "If non-responders differ"]
+        head += ["Answered", "Responders only", _if_they_differ(context)]
     rows = []
     for by, levels in table.groupby("by", sort=False):
         if by:

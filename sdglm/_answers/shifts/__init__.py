@@ -1,0 +1,1 @@
+"""What follows if non-responders fared differently, and what hints that they did."""
