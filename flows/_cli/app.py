@@ -19,6 +19,7 @@ from sdglm.flows._cli import (
     export,
     init,
     output,
+    plan,
     predict,
     prune,
     run,
@@ -37,6 +38,7 @@ _COMMANDS = (
     status.heard_by_status(run.run),
     codes.codes,
     due.due,
+    plan.plan,
     chase.chase,
     predict.predict,
     audit.runs,
@@ -61,7 +63,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in _COMMANDS:
-    app.command()(command)
+    app.command(cls=plan.PlanCommand if command is plan.plan else None)(command)
 
 
 def main() -> None:

@@ -1,6 +1,7 @@
 """`sdglm chase`. It starts no server, and writes only the draw and the list to call."""
 
 from datetime import date
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -63,7 +64,7 @@ def chase(
     recorded_in = None
     if size:
         file = DrawFile(loaded, day)
-        with file.held() as lease:
+        with file.held(_say_waiting) as lease:
             found = standing().draw(size)
             if found.record is not None:
                 lease.confirm()
@@ -91,6 +92,11 @@ def chase(
     )
 
 
+@cache  # so that it is said once
+def _say_waiting() -> None:
+    output.say("Waiting for another draw to end.", stderr=True)
+
+
 def _require_a_chase(study: "Study", day: date) -> None:
     if not study.chase:
         needs = "It also needs `id` and `date` in [table], and `post` in [windows]. "
@@ -98,6 +104,12 @@ def _require_a_chase(study: "Study", day: date) -> None:
             "The study has nowhere to record a draw. "
             + ("" if study.table.id and study.windows.post else needs)
             + 'Add these lines at the end of its file:\n\n[chase]\npath = "draws/*.csv"'
+        )
+    # Said now, since a run would refuse only when the calls had been made and had fallen due.
+    if study.model.pooling != "none" or study.model.missing_baseline == "impute":
+        raise public_error(
+            'A run cannot combine a chase with `pooling` or with `missing_baseline = "impute"`. '
+            "Take that key out of [model] before you draw."
         )
     if day > date.today():
         raise public_error("--as-of is in the future, and nobody knows who will answer by then.")

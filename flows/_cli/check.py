@@ -46,7 +46,8 @@ def check(
     loaded = load_study(study)
     require_secret(loaded)
     cohort = _cohort(loaded, as_of, workspace, history=history)
-    problem = preview(cohort.table, cohort.roles, loaded.settings(cohort.family), cohort.scores)
+    settings = loaded.settings(cohort.family)
+    problem = preview(cohort.table, cohort.roles, settings, cohort.scores, cohort.chase)
     earlier = _earlier_runs(loaded, workspace) if history else []
     day, accept = min(as_of or date.max, date.today()), loaded.gates.accept
     feeds = judge_feeds(loaded, cohort, day, earlier)
@@ -74,6 +75,7 @@ def check(
                 "interim": _completeness(cohort),
                 "provider": cohort.roles.provider,
                 "groups": _groups(cohort),
+                "draws": [asdict(draw) for draw in cohort.draws],
                 "counted_poor": cohort.counted_poor,
                 **output.notes_as_json(notes, accept),
                 "held": bool(holding) or feeds.held,
@@ -81,6 +83,7 @@ def check(
             }
         )
     _print_attrition(cohort)
+    _print_draws(cohort)
     _print_interim(cohort)
     _print_groups(cohort, loaded.providers.min_responders)
     output.say(f"{loaded.name}: {_response(cohort)}", style="bold")
@@ -128,6 +131,7 @@ def _earlier_runs(study: "Study", folder: Path) -> "list[Manifest]":
 
 def _response(cohort: "Cohort") -> str:
     responded = f"{cohort.responders:,} responded ({cohort.responders / cohort.could_respond:.0%})"
+    responded += " unasked" * (cohort.chase is not None)
     if not cohort.counted_poor:
         return f"{cohort.rows:,} patients, of whom {responded}"
     return (
@@ -210,6 +214,17 @@ def _print_groups(cohort: "Cohort", min_responders: int) -> None:
             + (f" Patients with no provider: {lacking:,}." if lacking else "")
             + "\n"
         )
+
+
+def _print_draws(cohort: "Cohort") -> None:
+    rows = []
+    for draw in cohort.draws:
+        chances = dict.fromkeys(f"{each:.3g}" for each in (draw.least_chance, draw.most_chance))
+        counts = (draw.frame, draw.drawn, draw.drawn_in_cohort, draw.reached, draw.set_aside)
+        name = f"{draw.day}{' (supplied)' * draw.supplied}"
+        rows.append([name, " to ".join(chances), *(f"{count:,}" for count in counts)])
+    headers = ["Chance", "Frame", "Drawn", "Of them, in the cohort", "Reached", "Set aside"]
+    _print_table("Draws", headers, rows)
 
 
 def _print_interim(cohort: "Cohort") -> None:

@@ -6,6 +6,7 @@ from os import PathLike, fspath
 
 import pandas as pd
 
+from sdglm._answers.plan.request import patients_a_month
 from sdglm._api.arguments import workers_of
 from sdglm._cohort.build import build_cohort
 from sdglm._cohort.completeness import Completeness
@@ -39,13 +40,17 @@ def fit_study(
     settings = study.settings(cohort.family)
     with numerics():
         stages = run_stages(cohort.problem(settings), settings, workers)
-        result = result_of(stages, cohort.table, workers)
+        result = result_of(stages, cohort.table, workers, study.outcome.range)
     result = replace(
         result,
         notes=(*cohort.notes, *result.notes),
         attrition=pd.DataFrame(map(asdict, cohort.attrition)).astype(_SOMETIMES_COUNTED),
         completeness=Completeness.of(cohort, study.completeness.target_or_default),
-        _answerer=replace(result._answerer, provider_options=study.providers),
+        _answerer=replace(
+            result._answerer,
+            provider_options=study.providers,
+            per_month=patients_a_month(cohort.days),
+        ),
         _naming=naming_of(study, cohort),
     )
     warn(result.notes)

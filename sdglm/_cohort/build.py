@@ -124,6 +124,7 @@ class CohortBuilder:
         if separated := self._separate_chased(frame, target, scores, poor[frame.index]):
             frame, scores, chase = separated
             members.notes += set_aside_notes(chase)
+        draws = self.frames.counts(members.records["table"], chase) if self.frames else ()
         frame, (scores, ids, groups, dated, answered_after, chase) = in_canonical_order(
             frame,
             roles.cluster,
@@ -161,6 +162,7 @@ class CohortBuilder:
             days=dated,
             answered_after=answered_after,
             chase=chase,
+            draws=draws,
             eligible=eligible,
             matched=matched,
             records={"operations": len(self.table)}

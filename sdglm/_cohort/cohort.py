@@ -26,6 +26,21 @@ class AttritionStep:
 
 
 @dataclass(frozen=True)
+class DrawCounts:
+    """The size of one draw of a chase, and what it has brought to the cohort."""
+
+    day: date
+    supplied: bool  # by the hospital, and not made by sdglm
+    least_chance: float
+    most_chance: float
+    frame: int
+    drawn: int
+    drawn_in_cohort: int  # the others are not yet due, or were left out
+    reached: int
+    set_aside: int
+
+
+@dataclass(frozen=True)
 class Cohort:
     """A study's analysis table, with its columns' roles, its attrition and its warnings."""
 
@@ -55,6 +70,7 @@ class Cohort:
     answered_after: pd.DataFrame | None = field(default=None, repr=False)
     # Row by row beside `table`, if non-responders were chased: see `_design/chase/record.py`.
     chase: pd.DataFrame | None = field(default=None, repr=False)
+    draws: tuple[DrawCounts, ...] = field(default=(), repr=False)
 
     def problem(self, settings: Settings) -> Problem:
         """Return the estimation problem that these settings make of the table."""

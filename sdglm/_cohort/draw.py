@@ -15,6 +15,7 @@ from sdglm._cohort.chase.files import read_draws
 from sdglm._cohort.chase.seals import CHANCE_FORMAT, bare_id, seals_of
 from sdglm._cohort.chase.timeliness import timeliness_notes
 from sdglm._cohort.due import OpenWindows, as_listed, open_windows, waiting_list
+from sdglm._cohort.linking.ended_follow_up import read_endings
 from sdglm._cohort.rows.sources import Extracts
 from sdglm._errors import InputError, Note, public_error
 from sdglm._extracts.snapshot import Snapshot
@@ -124,6 +125,8 @@ class Chase:
         self, frame: int, drawn: Flags, record: pd.DataFrame | None, notes: list[Note]
     ) -> Draw:
         waiting, follow_up = drawn & self._open.waiting, self._open.follow_up
+        # A draw may be dated in the past, but nobody should call a patient who has died since.
+        waiting &= np.isinf(read_endings(self._study, self._read.table, date.today()).days)
         to_call = waiting_list(self._study, self._read.table, follow_up, waiting, self._day)
         notes = list(dict.fromkeys(self._notes + notes))
         return Draw(frame, int(drawn.sum()), record, to_call, tuple(notes))

@@ -50,7 +50,8 @@ def review(
             cohort = build(mended)
         if cohort is not None:
             with faults.gathering(Group.MODEL):
-                preview(cohort.table, cohort.roles, mended.settings(cohort.family), cohort.scores)
+                settings = mended.settings(cohort.family)
+                preview(cohort.table, cohort.roles, settings, cohort.scores, cohort.chase)
             break
     if cohort is None:
         faults.add(_linking_faults(mended, extracts, as_of))

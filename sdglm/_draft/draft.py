@@ -67,6 +67,7 @@ def draft_study(paths: list[Path], folder: Path | None, name: str | None = None)
         _model(layout, baseline, predictors, providers, reference),
         _providers(providers),
         _report(predictors),
+        _chase(),
         _run(),
         _left_out(predictors),
     )
@@ -290,6 +291,13 @@ def _report(predictors: Predictors) -> Iterator[str]:
     if by := group_columns(predictors):
         yield "[report]"
         yield setting("by", by, "the corrected result is also given for each of their levels")
+
+
+def _chase() -> Iterator[str]:
+    yield "# To measure how non-responders fared, `sdglm chase` draws some at random to be asked"
+    yield "# again. It needs `id` and `date` in [table], `post` in [windows], and these two lines:"
+    yield "# [chase]"
+    yield setting("path", "draws/*.csv", active=False)
 
 
 def _run() -> Iterator[str]:

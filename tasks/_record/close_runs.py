@@ -22,14 +22,13 @@ def close_runs(
         then = run.findings.cohort
         if then.digest not in is_close:
             gained = cohort.responders + cohort.counted_poor - then.responders - then.counted_poor
-            is_close[then.digest] = abs(gained) < min_cell and _may_be_close(
-                stored_cohort(run, store), cohort, min_cell
+            alike = abs(gained) < min_cell
+            # Those reached by a chase are not among the responders, so the totals do not tell.
+            stored = stored_cohort(run, store) if alike or cohort.chase is not None else None
+            # A cohort that was pruned or erased cannot show that it was far enough.
+            is_close[then.digest] = (
+                alike if stored is None else 0 < differing_outcomes(stored, cohort) < min_cell
             )
         if is_close[then.digest]:
             found.append(CloseRun(run.run_id, run.data_date))
     return found
-
-
-def _may_be_close(then: Cohort | None, now: Cohort, min_cell: int) -> bool:
-    """A cohort that was pruned or erased cannot show that it was far enough."""
-    return then is None or 0 < differing_outcomes(then, now) < min_cell

@@ -1,6 +1,7 @@
 """Write a draw where its study reads it, on a disk or in an object store."""
 
 import re
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from datetime import date
 from pathlib import Path
@@ -36,9 +37,9 @@ class DrawFile:
             "study reads each new draw."
         )
 
-    def held(self) -> AbstractContextManager[Lease]:
+    def held(self, on_wait: Callable[[], None]) -> AbstractContextManager[Lease]:
         """Keep other commands from drawing, from reading the earlier draws to writing this one."""
-        return Lease(self._store, "draw").held()
+        return Lease(self._store, "draw").held(on_wait)
 
     def write(self, record: pd.DataFrame) -> None:
         """Write the draw whole, and never over another."""

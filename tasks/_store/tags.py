@@ -19,6 +19,7 @@ CLASSES = {
     "complete-data": "sdglm._validation.scenarios.masking:CompleteData",
     "covariate": "sdglm._design.terms.encoders:Covariate",
     "diagnostics": "sdglm._inference.diagnostics:Diagnostics",
+    "draw-counts": "sdglm._cohort.cohort:DrawCounts",
     "draws": "sdglm._method.bootstrap:Draws",
     "estimate": "sdglm._method.debias:Estimate",
     "extended-answers": "sdglm._answers.compute:ExtendedAnswers",

@@ -8,6 +8,7 @@ import pandas as pd
 from sdglm._arrays import Flags, Floats, Ints
 from sdglm._cohort.chase.files import MATCH, read_draws, row_error
 from sdglm._cohort.chase.seals import bare_id, with_seals_checked
+from sdglm._cohort.cohort import DrawCounts
 from sdglm._cohort.linking import timing
 from sdglm._cohort.linking.surveys import agree, candidate_surveys
 from sdglm._cohort.members import Members
@@ -44,6 +45,28 @@ class Frames:
         chance = np.full(len(self.first_answer), np.nan)
         chance[framed["operation"]] = framed["chance"] * framed["drawn"]
         return chance
+
+    def counts(self, members: Ints, chase: pd.DataFrame | None) -> tuple[DrawCounts, ...]:
+        """Count each draw. `chase` has a row for each of the operations that are `members`."""
+        if chase is None:
+            chase = pd.DataFrame(np.nan, members, ["chance", "outcome", "set_aside"])
+        chase, found = chase.set_axis(members), []
+        for _, rows in self.rows.groupby(["day", "draw"], dropna=False):
+            own = chase.reindex(rows.loc[rows["fate"] == "in frame", "operation"])
+            found.append(
+                DrawCounts(
+                    day=rows["day"].iloc[0].date(),
+                    supplied=bool(rows["draw"].isna().all()),
+                    least_chance=float(rows["chance"].min()),
+                    most_chance=float(rows["chance"].max()),
+                    frame=len(rows),
+                    drawn=int(rows["drawn"].sum()),
+                    drawn_in_cohort=int((own["chance"] > 0).sum()),
+                    reached=int(own["outcome"].count()),
+                    set_aside=int(own["set_aside"].sum()),
+                )
+            )
+        return tuple(found)
 
     def listed_by(self, day: pd.Timestamp) -> Flags:
         """Flag the operations that some draw had listed by this day."""

@@ -4,17 +4,24 @@ import json
 import stat
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date
+from pathlib import Path
 
+import fsspec
 import pandas as pd
 import pytest
 
+from sdglm._cohort.chase.files import open_draws, read_draws
 from sdglm._cohort.chase.timeliness import timeliness_notes
+from sdglm._extracts.snapshot import require_unchanged, take_snapshot
+from sdglm._extracts.transient import SourceChangedError
 from sdglm._study import load_study
 from sdglm.flows._cli.chase import chase
 from sdglm.flows._engine.steps import Steps
 from sdglm.tasks._store.archive import Archive
+from sdglm.tasks._store.objects import Store
+from sdglm.tasks._store.removals import read_erasures
 from sdglm.tasks._store.workspace import Workspace
-from sdglm.tasks.ingest import snapshot
+from sdglm.tasks.ingest import as_snapshot, cohort_table, ingest, snapshot
 from tests.helpers.draws import CHASE, DRAW_DAY, WAITING, codes
 
 DAY = DRAW_DAY.date()
@@ -68,10 +75,6 @@ def test_draws_add_up_with_their_own_chances(hospital, draw):
 
 @pytest.mark.parametrize("columns", ["all", "used"])
 def test_an_erasure_reaches_the_stored_draw_and_spoils_no_seal(hospital, draw, sdglm, columns):
-    from sdglm._cohort.chase.files import open_draws, read_draws
-    from sdglm.tasks._store.removals import read_erasures
-    from sdglm.tasks.ingest import as_snapshot, ingest
-
     hospital.edit_study(CHASE, f'{CHASE}[run]\nstore_columns = "{columns}"\n')
     study, later = load_study(hospital.path), date(2025, 7, 1)
     archive = Archive.of(Workspace.at(hospital.folder / "sdglm-workspace"), study).create()
@@ -91,6 +94,47 @@ def test_an_erasure_reaches_the_stored_draw_and_spoils_no_seal(hospital, draw, s
     assert draw()["to_call"] == 9
 
 
+def test_nobody_who_has_died_since_is_listed(hospital, draw):
+    draw()
+    hospital.dies(hospital.drawn()[0], 3)
+    hospital.save()
+    assert set(pd.read_csv(draw()["list"], dtype=str)["id"]) == set(hospital.drawn()[1:])
+
+
+def test_check_shows_the_draws_and_the_stored_cohort_keeps_them(hospital, draw, sdglm):
+    draw()
+    for who in (*hospital.drawn()[:6], *hospital.drawn("0")[:2]):
+        hospital.answer(who, 4)
+    cohort = hospital.cohort()
+    status, out, _ = sdglm("check", hospital.path, "--as-of", cohort.as_of)
+    assert status == 0 and "2024-12-31 0.25 40 10 10 6 2" in " ".join(out.split())
+    store = Store(str(hospital.folder / "store"))
+    stored = store.load_afresh(store.save(cohort, cohort_table(cohort))[0].sha256)
+    assert stored.draws == cohort.draws and stored.chase.equals(cohort.chase)
+
+
+def test_a_study_in_an_object_store_draws_there(hospital, sdglm):
+    memory, url = fsspec.filesystem("memory"), f"memory://{hospital.folder.name}"
+    for path in hospital.folder.glob("*.*"):
+        memory.pipe_file(f"{url}/{path.name}", path.read_bytes())
+    study = load_study(f"{url}/study.toml")
+    before = take_snapshot(study).files
+    for words in ("drew 10 of 40", "already"):
+        assert words in sdglm("chase", f"{url}/study.toml", "--draw", 10, "--as-of", DAY)[1]
+    assert [file.role for file in take_snapshot(study).files] == ["table", "surveys", "chase"]
+    with pytest.raises(SourceChangedError):
+        require_unchanged(study, before)
+    memory.rm(url, recursive=True)
+
+
+def test_the_stored_example_is_read_and_would_be_drawn_again(hospital, draw):
+    example = Path(__file__).with_name("draw-1.csv")
+    draw()
+    assert hospital.frame().equals(pd.read_csv(example, dtype=str))
+    hospital.draw_file.write_bytes(example.read_bytes())
+    assert hospital.cohort().chase["chance"].value_counts().to_dict() == {0: 30, 0.25: 10}
+
+
 def test_due_marks_those_drawn(hospital, draw, sdglm):
     draw()
     found = json.loads(sdglm("due", hospital.path, "--as-of", DAY, "--list", "l.csv", "--json")[1])
@@ -108,6 +152,7 @@ def test_without_a_size_nothing_is_recorded(hospital, sdglm):
     ("old", "new", "flags", "words"),
     [
         (CHASE, "", (), '[chase]\npath = "draws/*.csv"'),
+        ("[model]", '[model]\nmissing_baseline = "impute"', (), "cannot combine"),
         ("*.csv", "one.csv", (), "needs a pattern"),
         ("", "", ("--list", "draws/calls.csv"), "would read"),
         ("", "", ("--list", "study.toml"), "would overwrite"),

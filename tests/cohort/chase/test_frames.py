@@ -153,7 +153,6 @@ def test_harmless_changes_leave_the_chase_as_it_was(hospital, draw):
     for name in ("operation_date", "draw_date"):
         frame[name] = pd.to_datetime(frame[name]).dt.strftime("%d.%m.%Y")
     frame["chance"] = frame["chance"].str.replace(".", ",")
-    frame.assign(notes="rang twice")[::-1].to_csv(hospital.draw_file, index=False, sep=";")
     hospital.operation(WAITING[0])["day"] += pd.Timedelta(days=2)  # a corrected date
     frame.loc[frame["id"] == "60", "id"] = WAITING[0]
     frame.assign(notes="rang twice")[::-1].to_csv(hospital.draw_file, index=False, sep=";")
