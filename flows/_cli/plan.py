@@ -169,6 +169,10 @@ def _explanation(found: "Plan") -> list[str]:
             "A chase can widen the interval. The present one is narrow because it assumes that "
             "non-responders fared like similar responders, and a chase measures that instead."
         )
+        sentences.append(
+            "If they turn out to have fared much worse, they will also vary more, and the margin "
+            "can be up to half as wide again. Plan again after the first draws."
+        )
     if frame["drawn"].iloc[0] and frame["patients"].nunique() > 1:
         sentences.append("With more patients, your chase is taken to go on at its present rate.")
     if found.clusters_grow and frame["patients"].nunique() > 1:

@@ -17,6 +17,7 @@ from sdglm._method.grouping import Grouping, grouped_by
 
 # Clusters of this many patients are wards or hospitals, which more patients only make larger.
 _LARGE_CLUSTER = 10
+_RIDGE_WORTH = 30  # in reached patients: roughly what the ridge on a slope of the shift counts for
 
 
 class Calls(NamedTuple):
@@ -38,6 +39,7 @@ class VarianceParts:
 
     patients: int
     non_responders: int
+    terms: int  # of the model, for one outcome column
     made: Calls
     at_random: Floats  # of the mean without a chase, taking patients as independent
     responders: Floats  # Kish's effective number, without a chase
@@ -58,7 +60,8 @@ class VarianceParts:
     def from_chase(self, patients: float, calls: Calls) -> Floats:
         """What it adds to the variance that only some of the non-responders are reached."""
         share = self.non_responders / self.patients
-        return share**2 * self.residual * (1 / calls.effective - 1 / (share * patients))
+        residual = self.residual * _cost_of_slopes(self.terms, calls.effective)
+        return share**2 * residual * (1 / calls.effective - 1 / (share * patients))
 
     def independent(self, patients: float, calls: Calls) -> Floats:
         """The variance, taking patients as independent."""
@@ -98,6 +101,7 @@ def variance_parts(corrector: Corrector, shift: float) -> VarianceParts:
     return VarianceParts(
         patients=n,
         non_responders=n - n1,
+        terms=len(problem.columns),
         made=_calls_made(corrector),
         at_random=at_random,
         responders=np.concatenate([each.responders for each in alone]),
@@ -122,6 +126,7 @@ def _as_measured(corrector: Corrector) -> _NonResponders:
     outcomes, expected = (_every_class(problem, each) for each in (chase.completed, chase.expected))
     residuals = (outcomes - expected)[chase.reached]
     variance = np.average(residuals**2, axis=0, weights=chase.weights)
+    variance *= _cost_of_slopes(len(problem.columns), len(chase.reached))
     return _NonResponders(chase.expected[len(corrector.sample.y) :], variance, 0 * variance)
 
 
@@ -142,6 +147,11 @@ def _as_supposed(corrector: Corrector, shift: float) -> _NonResponders:
     elif not family.linear:
         variance *= after.mean() / before.mean()
     return _NonResponders(expected, variance, (after - before).sum(axis=0) / len(q))
+
+
+def _cost_of_slopes(terms: int, reached: float) -> float:
+    """How much fitting the shift shrinks the reached patients' residuals, and swells others'."""
+    return 1 + terms / (reached + _RIDGE_WORTH)
 
 
 def _calls_made(corrector: Corrector) -> Calls:
