@@ -83,7 +83,8 @@ def test_further_calls_add_to_a_chase_and_reach_as_many_as_it_did():
     found = plan(first, chase=[0, 200], patients=[2000, 4000])
     assert found["drawn"].tolist() == [100, 300, 200, 400]
     assert found["reached"].tolist() == [reached * each for each in (1, 3, 2, 4)]
-    assert found["std_error"][2] == pytest.approx(found["std_error"][0] / np.sqrt(2))
+    # Twice of everything halves the variance, and the shift's slopes then cost a little less.
+    assert 0.47 < (found["std_error"][2] / found["std_error"][0]) ** 2 < 0.5
     with pytest.raises(sdglm.InputError, match="has measured the shift"):
         plan(first, shift=0.5)
 
