@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sdglm._answers.means.table import Means
+from sdglm._answers.own_shifts import uses_own_reached
 from sdglm._answers.providers.comparison import Providers
 from sdglm._answers.providers.funnel import HIGHER, LOWER, MUCH_HIGHER, MUCH_LOWER, TOO_FEW
 from sdglm._design.terms.encoders import as_levels
@@ -60,6 +61,7 @@ def shown_means(means: Means, published: PublishedCounts, *, corrected: bool) ->
         levels = _levels(published, str(by)) if by else published.everyone
         names = rows["level"] if by else rows["by"]
         facts = _facts(published, levels, names, rows.get("class"), corrected=corrected)
+        facts = _with_chase(facts, rows, str(by), published)
         labels = rows.filter(["by", "level", "class"])
         tables.append(
             pd.concat(
@@ -78,6 +80,7 @@ def shown_providers(
     levels = _levels(published, providers.column)
     names = rows["provider"].astype(str).map(unambiguous_level)
     facts = _facts(published, levels, names, rows.get("class"), corrected=corrected)
+    facts = _with_chase(facts, rows, providers.column, published)
     judged = facts["enough_responders"]
     table = pd.concat(
         [
@@ -148,6 +151,35 @@ def _facts(
     return facts
 
 
+def _with_chase(
+    facts: pd.DataFrame, rows: pd.DataFrame, by: str, published: PublishedCounts
+) -> pd.DataFrame:
+    """Hide a figure that a few reached patients move: less that without them, it is their result.
+
+    They move it if their group uses its own, or has a term in the model of the shift.
+    """
+    if "reached" not in rows:
+        return facts
+    least, reached = published.min_cell, rows["reached"].to_numpy(np.float64)
+    absent = rows["patients"] - rows["responders"] - rows.get("counted_poor", 0)
+    own = uses_own_reached(reached, absent.to_numpy(np.float64)) | (not by)
+    moved = (reached > 0) & (own | (by in published.cohort.roles.covariates))
+    few = (moved & (reached < least)) | _few_reached(published)
+    # With nearly all reached, the estimate is a count of events among all its patients.
+    plain = facts["plain"] | (own & (absent - reached < least) & (least > 1))
+    return facts.assign(
+        enough_responders=facts["enough_responders"] & ~few,
+        plain=plain,
+        decimals=facts["plain_decimals"].where(plain, facts["decimals"]),
+    )
+
+
+def _few_reached(published: PublishedCounts) -> bool:
+    """Whether the common shift, which moves every figure, is itself that of a few patients."""
+    assert published.cohort.chase is not None
+    return int(published.cohort.chase["outcome"].count()) < published.min_cell
+
+
 def _figures(rows: pd.DataFrame, facts: pd.DataFrame, published: PublishedCounts) -> pd.DataFrame:
     nudge, plain = facts["nudge"], facts["plain"]
     moved = nudge.where(plain, 0.0)
@@ -194,6 +226,8 @@ def _overall(providers: Providers, published: PublishedCounts) -> pd.DataFrame:
     facts = _facts(
         published, published.everyone, names, rows.get("class"), corrected=providers.corrected
     )
+    if "reached" in providers.table:
+        facts["enough_responders"] &= not _few_reached(published)
     centre = rows[["centre"]].add(facts["nudge"].where(facts["plain"], 0.0), axis=0)
     spreads = rows[_SPREADS].map(to_figures)
     figures = pd.concat([rounded(centre, facts["decimals"]), spreads], axis=1)

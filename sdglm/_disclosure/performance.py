@@ -53,10 +53,11 @@ def shown_performance(performance: Performance, min_cell: int, *, corrected: boo
     benefits = [
         _benefit(rows, table, min_cell, uncorrected) for rows in _classes(performance.net_benefit)
     ]
-    return Performance(
-        table[[*_KEYS, "measure"]].join(figures),
-        _stacked(curves, ["bin", "predicted", *_ESTIMATES]),
-        _stacked(benefits, ["threshold", *_ESTIMATES, "treat_all", "gain_low"]),
+    return replace(
+        performance,
+        table=table[[*_KEYS, "measure"]].join(figures),
+        calibration=_stacked(curves, ["bin", "predicted", *_ESTIMATES]),
+        net_benefit=_stacked(benefits, ["threshold", *_ESTIMATES, "treat_all", "gain_low"]),
     )
 
 

@@ -1,11 +1,15 @@
 """Means, groups and providers with a chase, against literal formulas and known truths."""
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
 
 from sdglm._answers.means.table import means_of
+from sdglm._answers.performance.champion import check_champion
+from sdglm._answers.performance.tables import measure_performance
 from sdglm._method.statistics import correctors, without_chase
 from tests.helpers.synthetic import FAMILIES, fit, patients
 
@@ -139,3 +143,36 @@ def test_the_bootstrap_serves_every_design(case):
     assert table.loc["all", "conf_low"] < data.full.mean() < table.loc["all", "conf_high"]
     assert table["std_error"].between(0.02, 0.25).all()
     np.testing.assert_allclose(providers["unadjusted"], table["estimate"][1:4], atol=0.03)
+
+
+def test_a_shift_of_a_provider_moves_only_what_its_own_reached_leave_open():
+    data = chased(patients(2000))
+    data["site"] = data.site.mask(data.reached & (data.site == "D"), "B")
+    table = fit_chased(data, provider="site").providers(shift=1.0)
+    moved = (table["estimate_if_higher"] - table["estimate"]) / (1 - table["response_rate"])
+    assert table.loc["D", "reached"] == 0
+    assert moved["D"] == pytest.approx(1)
+    assert moved["A"] == pytest.approx(0.2, abs=0.07)  # a fifth of those drawn are not reached
+
+
+def test_effects_follow_the_coefficients_that_use_the_chase():
+    data = chased(patients(3000), share=0.5)
+    data = data.assign(y=data.y - 1.5 * (data.reached & (data.group == "top")))
+    result = fit_chased(data)
+    effect = result.effects().filter(like="top", axis=0)["estimate"].item()
+    assert effect == pytest.approx(result.params.filter(like="top").item())
+    assert effect == pytest.approx(0.3 - 1.5 * (data.y.isna() | data.reached).mean(), abs=0.15)
+
+
+def test_prediction_is_judged_wholly_without_the_chase_and_says_so():
+    stages = fit_chased(chased(patients(shift=-1)))._stages
+    new, predicted = np.arange(600), stages.problem.sample.x[:, 1:2]
+    for judged in (
+        lambda each: measure_performance(each, pd.DataFrame()),
+        lambda each: check_champion(each, new, predicted, "1", date(2025, 1, 1)).performance,
+    ):
+        found, usual = judged(stages), judged(without_chase(stages))
+        pd.testing.assert_frame_equal(found.table, usual.table)
+        assert "not use the chase" in found.verdict
+        assert "chase" not in usual.verdict
+        assert [note.code for note in found.notes] == ["performance-without-chase"]

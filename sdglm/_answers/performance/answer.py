@@ -2,7 +2,11 @@
 
 from sdglm._answers.answer import Answer, AnswerInputs, Calculation
 from sdglm._answers.performance.champion import ChampionCheck
-from sdglm._answers.performance.tables import Performance, measure_performance
+from sdglm._answers.performance.tables import (
+    Performance,
+    PerformanceWithoutChase,
+    measure_performance,
+)
 
 
 def _compute(given: AnswerInputs[bool]) -> Performance | None:
@@ -18,9 +22,10 @@ PERFORMANCE = Answer[bool, Performance](
         compute=_compute,
         default_options=True,
         options=lambda study: study.report.performance,
+        notes=lambda performance: performance.notes,
         rows=lambda performance: performance.table.assign(answer="performance"),
     ),
-    stored={"performance": Performance},
+    stored={"performance": Performance, "performance-without-chase": PerformanceWithoutChase},
     disclosure="sdglm._disclosure.performance:PERFORMANCE_RULE",
     presentation="sdglm._report.questions.performance:PRESENTATION",
 )

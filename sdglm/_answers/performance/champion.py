@@ -11,6 +11,13 @@ from sdglm._answers.performance.outcomes import completed_corrector, outcomes_of
 from sdglm._answers.performance.tables import TOO_FEW, Performance, judge
 from sdglm._arrays import Floats, Ints
 from sdglm._method.stages import Stages
+from sdglm._method.statistics import without_chase
+
+_WITHOUT_CHASE = (
+    "This test does not use the chase, and assumes that non-responders fared like similar patients "
+    "who answered at first. A champion that was fitted with a chase should therefore seem too high "
+    "or too low, by about as much as the chase moved the overall result."
+)
 
 
 @dataclass(frozen=True)
@@ -38,11 +45,14 @@ def check_champion(
     Q and the weights are this month's, from all patients. They need no holding out, since the
     predictions owe nothing to the new patients' outcomes.
     """
-    corrector, scored = completed_corrector(stages), np.isfinite(predicted).all(axis=1)
+    corrector = completed_corrector(without_chase(stages))
+    scored = np.isfinite(predicted).all(axis=1)
     outcomes = [each.take(new[scored]) for each in outcomes_of(corrector, corrector.imputed)]
     found = judge(stages.problem, HeldOut(predicted[scored], outcomes), pd.DataFrame())
     if found.unavailable:
         return no_check(too_few_new(version), version, fitted)
+    if stages.problem.used_chase:
+        found = found.with_caveat(_WITHOUT_CHASE)
     return ChampionCheck(version, fitted, found, bool(scored.all()))
 
 

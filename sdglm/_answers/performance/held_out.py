@@ -26,6 +26,7 @@ from sdglm._method.folds import draw_folds, stream
 from sdglm._method.index import estimate_index
 from sdglm._method.ordinary import fit_ordinary
 from sdglm._method.stages import Stages, from_index
+from sdglm._method.statistics import without_chase
 from sdglm._method.surrogate import build_surrogate
 from sdglm._settings import Arithmetic
 
@@ -51,6 +52,7 @@ class HeldOut:
 
 def cross_validate(stages: Stages, fold: Ints | None = None) -> HeldOut | None:
     """Return the held-out predictions, or None if a fold cannot be left out of the fit."""
+    stages = without_chase(stages)  # a fold has too few reached patients to be judged by them
     problem, sample = stages.problem, stages.problem.sample
     if fold is None:
         fold = draw_folds(problem, FOLDS, 1, stages.settings.seed)[0]
@@ -125,6 +127,7 @@ def _without(problem: Problem, own: Flags, seed: int) -> Problem:
         groups=in_order(problem.groups),
         gaps=None,
         pooling=pooling,
+        chase=None,
     )
 
 

@@ -24,7 +24,7 @@ from sdglm._answers.performance.verdict import verdict_of
 from sdglm._arrays import Floats, Ints
 from sdglm._design.problem import Problem
 from sdglm._design.terms.encoders import INTERCEPT
-from sdglm._errors import public_error
+from sdglm._errors import Concern, Note, public_error
 from sdglm._families import FAMILIES, Family
 from sdglm._method.grouping import ALL, grouped_by
 from sdglm._method.stages import Stages
@@ -45,6 +45,14 @@ _COLUMNS = {
     "calibration": ["bin", "predicted", *_FIGURES, *_COUNTS],
     "net_benefit": ["threshold", *_FIGURES, "treat_all", "gain_low", *_COUNTS],
 }
+
+WITHOUT_CHASE = Concern(
+    "performance-without-chase", "The test of predictions does not use the chase"
+)
+_WITHOUT_CHASE = (
+    "The measures of prediction do not use the chase. They are those of the model fitted without "
+    "it, and assume that non-responders fared like similar patients who answered at first."
+)
 
 Row = tuple[Any, ...]
 TableName = Literal["table", "calibration", "net_benefit"]
@@ -74,6 +82,18 @@ class Performance:
     def verdict(self) -> str:
         return self.unavailable or verdict_of(self.table[self.table["by"] == ""]).sentence
 
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return ()
+
+    def with_caveat(self, caveat: str) -> "Performance":
+        """Return the same figures, saying that they leave out a chase."""
+        if self.unavailable:
+            return self
+        return PerformanceWithoutChase(
+            self.table, self.calibration, self.net_benefit, caveat=caveat
+        )
+
     def required(self, name: TableName) -> pd.DataFrame:
         """A table, or an error that says why there is none."""
         table: pd.DataFrame = getattr(self, name)
@@ -96,6 +116,24 @@ class Performance:
         return table
 
 
+@dataclass(frozen=True)
+class PerformanceWithoutChase(Performance):
+    """Figures that rest on the first responders, though the fit used a chase.
+
+    It is a class of its own so that other runs' stored answers keep their bytes.
+    """
+
+    caveat: str = ""
+
+    @property
+    def verdict(self) -> str:
+        return f"{super().verdict} {self.caveat}"
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return (WITHOUT_CHASE.plain(self.caveat),)
+
+
 def measure_performance(
     stages: Stages, groups: pd.DataFrame, held: HeldOut | None = None, alpha: float = USUAL_ALPHA
 ) -> Performance:
@@ -111,7 +149,8 @@ def measure_performance(
     if (held := held or cross_validate(stages)) is None:
         reason = "The model could not be fitted without a part of the patients, so it is untested."
         return Performance.of({}, f"{reason} It needs more responders, or fewer covariates.")
-    return judge(problem, held, groups, alpha)
+    found = judge(problem, held, groups, alpha)
+    return found.with_caveat(_WITHOUT_CHASE) if problem.used_chase else found
 
 
 def judge(
