@@ -15,6 +15,9 @@ def debias_table(estimate: Estimate, /, problem: Problem, weights: Weights) -> A
     initial = problem.unscale @ problem.targets @ estimate.initial.T.ravel()
     imputation = problem.unscale @ weights.imputation_term
     final = problem.unscale @ estimate.values
+    chased = estimate.at_random is not None
+    usual = final if estimate.at_random is None else problem.unscale @ estimate.at_random
+    total = "The one-step estimate: the sum of those three."
     is_contrast = np.arange(len(final)) >= len(problem.terms)
     return ArtifactTable(
         "A coefficient or a contrast, in the units of the coefficient table.",
@@ -30,14 +33,15 @@ def debias_table(estimate: Estimate, /, problem: Problem, weights: Weights) -> A
             ExtraColumn(
                 "imputation_term", imputation, "The step's part from the imputed outcomes."
             ),
-            ExtraColumn("correction", final - initial - imputation, "Its part from the residuals."),
-            ExtraColumn("estimate", final, "The one-step estimate: the sum of those three."),
+            ExtraColumn("correction", usual - initial - imputation, "Its part from the residuals."),
+            ExtraColumn("chase", final - usual if chased else None, "What the chase adds."),
+            ExtraColumn("estimate", final, "The sum of those four." if chased else total),
         ],
         in_metadata=("values", "initial", "covariance", "at_random"),  # on the standardised design
     )
 
 
-@stage(version=3, table=debias_table, whole=("weights",))
+@stage(version=4, table=debias_table, whole=("weights",))
 def debias(problem: Problem, weights: Weights) -> Estimate:
     """Return the initial fit plus the weighted residuals."""
     return one_step_estimate(problem, weights)

@@ -104,7 +104,7 @@ def _reads(settings: Settings) -> tuple[str, ...]:
     return always if settings.pooling == "none" else (*always, "method")
 
 
-@stage(version=3, reads=_reads, table=design_table)
+@stage(version=4, reads=_reads, table=design_table)
 def design(cohort: Cohort, settings: Settings) -> Problem:
     """Return the checked and standardised design, outcome, surrogates and items."""
     return cohort.problem(settings)

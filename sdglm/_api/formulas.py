@@ -163,7 +163,7 @@ def fit(
             provider=provider,
             chase=chase,
         )
-        result = result_of(run_stages(problem, settings, workers), table, workers)
+        result = result_of(run_stages(problem, settings, workers), table, workers, options.range)
     warn(result.notes)
     return result
 

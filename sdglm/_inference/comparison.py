@@ -9,7 +9,7 @@ from sdglm._errors import Concern, Note
 from sdglm._inference.uncertainty import Uncertainty, measure_uncertainty
 from sdglm._method.methods import METHODS
 from sdglm._method.stages import Stages, with_method
-from sdglm._method.statistics import without_pooling
+from sdglm._method.statistics import without_chase, without_pooling
 
 ESTIMATORS_DISAGREE = Concern(
     "estimators-disagree", "The ways of correcting for non-response disagree"
@@ -61,22 +61,25 @@ def compare_methods(stages: Stages) -> pd.DataFrame:
     No further bootstrap is run, so another method has errors only if they are analytic.
 
     Pooling would leave them none, so beside a pooled fit the other methods use the flags alone.
+    Likewise, beside a fit with a chase they use only those who answered unasked.
     """
     return beside_pooled(stages, each_method(without_pooling(stages)))
 
 
 def beside_pooled(stages: Stages, unpooled: pd.DataFrame) -> pd.DataFrame:
-    """Return `each_method`'s table, with a pooled fit in its own method's rows and marked so."""
-    if stages.problem.pooling is None:
+    """Return `each_method`'s table, with a pooled or chased fit marked in its method's rows."""
+    if stages.problem.pooling is None and stages.problem.used_chase is None:
         return unpooled
-    table = unpooled.assign(pooled=unpooled["method"] == stages.settings.method)
+    mark = "pooled" if stages.problem.pooling else "chased"
+    table = unpooled.assign(**{mark: unpooled["method"] == stages.settings.method})
     own = coefficient_table(stages.problem.terms, uncertainty_of(stages)).drop(columns="term")
-    table.loc[table["pooled"], own.columns] = own.to_numpy()
+    table.loc[table[mark], own.columns] = own.to_numpy()
     return table
 
 
 def each_method(stages: Stages) -> pd.DataFrame:
-    """Return the coefficient table under each method, leaving out any that breaks down."""
+    """Return the coefficient table under each method, with no chase, but for any that fails."""
+    stages = without_chase(stages)
     tables, source = [], stages
     for method in METHODS:
         try:

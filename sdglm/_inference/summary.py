@@ -57,6 +57,11 @@ def summarise(result: Fitted, alpha: float) -> Summary:
     if result._stages and (pooling := result._stages.problem.pooling):
         cut_offs = len(pooling.window.offsets)
         facts.append(f"Pooled over {cut_offs} cut-offs of the score; pooling() compares without")
+    if result._stages and (chase := result._stages.problem.chase):
+        use = "non_responders() compares without" if chase.used else "too few to use"
+        facts.append(
+            f"Chase: {(chase.chance > 0).sum():,} drawn, {len(chase.reached):,} reached; {use}"
+        )
     if classes:
         facts.append(f"Reference class: {classes[0]}")
     table = table_with_contrasts(result, alpha).set_index("term").rename_axis(None)

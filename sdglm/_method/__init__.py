@@ -40,6 +40,9 @@ Where a design is wide, `x_matrix`, t and a are factors and not arrays: see `_de
 With pooling, the pooled outcome Y* (`sample.target`) stands for Y in every stage: see
 `_design/pooling/`.
 
+With a chase, R is 1 only for those who answered unasked, and stage 6 and each replicate end by
+moving β̃ by what the chased patients show: see `chase/`.
+
 `corrector.py` applies the same correction to any other total, such as a mean. It calls
 Ỹ = Q + R w (Y − Q), with the weights w for a mean, the pseudo-outcome (`pseudo_outcomes`).
 """

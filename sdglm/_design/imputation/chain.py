@@ -3,12 +3,14 @@
 A column's model is fitted on the patients who have it. For a responder, each candidate value is
 weighted by the likelihood of the outcome under a working GLM that has the formula's own terms, so
 a curve or an interaction is not flattened. That GLM's scores enter with free coefficients, which
-repairs it to first order where it is wrong.
+repairs it to first order where it is wrong. A chased patient's outcome weighs the candidates too.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from sdglm._algebra import solve
 from sdglm._arrays import TINY, Floats, Ints
@@ -28,15 +30,30 @@ _RESPONSE_RIDGE = 40.0  # responders' slopes differ from the others' only where 
 _SETTLED = 0.01  # a step's squared length in standard errors, below which a fit stops
 _MOST_STEPS = 25
 _LONGEST_MOVE = 2.0  # of the working GLM's linear predictor in one step
+_LEVEL_STEPS = 3  # Newton steps for the chased patients' own intercept
+
+
+class Chased(NamedTuple):
+    """The non-responders whom a chase reached, and their outcomes."""
+
+    rows: Ints
+    y: Floats
 
 
 class Chain:
     """The state of one imputation of a sample, or of a resample."""
 
-    def __init__(self, sample: Sample, gaps: Gaps, family: Family, counts: Floats) -> None:
+    def __init__(
+        self,
+        sample: Sample,
+        gaps: Gaps,
+        family: Family,
+        counts: Floats,
+        chased: Chased | None = None,
+    ) -> None:
         self._sample, self._gaps, self._family, self._counts = sample, gaps, family, counts
         self._known, self._y, self._code = gaps.known(sample), sample.y.copy(), gaps.code.copy()
-        self._models = list(gaps.models)
+        self._models, self._chased = list(gaps.models), chased
         drawn = counts > 0
         self._readable = [drawn & gaps.has_form[:, m.forms].all(axis=1) for m in gaps.models]
 
@@ -96,6 +113,8 @@ class Chain:
         assert model.choice is not None
         values = self._values(model.column, rows)
         p = self._choices(model, rows, values).probabilities(model.choice)
+        if self._chased is not None:
+            self._weigh_by_chase(self._chased, number, rows, values, p)
         code = (p[:-1].cumsum(axis=0) < generator.random(len(rows))).sum(axis=0)
         self._code[rows, model.column] = code
         patients = np.arange(len(rows)) if len(values) > 1 else 0
@@ -106,6 +125,32 @@ class Chain:
             rows = rows[gaps.derived[rows]]
             before = np.array(column.candidates, np.float64)[self._code[rows, model.column]]
             self._y[rows, 0] = gaps.rule.outcome(before, gaps.later[rows])
+
+    def _weigh_by_chase(
+        self, chased: Chased, number: int, rows: Ints, values: Floats, p: Floats
+    ) -> None:
+        """In place, give the reached among these rows their probabilities given their outcomes.
+
+        A value drawn without the outcome would look unrelated to it, and the chase would take that
+        for a flatter slope among the non-responders.
+        """
+        _, places, among = np.intersect1d(rows, chased.rows, True, return_indices=True)
+        if not len(places):
+            return
+        model, family, y = self._models[number], self._family, chased.y
+        beta, k = model.outcome, len(model.predictors)
+        assert beta is not None
+        known = self._known[chased.rows]
+        rest = beta[0] + known[:, model.predictors] @ beta[1 : k + 1]
+        now = rest + known[:, self._gaps.columns[model.column].decides] @ beta[k + 1 :]
+        counts = (self._counts * self._readable[number])[chased.rows]
+        rest += _own_level(family, now, y, counts)
+        eta = rest[among, None] + (values[places] if len(values) > 1 else values) @ beta[k + 1 :]
+        seen = np.repeat(y[among], eta.shape[1], axis=0)
+        flat = eta.reshape(seen.shape)
+        loss = (seen - flat)[:, 0] ** 2 / 2 if family.linear else family.loss(flat, seen)
+        logits = np.log(p[:, places] + TINY) - loss.reshape(eta.shape[:2]).T / model.dispersion
+        p[:, places] = softmax(logits, axis=0)
 
     def _training_data(self, number: int) -> tuple[Choices, Ints]:
         model = self._models[number]
@@ -219,6 +264,16 @@ class Chain:
             terms = column.decides[column.decides < x.shape[1]]
             values[stale, :, : len(terms)] = x[:, terms].reshape(stale.sum(), -1, len(terms))
         return values
+
+
+def _own_level(family: Family, eta: Floats, y: Floats, counts: Floats) -> Floats:
+    """What to add to η so that these patients' means are about those of their outcomes."""
+    level, ones = np.zeros(y.shape[1]), np.ones((len(y), 1))
+    for _ in range(_LEVEL_STEPS):
+        mean = family.mean(eta + level)
+        step = solve(family.information(ones, mean, counts), counts @ (y - mean))
+        level += step if family.linear else step.clip(-_LONGEST_MOVE, _LONGEST_MOVE)
+    return level
 
 
 def _inverse(information: Floats) -> Floats:

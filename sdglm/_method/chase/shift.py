@@ -1,20 +1,30 @@
-"""The shift δ of the non-responders' outcomes, as measured among those who were reached."""
+"""The shift δ of the non-responders' outcomes, as measured among those who were reached.
+
+Its level δ₀ is free. Its slopes have a ridge, which gives way for a variable that the chased
+patients show to matter. Sizes are differences between two levels, in SDs of the outcome.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from sdglm._arrays import TINY, Floats
+from sdglm._algebra import solve
+from sdglm._arrays import TINY, Floats, Ints
 from sdglm._design.chase.chased import Chase
 from sdglm._families import Family
 from sdglm._method.chase.offset import OffsetGlm, for_each_column
 from sdglm._method.glm import score
 
-# How far the shift is expected to differ between two levels, in SDs of the outcome.
-SLOPE_SD = 0.35
+_SLOPE_SD = 0.16  # of the ridge, read as a normal prior
+_GIVES_WAY = 1.5  # for one slope, once its square is this much more than the prior explains
+# A difference that the chase is too small to see stays in the estimate as bias. To the prior's
+# variance the intervals add this many times that of a difference between two halves of those
+# reached, up to the SD below.
+_UNSEEN, _LARGEST_UNSEEN_SD = 1.7, 0.45
 _LOGITS_PER_SD = 1.7  # of the score that lies behind a class
 _LEVEL_RIDGE = 0.05  # keeps δ₀ finite if none of those reached had an event
+_LEAST_LEARNT = 1e-6
 
 
 class Scale(NamedTuple):
@@ -37,14 +47,41 @@ def measure_shift(
     model: OffsetGlm, chase: Chase, scale: Scale, generator: np.random.Generator | None
 ) -> Floats:
     """Return δ. A replicate gives a generator, from which the ridge's centre is drawn."""
-    p, m = model.x.shape[1], chase.y.shape[1]
-    precision = chase.roughness / (SLOPE_SD * scale.sd) ** 2
-    centre = np.zeros((m, p))
-    if generator is not None and p > 1:
-        root = np.linalg.cholesky(for_each_column(precision, m))
-        centre[:, 1:] = solve_triangular(root.T, generator.normal(size=len(root))).reshape(m, -1)
+    family, x, offset, weights = model
+    p, m = x.shape[1], chase.y.shape[1]
     block = np.zeros((p, p))
-    block[0, 0] = 0.0 if model.family.linear else _LEVEL_RIDGE
-    block[1:, 1:] = precision * scale.dispersion
-    ridge = for_each_column(block, m)
-    return model.fit(score(model.x, chase.y, model.weights) + ridge @ centre.ravel(), ridge)
+    block[0, 0] = 0.0 if family.linear else _LEVEL_RIDGE
+    block[1:, 1:] = chase.roughness * (scale.dispersion / (_SLOPE_SD * scale.sd) ** 2)
+    ridge, totals = for_each_column(block, m), score(x, chase.y, weights)
+    first = model.fit(totals, ridge)
+    if p == 1:
+        return first
+
+    is_slope, variable = np.tile(np.arange(p) > 0, m), np.tile(chase.variable, m)
+    information = family.information(x, family.mean(offset + x.dot(first)), weights)
+    on_slopes = np.ix_(is_slope, is_slope)
+    precision = ridge[on_slopes] / scale.dispersion
+    learnt = 1 - solve(information + ridge, ridge).diagonal()[is_slope]
+    wider = _widening(first[1:].T.ravel(), precision, learnt, variable)
+    ridge[on_slopes] /= 1 + wider
+    if generator is not None:
+        between_halves = 4 * scale.dispersion / information.diagonal()[~is_slope].mean()
+        unseen = min(_SLOPE_SD**2 + _UNSEEN * between_halves / scale.sd**2, _LARGEST_UNSEEN_SD**2)
+        normal = generator.normal(size=len(precision))
+        from_prior = solve_triangular(np.linalg.cholesky(precision).T, normal, check_finite=False)
+        centre = from_prior * np.sqrt(unseen / _SLOPE_SD**2 + wider)
+        totals[is_slope] += ridge[on_slopes] @ centre
+    return model.fit(totals, ridge, first)
+
+
+def _widening(slopes: Floats, precision: Floats, learnt: Floats, variable: Ints) -> Floats:
+    """For each slope, how many times its prior variance to add so as to explain its variable.
+
+    `learnt` is the share of each slope that the data decide. Under the prior, its sum over a
+    variable is the expected size of that variable's fitted slopes.
+    """
+    number = np.bincount(variable)
+    size = np.bincount(variable, slopes * (precision @ slopes))
+    expected = np.maximum(np.bincount(variable, learnt), _LEAST_LEARNT)
+    excess = size / (expected * (1 + _GIVES_WAY / np.sqrt(number))) - 1
+    return np.asarray((np.maximum(excess, 0) * number / expected)[variable])
