@@ -4,6 +4,7 @@ import math
 
 import pandas as pd
 
+from sdglm._disclosure.chase_counts import reached_and_used
 from sdglm._disclosure.published_counts import PublishedCounts
 
 _SHARE_DECIMALS = 2  # at least
@@ -27,6 +28,8 @@ def decimals_of_means(published: PublishedCounts, responders: pd.Series) -> pd.S
     spread = _WIDEST_SHARE
     if not published.has_classes:
         spread = to_figures(float(published.outcome.std()), 1)
+    if reached := reached_and_used(published.cohort):  # whose noise is then the larger part
+        responders = responders.clip(upper=reached)
     errors = spread / responders.map(lambda size: max(to_figures(size, 1), 1)) ** 0.5
     if published.counts_patients:  # whole percentages, until they are coarser than the error
         return (errors * _STEPS_PER_ERROR).map(decimals_at).clip(lower=_SHARE_DECIMALS)

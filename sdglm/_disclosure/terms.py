@@ -11,6 +11,7 @@ from sdglm._design.terms.encoders import (
     Covariate,
     as_levels,
 )
+from sdglm._disclosure.chase_counts import result_describes_few
 from sdglm._disclosure.published_counts import too_uniform
 from sdglm._inference.result import Fitted, predictor_of
 
@@ -30,6 +31,8 @@ def withheld_terms(cohort: Cohort, result: Fitted, min_cell: int) -> tuple[str, 
         for term in _thin_terms(covariate, seen[covariate.name], min_cell)
     }
     thin |= thin_interaction_terms(predictor.encoder, seen, min_cell)
+    if result_describes_few(cohort, min_cell):
+        thin.add(INTERCEPT)  # which carries the chase's shift, to every digit
     # With few events, the odds or the rate times the responders is their number.
     if too_uniform(seen[cohort.roles.outcome], min_cell):
         thin = set(predictor.encoder.terms)

@@ -6,8 +6,10 @@ from typing import Any
 
 from sdglm._answers.extras import Extras
 from sdglm._cohort.cohort import Cohort
+from sdglm._design.chase.chased import CHASE_NOT_USED
 from sdglm._design.imputation.placeholders import IMPUTED
 from sdglm._disclosure.answers import ShownAnswers
+from sdglm._disclosure.chase_counts import ChaseCounts, chase_counts
 from sdglm._disclosure.counts import Totals, public_totals
 from sdglm._disclosure.outcomes import may_show_sensitivity, shown_mcid
 from sdglm._disclosure.published_counts import is_flag
@@ -59,6 +61,16 @@ class ReportContext:
     def corrected(self) -> bool:
         """False for an ordinary GLM, which has no index and no weights."""
         return not self.result.diagnostics.overlap.empty
+
+    @property
+    def chased(self) -> bool:
+        """Whether the estimates use a chase, which they do not if it reached too few."""
+        return self.cohort.chase is not None and not CHASE_NOT_USED.among(self.result.notes)
+
+    @cached_property
+    def chase(self) -> ChaseCounts | None:
+        """The numbers of any chase, used or not, as they may be shown."""
+        return chase_counts(self.cohort, self.totals, self.min_cell)
 
     @property
     def notes(self) -> tuple[Note, ...]:

@@ -34,18 +34,24 @@ def methods_paragraph(context: ReportContext) -> str:
     if context.corrected:
         sentences += [
             *_surrogates(context),
-            *_correction(context.result, settings),
+            *_correction(context, settings),
             *_gaps(context),
             *_pooling(context),
         ]
     elif context.complete:
         sentences.append("No outcome was missing, so this is an ordinary maximum likelihood fit.")
+    elif context.chased:
+        sentences.append("The model was first fitted to the responders alone.")
     else:
         sentences.append(CompleteCase().sentence(settings))
     if not context.corrected and context.scale.ratio:
         # Said of every such fit, since separation can describe a level that is not shown.
         sentences.append("A Firth-type penalty is applied if the outcomes are separated.")
-    sentences += [*_intervals(context, settings), f"The random seed was {settings.seed}."]
+    sentences += [
+        *_chase(context),
+        *_intervals(context, settings),
+        f"The random seed was {settings.seed}.",
+    ]
     return " ".join(sentences)
 
 
@@ -181,16 +187,37 @@ def _has_item_score(result: Fitted) -> bool:
     return any(name.startswith("item score") for name in result.directions.index)
 
 
-def _correction(result: Fitted, settings: Settings) -> list[str]:
+def _correction(context: ReportContext, settings: Settings) -> list[str]:
+    result, at_first = context.result, "at first " if context.chased else ""
     chosen = "chosen by cross-validation" if settings.dimension == "auto" else "set in advance"
     repeats = f", repeated {settings.repeats} times" if settings.repeats > 1 else ""
     return [
-        "Outcomes were assumed missing at random, given the covariates and any surrogate.",
+        f"Outcomes were {at_first}assumed missing at random, given the covariates and any "
+        "surrogate.",
         f"These were reduced by {_REDUCTIONS[settings.reduction]}, refined by profile least "
         f"squares, to an index of dimension {result.dimension} ({chosen}), from which outcomes "
         "were imputed by "
         f"{_LINKS[settings.link]} with {settings.folds}-fold cross-fitting{repeats}.",
         METHODS[result.method].sentence(settings),
+    ]
+
+
+def _chase(context: ReportContext) -> list[str]:
+    if context.chase is None:
+        return []
+    design = (
+        "Non-responders were drawn at random, with known chances, and asked again (two-phase "
+        "sampling). Any later answer of those who could have been drawn and were not was set aside."
+    )
+    if not context.chased:
+        return [design, "Too few were reached, so their answers were not used."]
+    return [
+        design,
+        "Among those reached, we measured how far outcomes lay from those predicted from the "
+        "responders, on the link scale, with a free level and with slopes on the covariates shrunk "
+        "by a ridge, weighting by the inverse chances of being drawn and of being reached.",
+        "All other non-responders were given that shift. This assumes that those drawn and not "
+        "reached, and any who could not be drawn, were like those reached, given the covariates.",
     ]
 
 
@@ -203,6 +230,8 @@ def _intervals(context: ReportContext, settings: Settings) -> list[str]:
         if context.corrected:
             score = "the item score, " if _has_item_score(context.result) else ""
             refitted = f", each refitting {score}the index, the imputation and the weights"
+        if context.chased:
+            refitted += f"{', and' if refitted else ', each'} measuring the chase’s shift afresh"
         basis = "percentiles" if settings.interval == "percentile" else "standard errors"
         source = (
             f"The 95% intervals came from the {basis} of {found.replicates:,} "

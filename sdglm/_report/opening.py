@@ -117,6 +117,11 @@ def _cohort(context: ReportContext) -> list[str]:
         f"{totals.responders.words}{rate}, the responders, and {'is ' if poor else ''}missing for "
         f"{totals.non_responders.words}."
     )
+    if context.chase:
+        counts = (
+            f"{size}. Of them, {totals.responders.words}{rate} answered before any chase, the "
+            f"responders, and {totals.non_responders.words} did not."
+        )
     if totals.responders.value is None and totals.non_responders.value is None:
         counts = f"{size}, too few to say how many responded."
     whom = "the whole cohort"
@@ -129,6 +134,13 @@ def _cohort(context: ReportContext) -> list[str]:
         if context.corrected
         else "The findings describe the responders only, with no correction for non-response."
     )
+    if context.chased:
+        scope = (
+            f"The findings are for {whom}: they allow for how non-responders fared, as measured in "
+            "a random sample of them who were asked again (a chase)."
+        )
+    elif context.chase:
+        scope += " A chase of non-responders reached too few to be used."
     imputed = [f"Gaps in {listed(context.imputed)} were imputed."] if context.imputed else []
     return [counts, *poor, *_event_rate(context), scope, *imputed]
 

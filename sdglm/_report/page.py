@@ -72,6 +72,8 @@ def render_report(
             section_order=[answer.name for answer, _ in presentations()],
             dimension=result.dimension,
             streams=attrition.streams(cohort, totals, min_cell, first_run=not record.earlier),
+            chase=attrition.chase_sentence(context.chase),
+            chased=context.chased,
             leaves_some_out=context.leaves_some_out,
             baseline=described,
             status_lines=status_lines_of(context, described),

@@ -1,6 +1,6 @@
 """The record of a fit, with its answers, its tables and its plots."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -20,6 +20,7 @@ from sdglm._report.terms import Naming
 from sdglm._result.answers import Answerer
 from sdglm._result.calls import warn
 from sdglm._result.coefficients import CoefficientTable, table_to_export
+from sdglm._result.sensitivity import SensitivityWithMeans, sensitivity_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -70,6 +71,7 @@ class Result(Fitted):
         reach: float | None = None,
         patients: Numbers = None,
         margin: Numbers = None,
+        shift: float = 0,
         by: str | None = None,
         per_month: float | None = None,
         alpha: float = 0.05,
@@ -79,6 +81,7 @@ class Result(Fitted):
 
         `reach` is the share of calls that end in an answer. `margin` asks how many patients give
         an interval of that half-width, and `by` what difference between groups could be found.
+        `shift` is what a first chase is supposed to find, on the link scale.
         """
         return self._answerer.plan(
             by,
@@ -86,6 +89,7 @@ class Result(Fitted):
             chase=chase,
             reach=reach,
             patients=patients,
+            shift=shift,
             margin=margin,
             alpha=alpha,
             power=power,
@@ -136,6 +140,16 @@ class Result(Fitted):
     def net_benefit(self, by: str | None = None) -> pd.DataFrame:
         """What acting on the model gains at each threshold of risk."""
         return self._answerer.performance(by).frame("net_benefit").copy()
+
+    def sensitivity(
+        self, deltas: Sequence[float] | None = None, *, by: str | None = None
+    ) -> SensitivityWithMeans:
+        """Return `paths`, `tipping` and `means` when non-responders' outcomes are shifted by δ.
+
+        The shifts are on the link scale. The default is a study's `sensitivity`, or else a grid.
+        With `by`, the non-responders of one level of that column are shifted at a time.
+        """
+        return sensitivity_of(self._answerer, self._uncertainty, deltas, by)
 
     def pooling(self) -> pd.DataFrame:
         """Each term with pooling and without, and the gain as an equivalent number of surveys."""

@@ -1,5 +1,7 @@
 """`Result.non_responders` and `Result.plan`, against published bounds and known truths."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,10 +13,13 @@ from sdglm._answers.non_responders.shift import breakdowns_of
 from sdglm._formula.problem import problem_from_formula
 from sdglm._formula.scored_outcome import DataOptions
 from sdglm._settings import Settings
+from sdglm.tasks._store.codec import decode
 
 pytestmark = pytest.mark.filterwarnings("ignore::sdglm.SdglmWarning")
 
 BOUNDS = ["lower_bound", "upper_bound"]
+ESTIMATES = ["estimate", "std_error", "conf_low", "conf_high"]
+STORED = Path(__file__).parent / "stored"  # of synthetic patients; never remade once released
 QUICK = {"method": "balanced", "dimension": 1, "bootstrap": 0, "chase": "chance"}
 
 
@@ -128,3 +133,34 @@ def test_without_a_chase_there_is_advice_and_a_plan():
     plan = result.plan(chase=[100, 300], reach=0.6, by="ward").set_index("chase")
     assert plan["reached"].tolist() == [0, 60, 180]
     assert plan.loc[300, "detectable_by_ward"] < plan.loc[100, "detectable_by_ward"]
+
+
+def test_the_two_results_are_those_of_a_fit_with_the_chase_and_of_one_without():
+    table = synthetic(n=3000)
+    given = QUICK | {"baseline": "pre", "surrogate": "pre", "score_range": (0, 48), "bootstrap": 30}
+    result = sdglm.fit("post ~ ward", table, **given)
+    found = result.non_responders("ward")
+    assert found.xs("with_chase", level="measure")[ESTIMATES].equals(
+        result.means("ward")[ESTIMATES]
+    )
+    unasked = table.assign(post=table["post"].mask(table["absent"]))
+    usual = sdglm.fit("post ~ ward", unasked, **given | {"chase": None}).means()
+    at_random = found.loc[("all", "at_random")]
+    assert abs(at_random["estimate"] - usual.loc["all", "estimate"]) < at_random["std_error"] / 4
+    assert at_random["std_error"] == pytest.approx(usual.loc["all", "std_error"], rel=0.3)
+    shifts = found.xs("shift", level="measure")
+    assert shifts["conf_low"].lt(-3).all() and shifts["conf_high"].between(-3, 0).all()
+    on_link = found.xs("link_shift", level="measure")
+    assert on_link["estimate"].to_numpy() == pytest.approx(shifts["estimate"].to_numpy())
+
+
+def test_stored_answers_open():
+    chased, outlook, batch = (
+        decode((STORED / f"{name}.parquet").read_bytes(), bytes)
+        for name in ("answers-chased", "answers-outlook", "batch-chased")
+    )
+    found = chased.by_name()["non_responders"]
+    assert found.frame().loc["shift", ["drawn", "reached"]].tolist() == [110, 83]
+    assert found.with_chase.table["estimate"].equals(chased.means.table["estimate"])
+    assert outlook.by_name()["non_responders"].calls == (100, 300)
+    assert list(batch.by_answer()) == ["means", "non_responders"]

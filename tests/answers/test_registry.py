@@ -115,7 +115,8 @@ def test_a_result_resamples_and_plots_a_registered_answer(register, run):
     assert run.result.plot("heads").get_label() == "1437 in 4"
 
 
-def test_a_run_with_no_further_answer_is_stored_as_in_format_2(run):
+def test_a_run_with_no_further_answer_is_stored_as_in_format_2():
+    run = run_on(patients(437, responding=4.0))  # so many answer that no chase is planned
     found = compute_answers(run.result._stages, run.result, {"performance": False}, {})
     assert type(found) is Answers and list(found.by_name()) == ["means", "effects"]
 

@@ -114,7 +114,9 @@ def run_on(table, family="binomial", removed=(), report=None, items=(), **model)
 
 def run_of(study, cohort):
     settings = study.settings(cohort.family)
-    problem = problem_from_table(cohort.table, cohort.roles, settings, scores=cohort.scores)
+    problem = problem_from_table(
+        cohort.table, cohort.roles, settings, scores=cohort.scores, chase=cohort.chase
+    )
     s = run_stages(problem, settings)
     extras = analyse(
         s.problem, s.surrogate, s.index, s.links, s.weights, s.estimate, s.draws, settings

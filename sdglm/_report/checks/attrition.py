@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from sdglm._cohort.cohort import AttritionStep, Cohort
+from sdglm._disclosure.chase_counts import NOBODY, ChaseCounts
 from sdglm._disclosure.counts import Count, Totals, public_count
 
 
@@ -31,6 +32,22 @@ def streams(
         left = totals.rows if source == "table" else public_count(steps[-1].remaining, min_cell)
         found[source] = _stream(steps, left, min_cell, exact=left.exact and first_run)
     return found
+
+
+def chase_sentence(counts: ChaseCounts | None) -> str:
+    """Return what became of the non-responders in a chase, or "" if there was none."""
+    if counts is None:
+        return ""
+    parts = {
+        "drawn to be chased": counts.drawn,
+        "of whom reached": counts.reached,
+        "not drawn, and answered later (set aside)": counts.set_aside,
+        "could never have been drawn": counts.in_no_frame,
+    }
+    numbers = "; ".join(
+        f"{label}, {'none' if count == NOBODY else count.words}" for label, count in parts.items()
+    )
+    return f"Those reached by the chase count among those who did not respond. Of these: {numbers}."
 
 
 def _stream(steps: list[AttritionStep], left: Count, min_cell: int, *, exact: bool) -> Stream:

@@ -82,6 +82,8 @@ def methods_compared(context: ReportContext) -> CheckSection | None:
     chosen = [row for term, row in context.shown.items() if term in drawn]
     draw = partial(comparison, chosen, table, scale, context.result.method)
     labels = [METHODS[method].label for method in methods]
+    if context.chased:
+        labels[methods.index(context.result.method)] += " (with the chase)"
     if context.extras.pooling:
         labels[methods.index(context.result.method)] += " (pooled)"
     return CheckSection(
