@@ -131,15 +131,21 @@ class Result(Fitted):
 
     def performance(self, by: str | None = None) -> pd.DataFrame:
         """Cross-validated discrimination and calibration, in the whole cohort."""
-        return self._answerer.performance(by).frame("table").copy()
+        found = self._answerer.performance(by)
+        warn(found.notes)
+        return found.frame("table").copy()
 
     def calibration(self, by: str | None = None) -> pd.DataFrame:
         """The corrected mean outcome in bins of the cross-validated prediction."""
-        return self._answerer.performance(by).frame("calibration").copy()
+        found = self._answerer.performance(by)
+        warn(found.notes)
+        return found.frame("calibration").copy()
 
     def net_benefit(self, by: str | None = None) -> pd.DataFrame:
         """What acting on the model gains at each threshold of risk."""
-        return self._answerer.performance(by).frame("net_benefit").copy()
+        found = self._answerer.performance(by)
+        warn(found.notes)
+        return found.frame("net_benefit").copy()
 
     def sensitivity(
         self, deltas: Sequence[float] | None = None, *, by: str | None = None
