@@ -1,6 +1,7 @@
 """From the fit to those who answered unasked to the one that allows for a chase."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,12 +10,12 @@ from sdglm._design.chase.chased import Chase
 from sdglm._design.problem import Problem
 from sdglm._design.sample import Sample
 from sdglm._families import FAMILIES
-from sdglm._method.chase.offset import OffsetGlm, for_each_column
+from sdglm._method.chase.offset import FINE, ROUGH, OffsetGlm, ridge_of
 from sdglm._method.chase.reach import design_weights, others_stood_for, share_not_reached
 from sdglm._method.chase.shift import measure_shift, scale_of
 from sdglm._method.glm import score
 
-# In patients' information. It keeps a tilt finite where a level's non-responders are too few to
+# As a prior's precision. It keeps a tilt finite where a level's non-responders are too few to
 # carry its correction.
 _TILT_RIDGE = 0.25
 
@@ -29,9 +30,15 @@ class ChaseFit:
     completed: Floats  # `expected`, with the reached patients' own Y
     reached: Ints  # their rows
     weights: Floats  # 1 / (p c) for each of them
-    not_reached: Floats  # the share of each outcome that rests on those drawn and not reached
     values: Floats  # β̃ for each target
     values_at_random: Floats  # the same without the chase
+    _chase: Chase
+    _sample: Sample
+
+    @cached_property
+    def not_reached(self) -> Floats:
+        """The share of each patient's outcome that rests on those drawn and not reached."""
+        return share_not_reached(self._chase, self._sample)
 
 
 def fit_chase(
@@ -51,22 +58,24 @@ def fit_chase(
     family, x, counts = FAMILIES[problem.family], sample.x_matrix, sample.counts
     (n1, m), p, reached = sample.y.shape, x.shape[1], chase.reached
     beta = values[: p * m].reshape(m, p).T
-    fitted = family.mean(x.dot(beta))
+    linear = x.dot(beta)
+    fitted = family.mean(linear)
     q = fitted if imputed is None else imputed
-    eta = _with_correction(problem, sample, q, fitted)
+    last_step = FINE if generator is None else ROUGH
+    eta = _with_correction(problem, sample, chase, q, fitted, last_step)
 
-    weights = design_weights(chase, sample)
+    weights = design_weights(chase, sample, last_step)
     others = others_stood_for(weights, counts[reached], counts[n1:].sum())
     # Scaled so that they add up to the effective number reached, against which the ridge counts.
     others *= (counts[reached] @ others) / (counts[reached] @ others**2)
-    model = OffsetGlm(family, x[reached], eta[reached - n1], counts[reached] * others)
+    model = OffsetGlm(family, x[reached], eta[reached - n1], counts[reached] * others, last_step)
     shift = measure_shift(model, chase, scale_of(family, sample.y, q[:n1], counts[:n1]), generator)
 
-    at_random = np.vstack([sample.y, family.mean(eta)])
-    expected = np.vstack([sample.y, family.mean(eta + x[n1:].dot(shift))])
+    at_random = np.concatenate([sample.y, family.mean(eta)])
+    expected = np.concatenate([sample.y, family.mean(eta + x[n1:].dot(shift))])
     completed = expected.copy()
     completed[reached] = chase.y
-    everyone = OffsetGlm(family, x, x.dot(beta), counts)
+    everyone = OffsetGlm(family, x, linear, counts, last_step)
     totals = score(x, _guarded(problem, sample, completed), counts)
     moved = everyone.fit(totals, np.zeros((p * m, p * m)))
     return ChaseFit(
@@ -76,21 +85,24 @@ def fit_chase(
         completed=completed,
         reached=reached,
         weights=weights,
-        not_reached=share_not_reached(chase, sample),
         values=values + problem.targets @ moved.T.ravel(),
         values_at_random=values,
+        _chase=chase,
+        _sample=sample,
     )
 
 
-def _with_correction(problem: Problem, sample: Sample, q: Floats, fitted: Floats) -> Floats:
+def _with_correction(
+    problem: Problem, sample: Sample, chase: Chase, q: Floats, fitted: Floats, last_step: float
+) -> Floats:
     """The non-responders' link(Q), tilted along X until the GLM of everyone's outcomes is β̃."""
     family, x, counts = FAMILIES[problem.family], sample.x_matrix, sample.counts
     n1, m = sample.y.shape
-    outcomes = np.vstack([sample.y, family.inside(q[n1:], counts[:n1].sum())])
+    outcomes = np.concatenate([sample.y, family.inside(q[n1:], counts[:n1].sum())])
     lacking = score(x, fitted - _guarded(problem, sample, outcomes), counts)
-    model = OffsetGlm(family, x[n1:], family.link(outcomes[n1:]), counts[n1:])
+    model = OffsetGlm(family, x[n1:], family.link(outcomes[n1:]), counts[n1:], last_step)
     totals = score(model.x, outcomes[n1:], model.weights) + lacking
-    ridge = for_each_column(_TILT_RIDGE * np.eye(x.shape[1]), m)
+    ridge = ridge_of(chase, 1.0, 1.0, m) * (0.0 if family.linear else _TILT_RIDGE)
     return model.offset + model.x.dot(model.fit(totals, ridge))
 
 

@@ -6,14 +6,14 @@ from sdglm._arrays import Floats
 from sdglm._design.chase.chased import Chase
 from sdglm._design.sample import Sample
 from sdglm._families import FAMILIES
-from sdglm._method.chase.offset import OffsetGlm
+from sdglm._method.chase.offset import OffsetGlm, ridge_of
 from sdglm._method.glm import score
 
 _SLOPE_SD = 0.3  # how far the log odds of being reached are expected to differ between two levels
 _LEAST_OTHERS = 1e-3  # so that the shift is still measured where every non-responder was reached
 
 
-def design_weights(chase: Chase, sample: Sample) -> Floats:
+def design_weights(chase: Chase, sample: Sample, last_step: float) -> Floats:
     """Return 1 / (p c) for those reached. c is from a logistic model with ridged slopes."""
     drawn = np.flatnonzero(chase.chance > 0)
     if len(drawn) == len(chase.reached):
@@ -22,9 +22,8 @@ def design_weights(chase: Chase, sample: Sample) -> Floats:
     x, counts, reached = sample.x_matrix[drawn], sample.counts[drawn], np.zeros((len(drawn), 1))
     reached[places] = 1
     overall = family.link(counts[None] @ reached / counts.sum())
-    ridge = np.zeros((x.shape[1], x.shape[1]))
-    ridge[1:, 1:] = chase.roughness / _SLOPE_SD**2
-    model = OffsetGlm(family, x, np.full_like(reached, overall.item()), counts)
+    ridge = ridge_of(chase, 0.0, 1 / _SLOPE_SD**2, 1)
+    model = OffsetGlm(family, x, np.full_like(reached, overall.item()), counts, last_step)
     slopes = model.fit(score(x, reached, counts), ridge)
     reach = family.mean(overall + x.dot(slopes))[places, 0]
     return np.asarray(1 / (chase.chance[chase.reached] * reach))

@@ -7,17 +7,17 @@ patients show to matter. Sizes are differences between two levels, in SDs of the
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from sdglm._algebra import solve
 from sdglm._arrays import TINY, Floats, Ints
 from sdglm._design.chase.chased import Chase
 from sdglm._families import Family
-from sdglm._method.chase.offset import OffsetGlm, for_each_column
+from sdglm._method.chase.offset import OffsetGlm, ridge_of
 from sdglm._method.glm import score
 
 _SLOPE_SD = 0.16  # of the ridge, read as a normal prior
 _GIVES_WAY = 1.5  # for one slope, once its square is this much more than the prior explains
+_WIDEST_SD = 1.5  # so that a slope stays finite if it separates the outcomes of those reached
 # A difference that the chase is too small to see stays in the estimate as bias. To the prior's
 # variance the intervals add this many times that of a difference between two halves of those
 # reached, up to the SD below.
@@ -47,30 +47,28 @@ def measure_shift(
     model: OffsetGlm, chase: Chase, scale: Scale, generator: np.random.Generator | None
 ) -> Floats:
     """Return δ. A replicate gives a generator, from which the ridge's centre is drawn."""
-    family, x, offset, weights = model
+    family, x, offset, weights, _ = model
     p, m = x.shape[1], chase.y.shape[1]
-    block = np.zeros((p, p))
-    block[0, 0] = 0.0 if family.linear else _LEVEL_RIDGE
-    block[1:, 1:] = chase.roughness * (scale.dispersion / (_SLOPE_SD * scale.sd) ** 2)
-    ridge, totals = for_each_column(block, m), score(x, chase.y, weights)
+    on_level = 0.0 if family.linear else _LEVEL_RIDGE
+    ridge = ridge_of(chase, on_level, scale.dispersion / (_SLOPE_SD * scale.sd) ** 2, m)
+    totals = score(x, chase.y, weights)
     first = model.fit(totals, ridge)
     if p == 1:
         return first
 
-    is_slope, variable = np.tile(np.arange(p) > 0, m), np.tile(chase.variable, m)
+    is_slope, variable = np.arange(p * m) % p > 0, np.concatenate([chase.variable] * m)
     information = family.information(x, family.mean(offset + x.dot(first)), weights)
-    on_slopes = np.ix_(is_slope, is_slope)
-    precision = ridge[on_slopes] / scale.dispersion
+    precision = ridge[is_slope][:, is_slope] / scale.dispersion
     learnt = 1 - solve(information + ridge, ridge).diagonal()[is_slope]
     wider = _widening(first[1:].T.ravel(), precision, learnt, variable)
-    ridge[on_slopes] /= 1 + wider
+    ridge[is_slope] /= 1 + wider[:, None]
     if generator is not None:
-        between_halves = 4 * scale.dispersion / information.diagonal()[~is_slope].mean()
+        between_halves = 4 * scale.dispersion / (information.diagonal()[::p].sum() / m)
         unseen = min(_SLOPE_SD**2 + _UNSEEN * between_halves / scale.sd**2, _LARGEST_UNSEEN_SD**2)
         normal = generator.normal(size=len(precision))
-        from_prior = solve_triangular(np.linalg.cholesky(precision).T, normal, check_finite=False)
-        centre = from_prior * np.sqrt(unseen / _SLOPE_SD**2 + wider)
-        totals[is_slope] += ridge[on_slopes] @ centre
+        # The centre enters only as precision × centre, so that is what is drawn.
+        pull = np.linalg.cholesky(precision) @ normal * np.sqrt(unseen / _SLOPE_SD**2 + wider)
+        totals[is_slope] += scale.dispersion * pull / (1 + wider)
     return model.fit(totals, ridge, first)
 
 
@@ -84,4 +82,5 @@ def _widening(slopes: Floats, precision: Floats, learnt: Floats, variable: Ints)
     size = np.bincount(variable, slopes * (precision @ slopes))
     expected = np.maximum(np.bincount(variable, learnt), _LEAST_LEARNT)
     excess = size / (expected * (1 + _GIVES_WAY / np.sqrt(number))) - 1
-    return np.asarray((np.maximum(excess, 0) * number / expected)[variable])
+    wider: Floats = np.clip(excess * number / expected, 0, (_WIDEST_SD / _SLOPE_SD) ** 2)
+    return wider[variable]
