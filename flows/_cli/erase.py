@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 OUT_OF_REACH = (
     "the extracts themselves, and the database behind a query",
+    "the files of a chase's draws, and lists to call",
     "exports, and files of scores",
     "backups, copies of the workspace, and a bucket's earlier versions",
     "reports, counts and models that were fitted with the patient",

@@ -87,7 +87,8 @@ class CohortBuilder:
         due_records = dict(members.records)
         before = with_baseline(members)
         after = members.read(selection.after)
-        timeline = timeline_of(members, self.surveys, self.linked, baselines, after)
+        drawn = self.chance[members.records["table"]] > 0
+        timeline = timeline_of(members, self.surveys, self.linked, baselines, after, drawn)
         follow_up = follow_up_of(members, self.surveys, self.linked, self.endings, baselines, after)
         eligible, matched = follow_up.count(is_due)
         members.notes += draw_notes(study, self.frames, self.table, follow_up)

@@ -93,11 +93,13 @@ def _were_waiting(
 
 def _lost_draws(frames: Frames) -> Iterator[Note]:
     numbers = frames.rows["draw"].dropna()
-    emptied = sum(
-        bool(sheet.reduction and sheet.reduction.erased and sheet.blank().all())
-        for sheet in frames.extract.sheets
-    )
-    if len(numbers) and numbers.nunique() + emptied < numbers.max():
+    empty = [sheet for sheet in frames.extract.sheets if sheet.blank().all()]
+    if not all(sheet.reduction and sheet.reduction.erased for sheet in empty):
+        yield DRAW_INCOMPLETE.plain(
+            "A file of [chase] has a header but no rows, so any answers that its draw brought "
+            "count as unasked. Put back its rows or, if it never had any, remove it."
+        )
+    elif len(numbers) and numbers.nunique() + len(empty) < numbers.max():
         yield DRAW_INCOMPLETE.plain(
             "The draws are numbered, and an earlier one is missing, so the answers that it "
             "brought count as unasked. Put its file back where `path` in [chase] finds it."

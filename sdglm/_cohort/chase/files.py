@@ -8,7 +8,7 @@ import pandas as pd
 from sdglm._arrays import Ints
 from sdglm._cohort.rows.ids import read_ids
 from sdglm._errors import SEE_CHECK, InputError
-from sdglm._extracts.cells.cell import Cell
+from sdglm._extracts.cells.cell import Cell, cell_of
 from sdglm._extracts.cells.cleaning import clean
 from sdglm._extracts.cells.column import Column
 from sdglm._extracts.cells.names import normalise_name, rules_for
@@ -51,7 +51,12 @@ def open_draws(study: Study, snapshot: Snapshot) -> Extract | None:
     """Return the files of the study's draws as one table, or None if there is none yet."""
     if not (study.chase and snapshot.with_role("chase")):
         return None
-    extract = read_extract(snapshot, "chase", draws_source(study), NEEDED)
+    try:
+        extract = read_extract(snapshot, "chase", draws_source(study), NEEDED)
+    except InputError as error:
+        # A key for one file's layout would misread the draws that sdglm writes beside it.
+        advice = " [chase] takes no key for a file's layout: save the draw as one plain table."
+        raise InputError(f"{error}{advice}", public=error.public + advice) from None
     for sheet in extract.sheets:
         if lacking := [name for name in NEEDED if not sheet.positions(name)]:
             advice = (
@@ -102,10 +107,11 @@ def _filled(extract: Extract, name: str, rows: Ints) -> Column:
 
 
 def _chance(cell: Cell, column: Column) -> float:
-    if cell.number is None or not 0 < cell.number <= 1:
+    chance = cell_of(cell.text.replace(",", ".")).number  # a chance has no thousands
+    if chance is None or not 0 < chance <= 1:
         remedy = "Give everyone in the frame their chance of being drawn, such as 0.25"
         raise column.refusal(cell, "is not a chance above 0 and up to 1", remedy)
-    return cell.number
+    return chance
 
 
 def _drawn(cell: Cell, column: Column) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from sdglm._arrays import Floats, Ints
+from sdglm._arrays import Flags, Floats, Ints
 from sdglm._cohort.feeds.score_shift import named_scores
 from sdglm._cohort.members import Members
 from sdglm._cohort.rows.records import Records
@@ -61,10 +61,12 @@ def timeline_of(
     linked: dict[str, Ints],
     baselines: Floats,
     after: pd.Series,
+    drawn: Flags,
 ) -> Timeline:
     """Return the days of the operations and surveys, and which operations have scores.
 
-    `after` has the members' later scores.
+    `after` has the members' later scores. Those of the members who were `drawn` for a chase count
+    as answers, but are not compared with earlier scores, from which they may rightly differ.
     """
     operated = _days(members.table)
     completed, answered_on = np.empty(0), np.full(len(operated), np.nan)
@@ -82,7 +84,7 @@ def timeline_of(
         _known(members, after)[dated],
         None if sites is None else sites[dated],
         operated[members.records["table"]],
-        named_scores(before, after),
+        named_scores(before, after.mask(drawn)),
     )
 
 

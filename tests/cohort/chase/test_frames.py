@@ -4,6 +4,8 @@ import pandas as pd
 import pytest
 
 from sdglm import InputError
+from sdglm._study import load_study
+from sdglm.tasks._record.feeds import _Earlier, _losses, judge_feeds
 from tests.helpers.draws import CHASE, DRAW_DAY, WAITING, Hospital, by_id, codes
 
 HOLDING = {"draw-incomplete", "draw-against-chances", "draw-unlinked"}
@@ -144,6 +146,34 @@ def test_a_lost_earlier_draw_is_noticed(hospital, draw):
     assert "draw-incomplete" in codes(hospital.cohort())
 
 
+def test_an_emptied_draw_is_noticed(hospital, draw):
+    draw()
+    hospital.frame()[:0].to_csv(hospital.draw_file, index=False)
+    assert "draw-incomplete" in codes(hospital.cohort())
+
+
+def test_chased_answers_that_are_worse_are_no_change_of_scale(hospital, draw):
+    draw(40)
+    for number, who in enumerate(WAITING):
+        hospital.answer(who, 3, 20 + number % 7)
+    assert "scores-shifted" not in codes(hospital.cohort())
+    hospital.edit_study(CHASE, "")
+    assert "scores-shifted" in codes(hospital.cohort())
+
+
+def test_the_feeds_count_every_answer_and_miss_a_lost_draw(hospital, draw):
+    draw()
+    for who in WAITING:
+        hospital.answer(who, 3)
+    study, cohort = load_study(hospital.path), hospital.cohort()
+    before = judge_feeds(study, cohort, cohort.as_of, [])
+    assert before.sizes["responders"] == 80
+    hospital.draw_file.unlink()
+    sizes = judge_feeds(study, hospital.cohort(), cohort.as_of, []).sizes
+    [problem] = _losses(study, sizes, [_Earlier(cohort.as_of, study, before)]).values()
+    assert "fewer rows of draws" in problem
+
+
 def test_harmless_changes_leave_the_chase_as_it_was(hospital, draw):
     hospital.operate("0200", 361)
     hospital.save()
@@ -165,7 +195,7 @@ def test_harmless_changes_leave_the_chase_as_it_was(hospital, draw):
 
 
 def test_a_supplied_draw_needs_four_columns(hospital):
-    chances, drawn = [0.5] * 20 + [0.1] * 20, ["yes", "no"] * 11 + ["no"] * 18
+    chances, drawn = ["0,5"] * 20 + [0.1] * 20, ["yes", "no"] * 11 + ["no"] * 18
     hospital.supply({"id": WAITING, "chance": chances, "drawn": drawn})
     cohort = hospital.cohort()
     assert by_id(cohort).loc[WAITING, "chance"].tolist() == [0.5, 0] * 10 + [0.1] + [0] * 19
