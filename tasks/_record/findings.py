@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 from pydantic import BaseModel, Field
 
+from sdglm._design.chase.chased import CHASE_NOT_USED
 from sdglm._disclosure.coefficients import shown_coefficients
 from sdglm._disclosure.record import CLOSE_RUNS, CloseRun
 from sdglm.tasks._record.acceptance import RecordedWarning, holding_reasons
@@ -81,6 +82,7 @@ class Findings(BaseModel):
     answer_metrics: dict[str, float] = Field(default={}, exclude_if=lambda metrics: not metrics)
     warnings: list[RecordedWarning] = Field(default=[], exclude_if=lambda warnings: not warnings)
     headline: Headline | None = Field(default=None, exclude_if=lambda headline: headline is None)
+    chased: bool = Field(default=False, exclude_if=lambda chased: not chased)  # it used a chase
 
     @property
     def data_holds(self) -> list[str]:
@@ -147,6 +149,7 @@ def summarise(
         definition.append([shapes.splines, shapes.interactions, shapes.units])
         # New data can move these, and a study cannot name them.
         definition.append({each.name: each.centre for each in _covariates(result) if each.centre})
+    reached = cohort.chase is not None and bool(cohort.chase["outcome"].count())
     return Findings(
         cohort=CohortFacts(
             rows=cohort.rows,
@@ -167,6 +170,7 @@ def summarise(
         min_cell=study.report.min_cell,
         diagnostics={**result.diagnostics.metrics(), "dimension": result.dimension},
         fingerprint=sha256(cohort.digest.encode() + model),
+        chased=reached and not CHASE_NOT_USED.among(result.notes),
     )
 
 

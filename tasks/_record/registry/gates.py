@@ -20,6 +20,7 @@ class Champion:
     coefficients: list[Coefficient]
     run_id: str | None = None
     headline: Headline | None = None  # if its outcome is this run's
+    without_chase: bool = False  # if its run is known to have used none
 
     def __post_init__(self) -> None:
         # A wrong clock gave it such a day, beside which every later run would be a backfill.
@@ -37,16 +38,12 @@ def failed_gates(gates: GatesSection, findings: Findings, champion: Champion | N
             f"{failed:.1%} of the bootstrap replicates failed, above "
             f"{gates.max_failed_share:.1%} (max_failed_share)."
         )
+    # A first chase removes a bias, so it explains a jump. The responders' mean must still hold.
+    if champion and champion.without_chase and findings.chased:
+        headline = champion.headline and champion.headline.uncorrected()
+        return reasons + _headline_gate(gates, findings, headline)
     # Against the champion and not the last run, or a jump held once would pass a month later.
-    if champion and champion.headline and findings.headline and HEADLINE_MOVED not in gates.accept:
-        move = findings.headline.move_from(champion.headline)
-        if abs(move) > gates.max_jump:
-            reasons.append(
-                f"The headline result, the mean outcome, {'rose' if move > 0 else 'fell'} from the "
-                f"champion's by more than {gates.max_jump:g} standard errors (max_jump). Look for "
-                f'a new scale or code in the export or, if it is real, add "{HEADLINE_MOVED}" to '
-                "`accept` in [gates] for one run."
-            )
+    reasons += _headline_gate(gates, findings, champion.headline if champion else None)
     # A change to the study's outcome, covariates or reference levels explains any jump.
     if champion and champion.definition in (findings.definition, None):
         moved = moves(champion.coefficients, findings.public_coefficients())
@@ -67,6 +64,19 @@ def failed_gates(gates: GatesSection, findings: Findings, champion: Champion | N
         elif not moved and not _lacks_only_errors(champion.coefficients, findings):
             reasons.append("No coefficient can be compared with the champion's (max_jump).")
     return reasons
+
+
+def _headline_gate(gates: GatesSection, findings: Findings, before: Headline | None) -> list[str]:
+    if not (before and findings.headline) or HEADLINE_MOVED in gates.accept:
+        return []
+    if abs(move := findings.headline.move_from(before)) <= gates.max_jump:
+        return []
+    return [
+        f"The headline result, the mean outcome, {'rose' if move > 0 else 'fell'} from the "
+        f"champion's by more than {gates.max_jump:g} standard errors (max_jump). Look for "
+        f'a new scale or code in the export or, if it is real, add "{HEADLINE_MOVED}" to '
+        "`accept` in [gates] for one run."
+    ]
 
 
 def _lacks_only_errors(before: list[Coefficient], findings: Findings) -> bool:

@@ -100,12 +100,16 @@ def _reasons_to_hold(
         for run_id in run.unreadable
     ]
     if champion:
-        champion = replace(champion, headline=_champions_headline(run, study, champion))
+        made = next((each for each in run.earlier if each.run_id == champion.run_id), None)
+        champion = replace(
+            champion,
+            headline=_champions_headline(run, study, made),
+            without_chase=bool(made and made.findings and not made.findings.chased),
+        )
     return failed_gates(study.gates, findings, champion) + damaged
 
 
-def _champions_headline(run: Run, study: Study, champion: Champion) -> Headline | None:
-    made = next((each for each in run.earlier if each.run_id == champion.run_id), None)
+def _champions_headline(run: Run, study: Study, made: Manifest | None) -> Headline | None:
     then = study_of(made) if made else None
     if not (made and made.findings and then) or _outcome(then) != _outcome(study):
         return None

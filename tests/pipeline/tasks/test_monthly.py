@@ -8,6 +8,7 @@ import pytest
 from sdglm._study.schema import GatesSection
 from sdglm.tasks._record.comparison import RARE_LEVEL, compare
 from sdglm.tasks._record.findings import Coefficient, CohortFacts, CovariateSummary, Findings
+from sdglm.tasks._record.headline import Headline
 from sdglm.tasks._record.registry.gates import Champion, failed_gates
 from tests.pipeline.support import last_manifest
 
@@ -186,6 +187,18 @@ def test_a_run_with_no_standard_errors_is_judged_on_what_it_has(change, champion
     now = findings().model_copy(update=bare | change)
     reasons = failed_gates(GatesSection(), now, Champion("1", None, "a", "north", before))
     assert [failing in reason for reason in reasons] == ([True] if failing else [])
+
+
+@pytest.mark.parametrize(
+    ("chased_before", "chased_now", "responders_mean", "failures"),
+    [(False, True, 0.1, 0), (False, True, 0.3, 1), (True, True, 0.1, 2), (True, False, 0.1, 2)],
+)
+def test_only_a_first_chase_explains_a_jump(chased_before, chased_now, responders_mean, failures):
+    then = Headline(responders_mean=0.1, corrected_mean=0.1, std_error=0.01, sd=0.3)
+    moved = then.model_copy(update={"responders_mean": responders_mean, "corrected_mean": 0.3})
+    now = findings(estimate=1).model_copy(update={"headline": moved, "chased": chased_now})
+    before = Champion("1", None, "a", "north", findings().coefficients, "", then, not chased_before)
+    assert len(failed_gates(GatesSection(), now, before)) == failures
 
 
 def test_a_study_with_no_bootstrap_is_promoted_each_month(refit, hospital, mlflow):
