@@ -105,7 +105,7 @@ def _bounds(records: pd.DataFrame) -> str:
 
 def _plans_and_times(records: pd.DataFrame) -> str:
     found = records.assign(width=records["conf_high"] - records["conf_low"])
-    groups = found.groupby(["scenario", "method"], sort=False)[["planned", "width"]]
+    groups = found.groupby(["scenario", "method"], sort=False)[["planned", "foreseen", "width"]]
     of = _by_method(groups.mean().join(groups.sem().add_suffix("_mcse")).reset_index())
     seconds = records.pivot(index=["scenario", "repeat"], columns="method", values="seconds")
     slower = (seconds[CHASE] / seconds[NO_CHASE]).groupby("scenario").median()
@@ -113,16 +113,17 @@ def _plans_and_times(records: pd.DataFrame) -> str:
         {
             "Scenario": list(of[CHASE].index),
             "Realised width": numbers(of[CHASE], "width"),
-            "Planned with no chase, over realised": _planned_share(of[NO_CHASE], of[CHASE]),
-            "Planned after half the calls": _planned_share(of[CHASE], of[CHASE]),
+            "Planned before any call": _planned_share(of[NO_CHASE], "planned", of[CHASE]),
+            "Given the shift": _planned_share(of[NO_CHASE], "foreseen", of[CHASE]),
+            "After half the calls": _planned_share(of[CHASE], "planned", of[CHASE]),
             "Time with a chase over without": slower[of[CHASE].index].map("{:.2f}".format),
         }
     )
 
 
-def _planned_share(plans: pd.DataFrame, fits: pd.DataFrame) -> list[str]:
-    share = plans["planned"] / fits["width"]
-    error = np.hypot(plans["planned_mcse"] / plans["planned"], fits["width_mcse"] / fits["width"])
+def _planned_share(plans: pd.DataFrame, name: str, fits: pd.DataFrame) -> list[str]:
+    share = plans[name] / fits["width"]
+    error = np.hypot(plans[f"{name}_mcse"] / plans[name], fits["width_mcse"] / fits["width"])
     return numbers(pd.DataFrame({"share": share, "share_mcse": share * error}), "share", 2)
 
 

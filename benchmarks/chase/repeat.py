@@ -60,6 +60,7 @@ def _analysed(
     overall = result.means()[COLUMNS].set_axis([OVERALL])
     if method == NO_CHASE:
         overall["planned"] = _planned_width(result, scenario.drawn, scenario.reach)
+        overall["foreseen"] = _planned_width(result, scenario.drawn, scenario.reach, scenario.shift)
     if method == CHASE and repeat < BASELINE_REPEATS:
         half = scenario.drawn // 2
         pilot = _fit(scenario, _with_calls(table, half), repeat, 0, chase=True)
@@ -94,8 +95,8 @@ def _with_calls(table: pd.DataFrame, calls: int) -> pd.DataFrame:
     return table.assign(drawn=drawn, post=table["post"].where(table["responded"] | drawn))
 
 
-def _planned_width(result: sdglm.Result, calls: int, reach: float) -> float:
-    planned = result.plan(chase=[calls], reach=reach).iloc[-1]
+def _planned_width(result: sdglm.Result, calls: int, reach: float, shift: float = 0) -> float:
+    planned = result.plan(chase=[calls], reach=reach, shift=shift).iloc[-1]
     return float(planned["conf_high"] - planned["conf_low"])
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from benchmarks.chase.populations import Patients, patients_of
 from benchmarks.chase.two_phase import weighted_glm
@@ -51,6 +52,13 @@ class Scenario:
             np.average(gain, weights=among * chance)
             - np.average(gain, weights=among * (1 - chance))
         )
+
+    @cached_property
+    def shift(self) -> float:
+        """The non-responders' mean less the responders', on the link scale and unadjusted."""
+        y, chance = self.x_and_y(self.patients.table)[1], self._response_chance
+        means = np.array([np.average(y, weights=chance), np.average(y, weights=1 - chance)])
+        return float(np.diff(special.logit(means) if self.binary else means)[0])
 
     def x_and_y(self, table: pd.DataFrame) -> tuple[Floats, Floats]:
         gain = table["post"] - table["pre"]
