@@ -35,6 +35,9 @@ def test_the_section_gives_both_results_the_shift_and_what_is_assumed(run):
     assert lines[2].startswith(f"Without the chase: {1 - exact['at_random']:.1%}.")
 
     assert "a random sample of them who were asked again" in page.text["opening"]
+    assert list(page.text).index("non_responders") < list(page.text).index("effects")
+    assert "drawn to be chased, about 110; of whom reached, about 85" in page.text["attrition"]
+    assert "Only the reported method uses the chase" in page.text["comparison"]
     assert "at first assumed missing at random" in page.text["methods"]
     assert sum("with the chase" in name for name in page.rows["comparison"][0]) == 1
 

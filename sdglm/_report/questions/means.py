@@ -94,6 +94,8 @@ def section(context: ReportContext) -> AnswerSection | None:
     table = as_good_outcome(table) if has_threshold(context) else table
     overall = table[table["by"] == ""]
     if overall["estimate"].isna().all():
+        if context.chased:
+            return AnswerSection(QUESTION, "No figure can be shown yet. The next section says why.")
         return AnswerSection(QUESTION, "Too few patients answered for a figure to be shown.")
     measure = _measure(context, overall)
     blocks: list[Block] = [KeyFigures(_key_figures(context, overall, measure))]
