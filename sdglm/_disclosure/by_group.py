@@ -12,6 +12,7 @@ from sdglm._answers.own_shifts import uses_own_reached
 from sdglm._answers.providers.comparison import Providers
 from sdglm._answers.providers.funnel import HIGHER, LOWER, MUCH_HIGHER, MUCH_LOWER, TOO_FEW
 from sdglm._design.terms.encoders import as_levels
+from sdglm._disclosure.chase_counts import result_describes_few
 from sdglm._disclosure.counts import ROUNDING
 from sdglm._disclosure.kinds import COUNT, ESTIMATE, INTERVAL, PUBLIC, ROUGH, SHARE
 from sdglm._disclosure.precision import decimals_of_means, most_decimals, rounded, to_figures
@@ -96,7 +97,14 @@ def shown_providers(
         table["provider"] = table["provider"].map(coded(list(table["provider"].unique())))
         table = table.sort_values("provider", kind="stable", ignore_index=True)
     notes = tuple(replace(note, message=note.public) for note in providers.notes)
-    return replace(providers, table=table, overall=_overall(providers, published), notes=notes)
+    modest = providers.at_modest_shift
+    return replace(
+        providers,
+        table=table,
+        overall=_overall(providers, published),
+        notes=notes,
+        at_modest_shift=modest and shown_providers(modest, published, coded),
+    )
 
 
 def _levels(published: PublishedCounts, name: str) -> pd.Series:
@@ -142,6 +150,7 @@ def _facts(
         rounding_offsets.columns.get_indexer(pd.Index(kinds)),
     )
     facts["nudge"] = rounding_offsets.to_numpy()[places]
+    facts["enough_responders"] &= not result_describes_few(published.cohort, least)
     if classes is None:
         facts["enough_responders"] &= not too_uniform(published.outcome.dropna(), least)
     else:
@@ -170,8 +179,16 @@ def _with_chase(
     return facts.assign(
         enough_responders=facts["enough_responders"] & ~few,
         plain=plain,
+        stretch=facts["stretch"] * (np.nan if _few_not_reached(published) else 1),
         decimals=facts["plain_decimals"].where(plain, facts["decimals"]),
     )
+
+
+def _few_not_reached(published: PublishedCounts) -> bool:
+    """Whether a range, whose width follows the share not reached, would give a small count."""
+    chase = published.cohort.chase
+    assert chase is not None
+    return 0 < int(((chase["chance"] > 0) & chase["outcome"].isna()).sum()) < published.min_cell
 
 
 def _few_reached(published: PublishedCounts) -> bool:

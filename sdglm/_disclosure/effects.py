@@ -7,6 +7,7 @@ import pandas as pd
 
 from sdglm._answers.effects.tables import Effects, effects_of
 from sdglm._design.terms.encoders import ColumnEncoder
+from sdglm._disclosure.chase_counts import result_describes_few
 from sdglm._disclosure.kinds import ESTIMATE, PUBLIC, ROUGH, SHARE, Row, estimate_with
 from sdglm._disclosure.precision import decimals_at, decimals_of_means, rounded, to_figures
 from sdglm._disclosure.published_counts import PublishedCounts, too_uniform
@@ -60,6 +61,8 @@ def shown_effects(effects: Effects, published: PublishedCounts, *, corrected: bo
     if not corrected:  # a level's mean is then close to its events over its responders
         fewest = averages["events"].groupby(averages["covariate"]).transform("min")
         levels = levels.where(fewest >= published.min_cell, axis=0)
+    if result_describes_few(published.cohort, published.min_cell):  # as the overall mean would
+        levels, curves = levels * np.nan, curves.assign(responders=0)
     shares = np.floor(averages[["share"]].astype(float) * _SHARE_STEPS) / _SHARE_STEPS
     statistics = tests[["statistic"]].map(lambda statistic: to_figures(statistic, 3))
     return Effects(

@@ -33,6 +33,11 @@ def test_few_events_leave_only_the_result_without_the_chase(events):
         "chase_reached",
         "chase_at_random",
     }
+    answers = shown.as_json()
+    assert [
+        row["estimate"] for row in answers["means"] + answers["curves"] if row["estimate"]
+    ] == []
+    assert {row["mean"] for row in answers["effects"]} == {None}
     assert run.context().naming.withheld == ("Intercept",)
 
 

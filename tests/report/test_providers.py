@@ -80,6 +80,18 @@ def test_the_section_names_the_outlier_and_gives_the_share_who_did_well(compared
     assert "99.8%" in page.plot_texts("providers")
 
 
+def test_the_page_shifts_providers_modestly_unless_the_study_states_a_shift(compared):
+    run, providers = compared
+    stages, site = run.result._stages, run.cohort.groups["site"]
+    options = run.study.providers.model_copy(update={"shift": np.log(2)})
+    stated = compare_providers(stages, site.take(stages.problem.rows), options)
+    assert (providers.shift, stated.at_modest_shift) == (0.4, None)
+    pd.testing.assert_frame_equal(providers.at_modest_shift.table, stated.table)
+    assert "events" not in shown(run, providers).by_name["providers"].at_modest_shift.table
+    page = Page(render_report(**vars(run), answers=shown(run, providers)))
+    assert "divides their odds by 2.0" in page.text["providers"]
+
+
 def test_the_curves_pass_through_a_providers_own_limits(compared):
     _, providers = compared
     row, lines = providers.frame().loc[POOR], funnel_figure(providers).axes[0].lines

@@ -1,6 +1,6 @@
 """The table of providers: who can be compared, their counts and results, and the warnings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from sdglm._design.problem import Problem
 from sdglm._design.sample import known_without_survey
 from sdglm._errors import FOR_THE_RECORD, Concern, Note, public_error
 from sdglm._families import FAMILIES
+from sdglm._inference.sensitivity import modest_shift
 from sdglm._method.grouping import Grouping, grouped_by
 from sdglm._method.stages import Stages
 from sdglm._method.statistics import without_pooling
@@ -28,7 +29,7 @@ PROVIDER_IS_CLUSTER = Concern("provider-is-cluster", FOR_THE_RECORD)
 SMALL_PROVIDERS = Concern("small-providers", "Providers cannot be compared")
 PROVIDER_IN_MODEL = Concern("provider-in-model", "Some providers cannot be compared")
 
-MODEST_SHIFT = 0.4  # in the family's sensitivity units: odds or rates × 1.5, or 0.2 SD
+_USUAL_SHIFT = 0.4  # in the family's sensitivity units: odds or rates × 1.5, or 0.2 SD
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,8 @@ class Providers:
     shift: float
     corrected: bool  # False if nothing is missing, or the method is complete-case
     notes: tuple[Note, ...]
+    # The same with the report's modest shift, unless the study states a shift of its own.
+    at_modest_shift: "Providers | None" = None
 
     def frame(self) -> pd.DataFrame:
         return self.table.set_index([key for key in ("provider", "class") if key in self.table])
@@ -75,11 +78,11 @@ def compare_providers(
     grouping = Grouping(renumbered[everyone.codes], int(large.sum()) + 1)
 
     shape, family = _shape(problem), FAMILIES[problem.family]
-    shift = options.shift or MODEST_SHIFT * family.sensitivity_unit(problem.sample.y)
+    shift = options.shift or _USUAL_SHIFT * family.sensitivity_unit(problem.sample.y)
     by_patient = _clusters_hold_providers(problem, grouping)
     fits = fit_providers(stages, grouping, shape, shift, by_patient=by_patient)
     y = every_class(problem, problem.sample.y)
-    tables, overall = [], []
+    tables, overall, modest = [], [], []
     for k, fit in enumerate(fits):
         label = {"class": problem.classes[k]} if problem.classes else {}
         results, summary = results_of(fit, grouping, shape, options, alpha)
@@ -87,8 +90,10 @@ def compare_providers(
         table = counts.assign(events=events).join(for_all(results, large))
         tables.append(pd.DataFrame({"provider": table.pop("provider"), **label}).join(table))
         overall.append(label | summary)
+        shifted = results_of(replace(fit, moves=fit.modest_moves), grouping, shape, options, alpha)
+        modest.append(for_all(shifted[0], large))
     table = pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
-    return Providers(
+    found = Providers(
         table=table,
         overall=pd.DataFrame(overall),
         column=column,
@@ -101,6 +106,11 @@ def compare_providers(
         corrected=stages.index.projection is not None or "reached" in table,
         notes=tuple(_notes(table, column, int(named.isna().sum()), by_patient=by_patient)),
     )
+    if options.shift:
+        return found
+    columns = pd.concat(modest).sort_index(kind="stable").reset_index(drop=True)
+    at_modest = replace(found, table=table.assign(**columns), shift=modest_shift(problem))
+    return replace(found, at_modest_shift=at_modest)
 
 
 def _numbers(codes: Ints) -> Ints:

@@ -14,6 +14,8 @@ from sdglm._answers.providers.chased import adjust_with_chase
 from sdglm._answers.providers.funnel import Shape
 from sdglm._answers.providers.variance import Adjusted, adjust
 from sdglm._arrays import Floats
+from sdglm._inference.sensitivity import modest_shift
+from sdglm._method.corrector import Corrector
 from sdglm._method.grouping import Grouping
 from sdglm._method.stages import Stages
 from sdglm._method.statistics import correctors
@@ -26,6 +28,7 @@ class ProviderFit:
     corrected: Adjusted
     responders_only: Adjusted
     moves: Floats  # (down or up, provider): of its mean, when its non-responders are shifted
+    modest_moves: Floats  # the same, for the shift that the report calls modest
 
 
 def fit_providers(
@@ -46,19 +49,24 @@ def fit_providers(
             corrected = [
                 adjust(parts, shape) for parts in corrected_contributions(corrector, grouping)
             ]
-        moves = np.array(
-            [moved_by_shift(corrector, grouping, by, assumed)[:-1] for by in (-shift, shift)]
-        )
-        moves.sort(axis=0)  # the reference class moves against the shift
-        by_imputation.append(list(map(ProviderFit, corrected, plain, moves.transpose(2, 0, 1))))
+        sizes = (shift, modest_shift(stages.problem))
+        moves = [_moves(corrector, grouping, size, assumed) for size in sizes]
+        by_imputation.append(list(map(ProviderFit, corrected, plain, *moves)))
     return [
         ProviderFit(
             _averaged([fit.corrected for fit in fits]),
             _averaged([fit.responders_only for fit in fits]),
             np.mean([fit.moves for fit in fits], axis=0),
+            np.mean([fit.modest_moves for fit in fits], axis=0),
         )
         for fits in zip(*by_imputation, strict=True)
     ]
+
+
+def _moves(corrector: Corrector, grouping: Grouping, shift: float, assumed: Floats) -> Floats:
+    """(outcome column, down or up, provider)."""
+    moves = [moved_by_shift(corrector, grouping, by, assumed)[:-1] for by in (-shift, shift)]
+    return np.sort(moves, axis=0).transpose(2, 0, 1)  # the reference class moves against the shift
 
 
 def _averaged(imputations: Sequence[Adjusted]) -> Adjusted:

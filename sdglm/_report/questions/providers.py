@@ -105,7 +105,7 @@ class _ProvidersSection:
 
 def section(context: ReportContext) -> AnswerSection | None:
     providers = context.answer(PROVIDERS_RULE)
-    return None if providers is None else answer(context, providers)
+    return None if providers is None else answer(context, providers.at_modest_shift or providers)
 
 
 def answer(context: ReportContext, providers: Providers) -> AnswerSection:
@@ -202,8 +202,9 @@ def _alerts(words: _ProvidersSection, judged: pd.DataFrame) -> list[Text]:
     far = judged[judged["verdict"].isin(_FAR)]
     holds = far["verdict_if_lower"].isin(_FAR) & far["verdict_if_higher"].isin(_FAR)
     if fragile := far["provider"][~holds].nunique():
+        shift = "The study’s shift" if words.context.study.providers.shift else "A modest shift"
         sentences.append(
-            f"A modest shift of the non-responders would bring {_providers(fragile)} back inside "
+            f"{shift} of the non-responders would bring {_providers(fragile)} back inside "
             f"the {percent_words(providers.limits[1])} limits."
         )
     spread = providers.overall["dispersion"].max() > _OVERDISPERSED
