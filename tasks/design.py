@@ -11,6 +11,8 @@ from sdglm.tasks._stage.columns import KEY_MEANINGS, numbered, prefixed
 from sdglm.tasks._stage.stage import stage
 from sdglm.tasks._store.tables import Array, ArtifactTable, Blocks, Frame
 
+_CHANCE = Array("chase.chance", ["chase:chance"], "Of being drawn; 0 if not drawn from a frame.")
+
 
 def design_table(problem: Problem, /, **_: object) -> ArtifactTable:
     outcomes = prefixed("outcome", problem.classes[1:]) or ["outcome"]
@@ -34,7 +36,7 @@ def design_table(problem: Problem, /, **_: object) -> ArtifactTable:
             Frame("scores", "A score that the outcome is made from.", prefix="score:"),
             Frame("groups", "A group by which results are given.", prefix="group:"),
             Frame("covariates", "A covariate, with its gaps as imputed.", prefix="covariate:"),
-            Array("chase.chance", ["chase:chance"], "Of being drawn; 0 if not drawn from a frame."),
+            *([_CHANCE] if problem.chase else ()),
             *(_gap_columns(problem.gaps) if problem.gaps else ()),
         ],
         in_metadata=(
