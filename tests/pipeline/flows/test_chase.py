@@ -24,13 +24,12 @@ def refit(path):
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
-    hospital = Hospital(tmp_path_factory.mktemp("chase"))
-    hospital.supply({"id": WAITING, "drawn": [1] * 30 + [0] * 10})
+    hospital = Hospital(tmp_path_factory.mktemp("chase"), model="bootstrap = 30")
+    hospital.supply({"id": WAITING, "chance": 0.75, "drawn": [1] * 30 + [0] * 10})
     for number, who in enumerate(WAITING[:24]):
         hospital.answer(who, 10, 14 + number % 15)
     hospital.operate("latest", -200)  # so that every window of the frame has closed
     hospital.save()
-    hospital.path.write_text(hospital.path.read_text() + "\n[estimator]\nbootstrap = 30\n")
     return hospital.path
 
 
