@@ -8,6 +8,7 @@ import pytest
 import statsmodels.formula.api as smf
 
 import sdglm
+from sdglm.data._chase import DRAW_DAYS, write_chased_hospital
 from sdglm.data._records import write_extracts
 from sdglm.data._surgeons import POOR_SURGEON, make_hospital
 from tests.conftest import ROOT
@@ -31,7 +32,9 @@ def truth(tmp_path_factory):
     """The same cohort, had every patient answered."""
     folder = tmp_path_factory.mktemp("truth")
     write_extracts(folder, *make_hospital(nothing_hidden=True))
-    cohort = cohort_of(shutil.copy(FULL / "study.toml", folder))
+    study = (FULL / "study.toml").read_text("utf-8").replace(', "chased-surveys.csv"', "")
+    (folder / "study.toml").write_text(study, "utf-8")  # with no draws, it has no chase
+    cohort = cohort_of(folder / "study.toml")
     table = cohort.table.assign(
         y=cohort.table[cohort.roles.outcome], surgeon=cohort.groups["surgeon"]
     )
@@ -50,9 +53,20 @@ def in_the_readme(label, true):
 
 
 def test_the_files_are_what_the_generator_makes(tmp_path):
-    write_extracts(tmp_path, *make_hospital())
-    for name in ("operations.csv", "surveys.csv"):
+    """Each draw reads the study anew, so only the first three are made again."""
+    write_chased_hospital(tmp_path, DRAW_DAYS[:3])
+    draws = [path.relative_to(tmp_path) for path in tmp_path.glob("draws/*")]
+    assert (len(draws), len(list(FULL.glob("draws/*")))) == (3, len(DRAW_DAYS))
+    for name in ("operations.csv", "surveys.csv", *draws):
         pd.testing.assert_frame_equal(pd.read_csv(tmp_path / name), pd.read_csv(FULL / name))
+    made, shipped = (pd.read_csv(each / "chased-surveys.csv") for each in (tmp_path, FULL))
+    pd.testing.assert_frame_equal(made, shipped[shipped["completed"] < str(DRAW_DAYS[3])])
+
+
+def test_the_chase_finds_what_the_assumption_misses(demo, truth):
+    true, found = truth[0]["y"].mean(), demo.non_responders()
+    assert covers(found.loc["with_chase"], true) and not covers(found.loc["at_random"], true)
+    assert found.loc["lower_bound", "estimate"] < true < found.loc["upper_bound", "estimate"]
 
 
 def test_the_corrected_rates_cover_the_truth_and_the_responders_are_too_well(demo, truth):
@@ -86,6 +100,8 @@ def test_the_planted_effects_are_found_and_no_others(demo, truth):
 
 def test_completeness_counts_operations_outside_the_cohort(demo):
     operations, surveys = make_hospital()
+    chased = pd.read_csv(FULL / "chased-surveys.csv", dtype={"mrn": str}, parse_dates=["completed"])
+    surveys = pd.concat([surveys, chased])
     pairs = operations.reset_index().merge(surveys, on="mrn")
     days = (pairs["completed"] - pairs["surgery_date"]).dt.days
     matched = {*pairs["index"][days.between(-90, 0)]} & {*pairs["index"][days.between(300, 425)]}

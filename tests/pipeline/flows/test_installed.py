@@ -106,13 +106,14 @@ def test_the_wheel_holds_every_module_and_the_demos_files(source, wheel):
     }
     assert held == expected
     assert "sdglm/data/demo/full/study.toml" in held
+    assert any(name.startswith("sdglm/data/demo/full/draws/") for name in held)
 
 
 def test_the_demo_runs_from_a_wheel(demo):
     output, workspace = demo
     assert output["cohort"]["rows"] == 2_890
     assert output["cohort"]["responders"] / output["cohort"]["rows"] == pytest.approx(
-        0.35, abs=0.01
+        0.27, abs=0.01
     )
     assert "synthetic" in Path(output["run_dir"], "report.html").read_text().lower()
     assert ROOT not in Path(last_manifest(workspace).study["folder"]).parents

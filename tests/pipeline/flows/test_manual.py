@@ -20,6 +20,7 @@ from tests.pipeline.support import Command, example
 
 FIRST_REPORT = "guide/first-report.md"
 MONTHLY_REFIT = "guide/monthly-refit.md"
+CHASE = "guide/chase.md"
 OPERATIONS = [f"operations/{name}.md" for name in ("audit", "deployment")]
 
 
@@ -62,6 +63,25 @@ def test_the_guide_leads_from_extracts_to_what_it_shows(start, workspace, tmp_pa
     assert quoted
     summaries = [path.read_text("utf-8") for path in workspace.root.glob("runs/*/summary.md")]
     assert any(quoted in summary for summary in summaries)
+
+
+def test_the_guide_leads_through_a_chase(start, workspace, tmp_path):
+    files = {path.name: shutil.copy(path, tmp_path) for path in DEMO.glob("*.csv")}
+    files |= {name: tmp_path / name for name in ("study.toml", "to-call.csv")}
+    Command(words(commands(FIRST_REPORT)[0], files), {}).finish()
+    plan, *later = (words(line, files) for line in commands(CHASE))
+
+    planned = start(workspace, *plan, charts=False).finish()
+    with files["study.toml"].open("a", encoding="utf-8") as study:
+        study.write("\n" + example(CHASE, "toml"))
+    _, run = (start(workspace, *each, charts=False).finish() for each in later)
+
+    printed = [line.split() for line in planned.stdout.splitlines()]
+    assert [
+        line for line in example(CHASE, "text").splitlines() if line.split() not in printed
+    ] == []
+    assert len(files["to-call.csv"].read_text("utf-8").splitlines()) > 1
+    assert "chase-not-used" in run.stderr
 
 
 @pytest.mark.parametrize("line", commands(*OPERATIONS))
