@@ -65,7 +65,8 @@ def _hidden_forms(operations: pd.DataFrame, surveys: pd.DataFrame) -> pd.DataFra
     forms = pd.concat([every, surveys]).drop_duplicates(keep=False)
     forms = forms.merge(operations[["mrn", "surgery_date"]], on="mrn")
     forms = forms[(forms["completed"] - forms["surgery_date"]).dt.days.between(300, 425)]
-    return forms.set_index(["mrn", "surgery_date"], drop=False)[surveys.columns]
+    keyed: pd.DataFrame = forms.set_index(["mrn", "surgery_date"], drop=False)
+    return keyed.drop(columns="surgery_date")
 
 
 if __name__ == "__main__":
