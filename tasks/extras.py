@@ -22,6 +22,8 @@ def extras_table(extras: Extras, /, **_: object) -> ArtifactTable:
     meanings = dict(COEFFICIENT_MEANINGS)
     if extras.pooling:
         meanings["pooled"] = "Whether it pools nearby cut-offs. Only the study's own method does."
+    if "chased" in extras.comparison:
+        meanings["chased"] = "Whether it uses the chase. Only the study's own method does."
     return ArtifactTable(
         "A coefficient under one method.",
         len(extras.comparison),

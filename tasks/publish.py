@@ -59,7 +59,7 @@ def _metrics(run: Run, study: Study, findings: Findings) -> dict[str, float | No
         "rows": totals.rows.value,
         "responders": totals.responders.value,
         "response_rate": totals.response_rate,
-        "mcid": shown_mcid(study, cohort.mcid),
+        "mcid": shown_mcid(study.outcome.mcid, cohort.mcid),
         **findings.diagnostics,
     }
     return {

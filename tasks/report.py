@@ -10,10 +10,9 @@ from sdglm._answers.performance.answer import CHAMPION
 from sdglm._answers.performance.champion import ChampionCheck
 from sdglm._answers.pooling_gain import POOLING
 from sdglm._cohort.cohort import Cohort
-from sdglm._design.terms.outcome_rule import rough_mcid
 from sdglm._disclosure.answers import show_answers
 from sdglm._disclosure.counts import public_totals
-from sdglm._disclosure.outcomes import shown_model
+from sdglm._disclosure.outcomes import shown_mcid, shown_model
 from sdglm._disclosure.record import CloseRun, EarlierRun, RunRecord
 from sdglm._disclosure.rule import Publication
 from sdglm._disclosure.spreadsheet import safe_csv
@@ -112,7 +111,8 @@ def shown_comparison(run: Run, close: Sequence[CloseRun]) -> Comparison | None:
     if comparison is None or previous is None:
         return None
     mcid = comparison.mcid
-    before, now = _shown_mcid(previous, mcid.before), _shown_mcid(run.manifest, mcid.now)
+    before = shown_mcid(_stated_mcid(previous), mcid.before)
+    now = shown_mcid(_stated_mcid(run.manifest), mcid.now)
     changes: dict[str, object] = {"mcid": Change(before=before, now=now)}
     # A move gives the previous run's coefficient back, so it would release that run too.
     if previous.run_id in _not_to_be_quoted(run, close):
@@ -120,9 +120,9 @@ def shown_comparison(run: Run, close: Sequence[CloseRun]) -> Comparison | None:
     return comparison.model_copy(update=changes)
 
 
-def _shown_mcid(manifest: Manifest, mcid: float | None) -> float | None:
-    from_data = (manifest.study or {}).get("outcome", {}).get("mcid") == "half-sd"
-    return rough_mcid(mcid) if mcid and from_data else mcid
+def _stated_mcid(manifest: Manifest) -> float | str | None:
+    stated: float | str | None = (manifest.study or {}).get("outcome", {}).get("mcid")
+    return stated
 
 
 def _not_to_be_quoted(run: Run, close: Sequence[CloseRun]) -> set[str]:

@@ -63,8 +63,9 @@ def print_run(workspace: Workspace, manifest: Manifest, as_json: bool) -> None:
             }
         )
     cohort = findings.cohort
+    responded = "responded" if built.chase is None else "responded unasked"
     output.say(
-        f"\n{manifest.name}: {cohort.rows:,} patients, of whom {cohort.responders:,} responded "
+        f"\n{manifest.name}: {cohort.rows:,} patients, of whom {cohort.responders:,} {responded} "
         f"({cohort.response_rate:.0%})",
         style="bold",
     )

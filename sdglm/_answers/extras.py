@@ -12,11 +12,11 @@ from sdglm._answers.shifts.modest import ModestShifts, try_modest_shifts
 from sdglm._design.problem import Problem
 from sdglm._errors import Note
 from sdglm._inference.comparison import (
-    beside_pooled,
     coefficient_table,
     disagreement_notes,
     each_method,
     uncertainty_of,
+    with_reported_fit,
 )
 from sdglm._inference.ranking import rank_candidates
 from sdglm._inference.sensitivity import Sensitivity, shift_combinations, shift_non_responders
@@ -66,7 +66,7 @@ def analyse(
     comparison = each_method(unpooled)
     uncertainty = uncertainty_of(stages)
     return Extras(
-        beside_pooled(stages, comparison),
+        with_reported_fit(stages, comparison),
         shift_non_responders(stages, uncertainty, settings.sensitivity),
         rank_candidates(unpooled.problem, settings) if settings.rank_surrogates else None,
         tuple(disagreement_notes(comparison)),

@@ -12,12 +12,11 @@ import numpy as np
 from sdglm._arrays import TINY, Flags, Floats, Ints
 from sdglm._design.problem import Problem
 from sdglm._families import FAMILIES
-from sdglm._families.multinomial import with_reference_class
 from sdglm._method.corrector import Corrector
 from sdglm._method.grouping import Grouping
 
 # Each reached patient stands for many, so with fewer a group's figure would show their outcomes.
-FEWEST_REACHED = 11
+FEWEST_OWN_REACHED = 11
 _COMMON_WORTH = 6.0  # in reached patients: how much the common shift counts in a group's own
 _USUAL_DEPARTURE = 0.3  # of a group's shift from the common one, in SDs; twice that in log odds
 
@@ -30,7 +29,7 @@ def reached_by_group(problem: Problem, groups: Grouping) -> Floats:
 
 def uses_own_reached(reached: Floats, non_responders: Floats) -> Flags:
     """Return whether each group's figure rests on its own reached patients."""
-    return np.asarray((reached >= FEWEST_REACHED) | (reached == non_responders))
+    return np.asarray((reached >= FEWEST_OWN_REACHED) | (reached == non_responders))
 
 
 def groups_using_own(problem: Problem, groups: Grouping) -> Flags:
@@ -170,7 +169,7 @@ def own_shifts(
     chase, sample, problem = corrector.chase, corrector.sample, corrector.problem
     assert chase is not None
     family, (n1, m), counts = FAMILIES[problem.family], sample.y.shape, sample.counts
-    absent = groups.take(slice(n1, None))
+    absent, every_class = groups.take(slice(n1, None)), problem.every_class
     sizes = np.maximum(absent.sums(counts[n1:]), 1)[:, None]
 
     def by_group(values: Floats) -> Floats:
@@ -178,9 +177,6 @@ def own_shifts(
 
     def link(mean: Floats) -> Floats:
         return family.link(family.inside(mean, n1))
-
-    def every_class(means: Floats) -> Floats:
-        return with_reference_class(means) if problem.classes else means
 
     answered = np.column_stack([groups.sums(counts[:n1] * each) for each in sample.y.T])
     before, usual = (totals[:, -m:] - answered) / sizes, by_group(chase.expected)

@@ -1,10 +1,12 @@
 """The analysis table, and the account of how it was reached."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
 
 import pandas as pd
 
+from sdglm._design.chase.chased import CHASE_NOT_USED
 from sdglm._design.problem import Problem, problem_from_table
 from sdglm._design.terms.roles import Roles
 from sdglm._errors import Note
@@ -111,6 +113,10 @@ class Cohort:
         if self.chase is None:
             return self.responders
         return self.responders + int(self.chase["outcome"].count() + self.chase["set_aside"].sum())
+
+    def uses_chase(self, notes_of_fit: Iterable[Note]) -> bool:
+        """Return whether a fit of this cohort used a chase, as it does if enough were reached."""
+        return self.chase is not None and not CHASE_NOT_USED.among(notes_of_fit)
 
     @property
     def counted_poor(self) -> int:

@@ -28,6 +28,7 @@ from sdglm._design.terms.roles import Roles
 from sdglm._design.wide import in_cheapest_form
 from sdglm._errors import Note
 from sdglm._families import FAMILIES
+from sdglm._families.multinomial import with_reference_class
 from sdglm._settings import FamilyName, Settings
 
 
@@ -82,6 +83,10 @@ class Problem:
     def used_chase(self) -> Chase | None:
         """The chase, if there is one and enough were reached for the estimate to use it."""
         return self.chase if self.chase is not None and self.chase.used else None
+
+    def every_class(self, outcomes: Floats) -> Floats:
+        """Return these outcome columns, after one for the reference class if there are classes."""
+        return with_reference_class(outcomes) if self.classes else outcomes
 
     @property
     def reporting_groups(self) -> pd.DataFrame:

@@ -17,9 +17,9 @@ def shown_events(cohort: Cohort, responders: Count, min_cell: int) -> Count:
     return partition([events, len(outcomes) - events], responders, min_cell)[0]
 
 
-def shown_mcid(study: Study, mcid: float | None) -> float | None:
-    """Return a run's MCID as it may be shown: as the study states it, or else rounded."""
-    return rough_mcid(mcid) if mcid and study.outcome.mcid == "half-sd" else mcid
+def shown_mcid(stated: float | str | None, mcid: float | None) -> float | None:
+    """Return a run's MCID as it may be shown: as its study `stated` it, or else rounded."""
+    return rough_mcid(mcid) if mcid and stated == "half-sd" else mcid
 
 
 def shown_model(study: Study, result: Fitted) -> Predictor:
@@ -27,7 +27,7 @@ def shown_model(study: Study, result: Fitted) -> Predictor:
     model = predictor_of(result)
     if (rule := model.scope.rule) is None:
         return model
-    rule = replace(rule, mcid=shown_mcid(study, rule.mcid))
+    rule = replace(rule, mcid=shown_mcid(study.outcome.mcid, rule.mcid))
     return replace(model, scope=replace(model.scope, rule=rule))
 
 

@@ -63,22 +63,22 @@ def compare_methods(stages: Stages) -> pd.DataFrame:
     Pooling would leave them none, so beside a pooled fit the other methods use the flags alone.
     Likewise, beside a fit with a chase they use only those who answered unasked.
     """
-    return beside_pooled(stages, each_method(without_pooling(stages)))
+    return with_reported_fit(stages, each_method(without_pooling(stages)))
 
 
-def beside_pooled(stages: Stages, unpooled: pd.DataFrame) -> pd.DataFrame:
+def with_reported_fit(stages: Stages, comparison: pd.DataFrame) -> pd.DataFrame:
     """Return `each_method`'s table, with a pooled or chased fit marked in its method's rows."""
     if stages.problem.pooling is None and stages.problem.used_chase is None:
-        return unpooled
+        return comparison
     mark = "pooled" if stages.problem.pooling else "chased"
-    table = unpooled.assign(**{mark: unpooled["method"] == stages.settings.method})
+    table = comparison.assign(**{mark: comparison["method"] == stages.settings.method})
     own = coefficient_table(stages.problem.terms, uncertainty_of(stages)).drop(columns="term")
     table.loc[table[mark], own.columns] = own.to_numpy()
     return table
 
 
 def each_method(stages: Stages) -> pd.DataFrame:
-    """Return the coefficient table under each method, with no chase, but for any that fails."""
+    """Return the coefficient table under each method that does not fail. None uses a chase."""
     stages = without_chase(stages)
     tables, source = [], stages
     for method in METHODS:

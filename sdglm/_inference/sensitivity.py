@@ -54,7 +54,7 @@ class Assumed(NamedTuple):
 def assumed_outcomes(stages: Stages) -> Assumed:
     """Return the non-responders' outcomes as the fit takes them to be."""
     problem, n1 = stages.problem, len(stages.problem.sample.y)
-    if problem.chase is not None and problem.chase.used:
+    if problem.used_chase:
         chase = next(correctors(stages)).chase
         assert chase is not None
         return Assumed(chase.expected[n1:], chase.not_reached[n1:])

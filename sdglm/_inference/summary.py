@@ -82,7 +82,8 @@ def _patients(result: Fitted) -> str:
     poor = int(known_without_survey(stages.problem.sample).sum()) if stages else 0
     responders = found.responders - poor
     counted = f"{poor:,} count as a poor outcome. Of the others, " if poor else ""
+    responded = "responded unasked" if stages and stages.problem.chase else "responded"
     return (
-        f"Patients: {found.patients:,}, of whom {counted}{responders:,} responded "
+        f"Patients: {found.patients:,}, of whom {counted}{responders:,} {responded} "
         f"({responders / (found.patients - poor):.1%})"
     )

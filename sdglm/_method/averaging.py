@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdglm._arrays import Floats
-from sdglm._design.imputation.chain import Chain, Chased
+from sdglm._design.imputation.chain import Chain, Reached
 from sdglm._design.imputation.state import OBSERVED
 from sdglm._design.problem import Problem
 from sdglm._families import FAMILIES
@@ -85,7 +85,7 @@ class Imputer:
         problem = self.problem
         assert problem.gaps is not None
         chase = problem.used_chase
-        chased = Chased(chase.reached, chase.y) if chase else None
+        chased = Reached(chase.reached, chase.y) if chase else None
         return Chain(problem.sample, problem.gaps, FAMILIES[problem.family], counts, chased)
 
     def _refit(self, chain: Chain, counts: Floats) -> Corrector:

@@ -6,7 +6,6 @@ from typing import Any
 
 from sdglm._answers.extras import Extras
 from sdglm._cohort.cohort import Cohort
-from sdglm._design.chase.chased import CHASE_NOT_USED
 from sdglm._design.imputation.placeholders import IMPUTED
 from sdglm._disclosure.answers import ShownAnswers
 from sdglm._disclosure.chase_counts import ChaseCounts, chase_counts
@@ -51,7 +50,7 @@ class ReportContext:
     @property
     def mcid(self) -> float | None:
         """As it may be shown."""
-        return shown_mcid(self.study, self.cohort.mcid)
+        return shown_mcid(self.study.outcome.mcid, self.cohort.mcid)
 
     @property
     def scale(self) -> Scale:
@@ -65,7 +64,7 @@ class ReportContext:
     @property
     def chased(self) -> bool:
         """Whether the estimates use a chase, which they do not if it reached too few."""
-        return self.cohort.chase is not None and not CHASE_NOT_USED.among(self.result.notes)
+        return self.cohort.uses_chase(self.result.notes)
 
     @cached_property
     def chase(self) -> ChaseCounts | None:

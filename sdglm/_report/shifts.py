@@ -16,11 +16,6 @@ def modest_of(context: ReportContext) -> ModestShifts:
     return context.extras.modest
 
 
-def is_chased(context: ReportContext) -> bool:
-    """Return whether the estimates use a chase."""
-    return modest_of(context).not_reached is not None
-
-
 def shows_shifts(context: ReportContext) -> bool:
     """Return whether there is someone to shift, and the shifts give no small count away."""
     modest = modest_of(context)
@@ -30,7 +25,7 @@ def shows_shifts(context: ReportContext) -> bool:
 
 def who_is_shifted(context: ReportContext) -> str:
     """Return the words for the patients whose outcomes are assumed."""
-    return "those whom the chase could not reach" if is_chased(context) else "non-responders"
+    return "those whom the chase could not reach" if context.chased else "non-responders"
 
 
 def shift_words(context: ReportContext, delta: float) -> str:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 from pydantic import BaseModel, Field
 
-from sdglm._design.chase.chased import CHASE_NOT_USED
 from sdglm._disclosure.coefficients import shown_coefficients
 from sdglm._disclosure.record import CLOSE_RUNS, CloseRun
 from sdglm.tasks._record.acceptance import RecordedWarning, holding_reasons
@@ -149,7 +148,6 @@ def summarise(
         definition.append([shapes.splines, shapes.interactions, shapes.units])
         # New data can move these, and a study cannot name them.
         definition.append({each.name: each.centre for each in _covariates(result) if each.centre})
-    reached = cohort.chase is not None and bool(cohort.chase["outcome"].count())
     return Findings(
         cohort=CohortFacts(
             rows=cohort.rows,
@@ -170,7 +168,7 @@ def summarise(
         min_cell=study.report.min_cell,
         diagnostics={**result.diagnostics.metrics(), "dimension": result.dimension},
         fingerprint=sha256(cohort.digest.encode() + model),
-        chased=reached and not CHASE_NOT_USED.among(result.notes),
+        chased=cohort.uses_chase(result.notes),
     )
 
 

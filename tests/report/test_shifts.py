@@ -14,6 +14,7 @@ from sdglm._report.findings import findings_of
 from sdglm._report.questions.means import section
 from sdglm._report.shifts import nearest_in_one_level
 from sdglm._result.result import result_of
+from tests.helpers.chased_runs import chased_run
 from tests.helpers.late_answers import dated_cohort
 from tests.helpers.reports import patients, run_on
 
@@ -113,11 +114,10 @@ def test_the_reference_class_falls_as_the_others_odds_rise():
     assert int(twice) < int(half)
 
 
-def test_with_a_chase_the_page_says_whom_it_shifts(run):
-    assert (
-        "starts from the chased estimate" in modest(run, not_reached=40).page().text["sensitivity"]
-    )
-    assert "If those whom the chase could not reach had" in verdict(modest(run, not_reached=40))
+def test_with_a_chase_the_page_says_whom_it_shifts():
+    run = chased_run()
+    assert "starts from the chased estimate" in run.page().text["sensitivity"]
+    assert "If those whom the chase could not reach had" in verdict(run)
     assert "reached everyone" in modest(run, not_reached=0).page().text["sensitivity"]
     few = modest(run, not_reached=3)
     assert not few.page().pictures["sensitivity"]

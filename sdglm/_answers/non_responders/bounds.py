@@ -12,7 +12,6 @@ from sdglm._answers.means.intervals import Precision, interval, plain_precision
 from sdglm._arrays import TINY, Flags, Floats, Ints
 from sdglm._design.problem import Problem
 from sdglm._families import FAMILIES
-from sdglm._families.multinomial import with_reference_class
 from sdglm._method.grouping import Grouping
 
 ScoreRange = tuple[float, float] | None
@@ -38,17 +37,12 @@ class Estimates(NamedTuple):
     conf_high: Floats
 
 
-def by_class(problem: Problem, values: Floats) -> Floats:
-    """Return outcome columns with any reference class first."""
-    return with_reference_class(values) if problem.classes else values
-
-
 def extremes_of(problem: Problem, score_range: ScoreRange) -> Extremes:
     """Return what each patient's outcome can be, in a problem that has a chase."""
     assert problem.chase
     n, chase = len(problem.rows), problem.chase
     rows = np.concatenate([np.arange(len(problem.sample.y)), chase.reached])
-    known = by_class(problem, np.vstack([problem.sample.y, chase.y]))
+    known = problem.every_class(np.vstack([problem.sample.y, chase.y]))
     may_be_score = score_range is not None and problem.scores is None
     is_share = FAMILIES[problem.family].counts_patients or (
         bool(np.isin(known, (0, 1)).all()) and not may_be_score

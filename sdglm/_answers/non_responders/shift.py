@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sdglm._answers.means.table import Means, means_statistic, summarise_means
-from sdglm._answers.non_responders.bounds import Estimates, by_class
+from sdglm._answers.non_responders.bounds import Estimates
 from sdglm._arrays import Floats, Ints
 from sdglm._design.problem import Problem
 from sdglm._families import FAMILIES
@@ -149,7 +149,7 @@ def _shifts(problem: Problem, with_chase: Means, at_random: Means, statistic: Fl
 def _plain_errors(problem: Problem, with_chase: Means, at_random: Means) -> Floats:
     """The shift's, from those of the two means. They share the variance of a complete cohort."""
     table, usual = with_chase.table, at_random.table["std_error"]
-    variance = by_class(problem, problem.sample.y).var(axis=0)
+    variance = problem.every_class(problem.sample.y).var(axis=0)
     shared = np.tile(variance, len(table) // len(variance)) / table["patients"]
     of_gap = np.maximum(
         table["std_error"] ** 2 + usual**2 - 2 * shared, (table["std_error"] - usual) ** 2

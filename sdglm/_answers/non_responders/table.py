@@ -11,7 +11,6 @@ from sdglm._answers.non_responders.bounds import (
     Estimates,
     ScoreRange,
     bounds_of,
-    by_class,
     extremes_of,
 )
 from sdglm._answers.non_responders.shift import Breakdown, breakdowns_of, measure
@@ -75,7 +74,7 @@ def summarise_chase(
     critical_value(alpha, np.inf)  # refuses a wrong level
     problem = stages.problem
     breakdowns, extremes = breakdowns_of(problem, groups), extremes_of(problem, score_range)
-    expected = by_class(problem, next(correctors(stages)).imputed)
+    expected = problem.every_class(next(correctors(stages)).imputed)
     bounds = [bounds_of(problem, extremes, expected, each.groups, alpha) for each in breakdowns]
     found = {
         name: Estimates(*np.concatenate(each, axis=1))

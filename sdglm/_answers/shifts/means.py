@@ -10,7 +10,6 @@ from sdglm._answers.means.table import Means
 from sdglm._arrays import TINY, Floats, Ints
 from sdglm._design.problem import Problem
 from sdglm._families import FAMILIES, Family
-from sdglm._families.multinomial import with_reference_class
 from sdglm._inference.sensitivity import at_corrected_level, shifted_outcomes
 from sdglm._method.corrector import Corrector
 from sdglm._method.grouping import Grouping, grouped_by
@@ -50,13 +49,13 @@ def _shifted(
         rows[name].to_numpy(float).reshape(groups.size, -1) for name in _FIGURES
     )
     absent, patients = groups.take(slice(n1, None)), groups.patients[:, None]
-    seen = _sums(groups, _every_class(problem, corrector.sample.y))
+    seen = _sums(groups, problem.every_class(corrector.sample.y))
     unseen = (estimate * patients - seen) / np.maximum(absent.patients, 1)[:, None]
     start = at_corrected_level(corrector, groups, into_range(bounded, unseen))
     chase = corrector.chase
-    values = _every_class(problem, chase.completed if chase else corrector.pseudo_outcomes)
+    values = problem.every_class(chase.completed if chase else corrector.pseudo_outcomes)
     unshifted_variance = _variance_of_means(groups, values, problem.cluster)
-    responders_slope = _sums(groups, _slope(family, _every_class(problem, corrector.imputed[:n1])))
+    responders_slope = _sums(groups, _slope(family, problem.every_class(corrector.imputed[:n1])))
     if chase:  # the error is then nearly all in the non-responders' level
         responders_slope *= 0
     reach, tables = critical_value(USUAL_ALPHA, np.inf), []
@@ -92,10 +91,6 @@ def _family_of_mean(problem: Problem) -> Family:
     """The mean of zeros and ones is a share, in a linear or Poisson model too."""
     is_share = not problem.classes and np.isin(problem.sample.y, (0, 1)).all()
     return FAMILIES["binomial" if is_share else problem.family]
-
-
-def _every_class(problem: Problem, values: Floats) -> Floats:
-    return with_reference_class(values) if problem.classes else values
 
 
 def _slope(family: Family, means: Floats) -> Floats:

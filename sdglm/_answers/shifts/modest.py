@@ -44,8 +44,7 @@ def try_modest_shifts(stages: Stages, uncertainty: Uncertainty) -> ModestShifts:
 
 
 def _not_reached(stages: Stages) -> int | None:
-    chase = stages.problem.chase
-    if chase is None or not chase.used:
+    if (chase := stages.problem.used_chase) is None:
         return None
     return int((chase.chance > 0).sum()) - len(chase.reached)
 

@@ -33,7 +33,7 @@ _LONGEST_MOVE = 2.0  # of the working GLM's linear predictor in one step
 _LEVEL_STEPS = 3  # Newton steps for the chased patients' own intercept
 
 
-class Chased(NamedTuple):
+class Reached(NamedTuple):
     """The non-responders whom a chase reached, and their outcomes."""
 
     rows: Ints
@@ -49,7 +49,7 @@ class Chain:
         gaps: Gaps,
         family: Family,
         counts: Floats,
-        chased: Chased | None = None,
+        chased: Reached | None = None,
     ) -> None:
         self._sample, self._gaps, self._family, self._counts = sample, gaps, family, counts
         self._known, self._y, self._code = gaps.known(sample), sample.y.copy(), gaps.code.copy()
@@ -127,7 +127,7 @@ class Chain:
             self._y[rows, 0] = gaps.rule.outcome(before, gaps.later[rows])
 
     def _weigh_by_chase(
-        self, chased: Chased, number: int, rows: Ints, values: Floats, p: Floats
+        self, chased: Reached, number: int, rows: Ints, values: Floats, p: Floats
     ) -> None:
         """In place, give the reached among these rows their probabilities given their outcomes.
 

@@ -11,7 +11,6 @@ from sdglm._report.context import ReportContext
 from sdglm._report.findings import Finding, findings_by_term
 from sdglm._report.plots import charts
 from sdglm._report.shifts import (
-    is_chased,
     modest_of,
     modest_words,
     nearest_in_one_level,
@@ -88,7 +87,7 @@ def shifts_tried(context: ReportContext) -> ShiftsTried:
     return ShiftsTried(
         span=" to ".join(ends),
         modest=modest_words(context),
-        chased=is_chased(context),
+        chased=context.chased,
         all_reached=modest_of(context).not_reached == 0,
         late_responders=late_responders.hint(context),
     )

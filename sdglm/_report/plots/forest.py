@@ -107,7 +107,8 @@ def comparison(
     for method in sorted((m for m in METHODS if m in set(table["method"])), key=lambda m: m != own):
         label = METHODS[method].label
         if method == own:
-            label += " (pooled, reported)" if "pooled" in table else " (reported)"
+            how = "pooled, " if "pooled" in table else "with the chase, " * ("chased" in table)
+            label += f" ({how}reported)"
         values = table[table["method"] == method].set_index("term")[ENDS]
         series.append(_Series(label, values, *_STYLES[method]))
     return _side_by_side(rows, series, scale, width)

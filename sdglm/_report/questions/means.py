@@ -37,7 +37,6 @@ from sdglm._report.plots.means import MOST_CLASSES, draw_periods, groups_figure,
 from sdglm._report.presentation import OutcomeKind, Presentation
 from sdglm._report.questions.target import target_sentence
 from sdglm._report.shifts import (
-    is_chased,
     modest_of,
     modest_words,
     of_what,
@@ -89,8 +88,7 @@ def section(context: ReportContext) -> AnswerSection | None:
     if (means := context.answer(MEANS_RULE)) is None:
         return None
     counts = PublishedCounts(context.cohort, context.totals, context.min_cell)
-    corrected = context.corrected or is_chased(context)
-    table = with_modest_range(means.table, modest_of(context), counts, corrected=corrected)
+    table = with_modest_range(means.table, modest_of(context), counts, corrected=context.corrected)
     table = as_good_outcome(table) if has_threshold(context) else table
     overall = table[table["by"] == ""]
     if overall["estimate"].isna().all():
@@ -193,7 +191,7 @@ def _range(context: ReportContext, row: pd.Series, measure: _Measure) -> str:
 
 
 def _if_they_differ(context: ReportContext) -> str:
-    return "If those not reached differ" if is_chased(context) else "If non-responders differ"
+    return "If those not reached differ" if context.chased else "If non-responders differ"
 
 
 def _shifts(context: ReportContext) -> str:
@@ -210,7 +208,7 @@ def _note(context: ReportContext, overall: pd.DataFrame) -> str:
         f"The estimate takes non-responders to fare like responders who match them in {basis}. "
         "The data cannot check that."
     )
-    if is_chased(context):
+    if context.chased:
         note = "The estimate allows for how the chased non-responders fared."
         if modest_of(context).not_reached:
             note += (

@@ -7,10 +7,9 @@ from functools import partial
 import pandas as pd
 
 from sdglm._answers.good_outcome import as_good_outcome
-from sdglm._answers.own_shifts import FEWEST_REACHED
+from sdglm._answers.own_shifts import FEWEST_OWN_REACHED
 from sdglm._answers.providers import funnel
 from sdglm._answers.providers.comparison import Providers
-from sdglm._design.chase.chased import CHASE_NOT_USED
 from sdglm._disclosure.answers import FOOTNOTE
 from sdglm._disclosure.by_group import HIDDEN, PROVIDERS_RULE
 from sdglm._format import ENDS, decimals_for, fixed, percent, significant
@@ -48,12 +47,6 @@ class _ProvidersSection:
     def complement(self) -> bool:
         """Y = 1 is a poor outcome, and a reader asks how many had a good one."""
         return has_threshold(self.context)
-
-    @property
-    def chased(self) -> bool:
-        chase = self.context.cohort.chase
-        reached = chase is not None and bool(chase["outcome"].count())
-        return reached and not CHASE_NOT_USED.among(self.context.notes)
 
     @property
     def measure(self) -> str:
@@ -277,10 +270,10 @@ def _reading(words: _ProvidersSection) -> list[str]:
         f"{_shift(words)}. "
         "Overdispersion widens the limits by the spread that is usual between providers.",
     ]
-    if words.chased:
+    if words.context.chased:
         paragraphs.append(
             "A provider’s non-responders take the shift that the chase measured, moved by its own "
-            f"reached patients if it has at least {FEWEST_REACHED}. Its interval allows for a "
+            f"reached patients if it has at least {FEWEST_OWN_REACHED}. Its interval allows for a "
             "shift of its own. The limits assume that it has none, and “if shifted” moves only "
             "the part of its result that its own reached patients do not measure."
         )
@@ -297,7 +290,7 @@ def _methods(words: _ProvidersSection) -> list[str]:
         if providers.corrected
         else " among its responders"
     )
-    if words.chased:
+    if words.context.chased:
         how += ", and with the shift that the chase measured among those it reached"
     return [
         f"Each provider with at least {providers.min_responders} responders was given the overall "
