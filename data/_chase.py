@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sdglm._cohort.draw import Chase
+from sdglm._cohort.draw import ChaseOnDay
 from sdglm._disclosure.spreadsheet import safe_csv
 from sdglm._extracts.snapshot import DRAW_NAME, take_snapshot
 from sdglm._study import load_study
@@ -43,7 +43,8 @@ def write_chased_hospital(folder: Path, days: Iterable[pd.Timestamp] = DRAW_DAYS
         }
     )
     for day in days:
-        chase = Chase(before_calls, take_snapshot(before_calls, day.date()), day.date(), _FROM_DAY)
+        snapshot = take_snapshot(before_calls, day.date())
+        chase = ChaseOnDay(before_calls, snapshot, day.date(), _FROM_DAY)
         record = chase.draw(_DRAWN_A_MONTH).record
         if record is None:
             raise FileExistsError(f"{folder} has draws already.")

@@ -47,7 +47,7 @@ def chase(
     as_json: JsonFlag = False,
 ) -> None:
     """Draw non-responders at random to be asked again, record the draw, and list whom to call."""
-    from sdglm._cohort.draw import Chase
+    from sdglm._cohort.draw import ChaseOnDay
     from sdglm._study import load_study
     from sdglm.tasks._store.draws import DrawFile
 
@@ -57,9 +57,9 @@ def chase(
         list_to = list_to or Path(f"to-call-{day}.csv")
     list_to = list_to and _place_for_list(loaded, list_to)
 
-    def standing() -> Chase:
+    def standing() -> ChaseOnDay:
         snapshot = without_erased(loaded, day, workspace, warn=bool(list_to))
-        return Chase(loaded, snapshot, day, from_day)
+        return ChaseOnDay(loaded, snapshot, day, from_day)
 
     recorded_in = None
     if size:

@@ -33,7 +33,7 @@ class Draw:
     notes: tuple[Note, ...] = field(repr=False)
 
 
-class Chase:
+class ChaseOnDay:
     """A study's chase as it stands on a day. `from_day` keeps newer operations for later frames."""
 
     def __init__(self, study: Study, snapshot: Snapshot, day: date, from_day: int | None) -> None:

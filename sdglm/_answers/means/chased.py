@@ -6,7 +6,6 @@ from sdglm._answers.means.groups import Contributions
 from sdglm._answers.means.intervals import Precision, plain_precision
 from sdglm._answers.own_shifts import OwnShifts
 from sdglm._arrays import TINY, Floats
-from sdglm._families.multinomial import with_reference_class
 from sdglm._method.corrector import Corrector
 
 
@@ -57,9 +56,7 @@ def _noise_of_level(
 ) -> Floats:
     """What each responder or donor adds to the level of their group's non-responders."""
     assert corrector.chase is not None
-    smooth, groups = corrector.chase.at_random, shifts.groups
-    if corrector.problem.classes:
-        smooth = with_reference_class(smooth)
+    smooth, groups = corrector.problem.every_class(corrector.chase.at_random), shifts.groups
     noise = at_random.values - smooth[:, column]
     absent = np.arange(len(noise)) >= len(at_random.weights)
     level = groups.sums(noise) / np.maximum(groups.sums(absent), 1)

@@ -241,9 +241,8 @@ def _reached(corrector: Corrector, breakdown: _Breakdown) -> tuple[Floats, Float
     chase = corrector.chase
     if chase is None or breakdown.uses_own is None:
         return np.zeros((1, 1)), np.zeros((1, 1))
-    own, y = breakdown.groups.take(chase.reached), chase.completed[chase.reached]
-    if corrector.problem.classes:
-        y = with_reference_class(y)
+    own = breakdown.groups.take(chase.reached)
+    y = corrector.problem.every_class(chase.completed[chase.reached])
     used = breakdown.uses_own[:, None].astype(np.float64)
     return used * own.patients[:, None], used * np.column_stack([own.sums(each) for each in y.T])
 

@@ -67,7 +67,7 @@ def plan_of(
     critical_value(alpha, np.inf)  # refuses a wrong level
     check_assumptions(reach, shift, power, per_month)
     request, problem = request_of(chase, patients, margin), stages.problem
-    if shift and problem.chase and problem.chase.used:
+    if shift and problem.used_chase:
         raise public_error("This fit's chase has measured the shift, so a plan takes no `shift`.")
     parts = variance_parts(next(correctors(stages)), shift)
     observed = reach is None and parts.made.drawn >= FEWEST_REACHED and parts.made.reached > 0

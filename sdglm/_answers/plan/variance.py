@@ -9,9 +9,7 @@ from sdglm._answers.means.groups import Contributions, MeanCorrector
 from sdglm._answers.means.intervals import Precision, plain_precision
 from sdglm._arrays import TINY, Floats
 from sdglm._design.chase.chased import FEWEST_REACHED
-from sdglm._design.problem import Problem
 from sdglm._families import FAMILIES
-from sdglm._families.multinomial import with_reference_class
 from sdglm._method.corrector import Corrector
 from sdglm._method.grouping import Grouping, grouped_by
 
@@ -97,7 +95,7 @@ def variance_parts(corrector: Corrector, shift: float) -> VarianceParts:
     at_random = np.concatenate([each.variance for each in alone])
     clustered = [plain_precision(each, everyone, cluster).variance for each in found]
     absent = _as_measured(corrector) if corrector.chase else _as_supposed(corrector, shift)
-    outcomes = _every_class(problem, np.vstack([corrector.sample.y, absent.expected]))
+    outcomes = problem.every_class(np.vstack([corrector.sample.y, absent.expected]))
     return VarianceParts(
         patients=n,
         non_responders=n - n1,
@@ -123,7 +121,7 @@ class _NonResponders(NamedTuple):
 def _as_measured(corrector: Corrector) -> _NonResponders:
     chase, problem = corrector.chase, corrector.problem
     assert chase is not None
-    outcomes, expected = (_every_class(problem, each) for each in (chase.completed, chase.expected))
+    outcomes, expected = (problem.every_class(each) for each in (chase.completed, chase.expected))
     residuals = (outcomes - expected)[chase.reached]
     variance = np.average(residuals**2, axis=0, weights=chase.weights)
     variance *= _cost_of_slopes(len(problem.columns), len(chase.reached))
@@ -137,11 +135,11 @@ def _as_supposed(corrector: Corrector, shift: float) -> _NonResponders:
     if n1 == len(q):
         return _NonResponders(q[n1:], *np.zeros((2, len(problem.classes) or 1)))
     proxies = corrector.proxies(0)[0]
-    residuals = (_every_class(problem, y) - _every_class(problem, q[:n1]))[proxies.rows]
+    residuals = (problem.every_class(y) - problem.every_class(q[:n1]))[proxies.rows]
     variance = np.average(residuals**2, axis=0, weights=np.maximum(proxies.odds, TINY))
     eta = family.link(family.inside(q[n1:], n1))
     expected = family.mean(eta + shift)
-    before, after = _every_class(problem, family.mean(eta)), _every_class(problem, expected)
+    before, after = problem.every_class(family.mean(eta)), problem.every_class(expected)
     if family.counts_patients:
         variance *= (after * (1 - after)).mean(axis=0) / (before * (1 - before)).mean(axis=0)
     elif not family.linear:
@@ -174,7 +172,3 @@ def _contributions(corrector: Corrector) -> list[Contributions]:
         rest = 1 - np.sum([each.values for each in found], axis=0)
         found.insert(0, found[0]._replace(values=rest))
     return found
-
-
-def _every_class(problem: Problem, means: Floats) -> Floats:
-    return with_reference_class(means) if problem.classes else means

@@ -12,10 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdglm._arrays import TINY, Floats, Ints
-from sdglm._design.problem import Problem
 from sdglm._design.sample import known_without_survey
 from sdglm._families import FAMILIES
-from sdglm._families.multinomial import with_reference_class
 from sdglm._method.corrector import Corrector
 from sdglm._method.dropout.model import PatternModel
 from sdglm._method.grouping import Grouping
@@ -60,7 +58,7 @@ def corrected_contributions(
     models = corrector.imputation.models if corrector.imputation else ()
     added, load = _from_donors(corrector.imputed, models, weights, grouping)
     y, expected, q, imputed = (
-        every_class(corrector.problem, each)
+        corrector.problem.every_class(each)
         for each in (sample.y, corrector.fitted, corrector.imputed, corrector.imputed + added)
     )
     return [
@@ -86,7 +84,7 @@ def responders_contributions(
     """The complete-case analysis: the responders are taken for the whole cohort."""
     sample, cluster, n1 = corrector.sample, corrector.problem.cluster, len(corrector.sample.y)
     fit, _ = fit_ordinary(corrector.problem, sample)
-    y, expected = every_class(corrector.problem, sample.y), every_class(corrector.problem, fit.mean)
+    y, expected = corrector.problem.every_class(sample.y), corrector.problem.every_class(fit.mean)
     return [
         ProviderContributions(
             grouping=grouping.take(slice(n1)),
@@ -110,15 +108,9 @@ def moved_by_shift(
     """(group, outcome column): how far its mean moves if what is `assumed` of Q is shifted."""
     family, n1 = FAMILIES[corrector.problem.family], len(corrector.sample.y)
     q = family.inside(corrector.chase.expected if corrector.chase else corrector.imputed, n1)
-    moved = every_class(corrector.problem, family.mean(family.link(q) + shift)) - every_class(
-        corrector.problem, q
-    )
+    shifted = family.mean(family.link(q) + shift)
+    moved = corrector.problem.every_class(shifted) - corrector.problem.every_class(q)
     return np.column_stack([grouping.means(assumed * column) for column in moved.T])
-
-
-def every_class(problem: Problem, means: Floats) -> Floats:
-    """With a first column for the reference class, if the outcome has classes."""
-    return with_reference_class(means) if problem.classes else means
 
 
 def _weights_within(corrector: Corrector, grouping: Grouping) -> Floats:

@@ -8,7 +8,6 @@ from sdglm._answers.own_shifts import OwnShifts, groups_using_own, own_shifts
 from sdglm._answers.providers.adjustment import (
     ProviderContributions,
     corrected_contributions,
-    every_class,
 )
 from sdglm._answers.providers.funnel import Shape, variance_at
 from sdglm._answers.providers.variance import Adjusted, adjust
@@ -26,7 +25,7 @@ def adjust_with_chase(
     parts = corrected_contributions(corrector.without_chase, grouping)
     totals = np.column_stack([each.corrected * grouping.patients for each in parts])
     shifts = own_shifts(corrector, grouping, groups_using_own(corrector.problem, grouping), totals)
-    fitted = every_class(corrector.problem, corrector.fitted)
+    fitted = corrector.problem.every_class(corrector.fitted)
     found = [_adjusted(parts[k], shifts[k], fitted[:, k], shape) for k in range(len(parts))]
     trust = shifts[0].trust[grouping.codes]
     return found, shifts[0].unseen * (1 - trust + trust * chase.not_reached)

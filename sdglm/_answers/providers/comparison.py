@@ -7,7 +7,6 @@ import pandas as pd
 
 from sdglm._answers.own_shifts import reached_by_group
 from sdglm._answers.providers import funnel
-from sdglm._answers.providers.adjustment import every_class
 from sdglm._answers.providers.fits import fit_providers
 from sdglm._answers.providers.funnel import Shape
 from sdglm._answers.providers.results import for_all, results_of
@@ -81,7 +80,7 @@ def compare_providers(
     shift = options.shift or _USUAL_SHIFT * family.sensitivity_unit(problem.sample.y)
     by_patient = _clusters_hold_providers(problem, grouping)
     fits = fit_providers(stages, grouping, shape, shift, by_patient=by_patient)
-    y = every_class(problem, problem.sample.y)
+    y = problem.every_class(problem.sample.y)
     tables, overall, modest = [], [], []
     for k, fit in enumerate(fits):
         label = {"class": problem.classes[k]} if problem.classes else {}
