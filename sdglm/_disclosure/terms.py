@@ -14,6 +14,7 @@ from sdglm._design.terms.encoders import (
 from sdglm._disclosure.chase_counts import result_describes_few
 from sdglm._disclosure.published_counts import too_uniform
 from sdglm._inference.result import Fitted, predictor_of
+from sdglm._model.predictor import Predictor
 
 
 def withheld_terms(cohort: Cohort, result: Fitted, min_cell: int) -> tuple[str, ...]:
@@ -22,15 +23,7 @@ def withheld_terms(cohort: Cohort, result: Fitted, min_cell: int) -> tuple[str, 
     The coefficient of a level with one responder is, in effect, that patient's outcome.
     """
     predictor, seen = predictor_of(result), cohort.table[cohort.table[cohort.roles.outcome].notna()]
-    assert isinstance(predictor.encoder, ColumnEncoder)
-    kept = {predictor.encoder.terms[j] for j in predictor.kept}
-    thin = {
-        term
-        for covariate in predictor.encoder.covariates
-        if kept.intersection(covariate.terms)
-        for term in _thin_terms(covariate, seen[covariate.name], min_cell)
-    }
-    thin |= thin_interaction_terms(predictor.encoder, seen, min_cell)
+    thin = _thin_columns(predictor, seen, min_cell)
     if result_describes_few(cohort, min_cell):
         thin.add(INTERCEPT)  # which carries the chase's shift, to every digit
     # With few events, the odds or the rate times the responders is their number.
@@ -45,6 +38,30 @@ def withheld_terms(cohort: Cohort, result: Fitted, min_cell: int) -> tuple[str, 
             if term in thin or min(sizes[name], sizes[predictor.classes[0]]) < min_cell
         }
     return tuple(term for term in result.params.index if term in thin)
+
+
+def columns_of_few_reached(cohort: Cohort, result: Fitted, min_cell: int) -> set[str]:
+    """Return the design's columns whose coefficient may not be shown both with a chase and without.
+
+    The difference between the two is the work of the level's few patients who were reached.
+    """
+    if cohort.chase is None or not cohort.uses_chase(result.notes) or min_cell == 1:
+        return set()
+    reached = cohort.table[cohort.chase["outcome"].notna()]
+    return _thin_columns(predictor_of(result), reached, min_cell)
+
+
+def _thin_columns(predictor: Predictor, seen: pd.DataFrame, min_cell: int) -> set[str]:
+    """The design's columns that describe a level or a cell with too few of these patients."""
+    assert isinstance(predictor.encoder, ColumnEncoder)
+    kept = {predictor.encoder.terms[j] for j in predictor.kept}
+    thin = {
+        term
+        for covariate in predictor.encoder.covariates
+        if kept.intersection(covariate.terms)
+        for term in _thin_terms(covariate, seen[covariate.name], min_cell)
+    }
+    return thin | thin_interaction_terms(predictor.encoder, seen, min_cell)
 
 
 def _thin_terms(covariate: Covariate, seen: pd.Series, min_cell: int) -> list[str]:

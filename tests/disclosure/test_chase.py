@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from sdglm._disclosure.differences import differing_outcomes
+from sdglm._report.checks.estimates import methods_compared
 from tests.helpers.chased_runs import chased_run, exact_answers
 
 
@@ -69,3 +70,13 @@ def test_two_runs_are_close_if_few_outcomes_of_either_kind_differ():
     assert differing_outcomes(before, replace(before, table=table)) == 40
     assert differing_outcomes(before, replace(after, table=table)) == 2
     assert differing_outcomes(replace(before, chase=None), before) == 83
+
+
+@pytest.mark.parametrize(("reached", "is_compared"), [(24, False), (200, True)])
+def test_a_level_with_few_reached_is_not_shown_with_and_without_the_chase(reached, is_compared):
+    run = chased_run(reached, events=reached // 2)
+    smokers = run.cohort.table.loc[run.cohort.chase["outcome"].notna(), "smoker"].value_counts()
+    assert (smokers.min() >= 11) == is_compared
+    labels = [row[0].lower() for row in methods_compared(run.context()).table.rows]
+    assert any("age" in label for label in labels)
+    assert any("smoker" in label for label in labels) == is_compared

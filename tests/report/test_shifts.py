@@ -89,8 +89,9 @@ def test_the_result_meets_its_target_at_the_shift_that_the_page_gives(run, mcid,
     twice, half = re.search(r"twice the odds of .*? be (\d+)%; with half .*? (\d+)%", text).groups()
     wanted = [100 * shown(np.log(times)) for times in (2, 0.5)]
     assert [int(twice), int(half)] == pytest.approx(wanted, abs=0.6)
-    crosses = "falls below" if shown(0) > target else "rises above"
-    times = re.search(f"It {crosses} the target of {target:.0%} with (.*) times the odds", text)[1]
+    below = "is below the target of {:.0%}, and would reach it"
+    crosses = ("falls below the target of {:.0%}" if shown(0) > target else below).format(target)
+    times = re.search(f"{crosses} with (.*) times the odds", text)[1]
     assert shown(np.log(float(times))) == pytest.approx(target, abs=0.004)
 
 
@@ -101,7 +102,7 @@ def test_a_target_out_of_reach_and_no_target(run):
 
 def test_a_score_is_shifted_in_its_own_units(narrow):
     text = verdict(narrow, -0.2)
-    delta = re.search(r"rises above the target of −0.2 with an outcome (.*) higher", text)[1]
+    delta = re.search(r"target of −0.2, and would reach it with an outcome (.*) higher", text)[1]
     assert mean_at(narrow, float(delta)) == pytest.approx(-0.2, abs=0.03)
 
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from functools import partial
 
+from sdglm._disclosure.terms import columns_of_few_reached
 from sdglm._format import ENDS, p_value
 from sdglm._method.methods import METHODS
 from sdglm._report.blocks import CheckSection, Table, both_widths
@@ -69,17 +70,19 @@ def coefficient_table(context: ReportContext) -> Table:
 
 def methods_compared(context: ReportContext) -> CheckSection | None:
     """Return the estimates under each method, or None if there is nothing to compare."""
-    if context.complete or not context.shown:
+    hidden = columns_of_few_reached(context.cohort, context.result, context.min_cell)
+    shown = {term: row for term, row in context.shown.items() if row.column not in hidden}
+    if context.complete or not shown:
         return None
     table, scale = context.extras.comparison, context.scale
     methods = [method for method in METHODS if method in set(table["method"])]
     values = table.set_index(["term", "method"])[ENDS].T
     rows = [
         [row.label, *(scale.interval(*values[term, method]) for method in methods)]
-        for term, row in context.shown.items()
+        for term, row in shown.items()
     ]
     drawn = context.comparisons.by_evidence[:MOST_COMPARED]
-    chosen = [row for term, row in context.shown.items() if term in drawn]
+    chosen = [row for term, row in shown.items() if term in drawn]
     draw = partial(comparison, chosen, table, scale, context.result.method)
     labels = [METHODS[method].label for method in methods]
     if context.chased:
@@ -89,5 +92,5 @@ def methods_compared(context: ReportContext) -> CheckSection | None:
     return CheckSection(
         [both_widths("The estimates under each method", draw)],
         Table([scale.name, *labels], rows),
-        len(chosen) < len(context.shown),
+        len(chosen) < len(shown),
     )

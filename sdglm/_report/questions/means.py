@@ -180,6 +180,7 @@ def _key_figures(
         figures.append(KeyFigure("Responders only", value, "with no correction"))
     if (rate := context.totals.response_rate) is not None:
         answered = f"{context.totals.responders.words} patients"
+        answered += ", before any chase" if context.cohort.chase is not None else ""
         figures.append(KeyFigure("Answered", percent(rate), answered))
     if span := _range(context, row, measure):
         figures.append(KeyFigure(_if_they_differ(context), span, _shifts(context)))

@@ -36,5 +36,7 @@ def target_sentence(context: ReportContext, *, share: bool, shifted: bool) -> st
         return f"It stays {side} the target of {named} even with {shift_words(context, furthest)}."
     if abs(delta) < _NO_SHIFT * modest_of(context).size:
         return f"It is on the edge of the target of {named} already."
-    crosses = "falls below" if above else "rises above"
-    return f"It {crosses} the target of {named} with {shift_words(context, delta)}."
+    shift = shift_words(context, delta)
+    if above:
+        return f"It falls below the target of {named} with {shift}."
+    return f"The estimate is below the target of {named}, and would reach it with {shift}."
