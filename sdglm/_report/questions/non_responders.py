@@ -97,7 +97,8 @@ def _outlook(context: ReportContext, outlook: Outlook) -> AnswerSection:
     basis = (
         f"These margins are for a 95% interval, if {percent(outlook.reach)} of the calls end in an "
         "answer. They can be wider than today’s interval, which leaves out any error in the "
-        "assumption. Only those whose follow-up window is still open can be drawn."
+        "assumption. If non-responders fared much worse, the true margins can be nearly twice "
+        "these. Only those whose follow-up window is still open can be drawn."
     )
     if share and context.min_cell > 1:
         basis += (
