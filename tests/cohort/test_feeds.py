@@ -2,7 +2,7 @@
 
 import json
 import re
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from math import comb
 
 import numpy as np
@@ -172,7 +172,7 @@ class Runs:
         self.manifests.append(
             Manifest.model_construct(
                 status="completed",
-                started=datetime(2026, 1, 1, len(self.manifests)),
+                started=datetime(2026, 1, 1, len(self.manifests), tzinfo=UTC),
                 as_of=as_of,
                 study=study.model_dump(mode="json"),
                 findings=Findings.model_construct(cohort=facts, feeds=feeds),
