@@ -147,7 +147,8 @@ def test_groups_and_a_provider_change_no_coefficient_or_draw(hospital):
     [line] = headlines(found, FAMILIES["binomial"], has_threshold=True)
     good = [f"{1 - overall[name]:.1%}" for name in ("estimate", "conf_high", "conf_low")]
     assert "{} (95% interval {} to {})".format(*good) in line
-    assert "4 of 4 compared" in next(other_lines(found))
+    non_responders, providers, *_ = other_lines(found)
+    assert "`sdglm plan`" in non_responders and "4 of 4 compared" in providers
 
 
 def test_an_answer_that_breaks_down_gives_a_note_and_costs_no_other(hospital, monkeypatch):
@@ -158,8 +159,9 @@ def test_an_answer_that_breaks_down_gives_a_note_and_costs_no_other(hospital, mo
     store = Store.in_memory()
     artifacts = analyse(with_surgeons(hospital), store)
     found = stored(store, artifacts, "answers")
-    [note] = library.NO_ANSWER.among(found.notes)
+    note, of_plan = library.NO_ANSWER.among(found.notes)  # a plan starts from the corrected mean
     assert "corrected mean could not be computed" in note.public
+    assert "did not answer" in of_plan.public and "a patient's value" not in of_plan.public
     assert "a patient's value" in note.message and "a patient's value" not in note.public
     assert found.means is None and found.providers and found.effects
     assert len(stored(store, artifacts, "assemble").draws) == 40
