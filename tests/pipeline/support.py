@@ -170,6 +170,15 @@ def files_under(*folders):
     return [path for folder in folders for path in Path(folder).rglob("*") if path.is_file()]
 
 
+def live_bytes(path):
+    """A running server's SQLite removes its side files whenever its last connection closes."""
+    try:
+        return path.read_bytes()
+    except FileNotFoundError:
+        assert path.name.endswith(("-shm", "-wal", "-journal")), path
+        return b""
+
+
 def processes_in(folder):
     """Servers run with the workspace as their working folder."""
     return [each for each in psutil.process_iter(["cwd"]) if each.info["cwd"] == str(folder)]

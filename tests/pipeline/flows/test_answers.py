@@ -18,7 +18,7 @@ from sdglm.flows._cli.answers import headlines, other_lines
 from sdglm.tasks._record.tracking.run import connect
 from sdglm.tasks._store.objects import Store
 from tests.pipeline.hospital import ID_MARK, Hospital
-from tests.pipeline.support import files_under
+from tests.pipeline.support import files_under, live_bytes
 from tests.pipeline.variants import analyse
 
 NAME_MARK = "MARKEDSURGEON"
@@ -86,7 +86,7 @@ def test_a_coded_providers_name_stays_in_the_store(run, prefect):
     prefect.task_runs(run.done.manifest)  # the server records them a little later
     outside = files_under(run.folder, run.workspace.mlflow_artifacts, prefect.folder)
     for path in [*outside, run.workspace.mlflow_database]:
-        assert NAME_MARK.encode() not in path.read_bytes(), path
+        assert NAME_MARK.encode() not in live_bytes(path), path
     assert NAME_MARK not in run.done.stdout + run.done.stderr
 
 
@@ -97,7 +97,7 @@ def test_the_list_of_open_windows_is_written_nowhere_else(run, prefect, tmp_path
     assert ID_MARK in listed.read_text() and ID_MARK not in json.dumps(printed)
     assert {path: path.read_bytes() for path in files_under(run.workspace.root)} == before
     for path in files_under(prefect.folder):
-        assert ID_MARK.encode() not in path.read_bytes(), path
+        assert ID_MARK.encode() not in live_bytes(path), path
 
 
 def test_coded_names_need_their_secret_before_any_work(run, start, workspace):

@@ -27,6 +27,7 @@ from tests.pipeline.support import (
     Prefect,
     files_under,
     last_manifest,
+    live_bytes,
     plain_environment,
     processes_in,
 )
@@ -252,7 +253,7 @@ def test_mlflow_can_be_postgresql_with_no_server(demo, standing, database, hospi
     champion = MlflowClient(database, database).get_model_version_by_alias("direct", "champion")
     assert champion.run_id == done.json["run_id"]
     password = database.split(":")[2].split("@")[0].encode()
-    assert not [path for path in files_under(demo[1].root) if password in path.read_bytes()]
+    assert not [path for path in files_under(demo[1].root) if password in live_bytes(path)]
 
 
 def as_prefect():

@@ -7,7 +7,7 @@ from sdglm._report import page
 from tests.helpers.waiting import wait_for
 from tests.pipeline.faults import before_calling, in_stage, skip_the_first_check
 from tests.pipeline.hospital import CELL_MARK, ID_MARK
-from tests.pipeline.support import files_under, last_manifest
+from tests.pipeline.support import files_under, last_manifest, live_bytes
 
 
 def quote_a_patient(*_):
@@ -26,7 +26,7 @@ def fail_in(name):
 
 def holding_a_mark(paths):
     marks = (ID_MARK.encode(), CELL_MARK.encode())
-    return [path for path in paths if any(mark in path.read_bytes() for mark in marks)]
+    return [path for path in paths if any(mark in live_bytes(path) for mark in marks)]
 
 
 def test_no_id_or_cell_leaves_the_store(refit, cli, hospital, workspace, prefect, mlflow):
